@@ -1,0 +1,64 @@
+"""The older methods that ISC is compared with. Each takes `split`'s settings and returns a `Plan`.
+
+None of them knows the limits of a valid plan, so look at `plan.violations`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats, Ints
+from .errors import InputError, NoValidPlan
+from .grid.model import Grid
+from .plan import Plan, found_plan
+from .problem import Problem
+from .progress import Monitor
+from .settings import settings_from
+from .spectral import older
+from .spectral.embedding import eigenpairs, on_sphere
+from .spectral.strategies import Strategies, StrategyFailed
+
+__all__ = ["csc", "hsc", "kmeans", "kmedoids", "scci"]
+
+
+def kmeans(grid: Grid, k: int = 4, **settings: Any) -> Plan:
+    """Spectral k-means (κ): k-means on K eigenvectors of |P|, scaled to the unit sphere."""
+    return _run("spectral k-means", lambda step, random: older.k_means(_points(step), step.k, random), grid, k, settings)
+
+
+def kmedoids(grid: Grid, k: int = 4, **settings: Any) -> Plan:
+    """Spectral k-medoids (μ): the same with medoids, which outliers sway less."""
+    return _run("spectral k-medoids", lambda step, random: older.k_medoids(_points(step), step.k, random), grid, k, settings)
+
+
+def scci(grid: Grid, k: int = 4, **settings: Any) -> Plan:
+    """Spectral clustering controlled islanding: part the machines by Φ, then the loads by |P|, repeatedly."""
+    return _run("SCCI", older.scci_labels, grid, k, settings)
+
+
+def hsc(grid: Grid, k: int = 4, **settings: Any) -> Plan:
+    """Hierarchical spectral clustering (χ) of |P|."""
+    return _run("HSC", lambda step, _: step.hsc("|P|", step.k, step.k).labels, grid, k, settings)
+
+
+def csc(grid: Grid, k: int = 4, **settings: Any) -> Plan:
+    """Constrained spectral clustering (σ), around K `groups` if given, else around HSC's groups on Φ."""
+    return _run("CSC", lambda step, _: step.csc(step.k, step.k).labels, grid, k, settings)
+
+
+def _points(step: Strategies) -> Floats:
+    return on_sphere(eigenpairs(step.flow, step.graph.volume, step.k)[1])
+
+
+def _run(
+    name: str, method: Callable[[Strategies, np.random.Generator], Ints], grid: Grid, k: int, settings: dict[str, Any]
+) -> Plan:
+    problem = Problem(grid, settings_from({"k": k, **settings}), Monitor())
+    if problem.k > problem.graph.size:
+        raise InputError(f"K is {problem.k}, but {grid.name} has only {problem.graph.size} buses that can be parted.")
+    try:
+        labels = method(Strategies(problem, Monitor()), np.random.default_rng(problem.settings.seed))
+    except StrategyFailed as failure:
+        raise NoValidPlan(f"{name} has no plan: {failure}.") from None
+    return found_plan(problem, labels[problem.vertex], name)

@@ -1,0 +1,79 @@
+"""Anyone's islands, scored like our own."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Ints, listing
+from .errors import InputError
+from .grid.model import Grid, whole_number
+from .plan import Plan
+from .problem import Problem
+from .progress import Monitor, OnProgress
+from .settings import settings_from
+
+
+def evaluate(
+    grid: Grid,
+    islands: Any,
+    *,
+    ac: bool = False,
+    progress: OnProgress | None = None,
+    cancel: Event | None = None,
+    **settings: Any,
+) -> Plan:
+    """Score islands under `split`'s settings; with `ac`, check them in AC too.
+
+    `islands` is lists of bus numbers, a table of bus and island (file, DataFrame, Series or dict),
+    or a `Plan`, whose settings are then the defaults. Islands that break a limit are scored all the
+    same: see `plan.violations`.
+    """
+    monitor = Monitor(progress, cancel)
+    if isinstance(islands, Plan):
+        islands, settings = islands.islands, islands.settings.to_dict() | settings
+    members = _bus_lists(islands)
+    problem = Problem(grid, settings_from({"k": len(members), **settings}), monitor)
+    labels, notes = _labels(problem, members)
+    plan = Plan(problem, labels, "given islands", notes)
+    return plan._checked(monitor) if ac or problem.settings.shed == "ac" else plan
+
+
+def _bus_lists(islands: Any) -> list[list[int]]:
+    if isinstance(islands, str | os.PathLike | pd.DataFrame | pd.Series | Mapping):
+        from .io.bus_data import read_bus_sets
+
+        return read_bus_sets(islands, "island")
+    lists = list(islands) if isinstance(islands, Iterable) else []
+    if not lists or not all(isinstance(buses, Iterable) and not isinstance(buses, str | Mapping) for buses in lists):
+        raise InputError("Islands are given as lists of bus numbers, one list for each island.")
+    return [[whole_number(bus, "A bus number") for bus in buses] for buses in lists]
+
+
+def _labels(problem: Problem, members: list[list[int]]) -> tuple[Ints, tuple[str, ...]]:
+    network = problem.network
+    counts = Counter(bus for buses in members for bus in set(buses))
+    if repeated := [bus for bus, count in counts.items() if count > 1]:
+        raise InputError(f"Bus {listing(repeated)} is in more than one island.")
+    labels, outside = np.full(network.size, -1), []
+    for island, buses in enumerate(members):
+        positions = network.position[problem.grid._bus_rows(buses, f"Island {island + 1}")]
+        outside += [bus for bus, position in zip(buses, positions, strict=True) if position < 0]
+        if not len(positions := positions[positions >= 0]):
+            raise InputError(f"Island {island + 1} has no bus of the energised piece that is to be split.")
+        if len(fused := positions[labels[positions] >= 0]):
+            numbers = listing(problem.grid._bus_numbers(network.bus.rows[fused[:1]]))
+            raise InputError(f"Buses {numbers} are joined by closed switches, but lie in different islands.")
+        labels[positions] = island
+    if len(missing := network.bus.number[(labels < 0) & ~network.bus.hidden]):
+        raise InputError(f"Bus {listing(missing)} is in no island.")
+
+    # A reader's hidden buses go with the buses that they are tied to.
+    of_vertex = np.full(network.size, -1)
+    np.maximum.at(of_vertex, problem.vertex, labels)
+    notes = (f"Bus {listing(outside)} is dead or already apart, and is left out.",) * bool(outside)
+    return np.where(labels < 0, of_vertex[problem.vertex], labels), notes

@@ -1,0 +1,1 @@
+"""Internal: the grid model, its AC state and disturbances."""

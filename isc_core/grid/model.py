@@ -1,0 +1,213 @@
+"""The bus-branch model: three tables, with impedances per unit on 100 MVA."""
+
+from __future__ import annotations
+
+import hashlib
+import html
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Ints, listing
+from ..errors import InputError
+from ..memo import Memo
+
+BASE_MVA = 100.0
+PQ, PV, REFERENCE = 1, 2, 3
+MAIN_PIECE, DEAD = 0, -1
+
+# Each table's columns with their defaults; a bare type marks one that a reader must give.
+BUS_COLUMNS: dict[str, Any] = {
+    "number": int,  # the user's own; a hidden bus takes any unused one
+    "name": "",
+    "kind": PQ,
+    "on": True,
+    "hidden": False,  # made by a reader, and tied to a user's bus by `fixed` branches
+    "kv": 0.0,
+    "pd": 0.0,  # MW
+    "qd": 0.0,  # Mvar
+    "gs": 0.0,  # MW drawn at 1 p.u.
+    "bs": 0.0,  # Mvar injected at 1 p.u.
+    "vm": 1.0,
+    "va": 0.0,  # degrees
+    "vmin": 0.9,
+    "vmax": 1.1,
+    "x": np.nan,
+    "y": np.nan,
+    "piece": MAIN_PIECE,  # the piece to split, 1, 2, … for other live pieces, or DEAD
+}
+GENERATOR_COLUMNS: dict[str, Any] = {
+    "bus": int,  # a row of the bus table
+    "id": "",
+    "on": True,
+    "regulates": True,  # False for a plain injection, which cannot hold up an island
+    "pg": 0.0,
+    "qg": 0.0,
+    "pmin": 0.0,
+    "pmax": np.inf,
+    "qmin": -np.inf,
+    "qmax": np.inf,
+    "vset": 1.0,
+    "inertia": np.nan,  # seconds on 100 MVA; 0 for an inverter, NaN when unknown
+    "element": "",  # the table and row in the user's own model
+    "element_index": -1,
+}
+BRANCH_COLUMNS: dict[str, Any] = {
+    "from_bus": int,  # rows of the bus table
+    "to_bus": int,
+    "from_alias": -1,  # the user's number for an end whose bus is fused into another
+    "to_alias": -1,
+    "circuit": "",
+    "name": "",
+    "on": True,
+    "fixed": False,  # part of a larger element: never opened
+    "r": 0.0,
+    "x": float,
+    "r_asym": 0.0,  # added to r and x as seen from the to end
+    "x_asym": 0.0,
+    "g_from": 0.0,  # end shunts; the from end's lies behind the tap, like MATPOWER's charging
+    "b_from": 0.0,
+    "g_to": 0.0,
+    "b_to": 0.0,
+    "tap": 1.0,
+    "shift": 0.0,  # degrees
+    "rate": 0.0,  # MVA; 0 is unlimited
+    "element": "",
+    "element_index": -1,
+}
+
+# A branch as users give it: "3-4", "3-4:2", (3, 4) or (3, 4, "2"). Without a circuit, all parallel ones.
+BranchName = str | Sequence[Any]
+
+
+def table(columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
+    """A table with every one of `columns`, typed, and filled with defaults where not given."""
+    if unknown := set(given) - set(columns):
+        raise KeyError(f"unknown columns: {sorted(unknown)}")
+    size = len(given[next(iter(columns))])
+    filled = {}
+    for name, default in columns.items():
+        kind = default if isinstance(default, type) else type(default)
+        values = given[name] if isinstance(default, type) else given.get(name, default)
+        filled[name] = np.broadcast_to(np.asarray(values, dtype=object if kind is str else kind), size).copy()
+    return pd.DataFrame(filled)
+
+
+def whole_number(value: Any, what: str) -> int:
+    try:
+        number = float(value) if isinstance(value, str | Real) and not isinstance(value, bool) else np.nan
+    except (ValueError, OverflowError):
+        number = np.nan
+    if not number.is_integer():
+        raise InputError(f"{what} must be a whole number, not {value!r}.")
+    return int(value) if isinstance(value, int | np.integer) else int(number)
+
+
+def branch_name(branch: BranchName) -> str:
+    """The one spelling of a branch: "3-4", or "3-4:2" for one circuit."""
+    if isinstance(branch, str):
+        if found := re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*(?::\s*(\S.*?))?\s*", branch):
+            return branch_name([part for part in found.groups() if part is not None])
+    elif isinstance(branch, Sequence | np.ndarray) and len(branch) in (2, 3):
+        ends = "-".join(str(whole_number(end, "A branch's bus")) for end in branch[:2])
+        return f"{ends}:{branch[2]}" if len(branch) == 3 else ends
+    raise InputError(f"{branch!r} is not a branch: write FROM-TO, or FROM-TO:CIRCUIT for one of several.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """A grid with a solved AC state, as `load` and `disturb` return it. Treat its tables as read-only."""
+
+    name: str
+    buses: pd.DataFrame
+    generators: pd.DataFrame
+    branches: pd.DataFrame
+    load_mw: float  # the net in-service demand that the file states
+    notes: tuple[str, ...] = ()
+    source: str = ""  # the built-in name or path that `load` was given
+    aliases: Mapping[int, int] = field(default_factory=dict)  # bus fused by a switch -> the bus it joined
+    disturbances: tuple[Mapping[str, Any], ...] = ()  # the keywords of each `disturb`, in order
+    _memo: Memo = field(default_factory=Memo, init=False)
+
+    def info(self) -> dict[str, Any]:
+        """Counts of the user's buses and of the branches and generators in service."""
+        return {
+            "name": self.name,
+            "buses": int((~self.buses["hidden"]).sum()) + len(self.aliases),
+            "branches": int(self.branches["on"].sum()),
+            "generators": int((self.generators["on"] & self.generators["regulates"]).sum()),
+            "load_mw": float(self.load_mw),
+            "notes": list(self.notes),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            "{name}: {buses} buses, {branches} branches, {generators} generators, {load_mw:,.1f} MW of load"
+        ).format(**self.info())
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{html.escape(repr(self))}<ul>{notes}</ul></div>'
+
+    @cached_property
+    def _row_of_bus(self) -> dict[int, int]:
+        shown = self.buses["number"][~self.buses["hidden"]]
+        rows = dict(zip(shown.tolist(), shown.index.tolist(), strict=True))
+        return rows | {alias: rows[number] for alias, number in self.aliases.items()}
+
+    def _bus_rows(self, numbers: Sequence[int], where: str) -> Ints:
+        if unknown := [number for number in numbers if number not in self._row_of_bus]:
+            raise InputError(f"{where}: {self.name} has no bus {listing(unknown)}.")
+        return np.array([self._row_of_bus[number] for number in numbers], dtype=np.int64)
+
+    def _branch_rows(self, branch: BranchName, where: str) -> Ints:
+        name = branch_name(branch)
+        ends, _, circuit = name.partition(":")
+        one, other = self._bus_rows([int(end) for end in ends.split("-")], where)
+        tails, heads = self.branches["from_bus"].to_numpy(), self.branches["to_bus"].to_numpy()
+        rows = np.flatnonzero(((tails == one) & (heads == other)) | ((tails == other) & (heads == one)))
+        circuits = self.branches["circuit"].to_numpy()[rows]
+        chosen = rows[circuits == circuit] if circuit else rows
+        if not len(chosen):
+            hint = f" Its circuits are {listing(circuits)}." if len(rows) else ""
+            raise InputError(f"{where}: {self.name} has no branch {name}.{hint}")
+        return chosen
+
+    @cached_property
+    def _branch_ends(self) -> Ints:
+        """The user's numbers of each branch's two buses."""
+        numbers = self.buses["number"].to_numpy()[self.branches[["from_bus", "to_bus"]].to_numpy()]
+        aliases = self.branches[["from_alias", "to_alias"]].to_numpy()
+        return np.where(aliases >= 0, aliases, numbers)
+
+    def _bus_numbers(self, rows: Ints) -> list[int]:
+        """The user's buses at these rows, fused ones included, in order."""
+        numbers = self.buses["number"].to_numpy()[rows][~self.buses["hidden"].to_numpy()[rows]].tolist()
+        present = set(numbers) if self.aliases else ()
+        return sorted(numbers + [alias for alias, number in self.aliases.items() if number in present])
+
+    @cached_property
+    def _branch_names(self) -> list[str]:
+        """Each branch as `branch_name` spells it, with the circuit only where there are several."""
+        rows = self.branches[["from_bus", "to_bus"]].to_numpy()
+        parallel = pd.DataFrame(np.sort(rows, axis=1)).duplicated(keep=False)
+        return [
+            f"{tail}-{head}:{circuit}" if several else f"{tail}-{head}"
+            for (tail, head), circuit, several in zip(
+                self._branch_ends.tolist(), self.branches["circuit"], parallel, strict=True
+            )
+        ]
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """Identifies the buses and branches, whatever their order, status or loading."""
+        numbers = np.where(self.buses["hidden"], -1, self.buses["number"])
+        ends = np.sort(numbers[self.branches[["from_bus", "to_bus"]].to_numpy()], axis=1)
+        parts = (np.sort(numbers), ends[np.lexsort(ends.T)])
+        return hashlib.sha256(b"".join(part.astype("<i8").tobytes() for part in parts)).hexdigest()[:16]

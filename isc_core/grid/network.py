@@ -1,0 +1,118 @@
+"""The in-service part of a grid as plain arrays, which is what all the numerics work on."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Complexes, Floats, Ints, totals
+from .model import BASE_MVA, MAIN_PIECE, Grid
+
+
+class Columns:
+    """Chosen rows of a table, with each column as an array attribute."""
+
+    def __init__(self, columns: dict[str, np.ndarray], rows: Ints) -> None:
+        self._columns = columns
+        self.rows = rows
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name.startswith("_") or name not in self._columns:
+            raise AttributeError(name)
+        values = self._columns[name][self.rows]
+        setattr(self, name, values)
+        return values
+
+
+class Network:
+    """The buses in `rows` of a grid, numbered from 0, with the live branches and generators among them."""
+
+    def __init__(self, grid: Grid, rows: Ints) -> None:
+        buses, branches, generators = grid._memo.get(
+            "columns",
+            lambda: [
+                {name: values.to_numpy() for name, values in frame.items()}
+                for frame in (grid.buses, grid.branches, grid.generators)
+            ],
+        )
+        position = np.full(len(grid.buses), -1)
+        position[rows] = np.arange(len(rows))
+        tails, heads = position[branches["from_bus"]], position[branches["to_bus"]]
+        sites = position[generators["bus"]]
+
+        self.size = len(rows)
+        self.bus = Columns(buses, rows)
+        self.branch = Columns(branches, np.flatnonzero(branches["on"] & (tails >= 0) & (heads >= 0)))
+        self.gen = Columns(generators, np.flatnonzero(generators["on"] & (sites >= 0)))
+        self.position: Ints = position
+        self.tails: Ints = tails[self.branch.rows]
+        self.heads: Ints = heads[self.branch.rows]
+        self.sites: Ints = sites[self.gen.rows]
+
+    @cached_property
+    def two_ports(self) -> tuple[Complexes, Complexes, Complexes, Complexes]:
+        """Each branch's admittances from-from, from-to, to-from and to-to."""
+        branch = self.branch
+        forward = 1 / (branch.r + 1j * branch.x)
+        backward = 1 / (branch.r + branch.r_asym + 1j * (branch.x + branch.x_asym))
+        ratio = branch.tap * np.exp(1j * np.radians(branch.shift))
+        return (
+            (forward + branch.g_from + 1j * branch.b_from) / branch.tap**2,
+            -forward / ratio.conj(),
+            -backward / ratio,
+            backward + branch.g_to + 1j * branch.b_to,
+        )
+
+    @cached_property
+    def admittance(self) -> sparse.csr_array:
+        own = np.arange(self.size)
+        rows = np.concatenate([self.tails, self.tails, self.heads, self.heads, own])
+        columns = np.concatenate([self.tails, self.heads, self.tails, self.heads, own])
+        values = np.concatenate([*self.two_ports, (self.bus.gs + 1j * self.bus.bs) / BASE_MVA])
+        return sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
+
+    @cached_property
+    def voltage(self) -> Complexes:
+        return self.bus.vm * np.exp(1j * np.radians(self.bus.va))
+
+    def end_powers(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
+        """MVA entering each branch at its from end and at its to end."""
+        from_from, from_to, to_from, to_to = self.two_ports
+        tail, head = voltage[self.tails], voltage[self.heads]
+        return (
+            BASE_MVA * tail * (from_from * tail + from_to * head).conj(),
+            BASE_MVA * head * (to_from * tail + to_to * head).conj(),
+        )
+
+    @cached_property
+    def flows(self) -> Floats:
+        """The mean of the absolute MW at each branch's two ends."""
+        at_tail, at_head = self.end_powers(self.voltage)
+        return (np.abs(at_tail.real) + np.abs(at_head.real)) / 2
+
+    def per_bus(self, of_generators: np.ndarray) -> Floats:
+        return totals(self.sites, of_generators, self.size)
+
+    def per_end(self, of_branches: np.ndarray) -> Floats:
+        """Half of each branch's value, at both of its buses."""
+        return (totals(self.tails, of_branches, self.size) + totals(self.heads, of_branches, self.size)) / 2
+
+    def injection(self) -> Complexes:
+        """Generation less load at each bus, in MVA."""
+        return self.per_bus(self.gen.pg) - self.bus.pd + 1j * (self.per_bus(self.gen.qg) - self.bus.qd)
+
+    def mismatch(self, voltage: Complexes) -> Complexes:
+        """The MVA that each bus lacks for these voltages to balance."""
+        return BASE_MVA * voltage * (self.admittance @ voltage).conj() - self.injection()
+
+    def available(self, ramp: float) -> Floats:
+        """The MW that each generator can reach shortly after a split."""
+        output, most = self.gen.pg, self.gen.pmax
+        return np.maximum(np.maximum(output, np.minimum(most, output + ramp * most)), 0)
+
+
+def main_network(grid: Grid) -> Network:
+    """The piece of the grid that gets split."""
+    return grid._memo.get("network", lambda: Network(grid, np.flatnonzero(grid.buses["piece"] == MAIN_PIECE)))

@@ -1,0 +1,258 @@
+"""AC optimal load shedding on one connected network, in polar form, by IPOPT.
+
+The unknowns are angles, magnitudes, P and Q outputs and the served share of each load. All that is
+not linear happens inside one branch or one shunt, so derivatives are taken once, for one branch,
+and scattered: differentiating the whole grid symbolically would take longer than solving it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from ..progress import Monitor
+from .model import BASE_MVA
+from .network import Network
+from .powerflow import OperatingPoint
+
+# Many dispatches shed the same load. This small cost on (change in p.u.)² picks the nearest one.
+REDISPATCH_COST = 1e-4
+# The most by which an accepted solution may break a balance or a limit, in p.u.
+FEASIBLE = 1e-5
+
+IPOPT_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "mu_strategy": "adaptive",
+    "tol": 1e-6,
+    "constr_viol_tol": 1e-6,
+    "acceptable_tol": 1e-4,
+    "acceptable_constr_viol_tol": FEASIBLE,
+    "acceptable_iter": 5,
+    "bound_relax_factor": 0.0,
+    "max_iter": 300,
+    "mumps_pivot_order": 0,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`point` is the solution if `solved`, else the solver's last try, which shows where it is stuck."""
+
+    solved: bool
+    status: str
+    point: OperatingPoint
+
+
+def shed_optimally(network: Network, available: Floats, monitor: Monitor, stage: str) -> Outcome:
+    """Serve the most load within the voltage, reactive and MVA limits, with outputs up to `available`."""
+    model = _Model(network, available)
+    iterations = 0
+
+    def after_iteration() -> None:
+        nonlocal iterations
+        iterations += 1
+        monitor.report(stage, iterations / (iterations + 30))
+
+    watcher = _Watcher(after_iteration)
+    problem, derivatives = model.functions()
+    options = {"ipopt": IPOPT_OPTIONS, "print_time": False, "iteration_callback": watcher}
+    quiet = {"show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    solver = ca.nlpsol("shedding", "ipopt", problem, options | quiet | derivatives)
+    for start in (model.start, model.flat_start):
+        answer = solver(x0=start, lbx=model.lower, ubx=model.upper, lbg=model.row_lower, ubg=model.row_upper)
+        if watcher.error is not None:
+            raise watcher.error
+        rows = answer["g"].full().ravel()
+        broken = np.maximum(model.row_lower - rows, rows - model.row_upper).max()
+        solved = bool(solver.stats()["success"] and broken < 10 * FEASIBLE)
+        status = solver.stats()["return_status"]
+        if solved or status == "Infeasible_Problem_Detected":
+            break
+    return Outcome(solved, status, model.point(answer["x"].full().ravel()))
+
+
+class _Model:
+    def __init__(self, network: Network, available: Floats) -> None:
+        bus, gen, size = network.bus, network.gen, network.size
+        self.network = network
+        self.loads = np.flatnonzero(bus.pd != 0)
+        self.rated = np.flatnonzero(network.branch.rate > 0)
+        units, loads = len(network.sites), len(self.loads)
+        self.blocks = np.cumsum([size, size, units, units])
+
+        angles = np.radians(bus.va)
+        turn = np.full(size, np.inf)
+        turn[network.sites[np.argmax(available)] if units else 0] = 0
+        q_low, q_high = np.minimum(gen.qmin, gen.qmax), np.maximum(gen.qmin, gen.qmax)
+        p_low = np.minimum(gen.pmin, 0)
+        self.lower = np.concatenate(
+            [angles - turn, bus.vmin, p_low / BASE_MVA, q_low / BASE_MVA, np.zeros(loads)]
+        )
+        self.upper = np.concatenate(
+            [angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, np.ones(loads)]
+        )
+        present = np.concatenate([angles, bus.vm, gen.pg / BASE_MVA, gen.qg / BASE_MVA, np.ones(loads)])
+        self.start = np.clip(present, self.lower, self.upper)
+        flat = np.concatenate([angles, np.ones(size), np.zeros(2 * units), np.full(loads, 0.5)])
+        self.flat_start = np.clip(flat, self.lower, self.upper)
+
+        # Rows: P balance, Q balance, then (MVA / rating)² at both ends of each rated branch.
+        unsheddable = np.concatenate([np.zeros(size), np.where(bus.pd == 0, -bus.qd / BASE_MVA, 0)])
+        self.row_lower = np.concatenate([unsheddable, np.full(2 * len(self.rated), -np.inf)])
+        self.row_upper = np.concatenate([unsheddable, np.ones(2 * len(self.rated))])
+
+    def point(self, values: Floats) -> OperatingPoint:
+        angles, magnitudes, pg, qg, shares = np.split(values, self.blocks)
+        served = np.ones(self.network.size)
+        served[self.loads] = np.clip(shares, 0, 1)
+        return OperatingPoint(magnitudes * np.exp(1j * angles), pg * BASE_MVA, qg * BASE_MVA, served)
+
+    def functions(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The problem as CasADi wants it, and its exact Jacobian and Hessian."""
+        count, rows = len(self.start), len(self.row_lower)
+        x, multipliers, scale = ca.MX.sym("x", count), ca.MX.sym("multipliers", rows), ca.MX.sym("scale")
+        unused = ca.MX.sym("parameters", 0)
+
+        columns, targets, constants = self._elements()
+        values, slopes, curvatures = (f.map(len(columns)) for f in _element_functions())
+        local = ca.reshape(x[columns.ravel().tolist()], 4, -1)
+        gather = _sparse(targets.ravel(), np.arange(targets.size), (targets >= 0).ravel(), rows, targets.size)
+        linear = self._linear_part()
+        constraints = _dm(gather) @ ca.vec(values(local, constants)) + _dm(linear) @ x
+
+        fixed = linear.tocoo()
+        jacobian = _assemble(
+            ca.vertcat(ca.vec(slopes(local, constants)), ca.DM(fixed.data)),
+            np.concatenate([np.tile(targets, 4).ravel(), fixed.row]),
+            np.concatenate([np.repeat(columns, 6, axis=1).ravel(), fixed.col]),
+            (rows, count),
+        )
+
+        outputs = np.arange(self.blocks[1], self.blocks[2])
+        change = x[int(self.blocks[1]) : int(self.blocks[2])] - self.start[outputs]
+        worth = np.zeros(count)
+        worth[self.blocks[3] :] = np.maximum(self.network.bus.pd[self.loads], 0) / BASE_MVA
+        cost = worth.sum() - ca.dot(ca.DM(worth), x) + REDISPATCH_COST * ca.sumsqr(change)
+
+        local_multipliers = ca.reshape(_dm(gather.T) @ multipliers, 6, -1)
+        first = np.concatenate([np.tile(columns, 4).ravel(), outputs])
+        second = np.concatenate([np.repeat(columns, 4, axis=1).ravel(), outputs])
+        hessian = _assemble(
+            ca.vertcat(
+                ca.vec(curvatures(local, constants, local_multipliers)),
+                ca.repmat(2 * REDISPATCH_COST * scale, len(outputs)),
+            ),
+            np.where(first <= second, first, -1),
+            second,
+            (count, count),
+        )
+        return {"x": x, "f": cost, "g": constraints}, {
+            "jac_g": ca.Function("jacobian", [x, unused], [constraints, jacobian]),
+            "hess_lag": ca.Function("hessian", [x, unused, scale, multipliers], [hessian]),
+        }
+
+    def _elements(self) -> tuple[Ints, Ints, Any]:
+        """Each branch's 4 unknowns, the 6 rows it adds to (-1: none) and its constants.
+
+        A shunt is a branch from its bus to itself; one is always there, so that the list is never empty.
+        """
+        network, size = self.network, self.network.size
+        shunt = (network.bus.gs + 1j * network.bus.bs) / BASE_MVA
+        shunts = np.union1d(np.flatnonzero(shunt), [0])
+        tails, heads = np.concatenate([network.tails, shunts]), np.concatenate([network.heads, shunts])
+        admittances = np.zeros((4, len(tails)), dtype=complex)
+        admittances[:, : len(network.tails)] = network.two_ports
+        admittances[0, len(network.tails) :] = shunt[shunts]
+
+        limit_rows = np.full((2, len(tails)), -1)
+        limit_rows[:, self.rated] = 2 * size + np.arange(2 * len(self.rated)).reshape(2, -1)
+        per_rating = np.zeros(len(tails))
+        per_rating[self.rated] = BASE_MVA / network.branch.rate[self.rated]
+        return (
+            np.column_stack([tails, heads, size + tails, size + heads]),
+            np.column_stack([tails, size + tails, heads, size + heads, *limit_rows]),
+            ca.DM(np.vstack([admittances.real, admittances.imag, per_rating])),
+        )
+
+    def _linear_part(self) -> sparse.csc_array:
+        bus, size, sites = self.network.bus, self.network.size, self.network.sites
+        shares = self.blocks[3] + np.arange(len(self.loads))
+        return _sparse(
+            np.concatenate([sites, size + sites, self.loads, size + self.loads]),
+            np.concatenate([np.arange(self.blocks[1], self.blocks[3]), shares, shares]),
+            np.concatenate(
+                [-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]
+            ),
+            len(self.row_lower),
+            len(self.start),
+        )
+
+
+@cache
+def _element_functions() -> tuple[Any, Any, Any]:
+    """One branch's P and Q at both ends and its squared loadings, with first and second derivatives."""
+    local, constants, multipliers = ca.SX.sym("local", 4), ca.SX.sym("constants", 9), ca.SX.sym("weights", 6)
+    tail_angle, head_angle, tail, head = ca.vertsplit(local)
+    g_ff, g_ft, g_tf, g_tt, b_ff, b_ft, b_tf, b_tt, per_rating = ca.vertsplit(constants)
+    cosine = tail * head * ca.cos(tail_angle - head_angle)
+    sine = tail * head * ca.sin(tail_angle - head_angle)
+    p_from = g_ff * tail**2 + g_ft * cosine + b_ft * sine
+    q_from = -b_ff * tail**2 + g_ft * sine - b_ft * cosine
+    p_to = g_tt * head**2 + g_tf * cosine - b_tf * sine
+    q_to = -b_tt * head**2 - g_tf * sine - b_tf * cosine
+    loadings = per_rating**2 * ca.vertcat(p_from**2 + q_from**2, p_to**2 + q_to**2)
+    values = ca.vertcat(p_from, q_from, p_to, q_to, loadings)
+    slopes = ca.densify(ca.jacobian(values, local))
+    curvatures = ca.densify(ca.hessian(ca.dot(multipliers, values), local)[0])
+    return (
+        ca.Function("values", [local, constants], [values], {"cse": True}),
+        ca.Function("slopes", [local, constants], [slopes], {"cse": True}),
+        ca.Function("curvatures", [local, constants, multipliers], [curvatures], {"cse": True}),
+    )
+
+
+def _assemble(terms: Any, rows: Ints, columns: Ints, shape: tuple[int, int]) -> Any:
+    """The sparse matrix in which each term is added at its row and column. Row -1 drops a term."""
+    kept = np.flatnonzero(rows >= 0)
+    places, slots = np.unique(columns[kept] * shape[0] + rows[kept], return_inverse=True)
+    starts = np.searchsorted(places // shape[0], np.arange(shape[1] + 1))
+    pattern = ca.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
+    return ca.MX(pattern, _dm(_sparse(slots, kept, np.ones(len(kept)), len(places), len(rows))) @ terms)
+
+
+def _sparse(rows: Ints, columns: Ints, values: np.ndarray, height: int, width: int) -> sparse.csc_array:
+    kept = values != 0
+    return sparse.csc_array((values[kept].astype(float), (rows[kept], columns[kept])), shape=(height, width))
+
+
+def _dm(matrix: sparse.sparray) -> Any:
+    return ca.DM(sparse.csc_matrix(matrix).sorted_indices())
+
+
+class _Watcher(ca.Callback):
+    """Calls back after each iteration. An exception stops the solver and is kept in `error`."""
+
+    def __init__(self, after_iteration: Callable[[], object]) -> None:
+        super().__init__()
+        self._after_iteration = after_iteration
+        self.error: BaseException | None = None
+        self.construct("watcher", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        try:
+            self._after_iteration()
+        except BaseException as error:
+            self.error = error
+        return [int(self.error is not None)]

@@ -1,0 +1,1 @@
+"""Internal: one reader a format, and plan files."""

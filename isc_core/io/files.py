@@ -1,0 +1,102 @@
+"""Reading users' files within limits, and writing ours whole or not at all."""
+
+import codecs
+import io
+import os
+import secrets
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+from ..limits import MAX_FILE_BYTES
+
+PathLike = str | os.PathLike[str]
+
+TOO_LARGE = f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB (unpacked), which is the limit."
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[bytes]:
+    """Gives a file's bytes, and puts its name before any input error raised meanwhile."""
+    path = Path(path)
+    try:
+        try:
+            if not path.is_file():
+                raise InputError("it is a folder, not a file." if path.is_dir() else "there is no such file.")
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise InputError(TOO_LARGE)
+            content = path.read_bytes()
+        except OSError as error:
+            raise InputError(f"it cannot be read ({error.strerror}).") from None
+        if not content:
+            raise InputError("the file is empty.")
+        yield content
+    except InputError as error:
+        raise InputError(f"{path.name or path}: {error}") from None
+
+
+@contextmanager
+def parsed_by(library: str) -> Iterator[None]:
+    """Another library's parser can raise anything on a damaged file; users get one kind of error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"it is damaged or not {library} ({detail}).") from None
+
+
+def decode(content: bytes) -> tuple[str, list[str]]:
+    """The text with plain line ends, and a note if its encoding had to be guessed."""
+    notes = []
+    head = content[:400]
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head[1::2].count(0) > len(head) / 4:
+        encoding = "utf-16-le"
+    elif head[::2].count(0) > len(head) / 4:
+        encoding = "utf-16-be"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8-sig":
+            raise InputError(f"it starts as {encoding.upper()} text but is cut short or damaged.") from None
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        notes.append("The text is not Unicode and was read as Windows-1252. Only names can be affected.")
+    text = text.rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError("it is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+
+
+def check_unpacked_size(workbook: bytes) -> None:
+    with parsed_by("an Excel .xlsx workbook"), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+            raise InputError(TOO_LARGE)
+
+
+def write_whole(path: PathLike, content: str | bytes) -> None:
+    """Write beside the target and rename, so that a failure leaves the old file as it was."""
+    path = Path(path)
+    data = content.encode() if isinstance(content, str) else content
+    draft = path.parent / f".{path.name}.{secrets.token_hex(4)}.part"
+    try:
+        if path.is_char_device() or path.is_fifo():
+            path.write_bytes(data)
+            return
+        with open(draft, "wb") as file:
+            file.write(data)
+            os.fsync(file.fileno())
+        os.replace(draft, path.resolve())
+    except OSError as error:
+        raise InputError(f"{path} cannot be written ({error.strerror}).") from None
+    finally:
+        if draft.exists():
+            draft.unlink()

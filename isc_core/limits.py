@@ -1,0 +1,18 @@
+"""Internal: the sizes past which input is refused."""
+
+from .errors import InputError
+
+MAX_BUSES = 100_000
+MAX_ROWS = 500_000  # of any other table: branches, generators, loads
+MAX_FILE_BYTES = 200_000_000
+MAX_MACHINE_BUSES = 12_000  # the Kron reduction takes one solve for each
+MAX_ISLANDS = 16
+
+
+class LimitError(InputError):
+    """Input that is too large, rather than wrong."""
+
+
+def check_count(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise LimitError(f"there are more than {most:,} {what}, which is the limit.")

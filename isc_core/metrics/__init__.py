@@ -1,0 +1,1 @@
+"""Internal: coupling, electrical distance and the shedding models."""

@@ -1,0 +1,135 @@
+"""The trade-offs between coherency, disruption and load shedding."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats, Ints
+from .grid.model import Grid
+from .plan import Plan, found_plan, ranking
+from .problem import Problem, Score
+from .progress import Monitor, OnProgress
+from .search.front import next_weights, non_dominated, representatives
+from .search.refinement import Refiner
+from .search.two_steps import run_strategy
+from .settings import Settings, settings_from
+from .spectral.strategies import Strategies
+from .split import Search
+from .threads import workers
+
+FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
+# The weights tried, and for each of them the cycles of refinement at effort 1 and the plans it starts from.
+SWEEP, CYCLES, FRESH_SHARE, STARTS = 36, 80, 0.3, 6
+# A weight on one metric alone is the hardest search, and anchors the rest.
+CORNER_EFFORT = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Front:
+    """Valid plans of which none is beaten on all of C, D and S by another, by rising F."""
+
+    plans: list[Plan]
+    notes: list[str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each plan, in the order of `plans`."""
+        return pd.DataFrame([plan.metrics | {"lines": len(plan._opened)} for plan in self.plans])
+
+    def best(self, weights: Sequence[float]) -> Plan:
+        """The plan with the lowest F under these weights for C, D and S, scored with them."""
+        problem = self.plans[0]._problem.with_settings(weights=weights)
+        return replace(min(self.plans, key=lambda plan: problem.weigh(*plan._score[1:]).F), _problem=problem)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"plans": [plan.to_dict() for plan in self.plans], "notes": self.notes}
+
+    def __repr__(self) -> str:
+        return f"{len(self.plans)} plans. {' '.join(self.notes)}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{self!r}</p>" + self.table.to_html(float_format="{:,.2f}".format, max_rows=20)
+
+
+def pareto(
+    grid: Grid, k: int = 4, *, progress: OnProgress | None = None, cancel: Event | None = None, **settings: Any
+) -> Front:
+    """Search for the Pareto front in (C, D, S) under `split`'s settings.
+
+    Every plan met during a sweep of weights is a candidate, so the front also holds plans that no
+    weighted sum selects. `progress` receives the front as it fills in.
+    """
+    chosen = settings_from({"k": k, **settings})
+    monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
+    with workers() as pool:
+        problem = Problem(grid, chosen, monitor)
+        search, archive = Search(problem, pool, monitor.silent()), _Archive(problem)
+        monitor.report("Finding the first plans", 0)
+        archive.add((plan._labels, plan._score) for plan in search.run())
+        archive.add((labels, problem.score(labels)) for run in search.runs.values() for labels in run._records)
+        archive.add_passed(search.refiner)
+
+        tried: list[Floats] = []
+        while len(tried) < SWEEP and not monitor.out_of_time:
+            front = tuple(archive.plans()) if progress else None
+            monitor.report("Sweeping the weights", (len(tried) + 3) / (SWEEP + 3), front=front)
+            tried.append(next_weights(archive.points, tried))
+            weighted = Problem(grid, _with_weights(chosen, tried[-1], len(tried)), monitor)
+            # Strategy II does not depend on the weights, so only its enumeration is new.
+            names = ["II"] * ("II" in chosen.strategies) if chosen.refine else chosen.strategies
+            for name in names:
+                run = run_strategy(Strategies(weighted, monitor), name)
+                archive.add((labels, weighted.score(labels)) for labels in run._records)
+            if chosen.refine:
+                _refine(Refiner(weighted, pool, monitor), archive)
+    notes = [FOUND_NOT_PROVEN] + ["The time limit cut the search short."] * (len(tried) < SWEEP)
+    plans = archive.plans()
+    monitor.report("Done", 1, front=tuple(plans))
+    return Front(plans, notes)
+
+
+def _with_weights(settings: Settings, weights: Floats, step: int) -> Settings:
+    return replace(settings, weights=tuple(weights.tolist()), eci_weight=0.0, seed=settings.seed + step)
+
+
+class _Archive:
+    """The non-dominated plans met so far."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.labels: list[Ints] = []
+        self.points: Floats = np.empty((0, 3))
+        self._plans: dict[bytes, Plan] = {}
+
+    def add(self, found: Iterable[tuple[Ints, Score]]) -> None:
+        new = list(found)
+        labels = self.labels + [each for each, _ in new]
+        points = np.vstack([self.points, *(score[1:4] for _, score in new)])
+        kept = non_dominated(points)
+        self.labels, self.points = [labels[index] for index in kept], points[kept]
+
+    def add_passed(self, refiner: Refiner | None) -> None:
+        if refiner:
+            self.add((refiner.bus_labels(each), each.score) for each in refiner.passed)
+
+    def plans(self) -> list[Plan]:
+        chosen = {self.points[index].tobytes(): self.labels[index] for index in representatives(self.points)}
+        self._plans = {
+            key: self._plans.get(key) or found_plan(self.problem, labels, "the Pareto search")
+            for key, labels in chosen.items()
+        }
+        return sorted((plan for plan in self._plans.values() if plan.valid), key=ranking)
+
+
+def _refine(refiner: Refiner, archive: _Archive) -> None:
+    problem = refiner.problem
+    for index in np.argsort(archive.points @ problem.settings.weights)[:STARTS]:
+        refiner.adopt(archive.labels[index], "", problem.weigh(*archive.points[index], 0.0))
+    effort = problem.settings.effort * (CORNER_EFFORT if np.count_nonzero(problem.settings.weights) == 1 else 1)
+    for _ in refiner.evolve(max(round(CYCLES * effort), 1), FRESH_SHARE):
+        pass
+    archive.add_passed(refiner)

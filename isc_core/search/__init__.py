@@ -1,0 +1,1 @@
+"""Internal: steps 2 and 3, from fine partitions to islands."""

@@ -1,0 +1,103 @@
+"""One multilevel cycle: coarsen inside the islands, fill what is free, and anneal back down to buses."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Ints, kernel
+from .annealing import Goal, Schedule, anneal
+from .coarsening import STARTERS, VOLUME, Level, cluster, coarsen, shuffled
+
+FREE = -1
+
+
+class Style(NamedTuple):
+    """What varies from cycle to cycle."""
+
+    seed: int
+    coarsest: int  # vertices to coarsen down to
+    cap: float  # the largest share of the volume in one coarse vertex
+    noise: float
+    evenness: float
+    sweeps: float
+    top_sweeps: float  # on the coarsest level
+    heat: float
+    top_heat: float
+    price: float  # of breaking the limits by a share of 1, on the coarsest level
+    wander: bool  # go on from where the coarsest level ends, even if that is worse
+
+
+@kernel
+def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style) -> tuple[Ints, float]:
+    """Labels from `start`, whose FREE vertices are assigned afresh, and how far they break the limits.
+
+    Only vertices of one kind are ever joined, so a border between kinds can become an island's.
+    """
+    np.random.seed(style.seed)
+    levels, parents, labels = [finest], [start][:0], start.copy()
+    while len(labels) > style.coarsest:
+        parent, count = cluster(levels[-1], kinds, style.cap, style.noise, style.evenness)
+        if count > 0.95 * len(labels) or count < 2 * goal.k:
+            break
+        levels.append(coarsen(levels[-1], parent, count))
+        parents.append(parent)
+        fine_labels, fine_kinds = labels, kinds
+        labels, kinds = np.empty(count, np.int64), np.empty(count, np.int64)
+        for vertex, owner in enumerate(parent):
+            labels[owner], kinds[owner] = fine_labels[vertex], fine_kinds[vertex]
+    if not _fill(levels[-1], goal.k, labels):
+        return start, np.inf
+
+    price = 4 * style.price
+    top = Schedule(
+        style.top_sweeps, style.top_heat, style.heat / 4, style.price, price, -1.0 if style.wander else price
+    )
+    anneal(levels[-1], goal, labels, top)
+    for depth in range(len(parents) - 1, -1, -1):
+        coarse_labels, labels = labels, np.empty(len(parents[depth]), np.int64)
+        for vertex, owner in enumerate(parents[depth]):
+            labels[vertex] = coarse_labels[owner]
+        if depth:
+            schedule = Schedule(style.sweeps, style.heat, style.heat / 8, price, 2 * price, 2 * price)
+            anneal(levels[depth], goal, labels, schedule)
+            price *= 1.5
+    last = Schedule(style.sweeps, style.heat, style.heat / 30, price, 100 * price, 1e9 * price)
+    return labels, anneal(finest, goal, labels, last)
+
+
+@kernel
+def _fill(level: Level, k: int, labels: Ints) -> bool:
+    """Seed the missing islands at random starters; then the lightest island grows until nothing is free."""
+    size, lines = len(labels), level.lines
+    volume, members = np.zeros(k), np.empty((k, size), np.int64)
+    count, grown = np.zeros(k, np.int64), np.zeros(k, np.int64)
+    order = shuffled(size)
+    for vertex in order:
+        if labels[vertex] != FREE:
+            members[labels[vertex], count[labels[vertex]]] = vertex
+            count[labels[vertex]] += 1
+            volume[labels[vertex]] += level.sums[vertex, VOLUME]
+    for island in range(k):
+        for position in range(2 * size):
+            if count[island]:
+                break
+            vertex = order[position % size]
+            if labels[vertex] == FREE and (level.sums[vertex, STARTERS] > 0 or position >= size):
+                labels[vertex], members[island, 0], count[island] = island, vertex, 1
+                volume[island] = level.sums[vertex, VOLUME]
+        if not count[island]:
+            return False
+    while True:
+        lightest = -1
+        for island in range(k):
+            if grown[island] < count[island] and (lightest < 0 or volume[island] < volume[lightest]):
+                lightest = island
+        if lightest < 0:
+            return True
+        vertex = members[lightest, grown[lightest]]
+        grown[lightest] += 1
+        for head in lines.heads[lines.starts[vertex] : lines.starts[vertex + 1]]:
+            if labels[head] == FREE:
+                labels[head], members[lightest, count[lightest]] = lightest, head
+                count[lightest] += 1
+                volume[lightest] += level.sums[head, VOLUME]

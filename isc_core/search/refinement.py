@@ -1,0 +1,238 @@
+"""Step 3: a small population of plans, improved by multilevel cycles on the full grid.
+
+Each cycle has its own seed and each generation is merged in a fixed order, so the result does not
+depend on how many threads run them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Ints, csr_parts, digest, renumber, totals
+from ..graph import Graph, merge_pendants
+from ..memo import Memo
+from ..problem import Problem, Score
+from ..progress import Monitor
+from .annealing import Goal
+from .coarsening import Level, Links
+from .cycle import FREE, Style, run_cycle
+from .groups import skeleton
+
+import os, json
+P = dict(pop=12, gen=16, fresh=0.3, sweeps=30, top=100, h0=0.002, h1=0.02, th0=1, th1=5, p0=0.5, p1=8, c0=8, c1=40, cap0=0.05, cap1=0.3, noise=2, e0=0.1, e1=10, wander=0.5, pf=0.1, pd=0.3, pc=0.35, near=0.03, cycles=320)
+P.update(json.loads(os.environ.get("P", "{}")))
+GENERATION = 16
+REFINED = ", refined"
+# A trace of disruption in every search, so that equally good plans open few lines.
+LEAST_FLOW_WEIGHT = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    labels: Ints  # of the vertices of the reduced graph; group g is island g
+    fault: float  # how far the limits are broken; 0 when valid
+    score: Score
+    origin: str
+
+    @property
+    def rank(self) -> tuple[float, float, float]:
+        return self.fault, round(self.score.F, 9), self.score.D
+
+
+class Task(NamedTuple):
+    origin: str
+    start: Ints | None  # None for a fresh start
+    other: Ints | None  # a second plan whose borders coarsening keeps
+    style: Style
+
+
+def reduced(problem: Problem) -> tuple[Ints, Graph]:
+    """Each bus's vertex in a graph without the pendants that could never be an island. No plan is lost."""
+    graph = problem.graph
+    essentials = np.column_stack([graph.volume, graph.generators, graph.starters])
+    least = np.array([problem.min_volume, 1, 1], dtype=float)
+    labels = merge_pendants(graph.flow, graph.volume, graph.group, essentials, least, 1, np.inf)
+    merged = problem.cache("graphs", 12).get((problem.key, digest(labels)), lambda: graph.merged(labels))
+    return labels[problem.vertex], merged
+
+
+class Refiner:
+    def __init__(self, problem: Problem, pool: Executor, monitor: Monitor) -> None:
+        self.problem, self.pool, self.monitor = problem, pool, monitor
+        self.vertex, self.graph = reduced(problem)
+        self.random = np.random.default_rng(problem.settings.seed)
+        self.population: list[Candidate] = []
+        self.passed: list[Candidate] = []  # every distinct valid plan met
+        self._met: set[bytes] = set()
+        self._scores = Memo(4096)
+
+        graph, settings = self.graph, problem.settings
+        for_c, for_d, for_s = settings.weights
+        sums = [graph.volume / problem.total_volume, graph.need, graph.generators, graph.starters]
+        sums.append(np.bincount(self.vertex) / len(self.vertex))
+        if settings.eci_weight:
+            sums += [totals(self.vertex, column) for column in problem.distance.sketch.T]
+        for_d = max(for_d, LEAST_FLOW_WEIGHT * max(for_c, for_s, abs(settings.eci_weight)))
+        starts, heads, flows = csr_parts(graph.flow)
+        coupling = graph.strong_coupling * for_c
+        coupling.eliminate_zeros()
+        self.level = Level(
+            Links(starts, heads, for_d * flows), Links(*csr_parts(coupling)), np.column_stack(sums), graph.group >= 0
+        )
+        # Half of the tolerance, so that rounding never makes a plan valid here and invalid on the full grid.
+        limits = (np.array([problem.min_volume, problem.max_volume]) / problem.total_volume + settings.shares) / 2
+        self.goal = Goal(problem.k, *limits.tolist(), for_s, problem.a, problem.b * problem.total_volume, settings.eci_weight)
+        self._for_d = for_d
+        self._first_scale = 0.02 * (for_d + for_s) * flows.sum() + problem.k * np.median([0, *coupling.sum(axis=1)[graph.generators > 0]])
+
+    @property
+    def best(self) -> Candidate | None:
+        return self.population[0] if self.population and not self.population[0].fault else None
+
+    def bus_labels(self, candidate: Candidate) -> Ints:
+        return candidate.labels[self.vertex]
+
+    def adopt(self, bus_labels: Ints, origin: str, score: Score | None = None) -> Candidate:
+        """Take a valid plan into the population."""
+        labels = np.empty(self.graph.size, np.int64)
+        labels[self.vertex] = bus_labels
+        candidate = Candidate(self._canonical(labels), 0.0, score or self.problem.score(bus_labels), origin)
+        self._admit(candidate)
+        return candidate
+
+    def improve(self, candidates: Sequence[Candidate], tries: int) -> list[Candidate]:
+        """The best that a few cycles make of each candidate."""
+        best = list(candidates)
+        for _ in range(tries):
+            tasks = [Task(each.origin, each.labels, None, self._style(wander=False)) for each in best]
+            results = self._run(tasks)
+            best = [min(filter(None, pair), key=lambda each: each.rank) for pair in zip(best, results, strict=True)]
+        return best
+
+    def restart(self, count: int) -> None:
+        self._run([self._fresh() for _ in range(count)])
+
+    def evolve(self, cycles: int, fresh_share: float) -> Iterator[float]:
+        """Fresh starts first, then mostly changes to the plans in hand. Yields the share done after each generation."""
+        for first in range(0, cycles, GENERATION):
+            last = min(first + GENERATION, cycles)
+            self._run([self._fresh() if cycle < fresh_share * cycles else self._next_task() for cycle in range(first, last)])
+            yield last / cycles
+            if self.monitor.out_of_time:
+                return
+
+    def _fresh(self) -> Task:
+        return Task("a fresh start", None, None, self._style(wander=False))
+
+    def _next_task(self) -> Task:
+        kind = self.random.random()
+        if kind < P["pf"] or len(self.population) < 2:
+            return self._fresh()
+        count = len(self.population)
+        index = self.random.integers(count, size=2).min()
+        parent = self.population[index]
+        if kind < P["pf"] + P["pd"]:
+            return Task(parent.origin, self._dissolved(parent.labels), None, self._style(wander=False))
+        other = None
+        if kind < P["pf"] + P["pd"] + P["pc"]:
+            other = self.population[(index + self.random.integers(1, count)) % count].labels
+        return Task(parent.origin, parent.labels, other, self._style(wander=self.random.random() < P["wander"]))
+
+    def _dissolved(self, labels: Ints) -> Ints:
+        """Free two or three neighbouring islands, or one and leave it to be seeded elsewhere."""
+        tails, heads = (labels[end] for end in self.graph.lines)
+        tails, heads = tails[tails != heads], heads[tails != heads]
+        freed = np.zeros(self.problem.k, dtype=bool)
+        freed[self.random.integers(self.problem.k)] = True
+        for _ in range(self.random.integers(1, 3)):
+            if len(beside := np.unique(heads[freed[tails] & ~freed[heads]])):
+                freed[self.random.choice(beside)] = True
+        return np.where(freed[labels], FREE, labels)
+
+    def _style(self, wander: bool) -> Style:
+        def between(low: float, high: float) -> float:
+            return low * (high / low) ** self.random.random()
+
+        scale = self._scale()
+        heat = scale * between(P["h0"], P["h1"]) * 4 / self.problem.k
+        return Style(
+            seed=int(self.random.integers(2**31)),
+            coarsest=int(self.problem.k * between(P["c0"], P["c1"])),
+            cap=between(P["cap0"], P["cap1"]) * min(self.goal.most, 2 / self.problem.k),
+            noise=float(P["noise"]),
+            evenness=between(P["e0"], P["e1"]),
+            sweeps=float(P["sweeps"]),
+            top_sweeps=float(P["top"]),
+            heat=heat,
+            top_heat=heat * between(P["th0"], P["th1"]),
+            price=scale * between(P["p0"], P["p1"]),
+            wander=bool(wander),
+        )
+
+    def _scale(self) -> float:
+        """The size of F, which sets temperatures and prices."""
+        if not self.population:
+            return max(float(self._first_scale), 1e-12)
+        score, settings = self.population[len(self.population) // 3].score, self.problem.settings
+        scale = settings.weights[0] * score.C + self._for_d * score.D + settings.weights[2] * score.S
+        return max(scale + 0.1 * abs(settings.eci_weight) * score.ECI, 1e-6 * self._first_scale, 1e-12)
+
+    def _run(self, tasks: Iterable[Task]) -> list[Candidate | None]:
+        results = list(self.pool.map(self._cycle, tasks))
+        self.monitor.check()
+        for candidate in filter(None, results):
+            self._admit(candidate)
+        return results
+
+    def _cycle(self, task: Task) -> Candidate | None:
+        if self.monitor.cancelled or (self.monitor.out_of_time and self.population):
+            return None
+        start = self._start(task)
+        if start is None:
+            return None
+        kinds = start if task.other is None else start * self.problem.k + task.other
+        labels, fault = run_cycle(self.level, self.goal, start, kinds, task.style)
+        if np.isinf(fault):
+            return None
+        labels = self._canonical(labels)
+        score = self._scores.get(digest(labels), lambda: self.problem.score(labels[self.vertex]))
+        unchanged = task.start is not None and np.array_equal(labels, task.start)
+        origin = task.origin if unchanged or task.origin.endswith(REFINED) else task.origin + REFINED
+        return Candidate(labels, fault, score, origin)
+
+    def _start(self, task: Task) -> Ints | None:
+        """The task's labels, with a new skeleton for each group whose island is free."""
+        start = np.full(self.graph.size, FREE) if task.start is None else task.start
+        if not (start[self.level.pinned] == FREE).any():
+            return start
+        return skeleton(self.graph, start, np.random.default_rng(task.style.seed))
+
+    def _canonical(self, labels: Ints) -> Ints:
+        pinned = np.flatnonzero(self.level.pinned)
+        leaders = pinned[np.argsort(self.graph.group[pinned])]
+        return renumber(np.concatenate([labels[leaders], labels]))[len(leaders) :]
+
+    def _admit(self, candidate: Candidate) -> None:
+        """A plan competes with those that are nearly the same first, which keeps the population varied."""
+        if (key := digest(candidate.labels)) in self._met:
+            return
+        self._met.add(key)
+        if not candidate.fault:
+            self.passed.append(candidate)
+        if len(self.population) >= P["pop"] and candidate.rank >= self.population[-1].rank:
+            return
+        alike = [other for other in self.population if self._difference(candidate, other) < P["near"]]
+        if all(candidate.rank < other.rank for other in alike):
+            others = [other for other in self.population if other not in alike]
+            self.population = sorted([*others, candidate], key=lambda each: each.rank)[: P["pop"]]
+
+    def _difference(self, one: Candidate, other: Candidate) -> float:
+        """The share of the volume that lies outside each island's closest match."""
+        k = self.problem.k
+        overlap = totals(one.labels * k + other.labels, self.graph.volume, k * k).reshape(k, k)
+        return 1 - min(overlap.max(axis=0).sum(), overlap.max(axis=1).sum()) / self.problem.total_volume

@@ -1,0 +1,1 @@
+"""Internal: step 1, from eigenvectors to fine partitions."""

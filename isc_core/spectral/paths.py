@@ -1,0 +1,85 @@
+"""Shortest paths along lines, and the landmarks that stand in for all pairs on a large grid."""
+
+import heapq
+
+import numpy as np
+
+from ..arrays import Floats, Ints, kernel
+
+
+@kernel
+def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: Floats, before: Ints) -> Ints:
+    """Dijkstra from `sources`, touching only the vertices that come nearer than `distance` says.
+
+    Updates `distance` and each vertex's predecessor, and returns those vertices, nearest first.
+    SciPy's version cannot resume from earlier distances, which is what makes landmarks cheap.
+    """
+    queue = [(0.0, source) for source in sources]
+    heapq.heapify(queue)
+    for source in sources:
+        distance[source], before[source] = 0, source
+    reached, count = np.empty(len(distance), np.int64), 0
+    while queue:
+        far, vertex = heapq.heappop(queue)
+        if far > distance[vertex]:
+            continue
+        reached[count] = vertex
+        count += 1
+        for arc in range(starts[vertex], starts[vertex + 1]):
+            if far + lengths[arc] < distance[heads[arc]]:
+                distance[heads[arc]], before[heads[arc]] = far + lengths[arc], vertex
+                heapq.heappush(queue, (far + lengths[arc], heads[arc]))
+    return reached[:count]
+
+
+@kernel
+def nearest(starts: Ints, heads: Ints, lengths: Floats, sources: Ints) -> Ints:
+    """Each vertex's nearest source; -1 where none can be reached."""
+    size = len(starts) - 1
+    before, source = np.empty(size, np.int64), np.full(size, -1)
+    for vertex in spread(starts, heads, lengths, sources, np.full(size, np.inf), before):
+        source[vertex] = vertex if before[vertex] == vertex else source[before[vertex]]
+    return source
+
+
+@kernel
+def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
+    """The distances between all pairs, in SciPy's condensed order."""
+    size = len(starts) - 1
+    condensed, before, filled = np.empty(size * (size - 1) // 2), np.empty(size, np.int64), 0
+    for vertex in range(size - 1):
+        distance = np.full(size, np.inf)
+        spread(starts, heads, lengths, np.full(1, vertex), distance, before)
+        for other in range(vertex + 1, size):
+            condensed[filled] = distance[other]
+            filled += 1
+    return condensed
+
+
+@kernel
+def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[Ints, Floats]:
+    """Pick landmarks, each the farthest from those before. Gives each vertex's landmark and its distance."""
+    size = len(starts) - 1
+    distance, before, owner = np.full(size, np.inf), np.empty(size, np.int64), np.zeros(size, np.int64)
+    for landmark in range(count):
+        farthest = 0
+        for vertex in range(size):
+            if distance[vertex] > distance[farthest]:
+                farthest = vertex
+        if distance[farthest] == 0:
+            break
+        for vertex in spread(starts, heads, lengths, np.full(1, farthest), distance, before):
+            owner[vertex] = landmark
+    return owner, distance
+
+
+@kernel
+def arc_lengths(points: Floats, tails: Ints, heads: Ints) -> Floats:
+    """Great-circle lengths, from the chord: an arccosine loses the short ones to rounding."""
+    lengths = np.empty(len(tails))
+    for arc in range(len(tails)):
+        chord = 0.0
+        for axis in range(points.shape[1]):
+            chord += (points[tails[arc], axis] - points[heads[arc], axis]) ** 2
+        lengths[arc] = 2 * np.arcsin(min(np.sqrt(chord) / 2, 1.0)) + 1e-12
+    return lengths

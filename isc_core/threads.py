@@ -1,0 +1,42 @@
+"""Internal: the threads that a search runs on."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from threading import Lock
+
+from threadpoolctl import ThreadpoolController
+
+MOST_THREADS = 8
+
+_lock, _limit, _users = Lock(), ExitStack(), 0
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def workers() -> Iterator[ThreadPoolExecutor]:
+    """A pool of threads, with BLAS held to one: its rounding depends on how many it uses."""
+    global _users
+    with _lock:
+        if not _users:
+            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        _users += 1
+    pool = ThreadPoolExecutor(min(cores(), MOST_THREADS), "isc")
+    try:
+        yield pool
+    finally:
+        pool.shutdown(cancel_futures=True)
+        with _lock:
+            _users -= 1
+            if not _users:
+                _limit.close()
