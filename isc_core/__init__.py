@@ -9,6 +9,7 @@ from .errors import Cancelled, InputError, IscError, NoValidPlan
 from .evaluate import evaluate
 from .grid.disturbance import disturb
 from .grid.model import Grid
+from .io.bus_data import read_groups
 from .io.load import cases, load
 from .io.plan_file import load_plan
 from .metrics.ac import AcCheck
@@ -20,6 +21,8 @@ from .result import Result, StrategyRun
 from .settings import Settings
 from .spectral.clustering import Spectrum
 from .split import split
+from .studies.folder import Study, load_study
+from .study import study
 
 __all__ = [
     "AcCheck",
@@ -36,13 +39,17 @@ __all__ = [
     "Settings",
     "Spectrum",
     "StrategyRun",
+    "Study",
     "baselines",
     "cases",
     "disturb",
     "evaluate",
     "load",
     "load_plan",
+    "load_study",
     "optimum",
     "pareto",
+    "read_groups",
     "split",
+    "study",
 ]

@@ -12,6 +12,7 @@ import pandas as pd
 from .arrays import Ints, listing
 from .errors import InputError
 from .grid.model import Grid, whole_number
+from .io.bus_data import read_bus_sets
 from .plan import Plan
 from .problem import Problem
 from .progress import Monitor, OnProgress
@@ -45,8 +46,6 @@ def evaluate(
 
 def _bus_lists(islands: Any) -> list[list[int]]:
     if isinstance(islands, str | os.PathLike | pd.DataFrame | pd.Series | Mapping):
-        from .io.bus_data import read_bus_sets
-
         return read_bus_sets(islands, "island")
     lists = list(islands) if isinstance(islands, Iterable) else []
     if not lists or not all(isinstance(buses, Iterable) and not isinstance(buses, str | Mapping) for buses in lists):

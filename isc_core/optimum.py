@@ -35,8 +35,7 @@ def optimum(
     monitor = Monitor(progress, cancel)
     chosen = settings_from({"k": k, **settings})
     problem = Problem(grid, replace(chosen, time_limit=chosen.time_limit or DEFAULT_SECONDS), monitor)
-    if problem.network.size > MOST_BUSES:
-        raise InputError(f"The full-grid MILP takes up to {MOST_BUSES} buses; {grid.name} has {problem.network.size}.")
+    refuse_large(problem)
     try:
         plans = [split(grid, k, cancel=cancel, **settings).best]
     except NoValidPlan as failure:
@@ -58,3 +57,8 @@ def optimum(
     bound = min(answer.bound, best._score.F)
     note = "Proven optimal by the full-grid MILP." if answer.proven else f"No valid plan has F below {bound:,.2f}."
     return Optimum(replace(best, _notes=(note,), cut_short=not answer.proven), bound, answer.proven)
+
+
+def refuse_large(problem: Problem) -> None:
+    if (size := problem.network.size) > MOST_BUSES:
+        raise InputError(f"The full-grid MILP takes up to {MOST_BUSES} buses; {problem.grid.name} has {size:,}.")

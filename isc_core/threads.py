@@ -24,19 +24,27 @@ def _libraries() -> ThreadpoolController:
 
 
 @contextmanager
-def workers() -> Iterator[ThreadPoolExecutor]:
-    """A pool of threads, with BLAS held to one: its rounding depends on how many it uses."""
+def one_blas_thread() -> Iterator[None]:
+    """BLAS rounds differently on different numbers of threads. The limit is process-wide, so users are counted."""
     global _users
     with _lock:
         if not _users:
             _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
         _users += 1
-    pool = ThreadPoolExecutor(min(cores(), MOST_THREADS), "isc")
     try:
-        yield pool
+        yield
     finally:
-        pool.shutdown(cancel_futures=True)
         with _lock:
             _users -= 1
             if not _users:
                 _limit.close()
+
+
+@contextmanager
+def workers() -> Iterator[ThreadPoolExecutor]:
+    pool = ThreadPoolExecutor(min(cores(), MOST_THREADS), "isc")
+    with one_blas_thread():
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)

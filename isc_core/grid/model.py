@@ -54,6 +54,7 @@ GENERATOR_COLUMNS: dict[str, Any] = {
     "qmin": -np.inf,
     "qmax": np.inf,
     "vset": 1.0,
+    "mbase": BASE_MVA,
     "inertia": np.nan,  # seconds on 100 MVA; 0 for an inverter, NaN when unknown
     "element": "",  # the table and row in the user's own model
     "element_index": -1,
@@ -97,6 +98,10 @@ def table(columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
         values = given[name] if isinstance(default, type) else given.get(name, default)
         filled[name] = np.broadcast_to(np.asarray(values, dtype=object if kind is str else kind), size).copy()
     return pd.DataFrame(filled)
+
+
+def table_of_rows(columns: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    return table(columns, **{name: [row.get(name, default) for row in rows] for name, default in columns.items()})
 
 
 def whole_number(value: Any, what: str) -> int:

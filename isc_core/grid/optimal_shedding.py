@@ -8,6 +8,7 @@ and scattered: differentiating the whole grid symbolically would take longer tha
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from threading import RLock
 from typing import Any
 
 import casadi as ca
@@ -24,6 +25,9 @@ from .powerflow import OperatingPoint
 REDISPATCH_COST = 1e-4
 # The most by which an accepted solution may break a balance or a limit, in p.u.
 FEASIBLE = 1e-5
+
+# MUMPS, inside IPOPT, is not safe to run on two threads.
+_SOLVING = RLock()
 
 IPOPT_OPTIONS = {
     "print_level": 0,
@@ -51,7 +55,11 @@ class Outcome:
 
 def shed_optimally(network: Network, available: Floats, monitor: Monitor, stage: str) -> Outcome:
     """Serve the most load within the voltage, reactive and MVA limits, with outputs up to `available`."""
-    model = _Model(network, available)
+    with _SOLVING:
+        return _solve(_Model(network, available), monitor, stage)
+
+
+def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
     iterations = 0
 
     def after_iteration() -> None:

@@ -2,15 +2,20 @@
 
 import codecs
 import io
+import json
 import os
+import re
 import secrets
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from ..errors import InputError
-from ..limits import MAX_FILE_BYTES
+from ..limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS, check_count
 
 PathLike = str | os.PathLike[str]
 
@@ -76,10 +81,32 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     return text.replace("\r\n", "\n").replace("\r", "\n"), notes
 
 
-def check_unpacked_size(workbook: bytes) -> None:
-    with parsed_by("an Excel .xlsx workbook"), zipfile.ZipFile(io.BytesIO(workbook)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-            raise InputError(TOO_LARGE)
+def parse_json(text: str) -> Any:
+    # Each value takes many times its text in memory, so they are counted first.
+    check_count(text.count(",") + 2 * (text.count("[") + text.count("{")), MAX_CELLS, "values")
+    with parsed_by("JSON"):
+        return json.loads(text)
+
+
+def open_workbook(content: bytes) -> pd.ExcelFile:
+    with parsed_by("an Excel .xlsx workbook"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
+                raise InputError(TOO_LARGE)
+            for sheet in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
+                # A sheet is read as a full rectangle, however few of its cells are filled.
+                last_row = re.match(rb'<row r="(\d+)"', sheet[sheet.rfind(b"<row ") :][:30])
+                letters = sum(bool(re.search(rb'<c r="[A-Z]{%d}' % count, sheet)) for count in (1, 2, 3))
+                rows = int(last_row.group(1)) if last_row else 0
+                check_count(rows, MAX_ROWS, "rows in a sheet")
+                check_count(rows * 26**letters, 10 * MAX_CELLS, "cells in a sheet")
+        return pd.ExcelFile(io.BytesIO(content), engine="openpyxl")
+
+
+def shipped(package: str, folder: str) -> Path:
+    """A folder that the wheel carries inside `package`, and that a checkout has at its top."""
+    root = Path(__file__).parents[2]
+    return root / package / folder if (root / package / folder).is_dir() else root / folder
 
 
 def write_whole(path: PathLike, content: str | bytes) -> None:

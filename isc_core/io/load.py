@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..grid.model import Grid
 from ..grid.state import settle
 from ..progress import Monitor, OnProgress
+from .bus_data import with_coordinates, with_inertia
 from .checks import checked
 from .files import reading
 from .matpower import builtin_cases
@@ -53,12 +54,8 @@ def load(
     else:
         monitor.report("Reading the grid", 0)
         grid = settle(_read(case), monitor)
-    if inertia is not None or coordinates is not None:
-        from .bus_data import with_coordinates, with_inertia
-
-        grid = grid if inertia is None else with_inertia(grid, inertia)
-        grid = grid if coordinates is None else with_coordinates(grid, coordinates)
-    return grid
+    grid = grid if inertia is None else with_inertia(grid, inertia)
+    return grid if coordinates is None else with_coordinates(grid, coordinates)
 
 
 def _read(case: Any) -> Grid:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..limits import MAX_BUSES, MAX_ROWS, check_count
+from ..limits import MAX_BUSES, MAX_CELLS, MAX_ROWS, check_count
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt, "abs": np.abs, "exp": np.exp, "log": np.log, "sin": np.sin, "cos": np.cos,
@@ -20,7 +20,7 @@ OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
     "/": (3, np.divide), "./": (3, np.divide), "^": (5, np.power), ".^": (5, np.power),
 }  # fmt: skip
 RANGE, SIGN = 1, 4
-MAX_DEPTH, MAX_ROW_LENGTH, MAX_CELLS = 40, 20_000, 20_000_000
+MAX_DEPTH, MAX_ROW_LENGTH = 40, 20_000
 
 TOKEN = re.compile(
     r"\s*((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?|[A-Za-z]\w*(?:\.[A-Za-z]\w*)*|\[[^\[\]]*\]|\.[*/^]|\S)"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..limits import MAX_ROWS, LimitError, check_count
+from ..limits import MAX_CELLS, MAX_ROWS, LimitError, check_count
 from .matlab_expressions import Calculator, RowError, read_matrix
 
 NUMERIC_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
@@ -188,7 +188,7 @@ class _Script:
         if name in self.variables and name.startswith(f"{self.struct}."):
             self.edits.append(offset)
         if not subscripts:
-            check_count(sum(kept.size for kept in self.variables.values() if kept.size > 1), 50_000_000, "cells")
+            check_count(sum(kept.size for kept in self.variables.values() if kept.size > 1), 2 * MAX_CELLS, "cells")
             self.variables[name] = value.copy()
             return
         if name not in self.variables:

@@ -110,7 +110,7 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
     )  # fmt: skip
     generators = table(
         GENERATOR_COLUMNS, bus=bus_rows(numbers, gen[:, 0], "generator"), on=gen[:, 7] > 0, pg=gen[:, 1],
-        qg=gen[:, 2], qmax=gen[:, 3], qmin=gen[:, 4], vset=gen[:, 5], pmax=gen[:, 8], pmin=gen[:, 9],
+        qg=gen[:, 2], qmax=gen[:, 3], qmin=gen[:, 4], vset=gen[:, 5], mbase=gen[:, 6], pmax=gen[:, 8], pmin=gen[:, 9],
     )  # fmt: skip
     rebase = BASE_MVA / base.item()
     charging = branch[:, 4] / rebase / 2

@@ -1,6 +1,5 @@
 """The plan file. Every format ever written must stay readable: add keys, and migrate any other change."""
 
-import json
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +18,7 @@ from ..metrics.ac import AC_COLUMNS, AcCheck
 from ..plan import Plan
 from ..progress import OnProgress
 from ..settings import settings_from
-from .files import PathLike, decode, parsed_by, reading
+from .files import PathLike, decode, parse_json, parsed_by, reading
 from .load import cases, load
 
 FORMAT = 1
@@ -93,8 +92,7 @@ def load_plan(
 
 
 def parse_plan(content: bytes) -> Mapping[str, Any]:
-    with parsed_by("a plan file"):
-        parsed = json.loads(decode(content)[0])
+    parsed = parse_json(decode(content)[0])
     parsed = {"islands": parsed} if isinstance(parsed, list) else parsed
     if not isinstance(parsed, dict):
         raise InputError("it is not a plan file.")

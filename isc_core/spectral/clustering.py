@@ -17,6 +17,7 @@ from .paths import all_pairs, arc_lengths, landmarks, nearest
 # Up to this many vertices, linkage over all pairs is as cheap as over landmarks.
 EXACT_UP_TO = 300
 LANDMARKS_PER_CLUSTER, FEWEST_LANDMARKS = 12, 64
+BORDER_POWER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +78,10 @@ class Clusterer:
         if self.exact or self.size <= max(EXACT_UP_TO, most_leaves):
             leaf, distances = np.arange(self.size), all_pairs(starts, heads, lengths)
         else:
-            leaf, offset = landmarks(starts, heads, lengths, most_leaves)
-            distances = all_pairs(*_landmark_graph(leaf, tails, heads, offset[tails] + lengths + offset[heads]))
+            chosen, region, offset = landmarks(starts, heads, lengths, most_leaves)
+            distances = all_pairs(*_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads]))
+            # Under a high power the longest arc of a path decides, so borders fall on weak lines as in full linkage.
+            leaf = region[nearest(starts, heads, lengths**BORDER_POWER, chosen)]
         unreachable = np.isinf(distances)
         distances[unreachable] = 2 * distances.max(where=~unreachable, initial=1.0)
         linkage = hierarchy.complete(distances) if len(distances) else np.empty((0, 4))
@@ -101,9 +104,9 @@ def cut_tree(linkage: Floats, count: int) -> Ints:
     return renumber(components(leaves + len(merges), merges.ravel(), parents)[:leaves])
 
 
-def _landmark_graph(leaf: Ints, tails: Ints, heads: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
+def _landmark_graph(region: Ints, tails: Ints, heads: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
     """The shortest of the arcs between each two landmarks' regions."""
-    size, tails, heads = int(leaf.max()) + 1, leaf[tails], leaf[heads]
+    size, tails, heads = int(region.max()) + 1, region[tails], region[heads]
     apart = tails != heads
     shortest = np.full((size, size), np.inf)
     np.minimum.at(shortest, (tails[apart], heads[apart]), lengths[apart])

@@ -57,20 +57,22 @@ def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
 
 
 @kernel
-def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[Ints, Floats]:
-    """Pick landmarks, each the farthest from those before. Gives each vertex's landmark and its distance."""
+def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[Ints, Ints, Floats]:
+    """Pick landmarks, each the farthest from those before. Gives them, each vertex's nearest, and how far."""
     size = len(starts) - 1
     distance, before, owner = np.full(size, np.inf), np.empty(size, np.int64), np.zeros(size, np.int64)
+    chosen = np.empty(count, np.int64)
     for landmark in range(count):
         farthest = 0
         for vertex in range(size):
             if distance[vertex] > distance[farthest]:
                 farthest = vertex
         if distance[farthest] == 0:
-            break
+            return chosen[:landmark], owner, distance
+        chosen[landmark] = farthest
         for vertex in spread(starts, heads, lengths, np.full(1, farthest), distance, before):
             owner[vertex] = landmark
-    return owner, distance
+    return chosen, owner, distance
 
 
 @kernel

@@ -20,6 +20,8 @@ from .paths import nearest
 EIGENVECTOR_STEP = 16
 # With no weight on disruption, a trace of |P| keeps the buses without machines in the graph.
 LEAST_FLOW_SHARE = 1e-3
+# Refinement repairs what landmarks lose. Without it, exact linkage is worth its seconds up to this size.
+EXACT_UNREFINED_UP_TO = 3000
 
 
 class StrategyFailed(Exception):
@@ -37,7 +39,8 @@ class Strategies:
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
         self.problem, self.graph, self.k, self.monitor = problem, problem.graph, problem.k, monitor
         self.counts = [math.ceil(factor * self.k - 1e-9) for factor in problem.settings.granularity]
-        self.exact = problem.settings.linkage == "exact"
+        unrefined = not problem.settings.refine and self.graph.size <= EXACT_UNREFINED_UP_TO
+        self.exact = problem.settings.linkage == "exact" or unrefined
         for_c, for_d, _ = problem.settings.weights
         self.coupling_ratio = for_c / max(for_d, LEAST_FLOW_SHARE * for_c) if for_c else 0.0
         self.coupling = self.graph.coupling if self.exact else self.graph.strong_coupling

@@ -1,0 +1,1 @@
+"""Internal: many disturbances of one grid, kept in a folder."""

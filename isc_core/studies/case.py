@@ -1,0 +1,98 @@
+"""One case of a study. It touches no file, so that it can run on any machine."""
+
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .. import baselines
+from ..arrays import digest
+from ..errors import IscError
+from ..grid.disturbance import disturb
+from ..grid.model import Grid
+from ..io.plan_file import plain
+from ..optimum import optimum
+from ..plan import Plan
+from ..split import split
+from ..threads import one_blas_thread
+
+FINAL = "final"
+Record = dict[str, Any]
+
+
+def failed(case: Mapping[str, Any], cause: str) -> Record:
+    summary = {**case, "lines": " ".join(case["lines"]), "generators": " ".join(case["generators"]), "failure": cause}
+    return {"summary": summary, "plans": [], "islands": [], "opened": [], "times": []}
+
+
+def run_case(grid: Grid, case: Mapping[str, Any], settings: Mapping[str, Any], ac: bool, prove: bool) -> Record:
+    record = failed(case, "")
+    try:
+        with one_blas_thread():
+            _fill(record, grid, case, settings, ac, prove)
+    except Exception as error:
+        # Whatever goes wrong in one case, the study counts it and goes on.
+        record = failed(case, str(error) if isinstance(error, IscError) else f"{type(error).__name__}: {error}")
+    return plain(record)
+
+
+def _fill(record: Record, grid: Grid, case: Mapping[str, Any], settings: Mapping[str, Any], ac: bool, prove: bool) -> None:
+    @contextmanager
+    def timed(step: str) -> Iterator[None]:
+        started = time.perf_counter()
+        yield
+        record["times"].append({"step": step, "seconds": time.perf_counter() - started})
+
+    with timed("disturbance"):
+        state = disturb(grid, lines=case["lines"], generators=case["generators"], demand=case["demand"])
+    with timed("split"):
+        result = split(state, **settings)
+    record["times"] += [{"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()]
+    summary = record["summary"]
+    summary["load_mw"] = result.best._problem.load.sum()
+    for method in (baselines.hsc, baselines.csc):
+        try:
+            share = method(state, **settings).island_table["share"].max()
+        except IscError:
+            share = np.nan
+        summary[f"{method.__name__}_largest_share"] = share
+    if prove:
+        with timed("full-grid MILP"):
+            exact = optimum(state, **settings)
+        summary |= {"F_optimum": exact.plan.metrics["F"], "F_bound": exact.bound, "proven": exact.proven}
+
+    if ac:
+        # Timed first, while none of its islands is in the cache.
+        with timed("AC check"):
+            result.best.check_ac()
+    seen: set[bytes] = set()
+    for method_name, plan in {**{name: run.plan for name, run in result.runs.items()}, FINAL: result.best}.items():
+        run = result.runs.get(method_name)
+        row: Record = {"method": method_name, "failure": run.failure if run else ""}
+        record["plans"].append(row)
+        if plan is None:
+            continue
+        plan = plan.check_ac() if ac else plan
+        islands = _islands(plan)
+        row |= plan.metrics | {name: sum(island[name] for island in islands) for name in ("S_maxflow", "S_losses")}
+        row |= {"F_greedy": run.greedy.metrics["F"] if run and run.greedy else np.nan, "lines": len(plan._opened)}
+        row["failure"] = " ".join(plan.ac._failures) if plan.ac else ""
+        for rows, island in zip(plan._island_rows, islands, strict=True):
+            if digest(rows) not in seen:
+                seen.add(digest(rows))
+                record["islands"].append({"method": method_name, **island})
+    record["opened"] = result.best.open_branches[["from", "to", "circuit", "mw"]]
+
+
+def _islands(plan: Plan) -> list[Record]:
+    """What the regression is fitted on."""
+    problem = plan._problem.with_settings(shed="maxflow")
+    by_flow = Plan(problem, plan._labels, "").island_table
+    return by_flow[["island", "bus_count", "load_mw", "reserve_mw"]].assign(
+        volume=by_flow["share"] * problem.total_volume,
+        S_maxflow=by_flow["shed_mw"],
+        S_losses=problem.with_settings(shed="losses").shedding(plan._labels),
+        S_ac=plan.ac.islands["shed_mw"] if plan.ac else np.nan,
+    ).to_dict("records")  # fmt: skip

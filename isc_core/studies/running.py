@@ -1,0 +1,92 @@
+"""Running cases on local processes or on a Dask cluster, through one interface."""
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import contextmanager
+from typing import Any
+
+from ..errors import InputError, IscError
+from ..progress import Monitor
+from ..threads import cores
+from .case import Record, failed
+
+CONNECT_SECONDS = 10
+# An idle worker ends itself after this long, so that none outlives a study that was killed.
+IDLE_SECONDS = 10
+WORKER_DIED = "The process that ran this case died each time; it may have run out of memory."
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[Executor]:
+    # loky, unlike multiprocessing, needs no `if __name__` guard in the user's script.
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(workers, timeout=IDLE_SECONDS)
+    try:
+        yield executor
+    except BaseException:
+        executor.shutdown(kill_workers=True)
+        raise
+    executor.shutdown()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A scheduler needs Dask: install this package with its 'cluster' extra.") from None
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"No Dask scheduler answers at {address} ({error}).") from None
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def run_all(
+    run: Callable[[Mapping[str, Any]], Record], cases: dict[int, dict[str, Any]], keep: Callable[[int, Record], None],
+    workers: int | None, scheduler: str | None, monitor: Monitor,
+) -> None:  # fmt: skip
+    """Hand each case's record to `keep` as soon as it is finished."""
+    waiting = dict(cases)
+
+    def drain(executor: Executor, numbers: list[int]) -> None:
+        futures = {executor.submit(run, waiting[number]): number for number in numbers}
+        while futures:
+            monitor.check()
+            for future in wait(futures, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                number = futures.pop(future)
+                keep(number, _outcome(future, waiting[number]))
+                del waiting[number]
+
+    if scheduler and waiting:
+        with _cluster(scheduler) as executor:
+            drain(executor, list(waiting))
+    while waiting:
+        count = min(workers or cores(), len(waiting))
+        try:
+            with _local(count) as executor:
+                drain(executor, list(waiting))
+        except BrokenExecutor:
+            # One of the cases in hand killed its process. Run each alone to tell which, if any.
+            for number in list(waiting)[:count]:
+                try:
+                    with _local(1) as executor:
+                        drain(executor, [number])
+                except BrokenExecutor:
+                    keep(number, failed(waiting.pop(number), WORKER_DIED))
+
+
+def _outcome(future: Future[Record], case: Mapping[str, Any]) -> Record:
+    try:
+        return future.result()
+    except BrokenExecutor:
+        raise
+    except Exception as error:
+        if type(error).__name__ == "KilledWorker":
+            return failed(case, WORKER_DIED)
+        raise IscError(
+            f"The workers could not run the study ({type(error).__name__}: {error}). Each needs this same version "
+            "of the package. Finished cases are kept: run it again to go on."
+        ) from None

@@ -1,0 +1,109 @@
+"""What a study's tables say, as smaller tables."""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from ..problem import SHARE_TOLERANCE
+from ..settings import STRATEGIES
+from .case import FINAL
+
+TIE = 1e-6
+MOST_OPENED = 15
+
+
+def by_strategy(plans: pd.DataFrame) -> pd.DataFrame:
+    """Wins go by F with AC shedding, as in the paper, where it was checked. A tie is shared."""
+    own = plans[plans["method"] != FINAL]
+    cost = own["F_ac"] if own["F_ac"].notna().any() else own["F"]
+    wins = cost <= cost.groupby(own["case"]).transform("min") + TIE
+    credit = (wins / wins.groupby(own["case"]).transform("sum")).groupby(own["method"]).sum()
+    methods = plans.groupby("method", sort=False)
+    summary = pd.DataFrame({"plans": methods["F"].count(), "solved_in_ac": methods["S_ac"].count()})
+    summary["win_percent"] = 100 * credit / max(credit.sum(), TIE)
+    summary = summary.join(methods[["C", "D", "S", "F", "S_ac", "F_ac"]].mean())
+    summary.insert(0, "description", summary.index.map({**STRATEGIES, FINAL: "The plan returned"}))
+    return summary.reset_index()
+
+
+def balance(cases: pd.DataFrame, max_share: float) -> pd.DataFrame:
+    shares = {name: cases[f"{name.lower()}_largest_share"].dropna() for name in ("HSC", "CSC")}
+    return pd.DataFrame(
+        [
+            {"method": name, "cases": len(share), "balanced": int((share <= max_share + SHARE_TOLERANCE).sum()),
+             "mean_largest_share": share.mean()}
+            for name, share in shares.items()
+        ]
+    )  # fmt: skip
+
+
+def gains(cases: pd.DataFrame, plans: pd.DataFrame) -> pd.DataFrame:
+    own, final = plans[plans["method"] != FINAL], plans[plans["method"] == FINAL].set_index("case")["F"]
+    greedy, exact = (own.groupby("case")[column].min() for column in ("F_greedy", "F"))
+    proven = cases[cases["proven"].eq(True)].set_index("case")["F_optimum"]
+    percents = {
+        "exact below greedy, each strategy": 1 - own["F"] / own["F_greedy"],
+        "best exact below best greedy": 1 - exact / greedy,
+        "final plan below best greedy": 1 - final / greedy,
+        "final plan below best exact": 1 - final / exact,
+        "best exact above the proven optimum": exact / proven - 1,
+        "final plan above the proven optimum": final / proven - 1,
+    }
+    finite = {name: 100 * values[np.isfinite(values)] for name, values in percents.items()}
+    return pd.DataFrame(
+        [(name, len(values), values.mean(), values.max()) for name, values in finite.items() if len(values)],
+        columns=["comparison", "count", "mean_percent", "most_percent"],
+    )
+
+
+def times(steps: pd.DataFrame) -> pd.DataFrame:
+    return steps.groupby("step", sort=False)["seconds"].agg(median_s="median", most_s="max").reset_index()
+
+
+def most_opened(opened: pd.DataFrame) -> pd.DataFrame:
+    counts = opened.groupby(["from", "to", "circuit"])["mw"].agg(cases="count", mean_mw="mean").reset_index()
+    return counts.sort_values("cases", ascending=False, kind="stable").head(MOST_OPENED)
+
+
+def _halves(islands: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By case, since the islands of one case are alike."""
+    solved = islands.dropna(subset="S_ac")
+    numbers = np.random.default_rng(seed).permutation(solved["case"].unique())
+    is_fitted = solved["case"].isin(numbers[: len(numbers) // 2])
+    return solved[is_fitted], solved[~is_fitted]
+
+
+def _predicted(islands: pd.DataFrame, a: float, b: float) -> np.ndarray:
+    shortfall, reserve, volume = (islands[name].to_numpy() for name in ("S_maxflow", "reserve_mw", "volume"))
+    return np.maximum(shortfall - a * reserve + b * volume, 0)
+
+
+def fit_regression(islands: pd.DataFrame, seed: int) -> tuple[float, float] | None:
+    """The a and b with the least absolute error on half of the cases."""
+    fitted = _halves(islands, seed)[0]
+    if not len(fitted):
+        return None
+    actual = fitted["S_ac"].to_numpy()
+
+    def error(terms: np.ndarray) -> float:
+        return float(np.abs(_predicted(fitted, *terms) - actual).mean())
+
+    # The error has kinks and plateaus, so a coarse grid finds the basin first.
+    start = min(np.array([(a, b) for a in np.linspace(0.02, 0.98, 13) for b in np.geomspace(1e-4, 0.5, 25)]), key=error)
+    a, b = minimize(error, start, method="Nelder-Mead", bounds=[(0, 1)] * 2, options={"xatol": 1e-6}).x
+    return round(float(a), 5), round(float(b), 5)
+
+
+def shedding_errors(islands: pd.DataFrame, seed: int) -> pd.DataFrame:
+    rows = []
+    if terms := fit_regression(islands, seed):
+        for half, part in zip(("fitting", "test"), _halves(islands, seed), strict=True):
+            models = {"maxflow": part["S_maxflow"], "losses": part["S_losses"], "regression": _predicted(part, *terms)}
+            for model, estimate in models.items():
+                actual = part["S_ac"].to_numpy()
+                correlation = np.corrcoef(estimate, actual)[0, 1] if np.ptp(estimate) and np.ptp(actual) else np.nan
+                errors = np.abs(estimate - actual).mean()
+                rows.append((half, model, len(part), np.mean(estimate), actual.mean(), errors, correlation))
+    return pd.DataFrame(
+        rows, columns=["half", "model", "islands", "mean_estimate_mw", "mean_ac_mw", "mean_error_mw", "correlation"]
+    )

@@ -1,0 +1,93 @@
+"""The paper's experiment: split a grid under many disturbances, and check each plan in AC."""
+
+import json
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from .arrays import digest
+from .conflicts import refuse_impossible
+from .errors import InputError, NoValidPlan
+from .grid.model import Grid, whole_number
+from .io.files import PathLike, write_whole
+from .optimum import refuse_large
+from .problem import Problem
+from .progress import Monitor, OnProgress
+from .settings import settings_from
+from .studies.case import Record, run_case
+from .studies.folder import FORMAT, Study, case_path, claim, finished, load_study, write_tables
+from .studies.running import run_all
+from .studies.scenarios import drawn_cases, listed_cases
+
+
+def study(
+    grid: Grid,
+    folder: PathLike,
+    scenarios: int = 100,
+    *,
+    lines: int = 5,
+    generators: int = 5,
+    demand: tuple[float, float] = (1.0, 2.0),
+    contingencies: Any = None,
+    ac: bool = True,
+    optimum: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: OnProgress | None = None,
+    cancel: Event | None = None,
+    **settings: Any,
+) -> Study:
+    """Run a study in `folder`, or resume the one there. Finished cases are never repeated.
+
+    Each of the `scenarios` trips random `lines` and `generators` and scales demand by a factor in
+    the range `demand`. `contingencies`, a table with the columns name, lines, generators and
+    demand, takes their place. `optimum` also solves each case's full-grid MILP. Cases run in
+    `workers` local processes, or on the Dask cluster at `scheduler`. The other keywords are `split`'s.
+    """
+    folder, monitor, chosen = Path(folder), Monitor(progress, cancel), settings_from(settings)
+    if workers is not None and whole_number(workers, "workers") < 1:
+        raise InputError(f"workers must be at least 1, not {workers}.")
+    problem = Problem(grid, chosen, monitor)
+    with suppress(NoValidPlan):  # a disturbed state may still have a plan
+        refuse_impossible(problem)
+    if optimum:
+        refuse_large(problem)
+    if contingencies is None:
+        cases = drawn_cases(grid, scenarios, chosen.seed, lines, generators, demand)
+    else:
+        cases = listed_cases(contingencies)
+    manifest = {"format": FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
+    claim(folder, manifest | {"ac": bool(ac), "optimum": bool(optimum), "cases": cases})
+
+    done = set(finished(folder, len(cases)))
+
+    def report() -> None:
+        monitor.report(f"{len(done)} of {len(cases)} cases finished", len(done) / len(cases))
+
+    def keep(number: int, record: Record) -> None:
+        write_whole(case_path(folder, number), json.dumps(record))
+        done.add(number)
+        report()
+
+    report()
+    waiting = {number: case for number, case in enumerate(cases, 1) if number not in done}
+    run = partial(run_case, grid, settings=chosen.to_dict(), ac=ac, prove=optimum)
+    run_all(run, waiting, keep, workers, scheduler, monitor)
+    result = load_study(folder)
+    write_tables(folder, result)
+    return result
+
+
+def _identity(grid: Grid) -> str:
+    """The network and its data, to the precision that survives a change of machine."""
+    columns = (
+        grid.buses[["pd", "qd", "gs", "bs", "vmin", "vmax"]],
+        grid.generators[["on", "pg", "pmin", "pmax", "qmin", "qmax", "inertia"]],
+        grid.branches[["on", "r", "x", "b_from", "tap", "shift", "rate"]],
+    )
+    values = np.concatenate([frame.to_numpy(float).ravel() for frame in columns])
+    return f"{grid._fingerprint}-{digest((np.nan_to_num(values, posinf=9e9, neginf=-9e9).round(5) + 0).astype('<f4')).hex()}"
