@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Floats, Ints
+from .compiling import COMPILING, is_compiled
 from .grid.model import Grid
 from .plan import Plan, found_plan, ranking
 from .problem import Problem, Score
@@ -66,9 +67,9 @@ def pareto(
     chosen = settings_from({"k": k, **settings})
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
     with workers() as pool:
+        monitor.report("Finding the first plans" if is_compiled() else COMPILING, 0)
         problem = Problem(grid, chosen, monitor)
         search, archive = Search(problem, pool, monitor.silent()), _Archive(problem)
-        monitor.report("Finding the first plans", 0)
         archive.add((plan._labels, plan._score) for plan in search.run())
         archive.add((labels, problem.score(labels)) for run in search.runs.values() for labels in run._records)
         archive.add_passed(search.refiner)

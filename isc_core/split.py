@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .compiling import COMPILING, is_compiled
 from .conflicts import none_found, refuse_impossible
 from .grid.model import Grid
 from .plan import Plan, found_plan, ranking
@@ -54,6 +55,7 @@ def split(
     chosen = settings_from({"k": k, **settings})
     searching = monitor.limited_to(chosen.time_limit).part(0, 0.2 if ac else 1)
     with workers() as pool:
+        monitor.report("Preparing" if is_compiled() else COMPILING, 0)
         search = Search(Problem(grid, chosen, monitor), pool, searching)
         plans = search.run()
     if ac:
@@ -77,7 +79,6 @@ class Search:
 
     def run(self) -> list[Plan]:
         """The best few distinct plans."""
-        self.monitor.report("Preparing", 0)
         if self.refiner:
             # A first plan at once, for whoever is dragging a slider.
             for labels, origin in exact_starts(self.problem, self.refiner):

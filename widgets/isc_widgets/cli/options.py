@@ -1,0 +1,129 @@
+"""The command's options. Those for settings carry the names of `split`'s keywords."""
+
+import argparse
+import re
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # No abbreviations: a new option would make an old script's abbreviation ambiguous.
+        super().__init__(allow_abbrev=False, **keywords)
+        # Lets "--weights -1,1,1" reach the check that names the fault.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    def parse(text: str) -> list[Any]:
+        try:
+            return [kind(item.strip()) for item in text.split(",") if item.strip()]
+        except ValueError:
+            what = "whole numbers" if kind is int else "numbers"
+            raise argparse.ArgumentTypeError(f"{text!r} is not a list of {what} with commas between") from None
+
+    return parse
+
+
+def _add_grid(parser: Parser, optional: bool = False) -> None:
+    what = "a built-in name (see isc cases), or a .m, .mat, .raw, .json or .xlsx file"
+    parser.add_argument("case", metavar="CASE", nargs="?" if optional else None, help=what)
+    add = parser.add_argument_group("grid").add_argument
+    add("--inertia", metavar="FILE", help="a .dyr file, a table of bus and H, or case9 or case39")
+    add("--coordinates", metavar="FILE", help="a table of bus, x and y")
+    add("--trip-line", metavar="3-4[:CIRCUIT],…", type=listed(str), action="extend", default=[], help="lines to trip first")
+    add("--trip-generator", metavar="BUS[:ID],…", type=listed(str), action="extend", default=[], help="generators to trip first")
+    add("--scale-demand", metavar="FACTOR", type=float, default=1.0, help="multiply all loads first")
+
+
+def _add_settings(parser: Parser) -> None:
+    add = parser.add_argument_group("settings", argument_default=argparse.SUPPRESS).add_argument
+    add("-k", "--k", type=int, help="number of islands (4)")
+    add("--weights", metavar="C,D,S", type=listed(float), help="α for coherency, disruption and shedding (1,1,1)")
+    add("--eci-weight", metavar="α", type=float, help="α for electrical cohesiveness; may be negative (0)")
+    add("--max-share", metavar="W", type=float, help="largest island's share of the volume (1.5/K)")
+    add("--min-share", metavar="SHARE", type=float, help="smallest island's share (0.2/K)")
+    add("--granularity", metavar="R[,R2,R3,R4]", type=listed(float), help="fine clusters for each island (4)")
+    add("--ramp", metavar="SHARE", type=float, help="share of Pmax that a generator can add (0.02)")
+    add("--shed", metavar="MODEL", help="excess, maxflow, losses (default) or regression; evaluate also takes dc and ac")
+    add("--regression", metavar="A,B", type=listed(float), help="for --shed regression; a study fits them")
+    add("--volume", metavar="KIND", help="flow (default) or capacity")
+    add("--group", metavar="BUS,…", dest="groups", type=listed(int), action="append", help="a coherent group; repeat for each")
+    add("--groups", metavar="FILE", dest="groups_file", help="a table of bus and group")
+    add("--keep-closed", metavar="3-4[:CIRCUIT],…", type=listed(str), action="extend", help="lines that cannot be opened")
+    add("--black-start", metavar="BUS,…", type=listed(int), action="extend", help="each island holds one of these")
+    add("--strategies", metavar="I,II,…", type=listed(str), help="which of I to VII to run (all)")
+    add("--solver", metavar="NAME", help="for step 2: enumeration (default), milp or greedy")
+    add("--linkage", metavar="KIND", help="auto (default), or exact at any size")
+    add("--refine", action=argparse.BooleanOptionalAction, help="step 3, refinement on the full grid (on)")
+    add("--effort", metavar="FACTOR", type=float, help="work spent on refinement (1)")
+    add("--seed", type=int, help="(0)")
+    add("--time-limit", metavar="SECONDS", type=float, help="stop early with the best plan so far")
+
+
+def _add_plan_output(parser: Parser) -> None:
+    parser.add_argument("--ac", action="store_true", help="check in AC; split then ranks its best few plans by it")
+    add = parser.add_argument_group("files to write").add_argument
+    add("-o", "--output", metavar="FILE", help="the plan file (JSON)")
+    add("--csv", metavar="FILE", help="the switching list")
+    add("--report", metavar="FILE", help="a self-contained HTML report")
+    add("--figures", metavar="FILE", help="figures for print (PDF)")
+    add("--matpower", metavar="FILE", help="the split grid as a MATPOWER case (.m or .mat)")
+
+
+def _add_server(parser: Parser, port: int) -> None:
+    parser.add_argument("--port", type=int, help=f"(the first free one from {port})")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+
+
+def build_parser() -> Parser:
+    parser = Parser(prog="isc", description="Controlled islanding: split a power grid into islands that survive.")
+    parser.add_argument("--version", action="version", version=f"isc {version('isc-workbench')}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, parser_class=Parser)
+
+    def command(name: str, summary: str, prints: bool = True) -> Parser:
+        added = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        if prints:
+            added.add_argument("--json", action="store_true", help="print only JSON")
+        return added
+
+    command("cases", "list the built-in grids")
+    _add_grid(command("info", "describe a grid, and what was assumed in reading it"))
+
+    split = command("split", "find a plan")
+    evaluate = command("evaluate", "score a saved plan or your own islands")
+    pareto = command("pareto", "find the trade-offs between C, D and S")
+    study = command("study", "split under many disturbances; run it again to resume")
+    dashboard = command("dashboard", "serve the workbench to your browser", prints=False)
+    for each in (split, evaluate, pareto, study, dashboard):
+        _add_grid(each, optional=each is dashboard)
+        _add_settings(each)
+
+    split.add_argument("--optimum", action="store_true", help="also solve the full-grid MILP and give its bound")
+    evaluate.add_argument("plan", metavar="PLAN", help="a plan file, or a table of bus and island")
+    _add_plan_output(split)
+    _add_plan_output(evaluate)
+    pareto.add_argument("-o", "--output", metavar="FILE", help="write the plans as JSON")
+
+    add = study.add_argument
+    add("-o", "--output", metavar="DIR", required=True, help="the study's folder")
+    add("--scenarios", metavar="N", type=int, default=100, help="number of random cases (100)")
+    add("--lines", metavar="N", type=int, default=5, help="lines out in each (5)")
+    add("--generators", metavar="N", type=int, default=5, help="generators off in each (5)")
+    add("--demand", metavar="LOW,HIGH", type=listed(float), default=[1.0, 2.0], help="range of the demand factor (1,2)")
+    add("--contingencies", metavar="FILE", help="your own cases: a table of name, lines, generators and demand")
+    add("--ac", action=argparse.BooleanOptionalAction, default=True, help="check every plan in AC (on)")
+    add("--optimum", action="store_true", help="also solve each case's full-grid MILP")
+    add("--workers", metavar="N", type=int, help="local processes (one a core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
+
+    dashboard.add_argument("--plan", metavar="FILE", help="show this plan to operators, read-only")
+    _add_server(dashboard, 8866)
+    lab = command("lab", "copy the lessons to a folder and open JupyterLab", prints=False)
+    lab.add_argument("folder", metavar="FOLDER", nargs="?", default="isc-lessons", help="(isc-lessons)")
+    _add_server(lab, 8888)
+    return parser

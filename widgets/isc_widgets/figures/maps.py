@@ -1,0 +1,175 @@
+"""Maps of a grid's islands."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from isc_core import Plan, Result
+from isc_core.arrays import Ints, totals
+
+from ..colours import ALERT, FAINT, INK, MUTED, first_colours
+from ..plot import Figure
+from ..scenes import MapScene
+from .style import HIDDEN, Trace, caption, figure, indexed, message, paths, points, ring, scatter_type, text
+
+LABELLED_UP_TO = 130
+# On finding a bus in a large grid, the view closes in on about this many.
+BUSES_IN_FOCUS = 150
+
+
+def island_map(
+    plan: Plan,
+    *,
+    colours: Sequence[str] | None = None,
+    highlight: Sequence[int] = (),
+    focus: int | None = None,
+    title: str = "",
+    compact: bool = False,
+) -> Figure:
+    """Buses by island, with the lines to open marked. Rings the buses in `highlight`, and zooms to `focus`."""
+    grid, scene = plan.grid, MapScene(plan)
+    colours = list(colours or first_colours(scene.count))
+    mark = scene.mark * (0.65 if compact else 1)
+    traces = _lines(scene, colours, mark) + _line_marks(plan, scene, mark, compact) + _buses(plan, scene, colours, mark, compact)
+    rows = [grid._row_of_bus[bus] for bus in highlight if bus in grid._row_of_bus]
+    traces.append(points(scene.places[rows]) | {"marker": ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))})
+    for trace in traces:
+        trace["type"] = scatter_type(len(grid.buses))
+
+    axes: dict[str, Any] = {"xaxis": dict(HIDDEN), "yaxis": HIDDEN | {"scaleanchor": "x"}}
+    if focus in grid._row_of_bus and len(grid.buses) > 2 * BUSES_IN_FOCUS:
+        middle = scene.places[grid._row_of_bus[focus]]
+        reach = np.sort(np.linalg.norm(scene.places - middle, axis=1))[BUSES_IN_FOCUS]
+        for axis, centre in zip(axes.values(), middle, strict=True):
+            axis["range"] = [centre - reach, centre + reach]
+    return figure(
+        traces, title, **axes, dragmode="pan", uirevision=f"{grid._fingerprint} {scene.places[0]} {focus}",
+        annotations=[] if compact else _badges(scene, colours),
+        margin={"l": 2, "r": 2, "t": 26 if title else 2, "b": 2 if compact else 26},
+        legend={"itemclick": False, "itemdoubleclick": False, "itemsizing": "constant"},
+    )  # fmt: skip
+
+
+def _lines(scene: MapScene, colours: list[str], mark: float) -> list[Trace]:
+    width = float(np.clip(mark / 6, 0.6, 2))
+    traces = [paths(scene.segments(scene.lines_of(-1)), FAINT, width)]
+    traces += [paths(scene.segments(scene.lines_of(i)), colours[i], width) | {"opacity": 0.5} for i in range(scene.count)]
+    return [*traces, paths(scene.segments(scene.opened), ALERT, max(width * 1.3, 1.2))]
+
+
+def _line_marks(plan: Plan, scene: MapScene, mark: float, compact: bool) -> list[Trace]:
+    """The middle of each line, which is what a click on it finds."""
+    grid, network = plan.grid, plan._problem.network
+    flows = np.zeros(len(scene.on))
+    flows[network.branch.rows] = network.flows
+    details = np.column_stack([np.arange(len(flows)), grid._branch_ends, flows])
+    size = float(np.clip(mark * 1.1, 6, 13))
+    kinds = (
+        ("", scene.on & ~scene.opened & ~scene.kept & (not compact), {"size": 2, "color": "rgba(0,0,0,0)"}),
+        ("Out of service", ~scene.on, {"symbol": "circle-x-open", "size": size, "color": MUTED}),
+        ("Kept closed", scene.kept & ~scene.opened, {"symbol": "diamond", "size": size, "color": INK}),
+        ("Line to open", scene.opened, {"symbol": "x", "size": size, "color": ALERT, "line": {"color": "white", "width": 0.7}}),
+    )
+    traces = [paths(scene.segments(~scene.on), MUTED, 1, dash="dot")]
+    for name, chosen, marker in kinds:
+        hover = "<b>Line %{customdata[1]:d}-%{customdata[2]:d}</b><br>%{customdata[3]:,.1f} MW<br>" + name
+        traces.append(
+            points(scene.segments(chosen).mean(axis=1))
+            | {"marker": marker, "meta": "line", "customdata": details[chosen], "hovertemplate": hover}
+            | {"name": name, "showlegend": bool(name and chosen.any() and not compact)}
+        )
+    return traces
+
+
+def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact: bool) -> list[Trace]:
+    buses = plan.grid.buses
+    details = np.column_stack([buses["number"], buses["pd"], scene.generation, buses["vm"], scene.island + 1])
+    hover = (
+        "<b>Bus %{customdata[0]:d}</b> %{hovertext}<br>{where}<br>Load %{customdata[1]:,.1f} MW"
+        "<br>Generation %{customdata[2]:,.1f} MW<br>Voltage %{customdata[3]:.3f} p.u."
+    )
+    inside, traces = scene.shown & (scene.island >= 0), []
+    for name, chosen, symbol, size in (
+        ("Dead or already apart", scene.shown & ~inside, "circle", mark),
+        ("Bus", inside & ~scene.is_generator, "circle", mark),
+        ("Generator", inside & scene.is_generator, "square", mark * 1.25),
+    ):
+        where = "Island %{customdata[4]:d}" if inside[chosen].any() else name
+        names = buses["name"][chosen]
+        marker = {"symbol": symbol, "size": size, "line": {"color": "white", "width": 0.8 * (mark > 5)}}
+        trace = points(scene.places[chosen]) | {
+            "marker": marker | indexed(scene.island[chosen] + 1, [FAINT, *colours]),
+            "meta": "bus",
+            "customdata": details[chosen],
+            "hovertext": [text(each) for each in names] if names.astype(bool).any() else " ",
+            "hovertemplate": hover.replace("{where}", where),
+        }
+        if len(buses) <= (40 if compact else LABELLED_UP_TO):
+            trace |= {"mode": "markers+text", "text": buses["number"][chosen].astype(str).tolist()}
+            trace |= {"textposition": "top right", "textfont": {"size": 12 if mark > 14 else 9, "color": MUTED}}
+        key = {"x": [None], "y": [None], "mode": "markers", "name": name, "showlegend": bool(chosen.any() and not compact)}
+        traces += [trace, key | {"marker": {"symbol": symbol, "color": MUTED if inside[chosen].any() else FAINT}}]
+    return traces
+
+
+def _badges(scene: MapScene, colours: list[str]) -> list[dict[str, Any]]:
+    return [
+        dict(zip("xy", scene.centre(island).tolist(), strict=True))
+        | {"text": f"<b> {island + 1} </b>", "showarrow": False, "font": {"size": 13, "color": INK}}
+        | {"bgcolor": "white", "bordercolor": colours[island], "borderwidth": 2, "opacity": 0.92}
+        for island in range(scene.count)
+    ]
+
+
+def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | None = None) -> Figure:
+    """One strategy's fine partition, its aggregated grid, and the islands that step 2 made of it."""
+    run = result.runs[strategy]
+    if run.fine is None:
+        return message(f"Strategy {strategy} has no fine partition: {run.failure}.")
+    colours = list(colours or first_colours(result.best.settings.k))
+    fine = MapScene(result.best, run.fine)
+    panels = [_plain_map(fine, first_colours(fine.count)), _aggregated(result, strategy, fine, colours)]
+    panels.append(_plain_map(MapScene(run.plan), colours) if run.plan else [])
+    titles = [f"Step 1: {fine.count} fine clusters", "Step 2: the aggregated grid"]
+    titles.append(f"Result: F = {run.plan.metrics['F']:,.1f}" if run.plan else "Result: no valid plan")
+
+    layout: dict[str, Any] = {"annotations": [caption(title, index / 3) for index, title in enumerate(titles)]}
+    for index, (panel, name) in enumerate(zip(panels, ("", "2", "3"), strict=True)):
+        layout[f"xaxis{name}"] = HIDDEN | {"domain": [index / 3, (index + 0.96) / 3], "anchor": f"y{name}"}
+        layout[f"yaxis{name}"] = HIDDEN | {"anchor": f"x{name}", "scaleanchor": f"x{name}"}
+        for trace in panel:
+            trace |= {"xaxis": f"x{name}", "yaxis": f"y{name}"}
+    if not run.plan:
+        words = "<br>".join(textwrap.wrap(text(run.failure[0].upper() + run.failure[1:] + "."), 40))
+        layout["annotations"].append(caption("", 2 / 3) | {"text": words, "y": 0.5, "align": "left", "font": {"color": MUTED}})
+    return figure([trace for panel in panels for trace in panel], dragmode="pan", margin={"t": 22, "b": 2}, **layout)
+
+
+def _plain_map(scene: MapScene, colours: list[str]) -> list[Trace]:
+    inside = scene.shown & (scene.island >= 0)
+    marker = {"size": max(scene.mark * 0.6, 2)} | indexed(scene.island[inside], colours)
+    traces = [
+        paths(scene.segments(scene.on & ~scene.opened), FAINT, 0.7),
+        points(scene.places[inside]) | {"marker": marker},
+        paths(scene.segments(scene.opened), ALERT, 1),
+    ]
+    return [trace | {"type": scatter_type(len(inside))} for trace in traces]
+
+
+def _aggregated(result: Result, strategy: str, scene: MapScene, colours: list[str]) -> list[Trace]:
+    run = result.runs[strategy]
+    if run._aggregate is None or (tables := run.aggregated()) is None:
+        return []
+    (vertices, edges), vertex = tables, run._aggregate.vertex
+    own = scene.places[result.best._problem.network.bus.rows]
+    centres = np.column_stack([totals(vertex, axis) / np.bincount(vertex) for axis in own.T])
+    island: Ints = vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
+    traces = []
+    for (tail, head), flow in zip(edges[["from", "to"]].to_numpy(), edges["mw"], strict=True):
+        width = 0.7 + 4 * np.sqrt(flow / max(edges["mw"].max(), 1e-9))
+        traces.append(paths(centres[None, [tail, head]], ALERT if island[tail] != island[head] else FAINT, width))
+    marker = {"size": 6 + 44 * np.sqrt(vertices["share"].to_numpy()), "opacity": 1, "line": {"color": "white", "width": 1}}
+    hover = [f"{row.bus_count} buses, {row.share:.1%} of the volume" for row in vertices.itertuples()]
+    return [*traces, points(centres) | {"marker": marker | indexed(island, [MUTED, *colours]), "hovertext": hover}]

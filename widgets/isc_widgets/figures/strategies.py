@@ -1,0 +1,43 @@
+"""What each strategy gave, and what refinement added."""
+
+import numpy as np
+
+from isc_core import Result
+
+from ..colours import INK, METRIC_COLOURS, MUTED
+from ..plot import Figure
+from .style import figure
+
+NAMES = {"C": "Coherency", "D": "Disruption", "S": "Shedding"}
+
+
+def strategy_bars(result: Result) -> Figure:
+    """Weighted C, D and S of each strategy's plan and of the final one."""
+    plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
+    traces = [
+        {
+            "type": "bar", "x": list(plans), "name": f"{NAMES[metric]} α·{metric}", "showlegend": True,
+            "y": [weight * plan.metrics[metric] if plan else 0 for plan in plans.values()],
+            "marker": {"color": METRIC_COLOURS[metric]}, "meta": "strategy", "customdata": np.arange(len(plans)),
+            "hovertemplate": f"%{{x}}: α·{metric} = %{{y:,.1f}}",
+        }
+        for metric, weight in zip("CDS", result.best.settings.weights, strict=True)
+    ]  # fmt: skip
+    refined = result.strategies["F_refined"].dropna()
+    if len(refined) and not result.best.settings.eci_weight:
+        traces.append(
+            {
+                "x": refined.index.tolist(), "y": refined.tolist(), "mode": "markers", "name": "Refined",
+                "marker": {"symbol": "diamond", "size": 8, "color": "white", "line": {"color": INK, "width": 1.2}},
+                "showlegend": True, "hovertemplate": "%{x} refined: F = %{y:,.1f}",
+            }
+        )  # fmt: skip
+    failures = [
+        {"x": place, "y": 0, "text": "no plan", "textangle": -90, "yanchor": "bottom", "showarrow": False, "font": {"color": MUTED}}
+        for place, plan in enumerate(plans.values())
+        if plan is None
+    ]
+    return figure(
+        traces, "Total cost F by strategy", barmode="stack", annotations=failures, dragmode=False,
+        xaxis={"type": "category"}, legend={"traceorder": "normal"}, margin={"b": 46},
+    )  # fmt: skip

@@ -1,0 +1,73 @@
+"""The one widget that shows plotly figures. plotly's own ships 5 MB a figure, and several drop updates."""
+
+import gzip
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import anywidget
+import plotly.graph_objects as go
+import traitlets
+from plotly.offline import get_plotlyjs
+
+STATIC = Path(__file__).parent / "static"
+# Grid data is sensitive, so the button that uploads a chart to plotly's cloud is off.
+CONFIG = {
+    "showSendToCloud": False,
+    "displaylogo": False,
+    "typesetMath": False,
+    "scrollZoom": True,
+    "modeBarButtonsToRemove": ["lasso2d", "autoScale2d", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
+}
+
+
+@cache
+def _library() -> bytes:
+    return gzip.compress(get_plotlyjs().encode(), 1)
+
+
+class Plot(anywidget.AnyWidget):
+    """Shows a plotly figure, and keeps its zoom when `show` replaces it."""
+
+    _esm = (STATIC / "plot.js").read_text(encoding="utf-8")
+    _figure = traitlets.Unicode().tag(sync=True)
+    _config = traitlets.Dict(CONFIG).tag(sync=True)
+
+    def __init__(self, figure: go.Figure | None = None, height: str = "420px") -> None:
+        super().__init__(layout={"height": height, "min_width": "0"})
+        self._listeners: list[Callable[[str, list[int]], object]] = []
+        self.on_msg(self._receive)
+        if figure is not None:
+            self.show(figure)
+
+    def show(self, figure: go.Figure) -> None:
+        self._figure = figure.to_json(validate=False)
+
+    def on_pick(self, listener: Callable[[str, list[int]], object]) -> None:
+        """Call `listener(kind, keys)` on a click or box selection: a trace's `meta` and its points' custom data."""
+        self._listeners.append(listener)
+
+    def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
+        if message.get("event") == "library":
+            self.send({"event": "library"}, [_library()])
+        elif points := message.get("points"):
+            # A box also covers the middles of lines, which are not what was meant.
+            kind = "bus" if any(point.get("kind") == "bus" for point in points) else points[0].get("kind")
+            for listener in self._listeners:
+                listener(kind, [int(point["key"]) for point in points if point.get("kind") == kind])
+
+
+class Figure(go.Figure):
+    """A plotly figure that never offers the cloud upload, in a notebook or in its HTML."""
+
+    def _ipython_display_(self) -> None:
+        from IPython.display import display
+
+        display(Plot(self))
+
+    def to_html(self, *arguments: Any, **keywords: Any) -> str:
+        return str(super().to_html(*arguments, **({} if arguments else {"config": CONFIG}) | keywords))
+
+    def write_html(self, file: Any, **keywords: Any) -> None:
+        super().write_html(file, **{"config": CONFIG} | keywords)

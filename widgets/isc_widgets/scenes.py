@@ -1,0 +1,96 @@
+"""What a map and a dendrogram consist of, for plotly and matplotlib alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster import hierarchy
+
+from isc_core import Plan, Spectrum
+from isc_core.arrays import Bools, Floats, Ints, totals
+
+from .colours import island_of_rows
+from .layout import positions
+
+MOST_LEAVES = 48
+
+
+class MapScene:
+    """Arrays follow the rows of the grid's bus and branch tables."""
+
+    def __init__(self, plan: Plan, labels: Ints | None = None) -> None:
+        """`labels` stand in for the plan's islands, to draw a fine partition."""
+        grid, network = plan.grid, plan._problem.network
+        self.places, self.island = positions(grid), island_of_rows(plan)
+        if labels is not None:
+            self.island[network.bus.rows] = labels
+        self.ends: Ints = grid.branches[["from_bus", "to_bus"]].to_numpy()
+        self.shown: Bools = ~grid.buses["hidden"].to_numpy()
+        self.on: Bools = grid.branches["on"].to_numpy()
+        sides = self.island[self.ends]
+        self.opened: Bools = self.on & (sides[:, 0] != sides[:, 1])
+        self.kept = np.isin(np.arange(len(self.on)), network.branch.rows[plan._problem.closed & ~network.branch.fixed])
+        units = grid.generators[grid.generators["on"]]
+        self.generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(self.island))
+        self.is_generator = np.isin(np.arange(len(self.island)), units["bus"][units["regulates"] & (units["pmax"] > 0)])
+        self.count = int(self.island.max()) + 1
+        # Marks shrink as grids grow.
+        self.mark = float(np.clip(75 / len(self.island) ** 0.42, 2.2, 17))
+
+    def lines_of(self, island: int) -> Bools:
+        return self.on & ~self.opened & (self.island[self.ends[:, 0]] == island)
+
+    def segments(self, branches: Bools) -> Floats:
+        return self.places[self.ends[branches]]
+
+    def centre(self, island: int) -> Floats:
+        """A place inside the island, even a curved one, and off its buses."""
+        inside = self.places[self.island == island]
+        spots = self.segments(self.lines_of(island)).mean(axis=1) if self.lines_of(island).any() else inside
+        return spots[np.argmin(np.linalg.norm(spots - np.median(inside, axis=0), axis=1))]
+
+
+@dataclass(frozen=True)
+class Tree:
+    """The top of a dendrogram. Nodes are numbered as in SciPy's linkage."""
+
+    place: dict[int, tuple[float, float]]
+    children: dict[int, tuple[int, int]]
+    tips: list[int]  # left to right
+    cut: float  # the height at which the clusters part
+
+
+def top_of_tree(spectrum: Spectrum) -> Tree:
+    linkage, leaves = spectrum.linkage, len(spectrum.linkage) + 1
+    clusters = int(spectrum.cluster.max()) + 1
+    first_shown = leaves + max(leaves - max(MOST_LEAVES, clusters), 0)
+    place: dict[int, tuple[float, float]] = {}
+    children, tips = {}, []
+
+    def visit(node: int) -> float:
+        if node < first_shown:
+            place[node] = (float(len(tips)), 0.0)
+            tips.append(node)
+        else:
+            left, right, height = linkage[node - leaves, :3]
+            children[node] = (int(left), int(right))
+            place[node] = ((visit(int(left)) + visit(int(right))) / 2, height)
+        return place[node][0]
+
+    visit(2 * leaves - 2)
+    heights = np.concatenate([[0], linkage[:, 2], [1.1 * linkage[:, 2].max(initial=1)]])
+    return Tree(place, children, tips, float(heights[leaves - clusters : leaves - clusters + 2].mean()))
+
+
+def buses_under(spectrum: Spectrum, nodes: list[int]) -> list[Ints]:
+    """For each node of the dendrogram, positions in `Result.buses`."""
+    leaf = np.where(spectrum.point >= 0, spectrum.leaf[spectrum.point], -1)
+    if not len(spectrum.linkage):
+        return [np.flatnonzero(leaf >= 0) for _ in nodes]
+    tree = hierarchy.to_tree(spectrum.linkage, rd=True)[1]
+    return [np.flatnonzero(np.isin(leaf, tree[node].pre_order())) for node in nodes]
+
+
+def island_of_points(spectrum: Spectrum, plan: Plan) -> Ints:
+    island = np.zeros(len(spectrum.vectors), dtype=np.int64)
+    island[spectrum.point[spectrum.point >= 0]] = plan._labels[spectrum.point >= 0]
+    return island

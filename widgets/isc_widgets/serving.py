@@ -1,0 +1,129 @@
+"""Starting Voilà and JupyterLab, on this machine only and behind a token."""
+
+import json
+import logging
+import os
+import pickle
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import webbrowser
+from pathlib import Path
+from typing import Any
+
+from isc_core import InputError
+from isc_core.compiling import COMPILING, compile_kernels, is_compiled
+from isc_core.io.files import shipped
+
+LOOPBACK = "127.0.0.1"
+# Names the file, private to this server, that holds the grid and settings each visitor starts with.
+PAGE_VARIABLE = "ISC_DASHBOARD_PAGE"
+IDLE_KERNEL_SECONDS = 1800
+# The browser itself refuses any request to another host.
+CONTENT_POLICY = (
+    "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'self'; form-action 'self'"
+)
+
+
+def _port(wanted: int | None, first: int) -> int:
+    if wanted is not None and not 0 <= wanted <= 65535:
+        raise InputError(f"A port is a number up to 65535, not {wanted}.")
+    for port in range(first, first + 50) if wanted is None else [wanted]:
+        with socket.socket() as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, int(os.name == "posix"))
+            try:
+                probe.bind((LOOPBACK, port))
+                return int(probe.getsockname()[1])
+            except OSError as error:
+                problem = error.strerror
+    raise InputError(f"Port {port} cannot be used ({problem}). Choose another with --port.")
+
+
+def _compile() -> None:
+    if not is_compiled():
+        print(f"{COMPILING}.", file=sys.stderr, flush=True)
+        compile_kernels()
+
+
+def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> None:
+    from tornado.ioloop import IOLoop
+    from traitlets.config import Config
+    from voila.app import Voila
+
+    port, token = _port(port, 8866), secrets.token_hex(24)
+    _compile()
+    with tempfile.TemporaryDirectory(prefix="isc-") as name:
+        notebook = _lay_out(Path(name), page)
+        config = Config()
+        config.Voila.update(
+            ip=LOOPBACK, port=port, port_retries=0, token=token, open_browser=False, log_level=logging.ERROR,
+            config_file_paths=[], connection_dir_root=name,
+            tornado_settings={"headers": {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"}},
+        )  # fmt: skip
+        config.VoilaConfiguration.update(template="isc", file_allowlist=[])
+        config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
+        server = Voila(config=config)
+        server.initialize([str(notebook)])
+        address = f"http://{LOOPBACK}:{port}/?token={token}"
+
+        def announce() -> None:
+            print(f"Open {address}", flush=True)
+            print("Anyone with this address can use the page. Ctrl-C stops it.", file=sys.stderr)
+            if browser:
+                IOLoop.current().run_in_executor(None, webbrowser.open, address)
+
+        IOLoop.current().add_callback(announce)
+        server.start()
+
+
+def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
+    """A served folder that holds only the notebook, and beside it our template, kernel and opening page."""
+    served, kernel = folder / "served", folder / "jupyter" / "kernels" / "python3"
+    template = folder / "jupyter" / "voila" / "templates" / "isc"
+    for made in (served, kernel, template):
+        made.mkdir(parents=True)
+    shutil.copy(Path(__file__).parent / "static" / "index.html.j2", template)
+    (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
+    # This interpreter, whatever other Python kernels the user has installed.
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
+    (folder / "page.pickle").write_bytes(pickle.dumps(page))
+    os.environ[PAGE_VARIABLE] = str(folder / "page.pickle")
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")]))
+    return Path(shutil.copy(shipped("isc_widgets", "notebooks") / "dashboard.ipynb", served))
+
+
+def copy_lessons(folder: Path) -> list[str]:
+    """Copy the notebooks and sample files that are not there yet, and name them."""
+    notebooks, data = shipped("isc_widgets", "notebooks"), shipped("isc_core", "data")
+    sources = {folder / path.name: path for path in notebooks.glob("*.ipynb")}
+    sources |= {folder / "data" / path.relative_to(data): path for path in data.rglob("*") if path.is_file()}
+    missing = sorted(target for target in sources if not os.path.lexists(target))
+    try:
+        for target in missing:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(sources[target], target)
+    except OSError as error:
+        raise InputError(f"The lessons cannot be copied to {folder} ({error.strerror}).") from None
+    return [target.name for target in missing]
+
+
+def open_lab(folder: Path, port: int | None, browser: bool) -> int:
+    port = _port(port, 8888)
+    print(f"Copied {len(copy_lessons(folder))} new files to {folder}; none was overwritten.", flush=True)
+    _compile()
+    command = [
+        sys.executable, "-m", "jupyterlab", f"--ip={LOOPBACK}", f"--port={port}", "--ServerApp.port_retries=0",
+        f"--ServerApp.root_dir={folder.resolve()}", "--LabApp.news_url=None",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
+    ]  # fmt: skip
+    command += ["--no-browser"] * (not browser) + ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    with subprocess.Popen(command) as server:
+        # Ctrl-C reaches JupyterLab itself, which asks before it stops.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda *_: server.terminate())
+        return server.wait()

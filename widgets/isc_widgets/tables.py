@@ -1,0 +1,200 @@
+"""Tables in the words that people read, shared by the page, the report and the command."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from isc_core import AcCheck, Plan, Result
+from isc_core.io.tables import csv_text
+
+METRICS = {
+    "C": "Coherency loss C",
+    "D": "Flow disruption D (MW)",
+    "S": "Load shedding S (MW)",
+    "ECI": "Cohesiveness ECI",
+    "F": "Total cost F",
+    "S_ac": "Shedding in AC (MW)",
+    "F_ac": "F with AC shedding",
+}
+UNSOLVED = "not solved"
+
+
+def number(value: Any, digits: int = 1) -> str:
+    """Small values keep three significant digits, since a feeder's megawatts are small."""
+    if pd.isna(value):
+        return ""
+    return f"{value:.3g}" if digits and 1e-4 < abs(value) < 1 else f"{value:z,.{digits}f}"
+
+
+def metric_text(plan: Plan, name: str) -> str:
+    return number(plan.metrics[name]) or UNSOLVED
+
+
+def _bus(numbers: pd.Series, names: pd.Series) -> list[str]:
+    return [f"{bus} {name}" if name and name != str(bus) else str(bus) for bus, name in zip(numbers, names, strict=True)]
+
+
+def switching_list(plan: Plan) -> pd.DataFrame:
+    opened = plan.open_branches
+    shown = pd.DataFrame(
+        {
+            "From bus": _bus(opened["from"], opened["from_name"]),
+            "To bus": _bus(opened["to"], opened["to_name"]),
+            "Circuit": opened["circuit"],
+            "Flow (MW)": opened["mw"].map(number),
+            "Islands": [f"{one} | {other}" for one, other in zip(opened["from_island"], opened["to_island"], strict=True)],
+        }
+    )
+    if "element" in opened:
+        shown["Element"] = opened["element"] + " " + opened["element_index"].astype(str)
+    return shown.assign(Name=opened["name"]) if opened["name"].astype(bool).any() else shown
+
+
+def switching_csv(plan: Plan) -> str:
+    """The switching list as CSV. Names that a spreadsheet would run as formulas stay text."""
+    return csv_text(plan.open_branches.round({"mw": 4}))
+
+
+def island_list(plan: Plan) -> pd.DataFrame:
+    islands = plan.island_table
+    shedding = "Shedding (MW)" if plan.settings.shed == "ac" else "Est. shedding (MW)"
+    megawatts = {
+        "Generation (MW)": "generation_mw", "Load (MW)": "load_mw", "Imbalance (MW)": "imbalance_mw",
+        "Reserve (MW)": "reserve_mw", shedding: "shed_mw", "AC shedding (MW)": "shed_ac_mw",
+    }  # fmt: skip
+    return pd.DataFrame(
+        {
+            "Island": islands["island"],
+            "Buses": islands["bus_count"],
+            **{
+                title: [number(value) or UNSOLVED for value in islands[column]]
+                for title, column in megawatts.items()
+                if column in islands
+            },
+            "Share": islands["share"].map("{:.1%}".format),
+        }
+    )
+
+
+def strategy_list(result: Result) -> pd.DataFrame:
+    runs = result.strategies
+    return pd.DataFrame(
+        {
+            "Strategy": runs.index + " " + runs["description"],
+            **{name: runs[name].map(number) for name in "CDSF"},
+            "F refined": runs["F_refined"].map(number),
+            "Time (s)": runs["seconds"].map("{:.2f}".format),
+        }
+    )
+
+
+def strategy_failures(result: Result) -> list[str]:
+    return [f"Strategy {name} has no plan: {run.failure}." for name, run in result.runs.items() if run.failure]
+
+
+def ac_island_list(ac: AcCheck) -> pd.DataFrame:
+    islands = ac.islands
+    return pd.DataFrame(
+        {
+            "Island": islands["island"],
+            "AC shedding (MW)": [number(value) or UNSOLVED for value in islands["shed_mw"]],
+            "Voltage (p.u.)": [
+                f"{row.vm_min:.3f} to {row.vm_max:.3f}" if row.solved else "" for row in islands.itertuples()
+            ],
+            "Highest loading": [
+                "" if not row.solved else "no ratings" if pd.isna(row.max_loading) else f"{row.max_loading:.0%}"
+                for row in islands.itertuples()
+            ],
+        }
+    )
+
+
+def ac_shedding_list(ac: AcCheck) -> pd.DataFrame:
+    shed = ac.buses[ac.buses["shed_mw"] > 0.005].sort_values("shed_mw", ascending=False)
+    return pd.DataFrame(
+        {"Bus": shed["bus"], "Island": shed["island"], "Load (MW)": shed["load_mw"].map(number), "Shed (MW)": shed["shed_mw"].map(number)}
+    )
+
+
+def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
+    moved = ac.generators[ac.generators["change_mw"].abs() > 0.05].sort_values("change_mw", key=abs, ascending=False)
+    return pd.DataFrame(
+        {
+            "Generator": [f"{bus}:{unit}" for bus, unit in zip(moved["bus"], moved["id"], strict=True)],
+            "Island": moved["island"],
+            "Before (MW)": moved["before_mw"].map(number),
+            "After (MW)": moved["mw"].map(number),
+        }
+    )
+
+
+def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
+    rows = []
+    for (island, limit), group in ac.limits.groupby(["island", "limit"], sort=False):
+        places = [place.rpartition(" ")[2] for place in group["where"][:6]]
+        rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6)))
+    return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
+
+
+def is_numeric(column: pd.Series) -> bool:
+    is_label = str(column.name).endswith(("bus", "At", "Name"))
+    return not is_label and bool(column.astype(str).str.fullmatch(rf"[-\d.,%e|: ]*|{UNSOLVED}").all())
+
+
+def chip(colour: str) -> str:
+    return f'<span class="isc-chip" style="background:{colour}"></span>'
+
+
+def html_table(frame: pd.DataFrame, colours: Sequence[str] = (), most: int | None = 300, empty: str = "None.") -> str:
+    """Every cell is escaped. With `colours`, an Island column gets each island's."""
+    if frame.empty:
+        return f'<p class="isc-muted">{escape(empty)}</p>'
+    kinds = [' class="isc-number"' if is_numeric(column) else "" for _, column in frame.items()]
+    head = "".join(f"<th{kind}>{escape(str(name))}</th>" for name, kind in zip(frame, kinds, strict=True))
+    rows = []
+    for row in frame[:most].itertuples(index=False):
+        cells = [
+            f"<td{kind}>{chip(colours[cell - 1]) if name == 'Island' and colours else ''}{escape(str(cell))}</td>"
+            for name, kind, cell in zip(frame, kinds, row, strict=True)
+        ]
+        rows.append(f"<tr>{''.join(cells)}</tr>")
+    rest = f'<p class="isc-muted">And {len(frame) - len(rows):,} more rows.</p>' * (len(frame) > len(rows))
+    return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>{rest}'
+
+
+def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:
+    return f'<ul class="{kind}">{"".join(f"<li>{escape(item)}</li>" for item in items)}</ul>' if items else ""
+
+
+def settings_line(plan: Plan) -> str:
+    settings, (least, most) = plan.settings, plan.settings.shares
+    constraints = (
+        (len(settings.groups), "groups"), (len(settings.keep_closed), "lines kept closed"),
+        (len(settings.black_start), "black-start buses"),
+    )  # fmt: skip
+    parts = [
+        f"K = {settings.k}",
+        "weights {:g}, {:g}, {:g}".format(*settings.weights),
+        f"shares {least:.1%} to {most:.1%}",
+        f"ramp {settings.ramp:.1%}",
+        *(f"{count} {what}" for count, what in constraints if count),
+    ]
+    return "; ".join(parts)
+
+
+def html_headline(plan: Plan) -> str:
+    """The strip of headline figures."""
+    estimate = "by AC" if plan.settings.shed == "ac" else "estimate"
+    cards = [("lines", "Lines to open", f"{len(plan._opened):,}", f"{len(plan._island_rows)} islands")]
+    cards += [
+        (name, title, metric_text(plan, name), estimate * (name == "S"))
+        for name, title in METRICS.items()
+        if name in plan.metrics and name != "F_ac"
+    ]
+    cells = "".join(
+        f'<div class="isc-card" data-metric="{name}"><span>{title}</span><b>{value}</b> <i>{aside}</i></div>'
+        for name, title, value, aside in cards
+    )
+    return f'<div class="isc-cards">{cells}</div>'
