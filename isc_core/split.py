@@ -26,6 +26,8 @@ from .threads import workers
 # Cycles of refinement: before step 1, for each strategy's plan, and in all at effort 1.
 FIRST_CYCLES, STRATEGY_CYCLES, CYCLES = 2, 4, 256
 FRESH_SHARE = 0.3
+# A cycle costs so little on a grid this small that it gets twice as many.
+SMALL_GRID = 500
 # While no plan is valid, the search goes on for up to this many times its effort.
 PERSISTENCE = 4
 PLANS_KEPT, PLANS_CHECKED_IN_AC = 5, 3
@@ -61,7 +63,9 @@ def split(
     if ac:
         finalists = plans[:PLANS_CHECKED_IN_AC]
         edges = np.linspace(0.2, 1, len(finalists) + 1)
-        plans = [plan._checked(monitor.part(*edges[index : index + 2])) for index, plan in enumerate(finalists)]
+        plans = [
+            plan._checked(monitor.part(*edges[index : index + 2])) for index, plan in enumerate(finalists)
+        ]
         plans.sort(key=lambda plan: np.nan_to_num(plan.metrics["F_ac"], nan=np.inf))
     monitor.report("Done", 1)
     return Result(plans, search.runs, time.perf_counter() - started)
@@ -112,7 +116,8 @@ class Search:
         for name, candidate in zip(plans, refiner.improve(starts, STRATEGY_CYCLES), strict=True):
             self.runs[name] = replace(self.runs[name], refined=self._plan(candidate))
 
-        cycles = max(round(CYCLES * self.problem.settings.effort), 1)
+        effort = self.problem.settings.effort * (2 if self.problem.network.size <= SMALL_GRID else 1)
+        cycles = max(round(CYCLES * effort), 1)
         for _ in range(PERSISTENCE):
             for done in refiner.evolve(cycles, FRESH_SHARE):
                 self._offer("Refining", 0.3 + 0.7 * done, self._better(refiner.best))

@@ -101,7 +101,9 @@ def table(columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
 
 
 def table_of_rows(columns: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    return table(columns, **{name: [row.get(name, default) for row in rows] for name, default in columns.items()})
+    return table(
+        columns, **{name: [row.get(name, default) for row in rows] for name, default in columns.items()}
+    )
 
 
 def whole_number(value: Any, what: str) -> int:

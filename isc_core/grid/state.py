@@ -65,7 +65,10 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
             f"{likely_cause(network, outcome)}"
         )
     shed = np.maximum(network.bus.pd, 0) @ (1 - outcome.point.served)
-    return outcome.point, f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed."
+    return (
+        outcome.point,
+        f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed.",
+    )
 
 
 def _with_defaults(grid: Grid) -> Grid:
@@ -121,7 +124,9 @@ def _with_pieces(grid: Grid) -> Grid:
     load = totals(part, np.maximum(whole.bus.pd, 0))
     live = np.flatnonzero(totals(part, capacity) > 0)
     if not len(live):
-        raise InputError(f"{grid.name} has no generator in service with Pmax above 0, so nothing is energised.")
+        raise InputError(
+            f"{grid.name} has no generator in service with Pmax above 0, so nothing is energised."
+        )
     live = live[np.lexsort((-np.bincount(part)[live], -load[live]))]
     rank = np.full(len(load), DEAD)
     rank[live] = np.arange(len(live))
@@ -145,5 +150,7 @@ def _with_pieces(grid: Grid) -> Grid:
     ):
         if len(numbers := whole.bus.number[chosen & ~whole.bus.hidden]):
             megawatts = np.maximum(whole.bus.pd[chosen], 0).sum()
-            notes.append(f"{len(numbers)} buses with {megawatts:,.1f} MW {kind_of_piece}: {listing(numbers)}.")
+            notes.append(
+                f"{len(numbers)} buses with {megawatts:,.1f} MW {kind_of_piece}: {listing(numbers)}."
+            )
     return replace(grid, buses=buses, notes=tuple(notes))

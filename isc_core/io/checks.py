@@ -40,7 +40,11 @@ def checked(grid: Grid) -> Grid:
     numbers = grid.buses["number"].to_numpy()
     for frame, optional, describe in (
         (grid.buses, ("x", "y"), lambda row: f"bus {numbers[row]}"),
-        (grid.generators, ("inertia", "mbase"), lambda row: f"the generator at bus {numbers[grid.generators.bus[row]]}"),
+        (
+            grid.generators,
+            ("inertia", "mbase"),
+            lambda row: f"the generator at bus {numbers[grid.generators.bus[row]]}",
+        ),
         (grid.branches, (), lambda row: f"branch {grid._branch_names[row].rstrip(':')}"),
     ):
         for column, values in frame.select_dtypes(float).items():

@@ -73,14 +73,18 @@ def _read(case: Any) -> Grid:
     elif not os.path.exists(path) and not path.suffix:
         close = difflib.get_close_matches(str(case), builtin, 3)
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
-        raise InputError(f"{str(case)!r} is neither a file nor a built-in case.{hint} `isc cases` lists them.")
+        raise InputError(
+            f"{str(case)!r} is neither a file nor a built-in case.{hint} `isc cases` lists them."
+        )
     with reading(path) as content:
         return replace(checked(_reader(path.suffix.lower())(content, path.stem)), source=source)
 
 
 def _reader(suffix: str) -> Callable[[bytes, str], Grid]:
     if suffix in (".p", ".pkl", ".pickle"):
-        raise InputError("pickles can run code, so they are not read. Save the net with pandapower's to_json.")
+        raise InputError(
+            "pickles can run code, so they are not read. Save the net with pandapower's to_json."
+        )
     if suffix not in READERS:
         raise InputError(f"this kind of file is not read. Grid files end in {', '.join(READERS)}.")
     module, function = READERS[suffix]

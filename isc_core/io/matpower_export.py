@@ -42,7 +42,10 @@ def case_text(plan: Plan, name: str) -> str:
         f"mpc.baseMVA = {BASE_MVA:g};",
     ]
     for matrix in ("bus", "gen", "branch"):
-        rows = ("\t" + "\t".join(f"{value:.15g}" for value in row).replace("inf", "Inf") + ";" for row in fields[matrix].tolist())
+        rows = (
+            "\t" + "\t".join(f"{value:.15g}" for value in row).replace("inf", "Inf") + ";"
+            for row in fields[matrix].tolist()
+        )
         lines += [f"mpc.{matrix} = [", *rows, "];"]
     if any(fields["bus_name"]):
         quoted = (" ".join(bus_name.split()).replace("'", "''") for bus_name in fields["bus_name"])
@@ -58,7 +61,9 @@ def _fields(plan: Plan) -> dict[str, Any]:
     grid = islanded(plan)
     bus, gen, branch = grid.buses, grid.generators, grid.branches
     if branch[["r_asym", "x_asym"]][branch["on"]].to_numpy().any():
-        raise InputError("The grid has a branch whose impedance differs by direction, which MATPOWER cannot hold.")
+        raise InputError(
+            "The grid has a branch whose impedance differs by direction, which MATPOWER cannot hold."
+        )
     numbers = bus["number"].to_numpy() + _offset(grid)
     area = np.where(bus["piece"] > 0, bus["piece"], 0) + len(plan._island_rows) + 1
     area[plan._problem.network.bus.rows] = plan._labels + 1
@@ -67,7 +72,11 @@ def _fields(plan: Plan) -> dict[str, Any]:
     charging = np.where(branch["b_from"] == branch["b_to"], branch["b_from"], 0)
     shunts = []
     for own, part, shared in (("gs", "g", 0), ("bs", "b", charging)):
-        at_tail = totals(branch["from_bus"], branch["on"] * (branch[f"{part}_from"] - shared) / branch["tap"] ** 2, len(bus))
+        at_tail = totals(
+            branch["from_bus"],
+            branch["on"] * (branch[f"{part}_from"] - shared) / branch["tap"] ** 2,
+            len(bus),
+        )
         at_head = totals(branch["to_bus"], branch["on"] * (branch[f"{part}_to"] - shared), len(bus))
         shunts.append(bus[own] + BASE_MVA * (at_tail + at_head))
 

@@ -59,7 +59,9 @@ def read_json(content: bytes, name: str) -> Grid:
 def read_excel(content: bytes, name: str) -> Grid:
     workbook = open_workbook(content)
     if not {"bus", "parameters"} <= set(workbook.sheet_names):
-        raise InputError("it is not a workbook from pandapower's to_excel: it lacks the sheets bus and parameters.")
+        raise InputError(
+            "it is not a workbook from pandapower's to_excel: it lacks the sheets bus and parameters."
+        )
     with parsed_by("a pandapower workbook"):
         check_count(len(workbook.parse("bus", nrows=MAX_BUSES + 1)), MAX_BUSES, "buses")
         sheets = workbook.parse(None, index_col=0)
@@ -75,10 +77,15 @@ def read_excel(content: bytes, name: str) -> Grid:
     return _load(sheets, lambda sheet: sheet.select_dtypes(object).to_numpy().tolist(), build, name)
 
 
-def _load(tables: dict[str, Any], contents: Callable[[Any], Any], build: Callable[[dict[str, Any]], Any], name: str) -> Grid:
+def _load(
+    tables: dict[str, Any], contents: Callable[[Any], Any], build: Callable[[dict[str, Any]], Any], name: str
+) -> Grid:
     with parsed_by("a pandapower net"), quietly():
         plain = {key: table for key, table in tables.items() if _is_plain(contents(table))}
-        if essential := {"bus", "line", "trafo", "trafo3w", "load", "gen", "sgen", "ext_grid"} & tables.keys() - plain.keys():
+        if (
+            essential := {"bus", "line", "trafo", "trafo3w", "load", "gen", "sgen", "ext_grid"}
+            & tables.keys() - plain.keys()
+        ):
             raise InputError(f"its {min(essential)} table holds Python objects, which are not loaded.")
         net = build(plain)
     grid = from_net(net)
@@ -105,7 +112,9 @@ def _is_plain(value: Any) -> bool:
         if LEFT_OUT.fullmatch(module):
             return False
         if kind not in ALLOWED.get(module, ()) or not value.keys() <= KEYS:
-            raise InputError(f"it asks to load {module[:60]}.{kind[:60]}, which is not allowed: files are never executed.")
+            raise InputError(
+                f"it asks to load {module[:60]}.{kind[:60]}, which is not allowed: files are never executed."
+            )
         if kind in (*TABLES, "pandapowerNet") and isinstance(text := value.get("_object"), str):
             # Strictly, since pandas would take other text for a path, or parse it more leniently than we do.
             if not text.lstrip().startswith(("{", "[")):

@@ -21,7 +21,12 @@ from .files import parse_json, parsed_by
 LOADS = ("load", "motor", "asymmetric_load")
 # pandapower's lookup is an array as long as the highest bus index.
 HIGHEST_BUS_INDEX = 20_000_000
-ENDS = {"line": ("from_bus", "to_bus"), "impedance": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus"), "switch": ("bus", "element")}
+ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "switch": ("bus", "element"),
+}
 
 
 @contextmanager
@@ -62,10 +67,24 @@ def _check(net: Any) -> None:
         raise InputError(f"its buses need distinct indices from 0 to {HIGHEST_BUS_INDEX:,}.")
     if len(net.get("tcsc", ())) and net.tcsc["in_service"].any():
         raise InputError("tcsc elements are not read. Replace each by an impedance.")
-    for name in (*ENDS, *LOADS, "trafo3w", "gen", "sgen", "ext_grid", "storage", "shunt", "ward", "xward", "dcline"):
+    for name in (
+        *ENDS,
+        *LOADS,
+        "trafo3w",
+        "gen",
+        "sgen",
+        "ext_grid",
+        "storage",
+        "shunt",
+        "ward",
+        "xward",
+        "dcline",
+    ):
         for column in {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"} & set(net[name].columns):
             if len(lost := net[name][column][~net[name][column].isin(index)]):
-                raise InputError(f"{name} {lost.index[0]} is at bus {lost.iloc[0]}, which is not in the bus table.")
+                raise InputError(
+                    f"{name} {lost.index[0]} is at bus {lost.iloc[0]}, which is not in the bus table."
+                )
 
 
 def _column(frame: pd.DataFrame, name: str, default: Any) -> Floats:
@@ -105,14 +124,19 @@ class _Converter:
                 chosen = units.index[np.argmax(_column(units, "max_p_mw", units["p_mw"]))]
                 net.gen.loc[chosen, "slack"] = True
                 slacks.add(net.gen["bus"][chosen])
-                self.notes.append(f"There is no slack around bus {net.gen['bus'][chosen]}, so gen {chosen} was made one.")
+                self.notes.append(
+                    f"There is no slack around bus {net.gen['bus'][chosen]}, so gen {chosen} was made one."
+                )
             supplied |= bool(piece & slacks)
         if not supplied:
             raise InputError("it has no ext_grid or gen in service, so nothing is energised.")
 
     def power(self, name: str) -> tuple[Floats, Floats]:
         """Each element's MW and Mvar: as solved where it is energised, else as stated."""
-        frame, scale = self.net[name], _column(self.net[name], "scaling", 1) * self.net[name]["in_service"].to_numpy(bool)
+        frame, scale = (
+            self.net[name],
+            _column(self.net[name], "scaling", 1) * self.net[name]["in_service"].to_numpy(bool),
+        )
         if name in ("ward", "xward"):
             return _column(frame, "ps_mw", 0) * scale, _column(frame, "qs_mvar", 0) * scale
         stated = [
@@ -125,8 +149,13 @@ class _Converter:
             stated = [real, real * np.tan(np.arccos(_column(frame, "cos_phi", 1)))]
         if not self.solved or not len(frame):
             return stated[0], stated[1]
-        live, results = self.net.res_bus["vm_pu"][frame["bus"]].notna().to_numpy(), self.net[f"res_{name}"].reindex(frame.index)
-        real, reactive = (np.where(live, _column(results, c, 0), s) for c, s in zip(("p_mw", "q_mvar"), stated, strict=True))
+        live, results = (
+            self.net.res_bus["vm_pu"][frame["bus"]].notna().to_numpy(),
+            self.net[f"res_{name}"].reindex(frame.index),
+        )
+        real, reactive = (
+            np.where(live, _column(results, c, 0), s) for c, s in zip(("p_mw", "q_mvar"), stated, strict=True)
+        )
         return real, reactive
 
     def grid(self) -> Grid:
@@ -134,15 +163,29 @@ class _Converter:
         numbers, on = buses["number"].to_numpy(), buses["on"].to_numpy()
         load_mw = sum(self.power(name)[0] @ on[self.rows(net[name]["bus"])] for name in LOADS)
         aliases = {
-            int(bus): int(number) for bus, number in zip(net.bus.index, numbers[self.rows(net.bus.index)], strict=True) if bus != number
+            int(bus): int(number)
+            for bus, number in zip(net.bus.index, numbers[self.rows(net.bus.index)], strict=True)
+            if bus != number
         }
         generators = self._generators(buses)
         buses.loc[generators["bus"][generators["on"] & generators["regulates"]], "kind"] = PV
-        slacks = [*net.ext_grid["bus"][net.ext_grid["in_service"]], *net.gen["bus"][net.gen["in_service"] & net.gen["slack"]]]
+        slacks = [
+            *net.ext_grid["bus"][net.ext_grid["in_service"]],
+            *net.gen["bus"][net.gen["in_service"] & net.gen["slack"]],
+        ]
         buses.loc[self.rows(slacks), "kind"] = REFERENCE
-        grid = Grid(str(net.get("name") or "pandapower net"), buses, generators, self._branches(buses), load_mw, aliases=aliases)
+        grid = Grid(
+            str(net.get("name") or "pandapower net"),
+            buses,
+            generators,
+            self._branches(buses),
+            load_mw,
+            aliases=aliases,
+        )
         if aliases:
-            self.notes.append(f"Closed switches fuse {len(aliases)} buses with others; fused buses stay together.")
+            self.notes.append(
+                f"Closed switches fuse {len(aliases)} buses with others; fused buses stay together."
+            )
         if not self.solved:
             self.notes.append("pandapower's power flow does not converge on this net.")
         return replace(self._balanced(grid) if self.solved else grid, notes=tuple(self.notes))
@@ -165,10 +208,15 @@ class _Converter:
         drawn = np.zeros(size, dtype=complex)
         for name in (*LOADS, "ward", "xward", "storage"):
             real, reactive = self.power(name)
-            np.add.at(drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * (name != "storage" or real > 0))
+            np.add.at(
+                drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * (name != "storage" or real > 0)
+            )
         if len(links := net.dcline[net.dcline["in_service"]]):
             results, sent = net.res_dcline.reindex(links.index), _column(links, "p_mw", 0)
-            for end, stated in (("from", sent), ("to", links["loss_mw"] - sent * (1 - links["loss_percent"] / 100))):
+            for end, stated in (
+                ("from", sent),
+                ("to", links["loss_mw"] - sent * (1 - links["loss_percent"] / 100)),
+            ):
                 power = _column(results, f"p_{end}_mw", stated) + 1j * _column(results, f"q_{end}_mvar", 0)
                 np.add.at(drawn, self.rows(links[f"{end}_bus"]), power)
             self.notes.append(f"{len(links)} DC lines are taken as fixed injections at their ends.")
@@ -185,14 +233,18 @@ class _Converter:
 
         def add(name: str, frame: pd.DataFrame, rows: Ints, **columns: Any) -> None:
             on = frame["in_service"].to_numpy(bool) & columns.pop("on", True)
-            parts.append(table(GENERATOR_COLUMNS, bus=rows, on=on, element=name, element_index=frame.index, **columns))
+            parts.append(
+                table(GENERATOR_COLUMNS, bus=rows, on=on, element=name, element_index=frame.index, **columns)
+            )
 
         for name in ("ext_grid", "gen"):
             frame, (real, reactive) = net[name], self.power(name)
             is_slack = frame["slack"].to_numpy(bool) if name == "gen" else np.ones(len(frame), dtype=bool)
             rated = _column(frame, "max_p_mw", _column(frame, "sn_mva", np.nan))
             if unrated := np.count_nonzero(np.isnan(rated) & ~is_slack):
-                self.notes.append(f"{unrated} gens state no max_p_mw or sn_mva, so their output is taken as their limit.")
+                self.notes.append(
+                    f"{unrated} gens state no max_p_mw or sn_mva, so their output is taken as their limit."
+                )
             add(
                 name, frame, self.rows(frame["bus"]), pg=real, qg=reactive, vset=frame["vm_pu"],
                 pmax=np.where(np.isnan(rated), np.where(is_slack, np.inf, np.maximum(real, 0)), rated),
@@ -213,14 +265,18 @@ class _Converter:
             buses.loc[inner, "vmin"], buses.loc[inner, "vmax"] = held - 1e-4, held + 1e-4
         units = pd.concat(parts, ignore_index=True)
         if count := (units["on"] & ~units["regulates"]).sum():
-            self.notes.append(f"{count} sgens and storage units supply power, but none can hold up an island alone.")
+            self.notes.append(
+                f"{count} sgens and storage units supply power, but none can hold up an island alone."
+            )
         return units
 
     def _branches(self, buses: pd.DataFrame) -> pd.DataFrame:
         from pandapower.pypower import idx_brch as at
 
         net, matrix, rebase = self.net, self.ppc["branch"].real, BASE_MVA / self.ppc["baseMVA"]
-        tails, heads = (np.searchsorted(self.used, matrix[:, end].astype(int)) for end in (at.F_BUS, at.T_BUS))
+        tails, heads = (
+            np.searchsorted(self.used, matrix[:, end].astype(int)) for end in (at.F_BUS, at.T_BUS)
+        )
         hidden, shunt = buses["hidden"].to_numpy(), 1 / rebase / 2
         branches = table(
             BRANCH_COLUMNS, from_bus=tails, to_bus=heads, on=matrix[:, at.BR_STATUS] > 0,
@@ -242,11 +298,23 @@ class _Converter:
         return branches
 
     def _ratings(self, name: str, frame: pd.DataFrame) -> Any:
-        factor = _column(frame, "df", 1) * _column(frame, "parallel", 1) * _column(frame, "max_loading_percent", 100) / 100
+        factor = (
+            _column(frame, "df", 1)
+            * _column(frame, "parallel", 1)
+            * _column(frame, "max_loading_percent", 100)
+            / 100
+        )
         if name == "line":
-            return factor * _column(frame, "max_i_ka", 0) * self.net.bus["vn_kv"][frame["from_bus"]].to_numpy() * 3**0.5
+            return (
+                factor
+                * _column(frame, "max_i_ka", 0)
+                * self.net.bus["vn_kv"][frame["from_bus"]].to_numpy()
+                * 3**0.5
+            )
         if name == "trafo3w":
-            return np.concatenate([factor * _column(frame, f"sn_{side}_mva", 0) for side in ("hv", "mv", "lv")])
+            return np.concatenate(
+                [factor * _column(frame, f"sn_{side}_mva", 0) for side in ("hv", "mv", "lv")]
+            )
         return factor * _column(frame, "sn_mva", 0) if name == "trafo" else 0.0
 
     def _balanced(self, grid: Grid) -> Grid:

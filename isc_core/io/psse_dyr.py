@@ -29,7 +29,9 @@ def with_dynamics(grid: Grid, path: PathLike) -> Grid:
     with reading(path) as content:
         for record in _records(decode(content)[0]):
             model = record.text(1).upper()
-            is_inverter = (record.text(3).upper() if model == "USRMDL" else model).startswith(INVERTER_PREFIXES)
+            is_inverter = (record.text(3).upper() if model == "USRMDL" else model).startswith(
+                INVERTER_PREFIXES
+            )
             if model not in INERTIA_AT and not is_inverter:
                 continue
             if (row := rows.get((record.value(0, None), record.text(2).upper()))) is None:
@@ -41,13 +43,17 @@ def with_dynamics(grid: Grid, path: PathLike) -> Grid:
                 continue
             seconds, machine_base = record.value(3 + INERTIA_AT[model], None), units["mbase"][row]
             if seconds < 0 or not machine_base > 0:
-                raise record.error(f"H is {seconds:g} and the machine's MBASE is {machine_base:g}; both must be above 0")
+                raise record.error(
+                    f"H is {seconds:g} and the machine's MBASE is {machine_base:g}; both must be above 0"
+                )
             inertia[row] = max(seconds * machine_base / BASE_MVA, 1e-9) if seconds else INFINITE_INERTIA
         if not given:
             hint = f" It names {listing(unknown, 4)}." if unknown else ""
             raise InputError(f"it has no machine or inverter model for any generator of {grid.name}.{hint}")
     inverters = sum(inertia[row] == 0 for row in given)
-    notes = [f"Inertia of {len(given) - inverters} machines is from the DYR file; {inverters} inverters have none."]
+    notes = [
+        f"Inertia of {len(given) - inverters} machines is from the DYR file; {inverters} inverters have none."
+    ]
     notes += [f"The DYR file names machines that the grid lacks: {listing(unknown)}."] * bool(unknown)
     return replace(grid, generators=units.assign(inertia=inertia), notes=(*grid.notes, *notes))
 

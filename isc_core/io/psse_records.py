@@ -73,7 +73,11 @@ def read_sections(text: str) -> tuple[Line, dict[str, list[list[Line]]]]:
     if header.text(0) not in ("0", "1"):
         raise header.error("this is not the header of a PSS/E RAW file")
     if revision.split(".")[0] not in ("32", "33", "34", "35"):
-        stated = f"it is revision {revision[:10]}" if revision else "it states no revision, so it is revision 30 or older"
+        stated = (
+            f"it is revision {revision[:10]}"
+            if revision
+            else "it states no revision, so it is revision 30 or older"
+        )
         raise InputError(f"{stated}. RAW revisions 32 to 35 are read: save it again as one of those.")
     if header.text(0) == "1":
         raise header.error("IC is 1, so the file only holds changes to another case")
@@ -95,7 +99,9 @@ def read_sections(text: str) -> tuple[Line, dict[str, list[list[Line]]]]:
             more = length - 1 + (name == "transformer" and line.value(2) != 0)
             record = [line, *(following for _, following in zip(range(more), lines, strict=False))]
             sections[name].append(record)
-            check_count(len(sections[name]), *((MAX_BUSES, "buses") if name == "bus" else (MAX_ROWS, "records")))
+            check_count(
+                len(sections[name]), *((MAX_BUSES, "buses") if name == "bus" else (MAX_ROWS, "records"))
+            )
             line = next(lines, None)
         if line is None and (name not in ("GNE device", "induction machine") or sections[name]):
             raise InputError(f"it ends in the {name} data without a closing Q, so it is cut short.")

@@ -31,7 +31,10 @@ def dc_shedding(network: Network, demand: Floats, supply: Floats) -> float:
         A_eq=sparse.block_array([balance, flow_law]),
         b_eq=np.concatenate([demand, BASE_MVA * np.radians(branch.shift)]),
         bounds=np.column_stack(
-            [np.concatenate([np.zeros(2 * size), -turn, -rating]), np.concatenate([demand, supply, turn, rating])]
+            [
+                np.concatenate([np.zeros(2 * size), -turn, -rating]),
+                np.concatenate([demand, supply, turn, rating]),
+            ]
         ),
     )
     return max(float(answer.fun), 0.0) if answer.success else np.nan

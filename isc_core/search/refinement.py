@@ -23,10 +23,11 @@ from .coarsening import Level, Links
 from .cycle import FREE, Style, run_cycle
 from .groups import skeleton
 
-import os, json
-P = dict(pop=12, gen=16, fresh=0.3, sweeps=30, top=100, h0=0.002, h1=0.02, th0=1, th1=5, p0=0.5, p1=8, c0=8, c1=40, cap0=0.05, cap1=0.3, noise=2, e0=0.1, e1=10, wander=0.5, pf=0.1, pd=0.3, pc=0.35, near=0.03, cycles=320)
-P.update(json.loads(os.environ.get("P", "{}")))
-GENERATION = 16
+POPULATION, GENERATION = 12, 16
+# Of the later cycles, the shares that start afresh, redraw a few islands, and cross two plans.
+FRESH, REDRAWN, CROSSED = 0.1, 0.45, 0.25
+# Plans that differ in less than this share of the volume compete for one place.
+ALIKE = 0.03
 REFINED = ", refined"
 # A trace of disruption in every search, so that equally good plans open few lines.
 LEAST_FLOW_WEIGHT = 1e-4
@@ -82,13 +83,27 @@ class Refiner:
         coupling = graph.strong_coupling * for_c
         coupling.eliminate_zeros()
         self.level = Level(
-            Links(starts, heads, for_d * flows), Links(*csr_parts(coupling)), np.column_stack(sums), graph.group >= 0
+            Links(starts, heads, for_d * flows),
+            Links(*csr_parts(coupling)),
+            np.column_stack(sums),
+            graph.group >= 0,
         )
         # Half of the tolerance, so that rounding never makes a plan valid here and invalid on the full grid.
-        limits = (np.array([problem.min_volume, problem.max_volume]) / problem.total_volume + settings.shares) / 2
-        self.goal = Goal(problem.k, *limits.tolist(), for_s, problem.a, problem.b * problem.total_volume, settings.eci_weight)
+        limits = (
+            np.array([problem.min_volume, problem.max_volume]) / problem.total_volume + settings.shares
+        ) / 2
+        self.goal = Goal(
+            problem.k,
+            *limits.tolist(),
+            for_s,
+            problem.a,
+            problem.b * problem.total_volume,
+            settings.eci_weight,
+        )
         self._for_d = for_d
-        self._first_scale = 0.02 * (for_d + for_s) * flows.sum() + problem.k * np.median([0, *coupling.sum(axis=1)[graph.generators > 0]])
+        self._first_scale = 0.02 * (for_d + for_s) * flows.sum() + problem.k * np.median(
+            [0, *coupling.sum(axis=1)[graph.generators > 0]]
+        )
 
     @property
     def best(self) -> Candidate | None:
@@ -111,7 +126,10 @@ class Refiner:
         for _ in range(tries):
             tasks = [Task(each.origin, each.labels, None, self._style(wander=False)) for each in best]
             results = self._run(tasks)
-            best = [min(filter(None, pair), key=lambda each: each.rank) for pair in zip(best, results, strict=True)]
+            best = [
+                min(filter(None, pair), key=lambda each: each.rank)
+                for pair in zip(best, results, strict=True)
+            ]
         return best
 
     def restart(self, count: int) -> None:
@@ -121,7 +139,12 @@ class Refiner:
         """Fresh starts first, then mostly changes to the plans in hand. Yields the share done after each generation."""
         for first in range(0, cycles, GENERATION):
             last = min(first + GENERATION, cycles)
-            self._run([self._fresh() if cycle < fresh_share * cycles else self._next_task() for cycle in range(first, last)])
+            self._run(
+                [
+                    self._fresh() if cycle < fresh_share * cycles else self._next_task()
+                    for cycle in range(first, last)
+                ]
+            )
             yield last / cycles
             if self.monitor.out_of_time:
                 return
@@ -131,17 +154,17 @@ class Refiner:
 
     def _next_task(self) -> Task:
         kind = self.random.random()
-        if kind < P["pf"] or len(self.population) < 2:
+        if kind < FRESH or len(self.population) < 2:
             return self._fresh()
         count = len(self.population)
         index = self.random.integers(count, size=2).min()
         parent = self.population[index]
-        if kind < P["pf"] + P["pd"]:
+        if kind < FRESH + REDRAWN:
             return Task(parent.origin, self._dissolved(parent.labels), None, self._style(wander=False))
         other = None
-        if kind < P["pf"] + P["pd"] + P["pc"]:
+        if kind < FRESH + REDRAWN + CROSSED:
             other = self.population[(index + self.random.integers(1, count)) % count].labels
-        return Task(parent.origin, parent.labels, other, self._style(wander=self.random.random() < P["wander"]))
+        return Task(parent.origin, parent.labels, other, self._style(wander=self.random.random() < 0.5))
 
     def _dissolved(self, labels: Ints) -> Ints:
         """Free two or three neighbouring islands, or one and leave it to be seeded elsewhere."""
@@ -155,22 +178,24 @@ class Refiner:
         return np.where(freed[labels], FREE, labels)
 
     def _style(self, wander: bool) -> Style:
+        """No one schedule suits every grid, so each cycle draws its own from wide ranges."""
+
         def between(low: float, high: float) -> float:
             return low * (high / low) ** self.random.random()
 
         scale = self._scale()
-        heat = scale * between(P["h0"], P["h1"]) * 4 / self.problem.k
+        heat = scale * between(0.003, 0.03) * 4 / self.problem.k
         return Style(
             seed=int(self.random.integers(2**31)),
-            coarsest=int(self.problem.k * between(P["c0"], P["c1"])),
-            cap=between(P["cap0"], P["cap1"]) * min(self.goal.most, 2 / self.problem.k),
-            noise=float(P["noise"]),
-            evenness=between(P["e0"], P["e1"]),
-            sweeps=float(P["sweeps"]),
-            top_sweeps=float(P["top"]),
+            coarsest=int(self.problem.k * between(4, 20)),
+            cap=between(0.05, 0.3) * min(self.goal.most, 2 / self.problem.k),
+            noise=2.0,
+            evenness=between(0.1, 10),
+            sweeps=30.0,
+            top_sweeps=100.0,
             heat=heat,
-            top_heat=heat * between(P["th0"], P["th1"]),
-            price=scale * between(P["p0"], P["p1"]),
+            top_heat=heat * between(3, 12),
+            price=scale * between(0.5, 8),
             wander=bool(wander),
         )
 
@@ -224,12 +249,12 @@ class Refiner:
         self._met.add(key)
         if not candidate.fault:
             self.passed.append(candidate)
-        if len(self.population) >= P["pop"] and candidate.rank >= self.population[-1].rank:
+        if len(self.population) >= POPULATION and candidate.rank >= self.population[-1].rank:
             return
-        alike = [other for other in self.population if self._difference(candidate, other) < P["near"]]
+        alike = [other for other in self.population if self._difference(candidate, other) < ALIKE]
         if all(candidate.rank < other.rank for other in alike):
             others = [other for other in self.population if other not in alike]
-            self.population = sorted([*others, candidate], key=lambda each: each.rank)[: P["pop"]]
+            self.population = sorted([*others, candidate], key=lambda each: each.rank)[:POPULATION]
 
     def _difference(self, one: Candidate, other: Candidate) -> float:
         """The share of the volume that lies outside each island's closest match."""

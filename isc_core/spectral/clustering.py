@@ -79,7 +79,9 @@ class Clusterer:
             leaf, distances = np.arange(self.size), all_pairs(starts, heads, lengths)
         else:
             chosen, region, offset = landmarks(starts, heads, lengths, most_leaves)
-            distances = all_pairs(*_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads]))
+            distances = all_pairs(
+                *_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads])
+            )
             # Under a high power the longest arc of a path decides, so borders fall on weak lines as in full linkage.
             leaf = region[nearest(starts, heads, lengths**BORDER_POWER, chosen)]
         unreachable = np.isinf(distances)
@@ -87,7 +89,9 @@ class Clusterer:
         linkage = hierarchy.complete(distances) if len(distances) else np.empty((0, 4))
         edges = np.column_stack([tails, heads])[tails < heads]
         cluster = cut_tree(linkage, count)[leaf]
-        return Spectrum(self.matrix, self.eigenvalues, self.vectors[:, :count], self.point, edges, linkage, leaf, cluster)
+        return Spectrum(
+            self.matrix, self.eigenvalues, self.vectors[:, :count], self.point, edges, linkage, leaf, cluster
+        )
 
     def csc(self, count: int, groups: Ints) -> Ints:
         """The paper's σ: each vertex joins the group (-1: none) of the member nearest on the sphere."""

@@ -46,21 +46,54 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     scene, (sheet, (axes,)) = MapScene(plan), _sheet(6)
     colours, width = list(colours or first_colours(scene.count)), float(np.clip(scene.mark / 9, 0.25, 1.4))
     for island, colour in enumerate([FAINT, *colours], -1):
-        axes.add_collection(LineCollection(list(scene.segments(scene.lines_of(island))), colors=colour, linewidths=width, alpha=0.6))
+        axes.add_collection(
+            LineCollection(
+                list(scene.segments(scene.lines_of(island))), colors=colour, linewidths=width, alpha=0.6
+            )
+        )
         for marker, chosen in (("o", ~scene.is_generator), ("s", scene.is_generator)):
             places = scene.places[scene.shown & chosen & (scene.island == island)]
-            axes.scatter(*places.T, s=(0.7 * scene.mark) ** 2, color=colour, marker=marker, linewidths=0, zorder=3)
-    axes.add_collection(LineCollection(list(scene.segments(~scene.on)), colors=MUTED, linewidths=0.6, linestyles=":"))
-    axes.add_collection(LineCollection(list(scene.segments(scene.opened)), colors=ALERT, linewidths=max(width, 0.8)))
-    axes.scatter(*scene.segments(scene.opened).mean(axis=1).T, marker="X", s=max(scene.mark, 5) ** 2 * 0.7, color=ALERT, linewidths=0, zorder=4)
+            axes.scatter(
+                *places.T, s=(0.7 * scene.mark) ** 2, color=colour, marker=marker, linewidths=0, zorder=3
+            )
+    axes.add_collection(
+        LineCollection(list(scene.segments(~scene.on)), colors=MUTED, linewidths=0.6, linestyles=":")
+    )
+    axes.add_collection(
+        LineCollection(list(scene.segments(scene.opened)), colors=ALERT, linewidths=max(width, 0.8))
+    )
+    axes.scatter(
+        *scene.segments(scene.opened).mean(axis=1).T,
+        marker="X",
+        s=max(scene.mark, 5) ** 2 * 0.7,
+        color=ALERT,
+        linewidths=0,
+        zorder=4,
+    )
     if len(scene.places) <= 130:
         for bus, place in zip(plan.grid.buses["number"][scene.shown], scene.places[scene.shown], strict=True):
-            axes.annotate(str(bus), place, xytext=(3, 4), textcoords="offset points", size=max(6, scene.mark * 0.55), color=MUTED)
+            axes.annotate(
+                str(bus),
+                place,
+                xytext=(3, 4),
+                textcoords="offset points",
+                size=max(6, scene.mark * 0.55),
+                color=MUTED,
+            )
     keys = [(f"Island {island}", colour, "o") for island, colour in enumerate(colours, 1)]
     keys += [("Generator", MUTED, "s"), ("Line to open", ALERT, "X")]
-    handles = [Line2D([], [], label=label, color=colour, marker=marker, linestyle="") for label, colour, marker in keys]
-    sheet.legend(handles=handles, loc="outside lower center", ncols=min(len(keys), 7), frameon=False, fontsize=8)
-    axes.set_title(f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open", size=11, parse_math=False)
+    handles = [
+        Line2D([], [], label=label, color=colour, marker=marker, linestyle="")
+        for label, colour, marker in keys
+    ]
+    sheet.legend(
+        handles=handles, loc="outside lower center", ncols=min(len(keys), 7), frameon=False, fontsize=8
+    )
+    axes.set_title(
+        f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open",
+        size=11,
+        parse_math=False,
+    )
     axes.set_aspect("equal")
     axes.set_axis_off()
     return sheet
@@ -83,7 +116,14 @@ def strategy_bars(result: Result) -> _Sheet:
 def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | None = None) -> _Sheet:
     """One strategy's eigenvalues, embedding and dendrogram."""
     found, (sheet, (values, embedded, linked)) = spectrum_of(result, strategy), _sheet(3.2, 3)
-    values.plot(np.arange(1, len(found.eigenvalues) + 1), found.eigenvalues, "o-", color=INK, markersize=3, linewidth=0.8)
+    values.plot(
+        np.arange(1, len(found.eigenvalues) + 1),
+        found.eigenvalues,
+        "o-",
+        color=INK,
+        markersize=3,
+        linewidth=0.8,
+    )
     values.set_title(f"Eigenvalues, {found.matrix}", size=10)
 
     # The sphere is seen along the first eigenvector, on which every point is positive.
@@ -114,10 +154,18 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> _Sheet:
     for axes, (x, y) in zip(panels, (("C", "D"), ("C", "S"), ("D", "S")), strict=True):
         axes.scatter(table[x], table[y], s=14, color=METRIC_COLOURS["C"], linewidths=0)
         if current is not None:
-            axes.scatter(current.metrics[x], current.metrics[y], s=70, marker="D", facecolors="none", edgecolors=ALERT)
+            axes.scatter(
+                current.metrics[x], current.metrics[y], s=70, marker="D", facecolors="none", edgecolors=ALERT
+            )
         axes.set_xlabel(METRICS[x], size=9)
         axes.set_ylabel(METRICS[y], size=9)
-        axes.set(**{f"{axis}scale": "log" for axis, name in zip("xy", (x, y), strict=True) if 0 < table[name].min() < table[name].max() / 20})
+        axes.set(
+            **{
+                f"{axis}scale": "log"
+                for axis, name in zip("xy", (x, y), strict=True)
+                if 0 < table[name].min() < table[name].max() / 20
+            }
+        )
     sheet.suptitle(front.notes[0], size=9)
     return sheet
 
@@ -127,17 +175,33 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     ac, (sheet, panels) = plan.check_ac().ac, _sheet(3, 2)
     assert ac is not None
     shades = np.array(colours or first_colours(len(plan.islands)))
-    loading = ("loading", "Branch loading (share of rating)") if ac.branches["loading"].notna().any() else ("mva", "Branch flow (MVA)")
-    for axes, frame, (column, title) in zip(panels, (ac.buses, ac.branches), (("vm", "Bus voltage (p.u.)"), loading), strict=True):
+    loading = (
+        ("loading", "Branch loading (share of rating)")
+        if ac.branches["loading"].notna().any()
+        else ("mva", "Branch flow (MVA)")
+    )
+    for axes, frame, (column, title) in zip(
+        panels, (ac.buses, ac.branches), (("vm", "Bus voltage (p.u.)"), loading), strict=True
+    ):
         rising = frame.dropna(subset=column).sort_values(["island", column])
-        axes.scatter(np.arange(len(rising)), rising[column], c=shades[rising["island"].to_numpy(int) - 1], s=8, linewidths=0)
+        axes.scatter(
+            np.arange(len(rising)),
+            rising[column],
+            c=shades[rising["island"].to_numpy(int) - 1],
+            s=8,
+            linewidths=0,
+        )
         axes.set_title(title, size=10)
         axes.set_xticks([])
     return sheet
 
 
 def figures_pdf(
-    plan: Plan, result: Result | None = None, front: Front | None = None, *, colours: Sequence[str] | None = None
+    plan: Plan,
+    result: Result | None = None,
+    front: Front | None = None,
+    *,
+    colours: Sequence[str] | None = None,
 ) -> bytes:
     """A PDF with a page for each figure that these allow."""
     sheets = [island_map(plan, colours=colours)] + ([ac_check(plan, colours=colours)] if plan.ac else [])

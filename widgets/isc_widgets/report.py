@@ -18,7 +18,9 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
     colours = list(colours or first_colours(len(plan.islands)))
 
     def image(sheet: printing._Sheet, words: str) -> str:
-        return f'<img alt="{words}" src="data:image/png;base64,{base64.b64encode(sheet._repr_png_()).decode()}">'
+        return (
+            f'<img alt="{words}" src="data:image/png;base64,{base64.b64encode(sheet._repr_png_()).decode()}">'
+        )
 
     sections = {
         "": image(printing.island_map(plan, colours=colours), "Map of the islands"),
@@ -47,7 +49,9 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
     )
 
     title = escape(f"Islanding plan for {plan.grid.name}")
-    warnings = [f"Not a valid plan. {violation}" for violation in plan.violations] + (ac._failures if ac else [])
+    warnings = [f"Not a valid plan. {violation}" for violation in plan.violations] + (
+        ac._failures if ac else []
+    )
     body = "".join(f"<h2>{heading}</h2>" * bool(heading) + content for heading, content in sections.items())
     return (
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
@@ -55,5 +59,5 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
         f'<meta name="viewport" content="width=device-width"><style>{(STATIC / "content.css").read_text("utf-8")}</style>'
         f'<body class="isc isc-report"><h1>{title}</h1>'
         f'<p class="isc-muted">{escape(f"{tables.settings_line(plan)}. From {plan.origin}.")}</p>'
-        f'{tables.html_list(warnings, "isc-alert")}{tables.html_headline(plan)}{body}</body></html>\n'
+        f"{tables.html_list(warnings, 'isc-alert')}{tables.html_headline(plan)}{body}</body></html>\n"
     )

@@ -28,10 +28,14 @@ class MapScene:
         self.on: Bools = grid.branches["on"].to_numpy()
         sides = self.island[self.ends]
         self.opened: Bools = self.on & (sides[:, 0] != sides[:, 1])
-        self.kept = np.isin(np.arange(len(self.on)), network.branch.rows[plan._problem.closed & ~network.branch.fixed])
+        self.kept = np.isin(
+            np.arange(len(self.on)), network.branch.rows[plan._problem.closed & ~network.branch.fixed]
+        )
         units = grid.generators[grid.generators["on"]]
         self.generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(self.island))
-        self.is_generator = np.isin(np.arange(len(self.island)), units["bus"][units["regulates"] & (units["pmax"] > 0)])
+        self.is_generator = np.isin(
+            np.arange(len(self.island)), units["bus"][units["regulates"] & (units["pmax"] > 0)]
+        )
         self.count = int(self.island.max()) + 1
         # Marks shrink as grids grow.
         self.mark = float(np.clip(75 / len(self.island) ** 0.42, 2.2, 17))

@@ -90,10 +90,14 @@ def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
     (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
     # This interpreter, whatever other Python kernels the user has installed.
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
-    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
+    (kernel / "kernel.json").write_text(
+        json.dumps({"argv": command, "display_name": "ISC", "language": "python"})
+    )
     (folder / "page.pickle").write_bytes(pickle.dumps(page))
     os.environ[PAGE_VARIABLE] = str(folder / "page.pickle")
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")]))
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(
+        filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")])
+    )
     return Path(shutil.copy(shipped("isc_widgets", "notebooks") / "dashboard.ipynb", served))
 
 
@@ -121,7 +125,9 @@ def open_lab(folder: Path, port: int | None, browser: bool) -> int:
         f"--ServerApp.root_dir={folder.resolve()}", "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
     ]  # fmt: skip
-    command += ["--no-browser"] * (not browser) + ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command += ["--no-browser"] * (not browser) + ["--allow-root"] * (
+        hasattr(os, "geteuid") and os.geteuid() == 0
+    )
     with subprocess.Popen(command) as server:
         # Ctrl-C reaches JupyterLab itself, which asks before it stops.
         signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -33,7 +33,10 @@ def metric_text(plan: Plan, name: str) -> str:
 
 
 def _bus(numbers: pd.Series, names: pd.Series) -> list[str]:
-    return [f"{bus} {name}" if name and name != str(bus) else str(bus) for bus, name in zip(numbers, names, strict=True)]
+    return [
+        f"{bus} {name}" if name and name != str(bus) else str(bus)
+        for bus, name in zip(numbers, names, strict=True)
+    ]
 
 
 def switching_list(plan: Plan) -> pd.DataFrame:
@@ -44,7 +47,10 @@ def switching_list(plan: Plan) -> pd.DataFrame:
             "To bus": _bus(opened["to"], opened["to_name"]),
             "Circuit": opened["circuit"],
             "Flow (MW)": opened["mw"].map(number),
-            "Islands": [f"{one} | {other}" for one, other in zip(opened["from_island"], opened["to_island"], strict=True)],
+            "Islands": [
+                f"{one} | {other}"
+                for one, other in zip(opened["from_island"], opened["to_island"], strict=True)
+            ],
         }
     )
     if "element" in opened:
@@ -91,7 +97,9 @@ def strategy_list(result: Result) -> pd.DataFrame:
 
 
 def strategy_failures(result: Result) -> list[str]:
-    return [f"Strategy {name} has no plan: {run.failure}." for name, run in result.runs.items() if run.failure]
+    return [
+        f"Strategy {name} has no plan: {run.failure}." for name, run in result.runs.items() if run.failure
+    ]
 
 
 def ac_island_list(ac: AcCheck) -> pd.DataFrame:
@@ -104,7 +112,11 @@ def ac_island_list(ac: AcCheck) -> pd.DataFrame:
                 f"{row.vm_min:.3f} to {row.vm_max:.3f}" if row.solved else "" for row in islands.itertuples()
             ],
             "Highest loading": [
-                "" if not row.solved else "no ratings" if pd.isna(row.max_loading) else f"{row.max_loading:.0%}"
+                ""
+                if not row.solved
+                else "no ratings"
+                if pd.isna(row.max_loading)
+                else f"{row.max_loading:.0%}"
                 for row in islands.itertuples()
             ],
         }
@@ -114,12 +126,19 @@ def ac_island_list(ac: AcCheck) -> pd.DataFrame:
 def ac_shedding_list(ac: AcCheck) -> pd.DataFrame:
     shed = ac.buses[ac.buses["shed_mw"] > 0.005].sort_values("shed_mw", ascending=False)
     return pd.DataFrame(
-        {"Bus": shed["bus"], "Island": shed["island"], "Load (MW)": shed["load_mw"].map(number), "Shed (MW)": shed["shed_mw"].map(number)}
+        {
+            "Bus": shed["bus"],
+            "Island": shed["island"],
+            "Load (MW)": shed["load_mw"].map(number),
+            "Shed (MW)": shed["shed_mw"].map(number),
+        }
     )
 
 
 def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
-    moved = ac.generators[ac.generators["change_mw"].abs() > 0.05].sort_values("change_mw", key=abs, ascending=False)
+    moved = ac.generators[ac.generators["change_mw"].abs() > 0.05].sort_values(
+        "change_mw", key=abs, ascending=False
+    )
     return pd.DataFrame(
         {
             "Generator": [f"{bus}:{unit}" for bus, unit in zip(moved["bus"], moved["id"], strict=True)],
@@ -134,7 +153,9 @@ def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
     rows = []
     for (island, limit), group in ac.limits.groupby(["island", "limit"], sort=False):
         places = [place.rpartition(" ")[2] for place in group["where"][:6]]
-        rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6)))
+        rows.append(
+            (island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6))
+        )
     return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
 
 
@@ -147,7 +168,9 @@ def chip(colour: str) -> str:
     return f'<span class="isc-chip" style="background:{colour}"></span>'
 
 
-def html_table(frame: pd.DataFrame, colours: Sequence[str] = (), most: int | None = 300, empty: str = "None.") -> str:
+def html_table(
+    frame: pd.DataFrame, colours: Sequence[str] = (), most: int | None = 300, empty: str = "None."
+) -> str:
     """Every cell is escaped. With `colours`, an Island column gets each island's."""
     if frame.empty:
         return f'<p class="isc-muted">{escape(empty)}</p>'
@@ -161,7 +184,9 @@ def html_table(frame: pd.DataFrame, colours: Sequence[str] = (), most: int | Non
         ]
         rows.append(f"<tr>{''.join(cells)}</tr>")
     rest = f'<p class="isc-muted">And {len(frame) - len(rows):,} more rows.</p>' * (len(frame) > len(rows))
-    return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>{rest}'
+    return (
+        f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>{rest}'
+    )
 
 
 def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:

@@ -26,13 +26,19 @@ INPUTS = ("case", "inertia", "coordinates", "groups_file")
 def _grid(options: Namespace, progress: OnProgress) -> isc.Grid:
     grid = isc.load(options.case, inertia=options.inertia, coordinates=options.coordinates, progress=progress)
     return isc.disturb(
-        grid, lines=options.trip_line, generators=options.trip_generator, demand=options.scale_demand, progress=progress
+        grid,
+        lines=options.trip_line,
+        generators=options.trip_generator,
+        demand=options.scale_demand,
+        progress=progress,
     )
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
     """The settings that were given, checked before any long work."""
-    given = {field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options}
+    given = {
+        field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options
+    }
     if "groups_file" in options:
         given["groups"] = isc.read_groups(options.groups_file) + given.get("groups", [])
     if options.command != "evaluate":
@@ -45,7 +51,9 @@ def _check_outputs(options: Namespace) -> None:
     taken = {os.path.realpath(path) for name in INPUTS if (path := getattr(options, name, None))}
     for path in (Path(path) for name in OUTPUTS if (path := getattr(options, name, None))):
         if path.is_dir() or not path.parent.is_dir():
-            raise isc.InputError(f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}.")
+            raise isc.InputError(
+                f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}."
+            )
         if os.path.realpath(path) in taken:
             raise isc.InputError(f"{path} would be overwritten: it is an input, or is named for two outputs.")
         taken.add(os.path.realpath(path))
@@ -101,7 +109,9 @@ def split(options: Namespace) -> None:
         else:
             result = isc.split(grid, ac=options.ac, progress=progress, **settings)
             plan = result.best
-    _deliver(options, plan, result, **({"bound": exact.bound, "proven": exact.proven} if options.optimum else {}))
+    _deliver(
+        options, plan, result, **({"bound": exact.bound, "proven": exact.proven} if options.optimum else {})
+    )
 
 
 def evaluate(options: Namespace) -> int:
@@ -135,7 +145,17 @@ def pareto(options: Namespace) -> None:
 
 
 def study(options: Namespace) -> int:
-    names = ("scenarios", "lines", "generators", "demand", "contingencies", "ac", "optimum", "workers", "scheduler")
+    names = (
+        "scenarios",
+        "lines",
+        "generators",
+        "demand",
+        "contingencies",
+        "ac",
+        "optimum",
+        "workers",
+        "scheduler",
+    )
     keywords = {name: getattr(options, name) for name in names} | _settings(options)
     with progress_shown() as progress:
         done = isc.study(_grid(options, progress), options.output, progress=progress, **keywords)
@@ -157,8 +177,14 @@ def dashboard(options: Namespace) -> None:
         if options.plan:
             if settings:
                 raise isc.InputError("A plan is shown with its own settings, so --plan takes no others.")
-            plan = isc.load_plan(options.plan, _grid(options, progress) if options.case else None, progress=progress)
-            grid = isc.load(plan.grid, inertia=options.inertia, coordinates=options.coordinates) if not options.case else plan.grid
+            plan = isc.load_plan(
+                options.plan, _grid(options, progress) if options.case else None, progress=progress
+            )
+            grid = (
+                isc.load(plan.grid, inertia=options.inertia, coordinates=options.coordinates)
+                if not options.case
+                else plan.grid
+            )
             page = {"plan": plan.to_dict(), "grid": grid}
         else:
             options.case = options.case or "case118"

@@ -44,7 +44,12 @@ def progress_shown() -> Iterator[Callable[[Progress], None]]:
 
         yield log
         return
-    columns = (bars.SpinnerColumn(), bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TimeElapsedColumn())
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}"),
+        bars.BarColumn(),
+        bars.TimeElapsedColumn(),
+    )
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=1.001)
         yield lambda progress: bar.update(task, description=progress.stage, completed=progress.fraction)
@@ -67,7 +72,9 @@ def print_table(title: str, frame: pd.DataFrame, most: int | None = MOST_ROWS) -
         heading = Text(str(name).replace(" (", "\n("))
         table.add_column(heading, justify="right" if tables.is_numeric(column) else "left", overflow="fold")
     for row in frame[:most].itertuples(index=False):
-        table.add_row(*(Text(printable(tables.number(cell, 2) if isinstance(cell, float) else cell)) for cell in row))
+        table.add_row(
+            *(Text(printable(tables.number(cell, 2) if isinstance(cell, float) else cell)) for cell in row)
+        )
     print(f"\n{title}")
     Console(width=None if sys.stdout.isatty() else 160).print(table)
     if most and len(frame) > most:
@@ -77,7 +84,11 @@ def print_table(title: str, frame: pd.DataFrame, most: int | None = MOST_ROWS) -
 def print_plan(plan: Plan, result: Result | None = None) -> None:
     count = f"{len(plan.islands)} islands, {len(plan.open_branches)} lines to open"
     print_lines([f"{plan.grid.name}: {count}, from {plan.origin}", tables.settings_line(plan), ""])
-    print_lines(f"{title:<24}{tables.metric_text(plan, name):>12}" for name, title in tables.METRICS.items() if name in plan.metrics)
+    print_lines(
+        f"{title:<24}{tables.metric_text(plan, name):>12}"
+        for name, title in tables.METRICS.items()
+        if name in plan.metrics
+    )
     print_table("Islands", tables.island_list(plan))
     print_table("Lines to open", tables.switching_list(plan), most=None)
     if plan.ac is not None:

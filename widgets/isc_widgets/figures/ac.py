@@ -21,7 +21,10 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
     buses = plan.ac.buses.sort_values(["island", "vm"])
     colours, order = list(colours or first_colours(len(plan.islands))), np.arange(len(buses))
     kind = {"type": scatter_type(len(buses)), "x": order, "mode": "markers"}
-    traces = [kind | {"y": buses[limit].to_numpy(), "marker": {"size": 2, "color": FAINT}} for limit in ("vmin", "vmax")]
+    traces = [
+        kind | {"y": buses[limit].to_numpy(), "marker": {"size": 2, "color": FAINT}}
+        for limit in ("vmin", "vmax")
+    ]
     traces.append(
         kind | {
             "y": buses["vm"].to_numpy(), "customdata": buses["bus"].to_numpy(float),
@@ -30,7 +33,13 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
         }
     )  # fmt: skip
     span = [buses["vm"].min() - 0.03, buses["vm"].max() + 0.03]
-    return figure(traces, "Bus voltages (p.u.), with limits in grey", xaxis=HIDDEN, yaxis={"range": span}, dragmode=False)
+    return figure(
+        traces,
+        "Bus voltages (p.u.), with limits in grey",
+        xaxis=HIDDEN,
+        yaxis={"range": span},
+        dragmode=False,
+    )
 
 
 def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
@@ -39,13 +48,24 @@ def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
         return message(UNCHECKED)
     is_rated = plan.ac.branches["loading"].notna().any()
     column = "loading" if is_rated else "mva"
-    top, colours = plan.ac.branches.nlargest(MOST_LOADED, column), list(colours or first_colours(len(plan.islands)))
+    top, colours = (
+        plan.ac.branches.nlargest(MOST_LOADED, column),
+        list(colours or first_colours(len(plan.islands))),
+    )
     names = [text(f"{tail}-{head}") for tail, head in zip(top["from"], top["to"], strict=True)]
     bars = {
         "type": "bar", "y": top[column].to_numpy(), "marker": {"color": [colours[island - 1] for island in top["island"]]},
         "hovertext": [f"{name}: {mva:,.1f} MVA" for name, mva in zip(names, top["mva"], strict=True)],
     }  # fmt: skip
-    limit = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": 1, "y1": 1, "line": {"color": ALERT, "width": 1, "dash": "dash"}}
+    limit = {
+        "type": "line",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "y0": 1,
+        "y1": 1,
+        "line": {"color": ALERT, "width": 1, "dash": "dash"},
+    }
     return figure(
         [bars], "Most loaded branches" if is_rated else "Heaviest branches (MVA); none has a rating", dragmode=False,
         xaxis={"tickvals": list(range(len(top))), "ticktext": names, "tickangle": -40, "tickfont": {"size": 9}},

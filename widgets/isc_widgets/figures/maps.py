@@ -32,9 +32,15 @@ def island_map(
     grid, scene = plan.grid, MapScene(plan)
     colours = list(colours or first_colours(scene.count))
     mark = scene.mark * (0.65 if compact else 1)
-    traces = _lines(scene, colours, mark) + _line_marks(plan, scene, mark, compact) + _buses(plan, scene, colours, mark, compact)
+    traces = (
+        _lines(scene, colours, mark)
+        + _line_marks(plan, scene, mark, compact)
+        + _buses(plan, scene, colours, mark, compact)
+    )
     rows = [grid._row_of_bus[bus] for bus in highlight if bus in grid._row_of_bus]
-    traces.append(points(scene.places[rows]) | {"marker": ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))})
+    traces.append(
+        points(scene.places[rows]) | {"marker": ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))}
+    )
     for trace in traces:
         trace["type"] = scatter_type(len(grid.buses))
 
@@ -55,7 +61,10 @@ def island_map(
 def _lines(scene: MapScene, colours: list[str], mark: float) -> list[Trace]:
     width = float(np.clip(mark / 6, 0.6, 2))
     traces = [paths(scene.segments(scene.lines_of(-1)), FAINT, width)]
-    traces += [paths(scene.segments(scene.lines_of(i)), colours[i], width) | {"opacity": 0.5} for i in range(scene.count)]
+    traces += [
+        paths(scene.segments(scene.lines_of(i)), colours[i], width) | {"opacity": 0.5}
+        for i in range(scene.count)
+    ]
     return [*traces, paths(scene.segments(scene.opened), ALERT, max(width * 1.3, 1.2))]
 
 
@@ -70,7 +79,11 @@ def _line_marks(plan: Plan, scene: MapScene, mark: float, compact: bool) -> list
         ("", scene.on & ~scene.opened & ~scene.kept & (not compact), {"size": 2, "color": "rgba(0,0,0,0)"}),
         ("Out of service", ~scene.on, {"symbol": "circle-x-open", "size": size, "color": MUTED}),
         ("Kept closed", scene.kept & ~scene.opened, {"symbol": "diamond", "size": size, "color": INK}),
-        ("Line to open", scene.opened, {"symbol": "x", "size": size, "color": ALERT, "line": {"color": "white", "width": 0.7}}),
+        (
+            "Line to open",
+            scene.opened,
+            {"symbol": "x", "size": size, "color": ALERT, "line": {"color": "white", "width": 0.7}},
+        ),
     )
     traces = [paths(scene.segments(~scene.on), MUTED, 1, dash="dot")]
     for name, chosen, marker in kinds:
@@ -108,9 +121,21 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
         }
         if len(buses) <= (40 if compact else LABELLED_UP_TO):
             trace |= {"mode": "markers+text", "text": buses["number"][chosen].astype(str).tolist()}
-            trace |= {"textposition": "top right", "textfont": {"size": 12 if mark > 14 else 9, "color": MUTED}}
-        key = {"x": [None], "y": [None], "mode": "markers", "name": name, "showlegend": bool(chosen.any() and not compact)}
-        traces += [trace, key | {"marker": {"symbol": symbol, "color": MUTED if inside[chosen].any() else FAINT}}]
+            trace |= {
+                "textposition": "top right",
+                "textfont": {"size": 12 if mark > 14 else 9, "color": MUTED},
+            }
+        key = {
+            "x": [None],
+            "y": [None],
+            "mode": "markers",
+            "name": name,
+            "showlegend": bool(chosen.any() and not compact),
+        }
+        traces += [
+            trace,
+            key | {"marker": {"symbol": symbol, "color": MUTED if inside[chosen].any() else FAINT}},
+        ]
     return traces
 
 
@@ -135,7 +160,9 @@ def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | No
     titles = [f"Step 1: {fine.count} fine clusters", "Step 2: the aggregated grid"]
     titles.append(f"Result: F = {run.plan.metrics['F']:,.1f}" if run.plan else "Result: no valid plan")
 
-    layout: dict[str, Any] = {"annotations": [caption(title, index / 3) for index, title in enumerate(titles)]}
+    layout: dict[str, Any] = {
+        "annotations": [caption(title, index / 3) for index, title in enumerate(titles)]
+    }
     for index, (panel, name) in enumerate(zip(panels, ("", "2", "3"), strict=True)):
         layout[f"xaxis{name}"] = HIDDEN | {"domain": [index / 3, (index + 0.96) / 3], "anchor": f"y{name}"}
         layout[f"yaxis{name}"] = HIDDEN | {"anchor": f"x{name}", "scaleanchor": f"x{name}"}
@@ -143,8 +170,12 @@ def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | No
             trace |= {"xaxis": f"x{name}", "yaxis": f"y{name}"}
     if not run.plan:
         words = "<br>".join(textwrap.wrap(text(run.failure[0].upper() + run.failure[1:] + "."), 40))
-        layout["annotations"].append(caption("", 2 / 3) | {"text": words, "y": 0.5, "align": "left", "font": {"color": MUTED}})
-    return figure([trace for panel in panels for trace in panel], dragmode="pan", margin={"t": 22, "b": 2}, **layout)
+        layout["annotations"].append(
+            caption("", 2 / 3) | {"text": words, "y": 0.5, "align": "left", "font": {"color": MUTED}}
+        )
+    return figure(
+        [trace for panel in panels for trace in panel], dragmode="pan", margin={"t": 22, "b": 2}, **layout
+    )
 
 
 def _plain_map(scene: MapScene, colours: list[str]) -> list[Trace]:
@@ -165,11 +196,22 @@ def _aggregated(result: Result, strategy: str, scene: MapScene, colours: list[st
     (vertices, edges), vertex = tables, run._aggregate.vertex
     own = scene.places[result.best._problem.network.bus.rows]
     centres = np.column_stack([totals(vertex, axis) / np.bincount(vertex) for axis in own.T])
-    island: Ints = vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
+    island: Ints = (
+        vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
+    )
     traces = []
     for (tail, head), flow in zip(edges[["from", "to"]].to_numpy(), edges["mw"], strict=True):
         width = 0.7 + 4 * np.sqrt(flow / max(edges["mw"].max(), 1e-9))
-        traces.append(paths(centres[None, [tail, head]], ALERT if island[tail] != island[head] else FAINT, width))
-    marker = {"size": 6 + 44 * np.sqrt(vertices["share"].to_numpy()), "opacity": 1, "line": {"color": "white", "width": 1}}
+        traces.append(
+            paths(centres[None, [tail, head]], ALERT if island[tail] != island[head] else FAINT, width)
+        )
+    marker = {
+        "size": 6 + 44 * np.sqrt(vertices["share"].to_numpy()),
+        "opacity": 1,
+        "line": {"color": "white", "width": 1},
+    }
     hover = [f"{row.bus_count} buses, {row.share:.1%} of the volume" for row in vertices.itertuples()]
-    return [*traces, points(centres) | {"marker": marker | indexed(island, [MUTED, *colours]), "hovertext": hover}]
+    return [
+        *traces,
+        points(centres) | {"marker": marker | indexed(island, [MUTED, *colours]), "hovertext": hover},
+    ]

@@ -81,8 +81,15 @@ def embedding(
         marks |= {"mode": "markers+text", "textposition": "middle right"}
         marks |= {"text": [" " + ",".join(map(str, buses[:3])) for buses in members]}
     chosen = np.unique(spectrum.point[np.isin(numbers, highlight) & (spectrum.point >= 0)])
-    rings = points(places[chosen]) | {"marker": ring(size + 6) if axes == 2 else {"size": size + 2, "color": INK}}
-    traces = [paths(_outline(axes), "#E1E5EA", 1), paths(arcs, "#9AA5B1", 1 if axes == 3 else 2.5), marks, rings]
+    rings = points(places[chosen]) | {
+        "marker": ring(size + 6) if axes == 2 else {"size": size + 2, "color": INK}
+    }
+    traces = [
+        paths(_outline(axes), "#E1E5EA", 1),
+        paths(arcs, "#9AA5B1", 1 if axes == 3 else 2.5),
+        marks,
+        rings,
+    ]
     for trace in traces:
         trace["type"] = "scatter3d" if axes == 3 else scatter_type(len(places))
 
@@ -105,12 +112,18 @@ def _outline(axes: int) -> np.ndarray:
     if axes == 2:
         return circle[None, :, :2]
     parallels = [circle * np.cos(tilt) + [0, 0, np.sin(tilt)] for tilt in np.radians([-60, -30, 0, 30, 60])]
-    meridians = [circle[:, [0, 0, 1]] * [np.cos(spin), np.sin(spin), 1] for spin in np.radians(range(0, 180, 30))]
+    meridians = [
+        circle[:, [0, 0, 1]] * [np.cos(spin), np.sin(spin), 1] for spin in np.radians(range(0, 180, 30))
+    ]
     return np.array(parallels + meridians)
 
 
 def dendrogram(
-    result: Result, strategy: str = "II", *, colours: Sequence[str] | None = None, highlight: Sequence[int] = ()
+    result: Result,
+    strategy: str = "II",
+    *,
+    colours: Sequence[str] | None = None,
+    highlight: Sequence[int] = (),
 ) -> Figure:
     """Complete linkage with its cut level; on a large grid, the top levels. Tips take their main island's colour."""
     spectrum, labels = spectrum_of(result, strategy), result.best._labels

@@ -33,7 +33,15 @@ def strategy_bars(result: Result) -> Figure:
             }
         )  # fmt: skip
     failures = [
-        {"x": place, "y": 0, "text": "no plan", "textangle": -90, "yanchor": "bottom", "showarrow": False, "font": {"color": MUTED}}
+        {
+            "x": place,
+            "y": 0,
+            "text": "no plan",
+            "textangle": -90,
+            "yanchor": "bottom",
+            "showarrow": False,
+            "font": {"color": MUTED},
+        }
         for place, plan in enumerate(plans.values())
         if plan is None
     ]

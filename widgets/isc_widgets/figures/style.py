@@ -13,20 +13,45 @@ Trace = dict[str, Any]
 # Browsers cap their WebGL contexts, so only figures with more points than this use one.
 WEBGL_FROM = 1500
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
-AXIS = {"gridcolor": "#EEF1F4", "linecolor": FAINT, "zeroline": False, "automargin": True, "title": {"standoff": 6}}
+AXIS = {
+    "gridcolor": "#EEF1F4",
+    "linecolor": FAINT,
+    "zeroline": False,
+    "automargin": True,
+    "title": {"standoff": 6},
+}
 HIDDEN = {"visible": False}
 TEMPLATE = {
     "layout": {
         "font": {"family": FONT, "size": 11, "color": INK},
-        "title": {"font": {"size": 12, "weight": 600}, "x": 0, "xref": "container", "y": 1, "yanchor": "top", "pad": {"l": 6, "t": 6}},
+        "title": {
+            "font": {"size": 12, "weight": 600},
+            "x": 0,
+            "xref": "container",
+            "y": 1,
+            "yanchor": "top",
+            "pad": {"l": 6, "t": 6},
+        },
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "margin": {"l": 8, "r": 8, "t": 30, "b": 8},
         "xaxis": AXIS,
         "yaxis": AXIS,
         "hovermode": "closest",
-        "hoverlabel": {"bgcolor": "white", "bordercolor": FAINT, "font": {"color": INK, "family": FONT}, "align": "left"},
-        "legend": {"orientation": "h", "x": 0, "y": 0, "yref": "container", "yanchor": "bottom", "font": {"color": MUTED}},
+        "hoverlabel": {
+            "bgcolor": "white",
+            "bordercolor": FAINT,
+            "font": {"color": INK, "family": FONT},
+            "align": "left",
+        },
+        "legend": {
+            "orientation": "h",
+            "x": 0,
+            "y": 0,
+            "yref": "container",
+            "yanchor": "bottom",
+            "font": {"color": MUTED},
+        },
         "modebar": {"bgcolor": "rgba(255,255,255,0.8)", "color": "#9AA5B1", "activecolor": INK},
     }
 }
@@ -40,7 +65,9 @@ def figure(traces: list[Trace], title: str = "", **layout: Any) -> Figure:
             trace["hovertemplate"] += "<extra></extra>"
         else:
             trace.setdefault("hoverinfo", "text" if "hovertext" in trace else "skip")
-    return Figure({"data": traces, "layout": {"template": TEMPLATE, "title": {"text": text(title)}, **layout}})
+    return Figure(
+        {"data": traces, "layout": {"template": TEMPLATE, "title": {"text": text(title)}, **layout}}
+    )
 
 
 def text(value: object) -> str:
@@ -49,7 +76,13 @@ def text(value: object) -> str:
 
 
 def message(words: str) -> Figure:
-    note = {"text": text(words), "showarrow": False, "xref": "paper", "yref": "paper", "font": {"color": MUTED, "size": 12}}
+    note = {
+        "text": text(words),
+        "showarrow": False,
+        "xref": "paper",
+        "yref": "paper",
+        "font": {"color": MUTED, "size": 12},
+    }
     return figure([], xaxis=HIDDEN, yaxis=HIDDEN, annotations=[note])
 
 
@@ -80,5 +113,8 @@ def ring(size: float) -> dict[str, Any]:
 
 def indexed(indices: np.ndarray, colours: list[str]) -> dict[str, Any]:
     """Marker colours as numbers, which travel and draw far quicker than a text for each."""
-    scale = [[index / max(len(colours) - 1, 1), colour] for index, colour in enumerate(colours * (1 + (len(colours) == 1)))]
+    scale = [
+        [index / max(len(colours) - 1, 1), colour]
+        for index, colour in enumerate(colours * (1 + (len(colours) == 1)))
+    ]
     return {"color": indices, "colorscale": scale, "cmin": 0, "cmax": len(scale) - 1}

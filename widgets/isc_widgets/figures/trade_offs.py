@@ -12,7 +12,17 @@ from ..tables import METRICS
 from .style import HIDDEN, Trace, figure, points
 
 # Paul Tol's light colours, so that a plan is not taken for an island.
-PLAN_COLOURS = ("#77AADD", "#EE8866", "#44BB99", "#EEDD88", "#FFAABB", "#99DDFF", "#BBCC33", "#AA99CC", "#AAAA00")
+PLAN_COLOURS = (
+    "#77AADD",
+    "#EE8866",
+    "#44BB99",
+    "#EEDD88",
+    "#FFAABB",
+    "#99DDFF",
+    "#BBCC33",
+    "#AA99CC",
+    "#AAAA00",
+)
 CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
 # A metric that spans more than this factor gets a logarithmic axis.
 LOGARITHMIC_FROM = 8
@@ -49,24 +59,53 @@ def _hover(values: np.ndarray) -> list[str]:
     return [f"C {c:,.1f}<br>D {d:,.1f} MW<br>S {s:,.1f} MW" for c, d, s in values]
 
 
-def _marks(values: np.ndarray, columns: list[int], current: Plan | None, colours: dict[int, str], size: float) -> list[Trace]:
+def _marks(
+    values: np.ndarray, columns: list[int], current: Plan | None, colours: dict[int, str], size: float
+) -> list[Trace]:
     supported = np.isin(np.arange(len(values)), list(colours))
     kinds = (
-        ("No weighted sum selects it", ~supported, {"size": size * 0.7, "color": "white", "line": {"color": MUTED, "width": 1}}),
-        ("Best for some weights", supported, {"size": size, "color": list(colours.values()), "line": {"color": INK, "width": 0.7}}),
+        (
+            "No weighted sum selects it",
+            ~supported,
+            {"size": size * 0.7, "color": "white", "line": {"color": MUTED, "width": 1}},
+        ),
+        (
+            "Best for some weights",
+            supported,
+            {"size": size, "color": list(colours.values()), "line": {"color": INK, "width": 0.7}},
+        ),
     )
     traces = [
         points(values[chosen][:, columns])
-        | {"name": name, "marker": marker, "meta": "plan", "customdata": np.flatnonzero(chosen), "hovertext": _hover(values[chosen])}
+        | {
+            "name": name,
+            "marker": marker,
+            "meta": "plan",
+            "customdata": np.flatnonzero(chosen),
+            "hovertext": _hover(values[chosen]),
+        }
         for name, chosen, marker in kinds
     ]
-    marker = {"size": size * 1.9, "symbol": "diamond-open", "color": ALERT, "line": {"width": 2, "color": ALERT}}
-    return traces + ([points(_values([current])[:, columns]) | {"name": "Current plan", "marker": marker}] if current else [])
+    marker = {
+        "size": size * 1.9,
+        "symbol": "diamond-open",
+        "color": ALERT,
+        "line": {"width": 2, "color": ALERT},
+    }
+    return traces + (
+        [points(_values([current])[:, columns]) | {"name": "Current plan", "marker": marker}]
+        if current
+        else []
+    )
 
 
 def _axis(values: np.ndarray, column: int, title: str) -> dict[str, Any]:
     low, high = values[:, column].min(), values[:, column].max()
-    scale = {"type": "log", "dtick": "D2" if high < 60 * low else 1} if 1e-3 < low < high / LOGARITHMIC_FROM else {"type": "linear"}
+    scale = (
+        {"type": "log", "dtick": "D2" if high < 60 * low else 1}
+        if 1e-3 < low < high / LOGARITHMIC_FROM
+        else {"type": "linear"}
+    )
     return {"title": {"text": title}, "minorloglabels": "complete", **scale}
 
 
@@ -78,7 +117,10 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
         axes = {"xaxis": f"x{name}", "yaxis": f"y{name}", "showlegend": not index}
         traces += [trace | axes for trace in _marks(values, [x, y], current, colours, 9)]
         domain = [index * 0.358, index * 0.358 + 0.284]
-        layout[f"xaxis{name}"] = _axis(values, x, METRICS["CDS"[x]]) | {"domain": domain, "anchor": f"y{name}"}
+        layout[f"xaxis{name}"] = _axis(values, x, METRICS["CDS"[x]]) | {
+            "domain": domain,
+            "anchor": f"y{name}",
+        }
         layout[f"yaxis{name}"] = _axis(values, y, METRICS["CDS"[y]]) | {"anchor": f"x{name}"}
     legend = {"y": 1, "yanchor": "top", "itemclick": False, "itemdoubleclick": False}
     return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid._fingerprint)
@@ -87,10 +129,16 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
 def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     """The front in C, D and S together."""
     values = _values(front.plans)
-    traces = [trace | {"type": "scatter3d"} for trace in _marks(values, [0, 1, 2], current, _colours(_regions(values)), 5)]
+    traces = [
+        trace | {"type": "scatter3d"}
+        for trace in _marks(values, [0, 1, 2], current, _colours(_regions(values)), 5)
+    ]
     look = {"gridcolor": "#DDE2E7", "showspikes": False, "nticks": 4, "tickfont": {"size": 9}}
     scene = {
-        f"{axis}axis": {key: value for key, value in _axis(values, column, "CDS"[column]).items() if key != "dtick"} | look
+        f"{axis}axis": {
+            key: value for key, value in _axis(values, column, "CDS"[column]).items() if key != "dtick"
+        }
+        | look
         for column, axis in enumerate("xyz")
     }
     camera = {"eye": {"x": 1.45, "y": -1.25, "z": 0.55}, "center": {"x": 0, "y": 0, "z": -0.17}}
@@ -111,13 +159,26 @@ def weight_triangle(front: Front, weights: tuple[float, float, float] | None = N
     ]
     mixes = np.array([(c, d, 30 - c - d) for c in range(31) for d in range(31 - c)]) / 30
     winners = np.argmin(mixes @ values.T, axis=1)
-    hover = [f"Weights {c:.2f}, {d:.2f}, {s:.2f}<br>{plan}" for (c, d, s), plan in zip(mixes, _hover(values[winners]), strict=True)]
-    traces.append(points(mixes @ CORNERS) | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover})
+    hover = [
+        f"Weights {c:.2f}, {d:.2f}, {s:.2f}<br>{plan}"
+        for (c, d, s), plan in zip(mixes, _hover(values[winners]), strict=True)
+    ]
+    traces.append(
+        points(mixes @ CORNERS)
+        | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover}
+    )
     if weights is not None and sum(weights):
         marker = {"size": 13, "symbol": "diamond-open", "color": ALERT, "line": {"width": 2}}
         traces.append(points(np.array([weights]) / sum(weights) @ CORNERS) | {"marker": marker})
     labels = [
-        {"x": x, "y": y, "text": f"{name} only", "showarrow": False, "yanchor": "bottom" if y else "top", "font": {"color": MUTED}}
+        {
+            "x": x,
+            "y": y,
+            "text": f"{name} only",
+            "showarrow": False,
+            "yanchor": "bottom" if y else "top",
+            "font": {"color": MUTED},
+        }
         for (x, y), name in zip(CORNERS.tolist(), ("Coherency", "Disruption", "Shedding"), strict=True)
     ]
     return figure(
