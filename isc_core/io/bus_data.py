@@ -12,7 +12,7 @@ from ..arrays import Ints, listing
 from ..errors import InputError
 from ..grid.model import BASE_MVA, Grid
 from .files import shipped
-from .tables import Table, read_table
+from .tables import Headers, Table, read_table
 
 BUS = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
 INERTIA = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
@@ -21,6 +21,10 @@ COORDINATES = {
     "x": ("x", "lon", "lng", "long", "longitude", "easting"),
     "y": ("y", "lat", "latitude", "northing"),
 }
+
+
+def set_headers(kind: str) -> Headers:
+    return {kind: (kind, f"{kind}id", f"{kind}no", f"{kind}number", f"{kind}name")}
 
 
 def _bus_numbers(table: Table) -> list[int]:
@@ -96,9 +100,7 @@ def with_coordinates(grid: Grid, source: Any) -> Grid:
 def read_bus_sets(source: Any, kind: str) -> list[list[int]]:
     """The buses of each group or island, by its number if all have one, else as the table first names them."""
     sets: dict[str, list[int]] = {}
-    with read_table(
-        source, BUS | {kind: (kind, f"{kind}id", f"{kind}no", f"{kind}number", f"{kind}name")}
-    ) as table:
+    with read_table(source, {**BUS, **set_headers(kind)}) as table:
         for bus, label in zip(_bus_numbers(table), table.texts(kind), strict=True):
             if label:
                 whole, _, decimals = label.replace(",", ".").partition(".")

@@ -39,7 +39,7 @@ def reading(path: PathLike) -> Iterator[bytes]:
             raise InputError("the file is empty.")
         yield content
     except InputError as error:
-        raise InputError(f"{path.name or path}: {error}") from None
+        raise type(error)(f"{path.name or path}: {error}") from None
 
 
 @contextmanager

@@ -22,6 +22,7 @@ from .files import PathLike, decode, parse_json, parsed_by, reading
 from .load import cases, load
 
 FORMAT = 1
+OTHER_STATE = "The grid is not in the state that the plan was made for"
 AC_TEXTS, AC_WHOLE_NUMBERS = ("cause", "id", "circuit", "limit", "where"), ("island", "bus", "from", "to")
 
 
@@ -143,7 +144,7 @@ def _restore(
     now, before = plan.metrics, before | ({} if np.isnan(shed_before) else {"S": shed_before})
     if changed := [name for name in before if not np.isclose(now[name], before[name], rtol=1e-3, atol=0.01)]:
         moves = ", ".join(f"{name} was {before[name]:,.1f} and is {now[name]:,.1f}" for name in changed)
-        note = f"The grid is not in the state that the plan was made for: {moves}."
+        note = f"{OTHER_STATE}: {moves}."
         return replace(plan, ac=None, origin="a saved plan", _notes=(*plan._notes, note))
     plan = replace(
         plan, origin=str(stored.get("origin", plan.origin)), cut_short=bool(stored.get("cut_short"))

@@ -22,6 +22,10 @@ HEADER_WITHIN, WIDEST = 50, 200
 Headers = Mapping[str, Sequence[str]]
 
 
+class NoHeader(InputError):
+    """The table is of another kind than the one asked for."""
+
+
 class Table(NamedTuple):
     cells: dict[str, list[Any]]  # text, numbers, or "" where empty
     rows: list[int]  # as the user's spreadsheet numbers them
@@ -145,7 +149,7 @@ def _find(
                 }
                 if all(places[column] for column in required) and any(places.values()):
                     return _below(numbered, header, places, delimiter)
-    raise InputError(
+    raise NoHeader(
         f"no header row with the columns {' and '.join(required) or ' or '.join(optional)} was found."
     )
 

@@ -32,9 +32,10 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
         sections |= {
             "AC check": tables.html_table(tables.ac_island_list(ac), colours)
             + image(printing.ac_check(plan, colours=colours), "Voltages and loadings"),
-            "Load shed in AC": tables.html_table(tables.ac_shedding_list(ac), colours, most=None),
-            "Redispatch": tables.html_table(tables.ac_redispatch_list(ac), colours, most=None),
-            "Limits that bind": tables.html_table(tables.ac_limit_list(ac), colours),
+        }
+        sections |= {
+            title: tables.html_table(frame, colours, most=None)
+            for title, frame in tables.ac_details(ac).items()
         }
     if result is not None:
         sections["Strategies"] = (
@@ -42,16 +43,13 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
             + tables.html_table(tables.strategy_list(result))
             + tables.html_list(tables.strategy_failures(result))
         )
-    sections["Notes"] = tables.html_list([plan._shed_label, *plan.grid.notes, *plan.notes])
+    sections["Notes"] = tables.html_list(tables.notes(plan))
     sections["Buses"] = "".join(
         f"<details><summary>{tables.chip(colour)}Island {island}</summary>{', '.join(map(str, buses))}</details>"
         for island, (colour, buses) in enumerate(zip(colours, plan.islands, strict=True), 1)
     )
 
     title = escape(f"Islanding plan for {plan.grid.name}")
-    warnings = [f"Not a valid plan. {violation}" for violation in plan.violations] + (
-        ac._failures if ac else []
-    )
     body = "".join(f"<h2>{heading}</h2>" * bool(heading) + content for heading, content in sections.items())
     return (
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
@@ -59,5 +57,5 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
         f'<meta name="viewport" content="width=device-width"><style>{(STATIC / "content.css").read_text("utf-8")}</style>'
         f'<body class="isc isc-report"><h1>{title}</h1>'
         f'<p class="isc-muted">{escape(f"{tables.settings_line(plan)}. From {plan.origin}.")}</p>'
-        f"{tables.html_list(warnings, 'isc-alert')}{tables.html_headline(plan)}{body}</body></html>\n"
+        f"{tables.html_list(tables.faults(plan), 'isc-alert')}{tables.html_headline(plan)}{body}</body></html>\n"
     )

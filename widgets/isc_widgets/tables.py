@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from isc_core import AcCheck, Plan, Result
+from isc_core.io.plan_file import OTHER_STATE
 from isc_core.io.tables import csv_text
 
 METRICS = {
@@ -34,7 +35,7 @@ def metric_text(plan: Plan, name: str) -> str:
 
 def _bus(numbers: pd.Series, names: pd.Series) -> list[str]:
     return [
-        f"{bus} {name}" if name and name != str(bus) else str(bus)
+        " ".join([str(bus), *name.split()]) if name and name != str(bus) else str(bus)
         for bus, name in zip(numbers, names, strict=True)
     ]
 
@@ -157,6 +158,28 @@ def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
             (island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6))
         )
     return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
+
+
+def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
+    return {
+        "Load shed in AC": ac_shedding_list(ac),
+        "Limits that bind": ac_limit_list(ac),
+        "Redispatch": ac_redispatch_list(ac),
+    }
+
+
+def notes(plan: Plan) -> list[str]:
+    return [plan._shed_label, *plan.grid.notes, *plan.notes]
+
+
+def faults(plan: Plan) -> list[str]:
+    """What a reader must not overlook."""
+    invalid = ["Not a valid plan.", *plan.violations] if plan.violations else []
+    return (
+        invalid
+        + [note for note in plan._notes if note.startswith(OTHER_STATE)]
+        + (plan.ac._failures if plan.ac else [])
+    )
 
 
 def is_numeric(column: pd.Series) -> bool:

@@ -12,10 +12,13 @@ from typing import Any
 import isc_core as isc
 from isc_core.io.files import write_whole
 from isc_core.io.plan_file import plain
-from isc_core.progress import OnProgress
+from isc_core.conflicts import refuse_impossible
+from isc_core.problem import Problem
+from isc_core.progress import Monitor, OnProgress
 from isc_core.studies.folder import TITLES
 
 from .. import tables
+from ..state.request import Request
 from . import NO_VALID_PLAN
 from .output import print_json, print_lines, print_plan, print_table, progress_shown
 
@@ -188,7 +191,11 @@ def dashboard(options: Namespace) -> None:
             page = {"plan": plan.to_dict(), "grid": grid}
         else:
             options.case = options.case or "case118"
-            page = {"grid": _grid(options, progress), "settings": settings}
+            grid = _grid(options, progress)
+            if settings:
+                asked = Request(grid).on_grid(grid).with_settings(**settings).settings
+                refuse_impossible(Problem(grid, isc.Settings(**asked), Monitor()))
+            page = {"grid": grid, "settings": settings}
     serve_dashboard(page, options.port, not options.no_browser)
 
 

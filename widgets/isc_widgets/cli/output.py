@@ -99,5 +99,5 @@ def print_plan(plan: Plan, result: Result | None = None) -> None:
         print_table("Strategies", tables.strategy_list(result))
         print_lines(tables.strategy_failures(result))
     print()
-    print_lines([plan._shed_label, *plan.grid.notes, *plan.notes], "Note: ")
+    print_lines(tables.notes(plan), "Note: ")
     print_lines(plan.violations, "NOT VALID: ")

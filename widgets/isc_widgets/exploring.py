@@ -1,0 +1,65 @@
+"""Sliders for any function that returns figures, as the lessons use them."""
+
+from collections.abc import Callable
+from html import escape
+from threading import Event
+from typing import Any
+
+import ipywidgets as widgets
+import pandas as pd
+import plotly.graph_objects as go
+
+from . import tables
+from .panels.base import box, html, reveal, style_sheet
+from .plot import Plot
+from .state.activity import in_words
+from .state.lane import Lane
+
+
+def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) -> widgets.Box:
+    """Call `show` with each control's value, and display what it returns: figures, tables and text.
+
+    Controls are given as to `ipywidgets.interact`: a widget, (least, most, step) or a list. Unlike
+    there, plots keep their zoom, the latest change wins, and errors appear in plain words.
+    """
+    inputs = {}
+    for name, control in controls.items():
+        inputs[name] = widget = widgets.interactive.widget_from_abbrev(control)
+        widget.description = widget.description or name.replace("_", " ")
+        widget.style.description_width = "initial"
+    words, error, charts, lane = html(), html(), box("isc-halves isc-fixed"), Lane()
+
+    def display(outputs: Any) -> None:
+        outputs = outputs if isinstance(outputs, list | tuple) else [outputs]
+        drawn = [output for output in outputs if isinstance(output, go.Figure)]
+        charts.children += tuple(Plot(height=height) for _ in range(len(drawn) - len(charts.children)))
+        for index, plot in enumerate(charts.children):
+            reveal(plot, index < len(drawn))
+            if index < len(drawn):
+                plot.show(drawn[index])
+        words.value = "".join(_as_html(output) for output in outputs if not isinstance(output, go.Figure))
+
+    def update(unwanted: Event) -> None:
+        try:
+            outputs = show(**{name: widget.value for name, widget in inputs.items()})
+            if not unwanted.is_set():
+                display(outputs)
+                error.value = ""
+        except Exception as failure:
+            error.value = tables.html_list([in_words(failure)], "isc-alert")
+
+    # The first call is made here, so that a fault in `show` stops the notebook.
+    display(show(**{name: widget.value for name, widget in inputs.items()}))
+    for widget in inputs.values():
+        widget.observe(lambda _: lane.submit(update), "value")
+    names = "isc isc-column isc-explore tex2jax_ignore mathjax_ignore"
+    return box(names, style_sheet(), box("isc-wraps", *inputs.values()), error, words, charts)
+
+
+def _as_html(output: Any) -> str:
+    if isinstance(output, pd.DataFrame):
+        frame = output.reset_index() if output.index.name else output
+        return tables.html_table(
+            frame.map(lambda cell: tables.number(cell) if isinstance(cell, float) else cell)
+        )
+    return f"<p>{escape(str(output))}</p>"

@@ -1,0 +1,1 @@
+"""Internal: the widgets that draw a `Model`. Each works alone in a notebook."""

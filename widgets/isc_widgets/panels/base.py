@@ -1,0 +1,125 @@
+"""What all panels share: drawing only when seen and only what changed, and showing errors."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+
+from ..plot import STATIC
+from ..state.model import Model
+
+
+@cache
+def _styles() -> str:
+    return "".join((STATIC / name).read_text("utf-8") for name in ("content.css", "page.css"))
+
+
+def style_sheet() -> widgets.HTML:
+    return widgets.HTML(f"<style>{_styles()}</style>", layout={"display": "none"})
+
+
+def classed(widget: Any, names: str) -> Any:
+    widget._dom_classes = (*widget._dom_classes, *names.split())
+    return widget
+
+
+def box(names: str, *children: widgets.Widget) -> widgets.Box:
+    return classed(widgets.Box(children), names)
+
+
+def html(names: str = "", value: str = "") -> widgets.HTML:
+    return classed(widgets.HTML(value), names)
+
+
+def muted(words: str) -> str:
+    return f'<p class="isc-muted">{escape(words)}</p>'
+
+
+def reveal(widget: widgets.DOMWidget, shown: object) -> None:
+    widget.layout.display = None if shown else "none"
+
+
+def set_class(widget: widgets.DOMWidget, name: str, on: object) -> None:
+    (widget.add_class if on else widget.remove_class)(name)
+
+
+class Panel(widgets.Box):
+    """Subclasses build their widgets, call `_lay_out`, and define `_inputs` and `_draw`."""
+
+    def __init__(self, model: Model, kind: str) -> None:
+        super().__init__()
+        classed(self, f"isc isc-panel {kind} tex2jax_ignore mathjax_ignore")
+        self.model = model
+        self._seen = self._drawing = False
+        self._drawn: tuple[Any, ...] | None = None
+        model.observe(lambda _: self._refresh(), "revision")
+
+    def _lay_out(self, *children: widgets.Widget) -> None:
+        self.children = (style_sheet(), *children)
+
+    def _repr_mimebundle_(self, **keywords: Any) -> Any:
+        self._set_seen(True)
+        return super()._repr_mimebundle_(**keywords)
+
+    def _set_seen(self, seen: bool) -> None:
+        self._seen = seen
+        self._refresh()
+
+    def _inputs(self) -> tuple[Any, ...]:
+        """All that `_draw` depends on."""
+        raise NotImplementedError
+
+    def _draw(self) -> None:
+        raise NotImplementedError
+
+    def _refresh(self) -> None:
+        with self.model._lock, self.model._shown_errors():
+            while self._seen and not self._drawing and (inputs := self._inputs()) != self._drawn:
+                self._drawn = inputs
+                with self._quietly():
+                    self._draw()
+
+    @contextmanager
+    def _quietly(self) -> Iterator[None]:
+        """Values that drawing gives to controls are not the user's requests."""
+        self._drawing = True
+        try:
+            yield
+        finally:
+            self._drawing = False
+
+    def _act(self, action: Callable[[], object]) -> None:
+        with self.model._lock, self.model._shown_errors():
+            if not self._drawing:
+                action()
+                self._refresh()
+
+    def _on_change(self, control: Any, action: Callable[[Any], object]) -> Any:
+        control.observe(lambda change: self._act(lambda: action(change["new"])), "value")
+        return control
+
+    def _button(self, label: str, action: Callable[[], object], hint: str = "") -> widgets.Button:
+        button = widgets.Button(description=label, tooltip=hint)
+        button.on_click(lambda _: self._act(action))
+        return button
+
+
+def offer(control: Any, options: Iterable[Any], value: Any) -> None:
+    """Give a selection widget its options and value, sending nothing that is unchanged."""
+    if (options := tuple(options)) != tuple(control.options):
+        control.options = options
+    control.value = value
+
+
+class View(Panel):
+    """A panel that shows the plan. It fades while that plan is not the answer to the settings."""
+
+    def __init__(self, model: Model, kind: str) -> None:
+        super().__init__(model, f"isc-view {kind}")
+        model.observe(lambda _: set_class(self, "isc-stale", self._is_stale()), "revision")
+
+    def _is_stale(self) -> bool:
+        return self.model.stale

@@ -1,0 +1,162 @@
+"""Two plans side by side, and where they differ."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+import pandas as pd
+
+from isc_core import Plan, baselines
+from isc_core.arrays import listing
+
+from .. import figures, tables
+from ..colours import colours_after, moved_rows, same_buses
+from ..plot import Plot
+from ..state.model import Model
+from .base import View, box, classed, html, muted, offer, reveal
+
+CURRENT, UNREFINED = "Current plan", "Best strategy, unrefined"
+OLDER: dict[str, Callable[..., Plan]] = {
+    "Older method: HSC": baselines.hsc,
+    "Older method: CSC": baselines.csc,
+    "Older method: SCCI": baselines.scci,
+    "Older method: spectral k-means": baselines.kmeans,
+    "Older method: spectral k-medoids": baselines.kmedoids,
+}
+MOST_LISTED = 40
+
+
+def differences(plans: dict[str, Plan]) -> dict[str, list[Any]]:
+    """The lines that only one of two plans opens, and the buses that they place differently."""
+    (one, other), opened = plans.values(), []
+    for plan in (one, other):
+        opened.append(
+            [plan.grid._branch_names[row] for row in plan._problem.network.branch.rows[plan._opened]]
+        )
+    found: dict[str, list[Any]] = {
+        f"Opened only in {name}": [line for line in own if line not in rest]
+        for name, own, rest in zip(plans, opened, opened[::-1], strict=True)
+    }
+    return found | {"Buses in another island (ringed)": one.grid._bus_numbers(moved_rows(one, other))}
+
+
+class CompareView(View):
+    """The current plan, pinned ones, and those of the older methods."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, "isc-compare")
+        self._chosen = [CURRENT, UNREFINED]
+        self._known_pins: set[str] = set()
+        self._menus = [widgets.Dropdown() for _ in range(2)]
+        for side, menu in enumerate(self._menus):
+            classed(
+                self._on_change(menu, lambda name, side=side: self._chosen.__setitem__(side, name)),
+                f"isc-side-{side}",
+            )  # type: ignore[misc]
+        self._plots = [Plot(height="auto") for _ in range(2)]
+        self._table, self._changes = html("isc-scrolls"), html("isc-scrolls isc-changes")
+        self._use = self._button("Use it", self._use_other, "Make it the current plan, with its settings")
+        self._remove = self._button("Unpin", self._unpin)
+        pin = self._button("Pin it", model.pin, "Keep the current plan for comparison")
+        self._pin = pin
+        self._lay_out(
+            box(
+                "isc-halves isc-fixed",
+                box("isc-toolbar", self._menus[0], pin),
+                box("isc-toolbar", self._menus[1], self._use, self._remove),
+            ),
+            box("isc-halves", *self._plots),
+            box("isc-halves isc-summary", self._table, self._changes),
+        )
+
+    def _use_other(self) -> None:
+        if pinned := self.model._pins.get(self._chosen[1]):
+            self.model._restore(pinned)
+        else:
+            self.model.show(self._plan(self._chosen[1]))
+
+    def _unpin(self) -> None:
+        self.model._publish(
+            _pins={name: pin for name, pin in self.model._pins.items() if name != self._chosen[1]}
+        )
+
+    def _unrefined(self) -> Plan | None:
+        runs = self.model.result.runs.values() if self.model.result and self.model._has_result else ()
+        return min((run.plan for run in runs if run.plan), key=lambda plan: plan.metrics["F"], default=None)
+
+    def _plan(self, name: str) -> Plan:
+        current = self.model._current()
+        if name in OLDER:
+            return OLDER[name](current.plan.grid, **current.request.settings)
+        if name in self.model._pins:
+            return self.model._pins[name].plan
+        return (self._unrefined() if name == UNREFINED else None) or current.plan
+
+    def _inputs(self) -> tuple[Any, ...]:
+        model = self.model
+        # Previews are skipped: each would cost two maps, and perhaps an older method's run.
+        return (True,) if "plan" in model._stages else (model.plan, model.result, model._pins, *self._chosen)
+
+    def _is_stale(self) -> bool:
+        return self.model.stale or "plan" in self.model._stages
+
+    def _draw(self) -> None:
+        model = self.model
+        if model.plan is None or "plan" in model._stages:
+            return
+        names = [CURRENT, *model._pins, *[UNREFINED] * bool(self._unrefined()), *OLDER]
+        if new := [name for name in model._pins if name not in self._known_pins]:
+            self._chosen[1] = new[-1]
+        self._known_pins = set(model._pins)
+        self._chosen = [name if name in names else names[side] for side, name in enumerate(self._chosen)]
+        for menu, name in zip(self._menus, self._chosen, strict=True):
+            offer(menu, names, name)
+        reveal(self._pin, self._chosen[0] == CURRENT)
+        reveal(self._use, self._chosen[1] != CURRENT)
+        reveal(self._remove, self._chosen[1] in model._pins)
+
+        left, right = pair = [self._plan(name) for name in self._chosen]
+        labels = [name.removeprefix("Older method: ") for name in self._chosen]
+        shown = dict(zip(labels, pair, strict=True))
+        found = differences(shown) if len(shown) == 2 and same_buses(left, right) else {}
+        colours = colours_after(left, model.plan, model.colours)
+        for plot, plan, shades in zip(
+            self._plots, pair, (colours, colours_after(right, left, colours)), strict=True
+        ):
+            ringed = list(found.values())[-1] if found else []
+            plot.show(figures.island_map(plan, colours=shades, highlight=ringed, compact=True))
+        self._table.value = self._figures(shown | {name: pin.plan for name, pin in model._pins.items()})
+        self._changes.value = self._in_words(shown, found)
+
+    def _figures(self, plans: dict[str, Plan]) -> str:
+        metrics = [
+            name
+            for name in ("C", "D", "S", "F", "S_ac")
+            if any(name in plan.metrics for plan in plans.values())
+        ]
+        rows = [
+            {"Plan": name + " (not valid)" * (not plan.valid), "K": len(plan._island_rows)}
+            | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": len(plan._opened)}
+            | {
+                metric.replace("S_ac", "S in AC"): tables.metric_text(plan, metric)
+                if metric in plan.metrics
+                else ""
+                for metric in metrics
+            }
+            for name, plan in plans.items()
+        ]
+        return tables.html_table(pd.DataFrame(rows))
+
+    def _in_words(self, plans: dict[str, Plan], found: dict[str, list[Any]]) -> str:
+        faults = [f"{name}: {' '.join(plan.violations)}" for name, plan in plans.items() if plan.violations]
+        if len(plans) == 2 and not found:
+            words = muted("These plans are for different grids.")
+        elif not any(found.values()):
+            words = muted("The two plans are the same. Pin one, change a setting, and come back.")
+        else:
+            words = "".join(
+                f"<p><b>{escape(title)}: {len(items):,}</b> {escape(listing(items, MOST_LISTED)) if items else ''}</p>"
+                for title, items in found.items()
+            )
+        return tables.html_list(faults, "isc-alert") + words

@@ -1,0 +1,63 @@
+"""The files that the page gives out."""
+
+import json
+import re
+from collections.abc import Callable
+
+from isc_core import Plan, Result
+from isc_core.io.matpower_export import case_text
+
+from ..state.model import Model
+from ..tables import switching_csv
+from ..transfer import Download
+
+
+def _stem(plan: Plan) -> str:
+    return re.sub(r"\W", "_", plan.grid.name)
+
+
+def download_buttons(model: Model) -> list[Download]:
+    def searched() -> Result | None:
+        return model.result if model._has_result else None
+
+    def report(plan: Plan) -> bytes:
+        from ..report import report_html
+
+        return report_html(plan, searched(), colours=model.colours).encode()
+
+    def figures(plan: Plan) -> bytes:
+        from ..printing import figures_pdf
+
+        return figures_pdf(plan, searched(), model.front, colours=model.colours)
+
+    def button(label: str, hint: str, ending: str, content: Callable[[Plan], bytes]) -> Download:
+        def make() -> tuple[str, bytes] | None:
+            with model._lock, model._shown_errors():
+                plan = model._current().plan
+                return _stem(plan) + ending, content(plan)
+            return None
+
+        return Download(label, hint, make)
+
+    return [
+        button(
+            "Plan",
+            "The plan file (JSON), which Upload reopens",
+            "_plan.json",
+            lambda plan: json.dumps(plan.to_dict()).encode(),
+        ),
+        button(
+            "Switching list",
+            "The lines to open (CSV)",
+            "_switching.csv",
+            lambda plan: switching_csv(plan).encode("utf-8-sig"),
+        ),
+        button("Report", "One HTML file that can be mailed", "_report.html", report),
+        button("Figures", "For print (PDF)", "_figures.pdf", figures),
+        button(
+            "Case",
+            "The split grid as a MATPOWER case",
+            "_split.m",
+            lambda plan: case_text(plan, f"{_stem(plan)}_split").encode(),
+        ),
+    ]

@@ -1,0 +1,68 @@
+"""What is always in sight: progress, messages and the headline figures."""
+
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+
+from .. import tables
+from ..state.model import Model
+from .base import Panel, box, html, reveal, set_class
+
+STALE = "The plan below is for earlier settings."
+
+
+class Status(Panel):
+    """Internal: the progress bar with Cancel, or where the plan came from."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, "isc-status")
+        self._words, self._bar = html("isc-stage"), widgets.FloatProgress(max=1)
+        self._cancel = self._button("Cancel", model.cancel)
+        self._again = self._button("Search again", model.set)
+        self._lay_out(self._words, self._bar, self._cancel, self._again)
+
+    def _inputs(self) -> tuple[Any, ...]:
+        model = self.model
+        return model.progress, model.notice, model.plan, model.stale, model._has_result, bool(model.error)
+
+    def _draw(self) -> None:
+        model, progress = self.model, self.model.progress
+        if progress:
+            words = f"{progress.stage}…"
+        elif model.stale or model.plan is None:
+            words = f"{model.notice} {STALE * model.stale}"
+        else:
+            is_best = model.result is not None and model.plan._labels is model.result.best._labels
+            seconds = f" in {model.result.seconds:.1f} s" if is_best and model.result else ""
+            words = f"{model.notice} Plan from {model.plan.origin}{seconds}."
+        self._words.value = f'<span title="{escape(words)}">{escape(words)}</span>'
+        self._bar.value = progress.fraction if progress else 0
+        set_class(self, "isc-busy", progress)
+        for widget in (self._bar, self._cancel):
+            reveal(widget, progress)
+        reveal(self._again, not progress and not model.error and (model.stale or not model._has_result))
+
+
+class Headline(Panel):
+    """Errors, and the strip of headline figures."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, "isc-headline")
+        self._error, self._faults, self._cards = html("isc-error"), html(), html()
+        self._banner = box(
+            "isc-banner", self._error, self._button("Dismiss", lambda: model._publish(error=""))
+        )
+        self._lay_out(self._banner, self._cards, self._faults)
+
+    def _inputs(self) -> tuple[Any, ...]:
+        return self.model.plan, self.model.error, self.model.stale
+
+    def _draw(self) -> None:
+        model, plan = self.model, self.model.plan
+        self._error.value = f'<div role="alert">{escape(model.error)} <i>{STALE * model.stale}</i></div>'
+        reveal(self._banner, model.error)
+        self._cards.value = tables.html_headline(plan) if plan else ""
+        faults = tables.faults(plan) if plan else []
+        self._faults.value = tables.html_list([" ".join(faults)], "isc-alert") if faults else ""
+        set_class(self._cards, "isc-stale", model.stale)

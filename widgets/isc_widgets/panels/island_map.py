@@ -1,0 +1,161 @@
+"""The map, with what is selected on it and what can be done to that."""
+
+from html import escape
+from typing import Any
+
+import ipywidgets as widgets
+import numpy as np
+
+from isc_core import Grid, InputError, Plan
+from isc_core.arrays import listing
+
+from .. import figures, tables
+from ..colours import island_of_rows
+from ..plot import Plot
+from ..state.model import Model
+from .base import View, box, classed, html, muted, reveal
+
+HINT = "Click a bus to move it, or the middle of a line to trip it or keep it closed."
+MOST_TARGETS = 6
+
+
+def find_bus(grid: Grid, words: str) -> int:
+    """By its number, else by its name or a part of it."""
+    if words.isdecimal() and int(words) in grid._row_of_bus:
+        return int(words)
+    shown = grid.buses[~grid.buses["hidden"]]
+    names = shown["name"].str.split().str.join(" ").str.casefold()
+    for found in (names == words.casefold(), names.str.contains(words.casefold(), regex=False)):
+        if found.any():
+            return int(shown["number"][found].iloc[0])
+    raise InputError(f"{grid.name} has no bus numbered or named {words!r}.")
+
+
+class MapView(View):
+    """The island map. With `editable=False`, a click only shows details."""
+
+    def __init__(self, model: Model, *, editable: bool = True) -> None:
+        super().__init__(model, "isc-map")
+        self._editable = editable
+        self._line: int | None = None  # a row of the branch table
+        self._focus: int | None = None
+        self._targets: list[int] = []
+        self._mapped: tuple[Any, ...] = ()
+        self._plot, self._details = Plot(height="auto"), html("isc-details")
+        self._plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys)))
+        search = widgets.Text(placeholder="Find a bus by number or name", continuous_update=False)
+        self._moves = [
+            self._button("", lambda place=place: self._move(place)) for place in range(MOST_TARGETS)
+        ]  # type: ignore[misc]
+        self._trip, self._keep = self._button("", self._switch_trip), self._button("", self._switch_kept)
+        self._undo = self._button("Undo", model.undo, "Go back to the plan before the last edit")
+        self._clear = self._button("Deselect", lambda: self._pick("bus", []))
+        self._search = classed(self._on_change(search, self._find), "isc-find")
+        actions = (*self._moves, self._trip, self._keep, self._clear, self._undo)
+        self._lay_out(box("isc-toolbar", self._search, self._details, *actions), self._plot)
+
+    def _pick(self, kind: str, keys: list[int]) -> None:
+        self._line = keys[0] if kind == "line" else None
+        self.model.select([] if kind == "line" else keys)
+        if not keys:
+            self._search.value = ""
+            self._focus = None
+
+    def _find(self, words: str) -> None:
+        words = " ".join(words.split())
+        self._focus = find_bus(self.model._current().plan.grid, words) if words else None
+        self._line = None
+        self.model._publish(error="", selection=() if self._focus is None else (self._focus,))
+
+    def _move(self, place: int) -> None:
+        if self._editable:
+            self.model.move(self.model.selection, self._targets[place])
+
+    def _switched(self, names: Any) -> list[str]:
+        """`names` with the selected line added or taken out, however they spell it."""
+        grid = self.model._current().plan.grid
+        rows = {int(row) for name in names for row in grid._branch_rows(name, "Line")} ^ {self._line}
+        return [grid._branch_names[row] for row in sorted(row for row in rows if row is not None)]
+
+    def _switch_trip(self) -> None:
+        if self._editable:
+            lines, generators, demand = self.model._request.disturbance
+            self.model.disturb(self._switched(lines), generators, demand)
+
+    def _switch_kept(self) -> None:
+        if self._editable:
+            self.model.set(keep_closed=self._switched(self.model._request.settings["keep_closed"]))
+
+    def _inputs(self) -> tuple[Any, ...]:
+        model = self.model
+        return model.plan, model.selection, self._line, self._focus, len(model._undos), model.stale
+
+    def _draw(self) -> None:
+        model, plan = self.model, self.model.plan
+        if plan and self._mapped and self._mapped[0].grid._fingerprint != plan.grid._fingerprint:
+            self._line = self._focus = None
+        if model.selection:
+            self._line = None
+        for button in (*self._moves, self._trip, self._keep):
+            reveal(button, False)
+        reveal(self._undo, model._undos)
+        reveal(self._clear, model.selection or self._line is not None)
+        if plan is None:
+            return
+        if model.selection:
+            self._describe_buses(plan)
+        elif self._line is not None:
+            self._describe_line(plan, self._line)
+        else:
+            self._details.value = muted(
+                HINT if self._editable else "Point at a bus or a line for its details."
+            )
+
+        ends = [] if self._line is None else plan.grid._branch_ends[self._line].tolist()
+        if (mapped := (plan, list(model.selection) or ends, self._focus)) != self._mapped:
+            self._mapped = mapped
+            self._plot.show(
+                figures.island_map(plan, colours=model.colours, highlight=mapped[1], focus=self._focus)
+            )
+
+    def _describe_buses(self, plan: Plan) -> None:
+        grid, island = plan.grid, island_of_rows(plan)
+        rows = grid._bus_rows(self.model.selection, "Selected bus")
+        ends = grid.branches.loc[grid.branches["on"], ["from_bus", "to_bus"]].to_numpy()
+        beside = set(island[ends[np.isin(ends, rows).any(axis=1)]].ravel().tolist()) - {-1}
+        own = set(island[rows].tolist())
+        self._targets = [each + 1 for each in sorted(beside) if own != {each} and -1 not in own][
+            :MOST_TARGETS
+        ]
+        if len(rows) == 1:
+            title = f"Bus {self.model.selection[0]} {grid.buses['name'][rows[0]]}"
+        else:
+            title = f"{len(rows):,} buses: {listing(self.model.selection, 3)}"
+        where = (
+            "outside the split"
+            if own == {-1}
+            else "in island " + listing(each + 1 for each in sorted(own - {-1}))
+        )
+        where += ", away from its border" * (self._editable and not self._targets and own != {-1})
+        load = tables.number(grid.buses["pd"][rows].sum())
+        self._details.value = f"<b>{escape(title)}</b> {where}; load {load} MW"
+        for button, target in zip(self._moves, self._targets, strict=False):
+            button.description = f"Move to island {target}"
+            reveal(button, self._editable and not self.model.stale)
+
+    def _describe_line(self, plan: Plan, row: int) -> None:
+        grid, network, request = plan.grid, plan._problem.network, self.model._current().request
+        place = np.flatnonzero(network.branch.rows == row)
+        is_on, is_kept = grid.branches["on"][row], bool(plan._problem.closed[place].any())
+        state = (
+            f"carries {tables.number(network.flows[place[0]])} MW" if len(place) else "is outside the split"
+        )
+        state += ", and is to be opened" * bool(np.isin(place, plan._opened).any())
+        self._details.value = (
+            f"<b>Line {escape(grid._branch_names[row])}</b> {state if is_on else 'is out of service'}"
+        )
+        can_edit = self._editable and not self.model.stale and not grid.branches["fixed"][row]
+        self._trip.description = "Trip it" if is_on else "Put it back"
+        self._keep.description = "Let it open" if is_kept else "Keep it closed"
+        reveal(self._trip, can_edit and request.base.branches["on"][row])
+        reveal(self._keep, can_edit and len(place))

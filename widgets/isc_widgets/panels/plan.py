@@ -1,0 +1,60 @@
+"""The switching list, what each island is left with, and the AC check."""
+
+from typing import Any
+
+from .. import figures, tables
+from ..plot import Plot
+from ..state.model import Model
+from .base import View, box, classed, html, muted, reveal
+
+UNCHECKED = (
+    "S is only an estimate. The check solves each island in AC, with voltage, reactive and line limits."
+)
+
+
+class PlanView(View):
+    """With `editable=False`, a stored AC check is shown but none can be started."""
+
+    def __init__(self, model: Model, *, editable: bool = True) -> None:
+        super().__init__(model, "isc-plan")
+        self._editable = editable
+        self._lines, self._islands, self._ac, self._ac_details, self._notes = (html() for _ in range(5))
+        self._check = classed(self._button("Check in AC", model.check_ac), "mod-primary")
+        self._voltages, self._loadings = Plot(height="200px"), Plot(height="200px")
+        self._charts = box("isc-halves", self._voltages, self._loadings)
+        right = (self._islands, self._ac, self._check, self._charts, self._ac_details, self._notes)
+        self._lay_out(
+            box("isc-column isc-scrolls isc-lines", self._lines),
+            box("isc-column isc-scrolls isc-wide", *right),
+        )
+
+    def _inputs(self) -> tuple[Any, ...]:
+        return self.model.plan, tuple(self.model._stages), self.model.stale
+
+    def _draw(self) -> None:
+        plan, colours = self.model.plan, self.model.colours
+        reveal(self._check, self._editable and plan and not plan.ac)
+        reveal(self._charts, plan and plan.ac)
+        self._check.disabled = self.model.stale or bool({"plan", "ac"} & set(self.model._stages))
+        if plan is None:
+            return
+        self._lines.value = "<h3>Lines to open</h3>" + tables.html_table(
+            tables.switching_list(plan), most=None
+        )
+        self._islands.value = "<h3>Islands</h3>" + tables.html_table(tables.island_list(plan), colours)
+        self._notes.value = "<h3>Notes</h3>" + tables.html_list(tables.notes(plan))
+        if plan.ac is None:
+            words = (
+                UNCHECKED
+                if self._editable
+                else "This plan has not been checked in AC; S is only an estimate."
+            )
+            self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(words), ""
+            return
+        self._ac.value = "<h3>AC check</h3>" + tables.html_table(tables.ac_island_list(plan.ac), colours)
+        self._ac_details.value = "".join(
+            f"<h3>{title}</h3>{tables.html_table(frame, colours, most=25)}"
+            for title, frame in tables.ac_details(plan.ac).items()
+        )
+        self._voltages.show(figures.ac_voltages(plan, colours=colours))
+        self._loadings.show(figures.ac_loadings(plan, colours=colours))

@@ -1,0 +1,53 @@
+"""What the Strategies and Spectrum views share: a result, and one chosen strategy."""
+
+from typing import Any
+
+import ipywidgets as widgets
+
+from isc_core import Result
+from isc_core.settings import STRATEGIES
+
+from ..colours import colours_after
+from ..state.model import Model
+from .base import View, box, classed, html, muted, offer, reveal
+
+NOT_SEARCHED = "The strategies have not been run to the end for this plan's settings."
+
+
+class ResultView(View):
+    def __init__(self, model: Model, kind: str) -> None:
+        super().__init__(model, kind)
+        self._menu = classed(self._on_change(widgets.Dropdown(), self._choose), "isc-strategy")
+        run = self._button(
+            "Run the strategies", lambda: model._ask(model._request, keep_plan=True), "The plan stays"
+        )
+        self._missing = box("isc-empty", html(value=muted(NOT_SEARCHED)), run)
+        self._content = box("isc-column isc-wide")
+        self._lay_out(self._missing, self._content)
+
+    def _choose(self, strategy: str) -> None:
+        self.model._publish(_strategy=strategy)
+
+    def _is_stale(self) -> bool:
+        return self.model.stale or ("plan" in self.model._stages and not self.model._has_result)
+
+    def _is_missing(self) -> bool:
+        model = self.model
+        return model.result is None or not (model._has_result or "plan" in model._stages)
+
+    def _inputs(self) -> tuple[Any, ...]:
+        return self.model.result, self.model._strategy, self._is_missing()
+
+    def _draw(self) -> None:
+        model, result = self.model, self.model.result
+        reveal(self._missing, self._is_missing())
+        reveal(self._content, not self._is_missing())
+        if result is not None and not self._is_missing():
+            strategy = model._strategy if model._strategy in result.runs else next(iter(result.runs))
+            offer(
+                self._menu, [(f"Strategy {name}: {STRATEGIES[name]}", name) for name in result.runs], strategy
+            )
+            self._draw_result(result, strategy, colours_after(result.best, model.plan, model.colours))
+
+    def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Internal: what the workbench knows and does, with no widget in it."""

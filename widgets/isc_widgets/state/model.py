@@ -1,0 +1,276 @@
+"""The workbench's state and actions. Panels draw it; it can be driven without a browser."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import traitlets
+
+import isc_core as isc
+from isc_core import Front, Grid, Plan, Progress, Result
+from isc_core.pareto import FOUND_NOT_PROVEN
+from isc_core.settings import settings_from
+
+from ..colours import colours_after
+from ..layout import positions
+from .activity import LANES, Activity, Run
+from .request import Answer, Disturbance, Request
+from .uploads import Opened, open_files
+
+MOST_PINS, MOST_UNDOS, MOST_GRIDS = 8, 50, 6
+EDITED = "edits on the map"
+UNFINISHED = "The search was cancelled: a full run may find a better plan."
+
+
+class Model(Activity):
+    """One user's grid, settings and plans. `case` is what `isc_core.load` takes, or a `Plan` to show.
+
+    Actions return at once and work in the background; `wait` blocks until they are done. What
+    goes wrong appears in `error`, and the last good plan stays.
+    """
+
+    plan = traitlets.Instance(Plan, allow_none=True)
+    result = traitlets.Instance(Result, allow_none=True)  # the last search, which may be for other settings
+    front = traitlets.Instance(Front, allow_none=True)
+    selection = traitlets.Tuple()  # bus numbers
+
+    def __init__(self, case: Any = "case118", **settings: Any) -> None:
+        super().__init__()
+        self._answer: Answer | None = None
+        self._pins: dict[str, Answer] = {}
+        self._undos: list[Answer] = []
+        self._strategy = "II"
+        self._opening: Callable[[Run], Opened] | None = None
+        self._state: tuple[Request, Grid] | None = None  # the last disturbed grid
+        self._result_request: Request | None = None
+        self._front_request: Request | None = None
+        if isinstance(case, Plan):
+            self._request = Request.behind(case)
+            self._take(case, self._request)
+        else:
+            grid = isc.load(case)
+            self._request = Request(grid).on_grid(grid)
+        self._grids = [self._request.base]
+        if settings or not isinstance(case, Plan):
+            self.set(**settings_from(self._request.settings | settings).to_dict())
+            self.wait()
+
+    @property
+    def stale(self) -> bool:
+        """Whether `plan` answers something other than what is now asked."""
+        return self._answer is not None and (
+            bool(self._opening) or not self._answer.request.matches(self._request)
+        )
+
+    @property
+    def colours(self) -> list[str]:
+        """Those of the islands of `plan`."""
+        return self._answer.colours if self._answer else []
+
+    def open(self, case: Any) -> None:
+        """Change to another grid."""
+        self._open(lambda run: Opened(isc.load(case, **run.watched()), is_new=True))
+
+    def upload(self, files: Mapping[str, bytes | None]) -> None:
+        """Take files by name: a grid, a .dyr, a plan, and tables of inertia, coordinates, groups or islands."""
+        self._open(lambda run: open_files(files, [self._request.base, *self._grids], **run.watched()))
+
+    def set(self, **settings: Any) -> None:
+        """Change some of `split`'s settings, and search again."""
+        with self._lock:
+            self._ask(self._request.with_settings(**settings))
+
+    def disturb(self, lines: Iterable[str] = (), generators: Iterable[str] = (), demand: float = 1.0) -> None:
+        """Replace the disturbance, and search again."""
+        with self._lock:
+            self._ask(
+                replace(self._request, disturbance=Disturbance(tuple(lines), tuple(generators), demand))
+            )
+
+    def cancel(self) -> None:
+        """Stop all work. The best plan so far stays."""
+        with self._lock:
+            working, unfinished = bool(self._stages), "plan" in self._stages and not self.stale
+            self._stop(*LANES)
+            if (
+                unfinished
+                and self._answer
+                and not self._has_result
+                and UNFINISHED not in self._answer.plan.notes
+            ):
+                plan = self._answer.plan
+                self._take(replace(plan, _notes=(*plan._notes, UNFINISHED)), self._answer.request)
+            self._publish(notice="Cancelled." * working)
+
+    def select(self, buses: Iterable[int]) -> None:
+        self._publish(selection=tuple(buses))
+
+    def show(self, plan: Plan) -> None:
+        """Make these islands of the current grid the plan, scored under the current plan's settings."""
+        self._edit(plan.islands, plan.origin)
+
+    def move(self, buses: Iterable[int], island: int) -> None:
+        """Move buses to the island with this number. The plan may become invalid, and then says why."""
+        with self._lock, self._shown_errors():
+            plan = self._current().plan
+            moved = set(plan.grid._bus_numbers(plan.grid._bus_rows(list(buses), "Bus to move")))
+            if not 1 <= island <= len(plan.islands):
+                raise isc.InputError(f"There is no island {island}.")
+            islands = [[bus for bus in members if bus not in moved] for members in plan.islands]
+            islands[island - 1] += moved
+            if [] in islands:
+                raise isc.InputError(f"That would leave island {islands.index([]) + 1} with no bus.")
+            self._edit(islands, EDITED)
+
+    def undo(self) -> None:
+        """Go back to the plan before the last `move` or `show`."""
+        with self._lock:
+            if self._undos:
+                self._restore(self._undos.pop())
+
+    def pin(self) -> None:
+        """Keep the plan for comparison."""
+        with self._lock, self._shown_errors():
+            answer = self._current()
+            if name := next((name for name, pin in self._pins.items() if pin.plan is answer.plan), None):
+                self._publish(notice=f"This plan is already pinned as {name}.")
+            elif len(self._pins) == MOST_PINS:
+                raise isc.InputError(f"Up to {MOST_PINS} plans can be pinned. Remove one under Compare.")
+            else:
+                name = min({f"Plan {letter}" for letter in "ABCDEFGH"} - set(self._pins))
+                self._publish(_pins=self._pins | {name: answer}, notice=f"Pinned as {name}.")
+
+    def check_ac(self) -> None:
+        """Check the plan in AC; the outcome appears in `plan.ac`."""
+
+        def check(run: Run) -> None:
+            checked = answer.plan.check_ac(**run.watched())
+            with run.still_wanted():
+                self._answer = answer._replace(plan=checked)
+                pins = {
+                    name: self._answer if pin.plan is answer.plan else pin for name, pin in self._pins.items()
+                }
+                self._publish(plan=checked, _pins=pins)
+
+        with self._lock, self._shown_errors():
+            answer = self._current()
+            self._start("ac", "Checking in AC", check)
+            self._publish(notice="")
+
+    def find_front(self) -> None:
+        """Search for the trade-offs under the plan's settings; `front` fills in as it goes."""
+
+        def preview(progress: Progress) -> None:
+            self._publish(
+                front=Front(list(progress.front or ()), [FOUND_NOT_PROVEN, "Its search is not finished."])
+            )
+
+        def search(run: Run) -> None:
+            front = isc.pareto(answer.plan.grid, **answer.request.settings, **run.watched(preview))
+            with run.still_wanted():
+                self._publish(front=front)
+
+        with self._lock, self._shown_errors():
+            answer = self._current()
+            self._start("front", "Finding the trade-offs", search)
+            self._publish(_front_request=answer.request)
+
+    @property
+    def _has_result(self) -> bool:
+        """Whether `result` is the search for the plan's own settings."""
+        return bool(
+            self._answer and self._result_request and self._result_request.matches(self._answer.request)
+        )
+
+    def _current(self) -> Answer:
+        if self._answer is None:
+            raise isc.InputError("There is no plan yet.")
+        return self._answer
+
+    def _ask(self, request: Request, keep_plan: bool = False) -> None:
+        self._stop("ac")
+        if self._front_request and not self._front_request.matches(request, but_for_weights=True):
+            self._front_request = None if "front" in self._stages else self._front_request
+            self._stop("front")
+        self._start("plan", "Starting", lambda run: self._search(run, keep_plan))
+        self._publish(_request=request, error="", notice="")
+
+    def _open(self, opening: Callable[[Run], Opened]) -> None:
+        with self._lock:
+            self._opening = opening
+            self._ask(self._request)
+
+    def _ended(self, lane: str) -> None:
+        if lane == "plan":
+            self._opening = None
+
+    def _search(self, run: Run, keep_plan: bool) -> None:
+        if (opening := self._opening) and not self._arrive(run, opening(run)):
+            return
+        request = self._request
+        settings_from(request.settings)
+        grid = self._disturbed(run, request)
+
+        def preview(progress: Progress) -> None:
+            if progress.plan and not keep_plan:
+                self._take(progress.plan, request)
+
+        result = isc.split(grid, **request.settings, **run.watched(preview))
+        with run.still_wanted():
+            self.result, self._result_request = result, request
+            if not keep_plan:
+                self._undos = []
+                self._take(result.best, request)
+
+    def _arrive(self, run: Run, opened: Opened) -> bool:
+        """Take in what was opened, all or nothing. True if it still needs a plan."""
+        positions(opened.grid)
+        plan, request = opened.plan, self._request
+        request = request.on_grid(opened.grid) if opened.is_new else replace(request, base=opened.grid)
+        if plan is not None:
+            request = Request.behind(plan, opened.grid)
+        elif opened.islands is not None:
+            request = request.with_settings(**opened.settings, k=len(opened.islands))
+            plan = isc.evaluate(self._disturbed(run, request), opened.islands, **request.settings)
+        with run.still_wanted():
+            self._opening, self._request = None, request.with_settings(**opened.settings)
+            if self._request.base.source not in isc.cases():
+                others = [grid for grid in self._grids if grid.name != request.base.name]
+                self._grids = [request.base, *others][:MOST_GRIDS]
+            if plan is not None:
+                self._undos = []
+                self._take(plan, request)
+            self._publish(notice=opened.notice)
+        return plan is None
+
+    def _disturbed(self, run: Run, request: Request) -> Grid:
+        """Kept from run to run, since all that a change of settings leaves intact is cached on the grid."""
+        if (answer := self._answer) and answer.request.same_state(request):
+            return answer.plan.grid
+        if self._state is None or not self._state[0].same_state(request):
+            self._state = request, isc.disturb(request.base, **request.disturbance._asdict(), **run.watched())
+        positions(self._state[1])
+        return self._state[1]
+
+    def _take(self, plan: Plan, request: Request, colours: list[str] | None = None) -> None:
+        self._stop("ac")
+        if not (self._front_request and self._front_request.matches(request, but_for_weights=True)):
+            self._stop("front")
+            self.front = self._front_request = None
+        if self.plan is not None and self.plan.grid._fingerprint != plan.grid._fingerprint:
+            self.selection = ()
+        self._answer = Answer(plan, request, colours or colours_after(plan, self.plan, self.colours))
+        self._publish(plan=plan)
+
+    def _edit(self, islands: list[list[int]], origin: str) -> None:
+        with self._lock, self._shown_errors():
+            answer = self._current()
+            plan = replace(isc.evaluate(answer.plan.grid, islands, **answer.request.settings), origin=origin)
+            self._undos = [*self._undos, answer][-MOST_UNDOS:]
+            self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours)))
+
+    def _restore(self, answer: Answer) -> None:
+        with self._lock:
+            self._stop("plan")
+            self._request, self.error, self.notice = answer.request, "", ""
+            self._take(*answer)

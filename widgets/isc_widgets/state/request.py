@@ -1,0 +1,72 @@
+"""What the user has asked for: a grid, a disturbance and settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from isc_core import Grid, InputError, Plan, Settings
+from isc_core.grid.network import main_network
+from isc_core.settings import settings_from
+
+CONSTRAINTS = ("groups", "keep_closed", "black_start")
+
+
+class Disturbance(NamedTuple):
+    lines: tuple[str, ...] = ()
+    generators: tuple[str, ...] = ()
+    demand: float = 1.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """`settings` holds `split`'s keywords as they were typed, so they may be wrong."""
+
+    base: Grid  # before the disturbance
+    disturbance: Disturbance = field(default_factory=Disturbance)
+    settings: dict[str, Any] = field(default_factory=lambda: Settings().to_dict())
+
+    @classmethod
+    def behind(cls, plan: Plan, base: Grid | None = None) -> Request:
+        """The request that a plan answers. Its one disturbance of `base`, if it has one, can be edited."""
+        settings, usual = plan.settings.to_dict(), Settings(k=plan.settings.k).shares
+        for name, share, default in zip(("min_share", "max_share"), plan.settings.shares, usual, strict=True):
+            settings[name] = None if share == default else share
+        if base is None or len(plan.grid.disturbances) != len(base.disturbances) + 1:
+            return cls(plan.grid, settings=settings)
+        last = plan.grid.disturbances[-1]
+        base = replace(base, generators=base.generators.assign(inertia=plan.grid.generators["inertia"]))
+        return cls(
+            base, Disturbance(tuple(last["lines"]), tuple(last["generators"]), last["demand"]), settings
+        )
+
+    def with_settings(self, **changes: Any) -> Request:
+        return replace(self, settings=self.settings | changes)
+
+    def on_grid(self, grid: Grid) -> Request:
+        """Whatever names buses is dropped, and K comes down to what the grid allows."""
+        network = main_network(grid)
+        most = len(set(network.sites[network.gen.regulates & (network.gen.pmax > 0)]))
+        moved = Request(grid, settings=self.settings).with_settings(**{name: [] for name in CONSTRAINTS})
+        if 2 <= most < self.settings["k"]:
+            return moved.with_settings(k=most, max_share=None, min_share=None)
+        return moved
+
+    def same_state(self, other: Request) -> bool:
+        return self.base is other.base and self.disturbance == other.disturbance
+
+    def matches(self, other: Request, *, but_for_weights: bool = False) -> bool:
+        ignored = {"weights": (1, 1, 1)} if but_for_weights else {}
+        try:
+            ours, theirs = (settings_from(each.settings | ignored) for each in (self, other))
+        except InputError:
+            return False
+        return self.same_state(other) and ours == theirs
+
+
+class Answer(NamedTuple):
+    """A plan, with all that is needed to go back to it."""
+
+    plan: Plan
+    request: Request
+    colours: list[str]

@@ -1,0 +1,118 @@
+"""Telling what uploaded files are, and reading them. Nothing in them can name a path on the server."""
+
+import re
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import isc_core as isc
+from isc_core import Grid, InputError, Plan
+from isc_core.io import bus_data
+from isc_core.io.files import TOO_LARGE, decode, open_workbook, reading
+from isc_core.io.plan_file import parse_plan
+from isc_core.io.tables import NoHeader, read_table
+
+TABLES = {
+    "inertia": bus_data.INERTIA,
+    "coordinates": bus_data.COORDINATES,
+    "groups": bus_data.set_headers("group"),
+    "islands": bus_data.set_headers("island"),
+}
+
+
+@dataclass
+class Opened:
+    """What a request to open something brought."""
+
+    grid: Grid
+    is_new: bool  # another grid, and not the same one with more data
+    plan: Plan | None = None
+    islands: list[list[int]] | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    notice: str = ""
+
+
+def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watched: Any) -> Opened:
+    """`known` holds the grids that a plan may belong to, the current one first."""
+    with tempfile.TemporaryDirectory(prefix="isc-upload-") as folder:
+        found: dict[str, Path] = {}
+        for index, (name, content) in enumerate(files.items()):
+            path = _stored(Path(folder, str(index)), name, content)
+            for kind in _kinds(path):
+                if found.setdefault(kind, path) != path:
+                    raise InputError(f"{found[kind].name} and {path.name} both hold {kind} data. Upload one.")
+        opened = _read(found, known, watched)
+    opened.notice = "Read " + "; ".join(f"the {kind} from {path.name}" for kind, path in found.items()) + "."
+    return opened
+
+
+def _stored(folder: Path, name: str, content: bytes | None) -> Path:
+    name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name).encode(errors="replace")[-200:].decode(errors="ignore")
+    if content is None:
+        raise InputError(f"{name}: {TOO_LARGE}")
+    folder.mkdir()
+    path = folder / (name.strip(". ") or "upload")
+    path.write_bytes(content)
+    return path
+
+
+def _kinds(path: Path) -> list[str]:
+    suffix = path.suffix.lower()
+    if suffix == ".dyr":
+        return ["inertia"]
+    with reading(path) as content:
+        if suffix == ".json":
+            return ["grid" if '"pandapowerNet"' in decode(content)[0] else "plan"]
+        is_net = suffix == ".xlsx" and {"bus", "line"} <= set(open_workbook(content).sheet_names)
+    if is_net or suffix not in (".csv", ".tsv", ".txt", ".xlsx", ".xls"):
+        return ["grid"]
+    if kinds := [kind for kind, headers in TABLES.items() if _has_columns(path, headers)]:
+        return kinds
+    raise InputError(f"{path.name}: a table needs a column bus, and one of: H; x and y; group; island.")
+
+
+def _has_columns(path: Path, headers: Any) -> bool:
+    try:
+        with read_table(path, bus_data.BUS | headers):
+            return True
+    except NoHeader:
+        return False
+
+
+def _read(found: Mapping[str, Path], known: Sequence[Grid], watched: Mapping[str, Any]) -> Opened:
+    stored = None
+    if "plan" in found:
+        with reading(found["plan"]) as content:
+            stored = parse_plan(content)
+    if "grid" in found:
+        grid = replace(isc.load(found["grid"], **watched), source=found["grid"].name)
+    else:
+        grid = known[0] if stored is None else _grid_of(stored, known, watched)
+    extended = isc.load(grid, inertia=found.get("inertia"), coordinates=found.get("coordinates"))
+    opened = Opened(extended, is_new=grid is not known[0])
+    if stored is not None:
+        with reading(found["plan"]):
+            opened.plan = isc.load_plan(stored, extended, **watched)
+    if "groups" in found:
+        opened.settings["groups"] = isc.read_groups(found["groups"])
+    if "islands" in found:
+        opened.islands = bus_data.read_bus_sets(found["islands"], "island")
+    return opened
+
+
+def _grid_of(stored: Mapping[str, Any], known: Sequence[Grid], watched: Mapping[str, Any]) -> Grid:
+    case = stored.get("case")
+    if not isinstance(case, Mapping) or "fingerprint" not in case:
+        return known[0]
+    alike = [grid for grid in known if grid._fingerprint == case["fingerprint"]]
+    named = [grid for grid in alike if grid.name == case.get("name")]
+    if case.get("source") in isc.cases():
+        untouched = [g for g in named if not g.disturbances and g.generators["inertia"].isna().all()]
+        return untouched[0] if untouched else isc.load(case["source"], **watched)
+    if not alike:
+        raise InputError(
+            f"The plan is for {case.get('name')}, which is not open. Upload its grid file with it."
+        )
+    return (named or alike)[0]

@@ -1,0 +1,100 @@
+"""The whole pages: the planner's workbench, and the operator's read-only view."""
+
+import os
+import pickle
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import ipywidgets as widgets
+
+import isc_core as isc
+from isc_core.compiling import COMPILING, is_compiled
+
+from . import tables
+from .panels.base import Panel, box, classed, html, muted
+from .panels.compare import CompareView
+from .panels.controls import Controls
+from .panels.downloads import download_buttons
+from .panels.headline import Headline, Status
+from .panels.island_map import MapView
+from .panels.plan import PlanView
+from .panels.spectrum import SpectrumView
+from .panels.strategies import StrategiesView
+from .panels.trade_offs import TradeOffsView
+from .serving import PAGE_VARIABLE
+from .state.model import Model
+
+
+class _Page(Panel):
+    def _assemble(self, header: list[widgets.Widget], side: list[Panel], views: dict[str, Panel]) -> None:
+        headline, tabs = Headline(self.model), widgets.Tab(list(views.values()), titles=tuple(views))
+        downloads = box("isc-downloads", html("isc-label", "Download"), *download_buttons(self.model))
+        self._lay_out(
+            box("isc-header", *header, downloads), box("isc-body", *side, box("isc-main", headline, tabs))
+        )
+
+        def open_tab(_: object = None) -> None:
+            for index, view in enumerate(views.values()):
+                view._set_seen(index == tabs.selected_index)
+
+        tabs.observe(open_tab, "selected_index")
+        open_tab()
+        for panel in (*header, *side, headline):
+            if isinstance(panel, Panel):
+                panel._set_seen(True)
+
+    def _inputs(self) -> tuple[Any, ...]:
+        return ()
+
+    def _draw(self) -> None:
+        """A page has nothing of its own to draw."""
+
+
+class Workbench(_Page):
+    """The workbench on `case`: what `isc_core.load` takes, or a `Plan`. Keywords are `split`'s settings.
+
+    Its state is in `model`: `Workbench("case118").model.plan` is the plan on show.
+    """
+
+    def __init__(self, case: Any = "case118", **settings: Any) -> None:
+        if not is_compiled():
+            print(f"{COMPILING}.")
+        super().__init__(model := Model(case, **settings), "isc-page")
+        views = {
+            "Island map": MapView(model),
+            "Plan": PlanView(model),
+            "Strategies": StrategiesView(model),
+            "Spectrum": SpectrumView(model),
+            "Trade-offs": TradeOffsView(model),
+            "Compare": CompareView(model),
+        }
+        pin = classed(
+            self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin"
+        )
+        self._assemble(
+            [html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], dict(views)
+        )
+
+
+class OperatorView(_Page):
+    """A plan to read, with nothing that changes it. `plan` is a `Plan` or the path of a plan file."""
+
+    def __init__(self, plan: isc.Plan | str | os.PathLike[str]) -> None:
+        plan = plan if isinstance(plan, isc.Plan) else isc.load_plan(plan)
+        super().__init__(model := Model(plan), "isc-page isc-operator")
+        title = html("isc-title", escape(f"Islanding plan for {plan.grid.name}"))
+        header = [title, html("isc-status", muted(f"Read-only. {tables.settings_line(plan)}"))]
+        views = {"Plan": PlanView(model, editable=False), "Island map": MapView(model, editable=False)}
+        self._assemble(header, [], dict(views))
+
+
+def dashboard_page() -> Workbench | OperatorView:
+    """The page that `isc dashboard` was asked to serve; elsewhere, the workbench on case118."""
+    if PAGE_VARIABLE not in os.environ:
+        return Workbench()
+    # Written by our own server, in a folder that only its user can reach.
+    page = pickle.loads(Path(os.environ[PAGE_VARIABLE]).read_bytes())
+    if "plan" in page:
+        return OperatorView(isc.load_plan(page["plan"], page["grid"]))
+    return Workbench(page["grid"], **page["settings"])
