@@ -101,4 +101,16 @@ def _stress_layout(lines: sparse.csr_array) -> Floats:
     # The long axis lies across the screen.
     points = points - points.mean()
     points = points * np.exp(-0.5j * np.angle((points**2).sum()))
+    if size <= ALL_PIVOTS_UP_TO:
+        points = _parted(points, 0.75 * float(np.median(lengths)))
     return np.column_stack([points.real, points.imag]).astype(float)
+
+
+def _parted(points: np.ndarray, least: float) -> np.ndarray:
+    """Push apart the buses that would cover each other's marks and numbers."""
+    for _ in range(60):
+        apart = points[:, None] - points
+        points = points + 0.3 * (apart / (np.abs(apart) + 1e-6) * np.maximum(least - np.abs(apart), 0)).sum(
+            axis=1
+        )
+    return points

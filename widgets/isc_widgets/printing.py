@@ -15,7 +15,7 @@ from isc_core.spectral.embedding import on_sphere
 
 from .colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
 from .figures.spectra import spectrum_of
-from .scenes import MapScene, island_of_points, top_of_tree
+from .scenes import LABELLED_UP_TO, MapScene, island_of_points, top_of_tree
 from .tables import METRICS
 
 __all__ = ["ac_check", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
@@ -70,7 +70,7 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
         linewidths=0,
         zorder=4,
     )
-    if len(scene.places) <= 130:
+    if len(scene.places) <= LABELLED_UP_TO:
         for bus, place in zip(plan.grid.buses["number"][scene.shown], scene.places[scene.shown], strict=True):
             axes.annotate(
                 str(bus),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster import hierarchy
+from scipy.spatial import KDTree
 
 from isc_core import Plan, Spectrum
 from isc_core.arrays import Bools, Floats, Ints, totals
@@ -12,6 +13,11 @@ from .colours import island_of_rows
 from .layout import positions
 
 MOST_LEAVES = 48
+LABELLED_UP_TO = 130
+SIDES = {
+    "top center": (0, 1), "middle right": (1.1, 0), "bottom center": (0, -1), "middle left": (-1.1, 0),
+    "top right": (1, 1), "top left": (-1, 1), "bottom right": (1, -1), "bottom left": (-1, -1),
+}  # fmt: skip
 
 
 class MapScene:
@@ -47,10 +53,38 @@ class MapScene:
         return self.places[self.ends[branches]]
 
     def centre(self, island: int) -> Floats:
-        """A place inside the island, even a curved one, and off its buses."""
+        """A place inside the island, even a curved one, and as clear of buses as its middle allows."""
         inside = self.places[self.island == island]
-        spots = self.segments(self.lines_of(island)).mean(axis=1) if self.lines_of(island).any() else inside
-        return spots[np.argmin(np.linalg.norm(spots - np.median(inside, axis=0), axis=1))]
+        middle = inside[np.argmin(np.linalg.norm(inside - np.median(inside, axis=0), axis=1))]
+        step = max(0.011, 0.09 / np.sqrt(len(self.places))) * np.ptp(self.places, axis=0).max()
+        shifts = np.array([(x, y) for x in range(-6, 7) for y in range(-6, 7)]) * step
+        spots, own = middle + shifts, KDTree(inside)
+        room = KDTree(self._marks()).query(spots)[0]
+        is_foreign = own.query(spots)[0] > KDTree(self.places).query(spots)[0]
+        merit = np.minimum(room, 3 * step) - 0.15 * np.linalg.norm(shifts, axis=1) - 2 * step * is_foreign
+        return middle + shifts[np.argmax(merit)]
+
+    def label_sides(self) -> list[str]:
+        """For each bus, the side on which its number covers least."""
+        reach = 0.018 * np.ptp(self.places, axis=0).max()
+        spots = self.places[:, None] + reach * np.array(list(SIDES.values()))
+        along = np.linspace(0, 1, 15)[:, None, None]
+        lines = along * self.places[self.ends[:, 0]] + (1 - along) * self.places[self.ends[:, 1]]
+        badges = np.array([self.centre(island) for island in range(self.count)])
+        crowding = sum(
+            weight * np.exp(-((KDTree(things).query(spots, k=[1, 2, 3])[0] / reach) ** 2) * 2).sum(axis=2)
+            for weight, things in ((4, self.places), (1, lines.reshape(-1, 2)), (12, badges))
+        )
+        sides: list[int] = []
+        for bus, costs in enumerate(crowding):  # type: ignore[arg-type]
+            gaps = np.linalg.norm(
+                spots[bus][:, None] - spots[np.arange(bus), np.array(sides, dtype=int)], axis=2
+            )
+            sides.append(int(np.argmin(costs + 4 * np.exp(-((gaps / reach) ** 2)).sum(axis=1))))
+        return [list(SIDES)[side] for side in sides]
+
+    def _marks(self) -> Floats:
+        return np.vstack([self.places, self.segments(self.on).mean(axis=1)])
 
 
 @dataclass(frozen=True)

@@ -58,14 +58,21 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
     _compile()
     with tempfile.TemporaryDirectory(prefix="isc-") as name:
         notebook = _lay_out(Path(name), page)
-        config = Config()
+        config, headers = (
+            Config(),
+            {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"},
+        )
         config.Voila.update(
             ip=LOOPBACK, port=port, port_retries=0, token=token, open_browser=False, log_level=logging.ERROR,
             config_file_paths=[], connection_dir_root=name,
-            tornado_settings={"headers": {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"}},
+            tornado_settings={"headers": headers},
         )  # fmt: skip
-        config.VoilaConfiguration.update(template="isc", file_allowlist=[])
+        config.VoilaConfiguration.update(template="isc", file_allowlist=[], preheat_kernel=True)
         config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
+        # Tornado remarks on Jupyter's own ping settings at every visit.
+        logging.getLogger("tornado.general").addFilter(
+            lambda record: "websocket_ping" not in record.getMessage()
+        )
         server = Voila(config=config)
         server.initialize([str(notebook)])
         address = f"http://{LOOPBACK}:{port}/?token={token}"

@@ -69,7 +69,7 @@ def island_list(plan: Plan) -> pd.DataFrame:
     shedding = "Shedding (MW)" if plan.settings.shed == "ac" else "Est. shedding (MW)"
     megawatts = {
         "Generation (MW)": "generation_mw", "Load (MW)": "load_mw", "Imbalance (MW)": "imbalance_mw",
-        "Reserve (MW)": "reserve_mw", shedding: "shed_mw", "AC shedding (MW)": "shed_ac_mw",
+        "Reserve (MW)": "reserve_mw", shedding: "shed_mw",
     }  # fmt: skip
     return pd.DataFrame(
         {
@@ -78,7 +78,6 @@ def island_list(plan: Plan) -> pd.DataFrame:
             **{
                 title: [number(value) or UNSOLVED for value in islands[column]]
                 for title, column in megawatts.items()
-                if column in islands
             },
             "Share": islands["share"].map("{:.1%}".format),
         }
@@ -183,8 +182,10 @@ def faults(plan: Plan) -> list[str]:
 
 
 def is_numeric(column: pd.Series) -> bool:
-    is_label = str(column.name).endswith(("bus", "At", "Name"))
-    return not is_label and bool(column.astype(str).str.fullmatch(rf"[-\d.,%e|: ]*|{UNSOLVED}").all())
+    is_label = str(column.name).endswith(("bus", "Bus", "Island", "At", "Name"))
+    return not is_label and bool(
+        column.astype(str).str.fullmatch(rf"[-\d.,%e|: ]*|{UNSOLVED}|no ratings|[\d.]+ to [\d.]+").all()
+    )
 
 
 def chip(colour: str) -> str:
@@ -235,7 +236,7 @@ def settings_line(plan: Plan) -> str:
 def html_headline(plan: Plan) -> str:
     """The strip of headline figures."""
     estimate = "by AC" if plan.settings.shed == "ac" else "estimate"
-    cards = [("lines", "Lines to open", f"{len(plan._opened):,}", f"{len(plan._island_rows)} islands")]
+    cards = [("lines", "Lines to open", f"{len(plan._opened):,}", f"for {len(plan._island_rows)} islands")]
     cards += [
         (name, title, metric_text(plan, name), estimate * (name == "S"))
         for name, title in METRICS.items()

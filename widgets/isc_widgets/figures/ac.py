@@ -22,20 +22,24 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
     colours, order = list(colours or first_colours(len(plan.islands))), np.arange(len(buses))
     kind = {"type": scatter_type(len(buses)), "x": order, "mode": "markers"}
     traces = [
-        kind | {"y": buses[limit].to_numpy(), "marker": {"size": 2, "color": FAINT}}
+        kind
+        | {
+            "y": buses[limit].to_numpy(),
+            "marker": {"size": np.clip(200 / len(buses), 2, 24), "color": FAINT, "symbol": "line-ew-open"},
+        }
         for limit in ("vmin", "vmax")
     ]
     traces.append(
         kind | {
             "y": buses["vm"].to_numpy(), "customdata": buses["bus"].to_numpy(float),
-            "marker": {"size": 5 if len(buses) < 500 else 3} | indexed(buses["island"].to_numpy() - 1, colours),
+            "marker": {"size": 8 if len(buses) < 40 else 5 if len(buses) < 500 else 3} | indexed(buses["island"].to_numpy() - 1, colours),
             "hovertemplate": "Bus %{customdata:d}: %{y:.3f} p.u.",
         }
     )  # fmt: skip
     span = [buses["vm"].min() - 0.03, buses["vm"].max() + 0.03]
     return figure(
         traces,
-        "Bus voltages (p.u.), with limits in grey",
+        "Bus voltages (p.u.) and limits",
         xaxis=HIDDEN,
         yaxis={"range": span},
         dragmode=False,
@@ -67,7 +71,7 @@ def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
         "line": {"color": ALERT, "width": 1, "dash": "dash"},
     }
     return figure(
-        [bars], "Most loaded branches" if is_rated else "Heaviest branches (MVA); none has a rating", dragmode=False,
+        [bars], "Most loaded branches" if is_rated else "Heaviest branches (MVA)", dragmode=False,
         xaxis={"tickvals": list(range(len(top))), "ticktext": names, "tickangle": -40, "tickfont": {"size": 9}},
         yaxis={"tickformat": ".0%" if is_rated else ",.0f"}, shapes=[limit] * int(is_rated),
     )  # fmt: skip

@@ -11,12 +11,13 @@ from isc_core.arrays import Ints, totals
 
 from ..colours import ALERT, FAINT, INK, MUTED, first_colours
 from ..plot import Figure
-from ..scenes import MapScene
+from ..scenes import LABELLED_UP_TO, MapScene
 from .style import HIDDEN, Trace, caption, figure, indexed, message, paths, points, ring, scatter_type, text
 
-LABELLED_UP_TO = 130
 # On finding a bus in a large grid, the view closes in on about this many.
 BUSES_IN_FOCUS = 150
+# More rings would blot the map, so the other buses fade instead.
+MOST_RINGS = 30
 
 
 def island_map(
@@ -28,23 +29,23 @@ def island_map(
     title: str = "",
     compact: bool = False,
 ) -> Figure:
-    """Buses by island, with the lines to open marked. Rings the buses in `highlight`, and zooms to `focus`."""
+    """Buses by island, with the lines to open marked. Marks the buses in `highlight`, and zooms to `focus`."""
     grid, scene = plan.grid, MapScene(plan)
     colours = list(colours or first_colours(scene.count))
     mark = scene.mark * (0.65 if compact else 1)
-    traces = (
-        _lines(scene, colours, mark)
-        + _line_marks(plan, scene, mark, compact)
-        + _buses(plan, scene, colours, mark, compact)
-    )
+    traces = _lines(scene, colours, mark) + _buses(plan, scene, colours, mark, compact)
     rows = [grid._row_of_bus[bus] for bus in highlight if bus in grid._row_of_bus]
-    traces.append(
-        points(scene.places[rows]) | {"marker": ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))}
-    )
+    marker = ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))
+    if len(rows) > MOST_RINGS:
+        traces = [trace | {"opacity": 0.16} if not trace.get("showlegend") else trace for trace in traces]
+        marker = {"size": mark * 1.3} | indexed(scene.island[rows] + 1, [FAINT, *colours])
+    traces += [points(scene.places[rows]) | {"marker": marker}, *_line_marks(plan, scene, mark, compact)]
     for trace in traces:
         trace["type"] = scatter_type(len(grid.buses))
 
-    axes: dict[str, Any] = {"xaxis": dict(HIDDEN), "yaxis": HIDDEN | {"scaleanchor": "x"}}
+    # Real coordinates keep their proportions; a computed layout may stretch to fill the page.
+    to_scale = {"scaleanchor": "x"} if compact or grid.buses["x"].notna().any() else {}
+    axes: dict[str, Any] = {"xaxis": dict(HIDDEN), "yaxis": HIDDEN | to_scale}
     if focus in grid._row_of_bus and len(grid.buses) > 2 * BUSES_IN_FOCUS:
         middle = scene.places[grid._row_of_bus[focus]]
         reach = np.sort(np.linalg.norm(scene.places - middle, axis=1))[BUSES_IN_FOCUS]
@@ -74,7 +75,7 @@ def _line_marks(plan: Plan, scene: MapScene, mark: float, compact: bool) -> list
     flows = np.zeros(len(scene.on))
     flows[network.branch.rows] = network.flows
     details = np.column_stack([np.arange(len(flows)), grid._branch_ends, flows])
-    size = float(np.clip(mark * 1.1, 6, 13))
+    size = float(np.clip(mark * 1.1, 6 if compact else 9, 13))
     kinds = (
         ("", scene.on & ~scene.opened & ~scene.kept & (not compact), {"size": 2, "color": "rgba(0,0,0,0)"}),
         ("Out of service", ~scene.on, {"symbol": "circle-x-open", "size": size, "color": MUTED}),
@@ -122,7 +123,7 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
         if len(buses) <= (40 if compact else LABELLED_UP_TO):
             trace |= {"mode": "markers+text", "text": buses["number"][chosen].astype(str).tolist()}
             trace |= {
-                "textposition": "top right",
+                "textposition": np.array(scene.label_sides())[chosen].tolist(),
                 "textfont": {"size": 12 if mark > 14 else 9, "color": MUTED},
             }
         key = {
@@ -142,7 +143,11 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
 def _badges(scene: MapScene, colours: list[str]) -> list[dict[str, Any]]:
     return [
         dict(zip("xy", scene.centre(island).tolist(), strict=True))
-        | {"text": f"<b> {island + 1} </b>", "showarrow": False, "font": {"size": 13, "color": INK}}
+        | {
+            "text": f"<b> {'Island ' * (len(scene.places) <= 40)}{island + 1} </b>",
+            "showarrow": False,
+            "font": {"size": 13, "color": INK},
+        }
         | {"bgcolor": "white", "bordercolor": colours[island], "borderwidth": 2, "opacity": 0.92}
         for island in range(scene.count)
     ]

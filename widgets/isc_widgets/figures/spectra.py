@@ -79,14 +79,20 @@ def embedding(
     }
     if len(places) <= LABELLED_UP_TO:
         marks |= {"mode": "markers+text", "textposition": "middle right"}
-        marks |= {"text": [" " + ",".join(map(str, buses[:3])) for buses in members]}
+        # Points that all but coincide share one label.
+        first = (np.linalg.norm(places[:, None] - places, axis=2) < 0.15).argmax(axis=1)
+        shared = [
+            [bus for point in np.flatnonzero(first == own) for bus in members[point]]
+            for own in range(len(places))
+        ]
+        marks |= {"text": ["  " + ",".join(map(str, buses[:4])) + "…" * (len(buses) > 4) for buses in shared]}
     chosen = np.unique(spectrum.point[np.isin(numbers, highlight) & (spectrum.point >= 0)])
     rings = points(places[chosen]) | {
         "marker": ring(size + 6) if axes == 2 else {"size": size + 2, "color": INK}
     }
     traces = [
         paths(_outline(axes), "#E1E5EA", 1),
-        paths(arcs, "#9AA5B1", 1 if axes == 3 else 2.5),
+        paths(arcs, "#9AA5B1", 2 if len(places) < WEBGL_FROM else 1),
         marks,
         rings,
     ]
@@ -97,7 +103,7 @@ def embedding(
     layout: dict[str, Any] = {"xaxis": HIDDEN, "yaxis": HIDDEN | {"scaleanchor": "x"}, "dragmode": "select"}
     if axes == 3:
         facing = places.mean(axis=0) / max(float(np.linalg.norm(places.mean(axis=0))), 1e-9)
-        eye = dict(zip("xyz", (1.15 * facing + [0, 0.05, 0.1]).tolist(), strict=True))
+        eye = dict(zip("xyz", (1.9 * facing + [0, 0.05, 0.1]).tolist(), strict=True))
         scene = {f"{axis}axis": HIDDEN | {"range": [-1.02, 1.02], "showspikes": False} for axis in "xyz"}
         layout = {"scene": scene | {"aspectmode": "cube", "camera": {"eye": eye}}}
     return figure(
@@ -151,7 +157,7 @@ def dendrogram(
     names = [",".join(map(str, result.buses[buses][:3])) for buses in under[: len(tree.tips)]]
     ticks = {"tickvals": list(range(len(names))), "ticktext": names, "showgrid": False}
     return figure(
-        traces, f"Dendrogram, cut into {spectrum.cluster.max() + 1} clusters" + ("" if is_whole else " (top levels)"),
+        traces, f"Dendrogram{'' if is_whole else ' top'}, cut into {spectrum.cluster.max() + 1}",
         xaxis=ticks if is_whole and len(names) <= LABELLED_UP_TO else HIDDEN, dragmode=False,
         yaxis={"title": {"text": "Path length (rad)"}},
     )  # fmt: skip

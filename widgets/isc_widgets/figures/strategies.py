@@ -8,15 +8,13 @@ from ..colours import INK, METRIC_COLOURS, MUTED
 from ..plot import Figure
 from .style import figure
 
-NAMES = {"C": "Coherency", "D": "Disruption", "S": "Shedding"}
-
 
 def strategy_bars(result: Result) -> Figure:
     """Weighted C, D and S of each strategy's plan and of the final one."""
     plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
     traces = [
         {
-            "type": "bar", "x": list(plans), "name": f"{NAMES[metric]} α·{metric}", "showlegend": True,
+            "type": "bar", "x": list(plans), "name": f"α·{metric}", "showlegend": True,
             "y": [weight * plan.metrics[metric] if plan else 0 for plan in plans.values()],
             "marker": {"color": METRIC_COLOURS[metric]}, "meta": "strategy", "customdata": np.arange(len(plans)),
             "hovertemplate": f"%{{x}}: α·{metric} = %{{y:,.1f}}",
@@ -27,7 +25,7 @@ def strategy_bars(result: Result) -> Figure:
     if len(refined) and not result.best.settings.eci_weight:
         traces.append(
             {
-                "x": refined.index.tolist(), "y": refined.tolist(), "mode": "markers", "name": "Refined",
+                "x": refined.index.tolist(), "y": refined.tolist(), "mode": "markers", "name": "F refined",
                 "marker": {"symbol": "diamond", "size": 8, "color": "white", "line": {"color": INK, "width": 1.2}},
                 "showlegend": True, "hovertemplate": "%{x} refined: F = %{y:,.1f}",
             }

@@ -101,11 +101,12 @@ def _marks(
 
 def _axis(values: np.ndarray, column: int, title: str) -> dict[str, Any]:
     low, high = values[:, column].min(), values[:, column].max()
-    scale = (
+    scale: dict[str, Any] = (
         {"type": "log", "dtick": "D2" if high < 60 * low else 1}
         if 1e-3 < low < high / LOGARITHMIC_FROM
         else {"type": "linear"}
     )
+    scale |= {"range": [-0.1, 1], "tickvals": [0]} if high < 1e-6 else {}
     return {"title": {"text": title}, "minorloglabels": "complete", **scale}
 
 
@@ -136,12 +137,14 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     look = {"gridcolor": "#DDE2E7", "showspikes": False, "nticks": 4, "tickfont": {"size": 9}}
     scene = {
         f"{axis}axis": {
-            key: value for key, value in _axis(values, column, "CDS"[column]).items() if key != "dtick"
+            key: value
+            for key, value in _axis(values, column, "CDS"[column]).items()
+            if key in ("title", "type", "range", "tickvals")
         }
         | look
         for column, axis in enumerate("xyz")
     }
-    camera = {"eye": {"x": 1.45, "y": -1.25, "z": 0.55}, "center": {"x": 0, "y": 0, "z": -0.17}}
+    camera = {"eye": {"x": 1.6, "y": -1.4, "z": 0.5}, "center": {"x": 0, "y": 0, "z": -0.22}}
     return figure(
         traces, "All three together", scene=scene | {"aspectmode": "cube", "camera": camera},
         uirevision=front.plans[0].grid._fingerprint, margin={"t": 4, "b": 0},

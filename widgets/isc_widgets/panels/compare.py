@@ -16,7 +16,7 @@ from ..plot import Plot
 from ..state.model import Model
 from .base import View, box, classed, html, muted, offer, reveal
 
-CURRENT, UNREFINED = "Current plan", "Best strategy, unrefined"
+CURRENT, UNREFINED = "Current plan", "Unrefined plan"
 OLDER: dict[str, Callable[..., Plan]] = {
     "Older method: HSC": baselines.hsc,
     "Older method: CSC": baselines.csc,
@@ -24,7 +24,7 @@ OLDER: dict[str, Callable[..., Plan]] = {
     "Older method: spectral k-means": baselines.kmeans,
     "Older method: spectral k-medoids": baselines.kmedoids,
 }
-MOST_LISTED = 40
+MOST_LISTED = 12
 
 
 def differences(plans: dict[str, Plan]) -> dict[str, list[Any]]:
@@ -35,10 +35,10 @@ def differences(plans: dict[str, Plan]) -> dict[str, list[Any]]:
             [plan.grid._branch_names[row] for row in plan._problem.network.branch.rows[plan._opened]]
         )
     found: dict[str, list[Any]] = {
-        f"Opened only in {name}": [line for line in own if line not in rest]
+        f"Lines that only {name} opens": [line for line in own if line not in rest]
         for name, own, rest in zip(plans, opened, opened[::-1], strict=True)
     }
-    return found | {"Buses in another island (ringed)": one.grid._bus_numbers(moved_rows(one, other))}
+    return found | {"Buses in another island, marked": one.grid._bus_numbers(moved_rows(one, other))}
 
 
 class CompareView(View):
@@ -156,7 +156,7 @@ class CompareView(View):
             words = muted("The two plans are the same. Pin one, change a setting, and come back.")
         else:
             words = "".join(
-                f"<p><b>{escape(title)}: {len(items):,}</b> {escape(listing(items, MOST_LISTED)) if items else ''}</p>"
+                f"<p><b>{escape(title)} ({len(items):,}):</b> {escape(listing(items, MOST_LISTED)) or 'none'}</p>"
                 for title, items in found.items()
             )
         return tables.html_list(faults, "isc-alert") + words

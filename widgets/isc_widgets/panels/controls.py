@@ -264,9 +264,7 @@ class Controls(Panel):
             own = [each for each in dict.fromkeys([grid, *self.model._grids]) if each.source not in builtin]
             options = [*((f"{each.name} (yours)", each) for each in own), *((name, name) for name in builtin)]
             offer(self._grid, options, grid if grid in own else grid.source)
-        self._summary.value = muted(
-            "{buses:,} buses, {generators:,} generators, {load_mw:,.0f} MW".format(**grid.info())
-        )
+        self._summary.value = muted("{buses:,} buses, {load_mw:,.1f} MW of load".format(**grid.info()))
         reveal(self._regression, self._setting("shed") == "regression")
         for update in self._updates:
             update()

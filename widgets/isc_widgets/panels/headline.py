@@ -34,7 +34,7 @@ class Status(Panel):
             words = f"{model.notice} {STALE * model.stale}"
         else:
             is_best = model.result is not None and model.plan._labels is model.result.best._labels
-            seconds = f" in {model.result.seconds:.1f} s" if is_best and model.result else ""
+            seconds = f" ({model.result.seconds:.1f} s)" if is_best and model.result else ""
             words = f"{model.notice} Plan from {model.plan.origin}{seconds}."
         self._words.value = f'<span title="{escape(words)}">{escape(words)}</span>'
         self._bar.value = progress.fraction if progress else 0

@@ -22,7 +22,7 @@ def in_words(error: Exception) -> str:
     if isinstance(error, IscError):
         return str(error)
     logging.getLogger("isc_widgets").error("Unexpected failure", exc_info=error)
-    return f"Something went wrong in the workbench itself ({type(error).__name__}: {error})."
+    return f"Something went wrong in the workbench itself ({type(error).__name__}: {str(error)[:200]})."
 
 
 class Activity(traitlets.HasTraits):
