@@ -1,0 +1,115 @@
+"""Whatever happens to a file, the outcome is a usable grid or our own input error."""
+
+import contextlib
+import io
+import json
+import re
+import zipfile
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as networks
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.io import savemat
+
+import isc_core as isc
+from samples import AREAS, SAMPLES, matrices
+
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+TOKENS = [b"", b"0", b"-1", b"1e308", b"1e-300", b"NaN", b"Inf", b"null", b"[]", b"{}", b'"x"', b"'", b";", b"\n", b"\x00", b"99"]
+EDITS = st.lists(
+    st.tuples(st.sampled_from(["cut", "byte", "value", "value", "value", "line"]), st.integers(0, 10**6), st.sampled_from(TOKENS)),
+    min_size=1,
+    max_size=3,
+)
+
+
+def damaged(content, edits):
+    for kind, place, token in edits:
+        at = place % max(len(content), 1)
+        spans = [found.span() for found in re.finditer(rb"[^\n]*\n" if kind == "line" else rb"-?[\d.]+", content)]
+        start, end = {"cut": (at, len(content)), "byte": (at, at + 1)}.get(kind) or (spans or [(0, 0)])[place % max(len(spans), 1)]
+        content = content[:start] + token * (kind != "cut") + content[end:]
+    return content
+
+
+def damaged_inside(workbook, edits):
+    """Harm to the bytes of an archive only breaks its checksum, so a sheet is altered before packing."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(workbook)) as old, zipfile.ZipFile(buffer, "w") as new:
+        sheets = [name for name in old.namelist() if "worksheets/" in name]
+        for name in old.namelist():
+            is_hit = name == sheets[edits[0][1] % min(len(sheets), 6)]
+            new.writestr(name, damaged(old.read(name), edits) if is_hit else old.read(name))
+    return buffer.getvalue()
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, valley):
+    folder = tmp_path_factory.mktemp("originals")
+    for path in SAMPLES.iterdir():
+        (folder / path.name).write_bytes(path.read_bytes())
+    savemat(folder / "valley.mat", {"mpc": matrices()})
+    pp.to_json(networks.case9(), str(folder / "net.json"))
+    pp.to_excel(networks.case9(), str(folder / "net.xlsx"))
+    isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(folder / "plan.json")
+    return folder
+
+
+def harmed(folder, name, edits):
+    harm = damaged_inside if name.endswith("xlsx") and edits[0][0] != "cut" else damaged
+    (path := folder / f"damaged_{name}").write_bytes(harm((folder / name).read_bytes(), edits))
+    return path
+
+
+def check(plan):
+    assert np.isfinite([plan.metrics[name] for name in "FCDS"]).all()
+    assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 1
+
+
+@pytest.mark.parametrize("name", ["valley.m", "valley.mat", "valley.raw", "net.json", "net.xlsx"])
+@given(edits=EDITS)
+def test_a_damaged_grid_file(folder, name, edits):
+    with contextlib.suppress(isc.InputError, isc.NoValidPlan):
+        plan = isc.split(isc.load(harmed(folder, name, edits)), 2, effort=0.01).best
+        assert plan.valid
+        check(plan)
+
+
+@pytest.mark.parametrize(
+    ("name", "keyword"),
+    [("valley.dyr", "inertia"), ("valley_inertia.csv", "inertia"), ("valley_coordinates.csv", "coordinates")],
+)
+@given(edits=EDITS)
+def test_damaged_data_for_a_grid(folder, valley, name, keyword, edits):
+    with contextlib.suppress(isc.InputError):
+        check(isc.evaluate(isc.load(valley, **{keyword: harmed(folder, name, edits)}), AREAS))
+
+
+@given(edits=EDITS)
+def test_damaged_islands_and_groups(folder, valley, edits):
+    with contextlib.suppress(isc.InputError):
+        check(isc.evaluate(valley, harmed(folder, "valley_islands.csv", edits)))
+    with contextlib.suppress(isc.InputError):
+        check(isc.evaluate(valley, AREAS, groups=isc.read_groups(harmed(folder, "valley_groups.csv", edits))))
+
+
+@given(edits=EDITS)
+def test_a_damaged_plan_file(folder, valley, edits):
+    with contextlib.suppress(isc.InputError):
+        check(isc.load_plan(harmed(folder, "plan.json", edits), valley))
+
+
+@given(data=st.data())
+def test_a_plan_file_with_a_value_of_the_wrong_kind(folder, valley, data):
+    part = stored = json.loads((folder / "plan.json").read_text())
+    while True:
+        key = data.draw(st.sampled_from(list(part) if isinstance(part, dict) else range(len(part))))
+        if not (isinstance(part[key], dict | list) and part[key] and data.draw(st.booleans())):
+            break
+        part = part[key]
+    part[key] = data.draw(st.sampled_from([None, "x", -1, 1e308, True, [], {}, [[]], [None], {"a": 1}]))
+    with contextlib.suppress(isc.InputError):
+        check(isc.load_plan(stored, valley))

@@ -1,0 +1,68 @@
+"""Input past a limit is refused, by a process that may use 2 GB."""
+
+import struct
+import subprocess
+import sys
+import zipfile
+import zlib
+
+import pytest
+
+import isc_core as isc
+from isc_core.metrics import coupling
+from samples import VALLEY
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+CAPPED = (
+    "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)); "
+    "from isc_widgets.cli import main; sys.exit(main())"
+)
+BUSES = range(1, 100_002)
+
+
+def zeros():
+    return (bytes(10**7) for _ in range(21))
+
+
+def packed_workbook(file):
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("xl/a.xml", "w") as sheet:
+        sheet.writelines(zeros())
+
+
+def packed_mat(file):
+    packer = zlib.compressobj(1)
+    packed = b"".join(map(packer.compress, zeros())) + packer.flush()
+    file.write(b"MATLAB 5.0".ljust(124) + b"\x00\x01IM" + struct.pack("<II", 15, len(packed)) + packed)
+
+
+def text(content):
+    return lambda file: file.write(content().encode())
+
+
+FILES = {
+    "large.m": (lambda file: file.truncate(201_000_000), "200 MB"),
+    "packed.xlsx": (packed_workbook, "200 MB"),
+    "packed.mat": (packed_mat, "200 MB"),
+    "buses.m": (text(lambda: "mpc.bus = [" + "".join(f"{bus} 1 0 0 0 0 1 1 0 1 1 1 1;\n" for bus in BUSES) + "];"), "100,000 buses"),
+    "buses.raw": (text(lambda: "0, 100, 33\n\n\n" + "".join(f"{bus}, 'a'\n" for bus in BUSES)), "100,000 buses"),
+    "range.m": (text(lambda: VALLEY + "mpc.bus(1:1e10, 3) = 0;"), "limit|cannot be applied"),
+    "values.json": (text(lambda: "[" + "[]," * 30_000_000 + "[]]"), "limit"),
+    "nested.json": (text(lambda: "[" * 100_000), "damaged"),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_the_refusal_states_the_limit(tmp_path, name):
+    write, limit = FILES[name]
+    with open(tmp_path / name, "wb") as file:
+        write(file)
+    run = subprocess.run([sys.executable, "-c", CAPPED, "info", tmp_path / name], capture_output=True, text=True)
+    (tmp_path / name).unlink()
+    assert run.returncode == 2, run.stderr
+    assert any(words in run.stderr for words in limit.split("|"))
+
+
+def test_the_limit_on_machines_is_stated(monkeypatch):
+    monkeypatch.setattr(coupling, "MAX_MACHINE_BUSES", 50)
+    with pytest.raises(isc.InputError, match="machines at 54 buses; the limit is 50"):
+        isc.split(isc.load("case118"))

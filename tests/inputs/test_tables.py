@@ -1,0 +1,75 @@
+import io
+
+import pandas as pd
+import pytest
+
+import isc_core as isc
+from samples import AREAS, SAMPLES
+
+
+def workbook(text):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as book:
+        pd.DataFrame([["Read me first"]]).to_excel(book, sheet_name="Notes", index=False, header=False)
+        pd.read_csv(io.StringIO(text)).to_excel(book, sheet_name="Data", index=False, startrow=2, startcol=1)
+    return buffer.getvalue()
+
+
+def german(text):
+    return text.replace(",", ";").replace(".", ",").replace("\n", "\r\n")
+
+
+SAVED = {
+    "semicolons and decimal commas": lambda text: german(text).encode("cp1252"),
+    "quoted decimal commas": lambda text: "".join(
+        '"' + line.replace(";", '","') + '"\n' for line in german(text).splitlines()
+    ).encode(),
+    "BOM": lambda text: text.encode("utf-8-sig"),
+    "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "title and empty rows": lambda text: ("Données du réseau;;\r\n;;\r\n" + german(text).replace("\n", "\n;;\r\n")).encode("cp1252"),
+    "Excel's sep line": lambda text: ("sep=;\r\n" + german(text)).encode(),
+    "headers in capitals": lambda text: text.upper().replace("BUS,", " Bus No. ,").encode(),
+    "xlsx": workbook,
+}
+READ = {
+    "inertia": lambda grid, path: isc.load(grid, inertia=path).generators["inertia"].tolist(),
+    "coordinates": lambda grid, path: isc.load(grid, coordinates=path).buses[["x", "y"]].to_numpy()[1:3].tolist(),
+    "groups": lambda grid, path: isc.read_groups(path),
+    "islands": lambda grid, path: isc.evaluate(grid, path).islands,
+}
+EXPECTED = {
+    "inertia": [8, 0, 10, 2.5, 9.9, 0],
+    "coordinates": [[3, 10], [2.5, 7]],
+    "groups": [[1], [11, 14], [21]],
+    "islands": AREAS,
+}
+
+
+@pytest.mark.parametrize("form", SAVED)
+@pytest.mark.parametrize("kind", READ)
+def test_a_table_reads_the_same_however_it_was_saved(valley, tmp_path, kind, form):
+    path = tmp_path / ("table.xlsx" if form == "xlsx" else "table.csv")
+    path.write_bytes(SAVED[form]((SAMPLES / f"valley_{kind}.csv").read_text()))
+    assert READ[kind](valley, path) == EXPECTED[kind]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("bus,H\n1,8\n77,3\n", "has no bus 77"),
+        ("bus,H\n1,8\n11,heavy\n", "row 3: H is 'heavy'"),
+        ("bus,H\n1,8,5\n", "row 2 has more cells"),
+        ("bus,H\n1,-8\n", "row 2: H is -8"),
+        ('bus,H\n1,"1,234"\n', "decimal mark or a thousands separator"),
+        ("bus,mass\n1,8\n", "columns bus and H"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_place(valley, tmp_path, text, cause):
+    (tmp_path / "h.csv").write_text(text)
+    with pytest.raises(isc.InputError, match=f"h.csv: .*{cause}"):
+        isc.load(valley, inertia=tmp_path / "h.csv")
+
+
+def test_the_built_in_inertia_tables(case39):
+    assert isc.load("case9", inertia="case9").generators["inertia"].tolist() == pytest.approx([23.64, 6.4, 3.01])
+    assert case39.generators["inertia"].tolist() == pytest.approx([42, 30.3, 35.8, 28.6, 26, 34.8, 26.4, 24.3, 34.5, 500])
