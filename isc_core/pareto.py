@@ -24,7 +24,7 @@ from .threads import workers
 
 FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
 # The weights tried, and for each of them the cycles of refinement at effort 1 and the plans it starts from.
-SWEEP, CYCLES, FRESH_SHARE, STARTS = 36, 80, 0.3, 6
+SWEEP, CYCLES, FRESH_SHARE, STARTS = 34, 72, 0.3, 6
 # A weight on one metric alone is the hardest search, and anchors the rest.
 CORNER_EFFORT = 3
 

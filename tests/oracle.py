@@ -17,7 +17,11 @@ class Oracle:
         bus, gen, branch = case["bus"], case["gen"], case["branch"]
         self.size, sites = len(bus), gen[:, 0].astype(int)
         self.load, self.supply = bus[:, 2], np.zeros(self.size)
-        np.add.at(self.supply, sites, np.maximum(np.maximum(gen[:, 1], np.minimum(gen[:, 8], gen[:, 1] + ramp * gen[:, 8])), 0))
+        np.add.at(
+            self.supply,
+            sites,
+            np.maximum(np.maximum(gen[:, 1], np.minimum(gen[:, 8], gen[:, 1] + ramp * gen[:, 8])), 0),
+        )
         self.generators = set(sites[gen[:, 8] > 0].tolist())
 
         self.flow, self.losses = np.zeros((self.size, self.size)), bus[:, 4] * bus[:, 7] ** 2
@@ -26,7 +30,9 @@ class Oracle:
             i, j = int(row[0]), int(row[1])
             self.flow[[i, j], [j, i]] += (abs(row[13]) + abs(row[15])) / 4
             self.losses[[i, j]] += (row[13] + row[15]) / 2
-            self.lines.add_edge(i, j, capacity=(row[5] or 1e9) + self.lines.get_edge_data(i, j, {}).get("capacity", 0))
+            self.lines.add_edge(
+                i, j, capacity=(row[5] or 1e9) + self.lines.get_edge_data(i, j, {}).get("capacity", 0)
+            )
         self.volume = self.flow.sum(axis=1)
 
         susceptance = makeYbus(case["baseMVA"], bus, branch)[0].toarray().imag * case["baseMVA"] / 100
@@ -34,7 +40,9 @@ class Oracle:
         machines = np.unique(sites)
         others = np.setdiff1d(np.arange(self.size), machines)
         ties = susceptance[np.ix_(machines, others)]
-        reduced = susceptance[np.ix_(machines, machines)] - ties @ np.linalg.solve(susceptance[np.ix_(others, others)], ties.T)
+        reduced = susceptance[np.ix_(machines, machines)] - ties @ np.linalg.solve(
+            susceptance[np.ix_(others, others)], ties.T
+        )
         self.coupling = np.zeros_like(self.flow)
         for (a, i), (b, j) in product(enumerate(machines), repeat=2):
             lightness = sum(1 / (inertia[self.numbers[each]] if inertia else 1) for each in (i, j))
@@ -78,5 +86,9 @@ class Oracle:
         is_island = cache(lambda island: self.is_island(island, least, most))
         plans = set()
         for labels in product(range(k), repeat=self.size - 1):
-            plans.add(frozenset(frozenset(bus for bus, own in enumerate((0, *labels)) if own == each) for each in range(k)))
+            plans.add(
+                frozenset(
+                    frozenset(bus for bus, own in enumerate((0, *labels)) if own == each) for each in range(k)
+                )
+            )
         return [list(plan) for plan in plans if len(plan) == k and all(map(is_island, plan))]

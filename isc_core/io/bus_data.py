@@ -65,8 +65,10 @@ def with_inertia(grid: Grid, source: Any) -> Grid:
         for line, row, name, value in zip(
             table.rows, _rows(grid, table), table.texts("id"), values, strict=True
         ):
-            if value < 0 or 0 < value < 1e-9:
-                raise InputError(f"row {line}: H is {value:g}; it must be above 0, or 0 for an inverter.")
+            if value < 0 or 0 < value < 1e-9 or value > 1e9:
+                raise InputError(
+                    f"row {line}: H is {value:g}; it must be from 1e-9 to 1e9, or 0 for an inverter."
+                )
             chosen = at_bus.get(row, np.zeros(0, dtype=int))
             chosen = (
                 chosen[names[chosen] == name] if name else chosen[running[chosen] == running[chosen].any()]

@@ -4,7 +4,6 @@ import codecs
 import io
 import json
 import os
-import re
 import secrets
 import zipfile
 from collections.abc import Iterator
@@ -93,14 +92,18 @@ def open_workbook(content: bytes) -> pd.ExcelFile:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
                 raise InputError(TOO_LARGE)
-            for sheet in (archive.read(name) for name in archive.namelist() if "worksheets/" in name):
-                # A sheet is read as a full rectangle, however few of its cells are filled.
-                last_row = re.match(rb'<row r="(\d+)"', sheet[sheet.rfind(b"<row ") :][:30])
-                letters = sum(bool(re.search(rb'<c r="[A-Z]{%d}' % count, sheet)) for count in (1, 2, 3))
-                rows = int(last_row.group(1)) if last_row else 0
+        workbook = pd.ExcelFile(io.BytesIO(content), engine="openpyxl")
+        # A sheet is read as a full rectangle, however few of its cells are filled, so that is measured first.
+        cells = 0
+        for sheet in workbook.book.worksheets:
+            sheet.reset_dimensions()
+            width = rows = 0
+            for rows, row in enumerate(sheet.iter_rows(values_only=True), 1):
+                width = max(width, len(row))
                 check_count(rows, MAX_ROWS, "rows in a sheet")
-                check_count(rows * 26**letters, 10 * MAX_CELLS, "cells in a sheet")
-        return pd.ExcelFile(io.BytesIO(content), engine="openpyxl")
+                check_count(cells + rows * width, MAX_CELLS, "cells")
+            cells += rows * width
+        return workbook
 
 
 def shipped(package: str, folder: str) -> Path:

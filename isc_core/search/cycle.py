@@ -24,6 +24,7 @@ class Style(NamedTuple):
     heat: float
     top_heat: float
     price: float  # of breaking the limits by a share of 1, on the coarsest level
+    islet: int  # an island that filling leaves as small as it is, or -1
     wander: bool  # go on from where the coarsest level ends, even if that is worse
 
 
@@ -45,7 +46,7 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
         labels, kinds = np.empty(count, np.int64), np.empty(count, np.int64)
         for vertex, owner in enumerate(parent):
             labels[owner], kinds[owner] = fine_labels[vertex], fine_kinds[vertex]
-    if not _fill(levels[-1], goal.k, labels):
+    if not _fill(levels[-1], goal.k, labels, style.islet):
         return start, np.inf
 
     price = 4 * style.price
@@ -66,7 +67,7 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
 
 
 @kernel
-def _fill(level: Level, k: int, labels: Ints) -> bool:
+def _fill(level: Level, k: int, labels: Ints, islet: int) -> bool:
     """Seed the missing islands at random starters; then the lightest island grows until nothing is free."""
     size, lines = len(labels), level.lines
     volume, members = np.zeros(k), np.empty((k, size), np.int64)
@@ -87,6 +88,8 @@ def _fill(level: Level, k: int, labels: Ints) -> bool:
                 volume[island] = level.sums[vertex, VOLUME]
         if not count[island]:
             return False
+    if islet >= 0:
+        volume[islet] += 1
     while True:
         lightest = -1
         for island in range(k):

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..memo import Memo
 from ..problem import Problem, Score
 from ..progress import Monitor
 from .annealing import Goal
-from .coarsening import Level, Links
+from .coarsening import VOLUME, Level, Links
 from .cycle import FREE, Style, run_cycle
 from .groups import skeleton
 
@@ -28,6 +29,7 @@ POPULATION, GENERATION = 12, 16
 FRESH, REDRAWN, CROSSED = 0.1, 0.45, 0.25
 # Plans that differ in less than this share of the volume compete for one place.
 ALIKE = 0.03
+AROUND_ISLET = 0.3  # of the fresh starts, where the limits allow one
 REFINED = ", refined"
 # A trace of disruption in every search, so that equally good plans open few lines.
 LEAST_FLOW_WEIGHT = 1e-4
@@ -150,7 +152,28 @@ class Refiner:
                 return
 
     def _fresh(self) -> Task:
+        if self.population and len(self._islets) and self.random.random() < AROUND_ISLET:
+            return self._around_islet()
         return Task("a fresh start", None, None, self._style(wander=False))
+
+    @cached_property
+    def _islets(self) -> Ints:
+        """The vertices that the limits allow to be an island alone, cheapest to cut off first."""
+        graph, goal, share = self.graph, self.goal, self.level.sums[:, VOLUME]
+        allowed = (graph.starters * graph.generators > 0) & ~self.level.pinned & (share >= goal.least)
+        allowed &= (share + (goal.k - 1) * goal.most >= 1) & (len(self.problem.settings.groups) < goal.k)
+        cut = (self._for_d * graph.flow + self.problem.settings.weights[0] * graph.strong_coupling).sum(
+            axis=1
+        )
+        cost = 2 * cut + goal.for_s * np.maximum(graph.need, 0)
+        order = np.argsort(cost, kind="stable")
+        return order[allowed[order]]
+
+    def _around_islet(self) -> Task:
+        """Coarsening hides a lone generator, yet with no smallest share it often makes the cheapest island."""
+        start, last = np.full(self.graph.size, FREE), self.problem.k - 1
+        start[self._islets[min(self.random.geometric(0.3), len(self._islets)) - 1]] = last
+        return Task("a fresh start", start, None, self._style(wander=False, islet=last))
 
     def _next_task(self) -> Task:
         kind = self.random.random()
@@ -177,7 +200,7 @@ class Refiner:
                 freed[self.random.choice(beside)] = True
         return np.where(freed[labels], FREE, labels)
 
-    def _style(self, wander: bool) -> Style:
+    def _style(self, wander: bool, islet: int = -1) -> Style:
         """No one schedule suits every grid, so each cycle draws its own from wide ranges."""
 
         def between(low: float, high: float) -> float:
@@ -196,6 +219,7 @@ class Refiner:
             heat=heat,
             top_heat=heat * between(3, 12),
             price=scale * between(0.5, 8),
+            islet=islet,
             wander=bool(wander),
         )
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import isc_core as isc
+from isc_core.grid.disturbance import random_disturbance
 from isc_core.problem import Problem
 from isc_core.progress import Monitor
 from isc_core.search.aggregate import Aggregate
@@ -24,11 +25,22 @@ def both_solvers(grid, **settings):
 
 @pytest.mark.parametrize("seed", range(24))
 def test_enumeration_milp_and_brute_force_agree(tmp_path, seed):
-    case, k, shed = random_case(seed, 8, loops=seed % 5, parallel=seed % 2), 2 + seed % 2, ("maxflow", "losses", "excess")[seed % 3]
+    case, k, shed = (
+        random_case(seed, 8, loops=seed % 5, parallel=seed % 2),
+        2 + seed % 2,
+        ("maxflow", "losses", "excess")[seed % 3],
+    )
     weights = np.random.default_rng(seed).choice([0, 0.3, 1, 8], 3, replace=False).tolist()
     oracle, shares = Oracle(case, ramp=0.3), (0.3 / k, 1.4 / k)
     costs = [oracle.metrics(plan, shed) @ weights for plan in oracle.valid_plans(k, *shares)]
-    settings = {"k": k, "weights": weights, "shed": shed, "ramp": 0.3, "min_share": shares[0], "max_share": shares[1]}
+    settings = {
+        "k": k,
+        "weights": weights,
+        "shed": shed,
+        "ramp": 0.3,
+        "min_share": shares[0],
+        "max_share": shares[1],
+    }
     expected = pytest.approx(min(costs), abs=1e-3) if costs else None
     assert both_solvers(load_case(tmp_path, case), **settings) == [expected, expected]
 
@@ -47,14 +59,21 @@ def test_enumeration_milp_and_brute_force_agree(tmp_path, seed):
 def test_the_solvers_agree_with_trying_every_plan_under_other_settings(tmp_path, seed, settings):
     case = random_case(seed, 8, loops=6)
     grid, settings = load_case(tmp_path, case), settings | {"k": 2, "min_share": 0, "max_share": 1}
-    everything = ([[bus + 1 for bus in island] for island in plan] for plan in Oracle(case).valid_plans(2, 0, 1))
-    least = min(plan.metrics["F"] for plan in (isc.evaluate(grid, each, **settings) for each in everything) if plan.valid)
+    everything = (
+        [[bus + 1 for bus in island] for island in plan] for plan in Oracle(case).valid_plans(2, 0, 1)
+    )
+    least = min(
+        plan.metrics["F"]
+        for plan in (isc.evaluate(grid, each, **settings) for each in everything)
+        if plan.valid
+    )
     assert both_solvers(grid, **settings) == pytest.approx([least, least], abs=1e-3)
 
 
 def test_step_2_gives_the_same_costs_with_either_solver(case39):
     by_solver = [
-        isc.split(case39, 3, granularity=3, refine=False, solver=solver).strategies for solver in ("enumeration", "milp")
+        isc.split(case39, 3, granularity=3, refine=False, solver=solver).strategies
+        for solver in ("enumeration", "milp")
     ]
     assert by_solver[0]["F"].tolist() == pytest.approx(by_solver[1]["F"].tolist(), nan_ok=True)
     assert not (by_solver[0]["F"] > by_solver[0]["F_greedy"] + 1e-9).any()
@@ -65,6 +84,13 @@ def test_the_search_reaches_the_proven_optimum_of_a_whole_grid(case39):
     assert exact.proven
     assert exact.bound == pytest.approx(exact.plan.metrics["F"])
     assert isc.split(case39, 3).best.metrics["F"] == pytest.approx(exact.bound)
+
+
+def test_with_no_smallest_share_the_search_finds_a_lone_generator(case118):
+    state = isc.disturb(case118, **random_disturbance(case118, (0, 85)))
+    plan = isc.split(state, shed="maxflow", min_share=0).best
+    assert plan.metrics["F"] == pytest.approx(543.38, abs=0.01)  # as `optimum` proves
+    assert min(map(len, plan.islands)) == 1
 
 
 def test_the_full_grid_milp_states_its_limit(case1354):

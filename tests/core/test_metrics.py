@@ -51,7 +51,9 @@ def test_eci_is_the_cut_of_the_resistance_distances(tmp_path):
     islands, graph = random_islands(case, 3), nx.MultiGraph()
     graph.add_weighted_edges_from((int(row[0]), int(row[1]), row[3]) for row in case["branch"])
     distance = nx.resistance_distance(graph, weight="weight")
-    expected = sum(distance[i][j] for one in islands for other in islands if one is not other for i in one for j in other)
+    expected = sum(
+        distance[i][j] for one in islands for other in islands if one is not other for i in one for j in other
+    )
     plan = isc.evaluate(load_case(tmp_path, case), islands, eci_weight=-0.5)
     assert plan.metrics["ECI"] == pytest.approx(expected, rel=1e-6)
     assert plan.metrics["F"] == pytest.approx(sum(c_d_s(plan)) - 0.5 * expected)
@@ -67,7 +69,8 @@ def test_excess_is_at_most_maxflow_which_is_at_most_dc(tmp_path, seed):
     grid = load_case(tmp_path, random_case(seed, 20, loops=14))
     islands = isc.split(grid, 2, max_share=0.8, effort=0.05).best.islands
     excess, maxflow, dc = (
-        isc.evaluate(grid, islands, shed=model, ramp=0.5).island_table["shed_mw"] for model in ("excess", "maxflow", "dc")
+        isc.evaluate(grid, islands, shed=model, ramp=0.5).island_table["shed_mw"]
+        for model in ("excess", "maxflow", "dc")
     )
     assert (excess <= maxflow + 1e-6).all()
     assert (maxflow <= dc + 1e-6).all()
@@ -79,7 +82,9 @@ def test_dc_obeys_kirchhoff_where_max_flow_does_not(tmp_path):
     case["bus"], case["gen"], case["branch"] = case["bus"][[4, 5]], case["gen"][[2]], case["branch"][[4, 5]]
     case["branch"][0, 5] = 10
     grid = load_case(tmp_path, case)
-    assert [isc.evaluate(grid, [[11, 12]], shed=model).metrics["S"] for model in ("maxflow", "dc")] == pytest.approx([0, 70])
+    assert [
+        isc.evaluate(grid, [[11, 12]], shed=model).metrics["S"] for model in ("maxflow", "dc")
+    ] == pytest.approx([0, 70])
 
 
 def test_regression_is_the_papers_formula(stressed118):
@@ -100,7 +105,9 @@ def test_renumbering_and_reordering_change_no_metric(tmp_path, seed):
     for name, columns in (("bus", [0]), ("gen", [0]), ("branch", [0, 1])):
         case[name][:, columns] = new[case[name][:, columns].astype(int)]
         case[name] = random.permutation(case[name])
-    again = isc.evaluate(load_case(tmp_path, case), [new[buses].tolist() for buses in plan.islands], eci_weight=0.01)
+    again = isc.evaluate(
+        load_case(tmp_path, case), [new[buses].tolist() for buses in plan.islands], eci_weight=0.01
+    )
     assert again.metrics == pytest.approx(plan.metrics)
 
 

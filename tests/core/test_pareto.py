@@ -31,11 +31,16 @@ def test_plans_are_valid_and_none_beats_another(search, stressed118):
 
 def test_it_holds_plans_that_no_weights_select(search):
     points = search[0].table[["C", "D", "S"]].to_numpy()
-    winning = [linprog(np.zeros(3), point - points, np.zeros(len(points)), [[1, 1, 1]], [1]).success for point in points]
+    winning = [
+        linprog(np.zeros(3), point - points, np.zeros(len(points)), [[1, 1, 1]], [1]).success
+        for point in points
+    ]
     assert 0 < sum(winning) < len(points)
 
 
-@pytest.mark.parametrize("weights", [(1, 0, 0), (0, 1, 0), (1, 1, 1), (10, 1, 1), (1, 10, 1), (1, 1, 10), (3, 0.2, 0.7)])
+@pytest.mark.parametrize(
+    "weights", [(1, 0, 0), (0, 1, 0), (1, 1, 1), (10, 1, 1), (1, 10, 1), (1, 1, 10), (3, 0.2, 0.7)]
+)
 def test_its_best_is_within_2_percent_of_a_direct_split(search, stressed118, weights):
     direct = isc.split(stressed118, weights=weights).best.metrics["F"]
     assert search[0].best(weights).metrics["F"] <= 1.02 * direct

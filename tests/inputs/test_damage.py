@@ -18,9 +18,30 @@ import isc_core as isc
 from samples import AREAS, SAMPLES, matrices
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-TOKENS = [b"", b"0", b"-1", b"1e308", b"1e-300", b"NaN", b"Inf", b"null", b"[]", b"{}", b'"x"', b"'", b";", b"\n", b"\x00", b"99"]
+TOKENS = [
+    b"",
+    b"0",
+    b"-1",
+    b"1e308",
+    b"1e-300",
+    b"NaN",
+    b"Inf",
+    b"null",
+    b"[]",
+    b"{}",
+    b'"x"',
+    b"'",
+    b";",
+    b"\n",
+    b"\x00",
+    b"99",
+]
 EDITS = st.lists(
-    st.tuples(st.sampled_from(["cut", "byte", "value", "value", "value", "line"]), st.integers(0, 10**6), st.sampled_from(TOKENS)),
+    st.tuples(
+        st.sampled_from(["cut", "byte", "value", "value", "value", "line"]),
+        st.integers(0, 10**6),
+        st.sampled_from(TOKENS),
+    ),
     min_size=1,
     max_size=3,
 )
@@ -29,8 +50,12 @@ EDITS = st.lists(
 def damaged(content, edits):
     for kind, place, token in edits:
         at = place % max(len(content), 1)
-        spans = [found.span() for found in re.finditer(rb"[^\n]*\n" if kind == "line" else rb"-?[\d.]+", content)]
-        start, end = {"cut": (at, len(content)), "byte": (at, at + 1)}.get(kind) or (spans or [(0, 0)])[place % max(len(spans), 1)]
+        spans = [
+            found.span() for found in re.finditer(rb"[^\n]*\n" if kind == "line" else rb"-?[\d.]+", content)
+        ]
+        start, end = {"cut": (at, len(content)), "byte": (at, at + 1)}.get(kind) or (spans or [(0, 0)])[
+            place % max(len(spans), 1)
+        ]
         content = content[:start] + token * (kind != "cut") + content[end:]
     return content
 
@@ -54,7 +79,9 @@ def folder(tmp_path_factory, valley):
     savemat(folder / "valley.mat", {"mpc": matrices()})
     pp.to_json(networks.case9(), str(folder / "net.json"))
     pp.to_excel(networks.case9(), str(folder / "net.xlsx"))
-    isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(folder / "plan.json")
+    isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(
+        folder / "plan.json"
+    )
     return folder
 
 

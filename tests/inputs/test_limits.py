@@ -1,11 +1,13 @@
 """Input past a limit is refused, by a process that may use 2 GB."""
 
+import io
 import struct
 import subprocess
 import sys
 import zipfile
 import zlib
 
+import pandas as pd
 import pytest
 
 import isc_core as isc
@@ -25,7 +27,10 @@ def zeros():
 
 
 def packed_workbook(file):
-    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("xl/a.xml", "w") as sheet:
+    with (
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("xl/a.xml", "w") as sheet,
+    ):
         sheet.writelines(zeros())
 
 
@@ -35,6 +40,14 @@ def packed_mat(file):
     file.write(b"MATLAB 5.0".ljust(124) + b"\x00\x01IM" + struct.pack("<II", 15, len(packed)) + packed)
 
 
+def far_row(file):
+    """A tiny workbook whose second row, not its last, claims to be a billion rows down."""
+    pd.DataFrame({"a": [1, 2, 3]}).to_excel(plain := io.BytesIO())
+    with zipfile.ZipFile(plain) as old, zipfile.ZipFile(file, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b'<row r="2"', b'<row r="1000000000"'))
+
+
 def text(content):
     return lambda file: file.write(content().encode())
 
@@ -42,9 +55,16 @@ def text(content):
 FILES = {
     "large.m": (lambda file: file.truncate(201_000_000), "200 MB"),
     "packed.xlsx": (packed_workbook, "200 MB"),
+    "rows.xlsx": (far_row, "500,000 rows"),
     "packed.mat": (packed_mat, "200 MB"),
-    "buses.m": (text(lambda: "mpc.bus = [" + "".join(f"{bus} 1 0 0 0 0 1 1 0 1 1 1 1;\n" for bus in BUSES) + "];"), "100,000 buses"),
-    "buses.raw": (text(lambda: "0, 100, 33\n\n\n" + "".join(f"{bus}, 'a'\n" for bus in BUSES)), "100,000 buses"),
+    "buses.m": (
+        text(lambda: "mpc.bus = [" + "".join(f"{bus} 1 0 0 0 0 1 1 0 1 1 1 1;\n" for bus in BUSES) + "];"),
+        "100,000 buses",
+    ),
+    "buses.raw": (
+        text(lambda: "0, 100, 33\n\n\n" + "".join(f"{bus}, 'a'\n" for bus in BUSES)),
+        "100,000 buses",
+    ),
     "range.m": (text(lambda: VALLEY + "mpc.bus(1:1e10, 3) = 0;"), "limit|cannot be applied"),
     "values.json": (text(lambda: "[" + "[]," * 30_000_000 + "[]]"), "limit"),
     "nested.json": (text(lambda: "[" * 100_000), "damaged"),
@@ -56,7 +76,9 @@ def test_the_refusal_states_the_limit(tmp_path, name):
     write, limit = FILES[name]
     with open(tmp_path / name, "wb") as file:
         write(file)
-    run = subprocess.run([sys.executable, "-c", CAPPED, "info", tmp_path / name], capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", CAPPED, "info", tmp_path / name], capture_output=True, text=True
+    )
     (tmp_path / name).unlink()
     assert run.returncode == 2, run.stderr
     assert any(words in run.stderr for words in limit.split("|"))

@@ -26,14 +26,18 @@ SAVED = {
     ).encode(),
     "BOM": lambda text: text.encode("utf-8-sig"),
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "title and empty rows": lambda text: ("Données du réseau;;\r\n;;\r\n" + german(text).replace("\n", "\n;;\r\n")).encode("cp1252"),
+    "title and empty rows": lambda text: (
+        "Données du réseau;;\r\n;;\r\n" + german(text).replace("\n", "\n;;\r\n")
+    ).encode("cp1252"),
     "Excel's sep line": lambda text: ("sep=;\r\n" + german(text)).encode(),
     "headers in capitals": lambda text: text.upper().replace("BUS,", " Bus No. ,").encode(),
     "xlsx": workbook,
 }
 READ = {
     "inertia": lambda grid, path: isc.load(grid, inertia=path).generators["inertia"].tolist(),
-    "coordinates": lambda grid, path: isc.load(grid, coordinates=path).buses[["x", "y"]].to_numpy()[1:3].tolist(),
+    "coordinates": lambda grid, path: (
+        isc.load(grid, coordinates=path).buses[["x", "y"]].to_numpy()[1:3].tolist()
+    ),
     "groups": lambda grid, path: isc.read_groups(path),
     "islands": lambda grid, path: isc.evaluate(grid, path).islands,
 }
@@ -59,6 +63,7 @@ def test_a_table_reads_the_same_however_it_was_saved(valley, tmp_path, kind, for
         ("bus,H\n1,8\n77,3\n", "has no bus 77"),
         ("bus,H\n1,8\n11,heavy\n", "row 3: H is 'heavy'"),
         ("bus,H\n1,8,5\n", "row 2 has more cells"),
+        ("bus,H\n1,1e308\n", "row 2: H is 1e"),
         ("bus,H\n1,-8\n", "row 2: H is -8"),
         ('bus,H\n1,"1,234"\n', "decimal mark or a thousands separator"),
         ("bus,mass\n1,8\n", "columns bus and H"),
@@ -71,5 +76,9 @@ def test_a_faulty_table_is_refused_with_its_place(valley, tmp_path, text, cause)
 
 
 def test_the_built_in_inertia_tables(case39):
-    assert isc.load("case9", inertia="case9").generators["inertia"].tolist() == pytest.approx([23.64, 6.4, 3.01])
-    assert case39.generators["inertia"].tolist() == pytest.approx([42, 30.3, 35.8, 28.6, 26, 34.8, 26.4, 24.3, 34.5, 500])
+    assert isc.load("case9", inertia="case9").generators["inertia"].tolist() == pytest.approx(
+        [23.64, 6.4, 3.01]
+    )
+    assert case39.generators["inertia"].tolist() == pytest.approx(
+        [42, 30.3, 35.8, 28.6, 26, 34.8, 26.4, 24.3, 34.5, 500]
+    )
