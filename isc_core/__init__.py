@@ -10,7 +10,7 @@ from .evaluate import evaluate
 from .grid.disturbance import disturb
 from .grid.model import Grid
 from .io.bus_data import read_groups
-from .io.load import cases, load
+from .io.load import cases, data_path, load
 from .io.plan_file import load_plan
 from .metrics.ac import AcCheck
 from .optimum import Optimum, optimum
@@ -42,6 +42,7 @@ __all__ = [
     "Study",
     "baselines",
     "cases",
+    "data_path",
     "disturb",
     "evaluate",
     "load",

@@ -39,11 +39,7 @@ def entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
 
 def csr_parts(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
     """Row starts, columns and values, always in the one set of types that kernels are compiled for."""
-    return (
-        matrix.indptr.astype(np.int64, copy=False),
-        matrix.indices.astype(np.int64, copy=False),
-        matrix.data,
-    )
+    return (matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.int64, copy=False), matrix.data)
 
 
 def digest(values: NDArray[Any]) -> bytes:

@@ -25,22 +25,14 @@ __all__ = ["csc", "hsc", "kmeans", "kmedoids", "scci"]
 def kmeans(grid: Grid, k: int = 4, **settings: Any) -> Plan:
     """Spectral k-means (κ): k-means on K eigenvectors of |P|, scaled to the unit sphere."""
     return _run(
-        "spectral k-means",
-        lambda step, random: older.k_means(_points(step), step.k, random),
-        grid,
-        k,
-        settings,
+        "spectral k-means", lambda step, random: older.k_means(_points(step), step.k, random), grid, k, settings
     )
 
 
 def kmedoids(grid: Grid, k: int = 4, **settings: Any) -> Plan:
     """Spectral k-medoids (μ): the same with medoids, which outliers sway less."""
     return _run(
-        "spectral k-medoids",
-        lambda step, random: older.k_medoids(_points(step), step.k, random),
-        grid,
-        k,
-        settings,
+        "spectral k-medoids", lambda step, random: older.k_medoids(_points(step), step.k, random), grid, k, settings
     )
 
 
@@ -64,17 +56,11 @@ def _points(step: Strategies) -> Floats:
 
 
 def _run(
-    name: str,
-    method: Callable[[Strategies, np.random.Generator], Ints],
-    grid: Grid,
-    k: int,
-    settings: dict[str, Any],
+    name: str, method: Callable[[Strategies, np.random.Generator], Ints], grid: Grid, k: int, settings: dict[str, Any]
 ) -> Plan:
     problem = Problem(grid, settings_from({"k": k, **settings}), Monitor())
     if problem.k > problem.graph.size:
-        raise InputError(
-            f"K is {problem.k}, but {grid.name} has only {problem.graph.size} buses that can be parted."
-        )
+        raise InputError(f"K is {problem.k}, but {grid.name} has only {problem.graph.size} buses that can be parted.")
     try:
         labels = method(Strategies(problem, Monitor()), np.random.default_rng(problem.settings.seed))
     except StrategyFailed as failure:

@@ -110,34 +110,28 @@ def _check_heaviest_vertex(problem: Problem) -> None:
         return
     bus = problem.network.bus
     numbers = bus.number[(problem.vertex == heaviest) & ~bus.hidden]
-    excess = f"{volume / problem.total_volume:.1%} of the volume, above max_share (W) of {problem.settings.shares[1]:.1%}"
+    excess = (
+        f"{volume / problem.total_volume:.1%} of the volume, above max_share (W) of {problem.settings.shares[1]:.1%}"
+    )
     if len(numbers) > 1 and problem.settings.keep_closed:
         raise InputError(f"Lines kept closed join buses {listing(numbers)}, which have {excess}.")
-    raise NoValidPlan(
-        f"No valid plan exists: bus {listing(numbers)} alone has {excess}. Raise max_share.", True
-    )
+    raise NoValidPlan(f"No valid plan exists: bus {listing(numbers)} alone has {excess}. Raise max_share.", True)
 
 
 def advice(problem: Problem) -> str:
     """The settings to relax."""
     settings, (least, most) = problem.settings, problem.settings.shares
-    options = [f"raise max_share (W, now {most:.3g})"] * (most < 1) + [
-        f"lower min_share (now {least:.3g})"
-    ] * (least > 0)
-    options += [
-        f"loosen {name}" for name in ("groups", "keep_closed", "black_start") if getattr(settings, name)
-    ]
+    options = [f"raise max_share (W, now {most:.3g})"] * (most < 1) + [f"lower min_share (now {least:.3g})"] * (
+        least > 0
+    )
+    options += [f"loosen {name}" for name in ("groups", "keep_closed", "black_start") if getattr(settings, name)]
     return f"To allow one, {', '.join(options)}{', or ' * bool(options)}change K (now {problem.k})."
 
 
 def none_found(problem: Problem, failures: Mapping[str, str], cut_short: bool) -> NoValidPlan:
     settings = problem.settings
     if cut_short:
-        return NoValidPlan(
-            f"No valid plan was found within the time limit of {settings.time_limit:g} s. Raise it."
-        )
+        return NoValidPlan(f"No valid plan was found within the time limit of {settings.time_limit:g} s. Raise it.")
     more = "Raising effort searches longer." if settings.refine else "Refinement is off; it often finds one."
-    reasons = (
-        "" if settings.refine else "".join(f" Strategy {name}: {why}." for name, why in failures.items())
-    )
+    reasons = "" if settings.refine else "".join(f" Strategy {name}: {why}." for name, why in failures.items())
     return NoValidPlan(f"No valid plan was found, though one may exist. {more} {advice(problem)}{reasons}")

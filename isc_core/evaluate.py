@@ -48,9 +48,7 @@ def _bus_lists(islands: Any) -> list[list[int]]:
     if isinstance(islands, str | os.PathLike | pd.DataFrame | pd.Series | Mapping):
         return read_bus_sets(islands, "island")
     lists = list(islands) if isinstance(islands, Iterable) else []
-    if not lists or not all(
-        isinstance(buses, Iterable) and not isinstance(buses, str | Mapping) for buses in lists
-    ):
+    if not lists or not all(isinstance(buses, Iterable) and not isinstance(buses, str | Mapping) for buses in lists):
         raise InputError("Islands are given as lists of bus numbers, one list for each island.")
     return [[whole_number(bus, "A bus number") for bus in buses] for buses in lists]
 

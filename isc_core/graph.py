@@ -98,13 +98,7 @@ def _cut(starts: Ints, heads: Ints, weights: Floats, labels: Ints) -> float:
 
 
 def merge_pendants(
-    lines: sparse.csr_array,
-    volume: Floats,
-    group: Ints,
-    essentials: Floats,
-    least: Floats,
-    fewest: int,
-    cap: float,
+    lines: sparse.csr_array, volume: Floats, group: Ints, essentials: Floats, least: Floats, fewest: int, cap: float
 ) -> Ints:
     """Labels that join each pendant vertex to its neighbour, lightest first and repeatedly.
 
@@ -112,21 +106,12 @@ def merge_pendants(
     joining would mix groups, pass the volume `cap` or leave fewer than `fewest` vertices.
     """
     starts, heads, _ = csr_parts(lines)
-    return renumber(
-        _merge_pendants(starts, heads, volume.copy(), group.copy(), essentials.copy(), least, fewest, cap)
-    )
+    return renumber(_merge_pendants(starts, heads, volume.copy(), group.copy(), essentials.copy(), least, fewest, cap))
 
 
 @kernel
 def _merge_pendants(
-    starts: Ints,
-    heads: Ints,
-    volume: Floats,
-    group: Ints,
-    essentials: Floats,
-    least: Floats,
-    fewest: int,
-    cap: float,
+    starts: Ints, heads: Ints, volume: Floats, group: Ints, essentials: Floats, least: Floats, fewest: int, cap: float
 ) -> Ints:
     size = len(volume)
     degree, joined, order = starts[1:] - starts[:-1], np.arange(size), np.empty(size, np.int64)

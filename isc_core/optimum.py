@@ -29,12 +29,7 @@ class Optimum:
 
 
 def optimum(
-    grid: Grid,
-    k: int = 4,
-    *,
-    progress: OnProgress | None = None,
-    cancel: Event | None = None,
-    **settings: Any,
+    grid: Grid, k: int = 4, *, progress: OnProgress | None = None, cancel: Event | None = None, **settings: Any
 ) -> Optimum:
     """Solve the MILP on every bus, from `split`'s plan, for up to `time_limit` seconds (60 by default)."""
     monitor = Monitor(progress, cancel)
@@ -48,14 +43,11 @@ def optimum(
             raise
         plans = []
 
-    monitor.report("Solving the MILP on the full grid", 0.1, *plans)
+    monitor.report("Solving the MILP on the full grid", 0.1, plans[0] if plans else None)
     whole = Aggregate.of(problem, np.arange(problem.network.size))
     start = plans[0]._labels if plans else None
     answer = solve_milp(whole, start, monitor.limited_to(problem.settings.time_limit))
-    if (
-        answer.labels is not None
-        and (solved := found_plan(problem, answer.labels, "the full-grid MILP")).valid
-    ):
+    if answer.labels is not None and (solved := found_plan(problem, answer.labels, "the full-grid MILP")).valid:
         plans.insert(0, solved)
     if not plans and answer.proven:
         raise NoValidPlan(f"No valid plan exists, as the MILP proves. {advice(problem)}", proven=True)
@@ -63,16 +55,10 @@ def optimum(
         raise none_found(problem, {}, cut_short=True)
     best = min(plans, key=ranking)
     bound = min(answer.bound, best._score.F)
-    note = (
-        "Proven optimal by the full-grid MILP."
-        if answer.proven
-        else f"No valid plan has F below {bound:,.2f}."
-    )
+    note = "Proven optimal by the full-grid MILP." if answer.proven else f"No valid plan has F below {bound:,.2f}."
     return Optimum(replace(best, _notes=(note,), cut_short=not answer.proven), bound, answer.proven)
 
 
 def refuse_large(problem: Problem) -> None:
     if (size := problem.network.size) > MOST_BUSES:
-        raise InputError(
-            f"The full-grid MILP takes up to {MOST_BUSES} buses; {problem.grid.name} has {size:,}."
-        )
+        raise InputError(f"The full-grid MILP takes up to {MOST_BUSES} buses; {problem.grid.name} has {size:,}.")

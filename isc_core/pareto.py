@@ -57,12 +57,7 @@ class Front:
 
 
 def pareto(
-    grid: Grid,
-    k: int = 4,
-    *,
-    progress: OnProgress | None = None,
-    cancel: Event | None = None,
-    **settings: Any,
+    grid: Grid, k: int = 4, *, progress: OnProgress | None = None, cancel: Event | None = None, **settings: Any
 ) -> Front:
     """Search for the Pareto front in (C, D, S) under `split`'s settings.
 
@@ -76,9 +71,7 @@ def pareto(
         problem = Problem(grid, chosen, monitor)
         search, archive = Search(problem, pool, monitor.silent()), _Archive(problem)
         archive.add((plan._labels, plan._score) for plan in search.run())
-        archive.add(
-            (labels, problem.score(labels)) for run in search.runs.values() for labels in run._records
-        )
+        archive.add((labels, problem.score(labels)) for run in search.runs.values() for labels in run._records)
         archive.add_passed(search.refiner)
 
         tried: list[Floats] = []
@@ -136,10 +129,9 @@ class _Archive:
 def _refine(refiner: Refiner, archive: _Archive) -> None:
     problem = refiner.problem
     for index in np.argsort(archive.points @ problem.settings.weights)[:STARTS]:
-        refiner.adopt(archive.labels[index], "", problem.weigh(*archive.points[index], 0.0))
-    effort = problem.settings.effort * (
-        CORNER_EFFORT if np.count_nonzero(problem.settings.weights) == 1 else 1
-    )
+        coherency, disruption, shed = archive.points[index]
+        refiner.adopt(archive.labels[index], "", problem.weigh(coherency, disruption, shed, 0.0))
+    effort = problem.settings.effort * (CORNER_EFFORT if np.count_nonzero(problem.settings.weights) == 1 else 1)
     for _ in refiner.evolve(max(round(CYCLES * effort), 1), FRESH_SHARE):
         pass
     archive.add_passed(refiner)

@@ -87,9 +87,7 @@ class Plan:
                 "generation_mw": output,
                 "load_mw": load,
                 "imbalance_mw": load - output,
-                "reserve_mw": np.maximum(
-                    problem.buses.shortfall(self._labels, problem.within_ratings) - need, 0
-                ),
+                "reserve_mw": np.maximum(problem.buses.shortfall(self._labels, problem.within_ratings) - need, 0),
                 "shed_mw": self._shedding,
                 "share": volume / problem.total_volume,
             }
@@ -101,11 +99,7 @@ class Plan:
         """The switching list, heaviest flow first."""
         network, branch = self._problem.network, self._problem.network.branch
         opened = self._opened[np.argsort(-network.flows[self._opened], kind="stable")]
-        tails, heads, ends = (
-            network.tails[opened],
-            network.heads[opened],
-            self.grid._branch_ends[branch.rows[opened]],
-        )
+        tails, heads, ends = (network.tails[opened], network.heads[opened], self.grid._branch_ends[branch.rows[opened]])
         frame = pd.DataFrame(
             {
                 "from": ends[:, 0], "to": ends[:, 1], "circuit": branch.circuit[opened],
@@ -152,23 +146,16 @@ class Plan:
     def _repr_html_(self) -> str:
         remarks = [self._shed_label, *self.violations, *self.notes]
         items = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
-        tables = (
-            self.island_table,
-            self.open_branches.replace("", None).dropna(axis=1, how="all").fillna(""),
+        tables = (self.island_table, self.open_branches.replace("", None).dropna(axis=1, how="all").fillna(""))
+        body = "".join(frame.to_html(index=False, float_format="{:,.2f}".format, max_rows=30) for frame in tables)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{items}</ul>{body}</div>'
         )
-        body = "".join(
-            frame.to_html(index=False, float_format="{:,.2f}".format, max_rows=30) for frame in tables
-        )
-        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{items}</ul>{body}</div>'
 
     @property
     def _shed_label(self) -> str:
         model = self.settings.shed
-        return (
-            f"S is an estimate, by the {model} model."
-            if model != "ac"
-            else "S is by AC optimal load shedding."
-        )
+        return f"S is an estimate, by the {model} model." if model != "ac" else "S is by AC optimal load shedding."
 
     def _checked(self, monitor: Monitor) -> Plan:
         return self if self.ac else replace(self, ac=check_islands(self._problem, self._labels, monitor))
@@ -180,9 +167,7 @@ class Plan:
 
     @cached_property
     def _island_rows(self) -> list[Ints]:
-        return [
-            self._problem.network.bus.rows[self._labels == island] for island in range(self._labels.max() + 1)
-        ]
+        return [self._problem.network.bus.rows[self._labels == island] for island in range(self._labels.max() + 1)]
 
     @cached_property
     def _shedding(self) -> Floats:

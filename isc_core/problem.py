@@ -42,9 +42,7 @@ class Problem:
         self.grid, self.settings = grid, settings
         self.network = network = main_network(grid)
         self.k = settings.k
-        self.a, self.b = (
-            settings.regression if settings.regression and settings.shed == "regression" else (0.0, 0.0)
-        )
+        self.a, self.b = settings.regression if settings.regression and settings.shed == "regression" else (0.0, 0.0)
         self.within_ratings = settings.shed != "excess"
 
         self.load = np.maximum(network.bus.pd, 0)
@@ -146,9 +144,7 @@ class Problem:
         shortfall = self.buses.shortfall(labels, self.within_ratings)
         if self.settings.shed != "regression":
             return shortfall
-        islands = zip(
-            shortfall, totals(labels, self.buses.need), totals(labels, self.buses.volume), strict=True
-        )
+        islands = zip(shortfall, totals(labels, self.buses.need), totals(labels, self.buses.volume), strict=True)
         return np.array([estimate(*island, self.a, self.b) for island in islands])
 
     def score(self, labels: Ints, shedding: Floats | None = None) -> Score:
@@ -168,23 +164,15 @@ class Problem:
         count = int(labels.max()) + 1
         found = [f"There are {count} islands, not {self.k}."] * (count != self.k)
         parts = np.bincount(labels[np.unique(buses.connected_parts(labels), return_index=True)[1]])
-        volume, generators, starters = (
-            totals(labels, x) for x in (buses.volume, buses.generators, buses.starters)
-        )
+        volume, generators, starters = (totals(labels, x) for x in (buses.volume, buses.generators, buses.starters))
         for island in range(count):
             name, share = f"Island {island + 1}", volume[island] / self.total_volume
             checks = (
                 (parts[island] != 1, f"is in {parts[island]} disconnected parts"),
                 (not generators[island], "has no generator"),
                 (self.settings.black_start and not starters[island], "has no black-start bus"),
-                (
-                    volume[island] > self.max_volume,
-                    f"has {share:.1%} of the volume, above the limit of {most:.1%}",
-                ),
-                (
-                    volume[island] < self.min_volume,
-                    f"has {share:.1%} of the volume, below the least of {least:.1%}",
-                ),
+                (volume[island] > self.max_volume, f"has {share:.1%} of the volume, above the limit of {most:.1%}"),
+                (volume[island] < self.min_volume, f"has {share:.1%} of the volume, below the least of {least:.1%}"),
             )
             found += [f"{name} {fault}." for broken, fault in checks if broken]
 

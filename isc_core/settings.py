@@ -66,17 +66,13 @@ class Settings:
         if not any(self.weights) and not self.eci_weight:
             raise InputError("All weights are 0, so every plan would be as good as any other.")
         if self.shed == "regression" and self.regression is None:
-            raise InputError(
-                "The regression model needs its a and b: give regression=(a, b), or fit them in a study."
-            )
+            raise InputError("The regression model needs its a and b: give regression=(a, b), or fit them in a study.")
 
     def _cleaned(self) -> dict[str, Any]:
         def optional(name: str, low: float, high: float) -> float | None:
             return None if getattr(self, name) is None else _number(getattr(self, name), name, low, high)
 
-        factors = _items(
-            self.granularity if _is_list(self.granularity) else [self.granularity], "granularity"
-        )
+        factors = _items(self.granularity if _is_list(self.granularity) else [self.granularity], "granularity")
         names = {str(name).strip().upper() for name in _items(self.strategies, "strategies")}
         if not names or not names <= STRATEGIES.keys():
             raise InputError(f"strategies must be one or more of {', '.join(STRATEGIES)}.")

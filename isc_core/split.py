@@ -63,9 +63,7 @@ def split(
     if ac:
         finalists = plans[:PLANS_CHECKED_IN_AC]
         edges = np.linspace(0.2, 1, len(finalists) + 1)
-        plans = [
-            plan._checked(monitor.part(*edges[index : index + 2])) for index, plan in enumerate(finalists)
-        ]
+        plans = [plan._checked(monitor.part(*edges[index : index + 2])) for index, plan in enumerate(finalists)]
         plans.sort(key=lambda plan: np.nan_to_num(plan.metrics["F_ac"], nan=np.inf))
     monitor.report("Done", 1)
     return Result(plans, search.runs, time.perf_counter() - started)

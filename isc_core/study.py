@@ -90,4 +90,5 @@ def _identity(grid: Grid) -> str:
         grid.branches[["on", "r", "x", "b_from", "tap", "shift", "rate"]],
     )
     values = np.concatenate([frame.to_numpy(float).ravel() for frame in columns])
-    return f"{grid._fingerprint}-{digest((np.nan_to_num(values, posinf=9e9, neginf=-9e9).round(5) + 0).astype('<f4')).hex()}"
+    rounded = np.nan_to_num(values, posinf=9e9, neginf=-9e9).round(5) + 0  # adding 0 makes -0.0 plain 0.0
+    return f"{grid._fingerprint}-{digest(rounded.astype('<f4')).hex()}"

@@ -30,9 +30,7 @@ class Oracle:
             i, j = int(row[0]), int(row[1])
             self.flow[[i, j], [j, i]] += (abs(row[13]) + abs(row[15])) / 4
             self.losses[[i, j]] += (row[13] + row[15]) / 2
-            self.lines.add_edge(
-                i, j, capacity=(row[5] or 1e9) + self.lines.get_edge_data(i, j, {}).get("capacity", 0)
-            )
+            self.lines.add_edge(i, j, capacity=(row[5] or 1e9) + self.lines.get_edge_data(i, j, {}).get("capacity", 0))
         self.volume = self.flow.sum(axis=1)
 
         susceptance = makeYbus(case["baseMVA"], bus, branch)[0].toarray().imag * case["baseMVA"] / 100
@@ -87,8 +85,6 @@ class Oracle:
         plans = set()
         for labels in product(range(k), repeat=self.size - 1):
             plans.add(
-                frozenset(
-                    frozenset(bus for bus, own in enumerate((0, *labels)) if own == each) for each in range(k)
-                )
+                frozenset(frozenset(bus for bus, own in enumerate((0, *labels)) if own == each) for each in range(k))
             )
         return [list(plan) for plan in plans if len(plan) == k and all(map(is_island, plan))]

@@ -35,9 +35,7 @@ def disturb(
         raise InputError(f"The demand factor must be a number above 0, not {demand!r}.")
     record: dict[str, Any] = {
         "lines": [branch_name(line) for line in ([lines] if isinstance(lines, str) else lines)],
-        "generators": [
-            str(unit) for unit in ([generators] if isinstance(generators, str | int) else generators)
-        ],
+        "generators": [str(unit) for unit in ([generators] if isinstance(generators, str | Real) else generators)],
         "demand": float(demand),
     }
     if not record["lines"] and not record["generators"] and demand == 1:
@@ -51,7 +49,7 @@ def disturb(
     buses[["pd", "qd"]] *= demand
 
     events = [f"{kind} out: {listing(record[kind])}" for kind in ("lines", "generators") if record[kind]]
-    events += [f"demand × {demand:.4g}"] * (demand != 1)
+    events += [f"demand × {demand:.4g}"] * (record["demand"] != 1)
     disturbed = replace(
         grid,
         buses=buses,
@@ -71,9 +69,7 @@ def random_disturbance(
     network, random = main_network(grid), np.random.default_rng(list(seed))
     running = np.flatnonzero(network.gen.regulates)
     if generators >= len(running):
-        raise InputError(
-            f"{grid.name} has {len(running)} generators, so {generators} cannot be switched off."
-        )
+        raise InputError(f"{grid.name} has {len(running)} generators, so {generators} cannot be switched off.")
     off = np.sort(random.choice(running, generators, replace=False))
 
     closed = np.ones(len(network.tails), dtype=bool)

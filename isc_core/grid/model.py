@@ -92,7 +92,7 @@ def table(columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
     if unknown := set(given) - set(columns):
         raise KeyError(f"unknown columns: {sorted(unknown)}")
     size = len(given[next(iter(columns))])
-    filled = {}
+    filled: dict[str, np.ndarray] = {}
     for name, default in columns.items():
         kind = default if isinstance(default, type) else type(default)
         values = given[name] if isinstance(default, type) else given.get(name, default)
@@ -101,9 +101,7 @@ def table(columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
 
 
 def table_of_rows(columns: Mapping[str, Any], rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
-    return table(
-        columns, **{name: [row.get(name, default) for row in rows] for name, default in columns.items()}
-    )
+    return table(columns, **{name: [row.get(name, default) for row in rows] for name, default in columns.items()})
 
 
 def whole_number(value: Any, what: str) -> int:

@@ -69,7 +69,7 @@ def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
 
     watcher = _Watcher(after_iteration)
     problem, derivatives = model.functions()
-    options = {"ipopt": IPOPT_OPTIONS, "print_time": False, "iteration_callback": watcher}
+    options: dict[str, Any] = {"ipopt": IPOPT_OPTIONS, "print_time": False, "iteration_callback": watcher}
     quiet = {"show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     solver = ca.nlpsol("shedding", "ipopt", problem, options | quiet | derivatives)
     for start in (model.start, model.flat_start):
@@ -99,12 +99,8 @@ class _Model:
         turn[network.sites[np.argmax(available)] if units else 0] = 0
         q_low, q_high = np.minimum(gen.qmin, gen.qmax), np.maximum(gen.qmin, gen.qmax)
         p_low = np.minimum(gen.pmin, 0)
-        self.lower = np.concatenate(
-            [angles - turn, bus.vmin, p_low / BASE_MVA, q_low / BASE_MVA, np.zeros(loads)]
-        )
-        self.upper = np.concatenate(
-            [angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, np.ones(loads)]
-        )
+        self.lower = np.concatenate([angles - turn, bus.vmin, p_low / BASE_MVA, q_low / BASE_MVA, np.zeros(loads)])
+        self.upper = np.concatenate([angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, np.ones(loads)])
         present = np.concatenate([angles, bus.vm, gen.pg / BASE_MVA, gen.qg / BASE_MVA, np.ones(loads)])
         self.start = np.clip(present, self.lower, self.upper)
         flat = np.concatenate([angles, np.ones(size), np.zeros(2 * units), np.full(loads, 0.5)])
@@ -194,9 +190,7 @@ class _Model:
         return _sparse(
             np.concatenate([sites, size + sites, self.loads, size + self.loads]),
             np.concatenate([np.arange(self.blocks[1], self.blocks[3]), shares, shares]),
-            np.concatenate(
-                [-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]
-            ),
+            np.concatenate([-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]),
             len(self.row_lower),
             len(self.start),
         )

@@ -65,10 +65,7 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
             f"{likely_cause(network, outcome)}"
         )
     shed = np.maximum(network.bus.pd, 0) @ (1 - outcome.point.served)
-    return (
-        outcome.point,
-        f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed.",
-    )
+    return (outcome.point, f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed.")
 
 
 def _with_defaults(grid: Grid) -> Grid:
@@ -124,9 +121,7 @@ def _with_pieces(grid: Grid) -> Grid:
     load = totals(part, np.maximum(whole.bus.pd, 0))
     live = np.flatnonzero(totals(part, capacity) > 0)
     if not len(live):
-        raise InputError(
-            f"{grid.name} has no generator in service with Pmax above 0, so nothing is energised."
-        )
+        raise InputError(f"{grid.name} has no generator in service with Pmax above 0, so nothing is energised.")
     live = live[np.lexsort((-np.bincount(part)[live], -load[live]))]
     rank = np.full(len(load), DEAD)
     rank[live] = np.arange(len(live))
@@ -135,11 +130,11 @@ def _with_pieces(grid: Grid) -> Grid:
     kind = whole.bus.kind.copy()
     references = (kind == REFERENCE) & (whole.per_bus(whole.gen.regulates) > 0)
     for number in np.setdiff1d(np.arange(len(live)), piece[references]):
-        chosen = np.argmax(np.where(piece == number, capacity, -1))
-        kind[chosen] = REFERENCE
+        largest = np.argmax(np.where(piece == number, capacity, -1))
+        kind[largest] = REFERENCE
         if number == MAIN_PIECE:
             notes.append(
-                f"No reference bus has a generator in service, so bus {whole.bus.number[chosen]}, "
+                f"No reference bus has a generator in service, so bus {whole.bus.number[largest]}, "
                 "with the most capacity, was made the reference."
             )
     buses["piece"], buses["kind"] = piece, kind
@@ -150,7 +145,5 @@ def _with_pieces(grid: Grid) -> Grid:
     ):
         if len(numbers := whole.bus.number[chosen & ~whole.bus.hidden]):
             megawatts = np.maximum(whole.bus.pd[chosen], 0).sum()
-            notes.append(
-                f"{len(numbers)} buses with {megawatts:,.1f} MW {kind_of_piece}: {listing(numbers)}."
-            )
+            notes.append(f"{len(numbers)} buses with {megawatts:,.1f} MW {kind_of_piece}: {listing(numbers)}.")
     return replace(grid, buses=buses, notes=tuple(notes))

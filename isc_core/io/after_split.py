@@ -33,9 +33,7 @@ def islanded(plan: Plan) -> Grid:
     rows = network.bus.rows
     buses.loc[rows, ["pd", "qd"]] *= served[:, None]
     buses.loc[rows, "vm"], buses.loc[rows, "va"] = voltage, angle
-    units.loc[network.gen.rows, ["pg", "qg", "vset"]] = np.column_stack(
-        [output, reactive, voltage[network.sites]]
-    )
+    units.loc[network.gen.rows, ["pg", "qg", "vset"]] = np.column_stack([output, reactive, voltage[network.sites]])
 
     capacity = network.per_bus(network.gen.regulates * np.maximum(network.gen.pmax, 0))
     preference = np.where((network.bus.kind == REFERENCE) & (capacity > 0), np.inf, capacity)
@@ -54,8 +52,6 @@ def _estimated_dispatch(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
 
     output, losses = network.gen.pg, network.per_end(np.add(*network.end_powers(network.voltage)).real)
     lacking = totals(labels, served * network.bus.pd + losses) - totals(at_unit, output, count)
-    room = np.where(
-        lacking[at_unit] > 0, network.available(problem.settings.ramp) - output, np.maximum(output, 0)
-    )
+    room = np.where(lacking[at_unit] > 0, network.available(problem.settings.ramp) - output, np.maximum(output, 0))
     step = np.clip(lacking / np.maximum(totals(at_unit, room, count), 1e-9), -1, 1)
     return served, output + step[at_unit] * room

@@ -14,10 +14,10 @@ from ..grid.model import BASE_MVA, Grid
 from .files import shipped
 from .tables import Headers, Table, read_table
 
-BUS = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
-INERTIA = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
-UNIT = {"id": ("id", "unit", "machineid", "genid"), "mbase": ("mbase", "mbasemva")}
-COORDINATES = {
+BUS: Headers = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
+INERTIA: Headers = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
+UNIT: Headers = {"id": ("id", "unit", "machineid", "genid"), "mbase": ("mbase", "mbasemva")}
+COORDINATES: Headers = {
     "x": ("x", "lon", "lng", "long", "longitude", "easting"),
     "y": ("y", "lat", "latitude", "northing"),
 }
@@ -37,9 +37,7 @@ def _rows(grid: Grid, table: Table) -> Ints:
 
 def with_inertia(grid: Grid, source: Any) -> Grid:
     if isinstance(source, str | os.PathLike):
-        builtin = {
-            path.name.split("_")[0]: path for path in shipped("isc_core", "data").glob("*_inertia.csv")
-        }
+        builtin = {path.name.split("_")[0]: path for path in shipped("isc_core", "data").glob("*_inertia.csv")}
         source = builtin.get(str(source), source)
         if Path(source).suffix.lower() == ".dyr":
             from .psse_dyr import with_dynamics
@@ -48,31 +46,18 @@ def with_inertia(grid: Grid, source: Any) -> Grid:
 
     units = grid.generators
     inertia, given = units["inertia"].to_numpy().copy(), np.zeros(len(units), dtype=bool)
-    at_bus = {
-        row: found[units["regulates"].to_numpy()[found]]
-        for row, found in units.groupby("bus").indices.items()
-    }
-    names, running, size = (
-        units["id"].to_numpy(),
-        units["on"].to_numpy(),
-        units["pmax"].clip(lower=1e-6).to_numpy(),
-    )
+    at_bus = {row: found[units["regulates"].to_numpy()[found]] for row, found in units.groupby("bus").indices.items()}
+    names, running, size = (units["id"].to_numpy(), units["on"].to_numpy(), units["pmax"].clip(lower=1e-6).to_numpy())
     unused = []
     with read_table(source, BUS | INERTIA, UNIT) as table:
         values = table.numbers("H")
         if "mbase" in table.cells:
             values = values * np.nan_to_num(table.numbers("mbase"), nan=BASE_MVA) / BASE_MVA
-        for line, row, name, value in zip(
-            table.rows, _rows(grid, table), table.texts("id"), values, strict=True
-        ):
+        for line, row, name, value in zip(table.rows, _rows(grid, table), table.texts("id"), values, strict=True):
             if value < 0 or 0 < value < 1e-9 or value > 1e9:
-                raise InputError(
-                    f"row {line}: H is {value:g}; it must be from 1e-9 to 1e9, or 0 for an inverter."
-                )
+                raise InputError(f"row {line}: H is {value:g}; it must be from 1e-9 to 1e9, or 0 for an inverter.")
             chosen = at_bus.get(row, np.zeros(0, dtype=int))
-            chosen = (
-                chosen[names[chosen] == name] if name else chosen[running[chosen] == running[chosen].any()]
-            )
+            chosen = chosen[names[chosen] == name] if name else chosen[running[chosen] == running[chosen].any()]
             if not len(chosen):
                 unused.append(f"{grid.buses['number'][row]}:{name}".rstrip(":"))
             elif not np.isnan(value):
@@ -102,13 +87,11 @@ def with_coordinates(grid: Grid, source: Any) -> Grid:
 def read_bus_sets(source: Any, kind: str) -> list[list[int]]:
     """The buses of each group or island, by its number if all have one, else as the table first names them."""
     sets: dict[str, list[int]] = {}
-    with read_table(source, {**BUS, **set_headers(kind)}) as table:
+    with read_table(source, BUS | set_headers(kind)) as table:
         for bus, label in zip(_bus_numbers(table), table.texts(kind), strict=True):
             if label:
                 whole, _, decimals = label.replace(",", ".").partition(".")
-                sets.setdefault(whole if whole.isdecimal() and not decimals.strip("0") else label, []).append(
-                    bus
-                )
+                sets.setdefault(whole if whole.isdecimal() and not decimals.strip("0") else label, []).append(bus)
         if not sets:
             raise InputError(f"the {kind} column is empty.")
     numbered = all(label.isdecimal() and len(label) < 20 for label in sets)

@@ -15,7 +15,7 @@ from ..grid.state import settle
 from ..progress import Monitor, OnProgress
 from .bus_data import with_coordinates, with_inertia
 from .checks import checked
-from .files import reading
+from .files import reading, shipped
 from .matpower import builtin_cases
 
 # Suffix: (module, function). A reader's module is imported on first use, as pandapower takes seconds.
@@ -31,6 +31,11 @@ READERS = {
 def cases() -> list[str]:
     """The names of the built-in grids: MATPOWER's cases."""
     return list(builtin_cases())
+
+
+def data_path(name: str = "") -> Path:
+    """A file that comes with the package, such as "samples/valley.m"."""
+    return shipped("isc_core", "data") / name
 
 
 def load(
@@ -73,18 +78,14 @@ def _read(case: Any) -> Grid:
     elif not os.path.exists(path) and not path.suffix:
         close = difflib.get_close_matches(str(case), builtin, 3)
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
-        raise InputError(
-            f"{str(case)!r} is neither a file nor a built-in case.{hint} `isc cases` lists them."
-        )
+        raise InputError(f"{str(case)!r} is neither a file nor a built-in case.{hint} `isc cases` lists them.")
     with reading(path) as content:
         return replace(checked(_reader(path.suffix.lower())(content, path.stem)), source=source)
 
 
 def _reader(suffix: str) -> Callable[[bytes, str], Grid]:
     if suffix in (".p", ".pkl", ".pickle"):
-        raise InputError(
-            "pickles can run code, so they are not read. Save the net with pandapower's to_json."
-        )
+        raise InputError("pickles can run code, so they are not read. Save the net with pandapower's to_json.")
     if suffix not in READERS:
         raise InputError(f"this kind of file is not read. Grid files end in {', '.join(READERS)}.")
     module, function = READERS[suffix]

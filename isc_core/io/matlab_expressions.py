@@ -122,9 +122,7 @@ class Calculator:
                 continue
             chosen = self._expression(0).ravel()
             if not ((chosen >= 1) & (chosen <= size) & (chosen == np.round(chosen))).all():
-                raise InputError(
-                    f"an index is outside the matrix, which is {matrix.shape[0]}×{matrix.shape[1]}"
-                )
+                raise InputError(f"an index is outside the matrix, which is {matrix.shape[0]}×{matrix.shape[1]}")
             picks.append(chosen.astype(int) - 1)
         self._expect(")")
         self.end = outer_end
@@ -145,9 +143,7 @@ def _apply(operator: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return OPERATORS[operator][1](left, right)
 
 
-def read_matrix(
-    body: str, variables: dict[str, np.ndarray], buses: bool = False, depth: int = 0
-) -> np.ndarray:
+def read_matrix(body: str, variables: dict[str, np.ndarray], buses: bool = False, depth: int = 0) -> np.ndarray:
     """The numbers between a matrix's brackets."""
     rows: list[np.ndarray] = []
     for found in ROW.finditer(body):
@@ -176,9 +172,7 @@ def _read_row(row: str, variables: dict[str, np.ndarray], depth: int) -> np.ndar
         if pending.count("(") <= pending.count(")"):
             cells.append(pending)
             pending = ""
-    values = [
-        Calculator(variables, cell, depth).value() for cell in [*cells, pending] if cell not in ("", ",")
-    ]
+    values = [Calculator(variables, cell, depth).value() for cell in [*cells, pending] if cell not in ("", ",")]
     if any(len(value) != 1 for value in values):
         raise InputError("a matrix inside a matrix is not understood")
     check_count(sum(value.size for value in values), MAX_ROWS, "values in a row")

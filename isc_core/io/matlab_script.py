@@ -38,9 +38,7 @@ COLUMN_NAMES = {
 }  # fmt: skip
 
 BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
-NOT_CODE = re.compile(
-    r"""'(?<![\w\])}.']')[^'\n]*(?:''[^'\n]*)*'|"[^"\n]*(?:""[^"\n]*)*"|[%#][^\n]*|\.\.\.[^\n]*\n"""
-)
+NOT_CODE = re.compile(r"""'(?<![\w\])}.']')[^'\n]*(?:''[^'\n]*)*'|"[^"\n]*(?:""[^"\n]*)*"|[%#][^\n]*|\.\.\.[^\n]*\n""")
 BRACKET, BRACKET_OR_END = re.compile(r"[\[\](){}]"), re.compile(r"[\[\](){};,\n]")
 STATEMENT_START = re.compile(r"[^\s;,]")
 ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*([({][^=]*)?=(?!=)\s*")
@@ -138,9 +136,7 @@ class _Script:
                 if not 0 <= depth <= 100:
                     raise InputError(f"line {self.line(position)}: the brackets do not match.")
             if depth:
-                raise InputError(
-                    f"line {self.line(start)}: a bracket is never closed; the file may be cut short."
-                )
+                raise InputError(f"line {self.line(start)}: a bracket is never closed; the file may be cut short.")
             position = found.start() if found else len(self.code)
             yield start, self.code[start:position].rstrip()
 
@@ -175,11 +171,7 @@ class _Script:
             try:
                 self._store(offset, name, subscripts, text)
             except InputError:
-                if (
-                    owner == self.struct
-                    or name in NUMERIC_FIELDS
-                    or re.search(r"\b(eval|load|assignin)", text)
-                ):
+                if owner == self.struct or name in NUMERIC_FIELDS or re.search(r"\b(eval|load|assignin)", text):
                     raise
                 # A helper variable matters only if it is used later, and that statement is then refused.
                 self.variables.pop(name, None)
@@ -194,9 +186,7 @@ class _Script:
         if name in self.variables and name.startswith(f"{self.struct}."):
             self.edits.append(offset)
         if not subscripts:
-            check_count(
-                sum(kept.size for kept in self.variables.values() if kept.size > 1), 2 * MAX_CELLS, "cells"
-            )
+            check_count(sum(kept.size for kept in self.variables.values() if kept.size > 1), 2 * MAX_CELLS, "cells")
             self.variables[name] = value.copy()
             return
         if name not in self.variables:

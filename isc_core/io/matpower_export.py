@@ -32,10 +32,11 @@ def write_case(plan: Plan, path: PathLike) -> None:
 
 def case_text(plan: Plan, name: str) -> str:
     fields = _fields(plan)
+    title = " ".join(plan.grid.name.split())
     shedding = "the AC check's" if plan.ac else "the estimated"
     lines = [
         f"function mpc = {re.sub(r'^(?=[^A-Za-z])|[^A-Za-z0-9_]', 'x', name)}",
-        f"% {' '.join(plan.grid.name.split())} in {len(plan._island_rows)} islands, with {shedding} load shedding applied.",
+        f"% {title} in {len(plan._island_rows)} islands, with {shedding} load shedding applied.",
         "% The opened branches have status 0, and the area column gives each bus's island.",
         *["% Bus numbers are 1 higher than in the source, as MATPOWER has no bus 0."] * _offset(plan.grid),
         "mpc.version = '2';",
@@ -61,9 +62,7 @@ def _fields(plan: Plan) -> dict[str, Any]:
     grid = islanded(plan)
     bus, gen, branch = grid.buses, grid.generators, grid.branches
     if branch[["r_asym", "x_asym"]][branch["on"]].to_numpy().any():
-        raise InputError(
-            "The grid has a branch whose impedance differs by direction, which MATPOWER cannot hold."
-        )
+        raise InputError("The grid has a branch whose impedance differs by direction, which MATPOWER cannot hold.")
     numbers = bus["number"].to_numpy() + _offset(grid)
     area = np.where(bus["piece"] > 0, bus["piece"], 0) + len(plan._island_rows) + 1
     area[plan._problem.network.bus.rows] = plan._labels + 1
@@ -73,9 +72,7 @@ def _fields(plan: Plan) -> dict[str, Any]:
     shunts = []
     for own, part, shared in (("gs", "g", 0), ("bs", "b", charging)):
         at_tail = totals(
-            branch["from_bus"],
-            branch["on"] * (branch[f"{part}_from"] - shared) / branch["tap"] ** 2,
-            len(bus),
+            branch["from_bus"], branch["on"] * (branch[f"{part}_from"] - shared) / branch["tap"] ** 2, len(bus)
         )
         at_head = totals(branch["to_bus"], branch["on"] * (branch[f"{part}_to"] - shared), len(bus))
         shunts.append(bus[own] + BASE_MVA * (at_tail + at_head))
@@ -96,7 +93,8 @@ def _fields(plan: Plan) -> dict[str, Any]:
         ),
         "branch": matrix(
             numbers[branch["from_bus"]], numbers[branch["to_bus"]], branch["r"], branch["x"], 2 * charging,
-            branch["rate"], 0, 0, np.where(branch["tap"] == 1, 0, branch["tap"]), branch["shift"], branch["on"], -360, 360,
+            branch["rate"], 0, 0, np.where(branch["tap"] == 1, 0, branch["tap"]), branch["shift"], branch["on"],
+            -360, 360,
         ),
         "bus_name": bus["name"].tolist(),
     }  # fmt: skip

@@ -21,9 +21,7 @@ def apply_plan(plan: Plan, net: Any) -> Any:
         ours[["element", "element_index"]].equals(theirs[["element", "element_index"]])
         for ours, theirs in ((stated.branches, plan.grid.branches), (stated.generators, plan.grid.generators))
     ):
-        raise InputError(
-            "This is not the net that the plan was made for: its buses, branches or generators differ."
-        )
+        raise InputError("This is not the net that the plan was made for: its buses, branches or generators differ.")
     # The estimate can shed too little for a power flow to converge; the AC check's shedding cannot.
     if converges(result := _applied(net, stated, islanded(plan))):
         return result
@@ -31,9 +29,7 @@ def apply_plan(plan: Plan, net: Any) -> Any:
     if converges(result := _applied(net, stated, islanded(checked))):
         return result
     assert checked.ac is not None
-    raise InputError(
-        " ".join(["pandapower's power flow does not converge on these islands.", *checked.ac._failures])
-    )
+    raise InputError(" ".join(["pandapower's power flow does not converge on these islands.", *checked.ac._failures]))
 
 
 def _applied(user_net: Any, stated: Grid, after: Grid) -> Any:
@@ -62,9 +58,7 @@ def _applied(user_net: Any, stated: Grid, after: Grid) -> Any:
 
 def _dispatch(net: Any, stated: Grid, after: Grid) -> None:
     units = after.generators[stated.generators["on"]]
-    units = units.assign(
-        **{column: after.buses[column].to_numpy()[units["bus"]] for column in ("kind", "piece")}
-    )
+    units = units.assign(**{column: after.buses[column].to_numpy()[units["bus"]] for column in ("kind", "piece")})
     for name, group in units.groupby("element"):
         frame, index = net[name], group["element_index"]
         frame.loc[index[~group["on"]], "in_service"] = False
@@ -78,9 +72,9 @@ def _dispatch(net: Any, stated: Grid, after: Grid) -> None:
 
     # An ext_grid is always a slack; at any other reference bus the largest gen becomes one.
     running = units[units["on"] & units["element"].isin(["gen", "ext_grid"])]
-    net.gen.loc[
-        running["element_index"][(running["element"] == "gen") & (running["piece"] == MAIN_PIECE)], "slack"
-    ] = False
+    net.gen.loc[running["element_index"][(running["element"] == "gen") & (running["piece"] == MAIN_PIECE)], "slack"] = (
+        False
+    )
     for _, group in running[running["kind"] == REFERENCE].groupby("bus"):
         if (group["element"] == "gen").all():
             net.gen.loc[group["element_index"][group["pmax"].idxmax()], "slack"] = True

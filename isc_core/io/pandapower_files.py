@@ -49,7 +49,7 @@ def read_json(content: bytes, name: str) -> Grid:
     def build(plain: dict[str, Any]) -> Any:
         from pandapower import from_json_string
 
-        _is_plain({key: None for key in plain})
+        _is_plain(dict.fromkeys(plain))
         wrapped = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": plain}
         return from_json_string(json.dumps(wrapped), convert=True)
 
@@ -59,9 +59,7 @@ def read_json(content: bytes, name: str) -> Grid:
 def read_excel(content: bytes, name: str) -> Grid:
     workbook = open_workbook(content)
     if not {"bus", "parameters"} <= set(workbook.sheet_names):
-        raise InputError(
-            "it is not a workbook from pandapower's to_excel: it lacks the sheets bus and parameters."
-        )
+        raise InputError("it is not a workbook from pandapower's to_excel: it lacks the sheets bus and parameters.")
     with parsed_by("a pandapower workbook"):
         check_count(len(workbook.parse("bus", nrows=MAX_BUSES + 1)), MAX_BUSES, "buses")
         sheets = workbook.parse(None, index_col=0)

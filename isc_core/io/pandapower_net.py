@@ -67,24 +67,10 @@ def _check(net: Any) -> None:
         raise InputError(f"its buses need distinct indices from 0 to {HIGHEST_BUS_INDEX:,}.")
     if len(net.get("tcsc", ())) and net.tcsc["in_service"].any():
         raise InputError("tcsc elements are not read. Replace each by an impedance.")
-    for name in (
-        *ENDS,
-        *LOADS,
-        "trafo3w",
-        "gen",
-        "sgen",
-        "ext_grid",
-        "storage",
-        "shunt",
-        "ward",
-        "xward",
-        "dcline",
-    ):
+    for name in (*ENDS, *LOADS, "trafo3w", "gen", "sgen", "ext_grid", "storage", "shunt", "ward", "xward", "dcline"):
         for column in {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"} & set(net[name].columns):
             if len(lost := net[name][column][~net[name][column].isin(index)]):
-                raise InputError(
-                    f"{name} {lost.index[0]} is at bus {lost.iloc[0]}, which is not in the bus table."
-                )
+                raise InputError(f"{name} {lost.index[0]} is at bus {lost.iloc[0]}, which is not in the bus table.")
 
 
 def _column(frame: pd.DataFrame, name: str, default: Any) -> Floats:
@@ -175,17 +161,10 @@ class _Converter:
         ]
         buses.loc[self.rows(slacks), "kind"] = REFERENCE
         grid = Grid(
-            str(net.get("name") or "pandapower net"),
-            buses,
-            generators,
-            self._branches(buses),
-            load_mw,
-            aliases=aliases,
+            str(net.get("name") or "pandapower net"), buses, generators, self._branches(buses), load_mw, aliases=aliases
         )
         if aliases:
-            self.notes.append(
-                f"Closed switches fuse {len(aliases)} buses with others; fused buses stay together."
-            )
+            self.notes.append(f"Closed switches fuse {len(aliases)} buses with others; fused buses stay together.")
         if not self.solved:
             self.notes.append("pandapower's power flow does not converge on this net.")
         return replace(self._balanced(grid) if self.solved else grid, notes=tuple(self.notes))
@@ -208,15 +187,10 @@ class _Converter:
         drawn = np.zeros(size, dtype=complex)
         for name in (*LOADS, "ward", "xward", "storage"):
             real, reactive = self.power(name)
-            np.add.at(
-                drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * (name != "storage" or real > 0)
-            )
+            np.add.at(drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * (name != "storage" or real > 0))
         if len(links := net.dcline[net.dcline["in_service"]]):
             results, sent = net.res_dcline.reindex(links.index), _column(links, "p_mw", 0)
-            for end, stated in (
-                ("from", sent),
-                ("to", links["loss_mw"] - sent * (1 - links["loss_percent"] / 100)),
-            ):
+            for end, stated in (("from", sent), ("to", links["loss_mw"] - sent * (1 - links["loss_percent"] / 100))):
                 power = _column(results, f"p_{end}_mw", stated) + 1j * _column(results, f"q_{end}_mvar", 0)
                 np.add.at(drawn, self.rows(links[f"{end}_bus"]), power)
             self.notes.append(f"{len(links)} DC lines are taken as fixed injections at their ends.")
@@ -224,7 +198,8 @@ class _Converter:
             BUS_COLUMNS, number=np.where(hidden, net.bus.index.max() + hidden.cumsum(), own["number"]),
             name=own["name"].fillna(""), hidden=hidden, on=hidden | own["on"].eq(True), kv=matrix[:, BASE_KV],
             pd=drawn.real, qd=drawn.imag, gs=matrix[:, GS], bs=matrix[:, BS],
-            vm=np.nan_to_num(matrix[:, VM], nan=1) if self.solved else 1, va=np.nan_to_num(matrix[:, VA]) if self.solved else 0,
+            vm=np.nan_to_num(matrix[:, VM], nan=1) if self.solved else 1,
+            va=np.nan_to_num(matrix[:, VA]) if self.solved else 0,
             vmin=own["vmin"].fillna(0.5), vmax=own["vmax"].fillna(1.5), x=own["x"], y=own["y"],
         )  # fmt: skip
 
@@ -233,9 +208,7 @@ class _Converter:
 
         def add(name: str, frame: pd.DataFrame, rows: Ints, **columns: Any) -> None:
             on = frame["in_service"].to_numpy(bool) & columns.pop("on", True)
-            parts.append(
-                table(GENERATOR_COLUMNS, bus=rows, on=on, element=name, element_index=frame.index, **columns)
-            )
+            parts.append(table(GENERATOR_COLUMNS, bus=rows, on=on, element=name, element_index=frame.index, **columns))
 
         for name in ("ext_grid", "gen"):
             frame, (real, reactive) = net[name], self.power(name)
@@ -265,18 +238,14 @@ class _Converter:
             buses.loc[inner, "vmin"], buses.loc[inner, "vmax"] = held - 1e-4, held + 1e-4
         units = pd.concat(parts, ignore_index=True)
         if count := (units["on"] & ~units["regulates"]).sum():
-            self.notes.append(
-                f"{count} sgens and storage units supply power, but none can hold up an island alone."
-            )
+            self.notes.append(f"{count} sgens and storage units supply power, but none can hold up an island alone.")
         return units
 
     def _branches(self, buses: pd.DataFrame) -> pd.DataFrame:
         from pandapower.pypower import idx_brch as at
 
         net, matrix, rebase = self.net, self.ppc["branch"].real, BASE_MVA / self.ppc["baseMVA"]
-        tails, heads = (
-            np.searchsorted(self.used, matrix[:, end].astype(int)) for end in (at.F_BUS, at.T_BUS)
-        )
+        tails, heads = (np.searchsorted(self.used, matrix[:, end].astype(int)) for end in (at.F_BUS, at.T_BUS))
         hidden, shunt = buses["hidden"].to_numpy(), 1 / rebase / 2
         branches = table(
             BRANCH_COLUMNS, from_bus=tails, to_bus=heads, on=matrix[:, at.BR_STATUS] > 0,
@@ -299,22 +268,12 @@ class _Converter:
 
     def _ratings(self, name: str, frame: pd.DataFrame) -> Any:
         factor = (
-            _column(frame, "df", 1)
-            * _column(frame, "parallel", 1)
-            * _column(frame, "max_loading_percent", 100)
-            / 100
+            _column(frame, "df", 1) * _column(frame, "parallel", 1) * _column(frame, "max_loading_percent", 100) / 100
         )
         if name == "line":
-            return (
-                factor
-                * _column(frame, "max_i_ka", 0)
-                * self.net.bus["vn_kv"][frame["from_bus"]].to_numpy()
-                * 3**0.5
-            )
+            return factor * _column(frame, "max_i_ka", 0) * self.net.bus["vn_kv"][frame["from_bus"]].to_numpy() * 3**0.5
         if name == "trafo3w":
-            return np.concatenate(
-                [factor * _column(frame, f"sn_{side}_mva", 0) for side in ("hv", "mv", "lv")]
-            )
+            return np.concatenate([factor * _column(frame, f"sn_{side}_mva", 0) for side in ("hv", "mv", "lv")])
         return factor * _column(frame, "sn_mva", 0) if name == "trafo" else 0.0
 
     def _balanced(self, grid: Grid) -> Grid:

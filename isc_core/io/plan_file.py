@@ -113,9 +113,7 @@ def _restore(
     with parsed_by("a plan file"):
         case = stored.get("case") or {}
         case = {"name": case, "source": case} if isinstance(case, str) else dict(case)
-        islands = [
-            list(island["buses"] if isinstance(island, Mapping) else island) for island in stored["islands"]
-        ]
+        islands = [list(island["buses"] if isinstance(island, Mapping) else island) for island in stored["islands"]]
         settings = settings_from({"k": len(islands)} | dict(stored.get("settings") or {})).to_dict()
         disturbances = [
             {"lines": list(each["lines"]), "generators": list(each["generators"]), "demand": each["demand"]}
@@ -146,9 +144,7 @@ def _restore(
         moves = ", ".join(f"{name} was {before[name]:,.1f} and is {now[name]:,.1f}" for name in changed)
         note = f"{OTHER_STATE}: {moves}."
         return replace(plan, ac=None, origin="a saved plan", _notes=(*plan._notes, note))
-    plan = replace(
-        plan, origin=str(stored.get("origin", plan.origin)), cut_short=bool(stored.get("cut_short"))
-    )
+    plan = replace(plan, origin=str(stored.get("origin", plan.origin)), cut_short=bool(stored.get("cut_short")))
     return replace(plan, _notes=(*plan._notes, *(note for note in notes if note not in plan.notes)))
 
 
@@ -172,22 +168,12 @@ def _with_stored_inertia(grid: Grid, inertia: Mapping[Any, float]) -> Grid:
     values = np.array([inertia.get(key, np.nan) for key in keys])
     if (values < 0).any() or np.isinf(values).any():
         raise InputError("the plan's inertia values must be finite and not negative.")
-    return replace(
-        grid, generators=units.assign(inertia=values), notes=(*grid.notes, "Inertia is from the plan file.")
-    )
+    return replace(grid, generators=units.assign(inertia=values), notes=(*grid.notes, "Inertia is from the plan file."))
 
 
 def _ac_check(stored: Mapping[str, Any], count: int) -> AcCheck:
     def column_type(name: str) -> type:
-        return (
-            str
-            if name in AC_TEXTS
-            else int
-            if name in AC_WHOLE_NUMBERS
-            else bool
-            if name == "solved"
-            else float
-        )
+        return str if name in AC_TEXTS else int if name in AC_WHOLE_NUMBERS else bool if name == "solved" else float
 
     tables = {
         name: pd.DataFrame({column: list(stored[name][column]) for column in columns}).astype(

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ..arrays import listing
 from ..errors import InputError
 from ..grid.model import BASE_MVA, Grid
@@ -29,9 +27,7 @@ def with_dynamics(grid: Grid, path: PathLike) -> Grid:
     with reading(path) as content:
         for record in _records(decode(content)[0]):
             model = record.text(1).upper()
-            is_inverter = (record.text(3).upper() if model == "USRMDL" else model).startswith(
-                INVERTER_PREFIXES
-            )
+            is_inverter = (record.text(3).upper() if model == "USRMDL" else model).startswith(INVERTER_PREFIXES)
             if model not in INERTIA_AT and not is_inverter:
                 continue
             if (row := rows.get((record.value(0, None), record.text(2).upper()))) is None:
@@ -51,9 +47,7 @@ def with_dynamics(grid: Grid, path: PathLike) -> Grid:
             hint = f" It names {listing(unknown, 4)}." if unknown else ""
             raise InputError(f"it has no machine or inverter model for any generator of {grid.name}.{hint}")
     inverters = sum(inertia[row] == 0 for row in given)
-    notes = [
-        f"Inertia of {len(given) - inverters} machines is from the DYR file; {inverters} inverters have none."
-    ]
+    notes = [f"Inertia of {len(given) - inverters} machines is from the DYR file; {inverters} inverters have none."]
     notes += [f"The DYR file names machines that the grid lacks: {listing(unknown)}."] * bool(unknown)
     return replace(grid, generators=units.assign(inertia=inertia), notes=(*grid.notes, *notes))
 

@@ -147,9 +147,7 @@ class _Reader:
 
     def branch(self, line: Line) -> None:
         name, rate, ends = (line.text(6), 7, 19) if self.revision >= 34 else ("", 6, 9)
-        tail, head = (
-            complex(line.value(at), line.value(at + 1) + line.value(5) / 2) for at in (ends, ends + 2)
-        )
+        tail, head = (complex(line.value(at), line.value(at + 1) + line.value(5) / 2) for at in (ends, ends + 2))
         self.add_branch(
             self.row(line, 0), self.row(line, 1), complex(line.value(3), line.value(4, None)), (tail, head),
             circuit=line.text(2, "1"), name=name, rate=line.value(rate), on=line.value(ends + 4, 1) != 0,
@@ -199,25 +197,19 @@ class _Reader:
         received = kiloamps * kilovolts - (loss if mode == 1 and setting > 0 else 0)
         for end, megawatts in ((rectifier, received + loss), (inverter, -received)):
             self.draw(self.row(end, 0), pd=megawatts, qd=CONVERTER_MVAR_PER_MW * abs(megawatts))
-        self.remark(
-            f"DC lines are taken as fixed injections, drawing {CONVERTER_MVAR_PER_MW} Mvar a MW at each end."
-        )
+        self.remark(f"DC lines are taken as fixed injections, drawing {CONVERTER_MVAR_PER_MW} Mvar a MW at each end.")
 
     def vsc_line(self, line: Line, *converters: Line) -> None:
         if not line.value(1, 1) or not all(converter.value(1) for converter in converters):
             return
         if sorted(converter.value(1) for converter in converters) != [1, 2]:
-            raise line.error(
-                "a VSC line needs one converter that sets the voltage and one that sets the power"
-            )
+            raise line.error("a VSC line needs one converter that sets the voltage and one that sets the power")
         by_voltage, by_power = sorted(converters, key=lambda converter: converter.value(1))
         self.draw(self.row(by_power, 0), pd=-by_power.value(3))
         self.draw(self.row(by_voltage, 0), pd=by_power.value(3))
         for converter in converters:
             if converter.value(2, 1) == 1:
-                self.compensator(
-                    self.row(converter, 0), converter.value(11, 9999), converter.value(12, -9999)
-                )
+                self.compensator(self.row(converter, 0), converter.value(11, 9999), converter.value(12, -9999))
         self.remark("VSC lines are taken as fixed injections without losses.")
 
     def facts(self, line: Line) -> None:

@@ -74,9 +74,7 @@ def read_sections(text: str) -> tuple[Line, dict[str, list[list[Line]]]]:
         raise header.error("this is not the header of a PSS/E RAW file")
     if revision.split(".")[0] not in ("32", "33", "34", "35"):
         stated = (
-            f"it is revision {revision[:10]}"
-            if revision
-            else "it states no revision, so it is revision 30 or older"
+            f"it is revision {revision[:10]}" if revision else "it states no revision, so it is revision 30 or older"
         )
         raise InputError(f"{stated}. RAW revisions 32 to 35 are read: save it again as one of those.")
     if header.text(0) == "1":
@@ -84,7 +82,7 @@ def read_sections(text: str) -> tuple[Line, dict[str, list[list[Line]]]]:
     for _ in range(2):  # titles
         next(numbered, None)
 
-    lines = (line for number, text in numbered if (line := split_line(number, text)).fields)
+    lines = (split for number, text in numbered if (split := split_line(number, text)).fields)
     sections: dict[str, list[list[Line]]] = {name: [] for name, _, _ in SECTIONS}
     line = next(lines, None)
     if header.value(2) >= 34:
@@ -99,9 +97,7 @@ def read_sections(text: str) -> tuple[Line, dict[str, list[list[Line]]]]:
             more = length - 1 + (name == "transformer" and line.value(2) != 0)
             record = [line, *(following for _, following in zip(range(more), lines, strict=False))]
             sections[name].append(record)
-            check_count(
-                len(sections[name]), *((MAX_BUSES, "buses") if name == "bus" else (MAX_ROWS, "records"))
-            )
+            check_count(len(sections[name]), *((MAX_BUSES, "buses") if name == "bus" else (MAX_ROWS, "records")))
             line = next(lines, None)
         if line is None and (name not in ("GNE device", "induction machine") or sections[name]):
             raise InputError(f"it ends in the {name} data without a closing Q, so it is cut short.")

@@ -43,9 +43,7 @@ def windings(
     ratio_code, impedance_code, magnetising_code = (head.value(at, 1) for at in (4, 5, 6))
     if ratio_code not in (1, 2, 3) or impedance_code not in (1, 2, 3) or magnetising_code not in (1, 2):
         raise head.error("CW, CZ or CM is not one of PSS/E's codes")
-    nominal = [
-        coil.value(1) / kv if coil.value(1) and kv else 1.0 for coil, kv in zip(coils, kilovolts, strict=True)
-    ]
+    nominal = [coil.value(1) / kv if coil.value(1) and kv else 1.0 for coil, kv in zip(coils, kilovolts, strict=True)]
 
     def between(at: int) -> complex:
         r, x, own_base = impedances.value(at), impedances.value(at + 1, None), impedances.value(at + 2, base)
@@ -62,11 +60,7 @@ def windings(
     found = []
     control, table = {32: (6, 13), 33: (6, 13), 34: (15, 22), 35: (15, 23)}[revision]
     for coil, leg, kv, rated in zip(coils, legs, kilovolts, nominal, strict=True):
-        ratio = (
-            coil.value(0, kv) / kv
-            if ratio_code == 2
-            else coil.value(0, 1) * (rated if ratio_code == 3 else 1)
-        )
+        ratio = coil.value(0, kv) / kv if ratio_code == 2 else coil.value(0, 1) * (rated if ratio_code == 3 else 1)
         if number := coil.value(table):
             if not corrections.get(number):
                 raise coil.error(f"impedance correction table {number:g} is not in the file")

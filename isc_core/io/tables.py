@@ -19,7 +19,7 @@ from .files import decode, open_workbook, parsed_by, reading
 
 HEADER_WITHIN, WIDEST = 50, 200
 # Column: the headers that mean it, in lower case and without spaces, punctuation or a unit in brackets.
-Headers = Mapping[str, Sequence[str]]
+Headers = dict[str, Sequence[str]]
 
 
 class NoHeader(InputError):
@@ -42,18 +42,14 @@ class Table(NamedTuple):
         values = []
         for row, cell in zip(self.rows, self.cells[column], strict=True):
             try:
-                values.append(
-                    self._number(_bare(cell), marks, whole) if isinstance(cell, str) else float(cell)
-                )
+                values.append(self._number(_bare(cell), marks, whole) if isinstance(cell, str) else float(cell))
                 if np.isinf(values[-1]) or (whole and not values[-1].is_integer()):
                     raise ValueError
             except InputError as error:
                 raise InputError(f"row {row}: {error}") from None
             except (ValueError, OverflowError):
                 kind = "whole number" if whole else "number"
-                raise InputError(
-                    f"row {row}: {column} is {str(cell)[:40]!r}, which is not a {kind}."
-                ) from None
+                raise InputError(f"row {row}: {column} is {str(cell)[:40]!r}, which is not a {kind}.") from None
         return np.array(values)
 
     def _number(self, text: str, marks: set[str], whole: bool) -> float:
@@ -71,9 +67,7 @@ class Table(NamedTuple):
             elif not whole and (used == {"."} or self.delimiter == ";"):
                 (mark,) = used
             else:
-                raise InputError(
-                    f"{text} could hold a decimal mark or a thousands separator. Write it without one."
-                )
+                raise InputError(f"{text} could hold a decimal mark or a thousands separator. Write it without one.")
         separators = {".", ","} - {mark}
         if separators & set(text) and not re.fullmatch(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?", text):
             raise ValueError
@@ -89,9 +83,7 @@ def _decimal_mark(text: str) -> str | None:
     found = re.fullmatch(r"[-+]?([\d.,]*)([.,])(\d*)([eE][-+]?\d+)?", text)
     if not found or found.group(2) in found.group(1):
         return None
-    could_group = (
-        re.fullmatch(r"[1-9]\d{0,2}", found.group(1)) and len(found.group(3)) == 3 and not found.group(4)
-    )
+    could_group = re.fullmatch(r"[1-9]\d{0,2}", found.group(1)) and len(found.group(3)) == 3 and not found.group(4)
     return None if could_group else found.group(2)
 
 
@@ -110,9 +102,7 @@ def read_table(source: Any, required: Headers, optional: Headers | None = None) 
         rows = [[names[0] for names in required.values()]]
         rows += [[key, *np.ravel(np.array(value, dtype=object))] for key, value in source.items()]
     else:
-        raise InputError(
-            f"A table is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}."
-        )
+        raise InputError(f"A table is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}.")
     yield _find(iter([(iter(rows), "")]), required, optional or {})
 
 
@@ -135,9 +125,7 @@ def _readings(content: bytes) -> Iterator[tuple[Iterator[Sequence[Any]], str]]:
         yield csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), delimiter
 
 
-def _find(
-    readings: Iterator[tuple[Iterator[Sequence[Any]], str]], required: Headers, optional: Headers
-) -> Table:
+def _find(readings: Iterator[tuple[Iterator[Sequence[Any]], str]], required: Headers, optional: Headers) -> Table:
     for rows, delimiter in readings:
         with parsed_by("a table"):
             numbered = enumerate(([_cell(cell) for cell in row[:WIDEST]] for row in rows), 1)
@@ -149,9 +137,7 @@ def _find(
                 }
                 if all(places[column] for column in required) and any(places.values()):
                     return _below(numbered, header, places, delimiter)
-    raise NoHeader(
-        f"no header row with the columns {' and '.join(required) or ' or '.join(optional)} was found."
-    )
+    raise NoHeader(f"no header row with the columns {' and '.join(required) or ' or '.join(optional)} was found.")
 
 
 def _below(
@@ -164,9 +150,7 @@ def _below(
         if row == header or all(cell == "" for cell in row) or str(row[0]).startswith("#"):
             continue
         if any(cell != "" for cell in row[len(header) :]):
-            raise InputError(
-                f"row {number} has more cells than the header. With decimal commas, part cells by ';'."
-            )
+            raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")
         table.rows.append(number)
         for column, cells in table.cells.items():
             cells.append(row[places[column][0]] if places[column][0] < len(row) else "")

@@ -128,10 +128,7 @@ def _tables(problem: Problem, network: Network, point: OperatingPoint) -> dict[s
         "from": ends[:, 0], "to": ends[:, 1], "circuit": branch.circuit, "mw": at_tail.real, "mva": apparent,
         "rating_mva": rating, "loading": apparent / rating,
     }  # fmt: skip
-    limits = [
-        pd.DataFrame({"limit": name, "where": at[hit], "value": value[hit]})
-        for name, at, value, hit in binding
-    ]
+    limits = [pd.DataFrame({"limit": name, "where": at[hit], "value": value[hit]}) for name, at, value, hit in binding]
     return {
         "buses": pd.DataFrame(buses)[~bus.hidden | (bus.pd != 0)],
         "generators": pd.DataFrame(generators),

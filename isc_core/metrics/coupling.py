@@ -32,9 +32,7 @@ def coupling(network: Network, monitor: Monitor) -> sparse.csr_array:
     """φ over all buses; only those with a machine have entries."""
     machines, inertia, _ = machine_inertia(network)
     if len(machines) > MAX_MACHINE_BUSES:
-        raise InputError(
-            f"The grid has machines at {len(machines):,} buses; the limit is {MAX_MACHINE_BUSES:,}."
-        )
+        raise InputError(f"The grid has machines at {len(machines):,} buses; the limit is {MAX_MACHINE_BUSES:,}.")
     one, other, reduced = _kron_reduction(network, machines, monitor)
     voltage = network.voltage[machines]
     strength = (1 / inertia[one] + 1 / inertia[other]) * reduced * (voltage[one] * voltage[other].conj()).real

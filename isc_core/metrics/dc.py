@@ -17,8 +17,7 @@ def dc_shedding(network: Network, demand: Floats, supply: Floats) -> float:
     size, branch, count = network.size, network.branch, len(network.tails)
     arcs = np.tile(np.arange(count), 2)
     incidence = sparse.csr_array(
-        (np.repeat([1.0, -1.0], count), (arcs, np.concatenate([network.tails, network.heads]))),
-        shape=(count, size),
+        (np.repeat([1.0, -1.0], count), (arcs, np.concatenate([network.tails, network.heads]))), shape=(count, size)
     )
     identity = sparse.eye_array(size)
     # Unknowns: shed, output, angle × BASE_MVA, flow.
@@ -31,10 +30,7 @@ def dc_shedding(network: Network, demand: Floats, supply: Floats) -> float:
         A_eq=sparse.block_array([balance, flow_law]),
         b_eq=np.concatenate([demand, BASE_MVA * np.radians(branch.shift)]),
         bounds=np.column_stack(
-            [
-                np.concatenate([np.zeros(2 * size), -turn, -rating]),
-                np.concatenate([demand, supply, turn, rating]),
-            ]
+            [np.concatenate([np.zeros(2 * size), -turn, -rating]), np.concatenate([demand, supply, turn, rating])]
         ),
     )
     return max(float(answer.fun), 0.0) if answer.success else np.nan

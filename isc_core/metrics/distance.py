@@ -23,9 +23,7 @@ class ElectricalDistance:
         laplacian = sparse.csr_array(sparse.diags_array(weights.sum(axis=1)) - weights)
         self._solver = BlockSolver(laplacian[1:, 1:])
         blocks = self._solver.blocks(sparse.eye_array(network.size - 1))
-        self._diagonal = np.concatenate(
-            [[0], *(np.diagonal(block, -first).copy() for first, block in blocks)]
-        )
+        self._diagonal = np.concatenate([[0], *(np.diagonal(block, -first).copy() for first, block in blocks)])
 
     def _times(self, vectors: Floats) -> Floats:
         product = np.zeros(vectors.shape)

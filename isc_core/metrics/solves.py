@@ -14,11 +14,7 @@ BLOCK = 64
 class BlockSolver:
     def __init__(self, matrix: sparse.sparray) -> None:
         matrix = sparse.csc_array(matrix)
-        options = {
-            "permc_spec": "MMD_AT_PLUS_A",
-            "diag_pivot_thresh": 0.01,
-            "options": {"SymmetricMode": True},
-        }
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
         try:
             self.factors = splu(matrix, **options)
         except RuntimeError:
@@ -41,9 +37,7 @@ class BlockSolver:
 
 
 @kernel
-def _substitute(
-    starts: Ints, rows: Ints, values: Floats, diagonal: Floats, block: Floats, forward: bool
-) -> None:
+def _substitute(starts: Ints, rows: Ints, values: Floats, diagonal: Floats, block: Floats, forward: bool) -> None:
     size, width = block.shape
     for step in range(size):
         column = step if forward else size - 1 - step

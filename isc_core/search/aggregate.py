@@ -26,9 +26,7 @@ class Aggregate:
     def greedy(self, count: int) -> Ints:
         """Join the adjacent pair that lowers Cut + excess the most, until `count` sets are left or none can."""
         graph, for_s = self.graph, self.problem.settings.weights[2]
-        weights, volume, need, group = (
-            x.copy() for x in (self.weights, graph.volume, graph.need, graph.group)
-        )
+        weights, volume, need, group = (x.copy() for x in (self.weights, graph.volume, graph.need, graph.group))
         labels, (tails, heads) = np.arange(graph.size), graph.lines
         for _ in range(graph.size - count):
             one, other = labels[tails], labels[heads]
@@ -37,9 +35,7 @@ class Aggregate:
             if not allowed.any():
                 break
             one, other = one[allowed], other[allowed]
-            relief = (
-                np.maximum(need[one], 0) + np.maximum(need[other], 0) - np.maximum(need[one] + need[other], 0)
-            )
+            relief = np.maximum(need[one], 0) + np.maximum(need[other], 0) - np.maximum(need[one] + need[other], 0)
             best = np.argmax(2 * weights[one, other] + for_s * relief)
             kept, joined = one[best], other[best]
             labels[labels == joined] = kept

@@ -33,9 +33,7 @@ class Schedule(NamedTuple):
 
 
 @kernel
-def _island(
-    goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, sign: float
-) -> tuple[float, float]:
+def _island(goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, sign: float) -> tuple[float, float]:
     """An island's cost apart from its cut, and how far it breaks the limits, with `sign` times a vertex added."""
     volume = totals[island, VOLUME] + sign * sums[vertex, VOLUME]
     need = totals[island, NEED] + sign * sums[vertex, NEED]

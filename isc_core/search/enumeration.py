@@ -28,9 +28,7 @@ def enumerate_best(aggregate: Aggregate) -> list[Ints]:
 
     valid = (masks & bits[graph.generators > 0].sum() != 0) & (masks & bits[graph.starters > 0].sum() != 0)
     grouped = masks & bits[graph.group >= 0].sum()
-    valid &= np.isin(
-        grouped, [0, *(bits[graph.group == group].sum() for group in range(graph.group.max() + 1))]
-    )
+    valid &= np.isin(grouped, [0, *(bits[graph.group == group].sum() for group in range(graph.group.max() + 1))])
     if not valid.any():
         return []
 
@@ -114,11 +112,7 @@ def _cover(
             continue
         position[depth] += 1
         remainder = rest[depth] & ~masks[index]
-        if (
-            masks[index] & ~rest[depth]
-            or (left > 0 and not remainder)
-            or (left == 1 and not index_of[remainder])
-        ):
+        if masks[index] & ~rest[depth] or (left > 0 and not remainder) or (left == 1 and not index_of[remainder]):
             continue
         cut, short, held = _sums(remainder, weights, need, volume)
         ahead = cut + for_s * estimate(max(short, 0.0), short, held, a, b) if subadditive else left * cheapest

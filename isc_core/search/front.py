@@ -33,9 +33,7 @@ def _envelope(points: Floats) -> tuple[Floats, Ints]:
     # Unknowns: the first two weights, and a height that must stay under every point's F.
     under = np.column_stack([scaled[:, 2:] - scaled[:, :2], np.ones(len(scaled)), -scaled[:, 2]])
     walls = np.array([[-1, 0, 0, 0], [0, -1, 0, 0], [1, 1, 0, -1], [0, 0, -1, -1]], dtype=float)
-    shape = HalfspaceIntersection(
-        np.vstack([under, walls]), np.array([1 / 3, 1 / 3, -0.5]), qhull_options="QJ"
-    )
+    shape = HalfspaceIntersection(np.vstack([under, walls]), np.array([1 / 3, 1 / 3, -0.5]), qhull_options="QJ")
     first, second, height = shape.intersections.T
     corners = np.column_stack([first, second, 1 - first - second])[height > -0.5]
     winners = np.unique(np.concatenate(shape.dual_facets))

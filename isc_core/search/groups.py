@@ -40,11 +40,7 @@ def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | N
 def _tree(graph: Graph, group: int, lengths: Floats, random: np.random.Generator) -> Bools | None:
     """The group's vertices, a generator and a starter, each joined in turn by its shortest path."""
     own = graph.group == group
-    tree, distance, before = (
-        np.zeros(graph.size, dtype=bool),
-        np.full(graph.size, np.inf),
-        np.zeros(graph.size, int),
-    )
+    tree, distance, before = (np.zeros(graph.size, dtype=bool), np.full(graph.size, np.inf), np.zeros(graph.size, int))
     path = [random.choice(np.flatnonzero(own))]
     while True:
         tree[path] = True

@@ -92,56 +92,29 @@ def build_model(aggregate: Aggregate, starters: list[int], connected: bool) -> A
         model.add_component(name, pyo.Constraint(*sets, rule=lambda _, *index: holds(*index)))
 
     rule("one_island", model.vertices, holds=lambda v: sum(x[v, :]) == 1)
-    rule(
-        "volume",
-        model.islands,
-        holds=lambda k: (problem.min_volume, total(graph.volume, k), problem.max_volume),
-    )
+    rule("volume", model.islands, holds=lambda k: (problem.min_volume, total(graph.volume, k), problem.max_volume))
     rule("generator", model.islands, holds=lambda k: total(graph.generators > 0, k) >= 1)
-    rule(
-        "leaving",
-        model.pairs,
-        model.islands,
-        holds=lambda i, j, k: model.leaves[i, j, k] >= x[i, k] - x[j, k],
-    )
+    rule("leaving", model.pairs, model.islands, holds=lambda i, j, k: model.leaves[i, j, k] >= x[i, k] - x[j, k])
     rule("parted", model.pairs, holds=lambda i, j: model.apart[i, j] == sum(model.leaves[i, j, :]))
     rewarded = [pair for pair in pairs if weights[pair] < 0]
-    rule(
-        "together", rewarded, model.islands, holds=lambda i, j, k: model.apart[i, j] <= 2 - x[i, k] - x[j, k]
-    )
+    rule("together", rewarded, model.islands, holds=lambda i, j, k: model.apart[i, j] <= 2 - x[i, k] - x[j, k])
 
     grouped = np.flatnonzero(graph.group >= 0).tolist()
     leader = {graph.group[v]: v for v in grouped}
     followers = [v for v in grouped if v not in leader.values()]
     rule("same_group", followers, model.islands, holds=lambda v, k: x[v, k] == x[leader[graph.group[v]], k])
-    rule(
-        "other_group",
-        model.islands if leader else [],
-        holds=lambda k: sum(x[v, k] for v in leader.values()) <= 1,
-    )
+    rule("other_group", model.islands if leader else [], holds=lambda k: sum(x[v, k] for v in leader.values()) <= 1)
 
-    tails, heads = (
-        aggregate.vertex[end[problem.closed]] for end in (problem.network.tails, problem.network.heads)
-    )
-    closed = sorted(
-        {(min(i, j), max(i, j)) for i, j in zip(tails.tolist(), heads.tolist(), strict=True) if i != j}
-    )
+    tails, heads = (aggregate.vertex[end[problem.closed]] for end in (problem.network.tails, problem.network.heads))
+    closed = sorted({(min(i, j), max(i, j)) for i, j in zip(tails.tolist(), heads.tolist(), strict=True) if i != j})
     rule("kept_closed", closed, holds=lambda i, j: model.apart[i, j] == 0)
 
     def carried(name: str, limit: Any) -> list[Any]:
         """A flow on the closed lines, and each vertex's net intake of it."""
         flow = pyo.Var(model.lines)
         model.add_component(name, flow)
-        rule(
-            f"{name}_forward",
-            model.lines,
-            holds=lambda i, j: flow[i, j] <= limit(i, j) * (1 - model.apart[i, j]),
-        )
-        rule(
-            f"{name}_back",
-            model.lines,
-            holds=lambda i, j: -flow[i, j] <= limit(i, j) * (1 - model.apart[i, j]),
-        )
+        rule(f"{name}_forward", model.lines, holds=lambda i, j: flow[i, j] <= limit(i, j) * (1 - model.apart[i, j]))
+        rule(f"{name}_back", model.lines, holds=lambda i, j: -flow[i, j] <= limit(i, j) * (1 - model.apart[i, j]))
         intake: list[Any] = [0] * graph.size
         for i, j in model.lines:
             intake[i], intake[j] = intake[i] - flow[i, j], intake[j] + flow[i, j]
@@ -150,12 +123,7 @@ def build_model(aggregate: Aggregate, starters: list[int], connected: bool) -> A
     # Islands are numbered in the order of their first starters, or each plan would be searched K! times.
     before = {v: starters[:place] for place, v in enumerate(starters)}
     rule("starter", model.islands, holds=lambda k: sum(x[v, k] for v in starters) >= 1)
-    rule(
-        "ordered",
-        starters,
-        range(1, problem.k),
-        holds=lambda v, k: x[v, k] <= sum(x[u, k - 1] for u in before[v]),
-    )
+    rule("ordered", starters, range(1, problem.k), holds=lambda v, k: x[v, k] <= sum(x[u, k - 1] for u in before[v]))
 
     if connected:
         # Each island's first starter is its root, and sends a token to every other member.
@@ -174,12 +142,7 @@ def build_model(aggregate: Aggregate, starters: list[int], connected: bool) -> A
 
     deficit = np.maximum(graph.need, 0)
     model.shed = shed = pyo.Var(model.vertices, model.islands, bounds=(0, None))
-    rule(
-        "shed_inside",
-        model.vertices,
-        model.islands,
-        holds=lambda v, k: shed[v, k] <= float(deficit[v]) * x[v, k],
-    )
+    rule("shed_inside", model.vertices, model.islands, holds=lambda v, k: shed[v, k] <= float(deficit[v]) * x[v, k])
     rule("excess", model.islands, holds=lambda k: sum(shed[:, k]) >= total(graph.need, k))
     if problem.within_ratings and graph.has_ratings:
         power = carried("power", lambda i, j: min(rating[i, j], float(deficit.sum())))

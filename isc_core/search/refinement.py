@@ -85,23 +85,12 @@ class Refiner:
         coupling = graph.strong_coupling * for_c
         coupling.eliminate_zeros()
         self.level = Level(
-            Links(starts, heads, for_d * flows),
-            Links(*csr_parts(coupling)),
-            np.column_stack(sums),
-            graph.group >= 0,
+            Links(starts, heads, for_d * flows), Links(*csr_parts(coupling)), np.column_stack(sums), graph.group >= 0
         )
         # Half of the tolerance, so that rounding never makes a plan valid here and invalid on the full grid.
-        limits = (
-            np.array([problem.min_volume, problem.max_volume]) / problem.total_volume + settings.shares
-        ) / 2
-        self.goal = Goal(
-            problem.k,
-            *limits.tolist(),
-            for_s,
-            problem.a,
-            problem.b * problem.total_volume,
-            settings.eci_weight,
-        )
+        least, most = (np.array([problem.min_volume, problem.max_volume]) / problem.total_volume + settings.shares) / 2
+        whole_b = problem.b * problem.total_volume
+        self.goal = Goal(problem.k, float(least), float(most), for_s, problem.a, whole_b, settings.eci_weight)
         self._for_d = for_d
         self._first_scale = 0.02 * (for_d + for_s) * flows.sum() + problem.k * np.median(
             [0, *coupling.sum(axis=1)[graph.generators > 0]]
@@ -128,10 +117,7 @@ class Refiner:
         for _ in range(tries):
             tasks = [Task(each.origin, each.labels, None, self._style(wander=False)) for each in best]
             results = self._run(tasks)
-            best = [
-                min(filter(None, pair), key=lambda each: each.rank)
-                for pair in zip(best, results, strict=True)
-            ]
+            best = [min(filter(None, pair), key=lambda each: each.rank) for pair in zip(best, results, strict=True)]
         return best
 
     def restart(self, count: int) -> None:
@@ -142,10 +128,7 @@ class Refiner:
         for first in range(0, cycles, GENERATION):
             last = min(first + GENERATION, cycles)
             self._run(
-                [
-                    self._fresh() if cycle < fresh_share * cycles else self._next_task()
-                    for cycle in range(first, last)
-                ]
+                [self._fresh() if cycle < fresh_share * cycles else self._next_task() for cycle in range(first, last)]
             )
             yield last / cycles
             if self.monitor.out_of_time:
@@ -162,9 +145,7 @@ class Refiner:
         graph, goal, share = self.graph, self.goal, self.level.sums[:, VOLUME]
         allowed = (graph.starters * graph.generators > 0) & ~self.level.pinned & (share >= goal.least)
         allowed &= (share + (goal.k - 1) * goal.most >= 1) & (len(self.problem.settings.groups) < goal.k)
-        cut = (self._for_d * graph.flow + self.problem.settings.weights[0] * graph.strong_coupling).sum(
-            axis=1
-        )
+        cut = (self._for_d * graph.flow + self.problem.settings.weights[0] * graph.strong_coupling).sum(axis=1)
         cost = 2 * cut + goal.for_s * np.maximum(graph.need, 0)
         order = np.argsort(cost, kind="stable")
         return order[allowed[order]]

@@ -25,9 +25,7 @@ def exact_starts(problem: Problem, refiner: Refiner) -> Iterator[tuple[Ints, str
         vertex = renumber(problem.vertex) if problem.graph.size <= MAX_VERTICES else refiner.vertex
         solutions = enumerate_best(Aggregate.of(problem, vertex))
         if not solutions:
-            raise NoValidPlan(
-                f"No valid plan exists: every possible one was tried. {advice(problem)}", proven=True
-            )
+            raise NoValidPlan(f"No valid plan exists: every possible one was tried. {advice(problem)}", proven=True)
         for labels in solutions:
             yield labels[vertex], "enumeration of the whole grid"
     if problem.k == len(problem.settings.groups) == 2:

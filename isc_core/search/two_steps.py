@@ -35,10 +35,7 @@ def run_strategy(strategies: Strategies, name: str) -> StrategyRun:
         record = aggregate.greedy(problem.k)
         reached["greedy"] = plan_from(record)
         solutions = _solve(aggregate, record if reached["greedy"] else None, strategies)
-        reached |= {
-            "plan": plan_from(solutions[0]),
-            "_records": tuple(each[aggregate.vertex] for each in solutions),
-        }
+        reached |= {"plan": plan_from(solutions[0]), "_records": tuple(each[aggregate.vertex] for each in solutions)}
         if reached["plan"] is None:
             raise StrategyFailed("its islands break a limit by a rounding error")
     except StrategyFailed as failure:
@@ -53,9 +50,7 @@ def _check_size(aggregate: Aggregate) -> None:
     if graph.size < problem.k:
         raise StrategyFailed(f"it has only {graph.size} clusters")
     if (largest := graph.volume.max()) > problem.max_volume:
-        raise StrategyFailed(
-            f"one cluster alone has {largest / problem.total_volume:.1%} of the volume, above W"
-        )
+        raise StrategyFailed(f"one cluster alone has {largest / problem.total_volume:.1%} of the volume, above W")
     if graph.size > MAX_VERTICES:
         raise StrategyFailed(f"its clusters cannot be joined into {MAX_VERTICES} or fewer under W")
 

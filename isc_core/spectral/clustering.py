@@ -79,9 +79,7 @@ class Clusterer:
             leaf, distances = np.arange(self.size), all_pairs(starts, heads, lengths)
         else:
             chosen, region, offset = landmarks(starts, heads, lengths, most_leaves)
-            distances = all_pairs(
-                *_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads])
-            )
+            distances = all_pairs(*_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads]))
             # Under a high power the longest arc of a path decides, so borders fall on weak lines as in full linkage.
             leaf = region[nearest(starts, heads, lengths**BORDER_POWER, chosen)]
         unreachable = np.isinf(distances)

@@ -102,9 +102,7 @@ class Strategies:
         if matrix == "Φ":
             lines, volume = self._machine_coupling, volume[self._machines]
         cache, cap = self.problem.cache("spectra", 32), self.problem.max_volume
-        point = cache.get(
-            (self._key, matrix == "Φ", most, cap), lambda: pendant_points(lines, volume, most, cap)
-        )
+        point = cache.get((self._key, matrix == "Φ", most, cap), lambda: pendant_points(lines, volume, most, cap))
         vectors = EIGENVECTOR_STEP * math.ceil(most / EIGENVECTOR_STEP) + 1
         return cache.get(
             (self._key, matrix, self.coupling_ratio if matrix == "A" else 0, digest(point), vectors),
@@ -139,14 +137,10 @@ class Strategies:
             weights, lines = (matrix[members][:, members] for matrix in (self.matrix_a, self.flow))
             volume = self.graph.volume[members]
             return (
-                Clusterer("A", weights, lines, volume, pendant_points(lines, volume, 2), 2, self.exact)
-                .hsc(2)
-                ._labels
+                Clusterer("A", weights, lines, volume, pendant_points(lines, volume, 2), 2, self.exact).hsc(2)._labels
             )
 
-        return self.problem.cache("halves", 256).get(
-            (self._key, self.coupling_ratio, digest(members)), bisect
-        )
+        return self.problem.cache("halves", 256).get((self._key, self.coupling_ratio, digest(members)), bisect)
 
     def _crossed(self, one: Fine, other: Fine) -> Fine:
         return Fine(renumber(one.labels * self.graph.size + other.labels), other.spectrum)

@@ -23,27 +23,18 @@ Record = dict[str, Any]
 
 
 def failed(case: Mapping[str, Any], cause: str) -> Record:
-    summary = {
-        **case,
-        "lines": " ".join(case["lines"]),
-        "generators": " ".join(case["generators"]),
-        "failure": cause,
-    }
+    summary = {**case, "lines": " ".join(case["lines"]), "generators": " ".join(case["generators"]), "failure": cause}
     return {"summary": summary, "plans": [], "islands": [], "opened": [], "times": []}
 
 
-def run_case(
-    grid: Grid, case: Mapping[str, Any], settings: Mapping[str, Any], ac: bool, prove: bool
-) -> Record:
+def run_case(grid: Grid, case: Mapping[str, Any], settings: Mapping[str, Any], ac: bool, prove: bool) -> Record:
     record = failed(case, "")
     try:
         with one_blas_thread():
             _fill(record, grid, case, settings, ac, prove)
     except Exception as error:
         # Whatever goes wrong in one case, the study counts it and goes on.
-        record = failed(
-            case, str(error) if isinstance(error, IscError) else f"{type(error).__name__}: {error}"
-        )
+        record = failed(case, str(error) if isinstance(error, IscError) else f"{type(error).__name__}: {error}")
     return plain(record)
 
 
@@ -60,9 +51,7 @@ def _fill(
         state = disturb(grid, lines=case["lines"], generators=case["generators"], demand=case["demand"])
     with timed("split"):
         result = split(state, **settings)
-    record["times"] += [
-        {"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()
-    ]
+    record["times"] += [{"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()]
     summary = record["summary"]
     summary["load_mw"] = result.best._problem.load.sum()
     for method in (baselines.hsc, baselines.csc):
@@ -81,10 +70,7 @@ def _fill(
         with timed("AC check"):
             result.best.check_ac()
     seen: set[bytes] = set()
-    for method_name, plan in {
-        **{name: run.plan for name, run in result.runs.items()},
-        FINAL: result.best,
-    }.items():
+    for method_name, plan in {**{name: run.plan for name, run in result.runs.items()}, FINAL: result.best}.items():
         run = result.runs.get(method_name)
         row: Record = {"method": method_name, "failure": run.failure if run else ""}
         record["plans"].append(row)
@@ -92,13 +78,8 @@ def _fill(
             continue
         plan = plan.check_ac() if ac else plan
         islands = _islands(plan)
-        row |= plan.metrics | {
-            name: sum(island[name] for island in islands) for name in ("S_maxflow", "S_losses")
-        }
-        row |= {
-            "F_greedy": run.greedy.metrics["F"] if run and run.greedy else np.nan,
-            "lines": len(plan._opened),
-        }
+        row |= plan.metrics | {name: sum(island[name] for island in islands) for name in ("S_maxflow", "S_losses")}
+        row |= {"F_greedy": run.greedy.metrics["F"] if run and run.greedy else np.nan, "lines": len(plan._opened)}
         row["failure"] = " ".join(plan.ac._failures) if plan.ac else ""
         for rows, island in zip(plan._island_rows, islands, strict=True):
             if digest(rows) not in seen:

@@ -20,7 +20,8 @@ from .case import Record
 FORMAT = 1
 # Each table's columns after `case`. Times stand apart, so that the others repeat exactly.
 TABLES = {
-    "cases": "name lines generators demand failure load_mw hsc_largest_share csc_largest_share F_optimum F_bound proven",
+    "cases": "name lines generators demand failure load_mw hsc_largest_share csc_largest_share "
+    "F_optimum F_bound proven",
     "plans": "method F C D S S_ac F_ac S_maxflow S_losses F_greedy lines failure",
     "islands": "method island bus_count load_mw reserve_mw volume S_maxflow S_losses S_ac",
     "opened": "from to circuit mw",
@@ -78,11 +79,7 @@ class Study:
         parts = ["# Islanding study", _markdown(repr(self))]
         for name, frame in self.summaries.items():
             if len(frame):
-                cells = [
-                    list(frame.columns),
-                    ["---"] * frame.shape[1],
-                    *frame.map(_markdown).to_numpy().tolist(),
-                ]
+                cells = [list(frame.columns), ["---"] * frame.shape[1], *frame.map(_markdown).to_numpy().tolist()]
                 parts += [f"## {TITLES[name]}", "\n".join(f"| {' | '.join(row)} |" for row in cells)]
         return "\n\n".join(parts) + "\n"
 
@@ -106,9 +103,7 @@ def claim(folder: Path, manifest: dict[str, Any]) -> None:
         stored = _manifest(folder)
         # A setting added since the folder was written counts as its default.
         stored["settings"] = settings_from(stored["settings"]).to_dict()
-        ours, theirs = (
-            {**each, **each["settings"], "settings": None, "name": None} for each in (manifest, stored)
-        )
+        ours, theirs = ({**each, **each["settings"], "settings": None, "name": None} for each in (manifest, stored))
         if differing := [key for key in ours if ours[key] != theirs.get(key)]:
             raise InputError(
                 f"{folder} holds a study with other settings (it differs in: {', '.join(differing)}). "
@@ -133,9 +128,7 @@ def _manifest(folder: Path) -> dict[str, Any]:
     with reading(folder / "study.json") as content, parsed_by("a study"):
         manifest = dict(parse_json(decode(content)[0]))
         if manifest["format"] != FORMAT:
-            raise InputError(
-                f"it has format {manifest['format']!r}; this version reads {FORMAT}. Upgrade to open it."
-            )
+            raise InputError(f"it has format {manifest['format']!r}; this version reads {FORMAT}. Upgrade to open it.")
         return manifest | {
             "name": str(manifest["name"]),
             "cases": list(manifest["cases"]),
@@ -147,15 +140,10 @@ def finished(folder: Path, count: int) -> dict[int, Record]:
     records = {}
     for number in range(1, count + 1):
         if case_path(folder, number).exists():
-            with (
-                reading(case_path(folder, number)) as content,
-                parsed_by("a case; delete it to run it again"),
-            ):
+            with reading(case_path(folder, number)) as content, parsed_by("a case; delete it to run it again"):
                 record = parse_json(decode(content)[0])
                 records[number] = {"cases": [dict(record["summary"])]}
-                records[number] |= {
-                    name: [dict(row) for row in record[name]] for name in TABLES if name != "cases"
-                }
+                records[number] |= {name: [dict(row) for row in record[name]] for name in TABLES if name != "cases"}
     return records
 
 
@@ -164,8 +152,7 @@ def load_study(folder: PathLike) -> Study:
     manifest = _manifest(Path(folder))
     records = finished(Path(folder), len(manifest["cases"]))
     rows = {
-        name: [{"case": number, **row} for number, record in records.items() for row in record[name]]
-        for name in TABLES
+        name: [{"case": number, **row} for number, record in records.items() for row in record[name]] for name in TABLES
     }
     with parsed_by("a study"):
         tables = {name: _typed(name, pd.DataFrame(rows[name])) for name in TABLES}
@@ -175,9 +162,7 @@ def load_study(folder: PathLike) -> Study:
 def _typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
     frame = frame.reindex(columns=["case", *TABLES[name].split()])
     texts = NOT_NUMBERS | ({"lines"} if name == "cases" else set())
-    return frame.assign(
-        **{column: pd.to_numeric(frame[column]).round(6) for column in frame if column not in texts}
-    )
+    return frame.assign(**{column: pd.to_numeric(frame[column]).round(6) for column in frame if column not in texts})
 
 
 def write_tables(folder: Path, study: Study) -> None:

@@ -10,10 +10,10 @@ import pandas as pd
 from ..errors import InputError
 from ..grid.disturbance import random_disturbance
 from ..grid.model import Grid, branch_name, whole_number
-from ..io.tables import read_table
+from ..io.tables import Headers, read_table
 
 MOST_CASES = 100_000
-COLUMNS = {
+COLUMNS: Headers = {
     "name": ("name", "case", "contingency", "scenario"),
     "lines": ("lines", "line", "linesout", "branches", "branch"),
     "generators": ("generators", "generator", "generatorsoff", "gens", "units"),
@@ -22,9 +22,7 @@ COLUMNS = {
 LINE, UNIT = r"\d+\s*[-–]\s*\d+(?::[^\s,;'\"\]]+)?", r"\d+(?::[^\s,;'\"\]]+)?"
 
 
-def drawn_cases(
-    grid: Grid, count: int, seed: int, lines: int, generators: int, demand: Any
-) -> list[dict[str, Any]]:
+def drawn_cases(grid: Grid, count: int, seed: int, lines: int, generators: int, demand: Any) -> list[dict[str, Any]]:
     """Case n depends on the seed and n alone."""
     count, lines, generators = (
         whole_number(value, what)
@@ -35,9 +33,7 @@ def drawn_cases(
         )
     )
     if not 1 <= count <= MOST_CASES or min(lines, generators) < 0:
-        raise InputError(
-            f"A study has 1 to {MOST_CASES:,} scenarios, each with 0 or more lines and generators out."
-        )
+        raise InputError(f"A study has 1 to {MOST_CASES:,} scenarios, each with 0 or more lines and generators out.")
     try:
         low, high = np.broadcast_to(np.asarray(demand, dtype=float), 2).tolist()
     except (TypeError, ValueError):
@@ -56,24 +52,12 @@ def listed_cases(source: Any) -> list[dict[str, Any]]:
     with read_table(source, {}, COLUMNS) as table:
         if list(table.cells) == ["name"]:
             raise InputError("a table of contingencies needs a column lines, generators or demand.")
-        demand = (
-            np.nan_to_num(table.numbers("demand"), nan=1)
-            if "demand" in table.cells
-            else np.ones(len(table.rows))
-        )
-        columns = (
-            table.rows,
-            table.texts("name"),
-            table.texts("lines"),
-            table.texts("generators"),
-            demand.tolist(),
-        )
+        demand = np.nan_to_num(table.numbers("demand"), nan=1) if "demand" in table.cells else np.ones(len(table.rows))
+        columns = (table.rows, table.texts("name"), table.texts("lines"), table.texts("generators"), demand.tolist())
         return [
             {
                 "name": name or f"case {number}",
-                "lines": [
-                    branch_name(line) for line in _items(lines, LINE, row, "lines such as 3-4 or 3-4:2")
-                ],
+                "lines": [branch_name(line) for line in _items(lines, LINE, row, "lines such as 3-4 or 3-4:2")],
                 "generators": _items(units, UNIT, row, "generators such as 12 or 12:2"),
                 "demand": factor,
             }
@@ -83,7 +67,5 @@ def listed_cases(source: Any) -> list[dict[str, Any]]:
 
 def _items(text: str, pattern: str, row: int, what: str) -> list[str]:
     if re.sub(pattern, "", text).strip(" \t\n,;'\"[]"):
-        raise InputError(
-            f"row {row}: {text[:40]!r} is not a list of {what}. A spreadsheet may have made a date of it."
-        )
+        raise InputError(f"row {row}: {text[:40]!r} is not a list of {what}. A spreadsheet may have made a date of it.")
     return re.findall(pattern, text)

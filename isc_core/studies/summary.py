@@ -89,10 +89,7 @@ def fit_regression(islands: pd.DataFrame, seed: int) -> tuple[float, float] | No
         return float(np.abs(_predicted(fitted, *terms) - actual).mean())
 
     # The error has kinks and plateaus, so a coarse grid finds the basin first.
-    start = min(
-        np.array([(a, b) for a in np.linspace(0.02, 0.98, 13) for b in np.geomspace(1e-4, 0.5, 25)]),
-        key=error,
-    )
+    start = min(np.array([(a, b) for a in np.linspace(0.02, 0.98, 13) for b in np.geomspace(1e-4, 0.5, 25)]), key=error)
     a, b = minimize(error, start, method="Nelder-Mead", bounds=[(0, 1)] * 2, options={"xatol": 1e-6}).x
     return round(float(a), 5), round(float(b), 5)
 
@@ -101,27 +98,12 @@ def shedding_errors(islands: pd.DataFrame, seed: int) -> pd.DataFrame:
     rows = []
     if terms := fit_regression(islands, seed):
         for half, part in zip(("fitting", "test"), _halves(islands, seed), strict=True):
-            models = {
-                "maxflow": part["S_maxflow"],
-                "losses": part["S_losses"],
-                "regression": _predicted(part, *terms),
-            }
+            models = {"maxflow": part["S_maxflow"], "losses": part["S_losses"], "regression": _predicted(part, *terms)}
             for model, estimate in models.items():
                 actual = part["S_ac"].to_numpy()
-                correlation = (
-                    np.corrcoef(estimate, actual)[0, 1] if np.ptp(estimate) and np.ptp(actual) else np.nan
-                )
+                correlation = np.corrcoef(estimate, actual)[0, 1] if np.ptp(estimate) and np.ptp(actual) else np.nan
                 errors = np.abs(estimate - actual).mean()
                 rows.append((half, model, len(part), np.mean(estimate), actual.mean(), errors, correlation))
     return pd.DataFrame(
-        rows,
-        columns=[
-            "half",
-            "model",
-            "islands",
-            "mean_estimate_mw",
-            "mean_ac_mw",
-            "mean_error_mw",
-            "correlation",
-        ],
+        rows, columns=["half", "model", "islands", "mean_estimate_mw", "mean_ac_mw", "mean_error_mw", "correlation"]
     )

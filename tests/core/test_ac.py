@@ -76,7 +76,7 @@ def test_a_check_reports_progress_and_can_be_cancelled(case1354):
 
 
 def test_a_disturbance_is_followed_by_optimal_shedding(valley):
-    after = isc.disturb(valley, lines=["11-12:2"], generators=[21], demand=1.5)
+    after = isc.disturb(valley, lines=["11-12:2"], generators=np.array([21]), demand=np.float64(1.5))
     assert (~after.branches["on"]).sum() == (~after.generators["on"]).sum() == 1
     assert after.buses["pd"].sum() < 540 < after.load_mw == 690
     assert f"{690 - after.buses['pd'].sum():.1f} MW shed" in after.notes[-1]

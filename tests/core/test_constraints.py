@@ -25,18 +25,14 @@ def test_two_groups_get_networkx_minimum_cut(tmp_path, seed):
     source, sink = case["gen"][[0, -1], 0].astype(int).tolist()
     graph = nx.from_numpy_array(2 * Oracle(case).flow)
     least = nx.minimum_cut_value(graph, source - 1, sink - 1, capacity="weight")
-    plan = isc.split(
-        load_case(tmp_path, case), groups=[[source], [sink]], effort=0.01, **DISRUPTION_ALONE
-    ).best
+    plan = isc.split(load_case(tmp_path, case), groups=[[source], [sink]], effort=0.01, **DISRUPTION_ALONE).best
     assert plan.metrics["D"] == pytest.approx(least)
 
 
 @pytest.mark.parametrize("refine", [True, False])
 def test_all_three_constraints_hold_in_every_plan(case118, refine):
     groups, closed, starters = [[10, 26], [49, 59], [87, 111]], [(30, 38), (80, 99)], [12, 54, 69, 100]
-    result = isc.split(
-        case118, groups=groups, keep_closed=closed, black_start=starters, max_share=0.5, refine=refine
-    )
+    result = isc.split(case118, groups=groups, keep_closed=closed, black_start=starters, max_share=0.5, refine=refine)
     for plan in result.plans + [run.plan for run in result.runs.values() if run.plan]:
         home = {bus: island for island, buses in enumerate(plan.islands) for bus in buses}
         assert all(home[one] == home[other] for one, other in groups + closed)
@@ -46,15 +42,10 @@ def test_all_three_constraints_hold_in_every_plan(case118, refine):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_constraints_taken_from_a_valid_plan_can_be_met(case1354, seed):
-    known, random = (
-        isc.split(case1354, effort=0.02, seed=seed, weights=(1, 0.1, 0)).best,
-        np.random.default_rng(seed),
-    )
+    known, random = (isc.split(case1354, effort=0.02, seed=seed, weights=(1, 0.1, 0)).best, np.random.default_rng(seed))
     groups = [random.choice(buses, 6, replace=False).tolist() for buses in known.islands[: 2 + seed % 3]]
     plan = isc.split(case1354, groups=groups, effort=0.2).best
-    assert sorted(sum(set(group) <= set(buses) for buses in plan.islands) for group in groups) == [1] * len(
-        groups
-    )
+    assert sorted(sum(set(group) <= set(buses) for buses in plan.islands) for group in groups) == [1] * len(groups)
 
 
 @pytest.mark.parametrize(

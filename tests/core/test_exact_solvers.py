@@ -33,14 +33,7 @@ def test_enumeration_milp_and_brute_force_agree(tmp_path, seed):
     weights = np.random.default_rng(seed).choice([0, 0.3, 1, 8], 3, replace=False).tolist()
     oracle, shares = Oracle(case, ramp=0.3), (0.3 / k, 1.4 / k)
     costs = [oracle.metrics(plan, shed) @ weights for plan in oracle.valid_plans(k, *shares)]
-    settings = {
-        "k": k,
-        "weights": weights,
-        "shed": shed,
-        "ramp": 0.3,
-        "min_share": shares[0],
-        "max_share": shares[1],
-    }
+    settings = {"k": k, "weights": weights, "shed": shed, "ramp": 0.3, "min_share": shares[0], "max_share": shares[1]}
     expected = pytest.approx(min(costs), abs=1e-3) if costs else None
     assert both_solvers(load_case(tmp_path, case), **settings) == [expected, expected]
 
@@ -59,13 +52,9 @@ def test_enumeration_milp_and_brute_force_agree(tmp_path, seed):
 def test_the_solvers_agree_with_trying_every_plan_under_other_settings(tmp_path, seed, settings):
     case = random_case(seed, 8, loops=6)
     grid, settings = load_case(tmp_path, case), settings | {"k": 2, "min_share": 0, "max_share": 1}
-    everything = (
-        [[bus + 1 for bus in island] for island in plan] for plan in Oracle(case).valid_plans(2, 0, 1)
-    )
+    everything = ([[bus + 1 for bus in island] for island in plan] for plan in Oracle(case).valid_plans(2, 0, 1))
     least = min(
-        plan.metrics["F"]
-        for plan in (isc.evaluate(grid, each, **settings) for each in everything)
-        if plan.valid
+        plan.metrics["F"] for plan in (isc.evaluate(grid, each, **settings) for each in everything) if plan.valid
     )
     assert both_solvers(grid, **settings) == pytest.approx([least, least], abs=1e-3)
 

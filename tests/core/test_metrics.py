@@ -82,9 +82,9 @@ def test_dc_obeys_kirchhoff_where_max_flow_does_not(tmp_path):
     case["bus"], case["gen"], case["branch"] = case["bus"][[4, 5]], case["gen"][[2]], case["branch"][[4, 5]]
     case["branch"][0, 5] = 10
     grid = load_case(tmp_path, case)
-    assert [
-        isc.evaluate(grid, [[11, 12]], shed=model).metrics["S"] for model in ("maxflow", "dc")
-    ] == pytest.approx([0, 70])
+    assert [isc.evaluate(grid, [[11, 12]], shed=model).metrics["S"] for model in ("maxflow", "dc")] == pytest.approx(
+        [0, 70]
+    )
 
 
 def test_regression_is_the_papers_formula(stressed118):
@@ -105,9 +105,7 @@ def test_renumbering_and_reordering_change_no_metric(tmp_path, seed):
     for name, columns in (("bus", [0]), ("gen", [0]), ("branch", [0, 1])):
         case[name][:, columns] = new[case[name][:, columns].astype(int)]
         case[name] = random.permutation(case[name])
-    again = isc.evaluate(
-        load_case(tmp_path, case), [new[buses].tolist() for buses in plan.islands], eci_weight=0.01
-    )
+    again = isc.evaluate(load_case(tmp_path, case), [new[buses].tolist() for buses in plan.islands], eci_weight=0.01)
     assert again.metrics == pytest.approx(plan.metrics)
 
 

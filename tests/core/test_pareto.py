@@ -32,8 +32,7 @@ def test_plans_are_valid_and_none_beats_another(search, stressed118):
 def test_it_holds_plans_that_no_weights_select(search):
     points = search[0].table[["C", "D", "S"]].to_numpy()
     winning = [
-        linprog(np.zeros(3), point - points, np.zeros(len(points)), [[1, 1, 1]], [1]).success
-        for point in points
+        linprog(np.zeros(3), point - points, np.zeros(len(points)), [[1, 1, 1]], [1]).success for point in points
     ]
     assert 0 < sum(winning) < len(points)
 

@@ -69,6 +69,4 @@ def test_the_exported_case_solves_with_a_reference_bus_in_each_island(tmp_path, 
     assert sorted(case["bus"][case["bus"][:, 1] == 3, 0] // 10) == [0, 1, 2]
     assert case["bus"][:, 7] == pytest.approx(plan.ac.buses["vm"].to_numpy(), abs=1e-4)
     plan.save_matpower(tmp_path / "split.mat")
-    assert flows(isc.load(tmp_path / "split.mat")) == pytest.approx(
-        flows(load_case(tmp_path, case)), abs=0.01
-    )
+    assert flows(isc.load(tmp_path / "split.mat")) == pytest.approx(flows(load_case(tmp_path, case)), abs=0.01)

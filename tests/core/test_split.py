@@ -91,9 +91,7 @@ def test_plans_are_reported_as_they_improve(case1354):
 def test_cancelling(case1354):
     cancel = threading.Event()
     with pytest.raises(isc.Cancelled):
-        isc.split(
-            case1354, effort=1000, cancel=cancel, progress=lambda progress: progress.plan and cancel.set()
-        )
+        isc.split(case1354, effort=1000, cancel=cancel, progress=lambda progress: progress.plan and cancel.set())
 
 
 def test_a_plan_cut_short_says_so(case118):

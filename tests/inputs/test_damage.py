@@ -50,9 +50,7 @@ EDITS = st.lists(
 def damaged(content, edits):
     for kind, place, token in edits:
         at = place % max(len(content), 1)
-        spans = [
-            found.span() for found in re.finditer(rb"[^\n]*\n" if kind == "line" else rb"-?[\d.]+", content)
-        ]
+        spans = [found.span() for found in re.finditer(rb"[^\n]*\n" if kind == "line" else rb"-?[\d.]+", content)]
         start, end = {"cut": (at, len(content)), "byte": (at, at + 1)}.get(kind) or (spans or [(0, 0)])[
             place % max(len(spans), 1)
         ]
@@ -79,9 +77,7 @@ def folder(tmp_path_factory, valley):
     savemat(folder / "valley.mat", {"mpc": matrices()})
     pp.to_json(networks.case9(), str(folder / "net.json"))
     pp.to_excel(networks.case9(), str(folder / "net.xlsx"))
-    isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(
-        folder / "plan.json"
-    )
+    isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(folder / "plan.json")
     return folder
 
 

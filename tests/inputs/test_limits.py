@@ -61,10 +61,7 @@ FILES = {
         text(lambda: "mpc.bus = [" + "".join(f"{bus} 1 0 0 0 0 1 1 0 1 1 1 1;\n" for bus in BUSES) + "];"),
         "100,000 buses",
     ),
-    "buses.raw": (
-        text(lambda: "0, 100, 33\n\n\n" + "".join(f"{bus}, 'a'\n" for bus in BUSES)),
-        "100,000 buses",
-    ),
+    "buses.raw": (text(lambda: "0, 100, 33\n\n\n" + "".join(f"{bus}, 'a'\n" for bus in BUSES)), "100,000 buses"),
     "range.m": (text(lambda: VALLEY + "mpc.bus(1:1e10, 3) = 0;"), "limit|cannot be applied"),
     "values.json": (text(lambda: "[" + "[]," * 30_000_000 + "[]]"), "limit"),
     "nested.json": (text(lambda: "[" * 100_000), "damaged"),
@@ -76,9 +73,7 @@ def test_the_refusal_states_the_limit(tmp_path, name):
     write, limit = FILES[name]
     with open(tmp_path / name, "wb") as file:
         write(file)
-    run = subprocess.run(
-        [sys.executable, "-c", CAPPED, "info", tmp_path / name], capture_output=True, text=True
-    )
+    run = subprocess.run([sys.executable, "-c", CAPPED, "info", tmp_path / name], capture_output=True, text=True)
     (tmp_path / name).unlink()
     assert run.returncode == 2, run.stderr
     assert any(words in run.stderr for words in limit.split("|"))

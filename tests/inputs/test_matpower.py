@@ -49,9 +49,7 @@ def test_an_upper_case_suffix_and_spaces_in_the_path(tmp_path):
     assert load_text(tmp_path, VALLEY, "My grid (2).M").info()["load_mw"] == 460
 
 
-@pytest.mark.parametrize(
-    ("name", "megawatts"), [("case33bw", 3.715), ("case141", 11.945), ("case533mt_hi", 14.874)]
-)
+@pytest.mark.parametrize(("name", "megawatts"), [("case33bw", 3.715), ("case141", 11.945), ("case533mt_hi", 14.874)])
 def test_matpowers_own_conversions_are_applied(name, megawatts):
     assert isc.load(name).info()["load_mw"] == pytest.approx(megawatts, abs=0.001)
 
@@ -107,15 +105,7 @@ def other_base(case):
         change("branch", (9, 9), 4),
         change("branch", (9, slice(2)), (22, 21)),
     ],
-    ids=[
-        "first unit off",
-        "other base",
-        "two references",
-        "negative x",
-        "negative load",
-        "phase shift",
-        "flipped tap",
-    ],
+    ids=["first unit off", "other base", "two references", "negative x", "negative load", "phase shift", "flipped tap"],
 )
 def test_odd_but_legal_cases_give_pypowers_flows(tmp_path, alter):
     alter(case := matrices())
@@ -162,9 +152,7 @@ def test_balanced_voltages_are_kept_and_a_hopeless_power_flow_is_redispatched(tm
     case = solved(matrices())
     assert load_case(tmp_path, case).notes == ()
     case["bus"][:, 2:4] *= 8
-    assert re.search(
-        r"does not converge.*optimal load shedding: [\d,.]+ MW shed", load_case(tmp_path, case).notes[0]
-    )
+    assert re.search(r"does not converge.*optimal load shedding: [\d,.]+ MW shed", load_case(tmp_path, case).notes[0])
 
 
 @pytest.mark.parametrize("name", ["mpc", "results"])

@@ -59,8 +59,7 @@ def test_flows_are_pandapowers_own_and_the_net_is_untouched(make):
 
 
 @pytest.mark.parametrize(
-    ("make", "k"),
-    [(networks.case39, 3), (networks.case118, 4), (networks.example_multivoltage, 2), (awkward_net, 2)],
+    ("make", "k"), [(networks.case39, 3), (networks.case118, 4), (networks.example_multivoltage, 2), (awkward_net, 2)]
 )
 def test_an_applied_plan_converges_with_k_energised_islands(make, k):
     net = make()
@@ -68,9 +67,7 @@ def test_an_applied_plan_converges_with_k_energised_islands(make, k):
     after = plan.apply(net)
     pp.runpp(after, numba=False)
     pieces = [sorted(piece) for piece in connected_components(create_nxgraph(after, include_dclines=False))]
-    assert sorted(piece for piece in pieces if after.res_bus["vm_pu"][piece].notna().all()) == sorted(
-        plan.islands
-    )
+    assert sorted(piece for piece in pieces if after.res_bus["vm_pu"][piece].notna().all()) == sorted(plan.islands)
     for row in plan.open_branches.itertuples():
         assert not after[row.element]["in_service"][row.element_index]
     assert pp.to_json(net) == before

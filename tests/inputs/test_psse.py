@@ -24,14 +24,10 @@ def as_revision(revision):
     """From revision 34, branches have a name and twelve ratings; 35 adds a field to generators."""
     text = RAW.replace("100.0, 33", f"100.0, {revision}")
     if revision >= 34:
-        text = re.sub(
-            r"(?m)^(\d+, \d+, '\d'(?:, [\d.]+){3})(, \d+, 0, 0)", r"\1, 'a line'\2" + ", 0" * 9, text
-        )
+        text = re.sub(r"(?m)^(\d+, \d+, '\d'(?:, [\d.]+){3})(, \d+, 0, 0)", r"\1, 'a line'\2" + ", 0" * 9, text)
         text = text.replace("0, 150, 0, 0, 0, 0, 1.1", "0, 150" + ", 0" * 11 + ", 0, 0, 1.1")
         text = text.replace("0 / end of branches\n", "0 / end of branches\n0 / end of switching devices\n")
-        text = text.replace(
-            "valley.m.\n", "valley.m.\nGENERAL, THRSHZ=0.0001\n0 / end of settings\n@! I, 'NAME'\n"
-        )
+        text = text.replace("valley.m.\n", "valley.m.\nGENERAL, THRSHZ=0.0001\n0 / end of settings\n@! I, 'NAME'\n")
     return re.sub(r"(-60, [\d.]+, 0)", r"\1, 0", text) if revision == 35 else text
 
 
@@ -76,15 +72,14 @@ def test_a_line_shunt_acts_like_a_shunt_at_its_bus(tmp_path):
     ids=["kV", "own base", "nominal kV and watts"],
 )
 def test_transformer_units(tmp_path, valley, record):
-    assert by_branch(load_raw(tmp_path, RAW.replace(TRANSFORMER, record))) == pytest.approx(
-        by_branch(valley), abs=1e-4
-    )
+    assert by_branch(load_raw(tmp_path, RAW.replace(TRANSFORMER, record))) == pytest.approx(by_branch(valley), abs=1e-4)
 
 
 def test_a_three_winding_transformer_matches_pandapowers_and_is_never_opened(tmp_path):
     windings = "0, 0.1, 100, 0, 0.08, 100, 0, 0.14, 100, 1, 0\n" + "1, 0, 0, 100\n" * 3
     text = (
-        "0, 100, 33\n\n\n1, 'A', 110, 3\n2, 'B', 20, 1\n3, 'C', 10, 1\n0\n2, '1', 1, 1, 1, 40, 15\n3, '1', 1, 1, 1, 20, 5\n"
+        "0, 100, 33\n\n\n1, 'A', 110, 3\n2, 'B', 20, 1\n3, 'C', 10, 1\n0\n"
+        "2, '1', 1, 1, 1, 40, 15\n3, '1', 1, 1, 1, 20, 5\n"
         f"0\n0\n1, '1', 0, 0, 99, -99, 1.0\n0\n0\n1, 2, 3, '1'\n{windings}0\nQ\n"
     )
     net = pp.create_empty_network()
@@ -111,9 +106,7 @@ def test_dyr_inertia_is_converted_from_mbase_and_inverters_are_no_machines(valle
 def test_dyr_records_are_joined_on_the_machine_id(tmp_path):
     second = "11, 'G2', 0, 0, 10, -10, 1.03, 0, 50, 0, 0.25, 0, 0, 1, 1, 100, 40, 0\n0 / end of generators"
     (tmp_path / "d.dyr").write_text(DYR + "11 'GENCLS' 'G2' 6 0 /\n99 'GENCLS' 1 6 0 /\n")
-    grid = load_text(
-        tmp_path, RAW.replace("0 / end of generators", second), "g.raw", inertia=tmp_path / "d.dyr"
-    )
+    grid = load_text(tmp_path, RAW.replace("0 / end of generators", second), "g.raw", inertia=tmp_path / "d.dyr")
     assert grid.generators.query("bus == 4").set_index("id")["inertia"].to_dict() == {"1": 10, "G2": 3}
     assert "99:1" in grid.notes[-1]
 

@@ -35,9 +35,7 @@ SAVED = {
 }
 READ = {
     "inertia": lambda grid, path: isc.load(grid, inertia=path).generators["inertia"].tolist(),
-    "coordinates": lambda grid, path: (
-        isc.load(grid, coordinates=path).buses[["x", "y"]].to_numpy()[1:3].tolist()
-    ),
+    "coordinates": lambda grid, path: isc.load(grid, coordinates=path).buses[["x", "y"]].to_numpy()[1:3].tolist(),
     "groups": lambda grid, path: isc.read_groups(path),
     "islands": lambda grid, path: isc.evaluate(grid, path).islands,
 }
@@ -76,9 +74,7 @@ def test_a_faulty_table_is_refused_with_its_place(valley, tmp_path, text, cause)
 
 
 def test_the_built_in_inertia_tables(case39):
-    assert isc.load("case9", inertia="case9").generators["inertia"].tolist() == pytest.approx(
-        [23.64, 6.4, 3.01]
-    )
+    assert isc.load("case9", inertia="case9").generators["inertia"].tolist() == pytest.approx([23.64, 6.4, 3.01])
     assert case39.generators["inertia"].tolist() == pytest.approx(
         [42, 30.3, 35.8, 28.6, 26, 34.8, 26.4, 24.3, 34.5, 500]
     )

@@ -26,6 +26,8 @@ def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) ->
     for name, control in controls.items():
         inputs[name] = widget = widgets.interactive.widget_from_abbrev(control)
         widget.description = widget.description or name.replace("_", " ")
+        if isinstance(widget, widgets.FloatSlider) and widget is not control:
+            widget.readout_format = ".3~f"
         widget.style.description_width = "initial"
     words, error, charts, lane = html(), html(), box("isc-halves isc-fixed"), Lane()
 
@@ -59,7 +61,5 @@ def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) ->
 def _as_html(output: Any) -> str:
     if isinstance(output, pd.DataFrame):
         frame = output.reset_index() if output.index.name else output
-        return tables.html_table(
-            frame.map(lambda cell: tables.number(cell) if isinstance(cell, float) else cell)
-        )
+        return tables.html_table(frame.map(lambda cell: tables.number(cell) if isinstance(cell, float) else cell))
     return f"<p>{escape(str(output))}</p>"

@@ -46,12 +46,7 @@ def _place(ends: np.ndarray, given: Floats) -> Floats:
     x, top, bottom = low[0], low[1] - step, low[1] - step
     for rows in waiting:
         shape = _stress_layout(lines[rows][:, rows]) if len(rows) > 1 else np.zeros((1, 2))
-        shape = (
-            (shape - shape.min(axis=0))
-            * step
-            * np.sqrt(len(rows) - 1)
-            / max(np.ptp(shape, axis=0).max(), 1e-9)
-        )
+        shape = (shape - shape.min(axis=0)) * step * np.sqrt(len(rows) - 1) / max(np.ptp(shape, axis=0).max(), 1e-9)
         if x > low[0] + max(extent.max(), 8 * step):
             x, top = low[0], bottom - step
         places[rows] = shape * [1, -1] + [x, top]
@@ -110,7 +105,5 @@ def _parted(points: np.ndarray, least: float) -> np.ndarray:
     """Push apart the buses that would cover each other's marks and numbers."""
     for _ in range(60):
         apart = points[:, None] - points
-        points = points + 0.3 * (apart / (np.abs(apart) + 1e-6) * np.maximum(least - np.abs(apart), 0)).sum(
-            axis=1
-        )
+        points = points + 0.3 * (apart / (np.abs(apart) + 1e-6) * np.maximum(least - np.abs(apart), 0)).sum(axis=1)
     return points

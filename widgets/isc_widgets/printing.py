@@ -41,29 +41,25 @@ def _sheet(height: float, panels: int = 1) -> tuple[_Sheet, list[Axes]]:
     return sheet, axes
 
 
+def _xy(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return places[:, 0], places[:, 1]
+
+
 def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     """Buses by island, with the lines to open marked."""
     scene, (sheet, (axes,)) = MapScene(plan), _sheet(6)
     colours, width = list(colours or first_colours(scene.count)), float(np.clip(scene.mark / 9, 0.25, 1.4))
     for island, colour in enumerate([FAINT, *colours], -1):
         axes.add_collection(
-            LineCollection(
-                list(scene.segments(scene.lines_of(island))), colors=colour, linewidths=width, alpha=0.6
-            )
+            LineCollection(list(scene.segments(scene.lines_of(island))), colors=colour, linewidths=width, alpha=0.6)
         )
         for marker, chosen in (("o", ~scene.is_generator), ("s", scene.is_generator)):
             places = scene.places[scene.shown & chosen & (scene.island == island)]
-            axes.scatter(
-                *places.T, s=(0.7 * scene.mark) ** 2, color=colour, marker=marker, linewidths=0, zorder=3
-            )
-    axes.add_collection(
-        LineCollection(list(scene.segments(~scene.on)), colors=MUTED, linewidths=0.6, linestyles=":")
-    )
-    axes.add_collection(
-        LineCollection(list(scene.segments(scene.opened)), colors=ALERT, linewidths=max(width, 0.8))
-    )
+            axes.scatter(*_xy(places), s=(0.7 * scene.mark) ** 2, color=colour, marker=marker, linewidths=0, zorder=3)
+    axes.add_collection(LineCollection(list(scene.segments(~scene.on)), colors=MUTED, linewidths=0.6, linestyles=":"))
+    axes.add_collection(LineCollection(list(scene.segments(scene.opened)), colors=ALERT, linewidths=max(width, 0.8)))
     axes.scatter(
-        *scene.segments(scene.opened).mean(axis=1).T,
+        *_xy(scene.segments(scene.opened).mean(axis=1)),
         marker="X",
         s=max(scene.mark, 5) ** 2 * 0.7,
         color=ALERT,
@@ -73,26 +69,14 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     if len(scene.places) <= LABELLED_UP_TO:
         for bus, place in zip(plan.grid.buses["number"][scene.shown], scene.places[scene.shown], strict=True):
             axes.annotate(
-                str(bus),
-                place,
-                xytext=(3, 4),
-                textcoords="offset points",
-                size=max(6, scene.mark * 0.55),
-                color=MUTED,
+                str(bus), place, xytext=(3, 4), textcoords="offset points", size=max(6, scene.mark * 0.55), color=MUTED
             )
     keys = [(f"Island {island}", colour, "o") for island, colour in enumerate(colours, 1)]
     keys += [("Generator", MUTED, "s"), ("Line to open", ALERT, "X")]
-    handles = [
-        Line2D([], [], label=label, color=colour, marker=marker, linestyle="")
-        for label, colour, marker in keys
-    ]
-    sheet.legend(
-        handles=handles, loc="outside lower center", ncols=min(len(keys), 7), frameon=False, fontsize=8
-    )
+    handles = [Line2D([], [], label=label, color=colour, marker=marker, linestyle="") for label, colour, marker in keys]
+    sheet.legend(handles=handles, loc="outside lower center", ncols=min(len(keys), 7), frameon=False, fontsize=8)
     axes.set_title(
-        f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open",
-        size=11,
-        parse_math=False,
+        f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open", size=11, parse_math=False
     )
     axes.set_aspect("equal")
     axes.set_axis_off()
@@ -117,12 +101,7 @@ def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | N
     """One strategy's eigenvalues, embedding and dendrogram."""
     found, (sheet, (values, embedded, linked)) = spectrum_of(result, strategy), _sheet(3.2, 3)
     values.plot(
-        np.arange(1, len(found.eigenvalues) + 1),
-        found.eigenvalues,
-        "o-",
-        color=INK,
-        markersize=3,
-        linewidth=0.8,
+        np.arange(1, len(found.eigenvalues) + 1), found.eigenvalues, "o-", color=INK, markersize=3, linewidth=0.8
     )
     values.set_title(f"Eigenvalues, {found.matrix}", size=10)
 
@@ -133,7 +112,7 @@ def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | N
     turn = np.linspace(0, 2 * np.pi, 100)
     embedded.plot(np.cos(turn), np.sin(turn), color=FAINT, linewidth=0.6)
     embedded.add_collection(LineCollection(list(places[found.edges]), colors=FAINT, linewidths=0.6))
-    embedded.scatter(*places.T, c=shades, s=np.clip(1200 / len(places), 2, 30), linewidths=0, zorder=3)
+    embedded.scatter(*_xy(places), c=shades, s=np.clip(1200 / len(places), 2, 30), linewidths=0, zorder=3)
     embedded.set(aspect="equal")
     embedded.set_title("Embedding", size=10)
     embedded.set_axis_off()
@@ -154,9 +133,7 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> _Sheet:
     for axes, (x, y) in zip(panels, (("C", "D"), ("C", "S"), ("D", "S")), strict=True):
         axes.scatter(table[x], table[y], s=14, color=METRIC_COLOURS["C"], linewidths=0)
         if current is not None:
-            axes.scatter(
-                current.metrics[x], current.metrics[y], s=70, marker="D", facecolors="none", edgecolors=ALERT
-            )
+            axes.scatter(current.metrics[x], current.metrics[y], s=70, marker="D", facecolors="none", edgecolors=ALERT)
         axes.set_xlabel(METRICS[x], size=9)
         axes.set_ylabel(METRICS[y], size=9)
         axes.set(
@@ -185,11 +162,7 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     ):
         rising = frame.dropna(subset=column).sort_values(["island", column])
         axes.scatter(
-            np.arange(len(rising)),
-            rising[column],
-            c=shades[rising["island"].to_numpy(int) - 1],
-            s=8,
-            linewidths=0,
+            np.arange(len(rising)), rising[column], c=shades[rising["island"].to_numpy(int) - 1], s=8, linewidths=0
         )
         axes.set_title(title, size=10)
         axes.set_xticks([])
@@ -197,11 +170,7 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
 
 
 def figures_pdf(
-    plan: Plan,
-    result: Result | None = None,
-    front: Front | None = None,
-    *,
-    colours: Sequence[str] | None = None,
+    plan: Plan, result: Result | None = None, front: Front | None = None, *, colours: Sequence[str] | None = None
 ) -> bytes:
     """A PDF with a page for each figure that these allow."""
     sheets = [island_map(plan, colours=colours)] + ([ac_check(plan, colours=colours)] if plan.ac else [])

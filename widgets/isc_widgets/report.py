@@ -18,9 +18,7 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
     colours = list(colours or first_colours(len(plan.islands)))
 
     def image(sheet: printing._Sheet, words: str) -> str:
-        return (
-            f'<img alt="{words}" src="data:image/png;base64,{base64.b64encode(sheet._repr_png_()).decode()}">'
-        )
+        return f'<img alt="{words}" src="data:image/png;base64,{base64.b64encode(sheet._repr_png_()).decode()}">'
 
     sections = {
         "": image(printing.island_map(plan, colours=colours), "Map of the islands"),
@@ -31,11 +29,10 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
     if (ac := plan.ac) is not None:
         sections |= {
             "AC check": tables.html_table(tables.ac_island_list(ac), colours)
-            + image(printing.ac_check(plan, colours=colours), "Voltages and loadings"),
+            + image(printing.ac_check(plan, colours=colours), "Voltages and loadings")
         }
         sections |= {
-            title: tables.html_table(frame, colours, most=None)
-            for title, frame in tables.ac_details(ac).items()
+            title: tables.html_table(frame, colours, most=None) for title, frame in tables.ac_details(ac).items()
         }
     if result is not None:
         sections["Strategies"] = (
@@ -49,12 +46,13 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
         for island, (colour, buses) in enumerate(zip(colours, plan.islands, strict=True), 1)
     )
 
+    styles = (STATIC / "content.css").read_text("utf-8")
     title = escape(f"Islanding plan for {plan.grid.name}")
     body = "".join(f"<h2>{heading}</h2>" * bool(heading) + content for heading, content in sections.items())
     return (
         f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{title}</title>'
         f'<meta http-equiv="Content-Security-Policy" content="{POLICY}">'
-        f'<meta name="viewport" content="width=device-width"><style>{(STATIC / "content.css").read_text("utf-8")}</style>'
+        f'<meta name="viewport" content="width=device-width"><style>{styles}</style>'
         f'<body class="isc isc-report"><h1>{title}</h1>'
         f'<p class="isc-muted">{escape(f"{tables.settings_line(plan)}. From {plan.origin}.")}</p>'
         f"{tables.html_list(tables.faults(plan), 'isc-alert')}{tables.html_headline(plan)}{body}</body></html>\n"

@@ -34,14 +34,10 @@ class MapScene:
         self.on: Bools = grid.branches["on"].to_numpy()
         sides = self.island[self.ends]
         self.opened: Bools = self.on & (sides[:, 0] != sides[:, 1])
-        self.kept = np.isin(
-            np.arange(len(self.on)), network.branch.rows[plan._problem.closed & ~network.branch.fixed]
-        )
+        self.kept = np.isin(np.arange(len(self.on)), network.branch.rows[plan._problem.closed & ~network.branch.fixed])
         units = grid.generators[grid.generators["on"]]
         self.generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(self.island))
-        self.is_generator = np.isin(
-            np.arange(len(self.island)), units["bus"][units["regulates"] & (units["pmax"] > 0)]
-        )
+        self.is_generator = np.isin(np.arange(len(self.island)), units["bus"][units["regulates"] & (units["pmax"] > 0)])
         self.count = int(self.island.max()) + 1
         # Marks shrink as grids grow.
         self.mark = float(np.clip(75 / len(self.island) ** 0.42, 2.2, 17))
@@ -77,9 +73,7 @@ class MapScene:
         )
         sides: list[int] = []
         for bus, costs in enumerate(crowding):  # type: ignore[arg-type]
-            gaps = np.linalg.norm(
-                spots[bus][:, None] - spots[np.arange(bus), np.array(sides, dtype=int)], axis=2
-            )
+            gaps = np.linalg.norm(spots[bus][:, None] - spots[np.arange(bus), np.array(sides, dtype=int)], axis=2)
             sides.append(int(np.argmin(costs + 4 * np.exp(-((gaps / reach) ** 2)).sum(axis=1))))
         return [list(SIDES)[side] for side in sides]
 
@@ -102,7 +96,8 @@ def top_of_tree(spectrum: Spectrum) -> Tree:
     clusters = int(spectrum.cluster.max()) + 1
     first_shown = leaves + max(leaves - max(MOST_LEAVES, clusters), 0)
     place: dict[int, tuple[float, float]] = {}
-    children, tips = {}, []
+    children: dict[int, tuple[int, int]] = {}
+    tips: list[int] = []
 
     def visit(node: int) -> float:
         if node < first_shown:

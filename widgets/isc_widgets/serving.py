@@ -58,10 +58,7 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
     _compile()
     with tempfile.TemporaryDirectory(prefix="isc-") as name:
         notebook = _lay_out(Path(name), page)
-        config, headers = (
-            Config(),
-            {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"},
-        )
+        config, headers = (Config(), {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"})
         config.Voila.update(
             ip=LOOPBACK, port=port, port_retries=0, token=token, open_browser=False, log_level=logging.ERROR,
             config_file_paths=[], connection_dir_root=name,
@@ -70,9 +67,7 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
         config.VoilaConfiguration.update(template="isc", file_allowlist=[], preheat_kernel=True)
         config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
         # Tornado remarks on Jupyter's own ping settings at every visit.
-        logging.getLogger("tornado.general").addFilter(
-            lambda record: "websocket_ping" not in record.getMessage()
-        )
+        logging.getLogger("tornado.general").addFilter(lambda record: "websocket_ping" not in record.getMessage())
         server = Voila(config=config)
         server.initialize([str(notebook)])
         address = f"http://{LOOPBACK}:{port}/?token={token}"
@@ -97,14 +92,10 @@ def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
     (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
     # This interpreter, whatever other Python kernels the user has installed.
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
-    (kernel / "kernel.json").write_text(
-        json.dumps({"argv": command, "display_name": "ISC", "language": "python"})
-    )
+    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
     (folder / "page.pickle").write_bytes(pickle.dumps(page))
     os.environ[PAGE_VARIABLE] = str(folder / "page.pickle")
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(
-        filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")])
-    )
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")]))
     return Path(shutil.copy(shipped("isc_widgets", "notebooks") / "dashboard.ipynb", served))
 
 
@@ -132,9 +123,7 @@ def open_lab(folder: Path, port: int | None, browser: bool) -> int:
         f"--ServerApp.root_dir={folder.resolve()}", "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
     ]  # fmt: skip
-    command += ["--no-browser"] * (not browser) + ["--allow-root"] * (
-        hasattr(os, "geteuid") and os.geteuid() == 0
-    )
+    command += ["--no-browser"] * (not browser) + ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     with subprocess.Popen(command) as server:
         # Ctrl-C reaches JupyterLab itself, which asks before it stops.
         signal.signal(signal.SIGINT, signal.SIG_IGN)

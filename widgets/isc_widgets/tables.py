@@ -49,8 +49,7 @@ def switching_list(plan: Plan) -> pd.DataFrame:
             "Circuit": opened["circuit"],
             "Flow (MW)": opened["mw"].map(number),
             "Islands": [
-                f"{one} | {other}"
-                for one, other in zip(opened["from_island"], opened["to_island"], strict=True)
+                f"{one} | {other}" for one, other in zip(opened["from_island"], opened["to_island"], strict=True)
             ],
         }
     )
@@ -75,10 +74,7 @@ def island_list(plan: Plan) -> pd.DataFrame:
         {
             "Island": islands["island"],
             "Buses": islands["bus_count"],
-            **{
-                title: [number(value) or UNSOLVED for value in islands[column]]
-                for title, column in megawatts.items()
-            },
+            **{title: [number(value) or UNSOLVED for value in islands[column]] for title, column in megawatts.items()},
             "Share": islands["share"].map("{:.1%}".format),
         }
     )
@@ -97,9 +93,7 @@ def strategy_list(result: Result) -> pd.DataFrame:
 
 
 def strategy_failures(result: Result) -> list[str]:
-    return [
-        f"Strategy {name} has no plan: {run.failure}." for name, run in result.runs.items() if run.failure
-    ]
+    return [f"Strategy {name} has no plan: {run.failure}." for name, run in result.runs.items() if run.failure]
 
 
 def ac_island_list(ac: AcCheck) -> pd.DataFrame:
@@ -112,11 +106,7 @@ def ac_island_list(ac: AcCheck) -> pd.DataFrame:
                 f"{row.vm_min:.3f} to {row.vm_max:.3f}" if row.solved else "" for row in islands.itertuples()
             ],
             "Highest loading": [
-                ""
-                if not row.solved
-                else "no ratings"
-                if pd.isna(row.max_loading)
-                else f"{row.max_loading:.0%}"
+                "" if not row.solved else "no ratings" if pd.isna(row.max_loading) else f"{row.max_loading:.0%}"
                 for row in islands.itertuples()
             ],
         }
@@ -136,9 +126,7 @@ def ac_shedding_list(ac: AcCheck) -> pd.DataFrame:
 
 
 def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
-    moved = ac.generators[ac.generators["change_mw"].abs() > 0.05].sort_values(
-        "change_mw", key=abs, ascending=False
-    )
+    moved = ac.generators[ac.generators["change_mw"].abs() > 0.05].sort_values("change_mw", key=abs, ascending=False)
     return pd.DataFrame(
         {
             "Generator": [f"{bus}:{unit}" for bus, unit in zip(moved["bus"], moved["id"], strict=True)],
@@ -153,9 +141,7 @@ def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
     rows = []
     for (island, limit), group in ac.limits.groupby(["island", "limit"], sort=False):
         places = [place.rpartition(" ")[2] for place in group["where"][:6]]
-        rows.append(
-            (island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6))
-        )
+        rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6)))
     return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
 
 
@@ -192,9 +178,7 @@ def chip(colour: str) -> str:
     return f'<span class="isc-chip" style="background:{colour}"></span>'
 
 
-def html_table(
-    frame: pd.DataFrame, colours: Sequence[str] = (), most: int | None = 300, empty: str = "None."
-) -> str:
+def html_table(frame: pd.DataFrame, colours: Sequence[str] = (), most: int | None = 300, empty: str = "None.") -> str:
     """Every cell is escaped. With `colours`, an Island column gets each island's."""
     if frame.empty:
         return f'<p class="isc-muted">{escape(empty)}</p>'
@@ -208,9 +192,7 @@ def html_table(
         ]
         rows.append(f"<tr>{''.join(cells)}</tr>")
     rest = f'<p class="isc-muted">And {len(frame) - len(rows):,} more rows.</p>' * (len(frame) > len(rows))
-    return (
-        f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>{rest}'
-    )
+    return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>{rest}'
 
 
 def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:

@@ -30,9 +30,7 @@ class _Page(Panel):
     def _assemble(self, header: list[widgets.Widget], side: list[Panel], views: dict[str, Panel]) -> None:
         headline, tabs = Headline(self.model), widgets.Tab(list(views.values()), titles=tuple(views))
         downloads = box("isc-downloads", html("isc-label", "Download"), *download_buttons(self.model))
-        self._lay_out(
-            box("isc-header", *header, downloads), box("isc-body", *side, box("isc-main", headline, tabs))
-        )
+        self._lay_out(box("isc-header", *header, downloads), box("isc-body", *side, box("isc-main", headline, tabs)))
 
         def open_tab(_: object = None) -> None:
             for index, view in enumerate(views.values()):
@@ -69,12 +67,8 @@ class Workbench(_Page):
             "Trade-offs": TradeOffsView(model),
             "Compare": CompareView(model),
         }
-        pin = classed(
-            self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin"
-        )
-        self._assemble(
-            [html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], dict(views)
-        )
+        pin = classed(self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin")
+        self._assemble([html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], dict(views))
 
 
 class OperatorView(_Page):

@@ -5,14 +5,14 @@ import os
 import shutil
 import textwrap
 from argparse import Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import isc_core as isc
+from isc_core.conflicts import refuse_impossible
 from isc_core.io.files import write_whole
 from isc_core.io.plan_file import plain
-from isc_core.conflicts import refuse_impossible
 from isc_core.problem import Problem
 from isc_core.progress import Monitor, OnProgress
 from isc_core.studies.folder import TITLES
@@ -29,19 +29,13 @@ INPUTS = ("case", "inertia", "coordinates", "groups_file")
 def _grid(options: Namespace, progress: OnProgress) -> isc.Grid:
     grid = isc.load(options.case, inertia=options.inertia, coordinates=options.coordinates, progress=progress)
     return isc.disturb(
-        grid,
-        lines=options.trip_line,
-        generators=options.trip_generator,
-        demand=options.scale_demand,
-        progress=progress,
+        grid, lines=options.trip_line, generators=options.trip_generator, demand=options.scale_demand, progress=progress
     )
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
     """The settings that were given, checked before any long work."""
-    given = {
-        field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options
-    }
+    given = {field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options}
     if "groups_file" in options:
         given["groups"] = isc.read_groups(options.groups_file) + given.get("groups", [])
     if options.command != "evaluate":
@@ -112,9 +106,7 @@ def split(options: Namespace) -> None:
         else:
             result = isc.split(grid, ac=options.ac, progress=progress, **settings)
             plan = result.best
-    _deliver(
-        options, plan, result, **({"bound": exact.bound, "proven": exact.proven} if options.optimum else {})
-    )
+    _deliver(options, plan, result, **({"bound": exact.bound, "proven": exact.proven} if options.optimum else {}))
 
 
 def evaluate(options: Namespace) -> int:
@@ -148,17 +140,7 @@ def pareto(options: Namespace) -> None:
 
 
 def study(options: Namespace) -> int:
-    names = (
-        "scenarios",
-        "lines",
-        "generators",
-        "demand",
-        "contingencies",
-        "ac",
-        "optimum",
-        "workers",
-        "scheduler",
-    )
+    names = ("scenarios", "lines", "generators", "demand", "contingencies", "ac", "optimum", "workers", "scheduler")
     keywords = {name: getattr(options, name) for name in names} | _settings(options)
     with progress_shown() as progress:
         done = isc.study(_grid(options, progress), options.output, progress=progress, **keywords)
@@ -172,6 +154,11 @@ def study(options: Namespace) -> int:
     return NO_VALID_PLAN if len(done.summaries["failures"]) == done.planned else 0
 
 
+def _without_path(grid: isc.Grid) -> isc.Grid:
+    """Visitors download plans, which must not tell them where the server keeps its files."""
+    return replace(grid, source=Path(grid.source).name)
+
+
 def dashboard(options: Namespace) -> None:
     from ..serving import serve_dashboard
 
@@ -180,22 +167,20 @@ def dashboard(options: Namespace) -> None:
         if options.plan:
             if settings:
                 raise isc.InputError("A plan is shown with its own settings, so --plan takes no others.")
-            plan = isc.load_plan(
-                options.plan, _grid(options, progress) if options.case else None, progress=progress
-            )
+            plan = isc.load_plan(options.plan, _grid(options, progress) if options.case else None, progress=progress)
             grid = (
                 isc.load(plan.grid, inertia=options.inertia, coordinates=options.coordinates)
                 if not options.case
                 else plan.grid
             )
-            page = {"plan": plan.to_dict(), "grid": grid}
+            page = {"plan": plan.to_dict(), "grid": _without_path(grid)}
         else:
             options.case = options.case or "case118"
             grid = _grid(options, progress)
             if settings:
                 asked = Request(grid).on_grid(grid).with_settings(**settings).settings
                 refuse_impossible(Problem(grid, isc.Settings(**asked), Monitor()))
-            page = {"grid": grid, "settings": settings}
+            page = {"grid": _without_path(grid), "settings": settings}
     serve_dashboard(page, options.port, not options.no_browser)
 
 

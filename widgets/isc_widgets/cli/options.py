@@ -24,9 +24,7 @@ def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
             return [kind(item.strip()) for item in text.split(",") if item.strip()]
         except ValueError:
             what = "whole numbers" if kind is int else "numbers"
-            raise argparse.ArgumentTypeError(
-                f"{text!r} is not a list of {what} with commas between"
-            ) from None
+            raise argparse.ArgumentTypeError(f"{text!r} is not a list of {what} with commas between") from None
 
     return parse
 
@@ -59,21 +57,14 @@ def _add_grid(parser: Parser, optional: bool = False) -> None:
 def _add_settings(parser: Parser) -> None:
     add = parser.add_argument_group("settings", argument_default=argparse.SUPPRESS).add_argument
     add("-k", "--k", type=int, help="number of islands (4)")
-    add(
-        "--weights",
-        metavar="C,D,S",
-        type=listed(float),
-        help="α for coherency, disruption and shedding (1,1,1)",
-    )
+    add("--weights", metavar="C,D,S", type=listed(float), help="α for coherency, disruption and shedding (1,1,1)")
     add("--eci-weight", metavar="α", type=float, help="α for electrical cohesiveness; may be negative (0)")
     add("--max-share", metavar="W", type=float, help="largest island's share of the volume (1.5/K)")
     add("--min-share", metavar="SHARE", type=float, help="smallest island's share (0.2/K)")
     add("--granularity", metavar="R[,R2,R3,R4]", type=listed(float), help="fine clusters for each island (4)")
     add("--ramp", metavar="SHARE", type=float, help="share of Pmax that a generator can add (0.02)")
     add(
-        "--shed",
-        metavar="MODEL",
-        help="excess, maxflow, losses (default) or regression; evaluate also takes dc and ac",
+        "--shed", metavar="MODEL", help="excess, maxflow, losses (default) or regression; evaluate also takes dc and ac"
     )
     add("--regression", metavar="A,B", type=listed(float), help="for --shed regression; a study fits them")
     add("--volume", metavar="KIND", help="flow (default) or capacity")
@@ -93,13 +84,7 @@ def _add_settings(parser: Parser) -> None:
         action="extend",
         help="lines that cannot be opened",
     )
-    add(
-        "--black-start",
-        metavar="BUS,…",
-        type=listed(int),
-        action="extend",
-        help="each island holds one of these",
-    )
+    add("--black-start", metavar="BUS,…", type=listed(int), action="extend", help="each island holds one of these")
     add("--strategies", metavar="I,II,…", type=listed(str), help="which of I to VII to run (all)")
     add("--solver", metavar="NAME", help="for step 2: enumeration (default), milp or greedy")
     add("--linkage", metavar="KIND", help="auto (default), or exact at any size")
@@ -110,9 +95,7 @@ def _add_settings(parser: Parser) -> None:
 
 
 def _add_plan_output(parser: Parser) -> None:
-    parser.add_argument(
-        "--ac", action="store_true", help="check in AC; split then ranks its best few plans by it"
-    )
+    parser.add_argument("--ac", action="store_true", help="check in AC; split then ranks its best few plans by it")
     add = parser.add_argument_group("files to write").add_argument
     add("-o", "--output", metavar="FILE", help="the plan file (JSON)")
     add("--csv", metavar="FILE", help="the switching list")
@@ -127,9 +110,7 @@ def _add_server(parser: Parser, port: int) -> None:
 
 
 def build_parser() -> Parser:
-    parser = Parser(
-        prog="isc", description="Controlled islanding: split a power grid into islands that survive."
-    )
+    parser = Parser(prog="isc", description="Controlled islanding: split a power grid into islands that survive.")
     parser.add_argument("--version", action="version", version=f"isc {version('isc-workbench')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True, parser_class=Parser)
 
@@ -151,9 +132,7 @@ def build_parser() -> Parser:
         _add_grid(each, optional=each is dashboard)
         _add_settings(each)
 
-    split.add_argument(
-        "--optimum", action="store_true", help="also solve the full-grid MILP and give its bound"
-    )
+    split.add_argument("--optimum", action="store_true", help="also solve the full-grid MILP and give its bound")
     evaluate.add_argument("plan", metavar="PLAN", help="a plan file, or a table of bus and island")
     _add_plan_output(split)
     _add_plan_output(evaluate)
@@ -164,18 +143,8 @@ def build_parser() -> Parser:
     add("--scenarios", metavar="N", type=int, default=100, help="number of random cases (100)")
     add("--lines", metavar="N", type=int, default=5, help="lines out in each (5)")
     add("--generators", metavar="N", type=int, default=5, help="generators off in each (5)")
-    add(
-        "--demand",
-        metavar="LOW,HIGH",
-        type=listed(float),
-        default=[1.0, 2.0],
-        help="range of the demand factor (1,2)",
-    )
-    add(
-        "--contingencies",
-        metavar="FILE",
-        help="your own cases: a table of name, lines, generators and demand",
-    )
+    add("--demand", metavar="LOW,HIGH", type=listed(float), default=[1.0, 2.0], help="range of the demand factor (1,2)")
+    add("--contingencies", metavar="FILE", help="your own cases: a table of name, lines, generators and demand")
     add("--ac", action=argparse.BooleanOptionalAction, default=True, help="check every plan in AC (on)")
     add("--optimum", action="store_true", help="also solve each case's full-grid MILP")
     add("--workers", metavar="N", type=int, help="local processes (one a core)")

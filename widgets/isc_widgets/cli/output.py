@@ -44,12 +44,7 @@ def progress_shown() -> Iterator[Callable[[Progress], None]]:
 
         yield log
         return
-    columns = (
-        bars.SpinnerColumn(),
-        bars.TextColumn("{task.description}"),
-        bars.BarColumn(),
-        bars.TimeElapsedColumn(),
-    )
+    columns = (bars.SpinnerColumn(), bars.TextColumn("{task.description}"), bars.BarColumn(), bars.TimeElapsedColumn())
     with bars.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task("", total=1.001)
         yield lambda progress: bar.update(task, description=progress.stage, completed=progress.fraction)
@@ -72,9 +67,7 @@ def print_table(title: str, frame: pd.DataFrame, most: int | None = MOST_ROWS) -
         heading = Text(str(name).replace(" (", "\n("))
         table.add_column(heading, justify="right" if tables.is_numeric(column) else "left", overflow="fold")
     for row in frame[:most].itertuples(index=False):
-        table.add_row(
-            *(Text(printable(tables.number(cell, 2) if isinstance(cell, float) else cell)) for cell in row)
-        )
+        table.add_row(*(Text(printable(tables.number(cell, 2) if isinstance(cell, float) else cell)) for cell in row))
     print(f"\n{title}")
     Console(width=None if sys.stdout.isatty() else 160).print(table)
     if most and len(frame) > most:

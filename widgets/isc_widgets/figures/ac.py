@@ -30,20 +30,17 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
         for limit in ("vmin", "vmax")
     ]
     traces.append(
-        kind | {
-            "y": buses["vm"].to_numpy(), "customdata": buses["bus"].to_numpy(float),
-            "marker": {"size": 8 if len(buses) < 40 else 5 if len(buses) < 500 else 3} | indexed(buses["island"].to_numpy() - 1, colours),
+        kind
+        | {
+            "y": buses["vm"].to_numpy(),
+            "customdata": buses["bus"].to_numpy(float),
+            "marker": {"size": 8 if len(buses) < 40 else 5 if len(buses) < 500 else 3}
+            | indexed(buses["island"].to_numpy() - 1, colours),
             "hovertemplate": "Bus %{customdata:d}: %{y:.3f} p.u.",
         }
-    )  # fmt: skip
-    span = [buses["vm"].min() - 0.03, buses["vm"].max() + 0.03]
-    return figure(
-        traces,
-        "Bus voltages (p.u.) and limits",
-        xaxis=HIDDEN,
-        yaxis={"range": span},
-        dragmode=False,
     )
+    span = [buses["vm"].min() - 0.03, buses["vm"].max() + 0.03]
+    return figure(traces, "Bus voltages (p.u.) and limits", xaxis=HIDDEN, yaxis={"range": span}, dragmode=False)
 
 
 def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
@@ -52,13 +49,11 @@ def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
         return message(UNCHECKED)
     is_rated = plan.ac.branches["loading"].notna().any()
     column = "loading" if is_rated else "mva"
-    top, colours = (
-        plan.ac.branches.nlargest(MOST_LOADED, column),
-        list(colours or first_colours(len(plan.islands))),
-    )
+    top, colours = (plan.ac.branches.nlargest(MOST_LOADED, column), list(colours or first_colours(len(plan.islands))))
     names = [text(f"{tail}-{head}") for tail, head in zip(top["from"], top["to"], strict=True)]
     bars = {
-        "type": "bar", "y": top[column].to_numpy(), "marker": {"color": [colours[island - 1] for island in top["island"]]},
+        "type": "bar", "y": top[column].to_numpy(),
+        "marker": {"color": [colours[island - 1] for island in top["island"]]},
         "hovertext": [f"{name}: {mva:,.1f} MVA" for name, mva in zip(names, top["mva"], strict=True)],
     }  # fmt: skip
     limit = {

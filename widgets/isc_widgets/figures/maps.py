@@ -63,8 +63,7 @@ def _lines(scene: MapScene, colours: list[str], mark: float) -> list[Trace]:
     width = float(np.clip(mark / 6, 0.6, 2))
     traces = [paths(scene.segments(scene.lines_of(-1)), FAINT, width)]
     traces += [
-        paths(scene.segments(scene.lines_of(i)), colours[i], width) | {"opacity": 0.5}
-        for i in range(scene.count)
+        paths(scene.segments(scene.lines_of(i)), colours[i], width) | {"opacity": 0.5} for i in range(scene.count)
     ]
     return [*traces, paths(scene.segments(scene.opened), ALERT, max(width * 1.3, 1.2))]
 
@@ -133,10 +132,7 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
             "name": name,
             "showlegend": bool(chosen.any() and not compact),
         }
-        traces += [
-            trace,
-            key | {"marker": {"symbol": symbol, "color": MUTED if inside[chosen].any() else FAINT}},
-        ]
+        traces += [trace, key | {"marker": {"symbol": symbol, "color": MUTED if inside[chosen].any() else FAINT}}]
     return traces
 
 
@@ -165,9 +161,7 @@ def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | No
     titles = [f"Step 1: {fine.count} fine clusters", "Step 2: the aggregated grid"]
     titles.append(f"Result: F = {run.plan.metrics['F']:,.1f}" if run.plan else "Result: no valid plan")
 
-    layout: dict[str, Any] = {
-        "annotations": [caption(title, index / 3) for index, title in enumerate(titles)]
-    }
+    layout: dict[str, Any] = {"annotations": [caption(title, index / 3) for index, title in enumerate(titles)]}
     for index, (panel, name) in enumerate(zip(panels, ("", "2", "3"), strict=True)):
         layout[f"xaxis{name}"] = HIDDEN | {"domain": [index / 3, (index + 0.96) / 3], "anchor": f"y{name}"}
         layout[f"yaxis{name}"] = HIDDEN | {"anchor": f"x{name}", "scaleanchor": f"x{name}"}
@@ -178,9 +172,7 @@ def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | No
         layout["annotations"].append(
             caption("", 2 / 3) | {"text": words, "y": 0.5, "align": "left", "font": {"color": MUTED}}
         )
-    return figure(
-        [trace for panel in panels for trace in panel], dragmode="pan", margin={"t": 22, "b": 2}, **layout
-    )
+    return figure([trace for panel in panels for trace in panel], dragmode="pan", margin={"t": 22, "b": 2}, **layout)
 
 
 def _plain_map(scene: MapScene, colours: list[str]) -> list[Trace]:
@@ -201,22 +193,15 @@ def _aggregated(result: Result, strategy: str, scene: MapScene, colours: list[st
     (vertices, edges), vertex = tables, run._aggregate.vertex
     own = scene.places[result.best._problem.network.bus.rows]
     centres = np.column_stack([totals(vertex, axis) / np.bincount(vertex) for axis in own.T])
-    island: Ints = (
-        vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
-    )
+    island: Ints = vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
     traces = []
     for (tail, head), flow in zip(edges[["from", "to"]].to_numpy(), edges["mw"], strict=True):
         width = 0.7 + 4 * np.sqrt(flow / max(edges["mw"].max(), 1e-9))
-        traces.append(
-            paths(centres[None, [tail, head]], ALERT if island[tail] != island[head] else FAINT, width)
-        )
+        traces.append(paths(centres[None, [tail, head]], ALERT if island[tail] != island[head] else FAINT, width))
     marker = {
         "size": 6 + 44 * np.sqrt(vertices["share"].to_numpy()),
         "opacity": 1,
         "line": {"color": "white", "width": 1},
     }
     hover = [f"{row.bus_count} buses, {row.share:.1%} of the volume" for row in vertices.itertuples()]
-    return [
-        *traces,
-        points(centres) | {"marker": marker | indexed(island, [MUTED, *colours]), "hovertext": hover},
-    ]
+    return [*traces, points(centres) | {"marker": marker | indexed(island, [MUTED, *colours]), "hovertext": hover}]

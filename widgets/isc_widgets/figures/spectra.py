@@ -82,14 +82,11 @@ def embedding(
         # Points that all but coincide share one label.
         first = (np.linalg.norm(places[:, None] - places, axis=2) < 0.15).argmax(axis=1)
         shared = [
-            [bus for point in np.flatnonzero(first == own) for bus in members[point]]
-            for own in range(len(places))
+            [bus for point in np.flatnonzero(first == own) for bus in members[point]] for own in range(len(places))
         ]
         marks |= {"text": ["  " + ",".join(map(str, buses[:4])) + "…" * (len(buses) > 4) for buses in shared]}
     chosen = np.unique(spectrum.point[np.isin(numbers, highlight) & (spectrum.point >= 0)])
-    rings = points(places[chosen]) | {
-        "marker": ring(size + 6) if axes == 2 else {"size": size + 2, "color": INK}
-    }
+    rings = points(places[chosen]) | {"marker": ring(size + 6) if axes == 2 else {"size": size + 2, "color": INK}}
     traces = [
         paths(_outline(axes), "#E1E5EA", 1),
         paths(arcs, "#9AA5B1", 2 if len(places) < WEBGL_FROM else 1),
@@ -118,18 +115,12 @@ def _outline(axes: int) -> np.ndarray:
     if axes == 2:
         return circle[None, :, :2]
     parallels = [circle * np.cos(tilt) + [0, 0, np.sin(tilt)] for tilt in np.radians([-60, -30, 0, 30, 60])]
-    meridians = [
-        circle[:, [0, 0, 1]] * [np.cos(spin), np.sin(spin), 1] for spin in np.radians(range(0, 180, 30))
-    ]
+    meridians = [circle[:, [0, 0, 1]] * [np.cos(spin), np.sin(spin), 1] for spin in np.radians(range(0, 180, 30))]
     return np.array(parallels + meridians)
 
 
 def dendrogram(
-    result: Result,
-    strategy: str = "II",
-    *,
-    colours: Sequence[str] | None = None,
-    highlight: Sequence[int] = (),
+    result: Result, strategy: str = "II", *, colours: Sequence[str] | None = None, highlight: Sequence[int] = ()
 ) -> Figure:
     """Complete linkage with its cut level; on a large grid, the top levels. Tips take their main island's colour."""
     spectrum, labels = spectrum_of(result, strategy), result.best._labels

@@ -13,13 +13,7 @@ Trace = dict[str, Any]
 # Browsers cap their WebGL contexts, so only figures with more points than this use one.
 WEBGL_FROM = 1500
 FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
-AXIS = {
-    "gridcolor": "#EEF1F4",
-    "linecolor": FAINT,
-    "zeroline": False,
-    "automargin": True,
-    "title": {"standoff": 6},
-}
+AXIS = {"gridcolor": "#EEF1F4", "linecolor": FAINT, "zeroline": False, "automargin": True, "title": {"standoff": 6}}
 HIDDEN = {"visible": False}
 TEMPLATE = {
     "layout": {
@@ -65,9 +59,7 @@ def figure(traces: list[Trace], title: str = "", **layout: Any) -> Figure:
             trace["hovertemplate"] += "<extra></extra>"
         else:
             trace.setdefault("hoverinfo", "text" if "hovertext" in trace else "skip")
-    return Figure(
-        {"data": traces, "layout": {"template": TEMPLATE, "title": {"text": text(title)}, **layout}}
-    )
+    return Figure({"data": traces, "layout": {"template": TEMPLATE, "title": {"text": text(title)}, **layout}})
 
 
 def text(value: object) -> str:
@@ -114,7 +106,6 @@ def ring(size: float) -> dict[str, Any]:
 def indexed(indices: np.ndarray, colours: list[str]) -> dict[str, Any]:
     """Marker colours as numbers, which travel and draw far quicker than a text for each."""
     scale = [
-        [index / max(len(colours) - 1, 1), colour]
-        for index, colour in enumerate(colours * (1 + (len(colours) == 1)))
+        [index / max(len(colours) - 1, 1), colour] for index, colour in enumerate(colours * (1 + (len(colours) == 1)))
     ]
     return {"color": indices, "colorscale": scale, "cmin": 0, "cmax": len(scale) - 1}

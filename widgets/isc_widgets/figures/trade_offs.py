@@ -12,17 +12,7 @@ from ..tables import METRICS
 from .style import HIDDEN, Trace, figure, points
 
 # Paul Tol's light colours, so that a plan is not taken for an island.
-PLAN_COLOURS = (
-    "#77AADD",
-    "#EE8866",
-    "#44BB99",
-    "#EEDD88",
-    "#FFAABB",
-    "#99DDFF",
-    "#BBCC33",
-    "#AA99CC",
-    "#AAAA00",
-)
+PLAN_COLOURS = ("#77AADD", "#EE8866", "#44BB99", "#EEDD88", "#FFAABB", "#99DDFF", "#BBCC33", "#AA99CC", "#AAAA00")
 CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
 # A metric that spans more than this factor gets a logarithmic axis.
 LOGARITHMIC_FROM = 8
@@ -86,16 +76,9 @@ def _marks(
         }
         for name, chosen, marker in kinds
     ]
-    marker = {
-        "size": size * 1.9,
-        "symbol": "diamond-open",
-        "color": ALERT,
-        "line": {"width": 2, "color": ALERT},
-    }
+    marker = {"size": size * 1.9, "symbol": "diamond-open", "color": ALERT, "line": {"width": 2, "color": ALERT}}
     return traces + (
-        [points(_values([current])[:, columns]) | {"name": "Current plan", "marker": marker}]
-        if current
-        else []
+        [points(_values([current])[:, columns]) | {"name": "Current plan", "marker": marker}] if current else []
     )
 
 
@@ -113,15 +96,13 @@ def _axis(values: np.ndarray, column: int, title: str) -> dict[str, Any]:
 def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
     """The front from three sides."""
     values = _values(front.plans)
-    colours, traces, layout = _colours(_regions(values)), [], {}
+    colours, traces = _colours(_regions(values)), []
+    layout: dict[str, Any] = {}
     for index, (name, (x, y)) in enumerate(zip(("", "2", "3"), ((0, 1), (0, 2), (1, 2)), strict=True)):
         axes = {"xaxis": f"x{name}", "yaxis": f"y{name}", "showlegend": not index}
         traces += [trace | axes for trace in _marks(values, [x, y], current, colours, 9)]
         domain = [index * 0.358, index * 0.358 + 0.284]
-        layout[f"xaxis{name}"] = _axis(values, x, METRICS["CDS"[x]]) | {
-            "domain": domain,
-            "anchor": f"y{name}",
-        }
+        layout[f"xaxis{name}"] = _axis(values, x, METRICS["CDS"[x]]) | {"domain": domain, "anchor": f"y{name}"}
         layout[f"yaxis{name}"] = _axis(values, y, METRICS["CDS"[y]]) | {"anchor": f"x{name}"}
     legend = {"y": 1, "yanchor": "top", "itemclick": False, "itemdoubleclick": False}
     return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid._fingerprint)
@@ -131,8 +112,7 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     """The front in C, D and S together."""
     values = _values(front.plans)
     traces = [
-        trace | {"type": "scatter3d"}
-        for trace in _marks(values, [0, 1, 2], current, _colours(_regions(values)), 5)
+        trace | {"type": "scatter3d"} for trace in _marks(values, [0, 1, 2], current, _colours(_regions(values)), 5)
     ]
     look = {"gridcolor": "#DDE2E7", "showspikes": False, "nticks": 4, "tickfont": {"size": 9}}
     scene = {
@@ -167,10 +147,9 @@ def weight_triangle(front: Front, weights: tuple[float, float, float] | None = N
         for (c, d, s), plan in zip(mixes, _hover(values[winners]), strict=True)
     ]
     traces.append(
-        points(mixes @ CORNERS)
-        | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover}
+        points(mixes @ CORNERS) | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover}
     )
-    if weights is not None and sum(weights):
+    if weights is not None and any(weights):
         marker = {"size": 13, "symbol": "diamond-open", "color": ALERT, "line": {"width": 2}}
         traces.append(points(np.array([weights]) / sum(weights) @ CORNERS) | {"marker": marker})
     labels = [

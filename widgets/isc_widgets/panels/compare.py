@@ -1,6 +1,7 @@
 """Two plans side by side, and where they differ."""
 
 from collections.abc import Callable
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -14,7 +15,7 @@ from .. import figures, tables
 from ..colours import colours_after, moved_rows, same_buses
 from ..plot import Plot
 from ..state.model import Model
-from .base import View, box, classed, html, muted, offer, reveal
+from .base import View, box, html, muted, offer, reveal
 
 CURRENT, UNREFINED = "Current plan", "Unrefined plan"
 OLDER: dict[str, Callable[..., Plan]] = {
@@ -31,9 +32,7 @@ def differences(plans: dict[str, Plan]) -> dict[str, list[Any]]:
     """The lines that only one of two plans opens, and the buses that they place differently."""
     (one, other), opened = plans.values(), []
     for plan in (one, other):
-        opened.append(
-            [plan.grid._branch_names[row] for row in plan._problem.network.branch.rows[plan._opened]]
-        )
+        opened.append([plan.grid._branch_names[row] for row in plan._problem.network.branch.rows[plan._opened]])
     found: dict[str, list[Any]] = {
         f"Lines that only {name} opens": [line for line in own if line not in rest]
         for name, own, rest in zip(plans, opened, opened[::-1], strict=True)
@@ -50,20 +49,16 @@ class CompareView(View):
         self._known_pins: set[str] = set()
         self._menus = [widgets.Dropdown() for _ in range(2)]
         for side, menu in enumerate(self._menus):
-            classed(
-                self._on_change(menu, lambda name, side=side: self._chosen.__setitem__(side, name)),
-                f"isc-side-{side}",
-            )  # type: ignore[misc]
+            self._on_change(menu, partial(self._chosen.__setitem__, side))
         self._plots = [Plot(height="auto") for _ in range(2)]
         self._table, self._changes = html("isc-scrolls"), html("isc-scrolls isc-changes")
         self._use = self._button("Use it", self._use_other, "Make it the current plan, with its settings")
         self._remove = self._button("Unpin", self._unpin)
-        pin = self._button("Pin it", model.pin, "Keep the current plan for comparison")
-        self._pin = pin
+        self._pin = self._button("Pin it", model.pin, "Keep the current plan for comparison")
         self._lay_out(
             box(
                 "isc-halves isc-fixed",
-                box("isc-toolbar", self._menus[0], pin),
+                box("isc-toolbar", self._menus[0], self._pin),
                 box("isc-toolbar", self._menus[1], self._use, self._remove),
             ),
             box("isc-halves", *self._plots),
@@ -77,9 +72,7 @@ class CompareView(View):
             self.model.show(self._plan(self._chosen[1]))
 
     def _unpin(self) -> None:
-        self.model._publish(
-            _pins={name: pin for name, pin in self.model._pins.items() if name != self._chosen[1]}
-        )
+        self.model._publish(_pins={name: pin for name, pin in self.model._pins.items() if name != self._chosen[1]})
 
     def _unrefined(self) -> Plan | None:
         runs = self.model.result.runs.values() if self.model.result and self.model._has_result else ()
@@ -109,7 +102,7 @@ class CompareView(View):
         if new := [name for name in model._pins if name not in self._known_pins]:
             self._chosen[1] = new[-1]
         self._known_pins = set(model._pins)
-        self._chosen = [name if name in names else names[side] for side, name in enumerate(self._chosen)]
+        self._chosen[:] = [name if name in names else names[side] for side, name in enumerate(self._chosen)]
         for menu, name in zip(self._menus, self._chosen, strict=True):
             offer(menu, names, name)
         reveal(self._pin, self._chosen[0] == CURRENT)
@@ -121,9 +114,7 @@ class CompareView(View):
         shown = dict(zip(labels, pair, strict=True))
         found = differences(shown) if len(shown) == 2 and same_buses(left, right) else {}
         colours = colours_after(left, model.plan, model.colours)
-        for plot, plan, shades in zip(
-            self._plots, pair, (colours, colours_after(right, left, colours)), strict=True
-        ):
+        for plot, plan, shades in zip(self._plots, pair, (colours, colours_after(right, left, colours)), strict=True):
             ringed = list(found.values())[-1] if found else []
             plot.show(figures.island_map(plan, colours=shades, highlight=ringed, compact=True))
         self._table.value = self._figures(shown | {name: pin.plan for name, pin in model._pins.items()})
@@ -131,17 +122,13 @@ class CompareView(View):
 
     def _figures(self, plans: dict[str, Plan]) -> str:
         metrics = [
-            name
-            for name in ("C", "D", "S", "F", "S_ac")
-            if any(name in plan.metrics for plan in plans.values())
+            name for name in ("C", "D", "S", "F", "S_ac") if any(name in plan.metrics for plan in plans.values())
         ]
         rows = [
             {"Plan": name + " (not valid)" * (not plan.valid), "K": len(plan._island_rows)}
             | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": len(plan._opened)}
             | {
-                metric.replace("S_ac", "S in AC"): tables.metric_text(plan, metric)
-                if metric in plan.metrics
-                else ""
+                metric.replace("S_ac", "S in AC"): tables.metric_text(plan, metric) if metric in plan.metrics else ""
                 for metric in metrics
             }
             for name, plan in plans.items()

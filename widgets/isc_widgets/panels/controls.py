@@ -15,11 +15,7 @@ from ..state.model import Model
 from ..transfer import Upload
 from .base import Panel, box, classed, html, muted, offer, reveal
 
-WEIGHTS = (
-    0,
-    *(round(step * 10.0**power, 4) for power in (-2, -1, 0, 1) for step in (1, 1.5, 2, 3, 5, 7)),
-    100,
-)
+WEIGHTS = (0, *(round(step * 10.0**power, 4) for power in (-2, -1, 0, 1) for step in (1, 1.5, 2, 3, 5, 7)), 100)
 # Each setting's stops. A value from a saved plan is added to them.
 STOPS: dict[str, tuple[float, ...]] = {
     "k": tuple(range(2, MAX_ISLANDS + 1)),
@@ -70,9 +66,7 @@ class Controls(Panel):
         self._draws = 0
         self._summary = html()
         self._grid = classed(self._on_change(widgets.Dropdown(), self._choose_grid), "isc-set-grid")
-        self._follow = self._check(
-            "Let both follow K", self._follow_k, lambda: self._shares() == (None, None)
-        )
+        self._follow = self._check("Let both follow K", self._follow_k, lambda: self._shares() == (None, None))
         self._regression = self._text(
             "regression", "Regression a, b", "0.43, 0.02",
             lambda text: model.set(regression=[_number(item) for item in re.split(r"[,;\s]+", text) if item] or None),
@@ -112,9 +106,7 @@ class Controls(Panel):
         return [
             self._text("lines", "Lines out", "3-5, 42-49:2", *lines),
             self._text("generators", "Generators off", "10, 12", *units),
-            self._slider(
-                "demand", "demand", "Demand factor", lambda value: change(demand=value), lambda: now().demand
-            ),
+            self._slider("demand", "demand", "Demand factor", lambda value: change(demand=value), lambda: now().demand),
             box(
                 "isc-row",
                 self._button("Draw one at random", self._draw_disturbance, hint),
@@ -131,10 +123,7 @@ class Controls(Panel):
 
     def _constraints(self) -> list[widgets.Widget]:
         def listing(name: str, label: str, example: str) -> widgets.Widget:
-            change, read = (
-                lambda text: self.model.set(**{name: _items(text)}),
-                lambda: _listed(self._setting(name)),
-            )
+            change, read = (lambda text: self.model.set(**{name: _items(text)}), lambda: _listed(self._setting(name)))
             return self._text(name, label, example, change, read)
 
         return [
@@ -160,20 +149,13 @@ class Controls(Panel):
                 others = [each for each in self._setting("strategies") if each != name]
                 self.model.set(strategies=others + [name] * on)
 
-            return self._check(
-                f"{name}  {STRATEGIES[name]}", change, lambda: name in self._setting("strategies")
-            )
+            return self._check(f"{name}  {STRATEGIES[name]}", change, lambda: name in self._setting("strategies"))
 
         return [
-            *(
-                self._part_slider("granularity", index, f"Granularity r<sub>{index + 1}</sub>")
-                for index in range(4)
-            ),
+            *(self._part_slider("granularity", index, f"Granularity r<sub>{index + 1}</sub>") for index in range(4)),
             *map(switch, STRATEGIES),
             self._check(
-                "Refine on the full grid",
-                lambda on: self.model.set(refine=on),
-                lambda: self._setting("refine"),
+                "Refine on the full grid", lambda on: self.model.set(refine=on), lambda: self._setting("refine")
             ),
             self._setting_slider("effort", "Refinement effort"),
             self._setting_slider("eci_weight", "Cohesiveness α<sub>ECI</sub>"),
@@ -195,9 +177,7 @@ class Controls(Panel):
     def _row(self, key: str, label: str, control: widgets.Widget, kind: str = "isc-field") -> widgets.Box:
         return box(f"{kind} isc-set-{key}", html("isc-label", label), control)
 
-    def _slider(
-        self, key: str, name: str, label: str, change: Callable[[Any], object], read: Callable[[], Any]
-    ) -> Any:
+    def _slider(self, key: str, name: str, label: str, change: Callable[[Any], object], read: Callable[[], Any]) -> Any:
         slider = self._on_change(widgets.SelectionSlider(options=[0]), change)
         form = "{:.1%}" if name in PERCENTAGES else "{:g}"
 
@@ -229,15 +209,11 @@ class Controls(Panel):
     def _text(
         self, key: str, label: str, example: str, change: Callable[[str], object], read: Callable[[], str]
     ) -> Any:
-        field = self._on_change(
-            widgets.Text(placeholder=f"such as {example}", continuous_update=False), change
-        )
+        field = self._on_change(widgets.Text(placeholder=f"such as {example}", continuous_update=False), change)
         self._updates.append(lambda: setattr(field, "value", read()))
         return self._row(key, label, field, "isc-stacked")
 
-    def _check(
-        self, label: str, change: Callable[[bool], object], read: Callable[[], bool]
-    ) -> widgets.Checkbox:
+    def _check(self, label: str, change: Callable[[bool], object], read: Callable[[], bool]) -> widgets.Checkbox:
         check = self._on_change(widgets.Checkbox(description=label, indent=False), change)
         self._updates.append(lambda: setattr(check, "value", bool(read())))
         return check

@@ -50,9 +50,7 @@ class Headline(Panel):
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-headline")
         self._error, self._faults, self._cards = html("isc-error"), html(), html()
-        self._banner = box(
-            "isc-banner", self._error, self._button("Dismiss", lambda: model._publish(error=""))
-        )
+        self._banner = box("isc-banner", self._error, self._button("Dismiss", lambda: model._publish(error="")))
         self._lay_out(self._banner, self._cards, self._faults)
 
     def _inputs(self) -> tuple[Any, ...]:

@@ -1,5 +1,6 @@
 """The map, with what is selected on it and what can be done to that."""
 
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -44,9 +45,7 @@ class MapView(View):
         self._plot, self._details = Plot(height="auto"), html("isc-details")
         self._plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys)))
         search = widgets.Text(placeholder="Find a bus by number or name", continuous_update=False)
-        self._moves = [
-            self._button("", lambda place=place: self._move(place)) for place in range(MOST_TARGETS)
-        ]  # type: ignore[misc]
+        self._moves = [self._button("", partial(self._move, place)) for place in range(MOST_TARGETS)]
         self._trip, self._keep = self._button("", self._switch_trip), self._button("", self._switch_kept)
         self._undo = self._button("Undo", model.undo, "Go back to the plan before the last edit")
         self._clear = self._button("Deselect", lambda: self._pick("bus", []))
@@ -107,16 +106,12 @@ class MapView(View):
         elif self._line is not None:
             self._describe_line(plan, self._line)
         else:
-            self._details.value = muted(
-                HINT if self._editable else "Point at a bus or a line for its details."
-            )
+            self._details.value = muted(HINT if self._editable else "Point at a bus or a line for its details.")
 
         ends = [] if self._line is None else plan.grid._branch_ends[self._line].tolist()
         if (mapped := (plan, list(model.selection) or ends, self._focus)) != self._mapped:
             self._mapped = mapped
-            self._plot.show(
-                figures.island_map(plan, colours=model.colours, highlight=mapped[1], focus=self._focus)
-            )
+            self._plot.show(figures.island_map(plan, colours=model.colours, highlight=mapped[1], focus=self._focus))
 
     def _describe_buses(self, plan: Plan) -> None:
         grid, island = plan.grid, island_of_rows(plan)
@@ -124,18 +119,12 @@ class MapView(View):
         ends = grid.branches.loc[grid.branches["on"], ["from_bus", "to_bus"]].to_numpy()
         beside = set(island[ends[np.isin(ends, rows).any(axis=1)]].ravel().tolist()) - {-1}
         own = set(island[rows].tolist())
-        self._targets = [each + 1 for each in sorted(beside) if own != {each} and -1 not in own][
-            :MOST_TARGETS
-        ]
+        self._targets = [each + 1 for each in sorted(beside) if own != {each} and -1 not in own][:MOST_TARGETS]
         if len(rows) == 1:
             title = f"Bus {self.model.selection[0]} {grid.buses['name'][rows[0]]}"
         else:
             title = f"{len(rows):,} buses: {listing(self.model.selection, 3)}"
-        where = (
-            "outside the split"
-            if own == {-1}
-            else "in island " + listing(each + 1 for each in sorted(own - {-1}))
-        )
+        where = "outside the split" if own == {-1} else "in island " + listing(each + 1 for each in sorted(own - {-1}))
         where += ", away from its border" * (self._editable and not self._targets and own != {-1})
         load = tables.number(grid.buses["pd"][rows].sum())
         self._details.value = f"<b>{escape(title)}</b> {where}; load {load} MW"
@@ -147,13 +136,9 @@ class MapView(View):
         grid, network, request = plan.grid, plan._problem.network, self.model._current().request
         place = np.flatnonzero(network.branch.rows == row)
         is_on, is_kept = grid.branches["on"][row], bool(plan._problem.closed[place].any())
-        state = (
-            f"carries {tables.number(network.flows[place[0]])} MW" if len(place) else "is outside the split"
-        )
+        state = f"carries {tables.number(network.flows[place[0]])} MW" if len(place) else "is outside the split"
         state += ", and is to be opened" * bool(np.isin(place, plan._opened).any())
-        self._details.value = (
-            f"<b>Line {escape(grid._branch_names[row])}</b> {state if is_on else 'is out of service'}"
-        )
+        self._details.value = f"<b>Line {escape(grid._branch_names[row])}</b> {state if is_on else 'is out of service'}"
         can_edit = self._editable and not self.model.stale and not grid.branches["fixed"][row]
         self._trip.description = "Trip it" if is_on else "Put it back"
         self._keep.description = "Let it open" if is_kept else "Keep it closed"

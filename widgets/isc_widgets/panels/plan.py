@@ -7,9 +7,7 @@ from ..plot import Plot
 from ..state.model import Model
 from .base import View, box, classed, html, muted, reveal
 
-UNCHECKED = (
-    "S is only an estimate. The check solves each island in AC, with voltage, reactive and line limits."
-)
+UNCHECKED = "S is only an estimate. The check solves each island in AC, with voltage, reactive and line limits."
 
 
 class PlanView(View):
@@ -24,8 +22,7 @@ class PlanView(View):
         self._charts = box("isc-halves", self._voltages, self._loadings)
         right = (self._islands, self._ac, self._check, self._charts, self._ac_details, self._notes)
         self._lay_out(
-            box("isc-column isc-scrolls isc-lines", self._lines),
-            box("isc-column isc-scrolls isc-wide", *right),
+            box("isc-column isc-scrolls isc-lines", self._lines), box("isc-column isc-scrolls isc-wide", *right)
         )
 
     def _inputs(self) -> tuple[Any, ...]:
@@ -38,17 +35,11 @@ class PlanView(View):
         self._check.disabled = self.model.stale or bool({"plan", "ac"} & set(self.model._stages))
         if plan is None:
             return
-        self._lines.value = "<h3>Lines to open</h3>" + tables.html_table(
-            tables.switching_list(plan), most=None
-        )
+        self._lines.value = "<h3>Lines to open</h3>" + tables.html_table(tables.switching_list(plan), most=None)
         self._islands.value = "<h3>Islands</h3>" + tables.html_table(tables.island_list(plan), colours)
         self._notes.value = "<h3>Notes</h3>" + tables.html_list(tables.notes(plan))
         if plan.ac is None:
-            words = (
-                UNCHECKED
-                if self._editable
-                else "This plan has not been checked in AC; S is only an estimate."
-            )
+            words = UNCHECKED if self._editable else "This plan has not been checked in AC; S is only an estimate."
             self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(words), ""
             return
         self._ac.value = "<h3>AC check</h3>" + tables.html_table(tables.ac_island_list(plan.ac), colours)

@@ -18,9 +18,7 @@ class ResultView(View):
     def __init__(self, model: Model, kind: str) -> None:
         super().__init__(model, kind)
         self._menu = classed(self._on_change(widgets.Dropdown(), self._choose), "isc-strategy")
-        run = self._button(
-            "Run the strategies", lambda: model._ask(model._request, keep_plan=True), "The plan stays"
-        )
+        run = self._button("Run the strategies", lambda: model._ask(model._request, keep_plan=True), "The plan stays")
         self._missing = box("isc-empty", html(value=muted(NOT_SEARCHED)), run)
         self._content = box("isc-column isc-wide")
         self._lay_out(self._missing, self._content)
@@ -44,9 +42,7 @@ class ResultView(View):
         reveal(self._content, not self._is_missing())
         if result is not None and not self._is_missing():
             strategy = model._strategy if model._strategy in result.runs else next(iter(result.runs))
-            offer(
-                self._menu, [(f"Strategy {name}: {STRATEGIES[name]}", name) for name in result.runs], strategy
-            )
+            offer(self._menu, [(f"Strategy {name}: {STRATEGIES[name]}", name) for name in result.runs], strategy)
             self._draw_result(result, strategy, colours_after(result.best, model.plan, model.colours))
 
     def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:

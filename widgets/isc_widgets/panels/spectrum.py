@@ -24,9 +24,7 @@ class SpectrumView(ResultView):
         self._plots = [Plot(height="auto") for _ in range(4)]
         for plot in self._plots:
             plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys)))
-        self._shape = self._on_change(
-            widgets.Dropdown(options=[("Sphere", True), ("Circle", False)]), lambda _: None
-        )
+        self._shape = self._on_change(widgets.Dropdown(options=[("Sphere", True), ("Circle", False)]), lambda _: None)
         self._clear = self._button("Deselect", lambda: model.select([]))
         toolbar = box("isc-toolbar", self._menu, self._shape, html("isc-details", muted(HINT)), self._clear)
         self._content.children = (toolbar, box("isc-quarters", *self._plots))
@@ -44,7 +42,8 @@ class SpectrumView(ResultView):
         return *super()._inputs(), self.model.selection, self._shape.value
 
     def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
-        run, marked = result.runs[strategy], {"colours": colours, "highlight": self.model.selection}
+        run = result.runs[strategy]
+        marked: dict[str, Any] = {"colours": colours, "highlight": self.model.selection}
         reveal(self._clear, self.model.selection)
         reveal(self._shape, run.spectrum and run.spectrum.vectors.shape[1] > 2)
         if run.spectrum is None:

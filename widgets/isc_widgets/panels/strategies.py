@@ -15,9 +15,7 @@ class StrategiesView(ResultView):
         super().__init__(model, "isc-strategies")
         self._bars, self._steps = Plot(height="auto"), Plot(height="auto")
         self._table, self._gain = html("isc-scrolls"), html("isc-details")
-        self._use = self._button(
-            "Use its plan", self._use_plan, "Show this strategy's plan, unrefined, in every view"
-        )
+        self._use = self._button("Use its plan", self._use_plan, "Show this strategy's plan, unrefined, in every view")
         self._bars.on_pick(lambda _, keys: self._act(lambda: self._pick(keys[0])))
         toolbar = box("isc-toolbar", self._menu, self._use, self._gain)
         self._content.children = (box("isc-overview", self._bars, self._table), toolbar, self._steps)
@@ -31,11 +29,7 @@ class StrategiesView(ResultView):
             self.model.show(plan)
 
     def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
-        plan, unrefined, final = (
-            result.runs[strategy].plan,
-            result.strategies["F"].min(),
-            result.best.metrics["F"],
-        )
+        plan, unrefined, final = (result.runs[strategy].plan, result.strategies["F"].min(), result.best.metrics["F"])
         self._use.disabled = plan is None
         self._table.value = tables.html_table(tables.strategy_list(result)) + tables.html_list(
             tables.strategy_failures(result)
@@ -43,7 +37,9 @@ class StrategiesView(ResultView):
         if not result.best.settings.refine:
             words = "Refinement is off: the final plan is the best strategy's."
         elif unrefined > 0:
-            words = f"Refinement ends at F = {tables.number(final)}, {1 - final / unrefined:z.1%} below the best strategy."
+            words = (
+                f"Refinement ends at F = {tables.number(final)}, {1 - final / unrefined:z.1%} below the best strategy."
+            )
         else:
             words = f"Refinement ends at F = {tables.number(final)}."
         self._gain.value = muted(words)

@@ -17,9 +17,7 @@ class TradeOffsView(View):
             plot.on_pick(lambda _, keys: self._act(lambda: self._load(keys[0])))
         self._words, self._again = html("isc-details"), self._button("Find the trade-offs", model.find_front)
         self._lay_out(
-            box("isc-toolbar", self._words, self._again),
-            self._pairs,
-            box("isc-halves", self._triangle, self._cube),
+            box("isc-toolbar", self._words, self._again), self._pairs, box("isc-halves", self._triangle, self._cube)
         )
 
     def _load(self, index: int) -> None:
@@ -41,9 +39,7 @@ class TradeOffsView(View):
         reveal(self._again, plan and not searching and (front is None or len(front.notes) > 1))
         if front is None or plan is None:
             self._words.value = ""
-            self._pairs.show(
-                message("Searching for the trade-offs…" if searching else "No trade-offs were found yet.")
-            )
+            self._pairs.show(message("Searching for the trade-offs…" if searching else "No trade-offs were found yet."))
             for plot in (self._triangle, self._cube):
                 plot.show(message(""))
             return

@@ -121,10 +121,7 @@ class Run:
                 with self.still_wanted():
                     preview(self._held)
                 # Drawing a large grid must not take most of the search's time.
-                self._held, self._next_preview = (
-                    None,
-                    now + max(PREVIEW_SECONDS, 4 * (time.monotonic() - now)),
-                )
+                self._held, self._next_preview = (None, now + max(PREVIEW_SECONDS, 4 * (time.monotonic() - now)))
             if now >= self._next_progress:
                 self._next_progress = now + PROGRESS_SECONDS
                 with self.still_wanted():

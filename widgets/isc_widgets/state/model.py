@@ -58,9 +58,7 @@ class Model(Activity):
     @property
     def stale(self) -> bool:
         """Whether `plan` answers something other than what is now asked."""
-        return self._answer is not None and (
-            bool(self._opening) or not self._answer.request.matches(self._request)
-        )
+        return self._answer is not None and (bool(self._opening) or not self._answer.request.matches(self._request))
 
     @property
     def colours(self) -> list[str]:
@@ -83,21 +81,14 @@ class Model(Activity):
     def disturb(self, lines: Iterable[str] = (), generators: Iterable[str] = (), demand: float = 1.0) -> None:
         """Replace the disturbance, and search again."""
         with self._lock:
-            self._ask(
-                replace(self._request, disturbance=Disturbance(tuple(lines), tuple(generators), demand))
-            )
+            self._ask(replace(self._request, disturbance=Disturbance(tuple(lines), tuple(generators), demand)))
 
     def cancel(self) -> None:
         """Stop all work. The best plan so far stays."""
         with self._lock:
             working, unfinished = bool(self._stages), "plan" in self._stages and not self.stale
             self._stop(*LANES)
-            if (
-                unfinished
-                and self._answer
-                and not self._has_result
-                and UNFINISHED not in self._answer.plan.notes
-            ):
+            if unfinished and self._answer and not self._has_result and UNFINISHED not in self._answer.plan.notes:
                 plan = self._answer.plan
                 self._take(replace(plan, _notes=(*plan._notes, UNFINISHED)), self._answer.request)
             self._publish(notice="Cancelled." * working)
@@ -147,9 +138,7 @@ class Model(Activity):
             checked = answer.plan.check_ac(**run.watched())
             with run.still_wanted():
                 self._answer = answer._replace(plan=checked)
-                pins = {
-                    name: self._answer if pin.plan is answer.plan else pin for name, pin in self._pins.items()
-                }
+                pins = {name: self._answer if pin.plan is answer.plan else pin for name, pin in self._pins.items()}
                 self._publish(plan=checked, _pins=pins)
 
         with self._lock, self._shown_errors():
@@ -161,9 +150,7 @@ class Model(Activity):
         """Search for the trade-offs under the plan's settings; `front` fills in as it goes."""
 
         def preview(progress: Progress) -> None:
-            self._publish(
-                front=Front(list(progress.front or ()), [FOUND_NOT_PROVEN, "Its search is not finished."])
-            )
+            self._publish(front=Front(list(progress.front or ()), [FOUND_NOT_PROVEN, "Its search is not finished."]))
 
         def search(run: Run) -> None:
             front = isc.pareto(answer.plan.grid, **answer.request.settings, **run.watched(preview))
@@ -178,9 +165,7 @@ class Model(Activity):
     @property
     def _has_result(self) -> bool:
         """Whether `result` is the search for the plan's own settings."""
-        return bool(
-            self._answer and self._result_request and self._result_request.matches(self._answer.request)
-        )
+        return bool(self._answer and self._result_request and self._result_request.matches(self._answer.request))
 
     def _current(self) -> Answer:
         if self._answer is None:

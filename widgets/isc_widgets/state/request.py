@@ -36,9 +36,7 @@ class Request:
             return cls(plan.grid, settings=settings)
         last = plan.grid.disturbances[-1]
         base = replace(base, generators=base.generators.assign(inertia=plan.grid.generators["inertia"]))
-        return cls(
-            base, Disturbance(tuple(last["lines"]), tuple(last["generators"]), last["demand"]), settings
-        )
+        return cls(base, Disturbance(tuple(last["lines"]), tuple(last["generators"]), last["demand"]), settings)
 
     def with_settings(self, **changes: Any) -> Request:
         return replace(self, settings=self.settings | changes)

@@ -112,7 +112,5 @@ def _grid_of(stored: Mapping[str, Any], known: Sequence[Grid], watched: Mapping[
         untouched = [g for g in named if not g.disturbances and g.generators["inertia"].isna().all()]
         return untouched[0] if untouched else isc.load(case["source"], **watched)
     if not alike:
-        raise InputError(
-            f"The plan is for {case.get('name')}, which is not open. Upload its grid file with it."
-        )
+        raise InputError(f"The plan is for {case.get('name')}, which is not open. Upload its grid file with it.")
     return (named or alike)[0]

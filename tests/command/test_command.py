@@ -1,0 +1,114 @@
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import isc_core as isc
+from isc_widgets.cli import main
+from isc_widgets.serving import copy_lessons
+from samples import SAMPLES, VALLEY
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def command(line):
+        try:
+            words = line.replace("GRID", "SAMPLES/valley.m").split()
+            code = main([word.replace("SAMPLES", str(SAMPLES)) for word in words])
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capsys.readouterr()
+
+    return command
+
+
+def test_cases_and_info(run):
+    assert {"case9", "case118", "case9241pegase"} <= set(run("cases")[1].split())
+    info = json.loads(run("info case118 --json")[1])
+    assert [info[key] for key in ("buses", "branches", "generators", "load_mw")] == [118, 186, 54, 4242]
+
+
+def test_split_takes_the_keywords_of_the_function(run, case118, tmp_path):
+    code, out, _ = run(
+        "split case118 -k 4 --weights 1,2,1 --shed maxflow --group 10,12 --group 87,89 --no-refine "
+        "--ac --json -o plan.json"
+    )
+    expected = isc.split(case118, weights=(1, 2, 1), shed="maxflow", groups=[[10, 12], [87, 89]], refine=False, ac=True)
+    assert code == 0
+    assert json.loads(out) == json.loads((tmp_path / "plan.json").read_text()) == expected.best.to_dict()
+
+
+def test_split_prints_tables_and_writes_each_file(run, tmp_path):
+    code, out, _ = run("split GRID -k 3 --ac -o p.json --csv s.csv --report r.html --figures f.pdf --matpower c.m")
+    plan = isc.load_plan(tmp_path / "p.json")
+    assert code == 0
+    assert all(words in out for words in ("Lines to open", "North Mill", "AC check", "Strategies", "estimate"))
+    assert pd.read_csv(tmp_path / "s.csv")["from"].tolist() == plan.open_branches["from"].tolist()
+    assert (tmp_path / "f.pdf").read_bytes().startswith(b"%PDF")
+    assert "Limits that bind" in (tmp_path / "r.html").read_text()
+    assert isc.load(tmp_path / "c.m").buses["piece"].nunique() == 3
+    assert json.loads(run("evaluate GRID p.json --json")[1])["metrics"] == pytest.approx(plan.metrics)
+
+
+def test_evaluate_scores_a_table_and_exits_with_1_if_it_is_not_valid(run):
+    assert run("evaluate GRID SAMPLES/valley_islands.csv --shed dc")[0] == 0
+    code, out, _ = run("evaluate GRID SAMPLES/valley_islands.csv --min-share 0.333")
+    assert code == 1
+    assert "NOT VALID" in out
+
+
+def test_pareto_and_the_full_grid_milp(run):
+    plans = json.loads(run("pareto GRID -k 2 --json")[1])["plans"]
+    exact = json.loads(run("split GRID -k 2 --optimum --json")[1])
+    assert exact["proven"]
+    assert min(plan["metrics"]["F"] for plan in plans) == pytest.approx(exact["bound"])
+    assert "not a proven one" in run("pareto GRID -k 2")[1]
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "cause"),
+    [
+        ("split case9 -k 4", 2, "only 3 generator buses"),
+        ("split case118 --max-share 0.2", 2, "cover only 80.0%"),
+        ("split case118 --weights -1,1,1", 2, "cannot be negative"),
+        ("split case118 --weights a,b,c", 2, "not a list of numbers"),
+        ("split GRID --min-share 0.2499 --max-share 0.2501", 1, "No valid plan exists"),
+        ("split case188", 2, "Did you mean"),
+        ("split missing.m", 2, "no such file"),
+        ("info SAMPLES", 2, "folder"),
+        ("info SAMPLES/valley.dyr", 2, "kind of file is not read"),
+        ("split GRID -o nowhere/plan.json", 2, "folder does not exist"),
+        ("evaluate GRID GRID", 2, "not JSON"),
+        ("dashboard case9 -k 5", 2, "only 3 generator buses"),
+        ("dashboard --plan missing.json", 2, "no such file"),
+        ("frobnicate", 2, "invalid choice"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_its_exit_code(run, line, code, cause):
+    found, out, error = run(line)
+    assert (found, out) == (code, "")
+    assert [cause in each for each in error.splitlines() if each.startswith("isc")] == [True]
+    assert "Traceback" not in error
+
+
+def test_a_result_never_replaces_an_input(run, tmp_path):
+    (tmp_path / "mine.m").write_text(VALLEY)
+    assert run("split mine.m -k 3 --matpower mine.m")[0] == 2
+    assert (tmp_path / "mine.m").read_text() == VALLEY
+
+
+def test_lessons_are_copied_without_overwriting(tmp_path):
+    (tmp_path / "dashboard.ipynb").write_text("mine")
+    assert "1_quick_start.ipynb" in copy_lessons(tmp_path)
+    assert copy_lessons(tmp_path) == []
+    assert (tmp_path / "dashboard.ipynb").read_text() == "mine"
+
+
+def test_the_core_imports_no_display_library():
+    program = "import sys, isc_core as isc; isc.split(isc.load('case9'), 2, ac=True); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"plotly", "matplotlib", "ipywidgets", "isc_widgets", "pandapower"} & set(loaded)

@@ -1,0 +1,97 @@
+"""The package as users get it: installed outside the checkout, beside this environment's libraries."""
+
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import isc_core as isc
+from driving import served, visit
+from samples import ROOT
+
+NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
+SHIPPED = ("isc_core", "widgets", "data", "notebooks", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+
+
+def run(*line, **keywords):
+    done = subprocess.run(list(map(str, line)), capture_output=True, text=True, **keywords)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def install(folder, source):
+    """The folder of the new environment's programs."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "env")
+    places = {"base": folder / "env", "platbase": folder / "env"}
+    programs, packages = (Path(sysconfig.get_path(name, "venv", places)) for name in ("scripts", "purelib"))
+    # A plain path: the .pth files there, which point to the checkout, are not followed.
+    (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    run(programs / "python", "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--ignore-installed", source)
+    assert run(programs / "python", "-c", "import isc_core; print(isc_core.__file__)", cwd=folder).startswith(
+        str(folder)
+    )
+    return programs
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("repository")
+    for name in SHIPPED:
+        if (ROOT / name).is_dir():
+            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        else:
+            shutil.copy(ROOT / name, folder)
+    for step in (["init"], ["add", "."], ["-c", "user.name=test", "-c", "user.email=", "commit", "-m", "Copy"]):
+        run("git", *step, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, repository)
+    return install(folder, next(folder.glob("*.whl")))
+
+
+@pytest.fixture(scope="module")
+def git_url(repository, tmp_path_factory):
+    return install(tmp_path_factory.mktemp("git"), f"git+{repository.as_uri()}")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git_url"])
+def test_split_and_dashboard(request, source, case39, tmp_path):
+    command, expected = request.getfixturevalue(source) / "isc", isc.split(case39).best
+    printed = run(command, "split", "case39", "--inertia", "case39", "--json", cwd=tmp_path)
+    assert json.loads(printed)["metrics"] == pytest.approx(expected.metrics)
+    with (
+        served("dashboard", "case39", "--inertia", "case39", command=[command], cwd=tmp_path) as address,
+        visit(address) as user,
+    ):
+        user.sees(expected)
+        user.opens("Island map", 1)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_every_notebook_runs_from_the_wheel(wheel, name, tmp_path, monkeypatch):
+    copy = "from pathlib import Path; from isc_widgets.serving import copy_lessons; copy_lessons(Path())"
+    run(wheel / "python", "-c", copy, cwd=tmp_path)
+    (kernel := tmp_path / "kernels" / "installed").mkdir(parents=True)
+    command = [str(wheel / "python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (kernel / "kernel.json").write_text(
+        json.dumps({"argv": command, "display_name": "installed", "language": "python"})
+    )
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+
+    notebook = nbformat.read(tmp_path / name, 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells)
+    NotebookClient(notebook, kernel_name="installed", timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("application/vnd.jupyter.widget-view+json" in output.get("data", {}) for output in outputs)
+    assert [output["text"] for output in outputs if output.get("name") == "stderr"] == []
+    assert "Something went wrong" not in json.dumps(notebook.metadata)

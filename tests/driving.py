@@ -1,0 +1,128 @@
+"""Serving the page, and using it in Chromium as a person would."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+
+from playwright.sync_api import expect, sync_playwright
+
+FLAGS = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
+BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+ISC = (sys.executable, "-m", "isc_widgets")
+PATIENCE_MS = 40_000
+expect.set_options(timeout=PATIENCE_MS)
+
+# The place on the screen of a trace's point, found by the trace's kind and the point's key.
+POINT = """(plot, [kind, key]) => {
+  const canvas = plot.querySelector(".js-plotly-plot"), box = canvas.getBoundingClientRect();
+  for (const trace of canvas._fullData.filter((trace) => trace.meta === kind)) {
+    const at = Array.from(trace.customdata ?? []).findIndex((data) => (data[0] ?? data) === key);
+    const [x, y] = [trace.xaxis, trace.yaxis].map((id) => canvas._fullLayout[`${id[0]}axis${id.slice(1)}`]);
+    if (at >= 0) return [box.x + x._offset + x.d2p(trace.x[at]), box.y + y._offset + y.d2p(trace.y[at])];
+  }
+}"""
+
+
+@contextmanager
+def served(*arguments, command=ISC, **keywords):
+    """Runs `isc` with these arguments, and gives the address that it prints."""
+    line = [*command, *map(str, arguments), "--no-browser", "--port", "0"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **keywords) as server:
+        try:
+            printed = []
+            while not (address := re.search(r"http://127\.0\.0\.1:\d+/\w*\?token=\w+", "".join(printed))):
+                printed.append(server.stdout.readline())
+                assert printed[-1], "".join(printed)
+            yield address.group()
+        finally:
+            server.terminate()
+            server.communicate()
+
+
+@contextmanager
+def visit(address):
+    """Fails on leaving if the page logged an error or asked another host for anything."""
+    path = os.getenv("ISC_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=FLAGS.split())
+        page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
+
+        def check_host(request):
+            if request.url.startswith(("http", "ws")) and urlsplit(request.url).netloc != urlsplit(address).netloc:
+                faults.append(request.url)
+
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("request", check_host)
+        page.on("websocket", check_host)
+        page.goto(address)
+        yield Visitor(page)
+        assert faults == []
+        browser.close()
+
+
+class Visitor:
+    def __init__(self, page):
+        self.page = page
+        self.plots = page.locator(".isc-plot:visible")
+        self.status, self.error = page.locator(".isc-status"), page.get_by_role("alert")
+
+    def metric(self, name):
+        return self.page.locator(f'.isc-card[data-metric="{name}"] b')
+
+    def sees(self, plan):
+        """Waits until the page is at rest with this plan's figures."""
+        for name in "FCDS":
+            expect(self.metric(name)).to_have_text(f"{plan.metrics[name]:z,.1f}")
+        self.waits()
+
+    def waits(self):
+        expect(self.page.locator(".isc-busy")).to_have_count(0)
+
+    def opens(self, tab, plots):
+        self.page.locator(".isc-page .lm-TabBar-tab", has_text=tab).click()
+        expect(self.page.locator(".isc-plot[data-drawn]:visible")).to_have_count(plots)
+
+    def presses(self, label):
+        self.page.get_by_role("button", name=label, exact=True).click()
+
+    def slides(self, name, steps):
+        handle = self.page.locator(f".isc-set-{name} .noUi-handle")
+        for _ in range(abs(steps)):
+            handle.press("ArrowRight" if steps > 0 else "ArrowLeft")
+
+    def types(self, selector, text):
+        self.page.locator(f"{selector} input").fill(text)
+        self.page.locator(f"{selector} input").press("Enter")
+
+    def uploads(self, *paths):
+        self.page.locator(".isc-controls input[type=file]").set_input_files(paths)
+
+    def downloads(self, label, folder):
+        with self.page.expect_download() as download:
+            self.presses(label)
+        download.value.save_as(path := folder / download.value.suggested_filename)
+        return path
+
+    def points_at(self, kind, key, plot=0):
+        x, y = self.plots.nth(plot).evaluate(POINT, [kind, key])
+        self.page.mouse.move(x - 1, y)
+        self.page.mouse.move(x, y, steps=3)
+        expect(self.plots.nth(plot).locator(".hovertext")).to_be_visible()
+        return x, y
+
+    def clicks(self, kind, key, plot=0):
+        self.page.mouse.click(*self.points_at(kind, key, plot))
+
+    @contextmanager
+    def sees_every_plot_change(self):
+        before = [plot.get_attribute("data-drawn") for plot in self.plots.all()]
+        assert before
+        yield
+        for plot, count in zip(self.plots.all(), before, strict=True):
+            expect(plot).not_to_have_attribute("data-drawn", count)

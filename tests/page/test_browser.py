@@ -1,0 +1,214 @@
+import json
+import re
+import urllib.error
+import urllib.request
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+from scipy.spatial import KDTree
+
+import isc_core as isc
+from driving import served, visit
+from samples import AREAS, SAMPLES, VALLEY
+
+MARKUP, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"
+
+
+@pytest.fixture(scope="module")
+def address():
+    with served("dashboard") as address:
+        yield address
+
+
+@pytest.fixture
+def user(address, case118):
+    with visit(address) as user:
+        user.sees(isc.split(case118).best)
+        user.opens("Island map", 1)
+        yield user
+
+
+def test_weights_and_k_change_every_figure(user, case118):
+    views = [("Island map", 1), ("Strategies", 2), ("Spectrum", 4), ("Compare", 2), ("Trade-offs", 3)]
+    for step, ((view, plots), weight) in enumerate(zip(views, (1.5, 2, 3, 5, 7), strict=True), 1):
+        user.opens(view, plots)
+        user.waits()
+        with user.sees_every_plot_change():
+            user.slides("weights-0", 1)
+            user.slides("k", 1)
+            user.sees(isc.split(case118, 4 + step, weights=(weight, 1, 1)).best)
+    assert user.page.evaluate("document.documentElement.scrollWidth") <= 1366
+
+
+def test_twenty_quick_changes_end_on_the_last(user, case118):
+    for steps in (8, -10, 2):
+        user.slides("weights-1", steps)
+    user.slides("weights-1", -4)
+    user.sees(isc.split(case118, weights=(1, 0.2, 1)).best)
+    expect(user.page.locator(".isc-stale")).to_have_count(0)
+
+
+def test_a_planners_whole_job(user, tmp_path):
+    page, grid = user.page, isc.load("case39")
+    (tmp_path / "my grid.m").write_bytes(isc.io.matpower.builtin_cases()["case39"].read_bytes())
+    with user.sees_every_plot_change():
+        user.uploads(tmp_path / "my grid.m")
+        user.sees(isc.split(grid).best)
+
+    grid = isc.disturb(grid, lines=["26-29"])
+    user.clicks("line", grid._branch_names.index("26-29"))
+    user.presses("Trip it")
+    user.sees(isc.split(grid).best)
+    user.slides("weights-2", 2)
+    user.sees(first := isc.split(grid, weights=(1, 1, 2)).best)
+    user.presses("Pin plan")
+
+    front = isc.pareto(grid, weights=(1, 1, 2))
+    user.opens("Trade-offs", 3)
+    expect(page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
+    user.waits()
+    spots = front.table[["C", "D"]].apply(lambda values: values / values.max()).to_numpy()
+    index = int(KDTree(spots).query(spots, 2)[0][:, 1].argmax())  # the point that is easiest to hit
+    with user.sees_every_plot_change():
+        user.clicks("plan", index)
+        user.sees(chosen := front.plans[index])
+
+    user.opens("Island map", 1)
+    line = chosen.open_branches.iloc[0]
+    bus, island = int(line["from"]), line["to_island"]
+    user.types(".isc-find", str(bus))
+    with user.sees_every_plot_change():
+        user.presses(f"Move to island {island}")
+    islands = [
+        [each for each in buses if each != bus] + [bus] * (own == island) for own, buses in enumerate(chosen.islands, 1)
+    ]
+    user.sees(edited := isc.evaluate(grid, islands, weights=(1, 1, 2)))
+
+    user.opens("Compare", 2)
+    expect(page.locator(".isc-compare tr", has_text="Plan A")).to_contain_text(f"{first.metrics['F']:,.1f}")
+    expect(page.locator(".isc-changes")).to_contain_text("Lines that only Plan A opens")
+    user.opens("Plan", 0)
+    user.presses("Check in AC")
+    expect(page.locator(".isc-plan .isc-plot[data-drawn]")).to_have_count(2)
+
+    saved = user.downloads("Plan", tmp_path)
+    assert isc.load_plan(saved).islands == edited.islands
+    assert "Limits that bind" in user.downloads("Report", tmp_path).read_text()
+    assert user.downloads("Figures", tmp_path).read_bytes().startswith(b"%PDF")
+    assert "mpc.branch" in user.downloads("Case", tmp_path).read_text()
+
+    page.locator(".isc-set-grid select").select_option("case9")
+    user.sees(isc.split(isc.load("case9"), 3, weights=(1, 1, 2)).best)
+    user.uploads(saved)
+    user.sees(edited)
+    expect(page.locator(".isc-set-k .widget-readout")).to_have_text("4")
+    expect(page.locator(".isc-set-lines input")).to_have_value("26-29")
+    expect(user.metric("S_ac")).to_be_visible()
+
+
+def test_a_selection_is_shared_and_the_zoom_is_kept(user, case118):
+    def x_range():
+        return user.plots.first.evaluate("plot => plot.querySelector('.js-plotly-plot')._fullLayout.xaxis.range")
+
+    user.opens("Spectrum", 4)
+    user.clicks("bus", 87, plot=3)
+    user.opens("Island map", 1)
+    expect(user.page.locator(".isc-map .isc-details")).to_contain_text("Bus 87")
+    whole = x_range()
+    user.points_at("bus", 69)
+    user.page.mouse.wheel(0, -400)
+    user.page.wait_for_function(
+        "() => document.querySelector('.isc-map .js-plotly-plot').layout.xaxis.autorange === false"
+    )
+    zoomed = x_range()
+    with user.sees_every_plot_change():
+        user.slides("k", 1)
+        user.sees(isc.split(case118, 5).best)
+    assert x_range() == zoomed != whole
+
+
+def test_mistakes_show_their_cause_and_keep_the_plan(user, tmp_path):
+    cost = user.metric("F").inner_text()
+    # Over the 10 MB at which a websocket message would be dropped.
+    (tmp_path / "bad.m").write_text(VALLEY + "% padding\n" * 1_200_000 + "mpc = scale_load(2, mpc);")
+    user.uploads(tmp_path / "bad.m")
+    expect(user.error).to_contain_text(re.compile("bad.m: line 12000.*savecase"))
+    user.page.get_by_text("Planner constraints").click()
+    user.types(".isc-set-groups", "10, 12; 12, 87")
+    expect(user.error).to_contain_text("Bus 12 is in both group 1 and group 2")
+    expect(user.metric("F")).to_have_text(cost)
+
+
+def test_names_stay_text(user, tmp_path):
+    (tmp_path / "names.m").write_text(VALLEY.replace("North Mill", MARKUP).replace("South Farms", FORMULA))
+    user.uploads(tmp_path / "names.m")
+    user.sees(isc.split(isc.load(tmp_path / "names.m")).best)
+    user.clicks("bus", 3)
+    expect(user.page.locator(".isc-map .isc-details")).to_contain_text(MARKUP)
+    user.points_at("bus", 3)
+    expect(user.page.locator(".hovertext")).to_contain_text(MARKUP)
+    user.uploads(SAMPLES / "valley_islands.csv")
+    user.opens("Plan", 0)
+    expect(user.page.locator(".isc-lines")).to_contain_text(f"3 {MARKUP}23 {FORMULA}")
+    expect(user.page.locator("img[src=x]")).to_have_count(0)
+
+    switching = pd.read_csv(user.downloads("Switching list", tmp_path)).query("to == 23").iloc[0]
+    assert (switching["from_name"], switching["to_name"]) == (MARKUP, f"'{FORMULA}")
+    user.page.goto(user.downloads("Report", tmp_path).as_uri())
+    expect(user.page.locator("body")).to_contain_text(MARKUP)
+    expect(user.page.locator("img[src=x], script")).to_have_count(0)
+
+
+@pytest.mark.parametrize("token", ["", "?token=wrong"])
+@pytest.mark.parametrize("path", ["", "api/kernels", "voila/render/dashboard.ipynb", "voila/files/dashboard.ipynb"])
+def test_without_the_token_there_is_no_page_and_no_data(address, path, token):
+    try:
+        with urllib.request.urlopen(address.partition("?")[0] + path + token) as response:
+            assert "/login" in response.url
+            assert not re.search(r"case118|kernelId\W+\w", response.read().decode())
+    except urllib.error.HTTPError as refusal:
+        assert refusal.code in (403, 404)
+
+
+def test_at_9241_buses_the_controls_answer_and_cancel_works():
+    with served("dashboard", "case9241pegase", "--effort", "0.1") as address, visit(address) as user:
+        user.opens("Island map", 1)
+        user.page.get_by_text("Strategies and refinement").click()
+        user.slides("effort", 7)
+        expect(user.status).to_contain_text("Refining")
+        user.slides("k", 1)
+        expect(user.page.locator('.isc-card[data-metric="lines"]')).to_contain_text("5 islands")
+        user.presses("Cancel")
+        expect(user.status).to_contain_text("Cancelled")
+        user.waits()
+        user.opens("Plan", 0)
+        expect(user.page.locator(".isc-plan")).to_contain_text("The search was cancelled")
+
+
+def test_the_operators_view_has_nothing_that_changes_the_plan(valley, tmp_path):
+    (plan := isc.evaluate(valley, AREAS, ac=True)).save(tmp_path / "plan.json")
+    with served("dashboard", "--plan", tmp_path / "plan.json") as address, visit(address) as user:
+        user.sees(plan)
+        expect(user.page.locator(".isc-lines tbody tr")).to_have_count(3)
+        user.opens("Island map", 1)
+        user.clicks("bus", 4)
+        expect(user.page.locator(".isc-map .isc-details")).to_contain_text("North Wind")
+        buttons = user.page.locator(".isc-page button:visible:not(.modebar-btn)").all_inner_texts()
+        assert buttons == ["Plan", "Switching list", "Report", "Figures", "Case", "Deselect"]
+        expect(user.page.locator(".widget-slider, input[type=file]")).to_have_count(0)
+        assert str(SAMPLES) not in json.dumps(json.loads(user.downloads("Plan", tmp_path).read_text()))
+
+
+def test_the_workbench_in_jupyterlab(case118, tmp_path, monkeypatch):
+    for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"):
+        monkeypatch.setenv(name, str(tmp_path / "jupyter"))
+    with served("lab", tmp_path) as address, visit(address.replace("?", "/tree/dashboard.ipynb?")) as user:
+        expect(user.page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
+        user.page.locator(".jp-Notebook .cm-content").first.click()
+        user.page.keyboard.press("Control+Enter")
+        user.sees(isc.split(case118).best)
+        user.opens("Island map", 1)
+        with user.sees_every_plot_change():
+            user.slides("k", 1)
+            user.sees(isc.split(case118, 5).best)

@@ -1,0 +1,103 @@
+"""Every panel and figure draws alone, on awkward grids too. A fault in drawing lands in `model.error`."""
+
+import threading
+
+import numpy as np
+import pandapower.networks as networks
+import pytest
+
+import isc_core as isc
+import isc_widgets
+from isc_widgets import Model, explore, figures, printing, report_html
+from isc_widgets.layout import positions
+from samples import AREAS, SAMPLES, load_case, matrices
+
+PANELS = (
+    "Controls",
+    "Headline",
+    "MapView",
+    "PlanView",
+    "StrategiesView",
+    "SpectrumView",
+    "TradeOffsView",
+    "CompareView",
+)
+
+
+def in_pieces(folder):
+    (case := matrices())["branch"][[13, 15, 0, 2], 10] = 0
+    return load_case(folder, case)
+
+
+GRIDS = {
+    "in pieces": (in_pieces, {"k": 2}),
+    "hidden buses": (lambda _: networks.example_multivoltage(), {"k": 2, "min_share": 0, "max_share": 1}),
+    "one metric and no refinement": (
+        lambda _: "case39",
+        {"weights": (0, 0, 1), "refine": False, "strategies": ["II", "V"]},
+    ),
+    "large": (lambda _: "case1888rte", {"k": 9, "eci_weight": -1e-4}),
+}
+
+
+def shown_panels(model):
+    panels = [getattr(isc_widgets, name)(model) for name in PANELS]
+    for panel in panels:
+        panel._repr_mimebundle_()
+    return panels
+
+
+@pytest.mark.parametrize("name", GRIDS)
+def test_all_views_of_an_awkward_grid(tmp_path, name):
+    make, settings = GRIDS[name]
+    model = Model(make(tmp_path), effort=0.02, **settings)
+    panels = shown_panels(model)
+    model.check_ac()
+    assert model.wait(120)
+    model.select(model.plan.islands[0][:1])
+    for strategy in model.result.runs:
+        model._publish(_strategy=strategy)
+    for method in panels[-1]._menus[1].options:
+        panels[-1]._menus[1].value = method
+    assert model.error == ""
+    assert printing.figures_pdf(model.plan, model.result, model.front).startswith(b"%PDF")
+    assert f"{len(model.plan.open_branches)}</b>" in report_html(model.plan, model.result)
+
+
+def test_the_views_with_no_plan_at_all():
+    model = Model("case33bw")
+    panels = shown_panels(model)
+    assert "only 1 generator bus" in panels[1]._error.value
+    model.open("case9")
+    assert model.wait(120)
+    assert (model.error, len(model.plan.islands)) == ("", 3)
+
+
+def test_the_map_uses_given_coordinates_and_marks_the_opened_lines(valley):
+    plan = isc.evaluate(isc.load(valley, coordinates=SAMPLES / "valley_coordinates.csv"), AREAS)
+    marks = next(trace for trace in figures.island_map(plan).data if trace.name == "Line to open")
+    assert list(zip(marks.x, marks.y, strict=True)) == [(7, 8.25), (8, 3.5), (2.5, 5)]
+
+
+def test_a_computed_layout_keeps_buses_apart_and_stays_put_when_a_line_trips(case118, stressed118):
+    places = positions(case118)
+    gaps = np.linalg.norm(places[:, None] - places, axis=2)[np.triu_indices(118, 1)]
+    assert gaps.min() > 0.01 * gaps.max()
+    assert (positions(stressed118) == places).all()
+
+
+def test_no_figure_offers_the_cloud_upload(valley):
+    assert '"showSendToCloud": false' in figures.island_map(isc.evaluate(valley, AREAS)).to_html(include_plotlyjs=False)
+
+
+def test_explore_redraws_and_shows_errors(valley):
+    def show(k):
+        return f"{len(isc.split(valley, k).best.islands)} islands"
+
+    _, controls, error, words, _ = explore(show, k=[2, 3, 9]).children
+    for value, widget, expected in ((3, words, "3 islands"), (9, error, "only 6 generator")):
+        changed = threading.Event()
+        widget.observe(lambda _, changed=changed: changed.set(), "value")
+        controls.children[0].value = value
+        assert changed.wait(60)
+        assert expected in widget.value

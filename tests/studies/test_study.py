@@ -1,0 +1,133 @@
+import json
+import shutil
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import isc_core as isc
+from isc_core.studies.summary import fit_regression, shedding_errors
+from samples import ROOT, SAMPLES
+
+SMALL = {"scenarios": 8, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
+OPTIONS = [f"--{name}={value}" for name, value in SMALL.items()]
+REPEATABLE = ("cases", "plans", "islands", "opened")
+
+
+def tables(folder):
+    return {name: (folder / f"{name}.csv").read_text() for name in REPEATABLE}
+
+
+def records(folder):
+    return {path.name: (path.stat().st_mtime_ns, path.read_text()) for path in (folder / "cases").glob("*.json")}
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return isc.load("case39")
+
+
+@pytest.fixture(scope="module")
+def whole(grid, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    return folder, isc.study(grid, folder, workers=1, **SMALL)
+
+
+def test_the_tables_follow_the_protocol_and_agree_with_a_direct_run(whole, grid):
+    folder, study = whole
+    cases, plans = (pd.read_csv(folder / f"{name}.csv") for name in ("cases", "plans"))
+    assert (cases["lines"].str.split().str.len() == 2).all()
+    assert cases["demand"].between(1, 2).all()
+    assert cases["demand"].nunique() == 8
+    state = isc.disturb(
+        grid, lines=cases["lines"][0].split(), generators=[cases["generators"][0]], demand=cases["demand"][0]
+    )
+    direct = isc.split(state, 3, effort=0.1).best.check_ac().metrics
+    final = plans.query("case == 1 and method == 'final'").iloc[0]
+    assert final[["F", "S_ac"]].tolist() == pytest.approx([direct["F"], direct["S_ac"]], abs=0.05)
+    assert study.summaries["strategies"]["win_percent"].sum() == pytest.approx(100)
+    for heading in ("Win rate", "HSC and CSC", "Gains", "against AC", "Times", "most often"):
+        assert heading in (folder / "report.md").read_text()
+
+
+def test_a_killed_study_resumes_to_the_same_tables_and_repeats_nothing(whole, tmp_path):
+    command = [sys.executable, "-m", "isc_widgets", "study", "case39", "-o", tmp_path, "--workers=1", *OPTIONS]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as first:
+        while len(records(tmp_path)) < 2:
+            with pytest.raises(subprocess.TimeoutExpired):
+                first.wait(0.02)
+        first.kill()
+    before = records(tmp_path)
+    assert len(before) < 8
+    subprocess.run(command, check=True, capture_output=True)
+    assert records(tmp_path).items() >= before.items()
+    assert tables(tmp_path) == tables(whole[0])
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_tables(whole, grid, tmp_path):
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        worker, stopped = cluster.workers[0].process.process._process, threading.Event()
+
+        def stop_a_worker(progress):
+            if progress.fraction >= 0.25 and not stopped.is_set():
+                stopped.set()
+                worker.kill()
+
+        isc.study(grid, tmp_path, scheduler=cluster.scheduler_address, progress=stop_a_worker, **SMALL)
+    assert stopped.is_set()
+    assert tables(tmp_path) == tables(whole[0])
+
+
+@pytest.mark.parametrize(("change", "named"), [({"k": 2}, "k"), ({"lines": 1}, "cases"), ({"ac": False}, "ac")])
+def test_a_folder_from_other_settings_is_refused(whole, grid, change, named):
+    with pytest.raises(isc.InputError, match=f"differs in: {named}"):
+        isc.study(grid, whole[0], **SMALL | change)
+
+
+def test_a_folder_with_other_files_is_left_alone(grid, tmp_path):
+    (tmp_path / "report.md").write_text("mine")
+    with pytest.raises(isc.InputError, match="holds other files"):
+        isc.study(grid, tmp_path, **SMALL)
+
+
+def test_a_failed_case_is_recorded_with_its_cause_and_counted(valley, tmp_path):
+    (tmp_path / "cases.csv").write_text(
+        "Name;Lines;Generators;Demand\n=1+1;4-12;;1,1\nblackout;;1 4 11 14 21;1\ntypo;1-24;;\n"
+    )
+    study = isc.study(valley, tmp_path / "study", contingencies=tmp_path / "cases.csv", k=3, workers=1)
+    failures = study.tables["cases"]["failure"].tolist()
+    assert failures[0] == ""
+    assert "only 1 generator" in failures[1]
+    assert "no branch 1-24" in failures[2]
+    assert "3 of 3 cases finished, 2 of them failed" in repr(study)
+    assert pd.read_csv(tmp_path / "study" / "cases.csv")["name"][0] == "'=1+1"
+
+
+def test_a_study_of_format_1_still_opens_and_resumes(valley, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_1", tmp_path / "study")
+    stored = json.loads((folder / "cases" / "000001.json").read_text())
+    assert isc.load_study(folder).tables["plans"].query("case == 1")["F"].tolist() == pytest.approx(
+        [np.nan if plan.get("F") is None else plan["F"] for plan in stored["plans"]], nan_ok=True
+    )
+    resumed = isc.study(valley, folder, contingencies=SAMPLES / "valley_contingencies.csv", k=3, workers=1)
+    assert resumed.tables["cases"]["name"].tolist() == ["North tie out", "Evening peak", "Storm"]
+
+
+def test_the_regression_recovers_known_terms_and_is_judged_on_other_cases():
+    random = np.random.default_rng(0)
+    islands = pd.DataFrame(random.uniform(0, (100, 200, 3000), (400, 3)), columns=["S_maxflow", "reserve_mw", "volume"])
+    islands["S_ac"] = islands.eval("S_maxflow - 0.43 * reserve_mw + 0.02 * volume").clip(lower=0)
+    islands = islands.assign(case=np.arange(400) // 4, S_losses=0.0)
+    assert fit_regression(islands, 0) == pytest.approx((0.43, 0.02), abs=1e-3)
+    errors = shedding_errors(islands, 0).set_index(["half", "model"])
+    assert errors["islands"].tolist() == [200] * 6
+    assert errors["mean_error_mw"]["test", "regression"] < 0.1 < errors["mean_error_mw"]["test", "maxflow"]
+
+
+def test_the_fitted_regression_can_steer_a_search(whole, grid):
+    settings = {"k": 3, "shed": "regression", "regression": whole[1].regression}
+    assert isc.split(grid, **settings).best.metrics["F"] == pytest.approx(isc.optimum(grid, **settings).bound)
