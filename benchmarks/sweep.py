@@ -30,7 +30,11 @@ if isfield(mpc, 'dcline')
   end
 end
 solved = runpf(mpc, mpoption('verbose', 0, 'out.all', 0, 'exp.use_legacy_core', 1, 'pf.nr.max_it', 30));
-flows = [solved.success; mean(abs(solved.branch(:, [14, 16])), 2)];
+numbered = ext2int(mpc); [~, at_from, at_to] = makeYbus(numbered.baseMVA, numbered.bus, numbered.branch);
+voltage = numbered.bus(:, 8) .* exp(1j * pi / 180 * numbered.bus(:, 9));
+ends = voltage(numbered.branch(:, 1:2)) .* conj([at_from * voltage, at_to * voltage]) * mpc.baseMVA;
+stored = zeros(rows(mpc.branch), 1); stored(numbered.order.branch.status.on) = mean(abs(real(ends)), 2);
+flows = [solved.success, 1; mean(abs(solved.branch(:, [14, 16])), 2), stored];
 save('-ascii', '-double', 'flows.txt', 'flows');
 """
 
@@ -46,28 +50,29 @@ def bus_count(path: Path) -> int:
     return len(re.findall(r"^\s*\d", rows.group(1), re.MULTILINE)) if rows else 0
 
 
-def matpower_flows(path: Path) -> np.ndarray | None:
+def matpower_flows(path: Path) -> np.ndarray:
+    """Two columns: by MATPOWER's power flow (NaN if it does not converge), and at the file's own voltages."""
     with tempfile.TemporaryDirectory() as folder:
         script = SCRIPT.format(home=builtin_cases()["case9"].parents[1], case=path)
         subprocess.run(["octave-cli", "--no-init-file", "--eval", script], cwd=folder, check=True, capture_output=True)
-        converged, *flows = np.loadtxt(Path(folder, "flows.txt"))
-    return np.array(flows) if converged else None
+        flows = np.loadtxt(Path(folder, "flows.txt"))
+    return np.where(flows[0] == 1, flows[1:], np.nan)
 
 
-def check(path: Path) -> tuple[str, str, float]:
-    """What became of the case, how its state was found, and the largest difference in MW."""
-    theirs = matpower_flows(path)
+def check(path: Path) -> tuple[str, str, float, float]:
+    """What became of the case, how its state was found, and the largest differences in MW."""
     try:
         grid = isc.load(path)
     except isc.InputError as refusal:
-        return f"not loaded: {refusal}", "", np.nan if theirs is None else np.inf
+        return f"not loaded: {refusal}", "none", np.inf, np.inf
     network, notes = Network(grid, np.flatnonzero(grid.buses["piece"] >= 0)), " ".join(grid.notes)
     state = "redispatched" if "load shedding" in notes else "power flow" if "was run" in notes else "as stored"
-    gap = np.nan if theirs is None else np.abs(network.flows - theirs[network.branch.rows]).max()
+    solved, stored = np.abs(network.flows[:, None] - matpower_flows(path)[network.branch.rows]).max(axis=0)
     try:
-        return "split" if isc.split(grid, 2).best.valid else "INVALID", state, gap
+        outcome = "split" if isc.split(grid, 2).best.valid else "INVALID"
     except isc.IscError as refusal:
-        return f"refused: {refusal}".replace(grid.name, "the grid"), state, gap
+        outcome = f"refused: {refusal}"
+    return outcome, state, stored if state == "as stored" else solved, solved
 
 
 if __name__ == "__main__":
@@ -76,16 +81,12 @@ if __name__ == "__main__":
     cases, counts = files(), {library: Counter[str]() for library in MOST_BUSES}
     with ProcessPoolExecutor() as pool:
         outcomes = pool.map(check, [path for _, path in cases])
-        for (library, path), (outcome, state, gap) in zip(cases, outcomes, strict=True):
-            flows = (
-                "MATPOWER does not converge"
-                if np.isnan(gap)
-                else "flows agree"
-                if gap <= TOLERANCE_MW
-                else "flows differ"
-            )
-            counts[library].update(["cases", outcome.partition(":")[0], f"state: {state or 'none'}", flows])
-            if outcome != "split" or flows == "flows differ":
-                print(f"{path.stem}: {outcome} ({state}; {flows}, {gap:.4f} MW)", flush=True)
+        for (library, path), (outcome, state, gap, resolved) in zip(cases, outcomes, strict=True):
+            flows = "agree" if gap <= TOLERANCE_MW else "not compared: MATPOWER diverges" if np.isnan(gap) else "DIFFER"
+            counts[library].update(["cases", outcome.partition(":")[0], f"state: {state}", f"flows {flows}"])
+            if outcome != "split" or flows == "DIFFER":
+                print(f"{path.stem}: {outcome} Flows {flows}.", flush=True)
+            if state == "as stored" and resolved > TOLERANCE_MW:
+                print(f"{path.stem}: kept as stored; solving it again moves a flow by {resolved:.2f} MW.", flush=True)
     names = sorted({name for own in counts.values() for name in own})
     print_table(("", *counts), [(name, *(own[name] for own in counts.values())) for name in names])

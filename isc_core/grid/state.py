@@ -12,7 +12,7 @@ from .model import DEAD, MAIN_PIECE, REFERENCE, Grid
 from .network import Network
 from .powerflow import OperatingPoint, power_flow
 
-BALANCED_MVA = 0.1
+BALANCED_MVA, BALANCED_SHARE = 0.1, 1e-3
 
 
 def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
@@ -27,7 +27,7 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
         if piece == DEAD:
             continue
         network = Network(grid, rows)
-        if not redispatch and np.abs(network.mismatch(network.voltage)).max() < BALANCED_MVA:
+        if not redispatch and _is_balanced(network):
             continue
         where = "" if piece == MAIN_PIECE else f" of the island around bus {network.bus.number[0]}"
         try:
@@ -45,6 +45,12 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
         generators.loc[network.gen.rows, "qg"] = point.qg
         generators.loc[network.gen.rows, "vset"] = np.abs(point.voltage)[network.sites]
     return replace(grid, buses=buses, generators=generators, notes=tuple(dict.fromkeys(notes)))
+
+
+def _is_balanced(network: Network) -> bool:
+    """In all as well as at each bus: on a feeder, even flat voltages leave every mismatch under 0.1 MVA."""
+    mismatch = np.abs(network.mismatch(network.voltage))
+    return mismatch.max() < BALANCED_MVA and mismatch.sum() < BALANCED_SHARE * np.abs(network.injection()).sum() + 1e-6
 
 
 def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> tuple[OperatingPoint, str]:

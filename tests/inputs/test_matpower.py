@@ -155,6 +155,13 @@ def test_balanced_voltages_are_kept_and_a_hopeless_power_flow_is_redispatched(tm
     assert re.search(r"does not converge.*optimal load shedding: [\d,.]+ MW shed", load_case(tmp_path, case).notes[0])
 
 
+def test_a_feeders_flat_voltages_are_not_taken_for_a_solution(tmp_path):
+    case = matrices()
+    case["bus"][:, 2:6] /= 10_000
+    case["gen"][:, 1], case["gen"][:, 5], case["branch"][:, [4, 8]] = 0, 1, 0
+    assert flows(load_case(tmp_path, case)) == pytest.approx(pypower_flows(case), abs=1e-6)
+
+
 @pytest.mark.parametrize("name", ["mpc", "results"])
 def test_a_mat_files_struct_is_found_by_its_fields(tmp_path, name):
     savemat(tmp_path / "case.mat", {name: matrices(), "other": [1, 2]}, do_compression=True)
