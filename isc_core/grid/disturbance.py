@@ -16,6 +16,8 @@ from .model import BranchName, Grid, branch_name, whole_number
 from .network import main_network
 from .state import settle
 
+DISTURBANCE = "Disturbance:"
+
 
 def disturb(
     grid: Grid,
@@ -56,7 +58,7 @@ def disturb(
         generators=units,
         branches=branches,
         load_mw=grid.load_mw * demand,
-        notes=(*grid.notes, f"Disturbance: {'; '.join(events)}."),
+        notes=(*grid.notes, f"{DISTURBANCE} {'; '.join(events)}."),
         disturbances=(*grid.disturbances, record),
     )
     return settle(disturbed, Monitor(progress, cancel), redispatch=True)

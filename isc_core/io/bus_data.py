@@ -1,6 +1,7 @@
 """Tables that add to a grid: inertia, coordinates, groups and islands."""
 
 import os
+import unicodedata
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -89,7 +90,8 @@ def read_bus_sets(source: Any, kind: str) -> list[list[int]]:
     sets: dict[str, list[int]] = {}
     with read_table(source, BUS | set_headers(kind)) as table:
         for bus, label in zip(_bus_numbers(table), table.texts(kind), strict=True):
-            if label:
+            # "North" and "north." are one group, whoever typed them.
+            if label := " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip("."):
                 whole, _, decimals = label.replace(",", ".").partition(".")
                 sets.setdefault(whole if whole.isdecimal() and not decimals.strip("0") else label, []).append(bus)
         if not sets:

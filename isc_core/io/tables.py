@@ -18,6 +18,8 @@ from ..limits import MAX_ROWS, check_count
 from .files import decode, open_workbook, parsed_by, reading
 
 HEADER_WITHIN, WIDEST = 50, 200
+# A row that starts with # is a comment, unless that is a spreadsheet's error value such as #N/A or #DIV/0!.
+COMMENT = re.compile(r"#(?![^\s#]+[!?]$|[A-ZÄÖÜ/.]{2,6}$|#+$)")
 # Column: the headers that mean it, in lower case and without spaces, punctuation or a unit in brackets.
 Headers = dict[str, Sequence[str]]
 
@@ -147,7 +149,7 @@ def _below(
         raise InputError(f"more than one column could be {repeated[0]}. Keep one.")
     table = Table({column: [] for column, found in places.items() if found}, [], delimiter)
     for number, row in numbered:
-        if row == header or all(cell == "" for cell in row) or str(row[0]).startswith("#"):
+        if row == header or all(cell == "" for cell in row) or COMMENT.match(str(row[0])):
             continue
         if any(cell != "" for cell in row[len(header) :]):
             raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")

@@ -62,6 +62,8 @@ def test_a_table_reads_the_same_however_it_was_saved(valley, tmp_path, kind, for
         ("bus,H\n1,8\n11,heavy\n", "row 3: H is 'heavy'"),
         ("bus,H\n1,8,5\n", "row 2 has more cells"),
         ("bus,H\n1,1e308\n", "row 2: H is 1e"),
+        ("bus,H\n# a comment\n1,8\n#REF!,3\n", "row 4: bus is '#REF!'"),
+        ("bus,H\n1,8\n#N/A,3\n", "row 3: bus is '#N/A'"),
         ("bus,H\n1,-8\n", "row 2: H is -8"),
         ('bus,H\n1,"1,234"\n', "decimal mark or a thousands separator"),
         ("bus,mass\n1,8\n", "columns bus and H"),
@@ -71,6 +73,10 @@ def test_a_faulty_table_is_refused_with_its_place(valley, tmp_path, text, cause)
     (tmp_path / "h.csv").write_text(text)
     with pytest.raises(isc.InputError, match=f"h.csv: .*{cause}"):
         isc.load(valley, inertia=tmp_path / "h.csv")
+
+
+def test_a_group_is_one_however_its_name_is_typed():
+    assert isc.read_groups({1: "Süd Ost", 2: "su\u0308d  ost.", 3: "Nord"}) == [[1, 2], [3]]
 
 
 def test_the_built_in_inertia_tables(case39):

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from isc_core import AcCheck, Plan, Result
+from isc_core.grid.disturbance import DISTURBANCE
 from isc_core.io.plan_file import OTHER_STATE
 from isc_core.io.tables import csv_text
 
@@ -26,7 +27,7 @@ def number(value: Any, digits: int = 1) -> str:
     """Small values keep three significant digits, since a feeder's megawatts are small."""
     if pd.isna(value):
         return ""
-    return f"{value:.3g}" if digits and 1e-4 < abs(value) < 1 else f"{value:z,.{digits}f}"
+    return f"{value:.3g}" if digits and 1e-3 < abs(value) < 1 else f"{value:z,.{digits}f}"
 
 
 def metric_text(plan: Plan, name: str) -> str:
@@ -157,6 +158,12 @@ def notes(plan: Plan) -> list[str]:
     return [plan._shed_label, *plan.grid.notes, *plan.notes]
 
 
+def state_line(plan: Plan) -> str:
+    """The state of the grid that the plan is for."""
+    events = [note for note in plan.grid.notes if note.startswith(DISTURBANCE)]
+    return " ".join(events) or "No disturbance."
+
+
 def faults(plan: Plan) -> list[str]:
     """What a reader must not overlook."""
     invalid = ["Not a valid plan.", *plan.violations] if plan.violations else []
@@ -168,7 +175,7 @@ def faults(plan: Plan) -> list[str]:
 
 
 def is_numeric(column: pd.Series) -> bool:
-    is_label = str(column.name).endswith(("bus", "Bus", "Island", "At", "Name"))
+    is_label = str(column.name).endswith(("bus", "Bus", "Island", "Generator", "At", "Name"))
     return not is_label and bool(
         column.astype(str).str.fullmatch(rf"[-\d.,%e|: ]*|{UNSOLVED}|no ratings|[\d.]+ to [\d.]+").all()
     )
@@ -210,7 +217,7 @@ def settings_line(plan: Plan) -> str:
         "weights {:g}, {:g}, {:g}".format(*settings.weights),
         f"shares {least:.1%} to {most:.1%}",
         f"ramp {settings.ramp:.1%}",
-        *(f"{count} {what}" for count, what in constraints if count),
+        *(f"{what}: {count}" for count, what in constraints if count),
     ]
     return "; ".join(parts)
 

@@ -78,7 +78,7 @@ class OperatorView(_Page):
         plan = plan if isinstance(plan, isc.Plan) else isc.load_plan(plan)
         super().__init__(model := Model(plan), "isc-page isc-operator")
         title = html("isc-title", escape(f"Islanding plan for {plan.grid.name}"))
-        header = [title, html("isc-status", muted(f"Read-only. {tables.settings_line(plan)}"))]
+        header = [title, html("isc-status", muted(f"Read-only. {tables.state_line(plan)}"))]
         views = {"Plan": PlanView(model, editable=False), "Island map": MapView(model, editable=False)}
         self._assemble(header, [], dict(views))
 

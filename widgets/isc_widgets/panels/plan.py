@@ -20,10 +20,9 @@ class PlanView(View):
         self._check = classed(self._button("Check in AC", model.check_ac), "mod-primary")
         self._voltages, self._loadings = Plot(height="200px"), Plot(height="200px")
         self._charts = box("isc-halves", self._voltages, self._loadings)
-        right = (self._islands, self._ac, self._check, self._charts, self._ac_details, self._notes)
-        self._lay_out(
-            box("isc-column isc-scrolls isc-lines", self._lines), box("isc-column isc-scrolls isc-wide", *right)
-        )
+        left = (classed(self._lines, "isc-scrolls isc-lines"), classed(self._notes, "isc-scrolls isc-remarks"))
+        right = (self._islands, self._ac, self._check, self._charts, self._ac_details)
+        self._lay_out(box("isc-column isc-narrow", *left), box("isc-column isc-scrolls isc-wide", *right))
 
     def _inputs(self) -> tuple[Any, ...]:
         return self.model.plan, tuple(self.model._stages), self.model.stale
@@ -35,9 +34,10 @@ class PlanView(View):
         self._check.disabled = self.model.stale or bool({"plan", "ac"} & set(self.model._stages))
         if plan is None:
             return
-        self._lines.value = "<h3>Lines to open</h3>" + tables.html_table(tables.switching_list(plan), most=None)
+        lines = tables.switching_list(plan)
+        self._lines.value = f"<h3>Lines to open ({len(lines)})</h3>" + tables.html_table(lines, most=None)
         self._islands.value = "<h3>Islands</h3>" + tables.html_table(tables.island_list(plan), colours)
-        self._notes.value = "<h3>Notes</h3>" + tables.html_list(tables.notes(plan))
+        self._notes.value = "<h3>Notes</h3>" + tables.html_list([f"{tables.settings_line(plan)}.", *tables.notes(plan)])
         if plan.ac is None:
             words = UNCHECKED if self._editable else "This plan has not been checked in AC; S is only an estimate."
             self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(words), ""
