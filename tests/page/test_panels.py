@@ -41,10 +41,7 @@ GRIDS = {
 
 
 def shown_panels(model):
-    panels = [getattr(isc_widgets, name)(model) for name in PANELS]
-    for panel in panels:
-        panel._repr_mimebundle_()
-    return panels
+    return [getattr(isc_widgets, name)(model) for name in PANELS]
 
 
 @pytest.mark.parametrize("name", GRIDS)

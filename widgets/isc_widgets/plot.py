@@ -66,6 +66,9 @@ class Figure(go.Figure):
 
         display(Plot(self))
 
+    def show(self, *arguments: Any, **keywords: Any) -> None:
+        super().show(*arguments, **{"config": CONFIG} | keywords)
+
     def to_html(self, *arguments: Any, **keywords: Any) -> str:
         return str(super().to_html(*arguments, **({} if arguments else {"config": CONFIG}) | keywords))
 

@@ -2,6 +2,8 @@
 
 import os
 import pickle
+from collections.abc import Callable
+from functools import partial
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -25,22 +27,25 @@ from .panels.trade_offs import TradeOffsView
 from .serving import PAGE_VARIABLE
 from .state.model import Model
 
+Views = dict[str, Callable[[Model], Panel]]
+
 
 class _Page(Panel):
-    def _assemble(self, header: list[widgets.Widget], side: list[Panel], views: dict[str, Panel]) -> None:
-        headline, tabs = Headline(self.model), widgets.Tab(list(views.values()), titles=tuple(views))
+    def _assemble(self, header: list[widgets.Widget], side: list[Panel], makers: Views) -> None:
+        self.model._draws_lazily = True
+        views = [make(self.model) for make in makers.values()]
+        self.model._draws_lazily = False
+        tabs = widgets.Tab(views, titles=tuple(makers))
         downloads = box("isc-downloads", html("isc-label", "Download"), *download_buttons(self.model))
-        self._lay_out(box("isc-header", *header, downloads), box("isc-body", *side, box("isc-main", headline, tabs)))
+        main = box("isc-main", Headline(self.model), tabs)
+        self._lay_out(box("isc-header", *header, downloads), box("isc-body", *side, main))
 
         def open_tab(_: object = None) -> None:
-            for index, view in enumerate(views.values()):
+            for index, view in enumerate(views):
                 view._set_seen(index == tabs.selected_index)
 
         tabs.observe(open_tab, "selected_index")
         open_tab()
-        for panel in (*header, *side, headline):
-            if isinstance(panel, Panel):
-                panel._set_seen(True)
 
     def _inputs(self) -> tuple[Any, ...]:
         return ()
@@ -59,16 +64,16 @@ class Workbench(_Page):
         if not is_compiled():
             print(f"{COMPILING}.")
         super().__init__(model := Model(case, **settings), "isc-page")
-        views = {
-            "Island map": MapView(model),
-            "Plan": PlanView(model),
-            "Strategies": StrategiesView(model),
-            "Spectrum": SpectrumView(model),
-            "Trade-offs": TradeOffsView(model),
-            "Compare": CompareView(model),
+        views: Views = {
+            "Island map": MapView,
+            "Plan": PlanView,
+            "Strategies": StrategiesView,
+            "Spectrum": SpectrumView,
+            "Trade-offs": TradeOffsView,
+            "Compare": CompareView,
         }
         pin = classed(self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin")
-        self._assemble([html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], dict(views))
+        self._assemble([html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], views)
 
 
 class OperatorView(_Page):
@@ -76,11 +81,11 @@ class OperatorView(_Page):
 
     def __init__(self, plan: isc.Plan | str | os.PathLike[str]) -> None:
         plan = plan if isinstance(plan, isc.Plan) else isc.load_plan(plan)
-        super().__init__(model := Model(plan), "isc-page isc-operator")
+        super().__init__(Model(plan), "isc-page isc-operator")
         title = html("isc-title", escape(f"Islanding plan for {plan.grid.name}"))
         header = [title, html("isc-status", muted(f"Read-only. {tables.state_line(plan)}"))]
-        views = {"Plan": PlanView(model, editable=False), "Island map": MapView(model, editable=False)}
-        self._assemble(header, [], dict(views))
+        views: Views = {"Plan": partial(PlanView, editable=False), "Island map": partial(MapView, editable=False)}
+        self._assemble(header, [], views)
 
 
 def dashboard_page() -> Workbench | OperatorView:

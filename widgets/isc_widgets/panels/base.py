@@ -47,7 +47,7 @@ def set_class(widget: widgets.DOMWidget, name: str, on: object) -> None:
 
 
 class Panel(widgets.Box):
-    """Subclasses build their widgets, call `_lay_out`, and define `_inputs` and `_draw`."""
+    """Subclasses build their widgets, call `_lay_out` last, and define `_inputs` and `_draw`."""
 
     def __init__(self, model: Model, kind: str) -> None:
         super().__init__()
@@ -59,10 +59,7 @@ class Panel(widgets.Box):
 
     def _lay_out(self, *children: widgets.Widget) -> None:
         self.children = (style_sheet(), *children)
-
-    def _repr_mimebundle_(self, **keywords: Any) -> Any:
-        self._set_seen(True)
-        return super()._repr_mimebundle_(**keywords)
+        self._set_seen(not self.model._draws_lazily)
 
     def _set_seen(self, seen: bool) -> None:
         self._seen = seen

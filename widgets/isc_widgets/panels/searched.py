@@ -21,6 +21,9 @@ class ResultView(View):
         run = self._button("Run the strategies", lambda: model._ask(model._request, keep_plan=True), "The plan stays")
         self._missing = box("isc-empty", html(value=muted(NOT_SEARCHED)), run)
         self._content = box("isc-column isc-wide")
+
+    def _fill(self, *children: widgets.Widget) -> None:
+        self._content.children = children
         self._lay_out(self._missing, self._content)
 
     def _choose(self, strategy: str) -> None:

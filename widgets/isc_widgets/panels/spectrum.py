@@ -27,7 +27,7 @@ class SpectrumView(ResultView):
         self._shape = self._on_change(widgets.Dropdown(options=[("Sphere", True), ("Circle", False)]), lambda _: None)
         self._clear = self._button("Deselect", lambda: model.select([]))
         toolbar = box("isc-toolbar", self._menu, self._shape, html("isc-details", muted(HINT)), self._clear)
-        self._content.children = (toolbar, box("isc-quarters", *self._plots))
+        self._fill(toolbar, box("isc-quarters", *self._plots))
 
     def _pick(self, kind: str, keys: list[int]) -> None:
         result = self.model.result

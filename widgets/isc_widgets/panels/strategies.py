@@ -18,7 +18,7 @@ class StrategiesView(ResultView):
         self._use = self._button("Use its plan", self._use_plan, "Show this strategy's plan, unrefined, in every view")
         self._bars.on_pick(lambda _, keys: self._act(lambda: self._pick(keys[0])))
         toolbar = box("isc-toolbar", self._menu, self._use, self._gain)
-        self._content.children = (box("isc-overview", self._bars, self._table), toolbar, self._steps)
+        self._fill(box("isc-overview", self._bars, self._table), toolbar, self._steps)
 
     def _pick(self, index: int) -> None:
         if self.model.result and index < len(self.model.result.runs):

@@ -40,6 +40,7 @@ class Model(Activity):
         self._pins: dict[str, Answer] = {}
         self._undos: list[Answer] = []
         self._strategy = "II"
+        self._draws_lazily = False  # while a page builds its tabs, whose panels wait to be opened
         self._opening: Callable[[Run], Opened] | None = None
         self._state: tuple[Request, Grid] | None = None  # the last disturbed grid
         self._result_request: Request | None = None
