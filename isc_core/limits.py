@@ -4,6 +4,7 @@ from .errors import InputError
 
 MAX_BUSES = 100_000
 MAX_ROWS = 500_000  # of any other table: branches, generators, loads
+MAX_LINES = 5_000_000
 MAX_CELLS = 20_000_000
 MAX_FILE_BYTES = 200_000_000
 MAX_MACHINE_BUSES = 12_000  # the Kron reduction takes one solve for each

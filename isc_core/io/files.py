@@ -14,7 +14,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError
-from ..limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS, check_count
+from ..limits import MAX_CELLS, MAX_FILE_BYTES, MAX_LINES, MAX_ROWS, check_count
 
 PathLike = str | os.PathLike[str]
 
@@ -77,7 +77,9 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("it is not a text file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n"), notes
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_count(text.count("\n"), MAX_LINES, "lines")
+    return text, notes
 
 
 def parse_json(text: str) -> Any:

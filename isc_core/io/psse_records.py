@@ -46,7 +46,6 @@ class Line(NamedTuple):
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """All lines but PSS/E's own column headings."""
-    check_count(text.count("\n"), 10 * MAX_ROWS, "lines")
     for number, found in enumerate(re.finditer(r"^.*", text, re.MULTILINE), 1):
         if not (line := found.group()).lstrip().startswith("@!"):
             yield number, line

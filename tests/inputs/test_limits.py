@@ -62,6 +62,7 @@ FILES = {
         "100,000 buses",
     ),
     "buses.raw": (text(lambda: "0, 100, 33\n\n\n" + "".join(f"{bus}, 'a'\n" for bus in BUSES)), "100,000 buses"),
+    "comments.m": (text(lambda: "%\n" * 20_000_000), "5,000,000 lines"),
     "range.m": (text(lambda: VALLEY + "mpc.bus(1:1e10, 3) = 0;"), "limit|cannot be applied"),
     "values.json": (text(lambda: "[" + "[]," * 30_000_000 + "[]]"), "limit"),
     "nested.json": (text(lambda: "[" * 100_000), "damaged"),
@@ -69,7 +70,8 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_the_refusal_states_the_limit(tmp_path, name):
+def test_the_refusal_states_the_limit(tmp_path, monkeypatch, name):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # each of its threads reserves address space
     write, limit = FILES[name]
     with open(tmp_path / name, "wb") as file:
         write(file)
