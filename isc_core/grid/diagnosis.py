@@ -36,7 +36,7 @@ def likely_cause(network: Network, outcome: Outcome) -> str:
             if lacking.imag[worst] > 0
             else "more reactive power than can be absorbed, so the voltage rises past its limit"
         )
-        return f"Likely cause: {trouble} near bus {bus.number[worst]} ({reactive.sum():,.1f} Mvar in all)."
+        return f"Likely cause: {trouble} near bus {bus.number[worst]} ({reactive.sum():,.2f} Mvar in all)."
     worst = np.argmax(real)
     trouble = "cannot be supplied" if lacking.real[worst] > 0 else "cannot be taken up"
     return f"Likely cause: {real.sum():,.1f} MW near bus {bus.number[worst]} {trouble} within the limits."
