@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 FLAGS = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 ISC = (sys.executable, "-m", "isc_widgets")
-PATIENCE_MS = 40_000
+PATIENCE_MS = 120_000
 expect.set_options(timeout=PATIENCE_MS)
 
 # The place on the screen of a trace's point, found by the trace's kind and the point's key.

@@ -27,7 +27,7 @@ def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) ->
         inputs[name] = widget = widgets.interactive.widget_from_abbrev(control)
         widget.description = widget.description or name.replace("_", " ")
         if isinstance(widget, widgets.FloatSlider) and widget is not control:
-            widget.readout_format = ".3~f"
+            widget.readout_format = ".3f" if widget.step < 0.01 else ".2f"
         widget.style.description_width = "initial"
     words, error, charts, lane = html(), html(), box("isc-halves isc-fixed"), Lane()
 

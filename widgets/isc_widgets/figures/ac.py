@@ -39,7 +39,8 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
             "hovertemplate": "Bus %{customdata:d}: %{y:.3f} p.u.",
         }
     )
-    span = [buses["vm"].min() - 0.03, buses["vm"].max() + 0.03]
+    # The extreme buses' own limits are in view, or they would seem to break their neighbours'.
+    span = [buses.loc[buses["vm"].idxmin(), "vmin"] - 0.02, buses.loc[buses["vm"].idxmax(), "vmax"] + 0.02]
     return figure(traces, "Bus voltages (p.u.) and limits", xaxis=HIDDEN, yaxis={"range": span}, dragmode=False)
 
 

@@ -96,7 +96,7 @@ def embedding(
     for trace in traces:
         trace["type"] = "scatter3d" if axes == 3 else scatter_type(len(places))
 
-    shown = f"eigenvectors 1 to {axes}" + f" of {count}" * (count > axes)
+    shown = f"{axes} eigenvectors" + f" of {count}" * (count > axes)
     layout: dict[str, Any] = {"xaxis": HIDDEN, "yaxis": HIDDEN | {"scaleanchor": "x"}, "dragmode": "select"}
     if axes == 3:
         facing = places.mean(axis=0) / max(float(np.linalg.norm(places.mean(axis=0))), 1e-9)
@@ -104,7 +104,7 @@ def embedding(
         scene = {f"{axis}axis": HIDDEN | {"range": [-1.02, 1.02], "showspikes": False} for axis in "xyz"}
         layout = {"scene": scene | {"aspectmode": "cube", "camera": {"eye": eye}}}
     return figure(
-        traces, f"Embedding on the {'sphere' if axes == 3 else 'circle'}, {shown}", **layout,
+        traces, f"Embedding by {shown}", **layout,
         uirevision=f"{result.best.grid._fingerprint} {strategy} {axes}", margin={"t": 24, "b": 2},
     )  # fmt: skip
 
