@@ -65,7 +65,8 @@ def git_url(repository, tmp_path_factory):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_split_and_dashboard(request, source, case39, tmp_path):
+def test_split_and_dashboard(request, source, case39, tmp_path, monkeypatch):
+    monkeypatch.setenv("JUPYTER_PATH", str(Path(sys.prefix, "share", "jupyter")))  # the borrowed libraries' pages
     command, expected = request.getfixturevalue(source) / "isc", isc.split(case39).best
     printed = run(command, "split", "case39", "--inertia", "case39", "--json", cwd=tmp_path)
     assert json.loads(printed)["metrics"] == pytest.approx(expected.metrics)

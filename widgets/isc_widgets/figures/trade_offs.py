@@ -9,7 +9,7 @@ from isc_core import Front, Plan
 from ..colours import ALERT, INK, MUTED
 from ..plot import Figure
 from ..tables import METRICS
-from .style import HIDDEN, Trace, figure, points
+from .style import HIDDEN, Trace, figure, paths, points
 
 # Paul Tol's light colours, so that a plan is not taken for an island.
 PLAN_COLOURS = ("#77AADD", "#EE8866", "#44BB99", "#EEDD88", "#FFAABB", "#99DDFF", "#BBCC33", "#AA99CC", "#AAAA00")
@@ -131,8 +131,8 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     )  # fmt: skip
 
 
-def weight_triangle(front: Front, weights: tuple[float, float, float] | None = None) -> Figure:
-    """Every mix of weights, coloured by the plan that wins there."""
+def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
+    """Every mix of weights, coloured by the plan that wins there. Marks the weights and the region of `current`."""
     values = _values(front.plans)
     regions = _regions(values)
     traces = [
@@ -149,7 +149,9 @@ def weight_triangle(front: Front, weights: tuple[float, float, float] | None = N
     traces.append(
         points(mixes @ CORNERS) | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover}
     )
-    if weights is not None and any(weights):
+    if current is not None and any(weights := current.settings.weights):
+        own = [polygon for index, polygon in regions.items() if np.allclose(values[index], _values([current])[0])]
+        traces += [paths(np.vstack([polygon, polygon[:1]])[None] @ CORNERS, ALERT, 2) for polygon in own]
         marker = {"size": 13, "symbol": "diamond-open", "color": ALERT, "line": {"width": 2}}
         traces.append(points(np.array([weights]) / sum(weights) @ CORNERS) | {"marker": marker})
     labels = [

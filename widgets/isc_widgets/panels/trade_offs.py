@@ -45,5 +45,5 @@ class TradeOffsView(View):
             return
         self._words.value = muted(f"{front!r} Click a point or a region to load its plan.")
         self._pairs.show(figures.pareto_pairs(front, plan))
-        self._triangle.show(figures.weight_triangle(front, plan.settings.weights))
+        self._triangle.show(figures.weight_triangle(front, plan))
         self._cube.show(figures.pareto_3d(front, plan))
