@@ -101,6 +101,14 @@ def test_a_result_never_replaces_an_input(run, tmp_path):
     assert (tmp_path / "mine.m").read_text() == VALLEY
 
 
+@pytest.mark.parametrize("command", ["split", "pareto"])
+def test_the_file_is_written_even_if_nobody_reads_the_output(tmp_path, command):
+    line = [sys.executable, "-m", "isc_widgets", command, "case9", "-k", "2", "-o", tmp_path / "out.json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert "islands" in (tmp_path / "out.json").read_text()
+
+
 def test_lessons_are_copied_without_overwriting(tmp_path):
     (tmp_path / "dashboard.ipynb").write_text("mine")
     assert "1_quick_start.ipynb" in copy_lessons(tmp_path)

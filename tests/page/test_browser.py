@@ -76,7 +76,7 @@ def test_a_planners_whole_job(user, tmp_path):
 
     user.opens("Island map", 1)
     line = chosen.open_branches.iloc[0]
-    bus, island = int(line["from"]), line["to_island"]
+    bus, island = int(line["from"]), int(line["to_island"])
     user.types(".isc-find", str(bus))
     with user.sees_every_plot_change():
         user.presses(f"Move to island {island}")

@@ -59,10 +59,17 @@ def _check_outputs(options: Namespace) -> None:
 
 
 def _deliver(options: Namespace, plan: isc.Plan, result: isc.Result | None = None, **more: Any) -> None:
-    if options.json:
-        print_json(plan.to_dict() | plain(more))
-    else:
-        print_plan(plan, result)
+    # Neither a closed pipe nor a full disk may cost the user the other copy of the result.
+    try:
+        if options.json:
+            print_json(plan.to_dict() | plain(more))
+        else:
+            print_plan(plan, result)
+    finally:
+        _write_files(options, plan, result)
+
+
+def _write_files(options: Namespace, plan: isc.Plan, result: isc.Result | None) -> None:
     if options.output:
         plan.save(options.output)
     if options.csv:
@@ -129,14 +136,16 @@ def pareto(options: Namespace) -> None:
     settings = _settings(options)
     with progress_shown() as progress:
         front = isc.pareto(_grid(options, progress), progress=progress, **settings)
-    if options.json:
-        print_json(front.to_dict())
-    else:
-        shown = front.table.rename(columns=tables.METRICS | {"lines": "Lines to open"})
-        print_table(f"{len(front.plans)} plans, none beaten on all of C, D and S", shown, most=None)
-        print_lines([*front.notes, front.plans[0]._shed_label, *front.plans[0].grid.notes], "Note: ")
-    if options.output:
-        write_whole(options.output, json.dumps(front.to_dict()) + "\n")
+    try:
+        if options.json:
+            print_json(front.to_dict())
+        else:
+            shown = front.table.rename(columns=tables.METRICS | {"lines": "Lines to open"})
+            print_table(f"{len(front.plans)} plans, none beaten on all of C, D and S", shown, most=None)
+            print_lines([*front.notes, front.plans[0]._shed_label, *front.plans[0].grid.notes], "Note: ")
+    finally:
+        if options.output:
+            write_whole(options.output, json.dumps(front.to_dict()) + "\n")
 
 
 def study(options: Namespace) -> int:
