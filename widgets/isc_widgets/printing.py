@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,7 +16,7 @@ from isc_core.spectral.embedding import on_sphere
 
 from .colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
 from .figures.spectra import spectrum_of
-from .scenes import LABELLED_UP_TO, MapScene, island_of_points, top_of_tree
+from .scenes import LABELLED_UP_TO, SIDES, MapScene, island_of_points, top_of_tree
 from .tables import METRICS
 
 __all__ = ["ac_check", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
@@ -67,10 +68,11 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
         zorder=4,
     )
     if len(scene.places) <= LABELLED_UP_TO:
-        for bus, place in zip(plan.grid.buses["number"][scene.shown], scene.places[scene.shown], strict=True):
-            axes.annotate(
-                str(bus), place, xytext=(3, 4), textcoords="offset points", size=max(6, scene.mark * 0.55), color=MUTED
-            )
+        text: dict[str, Any] = {"size": max(6, scene.mark * 0.55), "color": MUTED, "ha": "center", "va": "center"}
+        shifts = 0.8 * scene.mark * np.array([SIDES[side] for side in scene.label_sides()])
+        for row in np.flatnonzero(scene.shown):
+            number = str(plan.grid.buses["number"][row])
+            axes.annotate(number, scene.places[row], shifts[row], textcoords="offset points", **text)
     keys = [(f"Island {island}", colour, "o") for island, colour in enumerate(colours, 1)]
     keys += [("Generator", MUTED, "s"), ("Line to open", ALERT, "X")]
     handles = [Line2D([], [], label=label, color=colour, marker=marker, linestyle="") for label, colour, marker in keys]
@@ -103,6 +105,7 @@ def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | N
     values.plot(
         np.arange(1, len(found.eigenvalues) + 1), found.eigenvalues, "o-", color=INK, markersize=3, linewidth=0.8
     )
+    values.locator_params("x", integer=True)
     values.set_title(f"Eigenvalues, {found.matrix}", size=10)
 
     # The sphere is seen along the first eigenvector, on which every point is positive.
