@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..limits import MAX_ROWS, check_count
 from .files import decode, open_workbook, parsed_by, reading
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 HEADER_WITHIN, WIDEST = 50, 200
 # A row that starts with # is a comment, unless that is a spreadsheet's error value such as #N/A or #DIV/0!.
 COMMENT = re.compile(r"#(?![^\s#]+[!?]$|[A-ZÄÖÜ/.]{2,6}$|#+$)")

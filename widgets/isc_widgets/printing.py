@@ -69,7 +69,7 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     )
     if len(scene.places) <= LABELLED_UP_TO:
         text: dict[str, Any] = {"size": max(6, scene.mark * 0.55), "color": MUTED, "ha": "center", "va": "center"}
-        shifts = 0.8 * scene.mark * np.array([SIDES[side] for side in scene.label_sides()])
+        shifts = 0.8 * scene.mark * np.array([SIDES[side] for side in scene.label_sides])
         for row in np.flatnonzero(scene.shown):
             number = str(plan.grid.buses["number"][row])
             axes.annotate(number, scene.places[row], shifts[row], textcoords="offset points", **text)

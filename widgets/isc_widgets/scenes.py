@@ -1,6 +1,7 @@
 """What a map and a dendrogram consist of, for plotly and matplotlib alike."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.cluster import hierarchy
@@ -48,37 +49,39 @@ class MapScene:
     def segments(self, branches: Bools) -> Floats:
         return self.places[self.ends[branches]]
 
-    def centre(self, island: int) -> Floats:
-        """A place inside the island, even a curved one, and as clear of buses as its middle allows."""
+    @cached_property
+    def centres(self) -> Floats:
+        """A place inside each island, even a curved one, and as clear of buses as its middle allows."""
+        buses, marks = KDTree(self.places), KDTree(np.vstack([self.places, self.segments(self.on).mean(axis=1)]))
+        return np.array([self._centre(island, buses, marks) for island in range(self.count)])
+
+    def _centre(self, island: int, buses: KDTree, marks: KDTree) -> Floats:
         inside = self.places[self.island == island]
         middle = inside[np.argmin(np.linalg.norm(inside - np.median(inside, axis=0), axis=1))]
         step = max(0.011, 0.09 / np.sqrt(len(self.places))) * np.ptp(self.places, axis=0).max()
         shifts = np.array([(x, y) for x in range(-6, 7) for y in range(-6, 7)]) * step
         spots, own = middle + shifts, KDTree(inside)
-        room = KDTree(self._marks()).query(spots)[0]
-        is_foreign = own.query(spots)[0] > KDTree(self.places).query(spots)[0]
+        room = marks.query(spots)[0]
+        is_foreign = own.query(spots)[0] > buses.query(spots)[0]
         merit = np.minimum(room, 3 * step) - 0.15 * np.linalg.norm(shifts, axis=1) - 2 * step * is_foreign
         return middle + shifts[np.argmax(merit)]
 
+    @cached_property
     def label_sides(self) -> list[str]:
         """For each bus, the side on which its number covers least."""
         reach = 0.018 * np.ptp(self.places, axis=0).max()
         spots = self.places[:, None] + reach * np.array(list(SIDES.values()))
         along = np.linspace(0, 1, 15)[:, None, None]
         lines = along * self.places[self.ends[:, 0]] + (1 - along) * self.places[self.ends[:, 1]]
-        badges = np.array([self.centre(island) for island in range(self.count)])
         crowding = sum(
             weight * np.exp(-((KDTree(things).query(spots, k=[1, 2, 3])[0] / reach) ** 2) * 2).sum(axis=2)
-            for weight, things in ((4, self.places), (1, lines.reshape(-1, 2)), (12, badges))
+            for weight, things in ((4, self.places), (1, lines.reshape(-1, 2)), (12, self.centres))
         )
         sides: list[int] = []
         for bus, costs in enumerate(crowding):  # type: ignore[arg-type]
             gaps = np.linalg.norm(spots[bus][:, None] - spots[np.arange(bus), np.array(sides, dtype=int)], axis=2)
             sides.append(int(np.argmin(costs + 4 * np.exp(-((gaps / reach) ** 2)).sum(axis=1))))
         return [list(SIDES)[side] for side in sides]
-
-    def _marks(self) -> Floats:
-        return np.vstack([self.places, self.segments(self.on).mean(axis=1)])
 
 
 @dataclass(frozen=True)

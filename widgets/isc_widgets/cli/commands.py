@@ -13,6 +13,7 @@ import isc_core as isc
 from isc_core.conflicts import refuse_impossible
 from isc_core.io.files import write_whole
 from isc_core.io.plan_file import plain
+from isc_core.io.tables import TABLE_SUFFIXES
 from isc_core.problem import Problem
 from isc_core.progress import Monitor, OnProgress
 from isc_core.studies.folder import TITLES
@@ -121,7 +122,7 @@ def evaluate(options: Namespace) -> int:
     settings = _settings(options)
     with progress_shown() as progress:
         grid = _grid(options, progress)
-        if Path(options.plan).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls"):
+        if Path(options.plan).suffix.lower() in TABLE_SUFFIXES:
             plan = isc.evaluate(grid, options.plan, progress=progress, **settings)
         else:
             saved = isc.load_plan(options.plan, grid, progress=progress)

@@ -122,7 +122,7 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
         if len(buses) <= (40 if compact else LABELLED_UP_TO):
             trace |= {"mode": "markers+text", "text": buses["number"][chosen].astype(str).tolist()}
             trace |= {
-                "textposition": np.array(scene.label_sides())[chosen].tolist(),
+                "textposition": np.array(scene.label_sides)[chosen].tolist(),
                 "textfont": {"size": 12 if mark > 14 else 9, "color": MUTED},
             }
         key = {
@@ -138,7 +138,7 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
 
 def _badges(scene: MapScene, colours: list[str]) -> list[dict[str, Any]]:
     return [
-        dict(zip("xy", scene.centre(island).tolist(), strict=True))
+        dict(zip("xy", scene.centres[island].tolist(), strict=True))
         | {
             "text": f"<b> {'Island ' * (len(scene.places) <= 40)}{island + 1} </b>",
             "showarrow": False,

@@ -65,7 +65,7 @@ class Controls(Panel):
         self._updates: list[Callable[[], object]] = []
         self._draws = 0
         self._summary = html()
-        self._grid = classed(self._on_change(widgets.Dropdown(), self._choose_grid), "isc-set-grid")
+        self._grid = classed(self._on_change(widgets.Dropdown(), model.open), "isc-set-grid")
         self._follow = self._check("Let both follow K", self._follow_k, lambda: self._shares() == (None, None))
         self._regression = self._text(
             "regression", "Regression a, b", "0.43, 0.02",
@@ -227,9 +227,6 @@ class Controls(Panel):
 
         self._updates.append(update)
         return self._row(name, label, menu)
-
-    def _choose_grid(self, case: Any) -> None:
-        self.model.open(case)
 
     def _inputs(self) -> tuple[Any, ...]:
         return self.model._request, self.model._opening

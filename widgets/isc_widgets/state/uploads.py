@@ -12,7 +12,7 @@ from isc_core import Grid, InputError, Plan
 from isc_core.io import bus_data
 from isc_core.io.files import TOO_LARGE, decode, open_workbook, reading
 from isc_core.io.plan_file import parse_plan
-from isc_core.io.tables import NoHeader, read_table
+from isc_core.io.tables import TABLE_SUFFIXES, NoHeader, read_table
 
 TABLES = {
     "inertia": bus_data.INERTIA,
@@ -66,7 +66,7 @@ def _kinds(path: Path) -> list[str]:
         if suffix == ".json":
             return ["grid" if '"pandapowerNet"' in decode(content)[0] else "plan"]
         is_net = suffix == ".xlsx" and {"bus", "line"} <= set(open_workbook(content).sheet_names)
-    if is_net or suffix not in (".csv", ".tsv", ".txt", ".xlsx", ".xls"):
+    if is_net or suffix not in TABLE_SUFFIXES:
         return ["grid"]
     if kinds := [kind for kind, headers in TABLES.items() if _has_columns(path, headers)]:
         return kinds
