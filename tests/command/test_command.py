@@ -99,6 +99,16 @@ def test_a_result_never_replaces_an_input(run, tmp_path):
     (tmp_path / "mine.m").write_text(VALLEY)
     assert run("split mine.m -k 3 --matpower mine.m")[0] == 2
     assert (tmp_path / "mine.m").read_text() == VALLEY
+    (tmp_path / "mine.csv").write_text(islands := (SAMPLES / "valley_islands.csv").read_text())
+    assert [run(f"evaluate GRID mine.csv {option} mine.csv")[0] for option in ("--csv", "-o")] == [2, 2]
+    assert (tmp_path / "mine.csv").read_text() == islands
+
+
+def test_a_plan_can_be_saved_over_itself_with_its_ac_check(run, tmp_path):
+    run("split GRID -k 3 -o plan.json")
+    assert run("evaluate GRID plan.json --report plan.json")[0] == 2
+    assert run("evaluate GRID plan.json --ac -o plan.json")[0] == 0
+    assert isc.load_plan(tmp_path / "plan.json").ac.solved
 
 
 @pytest.mark.parametrize("command", ["split", "pareto"])

@@ -47,6 +47,9 @@ def _settings(options: Namespace) -> dict[str, Any]:
 def _check_outputs(options: Namespace) -> None:
     """A search is not run only to lose its result, and no result replaces an input."""
     taken = {os.path.realpath(path) for name in INPUTS if (path := getattr(options, name, None))}
+    # A plan file may be saved over itself, to keep its AC check; a table of islands may not.
+    if "plan" in options and (options.plan != options.output or Path(options.plan).suffix.lower() in TABLE_SUFFIXES):
+        taken.add(os.path.realpath(options.plan))
     for path in (Path(path) for name in OUTPUTS if (path := getattr(options, name, None))):
         if path.is_dir() or not path.parent.is_dir():
             raise isc.InputError(
