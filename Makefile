@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 # Numba notices a change to a kernel's own file, but not to the kernels that it calls.
-KERNELS := $(shell grep -rl --include='*.py' '@kernel' isc_core) isc_core/arrays.py
+KERNELS := $(shell grep -rl --include='*.py' '@kernel' isc_core) isc_core/support/kernels.py
 
 .PHONY: run lab test lint benchmark browser
 
@@ -18,6 +18,7 @@ test: .venv/extra-test .venv/compiled browser
 lint: .venv/extra-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 benchmark: .venv/extra-benchmark .venv/compiled
@@ -38,7 +39,7 @@ benchmark: .venv/extra-benchmark .venv/compiled
 .venv/compiled: .venv/installed $(KERNELS)
 	@echo "Compiling the search kernels."
 	@find isc_core -name '*.nb[ic]' -delete
-	@$(BIN)/python -c 'from isc_core.compiling import compile_kernels; compile_kernels()'
+	@$(BIN)/python -c 'import isc_core; isc_core.compile_kernels()'
 	@touch $@
 
 # The browser tests use the Chromium on PATH or in ISC_CHROMIUM. Without one: Debian's as root, else Playwright's.

@@ -10,8 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import isc_core as isc
-from isc_core.compiling import compile_kernels
-from isc_core.grid.disturbance import random_disturbance
 
 SYSTEMS = ("case118", "case2383wp", "case9241pegase")
 REFERENCE: dict[str, Any] = {"k": 4, "min_share": 0.05, "max_share": 0.375, "shed": "maxflow"}
@@ -25,7 +23,7 @@ def stressed(system: str, number: int) -> isc.Grid:
     if not path.exists():
         grid = isc.load(system)
         CACHE.mkdir(exist_ok=True)
-        path.write_bytes(pickle.dumps(isc.disturb(grid, **random_disturbance(grid, (SEED, number)))))
+        path.write_bytes(pickle.dumps(isc.disturb(grid, **isc.random_disturbance(grid, (SEED, number)))))
     return pickle.loads(path.read_bytes())
 
 
@@ -42,7 +40,7 @@ def peak_megabytes() -> float:
 
 
 def in_fresh_process(work: Callable[..., Any], *arguments: Any) -> Any:
-    with ProcessPoolExecutor(1, get_context("spawn"), initializer=compile_kernels) as pool:
+    with ProcessPoolExecutor(1, get_context("spawn"), initializer=isc.compile_kernels) as pool:
         return pool.submit(work, *arguments).result()
 
 

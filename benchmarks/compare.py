@@ -11,8 +11,8 @@ import pymetis
 
 import isc_core as isc
 from common import REFERENCE, SYSTEMS, in_fresh_process, peak_megabytes, print_table, stressed, timed
-from isc_core.arrays import Ints, symmetric
 from isc_core.grid.network import main_network
+from isc_core.support.arrays import Ints, symmetric
 
 RUNS, KAHIP_STRONG, LONG_EFFORT = 8, 2, 10
 K, IMBALANCE = REFERENCE["k"], REFERENCE["k"] * REFERENCE["max_share"] - 1

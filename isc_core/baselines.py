@@ -8,46 +8,81 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats, Ints
-from .errors import InputError, NoValidPlan
 from .grid.model import Grid
-from .plan import Plan, found_plan
-from .problem import Problem
-from .progress import Monitor
-from .settings import settings_from
+from .plans.plan import Plan, found_plan
+from .problem.problem import Problem
+from .problem.settings import Settings, lists_settings
 from .spectral import older
 from .spectral.embedding import eigenpairs, on_sphere
 from .spectral.strategies import Strategies, StrategyFailed
+from .support.arrays import Floats, Ints
+from .support.errors import InputError, NoValidPlan
+from .support.progress import Monitor
 
 __all__ = ["csc", "hsc", "kmeans", "kmedoids", "scci"]
 
 
+@lists_settings
 def kmeans(grid: Grid, k: int = 4, **settings: Any) -> Plan:
-    """Spectral k-means (κ): k-means on K eigenvectors of |P|, scaled to the unit sphere."""
+    """Spectral k-means (κ): k-means on K eigenvectors of |P|, scaled to the unit sphere.
+
+    It does not know the limits of a valid plan, so look at the `violations` of the `Plan` for `grid`.
+
+    >>> len(isc.baselines.kmeans(isc.load("case39"), k=3).islands)
+    3
+    """
     return _run(
         "spectral k-means", lambda step, random: older.k_means(_points(step), step.k, random), grid, k, settings
     )
 
 
+@lists_settings
 def kmedoids(grid: Grid, k: int = 4, **settings: Any) -> Plan:
-    """Spectral k-medoids (μ): the same with medoids, which outliers sway less."""
+    """Spectral k-medoids (μ): medoids of K eigenvectors of |P| on the unit sphere, which outliers sway less.
+
+    It does not know the limits of a valid plan, so look at the `violations` of the `Plan` for `grid`.
+
+    >>> len(isc.baselines.kmedoids(isc.load("case39"), k=3).islands)
+    3
+    """
     return _run(
         "spectral k-medoids", lambda step, random: older.k_medoids(_points(step), step.k, random), grid, k, settings
     )
 
 
+@lists_settings
 def scci(grid: Grid, k: int = 4, **settings: Any) -> Plan:
-    """Spectral clustering controlled islanding: part the machines by Φ, then the loads by |P|, repeatedly."""
+    """Spectral clustering controlled islanding: part the machines by Φ, then the loads by |P|, repeatedly.
+
+    It does not know the limits of a valid plan, so look at the `violations` of the `Plan` for `grid`.
+
+    >>> len(isc.baselines.scci(isc.load("case39"), k=3).islands)
+    3
+    """
     return _run("SCCI", older.scci_labels, grid, k, settings)
 
 
+@lists_settings
 def hsc(grid: Grid, k: int = 4, **settings: Any) -> Plan:
-    """Hierarchical spectral clustering (χ) of |P|."""
+    """Hierarchical spectral clustering (χ) of |P|.
+
+    It does not know the limits of a valid plan, so look at the `violations` of the `Plan` for `grid`.
+
+    >>> len(isc.baselines.hsc(isc.load("case39"), k=3).islands)
+    3
+    """
     return _run("HSC", lambda step, _: step.hsc("|P|", step.k, step.k).labels, grid, k, settings)
 
 
+@lists_settings
 def csc(grid: Grid, k: int = 4, **settings: Any) -> Plan:
-    """Constrained spectral clustering (σ), around K `groups` if given, else around HSC's groups on Φ."""
+    """Constrained spectral clustering (σ), around K `groups` if given, else around HSC's groups on Φ.
+
+    It does not know the limits of a valid plan, so look at the `violations` of the `Plan` for `grid`.
+
+    >>> len(isc.baselines.csc(isc.load("case39"), k=3).islands)
+    3
+    """
     return _run("CSC", lambda step, _: step.csc(step.k, step.k).labels, grid, k, settings)
 
 
@@ -58,7 +93,7 @@ def _points(step: Strategies) -> Floats:
 def _run(
     name: str, method: Callable[[Strategies, np.random.Generator], Ints], grid: Grid, k: int, settings: dict[str, Any]
 ) -> Plan:
-    problem = Problem(grid, settings_from({"k": k, **settings}), Monitor())
+    problem = Problem(grid, Settings.from_dict({"k": k, **settings}), Monitor())
     if problem.k > problem.graph.size:
         raise InputError(f"K is {problem.k}, but {grid.name} has only {problem.graph.size} buses that can be parted.")
     try:

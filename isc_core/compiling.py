@@ -1,21 +1,31 @@
-"""Internal: Numba compiles the kernels on their first use and keeps them on disk."""
+"""Compiling the kernels ahead of their first use."""
 
-from pathlib import Path
-from typing import Any
-
+from .readers.load import load
 from .search.cycle import run_cycle
-
-COMPILING = "Compiling the search; this takes up to a minute, once"
+from .split import split
+from .support.kernels import COMPILING, is_ready
+from .support.progress import Monitor, OnProgress
 
 
 def is_compiled() -> bool:
-    dispatcher: Any = run_cycle
-    return bool(dispatcher.signatures) or any(Path(dispatcher.stats.cache_path).glob("cycle.run_cycle-*.nbc"))
+    """Whether the kernels are compiled. If not, the first search compiles them, which takes up to a minute.
+
+    >>> isc.compile_kernels()
+    >>> isc.is_compiled()
+    True
+    """
+    return is_ready(run_cycle)
 
 
-def compile_kernels() -> None:
-    """Run each kernel once, so that no user's first request waits for it."""
-    from . import load, split
+def compile_kernels(*, progress: OnProgress | None = None) -> None:
+    """Compile the kernels now, or fetch them from the disk, so that no later call waits for that.
 
+    `progress` is told before a long wait.
+
+    >>> isc.compile_kernels(progress=None)
+    """
+    if not is_compiled():
+        Monitor(progress).report(COMPILING, 0)
+    # A grid large enough for landmarks, and one with groups: between them they run every kernel.
     split(load("case1354pegase"), effort=0.01)
     split(load("case39"), 2, groups=[[30, 39], [31, 36]], max_share=1, effort=0.01)

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Ints, listing
-from .errors import InputError
 from .grid.model import Grid, whole_number
-from .io.bus_data import read_bus_sets
-from .plan import Plan
-from .problem import Problem
-from .progress import Monitor, OnProgress
-from .settings import settings_from
+from .plans.plan import Plan
+from .problem.problem import Problem
+from .problem.settings import Settings, lists_settings
+from .readers.bus_data import read_bus_sets
+from .support.arrays import Ints, listing
+from .support.errors import InputError
+from .support.progress import Monitor, OnProgress
 
 
+@lists_settings
 def evaluate(
     grid: Grid,
     islands: Any,
@@ -28,17 +29,21 @@ def evaluate(
     cancel: Event | None = None,
     **settings: Any,
 ) -> Plan:
-    """Score islands under `split`'s settings; with `ac`, check them in AC too.
+    """Score anyone's islands of a grid as a `Plan`; with `ac`, check them in AC too.
 
     `islands` is lists of bus numbers, a table of bus and island (file, DataFrame, Series or dict),
     or a `Plan`, whose settings are then the defaults. Islands that break a limit are scored all the
-    same: see `plan.violations`.
+    same: see `plan.violations`. `progress` and `cancel` are as for `split`.
+
+    >>> plan = isc.evaluate(isc.load("case9"), [[1, 4], [2, 3, 5, 6, 7, 8, 9]])
+    >>> round(plan.metrics["D"], 1)
+    71.4
     """
     monitor = Monitor(progress, cancel)
     if isinstance(islands, Plan):
         islands, settings = islands.islands, islands.settings.to_dict() | settings
     members = _bus_lists(islands)
-    problem = Problem(grid, settings_from({"k": len(members), **settings}), monitor)
+    problem = Problem(grid, Settings.from_dict({"k": len(members), **settings}), monitor)
     labels, notes = _labels(problem, members)
     plan = Plan(problem, labels, "given islands", notes)
     return plan._checked(monitor) if ac or problem.settings.shed == "ac" else plan
@@ -58,14 +63,15 @@ def _labels(problem: Problem, members: list[list[int]]) -> tuple[Ints, tuple[str
     counts = Counter(bus for buses in members for bus in set(buses))
     if repeated := [bus for bus, count in counts.items() if count > 1]:
         raise InputError(f"Bus {listing(repeated)} is in more than one island.")
-    labels, outside = np.full(network.size, -1), []
+    labels = np.full(network.size, -1)
+    outside = []
     for island, buses in enumerate(members):
-        positions = network.position[problem.grid._bus_rows(buses, f"Island {island + 1}")]
+        positions = network.position[problem.grid.bus_rows(buses, f"Island {island + 1}")]
         outside += [bus for bus, position in zip(buses, positions, strict=True) if position < 0]
         if not len(positions := positions[positions >= 0]):
             raise InputError(f"Island {island + 1} has no bus of the energised piece that is to be split.")
         if len(fused := positions[labels[positions] >= 0]):
-            numbers = listing(problem.grid._bus_numbers(network.bus.rows[fused[:1]]))
+            numbers = listing(problem.grid.bus_numbers(network.bus.rows[fused[:1]]))
             raise InputError(f"Buses {numbers} are joined by closed switches, but lie in different islands.")
         labels[positions] = island
     if len(missing := network.bus.number[(labels < 0) & ~network.bus.hidden]):

@@ -6,34 +6,53 @@ from typing import Any
 
 import numpy as np
 
-from .conflicts import advice, none_found
-from .errors import InputError, NoValidPlan
 from .grid.model import Grid
-from .plan import Plan, found_plan, ranking
-from .problem import Problem
-from .progress import Monitor, OnProgress
+from .plans.plan import Plan, found_plan, ranking
+from .problem.conflicts import advice, none_found
+from .problem.problem import Problem
+from .problem.settings import Settings, lists_settings
 from .search.aggregate import Aggregate
 from .search.milp import solve_milp
-from .settings import settings_from
 from .split import split
+from .support.errors import InputError, NoValidPlan
+from .support.progress import Monitor, OnProgress
+from .support.writing import plain
 
-MOST_BUSES = 500
+MOST_BUSES = 500  # beyond, the solver's bound stays too weak to say anything
 DEFAULT_SECONDS = 60.0
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """What `optimum` returns: the best `plan`, a `bound` under every valid plan's F, and whether it is `proven` best.
+
+    >>> exact = isc.optimum(isc.load("case9"), 2)
+    >>> round(exact.plan.metrics["F"] - exact.bound, 3)
+    0.0
+    """
+
     plan: Plan
-    bound: float  # no valid plan has a lower F
-    proven: bool  # that `plan` is optimal
+    bound: float
+    proven: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan file, with `bound` and `proven` added."""
+        return self.plan.to_dict() | plain({"bound": self.bound, "proven": self.proven})
 
 
+@lists_settings
 def optimum(
     grid: Grid, k: int = 4, *, progress: OnProgress | None = None, cancel: Event | None = None, **settings: Any
 ) -> Optimum:
-    """Solve the MILP on every bus, from `split`'s plan, for up to `time_limit` seconds (60 by default)."""
+    """Solve the paper's MILP on every bus of a grid of up to 500, starting from `split`'s plan.
+
+    It stops after `time_limit` seconds, 60 by default. `progress` and `cancel` are as for `split`.
+
+    >>> isc.optimum(isc.load("case9"), 2).proven
+    True
+    """
     monitor = Monitor(progress, cancel)
-    chosen = settings_from({"k": k, **settings})
+    chosen = Settings.from_dict({"k": k, **settings})
     problem = Problem(grid, replace(chosen, time_limit=chosen.time_limit or DEFAULT_SECONDS), monitor)
     refuse_large(problem)
     try:

@@ -1,76 +1,58 @@
 """The trade-offs between coherency, disruption and load shedding."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from threading import Event
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from .arrays import Floats, Ints
-from .compiling import COMPILING, is_compiled
 from .grid.model import Grid
-from .plan import Plan, found_plan, ranking
-from .problem import Problem, Score
-from .progress import Monitor, OnProgress
+from .plans.front import Front
+from .plans.plan import Plan, found_plan, ranking
+from .problem.problem import Problem, Score
+from .problem.settings import Settings, lists_settings
+from .search.cycle import run_cycle
 from .search.front import next_weights, non_dominated, representatives
 from .search.refinement import Refiner
-from .search.two_steps import run_strategy
-from .settings import Settings, settings_from
 from .spectral.strategies import Strategies
-from .split import Search
-from .threads import workers
+from .split import three_steps, two_steps
+from .support.arrays import Floats, Ints
+from .support.kernels import COMPILING, is_ready
+from .support.progress import Monitor, OnProgress
+from .support.threads import workers
 
 FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
-# The weights tried, and for each of them the cycles of refinement at effort 1 and the plans it starts from.
-SWEEP, CYCLES, FRESH_SHARE, STARTS = 34, 72, 0.3, 6
+# The weights tried.
+SWEEP = 34
+# For each of them: far fewer cycles than a split's, since it starts from this many of the best plans known.
+CYCLES = 72
+STARTS = 6
 # A weight on one metric alone is the hardest search, and anchors the rest.
 CORNER_EFFORT = 3
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Front:
-    """Valid plans of which none is beaten on all of C, D and S by another, by rising F."""
-
-    plans: list[Plan]
-    notes: list[str]
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row for each plan, in the order of `plans`."""
-        return pd.DataFrame([plan.metrics | {"lines": len(plan._opened)} for plan in self.plans])
-
-    def best(self, weights: Sequence[float]) -> Plan:
-        """The plan with the lowest F under these weights for C, D and S, scored with them."""
-        problem = self.plans[0]._problem.with_settings(weights=weights)
-        return replace(min(self.plans, key=lambda plan: problem.weigh(*plan._score[1:]).F), _problem=problem)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {"plans": [plan.to_dict() for plan in self.plans], "notes": self.notes}
-
-    def __repr__(self) -> str:
-        return f"{len(self.plans)} plans. {' '.join(self.notes)}"
-
-    def _repr_html_(self) -> str:
-        return f"<p>{self!r}</p>" + self.table.to_html(float_format="{:,.2f}".format, max_rows=20)
-
-
+@lists_settings
 def pareto(
     grid: Grid, k: int = 4, *, progress: OnProgress | None = None, cancel: Event | None = None, **settings: Any
 ) -> Front:
-    """Search for the Pareto front in (C, D, S) under `split`'s settings.
+    """Search a grid for the Pareto front in coherency C, disruption D and shedding S.
 
-    Every plan met during a sweep of weights is a candidate, so the front also holds plans that no
-    weighted sum selects. `progress` receives the front as it fills in.
+    Every plan met during a sweep of weights is a candidate, so the `Front` also holds plans that no
+    weighted sum selects. `progress` receives the front as it fills in; setting `cancel` stops the search.
+
+    >>> front = isc.pareto(isc.load("case9"), k=2)
+    >>> front.best((0, 1, 0)).metrics["D"] == front.table["D"].min().item()
+    True
     """
-    chosen = settings_from({"k": k, **settings})
+    chosen = Settings.from_dict({"k": k, **settings})
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
     with workers() as pool:
-        monitor.report("Finding the first plans" if is_compiled() else COMPILING, 0)
+        monitor.report("Finding the first plans" if is_ready(run_cycle) else COMPILING, 0)
         problem = Problem(grid, chosen, monitor)
-        search, archive = Search(problem, pool, monitor.silent()), _Archive(problem)
-        archive.add((plan._labels, plan._score) for plan in search.run())
+        search = three_steps(problem, pool, monitor.silent())
+        archive = _Archive(problem)
+        archive.add((plan._labels, plan._score) for plan in search.finalists())
         archive.add((labels, problem.score(labels)) for run in search.runs.values() for labels in run._records)
         archive.add_passed(search.refiner)
 
@@ -83,7 +65,7 @@ def pareto(
             # Strategy II does not depend on the weights, so only its enumeration is new.
             names = ["II"] * ("II" in chosen.strategies) if chosen.refine else chosen.strategies
             for name in names:
-                run = run_strategy(Strategies(weighted, monitor), name)
+                run = two_steps(Strategies(weighted, monitor), name)
                 archive.add((labels, weighted.score(labels)) for labels in run._records)
             if chosen.refine:
                 _refine(Refiner(weighted, pool, monitor), archive)
@@ -111,7 +93,8 @@ class _Archive:
         labels = self.labels + [each for each, _ in new]
         points = np.vstack([self.points, *(score[1:4] for _, score in new)])
         kept = non_dominated(points)
-        self.labels, self.points = [labels[index] for index in kept], points[kept]
+        self.labels = [labels[index] for index in kept]
+        self.points = points[kept]
 
     def add_passed(self, refiner: Refiner | None) -> None:
         if refiner:
@@ -132,6 +115,6 @@ def _refine(refiner: Refiner, archive: _Archive) -> None:
         coherency, disruption, shed = archive.points[index]
         refiner.adopt(archive.labels[index], "", problem.weigh(coherency, disruption, shed, 0.0))
     effort = problem.settings.effort * (CORNER_EFFORT if np.count_nonzero(problem.settings.weights) == 1 else 1)
-    for _ in refiner.evolve(max(round(CYCLES * effort), 1), FRESH_SHARE):
+    for _ in refiner.evolve(max(round(CYCLES * effort), 1)):
         pass
     archive.add_passed(refiner)

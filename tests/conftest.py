@@ -2,7 +2,6 @@ import pytest
 from hypothesis import settings
 
 import isc_core as isc
-from isc_core.grid.disturbance import random_disturbance
 from samples import SAMPLES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -26,7 +25,7 @@ def case118():
 
 @pytest.fixture(scope="session")
 def stressed118(case118):
-    return isc.disturb(case118, **random_disturbance(case118, (0, 1)))
+    return isc.disturb(case118, **isc.random_disturbance(case118, (0, 1)))
 
 
 @pytest.fixture(scope="session")

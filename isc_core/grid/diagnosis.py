@@ -1,20 +1,14 @@
 """Why AC optimal load shedding failed, read from where the solver got stuck."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from .network import Network
-
-if TYPE_CHECKING:
-    from .optimal_shedding import Outcome
+from .powerflow import Outcome
 
 
 def likely_cause(network: Network, outcome: Outcome) -> str:
     point, bus = outcome.point, network.bus
-    if not (network.gen.regulates & (network.gen.pmax > 0)).any():
+    if not network.holds_island.any():
         return "It has no generator."
     drawn = network.mismatch(point.voltage) + network.injection()
     given = network.per_bus(point.pg) + 1j * network.per_bus(point.qg) - point.served * (bus.pd + 1j * bus.qd)

@@ -1,7 +1,7 @@
 """Trips and demand changes, and the state that follows them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Real
 from threading import Event
@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints, components, listing
-from ..errors import InputError
-from ..progress import Monitor, OnProgress
-from .model import BranchName, Grid, branch_name, whole_number
+from ..support.arrays import Ints, components
+from ..support.errors import InputError
+from ..support.progress import Monitor, OnProgress
+from .model import BranchName, Grid, branch_name, disturbance_note, whole_number
 from .network import main_network
 from .state import settle
-
-DISTURBANCE = "Disturbance:"
 
 
 def disturb(
@@ -32,6 +30,10 @@ def disturb(
 
     A line is "3-4" (all its circuits) or "3-4:2". A generator is a bus number (all its units) or
     "12:2". The new state comes from AC optimal load shedding with generators free up to Pmax.
+    `progress` and `cancel` are as for `split`.
+
+    >>> isc.disturb(isc.load("case9"), lines=["4-5"], demand=1.2)
+    case9: 9 buses, 8 branches, 3 generators, 378.0 MW of load
     """
     if not (isinstance(demand, Real) and math.isfinite(demand) and float(demand) > 0):
         raise InputError(f"The demand factor must be a number above 0, not {demand!r}.")
@@ -43,32 +45,41 @@ def disturb(
     if not record["lines"] and not record["generators"] and demand == 1:
         return grid
 
-    buses, units, branches = grid.buses.copy(), grid.generators.copy(), grid.branches.copy()
+    buses = grid.buses.copy()
+    units = grid.generators.copy()
+    branches = grid.branches.copy()
     for line in record["lines"]:
-        branches.loc[grid._branch_rows(line, "Line to trip"), "on"] = False
+        branches.loc[grid.branch_rows(line, "Line to trip"), "on"] = False
     for unit in record["generators"]:
         units.loc[_generator_rows(grid, unit), "on"] = False
     buses[["pd", "qd"]] *= demand
 
-    events = [f"{kind} out: {listing(record[kind])}" for kind in ("lines", "generators") if record[kind]]
-    events += [f"demand × {demand:.4g}"] * (record["demand"] != 1)
     disturbed = replace(
         grid,
         buses=buses,
         generators=units,
         branches=branches,
         load_mw=grid.load_mw * demand,
-        notes=(*grid.notes, f"{DISTURBANCE} {'; '.join(events)}."),
+        notes=(*grid.notes, disturbance_note(record)),
         disturbances=(*grid.disturbances, record),
     )
     return settle(disturbed, Monitor(progress, cancel), redispatch=True)
 
 
 def random_disturbance(
-    grid: Grid, seed: Iterable[int], lines: int = 5, generators: int = 5, demand: tuple[float, float] = (1, 2)
+    grid: Grid, seed: int | Sequence[int], lines: int = 5, generators: int = 5, demand: tuple[float, float] = (1, 2)
 ) -> dict[str, Any]:
-    """Keywords for `disturb` by the paper's protocol. Like its cases, the lines leave the grid in one piece."""
-    network, random = main_network(grid), np.random.default_rng(list(seed))
+    """Keywords for `disturb`, drawn by the paper's protocol. The same `grid` and `seed` give the same ones.
+
+    It trips as many `lines` and `generators`, with a factor from the range `demand`. As in the paper's
+    cases, the lines leave the grid in one piece.
+
+    >>> drawn = isc.random_disturbance(isc.load("case118"), seed=1)
+    >>> len(drawn["lines"]), len(drawn["generators"]), 1 <= drawn["demand"] <= 2
+    (5, 5, True)
+    """
+    network = main_network(grid)
+    random = np.random.default_rng(seed)
     running = np.flatnonzero(network.gen.regulates)
     if generators >= len(running):
         raise InputError(f"{grid.name} has {len(running)} generators, so {generators} cannot be switched off.")
@@ -83,7 +94,7 @@ def random_disturbance(
     if (~closed).sum() < lines:
         raise InputError(f"{grid.name} can lose {(~closed).sum()} lines and stay in one piece, not {lines}.")
     return {
-        "lines": [grid._branch_names[row] for row in network.branch.rows[~closed]],
+        "lines": [grid.branch_names[row] for row in network.branch.rows[~closed]],
         "generators": [f"{network.bus.number[network.sites[unit]]}:{network.gen.id[unit]}" for unit in off],
         "demand": float(random.uniform(*demand)),
     }
@@ -91,7 +102,7 @@ def random_disturbance(
 
 def _generator_rows(grid: Grid, unit: str) -> Ints:
     bus, _, name = (part.strip() for part in unit.partition(":"))
-    (row,) = grid._bus_rows([whole_number(bus, "A generator's bus")], "Generator to trip")
+    (row,) = grid.bus_rows([whole_number(bus, "A generator's bus")], "Generator to trip")
     units = grid.generators
     rows = np.flatnonzero((units["bus"] == row) & ((units["id"] == name) | (not name)))
     if not len(rows):

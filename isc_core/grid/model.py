@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints, listing
-from ..errors import InputError
-from ..memo import Memo
+from ..support.arrays import Ints, listing
+from ..support.errors import InputError
+from ..support.memo import Memo
 
 BASE_MVA = 100.0
 PQ, PV, REFERENCE = 1, 2, 3
@@ -125,19 +125,35 @@ def branch_name(branch: BranchName) -> str:
     raise InputError(f"{branch!r} is not a branch: write FROM-TO, or FROM-TO:CIRCUIT for one of several.")
 
 
+def disturbance_note(record: Mapping[str, Any]) -> str:
+    events = [f"{kind} out: {listing(record[kind])}" for kind in ("lines", "generators") if record[kind]]
+    events += [f"demand × {record['demand']:.4g}"] * (record["demand"] != 1)
+    return f"Disturbance: {'; '.join(events)}."
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """A grid with a solved AC state, as `load` and `disturb` return it. Treat its tables as read-only."""
+    """A grid with a solved AC state, as `load` and `disturb` return it. `bus in grid` tests for a bus number.
+
+    `buses`, `generators` and `branches` are read-only tables in MW, Mvar and per unit on 100 MVA, whose
+    bus columns hold rows of `buses`. `load_mw` is the demand that the file states, and `notes` says what
+    was assumed in reading it. `source` is its built-in name or path. `aliases` maps each bus that a closed
+    switch fuses into another to that one. `disturbances` holds the keywords of each `disturb` so far.
+
+    >>> grid = isc.load("case9")
+    >>> grid.buses["pd"][grid.bus_rows([5, 7])].tolist()
+    [90.0, 100.0]
+    """
 
     name: str
     buses: pd.DataFrame
     generators: pd.DataFrame
     branches: pd.DataFrame
-    load_mw: float  # the net in-service demand that the file states
+    load_mw: float
     notes: tuple[str, ...] = ()
-    source: str = ""  # the built-in name or path that `load` was given
-    aliases: Mapping[int, int] = field(default_factory=dict)  # bus fused by a switch -> the bus it joined
-    disturbances: tuple[Mapping[str, Any], ...] = ()  # the keywords of each `disturb`, in order
+    source: str = ""
+    aliases: Mapping[int, int] = field(default_factory=dict)
+    disturbances: tuple[Mapping[str, Any], ...] = ()
     _memo: Memo = field(default_factory=Memo, init=False)
 
     def info(self) -> dict[str, Any]:
@@ -150,6 +166,18 @@ class Grid:
             "load_mw": float(self.load_mw),
             "notes": list(self.notes),
         }
+
+    @property
+    def generator_buses(self) -> list[int]:
+        """The buses of the piece to split that can hold up an island. K cannot exceed their number."""
+        units = self.generators
+        rows = np.unique(units["bus"][units["on"] & units["regulates"] & (units["pmax"] > 0)])
+        return self.buses["number"][rows][self.buses["piece"][rows] == MAIN_PIECE].tolist()
+
+    @property
+    def disturbance_notes(self) -> list[str]:
+        """Each of the `disturbances` in words."""
+        return [disturbance_note(record) for record in self.disturbances]
 
     def __repr__(self) -> str:
         return (
@@ -166,16 +194,22 @@ class Grid:
         rows = dict(zip(shown.tolist(), shown.index.tolist(), strict=True))
         return rows | {alias: rows[number] for alias, number in self.aliases.items()}
 
-    def _bus_rows(self, numbers: Sequence[int], where: str) -> Ints:
+    def __contains__(self, bus: object) -> bool:
+        return bus in self._row_of_bus
+
+    def bus_rows(self, numbers: Sequence[int], where: str = "Bus") -> Ints:
+        """The rows of `buses` with these numbers. An unknown one raises `InputError`, which starts with `where`."""
         if unknown := [number for number in numbers if number not in self._row_of_bus]:
             raise InputError(f"{where}: {self.name} has no bus {listing(unknown)}.")
         return np.array([self._row_of_bus[number] for number in numbers], dtype=np.int64)
 
-    def _branch_rows(self, branch: BranchName, where: str) -> Ints:
+    def branch_rows(self, branch: BranchName, where: str = "Branch") -> Ints:
+        """The rows of `branches` that "3-4" or "3-4:2" names. An error starts with `where`."""
         name = branch_name(branch)
         ends, _, circuit = name.partition(":")
-        one, other = self._bus_rows([int(end) for end in ends.split("-")], where)
-        tails, heads = self.branches["from_bus"].to_numpy(), self.branches["to_bus"].to_numpy()
+        one, other = self.bus_rows([int(end) for end in ends.split("-")], where)
+        tails = self.branches["from_bus"].to_numpy()
+        heads = self.branches["to_bus"].to_numpy()
         rows = np.flatnonzero(((tails == one) & (heads == other)) | ((tails == other) & (heads == one)))
         circuits = self.branches["circuit"].to_numpy()[rows]
         chosen = rows[circuits == circuit] if circuit else rows
@@ -185,32 +219,32 @@ class Grid:
         return chosen
 
     @cached_property
-    def _branch_ends(self) -> Ints:
+    def branch_ends(self) -> Ints:
         """The user's numbers of each branch's two buses."""
         numbers = self.buses["number"].to_numpy()[self.branches[["from_bus", "to_bus"]].to_numpy()]
         aliases = self.branches[["from_alias", "to_alias"]].to_numpy()
         return np.where(aliases >= 0, aliases, numbers)
 
-    def _bus_numbers(self, rows: Ints) -> list[int]:
+    def bus_numbers(self, rows: Ints) -> list[int]:
         """The user's buses at these rows, fused ones included, in order."""
         numbers = self.buses["number"].to_numpy()[rows][~self.buses["hidden"].to_numpy()[rows]].tolist()
         present = set(numbers) if self.aliases else ()
         return sorted(numbers + [alias for alias, number in self.aliases.items() if number in present])
 
     @cached_property
-    def _branch_names(self) -> list[str]:
-        """Each branch as `branch_name` spells it, with the circuit only where there are several."""
+    def branch_names(self) -> list[str]:
+        """Each branch as "3-4", or as "3-4:2" where there are several circuits."""
         rows = self.branches[["from_bus", "to_bus"]].to_numpy()
         parallel = pd.DataFrame(np.sort(rows, axis=1)).duplicated(keep=False)
         return [
             f"{tail}-{head}:{circuit}" if several else f"{tail}-{head}"
             for (tail, head), circuit, several in zip(
-                self._branch_ends.tolist(), self.branches["circuit"], parallel, strict=True
+                self.branch_ends.tolist(), self.branches["circuit"], parallel, strict=True
             )
         ]
 
     @cached_property
-    def _fingerprint(self) -> str:
+    def fingerprint(self) -> str:
         """Identifies the buses and branches, whatever their order, status or loading."""
         numbers = np.where(self.buses["hidden"], -1, self.buses["number"])
         ends = np.sort(numbers[self.branches[["from_bus", "to_bus"]].to_numpy()], axis=1)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Complexes, Floats, Ints, totals
+from ..support.arrays import Bools, Complexes, Floats, Ints, totals
 from .model import BASE_MVA, MAIN_PIECE, Grid
 
 
@@ -91,6 +91,11 @@ class Network:
         """The mean of the absolute MW at each branch's two ends."""
         at_tail, at_head = self.end_powers(self.voltage)
         return (np.abs(at_tail.real) + np.abs(at_head.real)) / 2
+
+    @cached_property
+    def holds_island(self) -> Bools:
+        """Which generators can hold up an island."""
+        return self.gen.regulates & (self.gen.pmax > 0)
 
     def per_bus(self, of_generators: np.ndarray) -> Floats:
         return totals(self.sites, of_generators, self.size)

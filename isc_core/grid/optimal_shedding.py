@@ -6,7 +6,6 @@ and scattered: differentiating the whole grid symbolically would take longer tha
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from threading import RLock
 from typing import Any
@@ -15,11 +14,11 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats, Ints
-from ..progress import Monitor
+from ..support.arrays import Floats, Ints
+from ..support.progress import Monitor
 from .model import BASE_MVA
 from .network import Network
-from .powerflow import OperatingPoint
+from .powerflow import OperatingPoint, Outcome
 
 # Many dispatches shed the same load. This small cost on (change in p.u.)² picks the nearest one.
 REDISPATCH_COST = 1e-4
@@ -42,15 +41,6 @@ IPOPT_OPTIONS = {
     "max_iter": 300,
     "mumps_pivot_order": 0,
 }
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """`point` is the solution if `solved`, else the solver's last try, which shows where it is stuck."""
-
-    solved: bool
-    status: str
-    point: OperatingPoint
 
 
 def shed_optimally(network: Network, available: Floats, monitor: Monitor, stage: str) -> Outcome:
@@ -97,7 +87,8 @@ class _Model:
         angles = np.radians(bus.va)
         turn = np.full(size, np.inf)
         turn[network.sites[np.argmax(available)] if units else 0] = 0
-        q_low, q_high = np.minimum(gen.qmin, gen.qmax), np.maximum(gen.qmin, gen.qmax)
+        q_low = np.minimum(gen.qmin, gen.qmax)
+        q_high = np.maximum(gen.qmin, gen.qmax)
         p_low = np.minimum(gen.pmin, 0)
         self.lower = np.concatenate([angles - turn, bus.vmin, p_low / BASE_MVA, q_low / BASE_MVA, np.zeros(loads)])
         self.upper = np.concatenate([angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, np.ones(loads)])
@@ -120,7 +111,9 @@ class _Model:
     def functions(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """The problem as CasADi wants it, and its exact Jacobian and Hessian."""
         count, rows = len(self.start), len(self.row_lower)
-        x, multipliers, scale = ca.MX.sym("x", count), ca.MX.sym("multipliers", rows), ca.MX.sym("scale")
+        x = ca.MX.sym("x", count)
+        multipliers = ca.MX.sym("multipliers", rows)
+        scale = ca.MX.sym("scale")
         unused = ca.MX.sym("parameters", 0)
 
         columns, targets, constants = self._elements()
@@ -169,7 +162,8 @@ class _Model:
         network, size = self.network, self.network.size
         shunt = (network.bus.gs + 1j * network.bus.bs) / BASE_MVA
         shunts = np.union1d(np.flatnonzero(shunt), [0])
-        tails, heads = np.concatenate([network.tails, shunts]), np.concatenate([network.heads, shunts])
+        tails = np.concatenate([network.tails, shunts])
+        heads = np.concatenate([network.heads, shunts])
         admittances = np.zeros((4, len(tails)), dtype=complex)
         admittances[:, : len(network.tails)] = network.two_ports
         admittances[0, len(network.tails) :] = shunt[shunts]
@@ -199,7 +193,9 @@ class _Model:
 @cache
 def _element_functions() -> tuple[Any, Any, Any]:
     """One branch's P and Q at both ends and its squared loadings, with first and second derivatives."""
-    local, constants, multipliers = ca.SX.sym("local", 4), ca.SX.sym("constants", 9), ca.SX.sym("weights", 6)
+    local = ca.SX.sym("local", 4)
+    constants = ca.SX.sym("constants", 9)
+    multipliers = ca.SX.sym("weights", 6)
     tail_angle, head_angle, tail, head = ca.vertsplit(local)
     g_ff, g_ft, g_tf, g_tt, b_ff, b_ft, b_tf, b_tt, per_rating = ca.vertsplit(constants)
     cosine = tail * head * ca.cos(tail_angle - head_angle)

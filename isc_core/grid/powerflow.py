@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from ..arrays import Complexes, Floats, symmetric
+from ..support.arrays import Complexes, Floats, symmetric
 from .model import BASE_MVA, PQ, REFERENCE
 from .network import Network
 
@@ -21,6 +21,15 @@ class OperatingPoint:
     pg: Floats
     qg: Floats
     served: Floats  # the share of each bus's load that stays on
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`point` is the solution if `solved`, else the solver's last try, which shows where it is stuck."""
+
+    solved: bool
+    status: str
+    point: OperatingPoint
 
 
 def power_flow(network: Network) -> OperatingPoint | None:

@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..arrays import components, listing, totals
-from ..errors import InputError
-from ..progress import Monitor
+from ..support.arrays import components, listing, totals
+from ..support.errors import InputError
+from ..support.progress import Monitor
+from .diagnosis import likely_cause
 from .model import DEAD, MAIN_PIECE, REFERENCE, Grid
 from .network import Network
 from .powerflow import OperatingPoint, power_flow
 
-BALANCED_MVA, BALANCED_SHARE = 0.1, 1e-3
+# Stored voltages balance if the mismatch is under this at each bus, and under this share of all injections in sum.
+BALANCED_MVA = 0.1
+BALANCED_SHARE = 1e-3
 
 
 def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
@@ -22,7 +25,9 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
     `redispatch` asks for it, the state comes from AC optimal load shedding.
     """
     grid = _with_pieces(_with_defaults(grid))
-    buses, generators, notes = grid.buses.copy(), grid.generators.copy(), list(grid.notes)
+    buses = grid.buses.copy()
+    generators = grid.generators.copy()
+    notes = list(grid.notes)
     for piece, rows in sorted(buses.groupby("piece").indices.items()):
         if piece == DEAD:
             continue
@@ -59,7 +64,6 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
         if point := power_flow(network):
             return point, f"The stored voltages{where} do not balance, so an AC power flow was run."
 
-    from .diagnosis import likely_cause
     from .optimal_shedding import shed_optimally
 
     available = np.maximum(network.gen.pmax, 0)
@@ -76,7 +80,9 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
 
 def _with_defaults(grid: Grid) -> Grid:
     """Circuit and unit names where the file has none, and limits that the numerics can use."""
-    buses, generators, branches = grid.buses.copy(), grid.generators.copy(), grid.branches.copy()
+    buses = grid.buses.copy()
+    generators = grid.generators.copy()
+    branches = grid.branches.copy()
     notes = list(grid.notes)
     ends = np.sort(branches[["from_bus", "to_bus"]].to_numpy(), axis=1)
     branches["circuit"] = _distinct(branches["circuit"], ends[:, 0] * len(buses) + ends[:, 1])
@@ -105,14 +111,17 @@ def _with_defaults(grid: Grid) -> Grid:
 def _distinct(names: pd.Series, places: np.ndarray) -> list[str]:
     """The names, with blank and repeated ones at a place replaced by its lowest free number."""
     pairs = list(zip(places.tolist(), names, strict=True))
-    taken, seen, result = set(pairs), set(), []
+    taken = set(pairs)
+    seen = set()
+    result = []
     counters: dict[int, int] = {}
     for place, name in pairs:
         if not name or (place, name) in seen:
             number = counters.get(place, 0) + 1
             while (place, str(number)) in taken:
                 number += 1
-            counters[place], name = number, str(number)
+            counters[place] = number
+            name = str(number)
         seen.add((place, name))
         result.append(name)
     return result
@@ -120,7 +129,8 @@ def _distinct(names: pd.Series, places: np.ndarray) -> list[str]:
 
 def _with_pieces(grid: Grid) -> Grid:
     """Number the live pieces by falling load, and give each a reference bus."""
-    buses, notes = grid.buses.copy(), list(grid.notes)
+    buses = grid.buses.copy()
+    notes = list(grid.notes)
     whole = Network(grid, np.arange(len(buses)))
     part = components(whole.size, whole.tails, whole.heads)
     capacity = whole.per_bus(whole.gen.regulates * np.maximum(whole.gen.pmax, 0))

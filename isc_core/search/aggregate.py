@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, renumber
-from ..graph import NO_GROUP, Graph
-from ..problem import Problem
+from ..problem.graph import NO_GROUP, Graph
+from ..problem.problem import Problem
+from ..support.arrays import Floats, Ints, renumber
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,8 @@ class Aggregate:
         """Join the adjacent pair that lowers Cut + excess the most, until `count` sets are left or none can."""
         graph, for_s = self.graph, self.problem.settings.weights[2]
         weights, volume, need, group = (x.copy() for x in (self.weights, graph.volume, graph.need, graph.group))
-        labels, (tails, heads) = np.arange(graph.size), graph.lines
+        labels = np.arange(graph.size)
+        (tails, heads) = graph.lines
         for _ in range(graph.size - count):
             one, other = labels[tails], labels[heads]
             allowed = (one < other) & (volume[one] + volume[other] <= self.problem.max_volume)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, kernel
+from ..support.arrays import Floats, Ints
+from ..support.kernels import kernel
 from .coarsening import GENERATORS, NEED, SKETCH, STARTERS, VOLUME, Level
 
 # An island without a generator or a black-start bus is as wrong as one that is this share too large.
@@ -53,11 +54,17 @@ def _island(goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, 
 @kernel
 def _can_leave(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, work: Ints) -> bool:
     """Whether the island stays connected without `vertex`: searches from all its neighbours must meet."""
-    seen, origin, queue, merged, waiting = 0, 1, 2, 3, 4
+    seen = 0
+    origin = 1
+    queue = 2
+    merged = 3
+    waiting = 4
     island, count = labels[vertex], 0
     for arc in range(starts[vertex], starts[vertex + 1]):
         if labels[heads[arc]] == island:
-            work[seen, heads[arc]], work[origin, heads[arc]], work[queue, count] = stamp, count, heads[arc]
+            work[seen, heads[arc]] = stamp
+            work[origin, heads[arc]] = count
+            work[queue, count] = heads[arc]
             work[merged, count], work[waiting, count] = count, 1
             count += 1
     searches, position = count, 0
@@ -94,10 +101,14 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
     """Improve `labels` in place. Returns how far they break the limits."""
     starts, heads, weights = level.lines
     far_starts, far_heads, far_weights = level.coupling
-    sums, size = level.sums, len(labels)
-    totals, pull = np.zeros((goal.k, sums.shape[1])), np.zeros((size, goal.k))
+    sums = level.sums
+    size = len(labels)
+    totals = np.zeros((goal.k, sums.shape[1]))
+    pull = np.zeros((size, goal.k))
     # The boundary is a list of the vertices with lines to other islands; `place` finds them in it.
-    foreign, boundary, place = np.zeros(size, np.int64), np.empty(size, np.int64), np.full(size, -1)
+    foreign = np.zeros(size, np.int64)
+    boundary = np.empty(size, np.int64)
+    place = np.full(size, -1)
     length = 0
     for vertex in range(size):
         for column in range(sums.shape[1]):
@@ -115,12 +126,16 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
         costs[island], faults[island] = _island(goal, totals, island, sums, 0, 0.0)
 
     steps = int(schedule.sweeps * length) + 1
-    temperature, cooling = schedule.hot, (schedule.cold / schedule.hot) ** (1 / steps)
-    price, rise = schedule.soft, (schedule.hard / schedule.soft) ** (1 / steps)
-    cost, best_fault = 0.0, faults.sum()
+    temperature = schedule.hot
+    cooling = (schedule.cold / schedule.hot) ** (1 / steps)
+    price = schedule.soft
+    rise = (schedule.hard / schedule.soft) ** (1 / steps)
+    cost = 0.0
+    best_fault = faults.sum()
     best = schedule.judged * best_fault
     # The moves since the best state, to take back at the end.
-    undo, undone = np.empty((steps, 2), np.int64), 0
+    undo = np.empty((steps, 2), np.int64)
+    undone = 0
     work = np.zeros((5, size), np.int64)
     for step in range(1, steps + 1):
         temperature, price = temperature * cooling, price * rise
@@ -140,12 +155,14 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
         change = 2 * (pull[vertex, source] - pull[vertex, target])
         change += source_cost + target_cost - costs[source] - costs[target]
         priced = change + price * (source_fault + target_fault - faults[source] - faults[target])
+        # Beyond 12 temperatures the chance is under one in 100,000, so no number is drawn.
         if priced > 0 and (priced > 12 * temperature or np.random.random() > np.exp(-priced / temperature)):
             continue
         if not _can_leave(starts, heads, labels, vertex, step, work):
             continue
 
-        labels[vertex], cost = target, cost + change
+        labels[vertex] = target
+        cost = cost + change
         costs[source], faults[source] = source_cost, source_fault
         costs[target], faults[target] = target_cost, target_fault
         for column in range(sums.shape[1]):
@@ -174,7 +191,9 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
         undone += 1
         fault = faults.sum()
         if schedule.judged < 0 or cost + schedule.judged * fault < best:
-            best, best_fault, undone = cost + schedule.judged * fault, fault, 0
+            best = cost + schedule.judged * fault
+            best_fault = fault
+            undone = 0
     for move in range(undone - 1, -1, -1):
         labels[undo[move, 0]] = undo[move, 1]
     return best_fault

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, kernel
+from ..support.arrays import Bools, Floats, Ints
+from ..support.kernels import kernel
 
 # Columns of `Level.sums`. Those from SKETCH on are `ElectricalDistance.sketch`, when ECI has a weight.
 VOLUME, NEED, GENERATORS, STARTERS, BUSES, SKETCH = range(6)
@@ -35,8 +36,11 @@ def shuffled(size: int) -> Ints:
 @kernel
 def cluster(level: Level, kinds: Ints, cap: float, noise: float, evenness: float) -> tuple[Ints, int]:
     """Each vertex joins the neighbour of its kind that it is tied to most strongly for their size."""
-    lines, coupling, size = level.lines, level.coupling, len(kinds)
-    parent, tie = np.full(size, -1), np.zeros(size)
+    lines = level.lines
+    coupling = level.coupling
+    size = len(kinds)
+    parent = np.full(size, -1)
+    tie = np.zeros(size)
     volume, bulk = np.zeros(size), np.zeros(size)
     count = 0
     for vertex in shuffled(size):
@@ -72,8 +76,10 @@ def cluster(level: Level, kinds: Ints, cap: float, noise: float, evenness: float
 
 @kernel
 def coarsen(level: Level, parent: Ints, count: int) -> Level:
-    sums, pinned = np.zeros((count, level.sums.shape[1])), np.zeros(count, np.bool_)
-    first, following = np.full(count, -1), np.empty(len(parent), np.int64)
+    sums = np.zeros((count, level.sums.shape[1]))
+    pinned = np.zeros(count, np.bool_)
+    first = np.full(count, -1)
+    following = np.empty(len(parent), np.int64)
     for vertex, owner in enumerate(parent):
         following[vertex], first[owner] = first[owner], vertex
         pinned[owner] |= level.pinned[vertex]
@@ -85,8 +91,10 @@ def coarsen(level: Level, parent: Ints, count: int) -> Level:
 
 @kernel
 def _contract(links: Links, parent: Ints, first: Ints, following: Ints) -> Links:
-    starts, slot = np.zeros(len(first) + 1, np.int64), np.full(len(first), -1)
-    heads, weights = np.empty(len(links.heads), np.int64), np.empty(len(links.heads))
+    starts = np.zeros(len(first) + 1, np.int64)
+    slot = np.full(len(first), -1)
+    heads = np.empty(len(links.heads), np.int64)
+    weights = np.empty(len(links.heads))
     filled = 0
     for owner in range(len(first)):
         vertex = first[owner]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, kernel
+from ..support.arrays import Ints
+from ..support.kernels import kernel
 from .annealing import Goal, Schedule, anneal
 from .coarsening import STARTERS, VOLUME, Level, cluster, coarsen, shuffled
 
@@ -35,9 +36,12 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
     Only vertices of one kind are ever joined, so a border between kinds can become an island's.
     """
     np.random.seed(style.seed)
-    levels, parents, labels = [finest], [start][:0], start.copy()
+    levels = [finest]
+    parents = [start][:0]
+    labels = start.copy()
     while len(labels) > style.coarsest:
         parent, count = cluster(levels[-1], kinds, style.cap, style.noise, style.evenness)
+        # Stop when a pass hardly shrinks the graph, or leaves too few vertices to move.
         if count > 0.95 * len(labels) or count < 2 * goal.k:
             break
         levels.append(coarsen(levels[-1], parent, count))
@@ -49,13 +53,16 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
     if not _fill(levels[-1], goal.k, labels, style.islet):
         return start, np.inf
 
+    # Each finer level starts at the price that the one before ended on, and cools further. The last
+    # ends so dear that only a state within the limits can be its best.
     price = 4 * style.price
     top = Schedule(
         style.top_sweeps, style.top_heat, style.heat / 4, style.price, price, -1.0 if style.wander else price
     )
     anneal(levels[-1], goal, labels, top)
     for depth in range(len(parents) - 1, -1, -1):
-        coarse_labels, labels = labels, np.empty(len(parents[depth]), np.int64)
+        coarse_labels = labels
+        labels = np.empty(len(parents[depth]), np.int64)
         for vertex, owner in enumerate(parents[depth]):
             labels[vertex] = coarse_labels[owner]
         if depth:
@@ -69,8 +76,10 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
 @kernel
 def _fill(level: Level, k: int, labels: Ints, islet: int) -> bool:
     """Seed the missing islands at random starters; then the lightest island grows until nothing is free."""
-    size, lines = len(labels), level.lines
-    volume, members = np.zeros(k), np.empty((k, size), np.int64)
+    size = len(labels)
+    lines = level.lines
+    volume = np.zeros(k)
+    members = np.empty((k, size), np.int64)
     count, grown = np.zeros(k, np.int64), np.zeros(k, np.int64)
     order = shuffled(size)
     for vertex in order:

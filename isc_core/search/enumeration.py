@@ -6,19 +6,21 @@ A set of vertices is a bit mask.
 
 import numpy as np
 
-from ..arrays import Floats, Ints, kernel
-from ..metrics.maxflow import estimate, unserved
+from ..problem.maxflow import estimate, unserved
+from ..support.arrays import Floats, Ints
+from ..support.kernels import kernel
 from .aggregate import Aggregate
 
 MAX_VERTICES = 20  # the paper's K_max
-RECORDS_KEPT = 8
-MEMORY_SLOTS = 131_071
+RECORDS_KEPT = 8  # near-best plans, which the Pareto front takes as candidates
+MEMORY_SLOTS = 131_071  # a prime, so that masks spread over the slots
 
 
 def enumerate_best(aggregate: Aggregate) -> list[Ints]:
     """The optimal labels, then the records that the search broke on its way. Empty if no plan is valid."""
     problem, graph = aggregate.problem, aggregate.graph
-    bits, (tails, heads) = 1 << np.arange(graph.size), graph.lines
+    bits = 1 << np.arange(graph.size)
+    (tails, heads) = graph.lines
     neighbours = np.zeros(graph.size, np.int64)
     np.bitwise_or.at(neighbours, tails, bits[heads])
     masks, cuts, needs, volumes = _connected_sets(
@@ -39,10 +41,18 @@ def enumerate_best(aggregate: Aggregate) -> list[Ints]:
     by_flow = problem.within_ratings and graph.has_ratings and for_s > 0
     costs = np.full(len(order), np.nan) if by_flow else bounds[order]
     records = _cover(
-        problem.k, masks[order], bounds[order], costs, np.searchsorted((masks & -masks)[order], [*bits, 2 * bits[-1]]),
-        aggregate.weights, graph.need, graph.volume, np.array([problem.min_volume, problem.max_volume, for_s, a, b]),
-        *graph.arcs, graph.capacity.data,
-    )  # fmt: skip
+        problem.k,
+        masks[order],
+        bounds[order],
+        costs,
+        np.searchsorted((masks & -masks)[order], [*bits, 2 * bits[-1]]),
+        aggregate.weights,
+        graph.need,
+        graph.volume,
+        np.array([problem.min_volume, problem.max_volume, for_s, a, b]),
+        *graph.arcs,
+        graph.capacity.data,
+    )
     return [np.argmax(islands[:, None] & bits != 0, axis=0) for islands in records if islands[0]]
 
 
@@ -64,7 +74,8 @@ def _connected_sets(
                 barred |= 1 << vertex
                 if held + volume[vertex] > most:
                     continue
-                grown, new_cut = members | 1 << vertex, cut
+                grown = members | 1 << vertex
+                new_cut = cut
                 for other in range(size):
                     new_cut += -weights[vertex, other] if members >> other & 1 else weights[vertex, other]
                 sums = (new_cut, short + need[vertex], held + volume[vertex])
@@ -90,23 +101,42 @@ def _sums(mask: int, weights: Floats, need: Floats, volume: Floats) -> tuple[flo
 
 @kernel
 def _cover(
-    k: int, masks: Ints, bounds: Floats, costs: Floats, firsts: Ints, weights: Floats, need: Floats,
-    volume: Floats, terms: Floats, starts: Ints, heads: Ints, twins: Ints, capacity: Floats,
-) -> Ints:  # fmt: skip
+    k: int,
+    masks: Ints,
+    bounds: Floats,
+    costs: Floats,
+    firsts: Ints,
+    weights: Floats,
+    need: Floats,
+    volume: Floats,
+    terms: Floats,
+    starts: Ints,
+    heads: Ints,
+    twins: Ints,
+    capacity: Floats,
+) -> Ints:
     """Branch and bound: each step picks the island of the lowest vertex not yet covered."""
     least, most, for_s, a, b = terms
-    size, cheapest, subadditive = len(need), bounds.min(), weights.min() >= 0
+    size = len(need)
+    cheapest = bounds.min()
+    subadditive = weights.min() >= 0
     index_of = np.zeros(1 << size, np.int32)
     for index, mask in enumerate(masks):
         index_of[mask] = index + 1
     # The cheapest way yet seen to be left with given vertices and islands; a collision only forgets.
-    seen_state, seen_cost = np.zeros(MEMORY_SLOTS, np.int64), np.empty(MEMORY_SLOTS)
-    records, best = np.zeros((RECORDS_KEPT, k), np.int64), np.inf
-    rest, spent = np.full(k, (1 << size) - 1), np.zeros(k)
-    position, end, labels = np.full(k, firsts[0]), np.full(k, firsts[1]), np.empty(size, np.int64)
+    seen_state = np.zeros(MEMORY_SLOTS, np.int64)
+    seen_cost = np.empty(MEMORY_SLOTS)
+    records = np.zeros((RECORDS_KEPT, k), np.int64)
+    best = np.inf
+    rest = np.full(k, (1 << size) - 1)
+    spent = np.zeros(k)
+    position = np.full(k, firsts[0])
+    end = np.full(k, firsts[1])
+    labels = np.empty(size, np.int64)
     depth = 0
     while depth >= 0:
-        index, left = position[depth], k - depth - 1
+        index = position[depth]
+        left = k - depth - 1
         if index >= end[depth] or spent[depth] + bounds[index] + left * cheapest >= best:
             depth -= 1
             continue

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import HalfspaceIntersection
 
-from ..arrays import Floats, Ints
+from ..support.arrays import Floats, Ints
 
 # Besides the plans that some weights select, a front shows up to this many, spread evenly.
 UNSUPPORTED_KEPT = 60
@@ -48,7 +48,8 @@ def next_weights(points: Floats, tried: list[Floats]) -> Floats:
     if len(tried) < 3:
         return np.eye(3)[len(tried)]
     typical = _typical(points)
-    corners, earlier = _envelope(points)[0], np.array(tried) * typical
+    corners = _envelope(points)[0]
+    earlier = np.array(tried) * typical
     earlier /= earlier.sum(axis=1, keepdims=True)
     # Roots stretch the edges of the triangle, where a small weight changes much.
     gaps = np.linalg.norm(np.cbrt(corners)[:, None] - np.cbrt(earlier), axis=2)

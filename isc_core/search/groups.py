@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
-from ..graph import NO_GROUP, Graph
-from ..metrics.maxflow import route
+from ..problem.graph import NO_GROUP, Graph
+from ..problem.maxflow import route
 from ..spectral.embedding import floored
 from ..spectral.paths import spread
+from ..support.arrays import Bools, Floats, Ints
 from .cycle import FREE
 
-ROUNDS = 24
+ROUNDS = 24  # tolls double each round, so by then no detour is too long
 
 
 def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | None:
@@ -21,7 +21,8 @@ def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | N
     groups = np.unique(graph.group[(graph.group != NO_GROUP) & (start == FREE)])
     heads = graph.lines[1]
     lengths = floored(graph.flow.data) ** -random.uniform(0, 0.7) * random.lognormal(0, 0.5, len(heads))
-    trees, history = np.zeros((len(groups), graph.size), dtype=bool), np.where(start == FREE, 1, np.inf)
+    trees = np.zeros((len(groups), graph.size), dtype=bool)
+    history = np.where(start == FREE, 1, np.inf)
     for round_ in range(ROUNDS):
         for index in random.permutation(len(groups)):
             trees[index] = False
@@ -40,7 +41,9 @@ def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | N
 def _tree(graph: Graph, group: int, lengths: Floats, random: np.random.Generator) -> Bools | None:
     """The group's vertices, a generator and a starter, each joined in turn by its shortest path."""
     own = graph.group == group
-    tree, distance, before = (np.zeros(graph.size, dtype=bool), np.full(graph.size, np.inf), np.zeros(graph.size, int))
+    tree = np.zeros(graph.size, dtype=bool)
+    distance = np.full(graph.size, np.inf)
+    before = np.zeros(graph.size, int)
     path = [random.choice(np.flatnonzero(own))]
     while True:
         tree[path] = True

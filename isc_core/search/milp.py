@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, renumber
-from ..progress import Monitor
+from ..support.arrays import Ints, renumber
+from ..support.progress import Monitor
 from .aggregate import Aggregate
 
 # Pyomo redirects the process's output while it solves, so solves take turns.
@@ -35,7 +35,8 @@ def _solve(aggregate: Aggregate, start: Ints | None, monitor: Monitor, connected
     with _SOLVING:
         monitor.check()
         starters = _spread_starters(aggregate, start)
-        model, solver = build_model(aggregate, starters, connected), Highs()
+        model = build_model(aggregate, starters, connected)
+        solver = Highs()
         solver.config.load_solution = False
         solver.config.mip_gap = 1e-7
         solver.config.warmstart = start is not None
@@ -77,8 +78,10 @@ def build_model(aggregate: Aggregate, starters: list[int], connected: bool) -> A
     pairs = sorted(rating.keys() | {(i, j) for i, j in np.argwhere(np.triu(weights, 1)).tolist()})
 
     model = pyo.ConcreteModel()
-    model.vertices, model.islands = pyo.RangeSet(0, graph.size - 1), pyo.RangeSet(0, problem.k - 1)
-    model.pairs, model.lines = pyo.Set(initialize=pairs, dimen=2), pyo.Set(initialize=sorted(rating), dimen=2)
+    model.vertices = pyo.RangeSet(0, graph.size - 1)
+    model.islands = pyo.RangeSet(0, problem.k - 1)
+    model.pairs = pyo.Set(initialize=pairs, dimen=2)
+    model.lines = pyo.Set(initialize=sorted(rating), dimen=2)
     model.member = pyo.Var(model.vertices, model.islands, domain=pyo.Binary)
     model.apart = pyo.Var(model.pairs, bounds=(0, 1))
     model.leaves = pyo.Var(model.pairs, model.islands, bounds=(0, 1))

@@ -14,19 +14,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints, csr_parts, digest, renumber, totals
-from ..graph import Graph, merge_pendants
-from ..memo import Memo
-from ..problem import Problem, Score
-from ..progress import Monitor
+from ..problem.graph import Graph, merge_pendants
+from ..problem.problem import Problem, Score
+from ..support.arrays import Ints, csr_parts, digest, renumber, totals
+from ..support.memo import Memo
+from ..support.progress import Monitor
 from .annealing import Goal
 from .coarsening import VOLUME, Level, Links
 from .cycle import FREE, Style, run_cycle
 from .groups import skeleton
 
-POPULATION, GENERATION = 12, 16
-# Of the later cycles, the shares that start afresh, redraw a few islands, and cross two plans.
-FRESH, REDRAWN, CROSSED = 0.1, 0.45, 0.25
+# At effort 1. More cycles seldom find a better plan at equal weights; see docs/benchmarks.md.
+CYCLES = 256
+# A cycle costs so little on a grid this small that it gets twice as many.
+SMALL_GRID = 500
+# While no plan is valid, the search goes on for up to this many times its effort.
+PERSISTENCE = 4
+# Enough to show what refinement makes of one strategy's plan, for a tenth of the effort in all.
+STRATEGY_CYCLES = 4
+# Room for the strategies' seven plans and some fresh ones, and few enough that each is worked on often.
+POPULATION = 12
+# Cycles between two merges: twice the most threads, so that few wait for the slowest.
+GENERATION = 16
+# The first cycles all start afresh, since a population that begins alike stays alike.
+FRESH_AT_FIRST = 0.3
+# Of the later cycles, the shares that start afresh, redraw a few islands, and cross two plans. The rest polish.
+FRESH = 0.1
+REDRAWN = 0.45
+CROSSED = 0.25
 # Plans that differ in less than this share of the volume compete for one place.
 ALIKE = 0.03
 AROUND_ISLET = 0.3  # of the fresh starts, where the limits allow one
@@ -111,10 +126,10 @@ class Refiner:
         self._admit(candidate)
         return candidate
 
-    def improve(self, candidates: Sequence[Candidate], tries: int) -> list[Candidate]:
+    def improve(self, candidates: Sequence[Candidate]) -> list[Candidate]:
         """The best that a few cycles make of each candidate."""
         best = list(candidates)
-        for _ in range(tries):
+        for _ in range(STRATEGY_CYCLES):
             tasks = [Task(each.origin, each.labels, None, self._style(wander=False)) for each in best]
             results = self._run(tasks)
             best = [min(filter(None, pair), key=lambda each: each.rank) for pair in zip(best, results, strict=True)]
@@ -123,12 +138,23 @@ class Refiner:
     def restart(self, count: int) -> None:
         self._run([self._fresh() for _ in range(count)])
 
-    def evolve(self, cycles: int, fresh_share: float) -> Iterator[float]:
+    def search(self) -> Iterator[float]:
+        """Evolve for the settings' effort, and longer while no plan is valid."""
+        effort = self.problem.settings.effort * (2 if self.problem.network.size <= SMALL_GRID else 1)
+        for _ in range(PERSISTENCE):
+            yield from self.evolve(max(round(CYCLES * effort), 1))
+            if self.best:
+                return
+
+    def evolve(self, cycles: int) -> Iterator[float]:
         """Fresh starts first, then mostly changes to the plans in hand. Yields the share done after each generation."""
         for first in range(0, cycles, GENERATION):
             last = min(first + GENERATION, cycles)
             self._run(
-                [self._fresh() if cycle < fresh_share * cycles else self._next_task() for cycle in range(first, last)]
+                [
+                    self._fresh() if cycle < FRESH_AT_FIRST * cycles else self._next_task()
+                    for cycle in range(first, last)
+                ]
             )
             yield last / cycles
             if self.monitor.out_of_time:
@@ -152,7 +178,8 @@ class Refiner:
 
     def _around_islet(self) -> Task:
         """Coarsening hides a lone generator, yet with no smallest share it often makes the cheapest island."""
-        start, last = np.full(self.graph.size, FREE), self.problem.k - 1
+        start = np.full(self.graph.size, FREE)
+        last = self.problem.k - 1
         start[self._islets[min(self.random.geometric(0.3), len(self._islets)) - 1]] = last
         return Task("a fresh start", start, None, self._style(wander=False, islet=last))
 
@@ -188,17 +215,21 @@ class Refiner:
             return low * (high / low) ** self.random.random()
 
         scale = self._scale()
+        # A step of about 1% of F is accepted readily; an island's part of F falls as K rises.
         heat = scale * between(0.003, 0.03) * 4 / self.problem.k
         return Style(
             seed=int(self.random.integers(2**31)),
+            # From a few vertices an island, where one move redraws the map, to many, where it shifts a district.
             coarsest=int(self.problem.k * between(4, 20)),
+            # No coarse vertex may fill an island, or the limits could not be met.
             cap=between(0.05, 0.3) * min(self.goal.most, 2 / self.problem.k),
-            noise=2.0,
+            noise=2.0,  # ties up to three times weaker can win, so no two cycles coarsen alike
             evenness=between(0.1, 10),
             sweeps=30.0,
-            top_sweeps=100.0,
+            top_sweeps=100.0,  # the coarsest level is small, so sweeps there are cheap
             heat=heat,
             top_heat=heat * between(3, 12),
+            # Breaking a limit by 1% of the volume costs about as much as such a step.
             price=scale * between(0.5, 8),
             islet=islet,
             wander=bool(wander),
@@ -208,7 +239,8 @@ class Refiner:
         """The size of F, which sets temperatures and prices."""
         if not self.population:
             return max(float(self._first_scale), 1e-12)
-        score, settings = self.population[len(self.population) // 3].score, self.problem.settings
+        score = self.population[len(self.population) // 3].score
+        settings = self.problem.settings
         scale = settings.weights[0] * score.C + self._for_d * score.D + settings.weights[2] * score.S
         return max(scale + 0.1 * abs(settings.eci_weight) * score.ECI, 1e-6 * self._first_scale, 1e-12)
 

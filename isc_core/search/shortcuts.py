@@ -1,18 +1,28 @@
-"""The special cases that can be solved outright, as starts for refinement."""
+"""A first plan at once: the special cases that can be solved outright, and a few fresh starts."""
 
 from collections.abc import Iterator
 
-from ..arrays import Ints, renumber
-from ..conflicts import advice
-from ..errors import NoValidPlan
-from ..problem import Problem
+from ..problem.conflicts import advice
+from ..problem.problem import Problem
+from ..support.arrays import Ints, renumber
+from ..support.errors import NoValidPlan
 from .aggregate import Aggregate
 from .enumeration import MAX_VERTICES, enumerate_best
 from .groups import minimum_cuts
-from .refinement import Refiner
+from .refinement import Candidate, Refiner
+
+# One for each core of a small machine, so that the first plan takes one cycle's time.
+FIRST_CYCLES = 2
 
 
-def exact_starts(problem: Problem, refiner: Refiner) -> Iterator[tuple[Ints, str]]:
+def quick_start(refiner: Refiner) -> Candidate | None:
+    for labels, origin in _exact_starts(refiner.problem, refiner):
+        refiner.adopt(labels, origin)
+    refiner.restart(FIRST_CYCLES)
+    return refiner.best
+
+
+def _exact_starts(problem: Problem, refiner: Refiner) -> Iterator[tuple[Ints, str]]:
     """Valid bus labels, each with its origin. Raises if it proves that there are none."""
     graph = refiner.graph
     if graph.size < problem.k or graph.volume.max() > problem.max_volume:

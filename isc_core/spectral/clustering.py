@@ -8,35 +8,52 @@ import numpy as np
 from scipy import sparse
 from scipy.cluster import hierarchy
 
-from ..arrays import Floats, Ints, components, contract, csr_parts, entries, renumber, totals
-from ..graph import NO_GROUP, merge_pendants
-from ..memo import Memo
+from ..problem.graph import NO_GROUP, merge_pendants
+from ..support.arrays import Floats, Ints, components, contract, csr_parts, entries, renumber, totals
+from ..support.memo import Memo
 from .embedding import eigenpairs, on_sphere
 from .paths import all_pairs, arc_lengths, landmarks, nearest
 
 # Up to this many vertices, linkage over all pairs is as cheap as over landmarks.
 EXACT_UP_TO = 300
-LANDMARKS_PER_CLUSTER, FEWEST_LANDMARKS = 12, 64
+# Enough that a cluster's shape shows, and few enough that all their pairs cost less than the eigenvectors.
+LANDMARKS_PER_CLUSTER = 12
+FEWEST_LANDMARKS = 64
+# Under a high power the longest line of a path decides, so borders fall on weak lines as in full linkage.
 BORDER_POWER = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """One run of HSC, with all that it takes to draw it. A point is a bus with its pendants."""
+    """One run of HSC on the `matrix` "A", "|P|" or "Φ", with all that it takes to draw it.
 
-    matrix: str  # "A", "|P|" or "Φ"
+    A point is a bus with its pendants: `point` gives that of each bus in `Result.buses`, or -1. `vectors`
+    is the paper's U, with a row for each point and a column for each of the first `eigenvalues`. `edges`
+    pairs the points that a line joins. `linkage` is SciPy's, over leaves; `leaf` gives each point's, which
+    is the point itself or on a large grid its landmark. `cluster` gives each point's cluster.
+
+    >>> spectrum = isc.split(isc.load("case39"), 2).runs["II"].spectrum
+    >>> spectrum.matrix, spectrum.vectors.shape[1]
+    ('|P|', 8)
+    """
+
+    matrix: str
     eigenvalues: Floats
-    vectors: Floats  # the paper's U: a row for each point, a column for each cluster asked for
-    point: Ints  # the point of each bus in `Result.buses`; -1 if it has none
-    edges: Ints  # pairs of points joined by a line
-    linkage: Floats  # complete linkage over the leaves, in SciPy's form
-    leaf: Ints  # the leaf of each point: itself, or on a large grid its landmark
-    cluster: Ints  # of each point
+    vectors: Floats
+    point: Ints
+    edges: Ints
+    linkage: Floats
+    leaf: Ints
+    cluster: Ints
 
     @property
     def embedding(self) -> Floats:
         """The points on the unit sphere."""
         return on_sphere(self.vectors)
+
+    def projected(self, axes: int) -> Floats:
+        """The points on the circle (2) or sphere (3) of the first eigenvectors, for drawing."""
+        return on_sphere(np.pad(self.vectors, ((0, 0), (0, axes)))[:, :axes])
 
     @property
     def _labels(self) -> Ints:
@@ -57,11 +74,18 @@ class Clusterer:
     """Eigenvectors come from `weights`; distances follow `lines` only. Every result is kept."""
 
     def __init__(
-        self, matrix: str, weights: sparse.csr_array, lines: sparse.csr_array, volume: Floats, point: Ints,
-        most: int, exact: bool,
-    ) -> None:  # fmt: skip
+        self,
+        matrix: str,
+        weights: sparse.csr_array,
+        lines: sparse.csr_array,
+        volume: Floats,
+        point: Ints,
+        most: int,
+        exact: bool,
+    ) -> None:
         self.matrix, self.point, self.exact = matrix, point, exact
-        self.bus_lines, self.lines = lines, contract(lines, point)
+        self.bus_lines = lines
+        self.lines = contract(lines, point)
         self.size = self.lines.shape[0]
         self.eigenvalues, self.vectors = eigenpairs(contract(weights, point), totals(point, volume), most)
         self._spectra = Memo()
@@ -76,11 +100,11 @@ class Clusterer:
         lengths = arc_lengths(on_sphere(self.vectors[:, :count]), tails, heads)
         most_leaves = max(LANDMARKS_PER_CLUSTER * count, FEWEST_LANDMARKS)
         if self.exact or self.size <= max(EXACT_UP_TO, most_leaves):
-            leaf, distances = np.arange(self.size), all_pairs(starts, heads, lengths)
+            leaf = np.arange(self.size)
+            distances = all_pairs(starts, heads, lengths)
         else:
             chosen, region, offset = landmarks(starts, heads, lengths, most_leaves)
             distances = all_pairs(*_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads]))
-            # Under a high power the longest arc of a path decides, so borders fall on weak lines as in full linkage.
             leaf = region[nearest(starts, heads, lengths**BORDER_POWER, chosen)]
         unreachable = np.isinf(distances)
         distances[unreachable] = 2 * distances.max(where=~unreachable, initial=1.0)
@@ -108,7 +132,9 @@ def cut_tree(linkage: Floats, count: int) -> Ints:
 
 def _landmark_graph(region: Ints, tails: Ints, heads: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
     """The shortest of the arcs between each two landmarks' regions."""
-    size, tails, heads = int(region.max()) + 1, region[tails], region[heads]
+    size = int(region.max()) + 1
+    tails = region[tails]
+    heads = region[heads]
     apart = tails != heads
     shortest = np.full((size, size), np.inf)
     np.minimum.at(shortest, (tails[apart], heads[apart]), lengths[apart])

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 from scipy.spatial.distance import cdist
 
-from ..arrays import Floats, Ints, contract, renumber, totals
+from ..support.arrays import Floats, Ints, contract, renumber, totals
 from .embedding import eigenpairs, on_sphere
 from .strategies import Strategies, StrategyFailed
 
-RESTARTS, ROUNDS = 8, 50
+RESTARTS = 8  # as many runs as the benchmarks give METIS and KaHIP
+ROUNDS = 50  # only a cap: a few clusters settle long before
 # A medoid is sought among this many members nearest the mean, so that no n×n matrix is needed.
 MEDOID_CANDIDATES = 100
 
@@ -37,7 +38,8 @@ def _spread_out(points: Floats, count: int, random: np.random.Generator) -> Ints
 
 def _settle_medoids(points: Floats, medoids: Ints) -> tuple[float, Ints]:
     for _ in range(ROUNDS):
-        distances, before = cdist(points, points[medoids]), medoids.copy()
+        distances = cdist(points, points[medoids])
+        before = medoids.copy()
         labels = distances.argmin(axis=1)
         for cluster in np.unique(labels):
             members = np.flatnonzero(labels == cluster)
@@ -51,7 +53,8 @@ def _settle_medoids(points: Floats, medoids: Ints) -> tuple[float, Ints]:
 
 def scci_labels(strategies: Strategies, random: np.random.Generator) -> Ints:
     """Bisect the largest island that has two machines, until there are K."""
-    graph, labels = strategies.graph, np.zeros(strategies.graph.size, np.int64)
+    graph = strategies.graph
+    labels = np.zeros(strategies.graph.size, np.int64)
     is_machine = np.diff(strategies.coupling.indptr) > 0
     for new in range(1, strategies.k):
         volume = np.where(totals(labels, is_machine) > 1, totals(labels, graph.volume), -1)

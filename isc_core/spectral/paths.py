@@ -4,7 +4,8 @@ import heapq
 
 import numpy as np
 
-from ..arrays import Floats, Ints, kernel
+from ..support.arrays import Floats, Ints
+from ..support.kernels import kernel
 
 
 @kernel
@@ -18,7 +19,8 @@ def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: 
     heapq.heapify(queue)
     for source in sources:
         distance[source], before[source] = 0, source
-    reached, count = np.empty(len(distance), np.int64), 0
+    reached = np.empty(len(distance), np.int64)
+    count = 0
     while queue:
         far, vertex = heapq.heappop(queue)
         if far > distance[vertex]:
@@ -27,7 +29,8 @@ def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: 
         count += 1
         for arc in range(starts[vertex], starts[vertex + 1]):
             if far + lengths[arc] < distance[heads[arc]]:
-                distance[heads[arc]], before[heads[arc]] = far + lengths[arc], vertex
+                distance[heads[arc]] = far + lengths[arc]
+                before[heads[arc]] = vertex
                 heapq.heappush(queue, (far + lengths[arc], heads[arc]))
     return reached[:count]
 
@@ -36,7 +39,8 @@ def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: 
 def nearest(starts: Ints, heads: Ints, lengths: Floats, sources: Ints) -> Ints:
     """Each vertex's nearest source; -1 where none can be reached."""
     size = len(starts) - 1
-    before, source = np.empty(size, np.int64), np.full(size, -1)
+    before = np.empty(size, np.int64)
+    source = np.full(size, -1)
     for vertex in spread(starts, heads, lengths, sources, np.full(size, np.inf), before):
         source[vertex] = vertex if before[vertex] == vertex else source[before[vertex]]
     return source
@@ -46,7 +50,9 @@ def nearest(starts: Ints, heads: Ints, lengths: Floats, sources: Ints) -> Ints:
 def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
     """The distances between all pairs, in SciPy's condensed order."""
     size = len(starts) - 1
-    condensed, before, filled = np.empty(size * (size - 1) // 2), np.empty(size, np.int64), 0
+    condensed = np.empty(size * (size - 1) // 2)
+    before = np.empty(size, np.int64)
+    filled = 0
     for vertex in range(size - 1):
         distance = np.full(size, np.inf)
         spread(starts, heads, lengths, np.full(1, vertex), distance, before)
@@ -60,7 +66,9 @@ def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
 def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[Ints, Ints, Floats]:
     """Pick landmarks, each the farthest from those before. Gives them, each vertex's nearest, and how far."""
     size = len(starts) - 1
-    distance, before, owner = np.full(size, np.inf), np.empty(size, np.int64), np.zeros(size, np.int64)
+    distance = np.full(size, np.inf)
+    before = np.empty(size, np.int64)
+    owner = np.zeros(size, np.int64)
     chosen = np.empty(count, np.int64)
     for landmark in range(count):
         farthest = 0

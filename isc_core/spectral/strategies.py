@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Ints, digest, renumber, totals
-from ..graph import NO_GROUP
-from ..problem import Problem
-from ..progress import Monitor
+from ..problem.graph import NO_GROUP
+from ..problem.problem import Problem
+from ..support.arrays import Ints, digest, renumber, totals
+from ..support.progress import Monitor
 from .clustering import Clusterer, Spectrum, pendant_points
 from .embedding import floored
 from .paths import nearest
 
+# Those that a change of weights leaves intact come first, as they are in the cache.
+RUNNING_ORDER = ("II", "I", "VI", "VII", "IV", "III", "V")
 # Eigenvectors are computed in steps of this many, so that most changes of K or r reuse them.
 EIGENVECTOR_STEP = 16
 # With no weight on disruption, a trace of |P| keeps the buses without machines in the graph.
@@ -29,7 +31,7 @@ class StrategyFailed(Exception):
 
 
 class Fine(NamedTuple):
-    labels: Ints  # of the vertices of `problem.graph`
+    labels: Ints  # of the vertices of `problem.graph`; of the buses, once `Strategies.fine` returns it
     spectrum: Spectrum
 
 
@@ -37,7 +39,11 @@ class Strategies:
     """Step 1 for one problem. Whatever its settings leave intact comes from the grid's cache."""
 
     def __init__(self, problem: Problem, monitor: Monitor) -> None:
-        self.problem, self.graph, self.k, self.monitor = problem, problem.graph, problem.k, monitor
+        self.problem = problem
+        self.graph = problem.graph
+        self.k = problem.k
+        self.monitor = monitor
+        self.names = [name for name in RUNNING_ORDER if name in problem.settings.strategies]
         self.counts = [math.ceil(factor * self.k - 1e-9) for factor in problem.settings.granularity]
         unrefined = not problem.settings.refine and self.graph.size <= EXACT_UNREFINED_UP_TO
         self.exact = problem.settings.linkage == "exact" or unrefined
@@ -49,7 +55,7 @@ class Strategies:
         self._key = (problem.settings.volume, problem.settings.keep_closed, self.exact)
 
     def fine(self, strategy: str) -> Fine:
-        """The strategy's partition, in connected parts that the planner's constraints can be met with."""
+        """The strategy's partition of the buses, in connected parts that the planner's constraints can be met with."""
         r1, r2, r3, r4 = self.counts
         recipes: dict[str, Callable[[], Fine]] = {
             "I": lambda: self.hsc("A", r1, r1),
@@ -61,7 +67,8 @@ class Strategies:
             "VII": lambda: self._crossed(self.csc(self.k, r3), self.hsc("|P|", self.k, r2)),
         }
         labels, spectrum = recipes[strategy]()
-        return Fine(self._separated(self.graph.connected_parts(labels)), spectrum)
+        labels = self._separated(self.graph.connected_parts(labels))
+        return Fine(labels[self.problem.vertex], spectrum._through(self.problem.vertex))
 
     def hsc(self, matrix: str, count: int, most: int) -> Fine:
         spectrum = self.clusterer(matrix, most).hsc(count)
@@ -101,7 +108,8 @@ class Strategies:
         lines, volume = self.flow, self.graph.volume
         if matrix == "Φ":
             lines, volume = self._machine_coupling, volume[self._machines]
-        cache, cap = self.problem.cache("spectra", 32), self.problem.max_volume
+        cache = self.problem.cache("spectra", 32)
+        cap = self.problem.max_volume
         point = cache.get((self._key, matrix == "Φ", most, cap), lambda: pendant_points(lines, volume, most, cap))
         vectors = EIGENVECTOR_STEP * math.ceil(most / EIGENVECTOR_STEP) + 1
         return cache.get(

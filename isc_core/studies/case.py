@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from .. import baselines
-from ..arrays import digest
-from ..errors import IscError
 from ..grid.disturbance import disturb
 from ..grid.model import Grid
-from ..io.plan_file import plain
 from ..optimum import optimum
-from ..plan import Plan
+from ..plans.plan import Plan
 from ..split import split
-from ..threads import one_blas_thread
+from ..support.arrays import digest
+from ..support.errors import IscError
+from ..support.threads import one_blas_thread
+from ..support.writing import plain
 
 FINAL = "final"
 Record = dict[str, Any]
@@ -92,9 +92,13 @@ def _islands(plan: Plan) -> list[Record]:
     """What the regression is fitted on."""
     problem = plan._problem.with_settings(shed="maxflow")
     by_flow = Plan(problem, plan._labels, "").island_table
-    return by_flow[["island", "bus_count", "load_mw", "reserve_mw"]].assign(
-        volume=by_flow["share"] * problem.total_volume,
-        S_maxflow=by_flow["shed_mw"],
-        S_losses=problem.with_settings(shed="losses").shedding(plan._labels),
-        S_ac=plan.ac.islands["shed_mw"] if plan.ac else np.nan,
-    ).to_dict("records")  # fmt: skip
+    return (
+        by_flow[["island", "bus_count", "load_mw", "reserve_mw"]]
+        .assign(
+            volume=by_flow["share"] * problem.total_volume,
+            S_maxflow=by_flow["shed_mw"],
+            S_losses=problem.with_settings(shed="losses").shedding(plan._labels),
+            S_ac=plan.ac.islands["shed_mw"] if plan.ac else np.nan,
+        )
+        .to_dict("records")
+    )

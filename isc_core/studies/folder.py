@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from ..errors import InputError
-from ..io.files import PathLike, decode, parse_json, parsed_by, reading, write_whole
-from ..io.tables import csv_text
-from ..settings import Settings, settings_from
+from ..problem.settings import Settings
+from ..readers.files import decode, parse_json, parsed_by, reading
+from ..support.errors import InputError
+from ..support.writing import PathLike, csv_text, plain, write_whole
 from . import summary
 from .case import Record
 
@@ -41,12 +41,22 @@ TITLES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """A study's tables: `cases`, `plans`, `islands`, `opened` and `times`, joined by the column `case`."""
+    """What `study` and `load_study` return, for the grid called `name` under `settings`.
+
+    `tables` holds `cases`, `plans`, `islands`, `opened` and `times`, joined by the column `case`. They cover
+    the finished ones of the `planned` cases. `TITLES` gives the heading of each of the `summaries`.
+
+    >>> _ = isc.study(isc.load("case9"), "study9", contingencies=[{"demand": 1.1}], k=2, ac=False)
+    >>> list(isc.load_study("study9").tables)
+    ['cases', 'plans', 'islands', 'opened', 'times']
+    """
+
+    TITLES: ClassVar[Mapping[str, str]] = TITLES
 
     name: str
     settings: Settings
     tables: Mapping[str, pd.DataFrame]
-    planned: int  # cases; the tables hold those that are finished
+    planned: int
 
     @cached_property
     def regression(self) -> tuple[float, float] | None:
@@ -73,6 +83,10 @@ class Study:
             f"{self.name}: {len(self.tables['cases'])} of {self.planned} cases finished, "
             f"{len(self.summaries['failures'])} of them failed. S is by the {self.settings.shed} estimate.{fit}"
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The number of cases, the regression and the summaries, in JSON's types."""
+        return plain({"cases": self.planned, "regression": self.regression, **self.summaries})
 
     def report(self) -> str:
         """The report, in Markdown."""
@@ -102,7 +116,7 @@ def claim(folder: Path, manifest: dict[str, Any]) -> None:
     if (folder / "study.json").exists():
         stored = _manifest(folder)
         # A setting added since the folder was written counts as its default.
-        stored["settings"] = settings_from(stored["settings"]).to_dict()
+        stored["settings"] = Settings.from_dict(stored["settings"]).to_dict()
         ours, theirs = ({**each, **each["settings"], "settings": None, "name": None} for each in (manifest, stored))
         if differing := [key for key in ours if ours[key] != theirs.get(key)]:
             raise InputError(
@@ -148,7 +162,12 @@ def finished(folder: Path, count: int) -> dict[int, Record]:
 
 
 def load_study(folder: PathLike) -> Study:
-    """Open the study in a folder, finished or not."""
+    """Open the study in `folder`, finished or not.
+
+    >>> _ = isc.study(isc.load("case9"), "study9", contingencies=[{"demand": 1.1}], k=2, ac=False)
+    >>> isc.load_study("study9").planned
+    1
+    """
     manifest = _manifest(Path(folder))
     records = finished(Path(folder), len(manifest["cases"]))
     rows = {
@@ -156,7 +175,7 @@ def load_study(folder: PathLike) -> Study:
     }
     with parsed_by("a study"):
         tables = {name: _typed(name, pd.DataFrame(rows[name])) for name in TABLES}
-    return Study(manifest["name"], settings_from(manifest["settings"]), tables, len(manifest["cases"]))
+    return Study(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]))
 
 
 def _typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:

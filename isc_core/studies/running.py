@@ -5,9 +5,9 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from ..errors import InputError, IscError
-from ..progress import Monitor
-from ..threads import cores
+from ..support.errors import InputError, IscError
+from ..support.progress import Monitor
+from ..support.threads import cores
 from .case import Record, failed
 
 CONNECT_SECONDS = 10
@@ -45,9 +45,13 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 
 def run_all(
-    run: Callable[[Mapping[str, Any]], Record], cases: dict[int, dict[str, Any]], keep: Callable[[int, Record], None],
-    workers: int | None, scheduler: str | None, monitor: Monitor,
-) -> None:  # fmt: skip
+    run: Callable[[Mapping[str, Any]], Record],
+    cases: dict[int, dict[str, Any]],
+    keep: Callable[[int, Record], None],
+    workers: int | None,
+    scheduler: str | None,
+    monitor: Monitor,
+) -> None:
     """Hand each case's record to `keep` as soon as it is finished."""
     waiting = dict(cases)
 

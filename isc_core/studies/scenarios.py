@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
 from ..grid.disturbance import random_disturbance
 from ..grid.model import Grid, branch_name, whole_number
-from ..io.tables import Headers, read_table
+from ..readers.tables import Headers, read_table
+from ..support.errors import InputError
 
 MOST_CASES = 100_000
 COLUMNS: Headers = {
@@ -19,7 +19,8 @@ COLUMNS: Headers = {
     "generators": ("generators", "generator", "generatorsoff", "gens", "units"),
     "demand": ("demand", "demandfactor", "loadfactor"),
 }
-LINE, UNIT = r"\d+\s*[-–]\s*\d+(?::[^\s,;'\"\]]+)?", r"\d+(?::[^\s,;'\"\]]+)?"
+LINE = r"\d+\s*[-–]\s*\d+(?::[^\s,;'\"\]]+)?"
+UNIT = r"\d+(?::[^\s,;'\"\]]+)?"
 
 
 def drawn_cases(grid: Grid, count: int, seed: int, lines: int, generators: int, demand: Any) -> list[dict[str, Any]]:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from ..problem import SHARE_TOLERANCE
-from ..settings import STRATEGIES
+from ..problem.problem import SHARE_TOLERANCE
+from ..problem.settings import STRATEGIES
 from .case import FINAL
 
 TIE = 1e-6
@@ -30,15 +30,20 @@ def balance(cases: pd.DataFrame, max_share: float) -> pd.DataFrame:
     shares = {name: cases[f"{name.lower()}_largest_share"].dropna() for name in ("HSC", "CSC")}
     return pd.DataFrame(
         [
-            {"method": name, "cases": len(share), "balanced": int((share <= max_share + SHARE_TOLERANCE).sum()),
-             "mean_largest_share": share.mean()}
+            {
+                "method": name,
+                "cases": len(share),
+                "balanced": int((share <= max_share + SHARE_TOLERANCE).sum()),
+                "mean_largest_share": share.mean(),
+            }
             for name, share in shares.items()
         ]
-    )  # fmt: skip
+    )
 
 
 def gains(cases: pd.DataFrame, plans: pd.DataFrame) -> pd.DataFrame:
-    own, final = plans[plans["method"] != FINAL], plans[plans["method"] == FINAL].set_index("case")["F"]
+    own = plans[plans["method"] != FINAL]
+    final = plans[plans["method"] == FINAL].set_index("case")["F"]
     greedy, exact = (own.groupby("case")[column].min() for column in ("F_greedy", "F"))
     proven = cases[cases["proven"].eq(True)].set_index("case")["F_optimum"]
     percents = {

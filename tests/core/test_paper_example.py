@@ -5,8 +5,8 @@ import pytest
 from pypower.api import case9, ppoption, runopf
 
 import isc_core as isc
-from isc_core.arrays import symmetric
 from isc_core.spectral.embedding import eigenpairs
+from isc_core.support.arrays import symmetric
 from samples import load_case
 
 IN_PAPER = {1: 1, 2: 2, 3: 3, 4: 4, 9: 5, 5: 6, 8: 7, 7: 8, 6: 9}

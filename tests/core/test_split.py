@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import isc_core as isc
-from isc_core import threads
+from isc_core.support import threads
 from oracle import Oracle
 from samples import load_case, random_case
 

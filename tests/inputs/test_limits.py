@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
-from isc_core.metrics import coupling
+from isc_core.problem import coupling
 from samples import VALLEY
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")

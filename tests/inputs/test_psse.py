@@ -13,7 +13,7 @@ TRANSFORMER = RAW[RAW.index("21, 22, 0,") : RAW.index("0 / end of transformers")
 
 
 def by_branch(grid):
-    return dict(zip(grid._branch_names, flows(grid), strict=True))
+    return dict(zip(grid.branch_names, flows(grid), strict=True))
 
 
 def load_raw(folder, text):

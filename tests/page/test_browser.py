@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 import isc_core as isc
 from driving import served, visit
+from isc_core.readers.matpower.case import builtin_cases
 from samples import AREAS, SAMPLES, VALLEY
 
 MARKUP, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"
@@ -51,13 +52,13 @@ def test_twenty_quick_changes_end_on_the_last(user, case118):
 
 def test_a_planners_whole_job(user, tmp_path):
     page, grid = user.page, isc.load("case39")
-    (tmp_path / "my grid.m").write_bytes(isc.io.matpower.builtin_cases()["case39"].read_bytes())
+    (tmp_path / "my grid.m").write_bytes(builtin_cases()["case39"].read_bytes())
     with user.sees_every_plot_change():
         user.uploads(tmp_path / "my grid.m")
         user.sees(isc.split(grid).best)
 
     grid = isc.disturb(grid, lines=["26-29"])
-    user.clicks("line", grid._branch_names.index("26-29"))
+    user.clicks("line", grid.branch_names.index("26-29"))
     user.presses("Trip it")
     user.sees(isc.split(grid).best)
     user.slides("weights-2", 2)

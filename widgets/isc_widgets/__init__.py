@@ -1,7 +1,8 @@
 """All that a person sees of ISC: the workbench, its panels and figures, reports and the `isc` command.
 
 The names in `__all__` are the public interface; every other module is internal and may change.
-They are imported on first use, so that the command starts quickly.
+They are imported on first use, so that the command starts quickly. The examples in the docstrings
+follow `import isc_core as isc` and `from isc_widgets import *`.
 """
 
 from importlib import import_module

@@ -21,6 +21,11 @@ def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) ->
 
     Controls are given as to `ipywidgets.interact`: a widget, (least, most, step) or a list. Unlike
     there, plots keep their zoom, the latest change wins, and errors appear in plain words.
+
+    Each figure gets this `height`.
+
+    >>> grid = isc.load("case39")
+    >>> box = explore(lambda k: figures.island_map(isc.split(grid, k).best), k=(2, 4))
     """
     inputs = {}
     for name, control in controls.items():

@@ -1,31 +1,37 @@
 """Where each bus is drawn: at the file's coordinates, else by pivot MDS and sparse stress majorisation."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
 from isc_core import Grid
-from isc_core.arrays import Floats, components, digest, entries, symmetric, totals
-from isc_core.memo import Memo
 
 # Up to this size every bus is a pivot, which is full stress majorisation.
-ALL_PIVOTS_UP_TO, PIVOTS = 320, 64
+ALL_PIVOTS_UP_TO = 320
+# Beyond it, enough to hold the overall shape, in a second or so at 10,000 buses.
+PIVOTS = 64
 
-_layouts = Memo(8)
 
-
-def positions(grid: Grid) -> Floats:
+def positions(grid: Grid) -> np.ndarray:
     """A row (x, y) for each row of the bus table. Tripped lines count, so that a trip moves nothing."""
-    ends, given = grid.branches[["from_bus", "to_bus"]].to_numpy(), grid.buses[["x", "y"]].to_numpy()
-    return _layouts.get((digest(ends), digest(given)), lambda: _place(ends, given))
+    ends = grid.branches[["from_bus", "to_bus"]].to_numpy(np.int64)
+    return _place(ends.tobytes(), grid.buses[["x", "y"]].to_numpy(float).tobytes())
 
 
-def _place(ends: np.ndarray, given: Floats) -> Floats:
+@lru_cache(8)
+def _place(packed_ends: bytes, packed_places: bytes) -> np.ndarray:
+    """The arguments are bytes so that they can be the cache's key."""
+    ends = np.frombuffer(packed_ends, np.int64).reshape(-1, 2)
+    given = np.frombuffer(packed_places).reshape(-1, 2)
     size = len(given)
-    lines = symmetric(size, ends[:, 0], ends[:, 1], np.ones(len(ends)))
+    ends = ends[ends[:, 0] != ends[:, 1]]
+    lines = sparse.csr_array((np.ones(ends.size), (ends.ravel(), ends[:, ::-1].ravel())), shape=(size, size))
     lines.data[:] = 1
-    part, known = components(size, ends[:, 0], ends[:, 1]), np.isfinite(given).all(axis=1)
+    part = connected_components(lines)[1]
+    known = np.isfinite(given).all(axis=1)
     places = np.full((size, 2), np.nan)
     if known.mean() > 0.3 and np.ptp(given[known], axis=0).max() > 0:
         # A bus without coordinates goes to the mean of its neighbours.
@@ -54,11 +60,11 @@ def _place(ends: np.ndarray, given: Floats) -> Floats:
     return places
 
 
-def _stress_layout(lines: sparse.csr_array) -> Floats:
+def _stress_layout(lines: sparse.csr_array) -> np.ndarray:
     size = lines.shape[0]
     if size < 3:
         return np.column_stack([np.arange(size), np.zeros(size)]).astype(float)
-    tails, heads, _ = entries(lines)
+    tails, heads = lines.nonzero()
     # Lines between busy buses are drawn longer, which opens up the knots.
     degree = np.diff(lines.indptr)
     lengths = (degree[tails] + degree[heads]) ** 0.35
@@ -85,12 +91,12 @@ def _stress_layout(lines: sparse.csr_array) -> Floats:
     # A pivot stands for the buses around it.
     stands_for = np.bincount(far.argmin(axis=1), minlength=len(pivots)) ** 0.8
     pull = np.divide(stands_for, squares, out=np.zeros_like(far), where=far > 0).astype(np.float32)
-    push, total = (pull * far).astype(np.float32), pull.sum(axis=1) + totals(tails, lengths**-2.0)
+    push, total = (pull * far).astype(np.float32), pull.sum(axis=1) + np.bincount(tails, lengths**-2.0)
     for _ in range(300 if size <= ALL_PIVOTS_UP_TO else 80):
         apart, along = points[:, None] - points[pivots], points[tails] - points[heads]
         by_line = (points[heads] + lengths * along / (np.abs(along) + 1e-6)) / lengths**2
         wanted = pull @ points[pivots] + (apart * (push / (np.abs(apart) + np.float32(1e-6)))).sum(axis=1)
-        wanted += totals(tails, by_line.real) + 1j * totals(tails, by_line.imag)
+        wanted += np.bincount(tails, by_line.real) + 1j * np.bincount(tails, by_line.imag)
         points = (0.1 * points + 0.9 * wanted / total).astype(np.complex64)
 
     # The long axis lies across the screen.

@@ -28,7 +28,13 @@ def _library() -> bytes:
 
 
 class Plot(anywidget.AnyWidget):
-    """Shows a plotly figure, and keeps its zoom when `show` replaces it."""
+    """Shows a plotly figure, and keeps its zoom when `show` replaces it.
+
+    `height` is in the units of CSS.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> plot = Plot(figures.island_map(plan), height="300px")
+    """
 
     _esm = (STATIC / "plot.js").read_text(encoding="utf-8")
     _figure = traitlets.Unicode().tag(sync=True)
@@ -42,6 +48,7 @@ class Plot(anywidget.AnyWidget):
             self.show(figure)
 
     def show(self, figure: go.Figure) -> None:
+        """Replace the figure."""
         self._figure = figure.to_json(validate=False)
 
     def on_pick(self, listener: Callable[[str, list[int]], object]) -> None:

@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from isc_core import Front, Plan, Result
-from isc_core.spectral.embedding import on_sphere
 
 from .colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
 from .figures.spectra import spectrum_of
@@ -47,7 +46,13 @@ def _xy(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
-    """Buses by island, with the lines to open marked."""
+    """Buses by island, with the lines to open marked.
+
+    `colours` has one for each of the `plan`'s islands.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> printing.island_map(plan).savefig("map.pdf")
+    """
     scene, (sheet, (axes,)) = MapScene(plan), _sheet(6)
     colours, width = list(colours or first_colours(scene.count)), float(np.clip(scene.mark / 9, 0.25, 1.4))
     for island, colour in enumerate([FAINT, *colours], -1):
@@ -86,7 +91,13 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
 
 
 def strategy_bars(result: Result) -> _Sheet:
-    """Weighted C, D and S of each strategy's plan and of the final one."""
+    """Weighted C, D and S of each strategy's plan and of the final one.
+
+    `result` comes from `split`.
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> sheet = printing.strategy_bars(result)
+    """
     plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
     (sheet, (axes,)), bottom = _sheet(3.2), np.zeros(len(plans))
     names = [name if plan else f"{name}\nno plan" for name, plan in plans.items()]
@@ -100,7 +111,13 @@ def strategy_bars(result: Result) -> _Sheet:
 
 
 def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | None = None) -> _Sheet:
-    """One strategy's eigenvalues, embedding and dendrogram."""
+    """One strategy's eigenvalues, embedding and dendrogram.
+
+    `strategy` is one of those in the `result`, "I" to "VII". `colours` has one for each island.
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> sheet = printing.spectrum(result, "II")
+    """
     found, (sheet, (values, embedded, linked)) = spectrum_of(result, strategy), _sheet(3.2, 3)
     values.plot(
         np.arange(1, len(found.eigenvalues) + 1), found.eigenvalues, "o-", color=INK, markersize=3, linewidth=0.8
@@ -109,7 +126,7 @@ def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | N
     values.set_title(f"Eigenvalues, {found.matrix}", size=10)
 
     # The sphere is seen along the first eigenvector, on which every point is positive.
-    places = on_sphere(np.pad(found.vectors, ((0, 0), (0, 1)))[:, :3])
+    places = found.projected(3)
     places = places[:, 1:] if found.vectors.shape[1] > 2 else places[:, :2]
     shades = np.array(colours or first_colours(result.best.settings.k))[island_of_points(found, result.best)]
     turn = np.linspace(0, 2 * np.pi, 100)
@@ -131,7 +148,13 @@ def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | N
 
 
 def pareto_pairs(front: Front, current: Plan | None = None) -> _Sheet:
-    """The front from three sides."""
+    """The front from three sides.
+
+    `current` is a plan to mark on the `front`.
+
+    >>> front = isc.pareto(isc.load("case9"), 2)
+    >>> sheet = printing.pareto_pairs(front)
+    """
     table, (sheet, panels) = front.table, _sheet(3.2, 3)
     for axes, (x, y) in zip(panels, (("C", "D"), ("C", "S"), ("D", "S")), strict=True):
         axes.scatter(table[x], table[y], s=14, color=METRIC_COLOURS["C"], linewidths=0)
@@ -151,7 +174,13 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> _Sheet:
 
 
 def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
-    """Voltages and branch loadings, island by island. Runs the AC check if the plan has none."""
+    """Voltages and branch loadings, island by island. Runs the AC check if the plan has none.
+
+    `colours` has one for each island.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> sheet = printing.ac_check(plan)
+    """
     ac, (sheet, panels) = plan.check_ac().ac, _sheet(3, 2)
     assert ac is not None
     shades = np.array(colours or first_colours(len(plan.islands)))
@@ -175,7 +204,15 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
 def figures_pdf(
     plan: Plan, result: Result | None = None, front: Front | None = None, *, colours: Sequence[str] | None = None
 ) -> bytes:
-    """A PDF with a page for each figure that these allow."""
+    """A PDF with a page for each figure that these allow.
+
+    The `plan` gives the map and any AC check, a `result` the strategies, and a `front` the trade-offs. `colours`
+    has one for each island.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> printing.figures_pdf(plan)[:4]
+    b'%PDF'
+    """
     sheets = [island_map(plan, colours=colours)] + ([ac_check(plan, colours=colours)] if plan.ac else [])
     if result is not None:
         drawn = [name for name, run in result.runs.items() if run.spectrum]

@@ -14,7 +14,13 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[str] | None = None) -> str:
-    """The plan's report, with the strategies if `result` is given."""
+    """The plan's report, with the strategies if `result` is given.
+
+    `colours` has one for each island.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> isc.files.write_whole("report.html", report_html(plan))
+    """
     colours = list(colours or first_colours(len(plan.islands)))
 
     def image(sheet: printing._Sheet, words: str) -> str:

@@ -8,9 +8,8 @@ from scipy.cluster import hierarchy
 from scipy.spatial import KDTree
 
 from isc_core import Plan, Spectrum
-from isc_core.arrays import Bools, Floats, Ints, totals
 
-from .colours import island_of_rows
+from .colours import island_of_buses, island_of_rows
 from .layout import positions
 
 MOST_LEAVES = 48
@@ -24,38 +23,38 @@ SIDES = {
 class MapScene:
     """Arrays follow the rows of the grid's bus and branch tables."""
 
-    def __init__(self, plan: Plan, labels: Ints | None = None) -> None:
+    def __init__(self, plan: Plan, labels: np.ndarray | None = None) -> None:
         """`labels` stand in for the plan's islands, to draw a fine partition."""
-        grid, network = plan.grid, plan._problem.network
+        grid = plan.grid
         self.places, self.island = positions(grid), island_of_rows(plan)
         if labels is not None:
-            self.island[network.bus.rows] = labels
-        self.ends: Ints = grid.branches[["from_bus", "to_bus"]].to_numpy()
-        self.shown: Bools = ~grid.buses["hidden"].to_numpy()
-        self.on: Bools = grid.branches["on"].to_numpy()
+            self.island[self.island >= 0] = labels
+        self.ends = grid.branches[["from_bus", "to_bus"]].to_numpy()
+        self.shown = ~grid.buses["hidden"].to_numpy()
+        self.on = grid.branches["on"].to_numpy()
         sides = self.island[self.ends]
-        self.opened: Bools = self.on & (sides[:, 0] != sides[:, 1])
-        self.kept = np.isin(np.arange(len(self.on)), network.branch.rows[plan._problem.closed & ~network.branch.fixed])
+        self.opened = self.on & (sides[:, 0] != sides[:, 1])
+        self.kept = plan.branch_table["kept_closed"].to_numpy()
         units = grid.generators[grid.generators["on"]]
-        self.generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(self.island))
+        self.generation = plan.bus_table["generation_mw"].to_numpy()
         self.is_generator = np.isin(np.arange(len(self.island)), units["bus"][units["regulates"] & (units["pmax"] > 0)])
         self.count = int(self.island.max()) + 1
         # Marks shrink as grids grow.
         self.mark = float(np.clip(75 / len(self.island) ** 0.42, 2.2, 17))
 
-    def lines_of(self, island: int) -> Bools:
+    def lines_of(self, island: int) -> np.ndarray:
         return self.on & ~self.opened & (self.island[self.ends[:, 0]] == island)
 
-    def segments(self, branches: Bools) -> Floats:
+    def segments(self, branches: np.ndarray) -> np.ndarray:
         return self.places[self.ends[branches]]
 
     @cached_property
-    def centres(self) -> Floats:
+    def centres(self) -> np.ndarray:
         """A place inside each island, even a curved one, and as clear of buses as its middle allows."""
         buses, marks = KDTree(self.places), KDTree(np.vstack([self.places, self.segments(self.on).mean(axis=1)]))
         return np.array([self._centre(island, buses, marks) for island in range(self.count)])
 
-    def _centre(self, island: int, buses: KDTree, marks: KDTree) -> Floats:
+    def _centre(self, island: int, buses: KDTree, marks: KDTree) -> np.ndarray:
         inside = self.places[self.island == island]
         middle = inside[np.argmin(np.linalg.norm(inside - np.median(inside, axis=0), axis=1))]
         step = max(0.011, 0.09 / np.sqrt(len(self.places))) * np.ptp(self.places, axis=0).max()
@@ -117,7 +116,7 @@ def top_of_tree(spectrum: Spectrum) -> Tree:
     return Tree(place, children, tips, float(heights[leaves - clusters : leaves - clusters + 2].mean()))
 
 
-def buses_under(spectrum: Spectrum, nodes: list[int]) -> list[Ints]:
+def buses_under(spectrum: Spectrum, nodes: list[int]) -> list[np.ndarray]:
     """For each node of the dendrogram, positions in `Result.buses`."""
     leaf = np.where(spectrum.point >= 0, spectrum.leaf[spectrum.point], -1)
     if not len(spectrum.linkage):
@@ -126,7 +125,7 @@ def buses_under(spectrum: Spectrum, nodes: list[int]) -> list[Ints]:
     return [np.flatnonzero(np.isin(leaf, tree[node].pre_order())) for node in nodes]
 
 
-def island_of_points(spectrum: Spectrum, plan: Plan) -> Ints:
+def island_of_points(spectrum: Spectrum, plan: Plan) -> np.ndarray:
     island = np.zeros(len(spectrum.vectors), dtype=np.int64)
-    island[spectrum.point[spectrum.point >= 0]] = plan._labels[spectrum.point >= 0]
+    island[spectrum.point[spectrum.point >= 0]] = island_of_buses(plan)[spectrum.point >= 0]
     return island

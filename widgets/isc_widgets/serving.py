@@ -15,9 +15,7 @@ import webbrowser
 from pathlib import Path
 from typing import Any
 
-from isc_core import InputError
-from isc_core.compiling import COMPILING, compile_kernels, is_compiled
-from isc_core.io.files import shipped
+from isc_core import InputError, compile_kernels, data_path, is_compiled
 
 LOOPBACK = "127.0.0.1"
 # Names the file, private to this server, that holds the grid and settings each visitor starts with.
@@ -45,8 +43,13 @@ def _port(wanted: int | None, first: int) -> int:
 
 def _compile() -> None:
     if not is_compiled():
-        print(f"{COMPILING}.", file=sys.stderr, flush=True)
-        compile_kernels()
+        compile_kernels(progress=lambda progress: print(f"{progress.stage}.", file=sys.stderr, flush=True))
+
+
+def _notebooks() -> Path:
+    # The wheel carries the folder inside this package, and a checkout has it beside the data.
+    packed = Path(__file__).with_name("notebooks")
+    return packed if packed.is_dir() else data_path().with_name("notebooks")
 
 
 def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> None:
@@ -96,12 +99,12 @@ def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
     (folder / "page.pickle").write_bytes(pickle.dumps(page))
     os.environ[PAGE_VARIABLE] = str(folder / "page.pickle")
     os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")]))
-    return Path(shutil.copy(shipped("isc_widgets", "notebooks") / "dashboard.ipynb", served))
+    return Path(shutil.copy(_notebooks() / "dashboard.ipynb", served))
 
 
 def copy_lessons(folder: Path) -> list[str]:
     """Copy the notebooks and sample files that are not there yet, and name them."""
-    notebooks, data = shipped("isc_widgets", "notebooks"), shipped("isc_core", "data")
+    notebooks, data = _notebooks(), data_path()
     sources = {folder / path.name: path for path in notebooks.glob("*.ipynb")}
     sources |= {folder / "data" / path.relative_to(data): path for path in data.rglob("*") if path.is_file()}
     missing = sorted(target for target in sources if not os.path.lexists(target))

@@ -1,15 +1,12 @@
 """Tables in the words that people read, shared by the page, the report and the command."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 import pandas as pd
 
-from isc_core import AcCheck, Plan, Result
-from isc_core.grid.disturbance import DISTURBANCE
-from isc_core.io.plan_file import OTHER_STATE
-from isc_core.io.tables import csv_text
+from isc_core import AcCheck, Plan, Result, files
 
 METRICS = {
     "C": "Coherency loss C",
@@ -28,6 +25,19 @@ def number(value: Any, digits: int = 1) -> str:
     if pd.isna(value):
         return ""
     return f"{value:.3g}" if digits and 1e-3 < abs(value) < 1 else f"{value:z,.{digits}f}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    items = list(items)
+    return ", ".join(map(str, items[:most])) + f" and {len(items) - most} more" * (len(items) > most)
+
+
+def line_count(plan: Plan) -> int:
+    return int(plan.branch_table["opened"].sum())
+
+
+def island_count(plan: Plan) -> int:
+    return int(plan.bus_table["island"].max())
 
 
 def metric_text(plan: Plan, name: str) -> str:
@@ -60,8 +70,13 @@ def switching_list(plan: Plan) -> pd.DataFrame:
 
 
 def switching_csv(plan: Plan) -> str:
-    """The switching list as CSV. Names that a spreadsheet would run as formulas stay text."""
-    return csv_text(plan.open_branches.round({"mw": 4}))
+    """The switching list as CSV. Names that a spreadsheet would run as formulas stay text.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> len(switching_csv(plan).splitlines()) == 1 + len(plan.open_branches)
+    True
+    """
+    return files.csv_text(plan.open_branches.round({"mw": 4}))
 
 
 def island_list(plan: Plan) -> pd.DataFrame:
@@ -155,23 +170,18 @@ def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
 
 
 def notes(plan: Plan) -> list[str]:
-    return [plan._shed_label, *plan.grid.notes, *plan.notes]
+    return [plan.shed_note, *plan.grid.notes, *plan.notes]
 
 
 def state_line(plan: Plan) -> str:
     """The state of the grid that the plan is for."""
-    events = [note for note in plan.grid.notes if note.startswith(DISTURBANCE)]
-    return " ".join(events) or "No disturbance."
+    return " ".join(plan.grid.disturbance_notes) or "No disturbance."
 
 
 def faults(plan: Plan) -> list[str]:
     """What a reader must not overlook."""
     invalid = ["Not a valid plan.", *plan.violations] if plan.violations else []
-    return (
-        invalid
-        + [note for note in plan._notes if note.startswith(OTHER_STATE)]
-        + (plan.ac._failures if plan.ac else [])
-    )
+    return invalid + plan.warnings
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -225,7 +235,7 @@ def settings_line(plan: Plan) -> str:
 def html_headline(plan: Plan) -> str:
     """The strip of headline figures."""
     estimate = "by AC" if plan.settings.shed == "ac" else "estimate"
-    cards = [("lines", "Lines to open", f"{len(plan._opened):,}", f"for {len(plan._island_rows)} islands")]
+    cards = [("lines", "Lines to open", f"{line_count(plan):,}", f"for {island_count(plan)} islands")]
     cards += [
         (name, title, metric_text(plan, name), estimate * (name == "S"))
         for name, title in METRICS.items()

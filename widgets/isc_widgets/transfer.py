@@ -6,7 +6,7 @@ from typing import Any
 import anywidget
 import traitlets
 
-from isc_core.limits import MAX_FILE_BYTES
+from isc_core.files import MAX_BYTES
 
 from .plot import STATIC
 
@@ -35,7 +35,7 @@ class Upload(_FileButton):
     """`take` receives each file's content by name; None stands for one that is too large."""
 
     _esm = (STATIC / "upload.js").read_text(encoding="utf-8")
-    most_bytes = traitlets.Int(MAX_FILE_BYTES).tag(sync=True)
+    most_bytes = traitlets.Int(MAX_BYTES).tag(sync=True)
 
     def __init__(self, label: str, hint: str, take: Callable[[dict[str, bytes | None]], object]) -> None:
         super().__init__(label=label, hint=hint)
@@ -52,5 +52,5 @@ class Upload(_FileButton):
                 self._take({name: None if content is None else bytes(content) for name, content in files})
         elif self._files and (content := self._files[-1][1]) is not None:
             content += buffers[0]
-            if len(content) > MAX_FILE_BYTES:
+            if len(content) > MAX_BYTES:
                 self._files[-1] = (self._files[-1][0], None)

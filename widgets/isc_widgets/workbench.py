@@ -11,7 +11,6 @@ from typing import Any
 import ipywidgets as widgets
 
 import isc_core as isc
-from isc_core.compiling import COMPILING, is_compiled
 
 from . import tables
 from .panels.base import Panel, box, classed, html, muted
@@ -58,11 +57,14 @@ class Workbench(_Page):
     """The workbench on `case`: what `isc_core.load` takes, or a `Plan`. Keywords are `split`'s settings.
 
     Its state is in `model`: `Workbench("case118").model.plan` is the plan on show.
+
+    >>> len(Workbench("case39", k=3).model.plan.islands)
+    3
     """
 
     def __init__(self, case: Any = "case118", **settings: Any) -> None:
-        if not is_compiled():
-            print(f"{COMPILING}.")
+        if not isc.is_compiled():
+            isc.compile_kernels(progress=lambda progress: print(f"{progress.stage}."))
         super().__init__(model := Model(case, **settings), "isc-page")
         views: Views = {
             "Island map": MapView,
@@ -77,7 +79,11 @@ class Workbench(_Page):
 
 
 class OperatorView(_Page):
-    """A plan to read, with nothing that changes it. `plan` is a `Plan` or the path of a plan file."""
+    """A plan to read, with nothing that changes it. `plan` is a `Plan` or the path of a plan file.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> page = OperatorView(plan)
+    """
 
     def __init__(self, plan: isc.Plan | str | os.PathLike[str]) -> None:
         plan = plan if isinstance(plan, isc.Plan) else isc.load_plan(plan)
@@ -89,7 +95,11 @@ class OperatorView(_Page):
 
 
 def dashboard_page() -> Workbench | OperatorView:
-    """The page that `isc dashboard` was asked to serve; elsewhere, the workbench on case118."""
+    """The page that `isc dashboard` was asked to serve; elsewhere, the workbench on case118.
+
+    >>> dashboard_page().model.plan.grid.name
+    'case118'
+    """
     if PAGE_VARIABLE not in os.environ:
         return Workbench()
     # Written by our own server, in a folder that only its user can reach.

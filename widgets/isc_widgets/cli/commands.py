@@ -5,18 +5,13 @@ import os
 import shutil
 import textwrap
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import isc_core as isc
-from isc_core.conflicts import refuse_impossible
-from isc_core.io.files import write_whole
-from isc_core.io.plan_file import plain
-from isc_core.io.tables import TABLE_SUFFIXES
-from isc_core.problem import Problem
-from isc_core.progress import Monitor, OnProgress
-from isc_core.studies.folder import TITLES
+from isc_core.files import is_table, write_whole
 
 from .. import tables
 from ..state.request import Request
@@ -27,7 +22,7 @@ OUTPUTS = ("output", "csv", "report", "figures", "matpower")
 INPUTS = ("case", "inertia", "coordinates", "groups_file")
 
 
-def _grid(options: Namespace, progress: OnProgress) -> isc.Grid:
+def _grid(options: Namespace, progress: Callable[[isc.Progress], None]) -> isc.Grid:
     grid = isc.load(options.case, inertia=options.inertia, coordinates=options.coordinates, progress=progress)
     return isc.disturb(
         grid, lines=options.trip_line, generators=options.trip_generator, demand=options.scale_demand, progress=progress
@@ -48,7 +43,7 @@ def _check_outputs(options: Namespace) -> None:
     """A search is not run only to lose its result, and no result replaces an input."""
     taken = {os.path.realpath(path) for name in INPUTS if (path := getattr(options, name, None))}
     # A plan file may be saved over itself, to keep its AC check; a table of islands may not.
-    if "plan" in options and (options.plan != options.output or Path(options.plan).suffix.lower() in TABLE_SUFFIXES):
+    if "plan" in options and (options.plan != options.output or is_table(options.plan)):
         taken.add(os.path.realpath(options.plan))
     for path in (Path(path) for name in OUTPUTS if (path := getattr(options, name, None))):
         if path.is_dir() or not path.parent.is_dir():
@@ -62,11 +57,13 @@ def _check_outputs(options: Namespace) -> None:
         raise isc.InputError(f"A MATPOWER case ends in .m or .mat, unlike {case}.")
 
 
-def _deliver(options: Namespace, plan: isc.Plan, result: isc.Result | None = None, **more: Any) -> None:
+def _deliver(
+    options: Namespace, plan: isc.Plan, result: isc.Result | None = None, exact: isc.Optimum | None = None
+) -> None:
     # Neither a closed pipe nor a full disk may cost the user the other copy of the result.
     try:
         if options.json:
-            print_json(plan.to_dict() | plain(more))
+            print_json((exact or plan).to_dict())
         else:
             print_plan(plan, result)
     finally:
@@ -117,7 +114,7 @@ def split(options: Namespace) -> None:
         else:
             result = isc.split(grid, ac=options.ac, progress=progress, **settings)
             plan = result.best
-    _deliver(options, plan, result, **({"bound": exact.bound, "proven": exact.proven} if options.optimum else {}))
+    _deliver(options, plan, result, replace(exact, plan=plan) if options.optimum else None)
 
 
 def evaluate(options: Namespace) -> int:
@@ -125,7 +122,7 @@ def evaluate(options: Namespace) -> int:
     settings = _settings(options)
     with progress_shown() as progress:
         grid = _grid(options, progress)
-        if Path(options.plan).suffix.lower() in TABLE_SUFFIXES:
+        if is_table(options.plan):
             plan = isc.evaluate(grid, options.plan, progress=progress, **settings)
         else:
             saved = isc.load_plan(options.plan, grid, progress=progress)
@@ -146,7 +143,7 @@ def pareto(options: Namespace) -> None:
         else:
             shown = front.table.rename(columns=tables.METRICS | {"lines": "Lines to open"})
             print_table(f"{len(front.plans)} plans, none beaten on all of C, D and S", shown, most=None)
-            print_lines([*front.notes, front.plans[0]._shed_label, *front.plans[0].grid.notes], "Note: ")
+            print_lines([*front.notes, front.plans[0].shed_note, *front.plans[0].grid.notes], "Note: ")
     finally:
         if options.output:
             write_whole(options.output, json.dumps(front.to_dict()) + "\n")
@@ -158,11 +155,11 @@ def study(options: Namespace) -> int:
     with progress_shown() as progress:
         done = isc.study(_grid(options, progress), options.output, progress=progress, **keywords)
     if options.json:
-        print_json(plain({"cases": done.planned, "regression": done.regression, **done.summaries}))
+        print_json(done.to_dict())
     else:
         print_lines([repr(done)])
         for name, frame in done.summaries.items():
-            print_table(TITLES[name], frame, most=None)
+            print_table(done.TITLES[name], frame, most=None)
         print_lines(["", f"The tables and report.md are in {options.output}."])
     return NO_VALID_PLAN if len(done.summaries["failures"]) == done.planned else 0
 
@@ -192,7 +189,7 @@ def dashboard(options: Namespace) -> None:
             grid = _grid(options, progress)
             if settings:
                 asked = Request(grid).on_grid(grid).with_settings(**settings).settings
-                refuse_impossible(Problem(grid, isc.Settings(**asked), Monitor()))
+                isc.check_settings(grid, **asked)
             page = {"grid": _without_path(grid), "settings": settings}
     serve_dashboard(page, options.port, not options.no_browser)
 

@@ -15,8 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from isc_core import Plan, Progress, Result
-from isc_core.compiling import COMPILING
+from isc_core import Plan, Progress, Result, is_compiled
 
 from .. import tables
 
@@ -34,12 +33,13 @@ def printable(text: object) -> str:
 @contextmanager
 def progress_shown() -> Iterator[Callable[[Progress], None]]:
     if not sys.stderr.isatty():
-        last = time.monotonic()
+        last, stage, may_compile = time.monotonic(), "", not is_compiled()
 
         def log(progress: Progress) -> None:
-            nonlocal last
-            if progress.stage == COMPILING or time.monotonic() - last > LOG_SECONDS:
-                last = time.monotonic()
+            nonlocal last, stage
+            # A stage that has to compile is silent for long, so it is announced as it starts.
+            if (may_compile and progress.stage != stage) or time.monotonic() - last > LOG_SECONDS:
+                last, stage = time.monotonic(), progress.stage
                 print(f"{progress.fraction:4.0%} {progress.stage}", file=sys.stderr, flush=True)
 
         yield log

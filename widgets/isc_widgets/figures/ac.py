@@ -15,7 +15,13 @@ UNCHECKED = "No island has an AC solution to show."
 
 
 def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
-    """Each bus's voltage, island by island, between its limits."""
+    """Each bus's voltage, island by island, between its limits.
+
+    The `plan` must have been checked in AC. `colours` has one for each island.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> figure = figures.ac_voltages(plan.check_ac())
+    """
     if plan.ac is None or plan.ac.buses.empty:
         return message(UNCHECKED)
     buses = plan.ac.buses.sort_values(["island", "vm"])
@@ -45,7 +51,13 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
 
 
 def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
-    """The most loaded branches; by MVA if the grid has no ratings."""
+    """The most loaded branches; by MVA if the grid has no ratings.
+
+    The `plan` must have been checked in AC. `colours` has one for each island.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> figure = figures.ac_loadings(plan.check_ac())
+    """
     if plan.ac is None or plan.ac.branches.empty:
         return message(UNCHECKED)
     is_rated = plan.ac.branches["loading"].notna().any()

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from isc_core import Plan, Result
-from isc_core.arrays import Ints, totals
 
 from ..colours import ALERT, FAINT, INK, MUTED, first_colours
 from ..plot import Figure
@@ -29,12 +28,19 @@ def island_map(
     title: str = "",
     compact: bool = False,
 ) -> Figure:
-    """Buses by island, with the lines to open marked. Marks the buses in `highlight`, and zooms to `focus`."""
+    """Buses by island, with the lines to open marked. Marks the buses in `highlight`, and zooms to `focus`.
+
+    `colours` has one for each of the `plan`'s islands. A `compact` map has no legend, to stand beside others
+    under its `title`.
+
+    >>> plan = isc.split(isc.load("case39"), 3).best
+    >>> figure = figures.island_map(plan, highlight=[16])
+    """
     grid, scene = plan.grid, MapScene(plan)
     colours = list(colours or first_colours(scene.count))
     mark = scene.mark * (0.65 if compact else 1)
     traces = _lines(scene, colours, mark) + _buses(plan, scene, colours, mark, compact)
-    rows = [grid._row_of_bus[bus] for bus in highlight if bus in grid._row_of_bus]
+    rows = grid.bus_rows([bus for bus in highlight if bus in grid])
     marker = ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))
     if len(rows) > MOST_RINGS:
         traces = [trace | {"opacity": 0.16} if not trace.get("showlegend") else trace for trace in traces]
@@ -46,13 +52,13 @@ def island_map(
     # Real coordinates keep their proportions; a computed layout may stretch to fill the page.
     to_scale = {"scaleanchor": "x"} if compact or grid.buses["x"].notna().any() else {}
     axes: dict[str, Any] = {"xaxis": dict(HIDDEN), "yaxis": HIDDEN | to_scale}
-    if focus in grid._row_of_bus and len(grid.buses) > 2 * BUSES_IN_FOCUS:
-        middle = scene.places[grid._row_of_bus[focus]]
+    if focus is not None and focus in grid and len(grid.buses) > 2 * BUSES_IN_FOCUS:
+        middle = scene.places[grid.bus_rows([focus])[0]]
         reach = np.sort(np.linalg.norm(scene.places - middle, axis=1))[BUSES_IN_FOCUS]
         for axis, centre in zip(axes.values(), middle, strict=True):
             axis["range"] = [centre - reach, centre + reach]
     return figure(
-        traces, title, **axes, dragmode="pan", uirevision=f"{grid._fingerprint} {scene.places[0]} {focus}",
+        traces, title, **axes, dragmode="pan", uirevision=f"{grid.fingerprint} {scene.places[0]} {focus}",
         annotations=[] if compact else _badges(scene, colours),
         margin={"l": 2, "r": 2, "t": 26 if title else 2, "b": 2 if compact else 26},
         legend={"itemclick": False, "itemdoubleclick": False, "itemsizing": "constant"},
@@ -70,10 +76,8 @@ def _lines(scene: MapScene, colours: list[str], mark: float) -> list[Trace]:
 
 def _line_marks(plan: Plan, scene: MapScene, mark: float, compact: bool) -> list[Trace]:
     """The middle of each line, which is what a click on it finds."""
-    grid, network = plan.grid, plan._problem.network
-    flows = np.zeros(len(scene.on))
-    flows[network.branch.rows] = network.flows
-    details = np.column_stack([np.arange(len(flows)), grid._branch_ends, flows])
+    branches = plan.branch_table
+    details = np.column_stack([branches.index, branches[["from", "to", "mw"]].fillna(0)])
     size = float(np.clip(mark * 1.1, 6 if compact else 9, 13))
     kinds = (
         ("", scene.on & ~scene.opened & ~scene.kept & (not compact), {"size": 2, "color": "rgba(0,0,0,0)"}),
@@ -150,7 +154,13 @@ def _badges(scene: MapScene, colours: list[str]) -> list[dict[str, Any]]:
 
 
 def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | None = None) -> Figure:
-    """One strategy's fine partition, its aggregated grid, and the islands that step 2 made of it."""
+    """One strategy's fine partition, its aggregated grid, and the islands that step 2 made of it.
+
+    `strategy` is one of those in the `result`, "I" to "VII". `colours` has one for each island.
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> figure = figures.strategy_steps(result, "II")
+    """
     run = result.runs[strategy]
     if run.fine is None:
         return message(f"Strategy {strategy} has no fine partition: {run.failure}.")
@@ -188,12 +198,12 @@ def _plain_map(scene: MapScene, colours: list[str]) -> list[Trace]:
 
 def _aggregated(result: Result, strategy: str, scene: MapScene, colours: list[str]) -> list[Trace]:
     run = result.runs[strategy]
-    if run._aggregate is None or (tables := run.aggregated()) is None:
+    if run.vertex is None or (tables := run.aggregated()) is None:
         return []
-    (vertices, edges), vertex = tables, run._aggregate.vertex
-    own = scene.places[result.best._problem.network.bus.rows]
-    centres = np.column_stack([totals(vertex, axis) / np.bincount(vertex) for axis in own.T])
-    island: Ints = vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
+    (vertices, edges), vertex = tables, run.vertex
+    own = scene.places[scene.island >= 0]
+    centres = np.column_stack([np.bincount(vertex, axis) / np.bincount(vertex) for axis in own.T])
+    island = vertices["island"].to_numpy() if "island" in vertices else np.zeros(len(vertices), dtype=int)
     traces = []
     for (tail, head), flow in zip(edges[["from", "to"]].to_numpy(), edges["mw"], strict=True):
         width = 0.7 + 4 * np.sqrt(flow / max(edges["mw"].max(), 1e-9))

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from isc_core import InputError, Result, Spectrum
-from isc_core.arrays import listing
-from isc_core.spectral.embedding import on_sphere
 
-from ..colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, first_colours
+from ..colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, first_colours, island_of_buses
 from ..plot import Figure
 from ..scenes import buses_under, island_of_points, top_of_tree
+from ..tables import listing
 from .style import HIDDEN, WEBGL_FROM, figure, indexed, paths, points, ring, scatter_type
 
 LABELLED_UP_TO = 30
@@ -26,7 +25,13 @@ def spectrum_of(result: Result, strategy: str) -> Spectrum:
 
 
 def eigenvalues(result: Result, strategy: str = "II") -> Figure:
-    """The smallest eigenvalues and the gaps between them. A wide gap after the k-th suggests k islands."""
+    """The smallest eigenvalues and the gaps between them. A wide gap after the k-th suggests k islands.
+
+    `strategy` is one of those in the `result`, "I" to "VII".
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> figure = figures.eigenvalues(result, "I")
+    """
     spectrum = spectrum_of(result, strategy)
     values, used = spectrum.eigenvalues, spectrum.vectors.shape[1]
     order = np.arange(1, len(values) + 1)
@@ -54,11 +59,18 @@ def embedding(
     colours: Sequence[str] | None = None,
     highlight: Sequence[int] = (),
 ) -> Figure:
-    """Buses and lines on the circle or sphere of the first two or three eigenvectors, by the best plan's islands."""
+    """Buses and lines on the circle or sphere of the first two or three eigenvectors, by the best plan's islands.
+
+    `strategy` is one of those in the `result`, "I" to "VII". `sphere=False` keeps to the circle. `colours` has
+    one for each island. The buses in `highlight` are ringed.
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> figure = figures.embedding(result, sphere=False)
+    """
     spectrum, numbers = spectrum_of(result, strategy), result.buses
     count = spectrum.vectors.shape[1]
     axes = 3 if count > 2 and sphere is not False else 2
-    places = on_sphere(np.pad(spectrum.vectors, ((0, 0), (0, 1)))[:, :axes])
+    places = spectrum.projected(axes)
     members: list[list[int]] = [[] for _ in places]
     for bus, point in zip(numbers.tolist(), spectrum.point.tolist(), strict=True):
         if point >= 0:
@@ -105,7 +117,7 @@ def embedding(
         layout = {"scene": scene | {"aspectmode": "cube", "camera": {"eye": eye}}}
     return figure(
         traces, f"Embedding by {shown}", **layout,
-        uirevision=f"{result.best.grid._fingerprint} {strategy} {axes}", margin={"t": 24, "b": 2},
+        uirevision=f"{result.best.grid.fingerprint} {strategy} {axes}", margin={"t": 24, "b": 2},
     )  # fmt: skip
 
 
@@ -122,8 +134,15 @@ def _outline(axes: int) -> np.ndarray:
 def dendrogram(
     result: Result, strategy: str = "II", *, colours: Sequence[str] | None = None, highlight: Sequence[int] = ()
 ) -> Figure:
-    """Complete linkage with its cut level; on a large grid, the top levels. Tips take their main island's colour."""
-    spectrum, labels = spectrum_of(result, strategy), result.best._labels
+    """Complete linkage with its cut level; on a large grid, the top levels. Tips take their main island's colour.
+
+    `strategy` is one of those in the `result`, "I" to "VII". `colours` has one for each island. The buses in
+    `highlight` are ringed.
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> figure = figures.dendrogram(result)
+    """
+    spectrum, labels = spectrum_of(result, strategy), island_of_buses(result.best)
     tree = top_of_tree(spectrum)
     elbows = [
         [tree.place[left], (tree.place[left][0], height), (tree.place[right][0], height), tree.place[right]]

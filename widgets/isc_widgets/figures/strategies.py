@@ -10,7 +10,13 @@ from .style import figure
 
 
 def strategy_bars(result: Result) -> Figure:
-    """Weighted C, D and S of each strategy's plan and of the final one."""
+    """Weighted C, D and S of each strategy's plan and of the final one.
+
+    `result` comes from `split`.
+
+    >>> result = isc.split(isc.load("case39"), 3)
+    >>> figure = figures.strategy_bars(result)
+    """
     plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
     traces = [
         {

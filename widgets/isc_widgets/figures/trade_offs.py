@@ -94,7 +94,13 @@ def _axis(values: np.ndarray, column: int, title: str) -> dict[str, Any]:
 
 
 def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
-    """The front from three sides."""
+    """The front from three sides.
+
+    `current` is a plan to mark on the `front`.
+
+    >>> front = isc.pareto(isc.load("case9"), 2)
+    >>> figure = figures.pareto_pairs(front, front.plans[0])
+    """
     values = _values(front.plans)
     colours, traces = _colours(_regions(values)), []
     layout: dict[str, Any] = {}
@@ -105,11 +111,17 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
         layout[f"xaxis{name}"] = _axis(values, x, METRICS["CDS"[x]]) | {"domain": domain, "anchor": f"y{name}"}
         layout[f"yaxis{name}"] = _axis(values, y, METRICS["CDS"[y]]) | {"anchor": f"x{name}"}
     legend = {"y": 1, "yanchor": "top", "itemclick": False, "itemdoubleclick": False}
-    return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid._fingerprint)
+    return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid.fingerprint)
 
 
 def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
-    """The front in C, D and S together."""
+    """The front in C, D and S together.
+
+    `current` is a plan to mark on the `front`.
+
+    >>> front = isc.pareto(isc.load("case9"), 2)
+    >>> figure = figures.pareto_3d(front, front.plans[0])
+    """
     values = _values(front.plans)
     traces = [
         trace | {"type": "scatter3d"} for trace in _marks(values, [0, 1, 2], current, _colours(_regions(values)), 5)
@@ -127,12 +139,18 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     camera = {"eye": {"x": 1.6, "y": -1.4, "z": 0.5}, "center": {"x": 0, "y": 0, "z": -0.22}}
     return figure(
         traces, "All three together", scene=scene | {"aspectmode": "cube", "camera": camera},
-        uirevision=front.plans[0].grid._fingerprint, margin={"t": 4, "b": 0},
+        uirevision=front.plans[0].grid.fingerprint, margin={"t": 4, "b": 0},
     )  # fmt: skip
 
 
 def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
-    """Every mix of weights, coloured by the plan that wins there. Marks the weights and the region of `current`."""
+    """Every mix of weights, coloured by the plan that wins there. Marks the weights and the region of `current`.
+
+    `current` is a plan to mark on the `front`.
+
+    >>> front = isc.pareto(isc.load("case9"), 2)
+    >>> figure = figures.weight_triangle(front, front.plans[0])
+    """
     values = _values(front.plans)
     regions = _regions(values)
     traces = [

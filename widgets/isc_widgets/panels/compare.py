@@ -9,7 +9,6 @@ import ipywidgets as widgets
 import pandas as pd
 
 from isc_core import Plan, baselines
-from isc_core.arrays import listing
 
 from .. import figures, tables
 from ..colours import colours_after, moved_rows, same_buses
@@ -32,16 +31,21 @@ def differences(plans: dict[str, Plan]) -> dict[str, list[Any]]:
     """The lines that only one of two plans opens, and the buses that they place differently."""
     (one, other), opened = plans.values(), []
     for plan in (one, other):
-        opened.append([plan.grid._branch_names[row] for row in plan._problem.network.branch.rows[plan._opened]])
+        opened.append([plan.grid.branch_names[row] for row in plan.branch_table.query("opened").index])
     found: dict[str, list[Any]] = {
         f"Lines that only {name} opens": [line for line in own if line not in rest]
         for name, own, rest in zip(plans, opened, opened[::-1], strict=True)
     }
-    return found | {"Buses in another island, marked": one.grid._bus_numbers(moved_rows(one, other))}
+    return found | {"Buses in another island, marked": one.grid.bus_numbers(moved_rows(one, other))}
 
 
 class CompareView(View):
-    """The current plan, pinned ones, and those of the older methods."""
+    """The current plan, pinned ones, and those of the older methods.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = CompareView(Model("case9", k=2))
+    """
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-compare")
@@ -125,8 +129,8 @@ class CompareView(View):
             name for name in ("C", "D", "S", "F", "S_ac") if any(name in plan.metrics for plan in plans.values())
         ]
         rows = [
-            {"Plan": name + " (not valid)" * (not plan.valid), "K": len(plan._island_rows)}
-            | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": len(plan._opened)}
+            {"Plan": name + " (not valid)" * (not plan.valid), "K": tables.island_count(plan)}
+            | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": tables.line_count(plan)}
             | {
                 metric.replace("S_ac", "S in AC"): tables.metric_text(plan, metric) if metric in plan.metrics else ""
                 for metric in metrics
@@ -142,8 +146,9 @@ class CompareView(View):
         elif not any(found.values()):
             words = muted("The two plans are the same. Pin one, change a setting, and come back.")
         else:
+            listed = {title: tables.listing(items, MOST_LISTED) or "none" for title, items in found.items()}
             words = "".join(
-                f"<p><b>{escape(title)} ({len(items):,}):</b> {escape(listing(items, MOST_LISTED)) or 'none'}</p>"
+                f"<p><b>{escape(title)} ({len(items):,}):</b> {escape(listed[title])}</p>"
                 for title, items in found.items()
             )
         return tables.html_list(faults, "isc-alert") + words

@@ -7,9 +7,6 @@ from typing import Any
 import ipywidgets as widgets
 
 import isc_core as isc
-from isc_core.grid.disturbance import random_disturbance
-from isc_core.limits import MAX_ISLANDS
-from isc_core.settings import STRATEGIES
 
 from ..state.model import Model
 from ..transfer import Upload
@@ -18,7 +15,7 @@ from .base import Panel, box, classed, html, muted, offer, reveal
 WEIGHTS = (0, *(round(step * 10.0**power, 4) for power in (-2, -1, 0, 1) for step in (1, 1.5, 2, 3, 5, 7)), 100)
 # Each setting's stops. A value from a saved plan is added to them.
 STOPS: dict[str, tuple[float, ...]] = {
-    "k": tuple(range(2, MAX_ISLANDS + 1)),
+    "k": tuple(range(2, isc.Settings.MOST_ISLANDS + 1)),
     "max_share": tuple(step / 200 for step in range(12, 201)),
     "min_share": tuple(step / 200 for step in range(101)),
     "ramp": (0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1),
@@ -58,7 +55,12 @@ def _number(text: str) -> Any:
 
 
 class Controls(Panel):
-    """Every change starts a new search."""
+    """The grid, the disturbance and the settings. Every change starts a new search.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = Controls(Model("case9", k=2))
+    """
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-controls")
@@ -118,7 +120,7 @@ class Controls(Panel):
         grid, self._draws = self.model._request.base, self._draws + 1
         size = grid.info()
         lines, units = min(5, max(size["branches"] - size["buses"], 0) // 8), min(5, size["generators"] // 10)
-        drawn = random_disturbance(grid, (self._setting("seed"), self._draws), lines, units)
+        drawn = isc.random_disturbance(grid, (self._setting("seed"), self._draws), lines, units)
         self.model.disturb(**drawn | {"demand": round(drawn["demand"], 2)})
 
     def _constraints(self) -> list[widgets.Widget]:
@@ -149,11 +151,13 @@ class Controls(Panel):
                 others = [each for each in self._setting("strategies") if each != name]
                 self.model.set(strategies=others + [name] * on)
 
-            return self._check(f"{name}  {STRATEGIES[name]}", change, lambda: name in self._setting("strategies"))
+            return self._check(
+                f"{name}  {isc.Settings.STRATEGIES[name]}", change, lambda: name in self._setting("strategies")
+            )
 
         return [
             *(self._part_slider("granularity", index, f"Granularity r<sub>{index + 1}</sub>") for index in range(4)),
-            *map(switch, STRATEGIES),
+            *map(switch, isc.Settings.STRATEGIES),
             self._check(
                 "Refine on the full grid", lambda on: self.model.set(refine=on), lambda: self._setting("refine")
             ),

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable
 
 from isc_core import Plan, Result
-from isc_core.io.matpower_export import case_text
 
 from ..state.model import Model
 from ..tables import switching_csv
@@ -58,6 +57,6 @@ def download_buttons(model: Model) -> list[Download]:
             "Case",
             "The split grid as a MATPOWER case",
             "_split.m",
-            lambda plan: case_text(plan, f"{_stem(plan)}_split").encode(),
+            lambda plan: plan.to_matpower(f"{_stem(plan)}_split").encode(),
         ),
     ]

@@ -33,7 +33,7 @@ class Status(Panel):
         elif model.stale or model.plan is None:
             words = f"{model.notice} {STALE * model.stale}"
         else:
-            is_best = model.result is not None and model.plan._labels is model.result.best._labels
+            is_best = model.result is not None and model.plan.islands == model.result.best.islands and model._has_result
             seconds = f" ({model.result.seconds:.1f} s)" if is_best and model.result else ""
             words = f"{model.notice} Plan from {model.plan.origin}{seconds}."
         self._words.value = f'<span title="{escape(words)}">{escape(words)}</span>'
@@ -45,7 +45,12 @@ class Status(Panel):
 
 
 class Headline(Panel):
-    """Errors, and the strip of headline figures."""
+    """Errors, and the strip of headline figures.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = Headline(Model("case9", k=2))
+    """
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-headline")

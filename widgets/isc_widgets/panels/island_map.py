@@ -8,12 +8,12 @@ import ipywidgets as widgets
 import numpy as np
 
 from isc_core import Grid, InputError, Plan
-from isc_core.arrays import listing
 
 from .. import figures, tables
 from ..colours import island_of_rows
 from ..plot import Plot
 from ..state.model import Model
+from ..tables import listing
 from .base import View, box, classed, html, muted, reveal
 
 HINT = "Click a bus to move it, or the middle of a line to trip it or keep it closed."
@@ -22,7 +22,7 @@ MOST_TARGETS = 6
 
 def find_bus(grid: Grid, words: str) -> int:
     """By its number, else by its name or a part of it."""
-    if words.isdecimal() and int(words) in grid._row_of_bus:
+    if words.isdecimal() and int(words) in grid:
         return int(words)
     shown = grid.buses[~grid.buses["hidden"]]
     names = shown["name"].str.split().str.join(" ").str.casefold()
@@ -33,7 +33,12 @@ def find_bus(grid: Grid, words: str) -> int:
 
 
 class MapView(View):
-    """The island map. With `editable=False`, a click only shows details."""
+    """The island map. With `editable=False`, a click only shows details.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = MapView(Model("case9", k=2))
+    """
 
     def __init__(self, model: Model, *, editable: bool = True) -> None:
         super().__init__(model, "isc-map")
@@ -73,8 +78,8 @@ class MapView(View):
     def _switched(self, names: Any) -> list[str]:
         """`names` with the selected line added or taken out, however they spell it."""
         grid = self.model._current().plan.grid
-        rows = {int(row) for name in names for row in grid._branch_rows(name, "Line")} ^ {self._line}
-        return [grid._branch_names[row] for row in sorted(row for row in rows if row is not None)]
+        rows = {int(row) for name in names for row in grid.branch_rows(name, "Line")} ^ {self._line}
+        return [grid.branch_names[row] for row in sorted(row for row in rows if row is not None)]
 
     def _switch_trip(self) -> None:
         if self._editable:
@@ -91,7 +96,7 @@ class MapView(View):
 
     def _draw(self) -> None:
         model, plan = self.model, self.model.plan
-        if plan and self._mapped and self._mapped[0].grid._fingerprint != plan.grid._fingerprint:
+        if plan and self._mapped and self._mapped[0].grid.fingerprint != plan.grid.fingerprint:
             self._line = self._focus = None
         if model.selection:
             self._line = None
@@ -108,14 +113,14 @@ class MapView(View):
         else:
             self._details.value = muted(HINT if self._editable else "Point at a bus or a line for its details.")
 
-        ends = [] if self._line is None else plan.grid._branch_ends[self._line].tolist()
+        ends = [] if self._line is None else plan.grid.branch_ends[self._line].tolist()
         if (mapped := (plan, list(model.selection) or ends, self._focus)) != self._mapped:
             self._mapped = mapped
             self._plot.show(figures.island_map(plan, colours=model.colours, highlight=mapped[1], focus=self._focus))
 
     def _describe_buses(self, plan: Plan) -> None:
         grid, island = plan.grid, island_of_rows(plan)
-        rows = grid._bus_rows(self.model.selection, "Selected bus")
+        rows = grid.bus_rows(self.model.selection, "Selected bus")
         ends = grid.branches.loc[grid.branches["on"], ["from_bus", "to_bus"]].to_numpy()
         beside = set(island[ends[np.isin(ends, rows).any(axis=1)]].ravel().tolist()) - {-1}
         own = set(island[rows].tolist())
@@ -133,14 +138,13 @@ class MapView(View):
             reveal(button, self._editable and not self.model.stale)
 
     def _describe_line(self, plan: Plan, row: int) -> None:
-        grid, network, request = plan.grid, plan._problem.network, self.model._current().request
-        place = np.flatnonzero(network.branch.rows == row)
-        is_on, is_kept = grid.branches["on"][row], bool(plan._problem.closed[place].any())
-        state = f"carries {tables.number(network.flows[place[0]])} MW" if len(place) else "is outside the split"
-        state += ", and is to be opened" * bool(np.isin(place, plan._opened).any())
-        self._details.value = f"<b>Line {escape(grid._branch_names[row])}</b> {state if is_on else 'is out of service'}"
+        grid, line, request = plan.grid, plan.branch_table.loc[row], self.model._current().request
+        is_on, is_kept, is_inside = grid.branches["on"][row], line["kept_closed"], not np.isnan(line["mw"])
+        state = f"carries {tables.number(line['mw'])} MW" if is_inside else "is outside the split"
+        state += ", and is to be opened" * bool(line["opened"])
+        self._details.value = f"<b>Line {escape(grid.branch_names[row])}</b> {state if is_on else 'is out of service'}"
         can_edit = self._editable and not self.model.stale and not grid.branches["fixed"][row]
         self._trip.description = "Trip it" if is_on else "Put it back"
         self._keep.description = "Let it open" if is_kept else "Keep it closed"
         reveal(self._trip, can_edit and request.base.branches["on"][row])
-        reveal(self._keep, can_edit and len(place))
+        reveal(self._keep, can_edit and is_inside)

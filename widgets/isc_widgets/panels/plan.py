@@ -11,7 +11,12 @@ UNCHECKED = "S is only an estimate. The check solves each island in AC, with vol
 
 
 class PlanView(View):
-    """With `editable=False`, a stored AC check is shown but none can be started."""
+    """The switching list, the islands and the AC check. With `editable=False`, no check can be started.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = PlanView(Model("case9", k=2))
+    """
 
     def __init__(self, model: Model, *, editable: bool = True) -> None:
         super().__init__(model, "isc-plan")

@@ -4,8 +4,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from isc_core import Result
-from isc_core.settings import STRATEGIES
+from isc_core import Result, Settings
 
 from ..colours import colours_after
 from ..state.model import Model
@@ -45,7 +44,9 @@ class ResultView(View):
         reveal(self._content, not self._is_missing())
         if result is not None and not self._is_missing():
             strategy = model._strategy if model._strategy in result.runs else next(iter(result.runs))
-            offer(self._menu, [(f"Strategy {name}: {STRATEGIES[name]}", name) for name in result.runs], strategy)
+            offer(
+                self._menu, [(f"Strategy {name}: {Settings.STRATEGIES[name]}", name) for name in result.runs], strategy
+            )
             self._draw_result(result, strategy, colours_after(result.best, model.plan, model.colours))
 
     def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:

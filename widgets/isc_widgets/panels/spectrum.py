@@ -19,6 +19,13 @@ HINT = "Click a point, a dendrogram node or a bus to find it in the other figure
 
 
 class SpectrumView(ResultView):
+    """Eigenvalues, embedding and dendrogram of one strategy. Buses selected here are selected on the map.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = SpectrumView(Model("case9", k=2))
+    """
+
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-spectrum")
         self._plots = [Plot(height="auto") for _ in range(4)]
@@ -35,7 +42,7 @@ class SpectrumView(ResultView):
             return
         if kind != "bus":
             chosen = np.isin(spectrum.point, keys) if kind == "point" else buses_under(spectrum, keys[:1])[0]
-            keys = [bus for bus in result.buses[chosen].tolist() if bus in result.best.grid._row_of_bus]
+            keys = [bus for bus in result.buses[chosen].tolist() if bus in result.best.grid]
         self.model.select(keys)
 
     def _inputs(self) -> tuple[Any, ...]:

@@ -11,6 +11,13 @@ from .searched import ResultView
 
 
 class StrategiesView(ResultView):
+    """What each strategy gave, and the steps of the chosen one.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = StrategiesView(Model("case9", k=2))
+    """
+
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-strategies")
         self._bars, self._steps = Plot(height="auto"), Plot(height="auto")

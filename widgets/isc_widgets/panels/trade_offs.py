@@ -10,6 +10,13 @@ from .base import View, box, html, muted, reveal
 
 
 class TradeOffsView(View):
+    """The Pareto front. Its search starts when the view is first drawn, and a click loads a plan.
+
+    Panels of the same `model` are linked.
+
+    >>> panel = TradeOffsView(Model("case9", k=2))
+    """
+
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-trade-offs")
         self._pairs, self._triangle, self._cube = plots = [Plot(height="auto") for _ in range(3)]

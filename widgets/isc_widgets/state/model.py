@@ -8,8 +8,6 @@ import traitlets
 
 import isc_core as isc
 from isc_core import Front, Grid, Plan, Progress, Result
-from isc_core.pareto import FOUND_NOT_PROVEN
-from isc_core.settings import settings_from
 
 from ..colours import colours_after
 from ..layout import positions
@@ -27,6 +25,11 @@ class Model(Activity):
 
     Actions return at once and work in the background; `wait` blocks until they are done. What
     goes wrong appears in `error`, and the last good plan stays.
+
+    >>> model = Model("case39", k=3)
+    >>> model.set(k=2)
+    >>> model.wait(), len(model.plan.islands)
+    (True, 2)
     """
 
     plan = traitlets.Instance(Plan, allow_none=True)
@@ -53,7 +56,7 @@ class Model(Activity):
             self._request = Request(grid).on_grid(grid)
         self._grids = [self._request.base]
         if settings or not isinstance(case, Plan):
-            self.set(**settings_from(self._request.settings | settings).to_dict())
+            self.set(**isc.Settings.from_dict(self._request.settings | settings).to_dict())
             self.wait()
 
     @property
@@ -89,12 +92,12 @@ class Model(Activity):
         with self._lock:
             working, unfinished = bool(self._stages), "plan" in self._stages and not self.stale
             self._stop(*LANES)
-            if unfinished and self._answer and not self._has_result and UNFINISHED not in self._answer.plan.notes:
-                plan = self._answer.plan
-                self._take(replace(plan, _notes=(*plan._notes, UNFINISHED)), self._answer.request)
+            if unfinished and self._answer and not self._has_result:
+                self._take(self._answer.plan.annotated(UNFINISHED), self._answer.request)
             self._publish(notice="Cancelled." * working)
 
     def select(self, buses: Iterable[int]) -> None:
+        """Mark these buses in every view."""
         self._publish(selection=tuple(buses))
 
     def show(self, plan: Plan) -> None:
@@ -105,7 +108,7 @@ class Model(Activity):
         """Move buses to the island with this number. The plan may become invalid, and then says why."""
         with self._lock, self._shown_errors():
             plan = self._current().plan
-            moved = set(plan.grid._bus_numbers(plan.grid._bus_rows(list(buses), "Bus to move")))
+            moved = set(plan.grid.bus_numbers(plan.grid.bus_rows(list(buses), "Bus to move")))
             if not 1 <= island <= len(plan.islands):
                 raise isc.InputError(f"There is no island {island}.")
             islands = [[bus for bus in members if bus not in moved] for members in plan.islands]
@@ -151,7 +154,9 @@ class Model(Activity):
         """Search for the trade-offs under the plan's settings; `front` fills in as it goes."""
 
         def preview(progress: Progress) -> None:
-            self._publish(front=Front(list(progress.front or ()), [FOUND_NOT_PROVEN, "Its search is not finished."]))
+            self._publish(
+                front=Front(list(progress.front or ()), ["This is the front so far.", "Its search is not finished."])
+            )
 
         def search(run: Run) -> None:
             front = isc.pareto(answer.plan.grid, **answer.request.settings, **run.watched(preview))
@@ -194,7 +199,7 @@ class Model(Activity):
         if (opening := self._opening) and not self._arrive(run, opening(run)):
             return
         request = self._request
-        settings_from(request.settings)
+        isc.Settings.from_dict(request.settings)
         grid = self._disturbed(run, request)
 
         def preview(progress: Progress) -> None:
@@ -243,7 +248,7 @@ class Model(Activity):
         if not (self._front_request and self._front_request.matches(request, but_for_weights=True)):
             self._stop("front")
             self.front = self._front_request = None
-        if self.plan is not None and self.plan.grid._fingerprint != plan.grid._fingerprint:
+        if self.plan is not None and self.plan.grid.fingerprint != plan.grid.fingerprint:
             self.selection = ()
         self._answer = Answer(plan, request, colours or colours_after(plan, self.plan, self.colours))
         self._publish(plan=plan)
@@ -251,7 +256,7 @@ class Model(Activity):
     def _edit(self, islands: list[list[int]], origin: str) -> None:
         with self._lock, self._shown_errors():
             answer = self._current()
-            plan = replace(isc.evaluate(answer.plan.grid, islands, **answer.request.settings), origin=origin)
+            plan = isc.evaluate(answer.plan.grid, islands, **answer.request.settings).annotated(origin=origin)
             self._undos = [*self._undos, answer][-MOST_UNDOS:]
             self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours)))
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from isc_core import Grid, InputError, Plan, Settings
-from isc_core.grid.network import main_network
-from isc_core.settings import settings_from
 
 CONSTRAINTS = ("groups", "keep_closed", "black_start")
 
@@ -43,8 +41,7 @@ class Request:
 
     def on_grid(self, grid: Grid) -> Request:
         """Whatever names buses is dropped, and K comes down to what the grid allows."""
-        network = main_network(grid)
-        most = len(set(network.sites[network.gen.regulates & (network.gen.pmax > 0)]))
+        most = len(grid.generator_buses)
         moved = Request(grid, settings=self.settings).with_settings(**{name: [] for name in CONSTRAINTS})
         if 2 <= most < self.settings["k"]:
             return moved.with_settings(k=most, max_share=None, min_share=None)
@@ -56,7 +53,7 @@ class Request:
     def matches(self, other: Request, *, but_for_weights: bool = False) -> bool:
         ignored = {"weights": (1, 1, 1)} if but_for_weights else {}
         try:
-            ours, theirs = (settings_from(each.settings | ignored) for each in (self, other))
+            ours, theirs = (Settings.from_dict(each.settings | ignored) for each in (self, other))
         except InputError:
             return False
         return self.same_state(other) and ours == theirs

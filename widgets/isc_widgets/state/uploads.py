@@ -9,17 +9,6 @@ from typing import Any
 
 import isc_core as isc
 from isc_core import Grid, InputError, Plan
-from isc_core.io import bus_data
-from isc_core.io.files import TOO_LARGE, decode, open_workbook, reading
-from isc_core.io.plan_file import parse_plan
-from isc_core.io.tables import TABLE_SUFFIXES, NoHeader, read_table
-
-TABLES = {
-    "inertia": bus_data.INERTIA,
-    "coordinates": bus_data.COORDINATES,
-    "groups": bus_data.set_headers("group"),
-    "islands": bus_data.set_headers("island"),
-}
 
 
 @dataclass
@@ -40,7 +29,7 @@ def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watch
         found: dict[str, Path] = {}
         for index, (name, content) in enumerate(files.items()):
             path = _stored(Path(folder, str(index)), name, content)
-            for kind in _kinds(path):
+            for kind in isc.files.kinds(path):
                 if found.setdefault(kind, path) != path:
                     raise InputError(f"{found[kind].name} and {path.name} both hold {kind} data. Upload one.")
         opened = _read(found, known, watched)
@@ -51,41 +40,15 @@ def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watch
 def _stored(folder: Path, name: str, content: bytes | None) -> Path:
     name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name).encode(errors="replace")[-200:].decode(errors="ignore")
     if content is None:
-        raise InputError(f"{name}: {TOO_LARGE}")
+        raise InputError(f"{name}: it is larger than {isc.files.MAX_BYTES // 1_000_000} MB, which is the limit.")
     folder.mkdir()
     path = folder / (name.strip(". ") or "upload")
     path.write_bytes(content)
     return path
 
 
-def _kinds(path: Path) -> list[str]:
-    suffix = path.suffix.lower()
-    if suffix == ".dyr":
-        return ["inertia"]
-    with reading(path) as content:
-        if suffix == ".json":
-            return ["grid" if '"pandapowerNet"' in decode(content)[0] else "plan"]
-        is_net = suffix == ".xlsx" and {"bus", "line"} <= set(open_workbook(content).sheet_names)
-    if is_net or suffix not in TABLE_SUFFIXES:
-        return ["grid"]
-    if kinds := [kind for kind, headers in TABLES.items() if _has_columns(path, headers)]:
-        return kinds
-    raise InputError(f"{path.name}: a table needs a column bus, and one of: H; x and y; group; island.")
-
-
-def _has_columns(path: Path, headers: Any) -> bool:
-    try:
-        with read_table(path, bus_data.BUS | headers):
-            return True
-    except NoHeader:
-        return False
-
-
 def _read(found: Mapping[str, Path], known: Sequence[Grid], watched: Mapping[str, Any]) -> Opened:
-    stored = None
-    if "plan" in found:
-        with reading(found["plan"]) as content:
-            stored = parse_plan(content)
+    stored = isc.files.read_plan(found["plan"]) if "plan" in found else None
     if "grid" in found:
         grid = replace(isc.load(found["grid"], **watched), source=found["grid"].name)
     else:
@@ -93,12 +56,11 @@ def _read(found: Mapping[str, Path], known: Sequence[Grid], watched: Mapping[str
     extended = isc.load(grid, inertia=found.get("inertia"), coordinates=found.get("coordinates"))
     opened = Opened(extended, is_new=grid is not known[0])
     if stored is not None:
-        with reading(found["plan"]):
-            opened.plan = isc.load_plan(stored, extended, **watched)
+        opened.plan = isc.load_plan(found["plan"], extended, **watched)
     if "groups" in found:
         opened.settings["groups"] = isc.read_groups(found["groups"])
     if "islands" in found:
-        opened.islands = bus_data.read_bus_sets(found["islands"], "island")
+        opened.islands = isc.files.read_islands(found["islands"])
     return opened
 
 
@@ -106,7 +68,7 @@ def _grid_of(stored: Mapping[str, Any], known: Sequence[Grid], watched: Mapping[
     case = stored.get("case")
     if not isinstance(case, Mapping) or "fingerprint" not in case:
         return known[0]
-    alike = [grid for grid in known if grid._fingerprint == case["fingerprint"]]
+    alike = [grid for grid in known if grid.fingerprint == case["fingerprint"]]
     named = [grid for grid in alike if grid.name == case.get("name")]
     if case.get("source") in isc.cases():
         untouched = [g for g in named if not g.disturbances and g.generators["inertia"].isna().all()]

@@ -1,0 +1,82 @@
+"""For programs that take users' files and hand results back: what a file holds, and writing one safely.
+
+`MAX_BYTES` is the size of the largest file that is read.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from .plans.plan_file import parse_plan
+from .readers import bus_data
+from .readers.files import decode, open_workbook, reading
+from .readers.tables import TABLE_SUFFIXES, Headers, NoHeader, read_table
+from .support.errors import InputError
+from .support.limits import MAX_FILE_BYTES
+from .support.writing import PathLike, csv_text, write_whole
+
+__all__ = ["MAX_BYTES", "csv_text", "is_table", "kinds", "read_islands", "read_plan", "write_whole"]
+
+MAX_BYTES = MAX_FILE_BYTES
+_TABLES = {
+    "inertia": bus_data.INERTIA,
+    "coordinates": bus_data.COORDINATES,
+    "groups": bus_data.set_headers("group"),
+    "islands": bus_data.set_headers("island"),
+}
+
+
+def is_table(path: PathLike) -> bool:
+    """Whether `path` ends like a spreadsheet or CSV file.
+
+    >>> isc.files.is_table("islands.CSV"), isc.files.is_table("plan.json")
+    (True, False)
+    """
+    return Path(path).suffix.lower() in TABLE_SUFFIXES
+
+
+def kinds(path: PathLike) -> list[str]:
+    """What the file at `path` holds: a "grid", a "plan", or any of "inertia", "coordinates", "groups", "islands".
+
+    >>> isc.files.kinds(isc.data_path("samples/valley_groups.csv"))
+    ['groups']
+    """
+    suffix = Path(path).suffix.lower()
+    if suffix == ".dyr":
+        return ["inertia"]
+    with reading(path) as content:
+        if suffix == ".json":
+            return ["grid" if '"pandapowerNet"' in decode(content)[0] else "plan"]
+        is_net = suffix == ".xlsx" and {"bus", "line"} <= set(open_workbook(content).sheet_names)
+    if is_net or not is_table(path):
+        return ["grid"]
+    if found := [kind for kind, headers in _TABLES.items() if _has_columns(path, headers)]:
+        return found
+    raise InputError(f"{Path(path).name}: a table needs a column bus, and one of: H; x and y; group; island.")
+
+
+def read_islands(source: Any) -> list[list[int]]:
+    """Islands for `evaluate`, from a `source` table (CSV, xlsx, DataFrame or dict) of bus and island.
+
+    >>> isc.files.read_islands(isc.data_path("samples/valley_islands.csv"))[0]
+    [1, 2, 3, 4]
+    """
+    return bus_data.read_bus_sets(source, "island")
+
+
+def read_plan(path: PathLike) -> dict[str, Any]:
+    """The plan file at `path` as a dict, without opening the grid that it names.
+
+    >>> isc.split(isc.load("case9"), 2).best.save("plan.json")
+    >>> isc.files.read_plan("plan.json")["case"]["source"]
+    'case9'
+    """
+    with reading(path) as content:
+        return parse_plan(content)
+
+
+def _has_columns(path: PathLike, headers: Headers) -> bool:
+    try:
+        with read_table(path, bus_data.BUS | headers):
+            return True
+    except NoHeader:
+        return False

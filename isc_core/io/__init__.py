@@ -1,1 +1,0 @@
-"""Internal: one reader a format, and plan files."""

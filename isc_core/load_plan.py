@@ -1,0 +1,102 @@
+"""Reopening a saved plan on its grid."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from .evaluate import evaluate
+from .grid.disturbance import disturb
+from .grid.model import Grid
+from .plans.plan import Plan
+from .plans.plan_file import StoredPlan, parse_plan, unpack
+from .readers.files import reading
+from .readers.load import cases, load
+from .support.errors import InputError
+from .support.progress import OnProgress
+from .support.writing import PathLike
+
+# Metrics that agree this well come from the same state, solved on another machine.
+SAME_SHARE = 1e-3
+SAME_MW = 0.01
+
+
+def load_plan(
+    plan: PathLike | Mapping[str, Any],
+    grid: Any = None,
+    *,
+    progress: OnProgress | None = None,
+    cancel: Event | None = None,
+) -> Plan:
+    """Reopen a plan file, or its dict, with its settings, disturbances, inertia and AC check.
+
+    `grid` is a `Grid`, or whatever `load` takes. It defaults to the case or file that the plan names.
+    Another network is refused; the same network in another state is scored afresh, with a note.
+    `progress` and `cancel` are as for `split`.
+
+    >>> isc.split(isc.load("case9"), 2).best.save("plan.json")
+    >>> isc.load_plan("plan.json").grid.name
+    'case9'
+    """
+    if isinstance(plan, Mapping):
+        return _restore(unpack(plan), grid, Path(), progress, cancel)
+    with reading(plan) as content:
+        return _restore(unpack(parse_plan(content)), grid, Path(plan).parent, progress, cancel)
+
+
+def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress | None, cancel: Event | None) -> Plan:
+    case = stored.case
+    grid = load(_named_grid(case, folder) if grid is None else grid, progress=progress, cancel=cancel)
+    if case.get("fingerprint", grid.fingerprint) != grid.fingerprint:
+        raise InputError(
+            f"the plan is for another grid: {case.get('name')}, with {case.get('buses')} buses. The buses or "
+            f"branches of {grid.name} differ."
+        )
+    if list(grid.disturbances) == stored.disturbances[: len(grid.disturbances)]:
+        for disturbance in stored.disturbances[len(grid.disturbances) :]:
+            grid = disturb(grid, **disturbance, progress=progress, cancel=cancel)
+    return _scored(stored, _with_stored_inertia(grid, stored.inertia))
+
+
+def _scored(stored: StoredPlan, grid: Grid) -> Plan:
+    # Without the AC model at first, since a stored check saves solving again.
+    model = stored.settings["shed"]
+    plan = evaluate(grid, stored.islands, **stored.settings | {"shed": model.replace("ac", "maxflow")})
+    plan = replace(plan, _problem=plan._problem.with_settings(shed=model), ac=stored.ac)
+    moves = [
+        f"{name} was {before:,.1f} and is {plan.metrics[name]:,.1f}"
+        for name, before in stored.metrics.items()
+        if not np.isclose(plan.metrics[name], before, rtol=SAME_SHARE, atol=SAME_MW)
+    ]
+    if moves:
+        warning = f"The grid is not in the state that the plan was made for: {', '.join(moves)}."
+        return replace(plan, ac=None, origin="a saved plan", _warnings=(warning,))
+    plan = replace(plan, origin=stored.origin or plan.origin, cut_short=stored.cut_short)
+    return plan.annotated(*stored.notes)
+
+
+def _named_grid(case: Mapping[str, Any], folder: Path) -> Any:
+    source = str(case.get("source") or "")
+    if source in cases():
+        return source
+    for path in (source, folder / source.replace("\\", "/").rpartition("/")[2]):
+        if os.path.isfile(path):
+            return path
+    raise InputError(
+        f"the plan's grid, {source or case.get('name', 'which it does not name')}, was not found. Give it too."
+    )
+
+
+def _with_stored_inertia(grid: Grid, inertia: Mapping[Any, float]) -> Grid:
+    units = grid.generators
+    if not inertia or (units["regulates"] & units["inertia"].notna()).any():
+        return grid
+    keys = zip(grid.buses["number"].to_numpy()[units["bus"]].tolist(), units["id"], strict=True)
+    values = np.array([inertia.get(key, np.nan) for key in keys])
+    if (values < 0).any() or np.isinf(values).any():
+        raise InputError("the plan's inertia values must be finite and not negative.")
+    return replace(grid, generators=units.assign(inertia=values), notes=(*grid.notes, "Inertia is from the plan file."))

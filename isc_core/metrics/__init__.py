@@ -1,1 +1,0 @@
-"""Internal: coupling, electrical distance and the shedding models."""

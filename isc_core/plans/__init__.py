@@ -1,0 +1,1 @@
+"""Internal: plans, their checks, and the files that they are written to."""

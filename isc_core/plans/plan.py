@@ -1,0 +1,303 @@
+"""A plan: islands, the lines that open, and what that costs."""
+
+from __future__ import annotations
+
+import html
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grid.model import Grid
+from ..grid.network import Network
+from ..problem.dc import dc_shedding
+from ..problem.problem import Problem, Score
+from ..problem.settings import ESTIMATES, Settings
+from ..support.arrays import Floats, Ints, renumber, totals
+from ..support.errors import InputError
+from ..support.progress import Monitor, OnProgress
+from ..support.writing import PathLike, plain, write_whole
+from . import plan_file
+from .ac_check import AcCheck, check_islands
+from .after_split import islanded
+from .matpower_export import case_binary, case_text
+from .pandapower_apply import apply_states
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Islands of a grid, numbered from 1. Plans come from `split`, `evaluate`, `pareto` and `load_plan`.
+
+    `origin` says how it was found, and `cut_short` whether the time limit stopped that search. `ac` is
+    its `AcCheck` once `check_ac` has run. A plan never changes: treat its tables as read-only.
+
+    >>> plan = isc.evaluate(isc.load("case9"), [[1, 4, 9], [2, 3, 5, 6, 7, 8]])
+    >>> plan.valid, plan.open_branches[["from", "to"]].to_numpy().tolist()
+    (True, [[8, 9], [4, 5]])
+    """
+
+    _problem: Problem
+    _labels: Ints
+    origin: str  # how it was found
+    _notes: tuple[str, ...] = ()
+    cut_short: bool = False  # by the time limit
+    ac: AcCheck | None = None
+    _warnings: tuple[str, ...] = ()
+
+    @property
+    def grid(self) -> Grid:
+        """The grid, in the state that the plan is for."""
+        return self._problem.grid
+
+    @property
+    def settings(self) -> Settings:
+        """The settings that it is scored and judged under."""
+        return self._problem.settings
+
+    @cached_property
+    def violations(self) -> list[str]:
+        """What keeps this from being a valid plan; empty if nothing does."""
+        return self._problem.violations(self._labels)
+
+    @property
+    def valid(self) -> bool:
+        """Whether these are K connected islands within the shares and the planner's constraints."""
+        return not self.violations
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed in making it, and what a check found."""
+        stopped = ["The time limit cut the search short: a full run may find a better plan."] * self.cut_short
+        return [*self._problem.notes, *self._notes, *stopped, *self.warnings]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the `notes` that a reader must not overlook."""
+        return [*self._warnings, *(self.ac._failures if self.ac else [])]
+
+    @property
+    def shed_note(self) -> str:
+        """Where S comes from, to be shown beside it."""
+        model = self.settings.shed
+        return f"S is an estimate, by the {model} model." if model != "ac" else "S is by AC optimal load shedding."
+
+    @property
+    def islands(self) -> list[list[int]]:
+        """The bus numbers of each island."""
+        return [self.grid.bus_numbers(rows) for rows in self._island_rows]
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """F, C, D and S; ECI if it has a weight; S_ac and F_ac once checked. NaN where an island does not solve."""
+        metrics = self._score._asdict()
+        if not self.settings.eci_weight:
+            del metrics["ECI"]
+        if self.ac is not None:
+            in_ac = self._problem.weigh(self._score.C, self._score.D, self.ac.shed_mw, self._score.ECI)
+            metrics |= {"S_ac": in_ac.S, "F_ac": in_ac.F}
+        return metrics
+
+    @property
+    def island_table(self) -> pd.DataFrame:
+        """A row for each island. The imbalance is load less generation, before anything is shed."""
+        problem, network = self._problem, self._problem.network
+        generation = network.per_bus(network.gen.pg) + np.maximum(-network.bus.pd, 0)
+        load, output, need, volume = (
+            totals(self._labels, values)
+            for values in (problem.load, generation, problem.buses.need, problem.buses.volume)
+        )
+        frame = pd.DataFrame(
+            {
+                "island": np.arange(1, len(load) + 1),
+                "bus_count": [len(buses) for buses in self.islands],
+                "generation_mw": output,
+                "load_mw": load,
+                "imbalance_mw": load - output,
+                "reserve_mw": np.maximum(problem.buses.shortfall(self._labels, problem.within_ratings) - need, 0),
+                "shed_mw": self._shedding,
+                "share": volume / problem.total_volume,
+            }
+        )
+        return frame if self.ac is None else frame.assign(shed_ac_mw=self.ac.islands["shed_mw"])
+
+    @cached_property
+    def bus_table(self) -> pd.DataFrame:
+        """A row for each of `grid.buses`: its number, its island (0 outside the split), and its MW."""
+        buses, network = self.grid.buses, self._problem.network
+        units = self.grid.generators[self.grid.generators["on"]]
+        island = np.zeros(len(buses), dtype=np.int64)
+        island[network.bus.rows] = self._labels + 1
+        generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(buses))
+        return pd.DataFrame(
+            {"bus": buses["number"], "island": island, "generation_mw": generation, "load_mw": buses["pd"]}
+        )
+
+    @cached_property
+    def branch_table(self) -> pd.DataFrame:
+        """A row for each of `grid.branches`: its flow (NaN outside the split), and whether it is opened or kept."""
+        network = self._problem.network
+        inside = {
+            "mw": network.flows,
+            "opened": self._labels[network.tails] != self._labels[network.heads],
+            "kept_closed": self._problem.closed & ~network.branch.fixed,
+        }
+        frame = pd.DataFrame(self.grid.branch_ends, columns=["from", "to"])
+        for name, values in inside.items():
+            column = np.full(len(frame), np.nan if name == "mw" else False)
+            column[network.branch.rows] = values
+            frame[name] = column
+        return frame
+
+    @property
+    def open_branches(self) -> pd.DataFrame:
+        """The switching list, heaviest flow first."""
+        network, branch = self._problem.network, self._problem.network.branch
+        opened = self._opened[np.argsort(-network.flows[self._opened], kind="stable")]
+        tails = network.tails[opened]
+        heads = network.heads[opened]
+        ends = self.grid.branch_ends[branch.rows[opened]]
+        frame = pd.DataFrame(
+            {
+                "from": ends[:, 0],
+                "to": ends[:, 1],
+                "circuit": branch.circuit[opened],
+                "mw": network.flows[opened],
+                "from_island": self._labels[tails] + 1,
+                "to_island": self._labels[heads] + 1,
+                "from_name": network.bus.name[tails],
+                "to_name": network.bus.name[heads],
+                "name": branch.name[opened],
+            }
+        )
+        if branch.element.astype(bool).any():
+            return frame.assign(element=branch.element[opened], element_index=branch.element_index[opened])
+        return frame
+
+    def check_ac(self, *, progress: OnProgress | None = None, cancel: Event | None = None) -> Plan:
+        """This plan with `ac` filled in by AC optimal load shedding in each island."""
+        return self._checked(Monitor(progress, cancel))
+
+    def annotated(self, *notes: str, origin: str | None = None) -> Plan:
+        """This plan with more `notes`, and with another `origin` if one is given."""
+        new = (note for note in notes if note not in self.notes)
+        return replace(self, _notes=(*self._notes, *new), origin=origin or self.origin)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan file, in JSON's types."""
+        least, most = self.settings.shares
+        rows = self.island_table.to_dict("records")
+        content = {
+            "format": plan_file.FORMAT,
+            "case": plan_file.case_entry(self.grid),
+            "settings": self.settings.to_dict() | {"min_share": least, "max_share": most},
+            "islands": [row | {"buses": buses} for row, buses in zip(rows, self.islands, strict=True)],
+            "open_branches": self.open_branches,
+            "metrics": self.metrics,
+            "valid": self.valid,
+            "violations": self.violations,
+            "origin": self.origin,
+            "cut_short": self.cut_short,
+            "notes": self.notes,
+            "other_pieces": plan_file.other_pieces_entry(self.grid),
+        }
+        if self.ac is not None:
+            content["ac"] = plan_file.ac_entry(self.ac)
+        return plain(content)
+
+    def save(self, path: PathLike) -> None:
+        """Write the plan file, which `load_plan` reopens."""
+        write_whole(path, json.dumps(self.to_dict(), allow_nan=False) + "\n")
+
+    def to_matpower(self, name: str = "split") -> str:
+        """The text of `name`.m: the grid with the lines open, load shed, and a reference bus in each island."""
+        return case_text(self._islanded(), self.bus_table["island"].to_numpy(), name, self.ac is not None)
+
+    def save_matpower(self, path: PathLike) -> None:
+        """Write that case as an .m or a .mat file."""
+        path = Path(path)
+        if path.suffix.lower() == ".m":
+            write_whole(path, self.to_matpower(path.stem))
+        elif path.suffix.lower() == ".mat":
+            write_whole(path, case_binary(self._islanded(), self.bus_table["island"].to_numpy()))
+        else:
+            raise InputError(f"A MATPOWER case ends in .m or .mat, unlike {path.name}.")
+
+    def apply(self, net: Any) -> Any:
+        """A copy of the pandapower net with the lines open, load shed, and a slack in each island."""
+
+        def states() -> Iterator[Grid]:
+            yield self._islanded()
+            # The estimate can shed too little for a power flow to converge; the AC check's shedding cannot.
+            yield self.check_ac()._islanded()
+
+        if (applied := apply_states(self.grid, net, states())) is None:
+            causes = self.check_ac().warnings
+            raise InputError(" ".join(["pandapower's power flow does not converge on these islands.", *causes]))
+        return applied
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{name} = {value:,.2f}" for name, value in self.metrics.items())
+        state = "" if self.valid else " (not valid)"
+        return f"{len(self._island_rows)} islands{state}, {len(self._opened)} lines to open: {figures}"
+
+    def _repr_html_(self) -> str:
+        remarks = [self.shed_note, *self.violations, *self.notes]
+        items = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
+        tables = (self.island_table, self.open_branches.replace("", None).dropna(axis=1, how="all").fillna(""))
+        body = "".join(frame.to_html(index=False, float_format="{:,.2f}".format, max_rows=30) for frame in tables)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{items}</ul>{body}</div>'
+        )
+
+    def _islanded(self) -> Grid:
+        return islanded(self._problem, self._labels, self._shedding, self.ac)
+
+    def _checked(self, monitor: Monitor) -> Plan:
+        return self if self.ac else replace(self, ac=check_islands(self._problem, self._labels, monitor))
+
+    @cached_property
+    def _opened(self) -> Ints:
+        return self._problem.opened(self._labels)
+
+    @cached_property
+    def _island_rows(self) -> list[Ints]:
+        return [self._problem.network.bus.rows[self._labels == island] for island in range(self._labels.max() + 1)]
+
+    @cached_property
+    def _shedding(self) -> Floats:
+        problem = self._problem
+        if self.settings.shed in ESTIMATES:
+            return problem.shedding(self._labels)
+        if self.settings.shed == "ac":
+            return (self.ac or check_islands(problem, self._labels, Monitor())).islands["shed_mw"].to_numpy()
+
+        members = [self._labels == island for island in range(len(self._island_rows))]
+        return np.array(
+            [
+                dc_shedding(Network(self.grid, rows), problem.demand[inside], problem.supply[inside])
+                for rows, inside in zip(self._island_rows, members, strict=True)
+            ]
+        )
+
+    @cached_property
+    def _score(self) -> Score:
+        return self._problem.score(self._labels, self._shedding)
+
+
+def found_plan(problem: Problem, labels: Ints, origin: str) -> Plan:
+    """Internal: a plan whose islands are numbered by their lowest bus."""
+    order = np.lexsort((problem.network.bus.number, problem.network.bus.hidden))
+    numbered = np.empty_like(labels)
+    numbered[order] = renumber(labels[order])
+    return Plan(problem, numbered, origin)
+
+
+def ranking(plan: Plan) -> tuple[float, float]:
+    """Internal: by F, and among equals by the flow that is broken."""
+    return round(plan._score.F, 9), plan._score.D

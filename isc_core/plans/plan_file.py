@@ -1,0 +1,113 @@
+"""The plan file. Every format ever written must stay readable: add keys, and migrate any other change."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..grid.model import DEAD, MAIN_PIECE, Grid
+from ..problem.settings import Settings
+from ..readers.files import decode, parse_json, parsed_by
+from ..support.errors import InputError
+from .ac_check import AC_COLUMNS, AcCheck
+
+FORMAT = 1
+# The columns of the AC check's tables that do not hold floats.
+AC_TYPES = {
+    **dict.fromkeys(("cause", "id", "circuit", "limit", "where"), str),
+    **dict.fromkeys(("island", "bus", "from", "to"), int),
+    "solved": bool,
+}
+
+
+def case_entry(grid: Grid) -> dict[str, Any]:
+    """Enough to find the grid again, to bring it into the same state, and to notice another."""
+    units = grid.generators
+    case = grid.info() | {"source": grid.source, "fingerprint": grid.fingerprint}
+    case["disturbances"] = grid.disturbances
+    if (units["regulates"] & units["inertia"].notna()).any():
+        numbers = grid.buses["number"].to_numpy()[units["bus"]]
+        case["inertia"] = list(zip(numbers, units["id"], units["inertia"], strict=True))
+    return case
+
+
+def other_pieces_entry(grid: Grid) -> list[dict[str, Any]]:
+    return [
+        {"live": piece != DEAD, "load_mw": buses["pd"].clip(lower=0).sum(), "buses": numbers}
+        for piece, buses in grid.buses[grid.buses["piece"] != MAIN_PIECE].groupby("piece")
+        if (numbers := grid.bus_numbers(buses.index.to_numpy()))
+    ]
+
+
+def ac_entry(ac: AcCheck) -> dict[str, Any]:
+    return {name: getattr(ac, name).to_dict("list") for name in AC_COLUMNS}
+
+
+class StoredPlan(NamedTuple):
+    """What a plan file says, checked for its types."""
+
+    case: dict[str, Any]
+    islands: list[list[int]]
+    settings: dict[str, Any]
+    disturbances: list[dict[str, Any]]
+    inertia: dict[tuple[int, str], float]
+    metrics: dict[str, float]  # those that tell whether the state is the same
+    notes: list[str]
+    origin: str
+    cut_short: bool
+    ac: AcCheck | None
+
+
+def parse_plan(content: bytes) -> dict[str, Any]:
+    parsed = parse_json(decode(content)[0])
+    parsed = {"islands": parsed} if isinstance(parsed, list) else parsed
+    if not isinstance(parsed, dict):
+        raise InputError("it is not a plan file.")
+    return parsed
+
+
+def unpack(stored: Mapping[str, Any]) -> StoredPlan:
+    if (version := stored.get("format", FORMAT)) != FORMAT:
+        raise InputError(
+            f"the plan has format {version!r}, and this version reads format {FORMAT}. Upgrade to open it."
+        )
+    if not isinstance(stored.get("islands"), list):
+        hint = " It is a Pareto front: take one of its plans." if "plans" in stored else ""
+        raise InputError(f"it is not a plan file, as it lists no islands.{hint}")
+    with parsed_by("a plan file"):
+        case = stored.get("case") or {}
+        case = {"name": case, "source": case} if isinstance(case, str) else dict(case)
+        islands = [list(island["buses"] if isinstance(island, Mapping) else island) for island in stored["islands"]]
+        return StoredPlan(
+            case=case,
+            islands=islands,
+            settings=Settings.from_dict({"k": len(islands)} | dict(stored.get("settings") or {})).to_dict(),
+            disturbances=[
+                {"lines": list(each["lines"]), "generators": list(each["generators"]), "demand": each["demand"]}
+                for each in case.get("disturbances", [])
+            ],
+            inertia={(bus, unit): np.nan if h is None else float(h) for bus, unit, h in case.get("inertia", [])},
+            metrics=_metrics(stored["metrics"]) if "metrics" in stored else {},
+            notes=[str(note) for note in stored.get("notes", [])],
+            origin=str(stored.get("origin", "")),
+            cut_short=bool(stored.get("cut_short")),
+            ac=_ac_check(stored["ac"], len(islands)) if stored.get("ac") else None,
+        )
+
+
+def _metrics(stored: Mapping[str, Any]) -> dict[str, float]:
+    # S is null where the AC model did not solve.
+    return {name: float(stored[name]) for name in ("CD" if stored.get("S") is None else "CDS")}
+
+
+def _ac_check(stored: Mapping[str, Any], count: int) -> AcCheck:
+    tables = {
+        name: pd.DataFrame({column: list(stored[name][column]) for column in columns}).astype(
+            {column: AC_TYPES.get(column, float) for column in columns}
+        )
+        for name, columns in AC_COLUMNS.items()
+    }
+    if len(tables["islands"]) != count:
+        raise InputError("its AC check does not match its islands.")
+    return AcCheck(**tables)

@@ -1,0 +1,1 @@
+"""Internal: a grid with settings, and the metrics that score its islands."""

@@ -1,0 +1,1 @@
+"""Internal: from users' files to grids, with a folder for each format."""

@@ -1,0 +1,111 @@
+"""Tables that add to a grid: inertia, coordinates, groups and islands."""
+
+import os
+import unicodedata
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grid.model import BASE_MVA, Grid
+from ..support.arrays import Ints, listing
+from ..support.errors import InputError
+from .psse.dyr import with_dynamics
+from .shipped import data_path
+from .tables import Headers, Table, read_table
+
+BUS: Headers = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
+INERTIA: Headers = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
+UNIT: Headers = {"id": ("id", "unit", "machineid", "genid"), "mbase": ("mbase", "mbasemva")}
+COORDINATES: Headers = {
+    "x": ("x", "lon", "lng", "long", "longitude", "easting"),
+    "y": ("y", "lat", "latitude", "northing"),
+}
+
+
+def set_headers(kind: str) -> Headers:
+    return {kind: (kind, f"{kind}id", f"{kind}no", f"{kind}number", f"{kind}name")}
+
+
+def _bus_numbers(table: Table) -> list[int]:
+    return [int(number) for number in table.numbers("bus", whole=True)]
+
+
+def _rows(grid: Grid, table: Table) -> Ints:
+    return grid.bus_rows(_bus_numbers(table), "In the bus column")
+
+
+def with_inertia(grid: Grid, source: Any) -> Grid:
+    if isinstance(source, str | os.PathLike):
+        builtin = {path.name.split("_")[0]: path for path in data_path().glob("*_inertia.csv")}
+        source = builtin.get(str(source), source)
+        if Path(source).suffix.lower() == ".dyr":
+            return with_dynamics(grid, source)
+
+    units = grid.generators
+    inertia = units["inertia"].to_numpy().copy()
+    given = np.zeros(len(units), dtype=bool)
+    at_bus = {row: found[units["regulates"].to_numpy()[found]] for row, found in units.groupby("bus").indices.items()}
+    names = units["id"].to_numpy()
+    running = units["on"].to_numpy()
+    size = units["pmax"].clip(lower=1e-6).to_numpy()
+    unused = []
+    with read_table(source, BUS | INERTIA, UNIT) as table:
+        values = table.numbers("H")
+        if "mbase" in table.cells:
+            values = values * np.nan_to_num(table.numbers("mbase"), nan=BASE_MVA) / BASE_MVA
+        for line, row, name, value in zip(table.rows, _rows(grid, table), table.texts("id"), values, strict=True):
+            if value < 0 or 0 < value < 1e-9 or value > 1e9:
+                raise InputError(f"row {line}: H is {value:g}; it must be from 1e-9 to 1e9, or 0 for an inverter.")
+            chosen = at_bus.get(row, np.zeros(0, dtype=int))
+            chosen = chosen[names[chosen] == name] if name else chosen[running[chosen] == running[chosen].any()]
+            if not len(chosen):
+                unused.append(f"{grid.buses['number'][row]}:{name}".rstrip(":"))
+            elif not np.isnan(value):
+                # A bus's H is shared by size, so that tripping one unit takes its part away.
+                share = value * size[chosen] / size[chosen].sum()
+                inertia[chosen] = np.where(given[chosen], inertia[chosen], 0) + share
+                given[chosen] = True
+        if not given.any():
+            raise InputError(f"the inertia table gives H for no generator of {grid.name}.")
+    notes = [f"Inertia of {given.sum()} generators is from a table."]
+    notes += [f"The inertia table lists {listing(unused)}, where there is no such generator."] * bool(unused)
+    return replace(grid, generators=units.assign(inertia=inertia), notes=(*grid.notes, *notes))
+
+
+def with_coordinates(grid: Grid, source: Any) -> Grid:
+    with read_table(source, BUS | COORDINATES) as table:
+        given = pd.DataFrame({"bus": _bus_numbers(table), "x": table.numbers("x"), "y": table.numbers("y")})
+        given = given.assign(row=_rows(grid, table)).dropna().drop_duplicates()
+        if (twice := given["bus"].duplicated()).any():
+            raise InputError(f"bus {listing(given['bus'][twice])} has two different places.")
+    places = given.groupby("row")[["x", "y"]].mean().reindex(grid.buses.index)
+    missing = int((places["x"].isna() & ~grid.buses["hidden"]).sum())
+    notes = [f"{missing} buses have no coordinates and are drawn among their neighbours."] * bool(missing)
+    return replace(grid, buses=grid.buses.assign(x=places["x"], y=places["y"]), notes=(*grid.notes, *notes))
+
+
+def read_bus_sets(source: Any, kind: str) -> list[list[int]]:
+    """The buses of each group or island, by its number if all have one, else as the table first names them."""
+    sets: dict[str, list[int]] = {}
+    with read_table(source, BUS | set_headers(kind)) as table:
+        for bus, label in zip(_bus_numbers(table), table.texts(kind), strict=True):
+            # "North" and "north." are one group, whoever typed them.
+            if label := " ".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip("."):
+                whole, _, decimals = label.replace(",", ".").partition(".")
+                sets.setdefault(whole if whole.isdecimal() and not decimals.strip("0") else label, []).append(bus)
+        if not sets:
+            raise InputError(f"the {kind} column is empty.")
+    numbered = all(label.isdecimal() and len(label) < 20 for label in sets)
+    return [sets[label] for label in (sorted(sets, key=int) if numbered else sets)]
+
+
+def read_groups(source: Any) -> list[list[int]]:
+    """Coherent groups for `split`, from a `source` table (CSV, xlsx, DataFrame or dict) of bus and group.
+
+    >>> isc.read_groups({30: "north", 39: "north", 31: "south"})
+    [[30, 39], [31]]
+    """
+    return read_bus_sets(source, "group")

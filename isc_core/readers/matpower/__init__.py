@@ -1,0 +1,1 @@
+"""Internal: MATPOWER cases."""

@@ -1,0 +1,1 @@
+"""Internal: PSS/E's RAW and DYR files."""

@@ -1,0 +1,1 @@
+"""Internal: plumbing that knows nothing of grids."""

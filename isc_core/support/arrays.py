@@ -1,0 +1,69 @@
+"""Internal: array types, and the small graph operations that several steps share."""
+
+import hashlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Complexes = NDArray[np.complex128]
+
+
+def symmetric(size: int, tails: Ints, heads: Ints, weights: Floats) -> sparse.csr_array:
+    """Each weight in both (tail, head) and (head, tail). Parallel edges add; zero weights stay edges."""
+    apart = tails != heads
+    tails, heads, weights = tails[apart], heads[apart], weights[apart]
+    ends = (np.concatenate([tails, heads]), np.concatenate([heads, tails]))
+    return sparse.csr_array((np.concatenate([weights, weights]), ends), shape=(size, size))
+
+
+def entries(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return rows, matrix.indices.astype(np.int64), matrix.data
+
+
+def csr_parts(matrix: sparse.csr_array) -> tuple[Ints, Ints, Floats]:
+    """Row starts, columns and values, always in the one set of types that kernels are compiled for."""
+    return (matrix.indptr.astype(np.int64, copy=False), matrix.indices.astype(np.int64, copy=False), matrix.data)
+
+
+def digest(values: NDArray[Any]) -> bytes:
+    """An array as a cache key."""
+    return hashlib.blake2b(values.tobytes(), digest_size=16).digest()
+
+
+def contract(matrix: sparse.csr_array, labels: Ints, size: int | None = None) -> sparse.csr_array:
+    """The graph between the labelled sets, without the edges inside them."""
+    size = int(labels.max()) + 1 if size is None else size
+    rows, columns, weights = entries(matrix)
+    rows, columns = labels[rows], labels[columns]
+    apart = rows != columns
+    return sparse.csr_array((weights[apart], (rows[apart], columns[apart])), shape=(size, size))
+
+
+def components(size: int, tails: Ints, heads: Ints) -> Ints:
+    graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.int64)
+
+
+def renumber(labels: Ints) -> Ints:
+    """Labels 0, 1, … in order of first appearance, so that equal partitions are equal arrays."""
+    return pd.factorize(labels)[0].astype(np.int64, copy=False)
+
+
+def totals(labels: Ints, values: NDArray[Any], size: int = 0) -> Floats:
+    return np.bincount(labels, weights=values, minlength=size).astype(np.float64, copy=False)
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items for a message: the first few, and how many more there are."""
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

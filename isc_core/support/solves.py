@@ -1,0 +1,55 @@
+"""Sparse solves with many right-hand sides, which SuperLU takes one at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .arrays import Floats, Ints
+from .kernels import kernel
+
+BLOCK = 64  # right-hand sides at once: wide enough to vectorise, narrow enough for the cache
+
+
+class BlockSolver:
+    def __init__(self, matrix: sparse.sparray) -> None:
+        matrix = sparse.csc_array(matrix)
+        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+        try:
+            self.factors = splu(matrix, **options)
+        except RuntimeError:
+            # Exact resonance, or a bus tied on by resistance alone: a tiny shunt removes the singularity.
+            shunt = 1e-9 * max(abs(matrix).max(), 1) * sparse.eye_array(matrix.shape[0])
+            self.factors = splu(sparse.csc_array(matrix + shunt), **options)
+        self._triangles = [
+            (factor.indptr, factor.indices, factor.data, factor.diagonal())
+            for factor in (self.factors.L, self.factors.U)
+        ]
+
+    def blocks(self, sides: sparse.sparray) -> Iterator[tuple[int, Floats]]:
+        """The first column and the dense solution of each block of columns of `sides`."""
+        sides = sparse.csc_array(sparse.csr_array(sides)[np.argsort(self.factors.perm_r)])
+        for first in range(0, sides.shape[1], BLOCK):
+            block = sides[:, first : first + BLOCK].toarray(order="C")
+            _substitute(*self._triangles[0], block, True)
+            _substitute(*self._triangles[1], block, False)
+            yield first, block[self.factors.perm_c]
+
+
+@kernel
+def _substitute(starts: Ints, rows: Ints, values: Floats, diagonal: Floats, block: Floats, forward: bool) -> None:
+    size, width = block.shape
+    for step in range(size):
+        column = step if forward else size - 1 - step
+        solved = block[column]
+        used = False
+        for side in range(width):
+            solved[side] /= diagonal[column]
+            used |= solved[side] != 0
+        if used:
+            for entry in range(starts[column], starts[column + 1]):
+                if rows[entry] != column:
+                    target, factor = block[rows[entry]], values[entry]
+                    for side in range(width):
+                        target[side] -= factor * solved[side]

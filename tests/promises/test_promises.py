@@ -1,0 +1,98 @@
+"""The released interface keeps working, explains itself, and is all that the widgets use."""
+
+import ast
+import doctest
+import inspect
+import json
+import re
+
+import pytest
+
+import isc_core as isc
+import isc_widgets
+from interface import RECORD, breaks, current, members, public_objects
+from samples import ROOT
+
+PUBLIC = {name: value for name, value in public_objects() if callable(value)}
+
+
+def test_no_released_name_argument_or_flag_is_lost():
+    assert breaks(json.loads(RECORD.read_text()), current()) == []
+
+
+def test_what_is_new_is_recorded():
+    assert json.loads(RECORD.read_text()) == current(), "Run tests/interface.py, if all of this is meant to be public."
+
+
+@pytest.mark.parametrize(
+    ("now", "fault"),
+    [
+        ({}, "is gone"),
+        ({"f": ["a", "b=1", "*"]}, "lost c=2"),
+        ({"f": ["a", "b=2", "*", "c=2"]}, "lost b=1"),
+        ({"f": ["a", "z=0", "b=1", "*", "c=2"]}, "order"),
+        ({"f": ["a", "*", "b=1", "c=2"]}, "order"),
+        ({"f": ["a", "b=1", "*", "c=2", "d"]}, "now needs d"),
+    ],
+)
+def test_each_kind_of_break_is_noticed(now, fault):
+    released = {"f": ["a", "b=1", "*", "c=2"]}
+    assert fault in " ".join(breaks(released, now))
+    assert breaks(released, {"f": ["a", "b=1", "z=0", "*", "c=2", "d=3"], "g": ["a"]}) == []
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_help_names_every_argument_and_its_example_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    value, text = PUBLIC[name], inspect.cleandoc(PUBLIC[name].__doc__ or "")
+    if inspect.isclass(value):
+        methods = {
+            key: each for key, each in members(value).items() if inspect.isfunction(each) or type(each) is property
+        }
+        assert [key for key, each in methods.items() if not each.__doc__] == []
+    else:
+        assert [each for each in inspect.signature(value).parameters if not re.search(each, text, re.IGNORECASE)] == []
+    names = {"isc": isc} | {each: getattr(isc_widgets, each) for each in isc_widgets.__all__}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
+    outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert outcome.attempted
+    assert not outcome.failed
+
+
+def test_help_on_split_lists_every_setting():
+    assert [name for name in isc.Settings().to_dict() if not re.search(rf"\b{name}\b[\w, ]*:", isc.split.__doc__)] == []
+
+
+def nodes(folder):
+    return [
+        (path.name, node)
+        for path in (ROOT / folder).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+    ]
+
+
+def test_the_widgets_import_only_the_cores_public_names():
+    public = {name for name, _ in public_objects([isc])} | {"isc_core", "isc_core.files", "isc_core.baselines"}
+    imported = set()
+    for _, node in nodes("widgets"):
+        if isinstance(node, ast.ImportFrom) and node.module:
+            imported |= {f"{node.module}.{alias.name}" for alias in node.names}
+        elif isinstance(node, ast.Import):
+            imported |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "isc":
+            imported.add(f"isc_core.{node.attr}")
+    assert {name for name in imported if name.startswith("isc_core")} <= public
+
+
+def test_no_widget_touches_an_underscore_name_of_the_core():
+    hidden = {name for value in PUBLIC.values() if value.__module__.startswith("isc_core") for name in dir(value)}
+    hidden |= {name for value in PUBLIC.values() for name in getattr(value, "__dataclass_fields__", ())}
+    hidden = {name for name in hidden if re.match(r"_[a-z]", name)}
+    assert {"_problem", "_row_of_bus"} <= hidden
+    used = {
+        (file, node.attr if isinstance(node, ast.Attribute) else node.arg)
+        for file, node in nodes("widgets")
+        if isinstance(node, ast.keyword)
+        or (isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self")
+    }
+    assert [(file, name) for file, name in used if name in hidden and not name.startswith("_repr")] == []
