@@ -8,15 +8,14 @@ import isc_core as isc
 from common import CACHE
 
 COUNTS = {"case118": 100, "case2383wp": 40, "case9241pegase": 6}
-# The paper's own problem: no smallest island, shedding by max flow, and linkage over all buses.
-SETTINGS = {"shed": "maxflow", "min_share": 0, "linkage": "exact", "seed": 1}
+SEED = 1
 STORED = isc.data_path("experiments")
 
 
 def run(system: str) -> isc.Study:
-    folder, prove = CACHE / f"study_{system}", system == "case118"
+    folder, prove = CACHE / f"paper_{system}", system == "case118"
     print(f"{system}: {COUNTS[system]} cases in {folder}", file=sys.stderr)
-    return isc.study(isc.load(system), folder, COUNTS[system], optimum=prove, **SETTINGS)
+    return isc.study(isc.load(system), folder, COUNTS[system], optimum=prove, paper=True, seed=SEED)
 
 
 def stored_tables(study: isc.Study) -> dict[str, pd.DataFrame]:

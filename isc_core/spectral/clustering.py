@@ -12,7 +12,7 @@ from ..problem.graph import NO_GROUP, merge_pendants
 from ..support.arrays import Floats, Ints, components, contract, csr_parts, entries, renumber, totals
 from ..support.memo import Memo
 from .embedding import eigenpairs, on_sphere
-from .paths import all_pairs, arc_lengths, landmarks, nearest
+from .paths import all_pairs, cosine_distances, landmarks, nearest
 
 # Up to this many vertices, linkage over all pairs is as cheap as over landmarks.
 EXACT_UP_TO = 300
@@ -20,7 +20,7 @@ EXACT_UP_TO = 300
 LANDMARKS_PER_CLUSTER = 12
 FEWEST_LANDMARKS = 64
 # Under a high power the longest line of a path decides, so borders fall on weak lines as in full linkage.
-BORDER_POWER = 4
+BORDER_POWER = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ class Clusterer:
     def _hsc(self, count: int) -> Spectrum:
         tails, heads, _ = entries(self.lines)
         starts = csr_parts(self.lines)[0]
-        lengths = arc_lengths(on_sphere(self.vectors[:, :count]), tails, heads)
+        lengths = cosine_distances(on_sphere(self.vectors[:, :count]), tails, heads)
         most_leaves = max(LANDMARKS_PER_CLUSTER * count, FEWEST_LANDMARKS)
         if self.exact or self.size <= max(EXACT_UP_TO, most_leaves):
             leaf = np.arange(self.size)
@@ -118,7 +118,7 @@ class Clusterer:
     def csc(self, count: int, groups: Ints) -> Ints:
         """The paper's σ: each vertex joins the group (-1: none) of the member nearest on the sphere."""
         tails, heads, _ = entries(self.bus_lines)
-        lengths = arc_lengths(on_sphere(self.vectors[:, :count]), self.point[tails], self.point[heads])
+        lengths = cosine_distances(on_sphere(self.vectors[:, :count]), self.point[tails], self.point[heads])
         return groups[nearest(csr_parts(self.bus_lines)[0], heads, lengths, np.flatnonzero(groups >= 0))]
 
 

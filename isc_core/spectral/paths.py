@@ -7,6 +7,9 @@ import numpy as np
 from ..support.arrays import Floats, Ints
 from ..support.kernels import kernel
 
+# No line has length 0, so that points which coincide can still be told apart.
+SHORTEST = 1e-18
+
 
 @kernel
 def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: Floats, before: Ints) -> Ints:
@@ -84,12 +87,12 @@ def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[I
 
 
 @kernel
-def arc_lengths(points: Floats, tails: Ints, heads: Ints) -> Floats:
-    """Great-circle lengths, from the chord: an arccosine loses the short ones to rounding."""
+def cosine_distances(points: Floats, tails: Ints, heads: Ints) -> Floats:
+    """The paper's 1 − cos θ, as half the squared chord: subtracting from 1 loses the short ones to rounding."""
     lengths = np.empty(len(tails))
     for arc in range(len(tails)):
-        chord = 0.0
+        squared = 0.0
         for axis in range(points.shape[1]):
-            chord += (points[tails[arc], axis] - points[heads[arc], axis]) ** 2
-        lengths[arc] = 2 * np.arcsin(min(np.sqrt(chord) / 2, 1.0)) + 1e-12
+            squared += (points[tails[arc], axis] - points[heads[arc], axis]) ** 2
+        lengths[arc] = squared / 2 + SHORTEST
     return lengths

@@ -3,7 +3,8 @@
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,19 @@ from ..support.arrays import digest
 from ..support.errors import IscError
 from ..support.threads import one_blas_thread
 from ..support.writing import plain
+from .paper import papers_optimum, papers_split
 
 FINAL = "final"
 Record = dict[str, Any]
+
+
+class Protocol(NamedTuple):
+    """What is done with every case."""
+
+    settings: dict[str, Any]
+    ac: bool
+    prove: bool
+    paper: bool
 
 
 def failed(case: Mapping[str, Any], cause: str) -> Record:
@@ -27,20 +38,23 @@ def failed(case: Mapping[str, Any], cause: str) -> Record:
     return {"summary": summary, "plans": [], "islands": [], "opened": [], "times": []}
 
 
-def run_case(grid: Grid, case: Mapping[str, Any], settings: Mapping[str, Any], ac: bool, prove: bool) -> Record:
+def run_case(grid: Grid, case: Mapping[str, Any], protocol: Protocol) -> Record:
     record = failed(case, "")
     try:
         with one_blas_thread():
-            _fill(record, grid, case, settings, ac, prove)
+            _fill(record, grid, case, protocol)
     except Exception as error:
         # Whatever goes wrong in one case, the study counts it and goes on.
         record = failed(case, str(error) if isinstance(error, IscError) else f"{type(error).__name__}: {error}")
     return plain(record)
 
 
-def _fill(
-    record: Record, grid: Grid, case: Mapping[str, Any], settings: Mapping[str, Any], ac: bool, prove: bool
-) -> None:
+def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protocol) -> None:
+    settings, ac, prove, paper = protocol
+
+    def checked(plan: Plan) -> Plan:
+        return replace(plan, ac=_with_ramp(plan, settings["ramp"]).check_ac().ac)
+
     @contextmanager
     def timed(step: str) -> Iterator[None]:
         started = time.perf_counter()
@@ -50,7 +64,7 @@ def _fill(
     with timed("disturbance"):
         state = disturb(grid, lines=case["lines"], generators=case["generators"], demand=case["demand"])
     with timed("split"):
-        result = split(state, **settings)
+        result = (papers_split if paper else split)(state, **settings)
     record["times"] += [{"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()]
     summary = record["summary"]
     summary["load_mw"] = result.best._problem.load.sum()
@@ -62,13 +76,13 @@ def _fill(
         summary[f"{method.__name__}_largest_share"] = share
     if prove:
         with timed("full-grid MILP"):
-            exact = optimum(state, **settings)
+            exact = (papers_optimum if paper else optimum)(state, **settings)
         summary |= {"F_optimum": exact.plan.metrics["F"], "F_bound": exact.bound, "proven": exact.proven}
 
     if ac:
         # Timed first, while none of its islands is in the cache.
         with timed("AC check"):
-            result.best.check_ac()
+            checked(result.best)
     seen: set[bytes] = set()
     for method_name, plan in {**{name: run.plan for name, run in result.runs.items()}, FINAL: result.best}.items():
         run = result.runs.get(method_name)
@@ -76,8 +90,8 @@ def _fill(
         record["plans"].append(row)
         if plan is None:
             continue
-        plan = plan.check_ac() if ac else plan
-        islands = _islands(plan)
+        plan = checked(plan) if ac else plan
+        islands = _islands(plan, settings["ramp"])
         row |= plan.metrics | {name: sum(island[name] for island in islands) for name in ("S_maxflow", "S_losses")}
         row |= {"F_greedy": run.greedy.metrics["F"] if run and run.greedy else np.nan, "lines": len(plan._opened)}
         row["failure"] = " ".join(plan.ac._failures) if plan.ac else ""
@@ -88,7 +102,11 @@ def _fill(
     record["opened"] = result.best.open_branches[["from", "to", "circuit", "mw"]]
 
 
-def _islands(plan: Plan) -> list[Record]:
+def _with_ramp(plan: Plan, ramp: float) -> Plan:
+    return Plan(plan._problem.with_settings(ramp=ramp), plan._labels, plan.origin)
+
+
+def _islands(plan: Plan, ramp: float) -> list[Record]:
     """What the regression is fitted on."""
     problem = plan._problem.with_settings(shed="maxflow")
     by_flow = Plan(problem, plan._labels, "").island_table
@@ -97,7 +115,7 @@ def _islands(plan: Plan) -> list[Record]:
         .assign(
             volume=by_flow["share"] * problem.total_volume,
             S_maxflow=by_flow["shed_mw"],
-            S_losses=problem.with_settings(shed="losses").shedding(plan._labels),
+            S_losses=problem.with_settings(shed="losses", ramp=ramp).shedding(plan._labels),
             S_ac=plan.ac.islands["shed_mw"] if plan.ac else np.nan,
         )
         .to_dict("records")

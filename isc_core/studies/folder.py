@@ -114,7 +114,7 @@ def case_path(folder: Path, number: int) -> Path:
 def claim(folder: Path, manifest: dict[str, Any]) -> None:
     """Start a study in `folder`, or confirm that it holds this very study."""
     if (folder / "study.json").exists():
-        stored = _manifest(folder)
+        stored = {"paper": False} | _manifest(folder)
         # A setting added since the folder was written counts as its default.
         stored["settings"] = Settings.from_dict(stored["settings"]).to_dict()
         ours, theirs = ({**each, **each["settings"], "settings": None, "name": None} for each in (manifest, stored))

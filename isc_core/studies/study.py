@@ -18,8 +18,9 @@ from ..support.arrays import digest
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, write_whole
-from .case import Record, run_case
+from .case import Protocol, Record, run_case
 from .folder import FORMAT, Study, case_path, claim, finished, load_study, write_tables
+from .paper import DEFAULTS
 from .running import run_all
 from .scenarios import drawn_cases, listed_cases
 
@@ -36,6 +37,7 @@ def study(
     contingencies: Any = None,
     ac: bool = True,
     optimum: bool = False,
+    paper: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: OnProgress | None = None,
@@ -47,8 +49,9 @@ def study(
     Each of the `scenarios` trips random `lines` and `generators` and scales demand by a factor in
     the range `demand`. `contingencies`, a table with the columns name, lines, generators and
     demand, takes their place. `ac` checks every plan in AC, and `optimum` also solves each case's
-    full-grid MILP. Cases run in `workers` local processes, or on the Dask cluster at `scheduler`.
-    `progress` and `cancel` are as for `split`.
+    full-grid MILP. `paper` solves the paper's own problem: outputs up to Pmax in the search, the ramp
+    only in AC, and fewer than K islands allowed. Cases run in `workers` local processes, or on
+    the Dask cluster at `scheduler`. `progress` and `cancel` are as for `split`.
 
     >>> done = isc.study(isc.load("case39"), "study39", scenarios=2, lines=1, generators=1, k=3, ac=False)
     >>> done.tables["cases"]["name"].tolist()
@@ -56,7 +59,7 @@ def study(
     """
     folder = Path(folder)
     monitor = Monitor(progress, cancel)
-    chosen = Settings.from_dict(settings)
+    chosen = Settings.from_dict(DEFAULTS | settings if paper else settings)
     if workers is not None and whole_number(workers, "workers") < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
     problem = Problem(grid, chosen, monitor)
@@ -69,7 +72,7 @@ def study(
     else:
         cases = listed_cases(contingencies)
     manifest = {"format": FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
-    claim(folder, manifest | {"ac": bool(ac), "optimum": bool(optimum), "cases": cases})
+    claim(folder, manifest | {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases})
 
     done = set(finished(folder, len(cases)))
 
@@ -83,7 +86,7 @@ def study(
 
     report()
     waiting = {number: case for number, case in enumerate(cases, 1) if number not in done}
-    run = partial(run_case, grid, settings=chosen.to_dict(), ac=ac, prove=optimum)
+    run = partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper))
     run_all(run, waiting, keep, workers, scheduler, monitor)
     result = load_study(folder)
     write_tables(folder, result)

@@ -55,6 +55,11 @@ def test_the_solved_grid_gives_them_too(nine):
     assert up_to_sign(ours) == pytest.approx(np.array(PRINTED_U), abs=0.002)
 
 
+def test_the_two_way_split(nine):
+    """The great-circle arc in place of the cosine distance puts bus 8 on the other side."""
+    assert as_in_paper(isc.baselines.hsc(nine, 2)) == [[1, 2, 4, 5, 7, 8], [3, 6, 9]]
+
+
 def test_the_three_way_split(nine):
     assert as_in_paper(isc.baselines.hsc(nine, 3)) == [[1, 4, 5], [2, 7, 8], [3, 6, 9]]
 

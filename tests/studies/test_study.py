@@ -11,7 +11,8 @@ from distributed import LocalCluster
 
 import isc_core as isc
 from isc_core.studies.summary import fit_regression, shedding_errors
-from samples import ROOT, SAMPLES
+from oracle import Oracle
+from samples import ROOT, SAMPLES, load_case, random_case
 
 SMALL = {"scenarios": 8, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
 OPTIONS = [f"--{name}={value}" for name, value in SMALL.items()]
@@ -131,3 +132,21 @@ def test_the_regression_recovers_known_terms_and_is_judged_on_other_cases():
 def test_the_fitted_regression_can_steer_a_search(whole, grid):
     settings = {"k": 3, "shed": "regression", "regression": whole[1].regression}
     assert isc.split(grid, **settings).best.metrics["F"] == pytest.approx(isc.optimum(grid, **settings).bound)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_papers_problem_agrees_with_brute_force(seed, tmp_path):
+    case = random_case(seed)
+    grid, oracle = load_case(tmp_path, case), Oracle(case, ramp=1)
+    costs = {k: min(oracle.metrics(plan).sum() for plan in oracle.valid_plans(k, 0, 0.7)) for k in (2, 3)}
+    assert costs[2] < costs[3]
+    keywords = {"contingencies": [{"demand": 1}], "k": 3, "max_share": 0.7, "workers": 1}
+    study = isc.study(grid, tmp_path / "study", paper=True, optimum=True, **keywords)
+    final = study.tables["plans"].set_index("method").loc["final"]
+    assert [final["F"], study.tables["cases"]["F_optimum"][0]] == pytest.approx([costs[2]] * 2, abs=1e-3)
+    two = isc.split(grid, 2, max_share=0.7, min_share=0, shed="maxflow", ramp=1).best
+    assert final["S_ac"] == pytest.approx(
+        isc.evaluate(grid, two.islands, ac=True).metrics["S_ac"], abs=1e-3, nan_ok=True
+    )
+    with pytest.raises(isc.InputError, match="paper"):
+        isc.study(grid, tmp_path / "study", optimum=True, **keywords)

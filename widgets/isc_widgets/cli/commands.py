@@ -150,7 +150,18 @@ def pareto(options: Namespace) -> None:
 
 
 def study(options: Namespace) -> int:
-    names = ("scenarios", "lines", "generators", "demand", "contingencies", "ac", "optimum", "workers", "scheduler")
+    names = (
+        "scenarios",
+        "lines",
+        "generators",
+        "demand",
+        "contingencies",
+        "ac",
+        "optimum",
+        "paper",
+        "workers",
+        "scheduler",
+    )
     keywords = {name: getattr(options, name) for name in names} | _settings(options)
     with progress_shown() as progress:
         done = isc.study(_grid(options, progress), options.output, progress=progress, **keywords)

@@ -147,6 +147,7 @@ def build_parser() -> Parser:
     add("--contingencies", metavar="FILE", help="your own cases: a table of name, lines, generators and demand")
     add("--ac", action=argparse.BooleanOptionalAction, default=True, help="check every plan in AC (on)")
     add("--optimum", action="store_true", help="also solve each case's full-grid MILP")
+    add("--paper", action="store_true", help="the paper's own problem: Pmax in the search, and K islands or fewer")
     add("--workers", metavar="N", type=int, help="local processes (one a core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
 

@@ -76,7 +76,7 @@ def embedding(
         if point >= 0:
             members[point].append(bus)
 
-    # Lines follow the surface, as their lengths do.
+    # Lines follow the surface, or they would vanish inside the sphere.
     steps = np.linspace(0, 1, 2 if len(places) > WEBGL_FROM else 9)[None, :, None]
     tails, heads = places[spectrum.edges[:, :1]], places[spectrum.edges[:, 1:]]
     arcs = tails + steps * (heads - tails)
@@ -169,5 +169,5 @@ def dendrogram(
     return figure(
         traces, f"Dendrogram{'' if is_whole else ' top'}, cut into {spectrum.cluster.max() + 1}",
         xaxis=ticks if is_whole and len(names) <= LABELLED_UP_TO else HIDDEN, dragmode=False,
-        yaxis={"title": {"text": "Path length (rad)"}},
+        yaxis={"title": {"text": "Cosine distance along lines"}},
     )  # fmt: skip
