@@ -1,18 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-# Numba notices a change to a kernel's own file, but not to the kernels that it calls.
-KERNELS := $(shell grep -rl --include='*.py' '@kernel' isc_core) isc_core/support/kernels.py
 
-.PHONY: run lab test lint benchmark browser
+.PHONY: run lab test lint benchmark browser compiled
 
-run: .venv/compiled
+run: compiled
 	$(BIN)/isc dashboard $(ARGS)
 
-lab: .venv/compiled
+lab: compiled
 	$(BIN)/isc lab $(ARGS)
 
-test: .venv/extra-test .venv/compiled browser
+test: .venv/extra-test compiled browser
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/extra-test
@@ -21,7 +19,7 @@ lint: .venv/extra-test
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
-benchmark: .venv/extra-benchmark .venv/compiled
+benchmark: .venv/extra-benchmark compiled
 	$(BIN)/python benchmarks/compare.py $(ARGS)
 
 .venv/installed: pyproject.toml constraints.txt
@@ -36,11 +34,9 @@ benchmark: .venv/extra-benchmark .venv/compiled
 	$(INSTALL) -e '.[$*]'
 	@touch $@
 
-.venv/compiled: .venv/installed $(KERNELS)
-	@echo "Compiling the search kernels."
-	@find isc_core -name '*.nb[ic]' -delete
-	@$(BIN)/python -c 'import isc_core; isc_core.compile_kernels()'
-	@touch $@
+# The kernels know when they are out of date.
+compiled: .venv/installed
+	@$(BIN)/python -c 'import isc_core as isc; isc.is_compiled() or isc.compile_kernels(progress=lambda p: print(p.stage))'
 
 # The browser tests use the Chromium on PATH or in ISC_CHROMIUM. Without one: Debian's as root, else Playwright's.
 browser: .venv/extra-test

@@ -26,7 +26,7 @@ mpc = loadcase('{case}');
 if isfield(mpc, 'dcline')
   for link = mpc.dcline(mpc.dcline(:, 3) > 0, :)'
     mpc.bus(mpc.bus(:, 1) == link(1), 3:4) += [link(4), -link(6)];
-    mpc.bus(mpc.bus(:, 1) == link(2), 3:4) -= [link(5), link(7)];
+    mpc.bus(mpc.bus(:, 1) == link(2), 3:4) -= [link(4) - link(16) - link(17) * link(4), link(7)];
   end
 end
 solved = runpf(mpc, mpoption('verbose', 0, 'out.all', 0, 'exp.use_legacy_core', 1, 'pf.nr.max_it', 30));

@@ -14,9 +14,10 @@ from .plans.plan import Plan
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
 from .readers.bus_data import read_bus_sets
-from .support.arrays import Ints, listing
+from .support.arrays import Ints
 from .support.errors import InputError
 from .support.progress import Monitor, OnProgress
+from .support.words import listing
 
 
 @lists_settings

@@ -41,11 +41,13 @@ def kinds(path: PathLike) -> list[str]:
     ['groups']
     """
     suffix = Path(path).suffix.lower()
+    if Path(path).is_dir():
+        return ["grid"]
     if suffix == ".dyr":
         return ["inertia"]
     with reading(path) as content:
         if suffix == ".json":
-            return ["grid" if '"pandapowerNet"' in decode(content)[0] else "plan"]
+            return ["plan" if _is_plan(decode(content)[0]) else "grid"]
         is_net = suffix == ".xlsx" and {"bus", "line"} <= set(open_workbook(content).sheet_names)
     if is_net or not is_table(path):
         return ["grid"]
@@ -72,6 +74,10 @@ def read_plan(path: PathLike) -> dict[str, Any]:
     """
     with reading(path) as content:
         return parse_plan(content)
+
+
+def _is_plan(text: str) -> bool:
+    return '"pandapowerNet"' not in text and '"vn_kv"' not in text
 
 
 def _has_columns(path: PathLike, headers: Headers) -> bool:

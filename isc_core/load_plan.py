@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from .evaluate import evaluate
+from .grid.breaches import DEGREES
 from .grid.disturbance import disturb
 from .grid.model import Grid
+from .plans.ac_check import AcCheck
 from .plans.plan import Plan
 from .plans.plan_file import StoredPlan, parse_plan, unpack
+from .readers.bus_data import with_inertia_note
 from .readers.files import reading
 from .readers.load import cases, load
 from .support.errors import InputError
@@ -67,16 +70,35 @@ def _scored(stored: StoredPlan, grid: Grid) -> Plan:
     model = stored.settings["shed"]
     plan = evaluate(grid, stored.islands, **stored.settings | {"shed": model.replace("ac", "maxflow")})
     plan = replace(plan, _problem=plan._problem.with_settings(shed=model), ac=stored.ac)
+    now = plan.metrics | plan.island_table[list(stored.totals)].sum().to_dict()
     moves = [
-        f"{name} was {before:,.1f} and is {plan.metrics[name]:,.1f}"
-        for name, before in stored.metrics.items()
-        if not np.isclose(plan.metrics[name], before, rtol=SAME_SHARE, atol=SAME_MW)
+        f"{name.removesuffix('_mw')} was {before:,.1f} and is {now[name]:,.1f}"
+        for name, before in (stored.metrics | stored.totals).items()
+        if not np.isclose(now[name], before, rtol=SAME_SHARE, atol=SAME_MW)
     ]
+    moves += ["the plan was valid and is not"] * (stored.valid is True and not plan.valid)
+    moves += ["its AC check breaks the grid's limits"] * (not moves and _is_outdated(stored.ac, grid))
     if moves:
-        warning = f"The grid is not in the state that the plan was made for: {', '.join(moves)}."
+        warning = (
+            "The grid is not in the state that the plan was made for, or is now read differently, so the plan "
+            f"was scored afresh: {', '.join(moves)}."
+        )
         return replace(plan, ac=None, origin="a saved plan", _warnings=(warning,))
     plan = replace(plan, origin=stored.origin or plan.origin, cut_short=stored.cut_short)
     return plan.annotated(*stored.notes)
+
+
+def _is_outdated(ac: AcCheck | None, grid: Grid) -> bool:
+    """Whether a stored check's solution breaks an angle limit or a rating that this grid has."""
+    if ac is None:
+        return False
+    branches = grid.branches.assign(**dict(zip(("from", "to"), grid.branch_ends.T, strict=True)))
+    checked = branches.merge(ac.branches[["from", "to", "circuit", "mva"]])
+    angle_at = ac.buses.drop_duplicates("bus").set_index("bus")["va"]
+    across = (checked["from"].map(angle_at) - checked["to"].map(angle_at) + 180) % 360 - 180
+    too_wide = (across > checked["angle_max"] + DEGREES) | (across < checked["angle_min"] - DEGREES)
+    too_full = (checked["rate"] > 0) & (checked["mva"] > checked["rate"] * (1 + SAME_SHARE) + SAME_MW)
+    return bool((too_wide | too_full).any())
 
 
 def _named_grid(case: Mapping[str, Any], folder: Path) -> Any:
@@ -84,7 +106,7 @@ def _named_grid(case: Mapping[str, Any], folder: Path) -> Any:
     if source in cases():
         return source
     for path in (source, folder / source.replace("\\", "/").rpartition("/")[2]):
-        if os.path.isfile(path):
+        if source and os.path.exists(path):
             return path
     raise InputError(
         f"the plan's grid, {source or case.get('name', 'which it does not name')}, was not found. Give it too."
@@ -93,10 +115,11 @@ def _named_grid(case: Mapping[str, Any], folder: Path) -> Any:
 
 def _with_stored_inertia(grid: Grid, inertia: Mapping[Any, float]) -> Grid:
     units = grid.generators
-    if not inertia or (units["regulates"] & units["inertia"].notna()).any():
+    if not inertia or (units["inertia"] > 0).any():
         return grid
     keys = zip(grid.buses["number"].to_numpy()[units["bus"]].tolist(), units["id"], strict=True)
     values = np.array([inertia.get(key, np.nan) for key in keys])
     if (values < 0).any() or np.isinf(values).any():
         raise InputError("the plan's inertia values must be finite and not negative.")
-    return replace(grid, generators=units.assign(inertia=values), notes=(*grid.notes, "Inertia is from the plan file."))
+    units = units.assign(inertia=np.where(np.isnan(values), units["inertia"], values))
+    return with_inertia_note(replace(grid, generators=units, notes=(*grid.notes, "Inertia is from the plan file.")))

@@ -13,6 +13,48 @@ SAMPLES = ROOT / "data" / "samples"
 VALLEY = (SAMPLES / "valley.m").read_text()
 AREAS = [[1, 2, 3, 4], [11, 12, 13, 14], [21, 22, 23, 24]]
 
+NODE = "{:<8} {:<12} 0 {} {:6.2f} {:7.2f} {:7.2f} {:7.2f} {:7.2f} {:7.2f} {:7.1f} {:7.1f} {:7.1f}\n"
+UCTE = (
+    "##C 2007.05.01\nA made-up ring\n##N\n##ZFR\n"
+    + NODE.format("FNORD111", "North", 3, 400, 0, 0, -300, 0, 0, -9999, 500, -500)
+    + NODE.format("FEAST111", "East", 0, 400, 350, 50, 0, 0, 0, 0, 0, 0)
+    + NODE.format("FSUD1111", "South", 2, 400, 0, 0, -320, 0, 0, -500, 500, -500)
+    + NODE.format("FWEST111", "West", 0, 400, 250, 40, 0, 0, 0, 0, 0, 0)
+    + "##L\n"
+    + "".join(
+        f"{one} {other} 1 0 1.0000 {x:6.3f} 100.0000   1500\n"
+        for one, other, x in (
+            ("FNORD111", "FEAST111", 10),
+            ("FEAST111", "FSUD1111", 30),
+            ("FSUD1111", "FWEST111", 10),
+            ("FWEST111", "FNORD111", 30),
+        )
+    )
+)
+DGS = """$$General;ID(a:40);Descr(a:40);Val(a:40)
+1;Version;5.0
+$$ElmNet;ID(a:40);loc_name(a:40);fold_id(p);frnom(r)
+2;Grid;;50
+$$ElmTerm;ID(a:40);loc_name(a:40);fold_id(p);iUsage(i);uknom(r);outserv(i)
+10;North;2;0;110;0
+11;South;2;0;110;0
+$$TypLne;ID(a:40);loc_name(a:40);uline(r);sline(r);rline(r);xline(r);bline(r);cline(r);gline(r)
+20;Type;110;0.5;0.1;0.4;3;0.01;0
+$$ElmLne;ID(a:40);loc_name(a:40);fold_id(p);typ_id(p);dline(r);nlnum(i);outserv(i)
+21;Tie;2;20;20;1;0
+$$TypSym;ID(a:40);loc_name(a:40);sgn(r);ugn(r);cosn(r)
+30;Machine;100;110;0.9
+$$ElmSym;ID(a:40);loc_name(a:40);fold_id(p);typ_id(p);iv_mode(i);pgini(r);qgini(r);usetp(r);q_min(r);q_max(r)
+31;Unit;2;30;1;40;0;1.02;-1;1
+$$ElmLod;ID(a:40);loc_name(a:40);fold_id(p);plini(r);qlini(r);scale0(r);outserv(i)
+40;Town;2;38;5;1;0
+$$StaCubic;ID(a:40);loc_name(a:40);fold_id(p);obj_bus(i);obj_id(p)
+50;C1;10;0;21
+51;C2;11;1;21
+52;C3;10;0;31
+53;C4;11;0;40
+"""
+
 
 def matrices(text=VALLEY):
     """The matrices of a plain .m file, read without our parser."""

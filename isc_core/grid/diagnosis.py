@@ -19,8 +19,7 @@ def likely_cause(network: Network, outcome: Outcome) -> str:
     real, reactive = np.abs(lacking.real), np.abs(lacking.imag)
     if overload.max(initial=0) > max(real.sum(), reactive.sum(), 0.01):
         worst = np.argmax(overload)
-        ends = f"{bus.number[network.tails[worst]]}-{bus.number[network.heads[worst]]}"
-        return f"Likely cause: branch {ends} stays {overload[worst]:,.1f} MVA over its rating."
+        return f"Likely cause: {network.branch_name(worst)} stays {overload[worst]:,.1f} MVA over its rating."
     if max(real.sum(), reactive.sum()) < 0.01:
         return f"The solver stopped near a feasible state without confirming it ({outcome.status})."
     if reactive.sum() >= real.sum():
@@ -30,7 +29,7 @@ def likely_cause(network: Network, outcome: Outcome) -> str:
             if lacking.imag[worst] > 0
             else "more reactive power than can be absorbed, so the voltage rises past its limit"
         )
-        return f"Likely cause: {trouble} near bus {bus.number[worst]} ({reactive.sum():,.2f} Mvar in all)."
+        return f"Likely cause: {trouble} near {network.bus_name(worst)} ({reactive.sum():,.2f} Mvar in all)."
     worst = np.argmax(real)
     trouble = "cannot be supplied" if lacking.real[worst] > 0 else "cannot be taken up"
-    return f"Likely cause: {real.sum():,.1f} MW near bus {bus.number[worst]} {trouble} within the limits."
+    return f"Likely cause: {real.sum():,.1f} MW near {network.bus_name(worst)} {trouble} within the limits."

@@ -80,7 +80,7 @@ def random_disturbance(
     """
     network = main_network(grid)
     random = np.random.default_rng(seed)
-    running = np.flatnonzero(network.gen.regulates)
+    running = np.flatnonzero(network.gen.regulates & ~network.gen.auxiliary)
     if generators >= len(running):
         raise InputError(f"{grid.name} has {len(running)} generators, so {generators} cannot be switched off.")
     off = np.sort(random.choice(running, generators, replace=False))
@@ -95,7 +95,7 @@ def random_disturbance(
         raise InputError(f"{grid.name} can lose {(~closed).sum()} lines and stay in one piece, not {lines}.")
     return {
         "lines": [grid.branch_names[row] for row in network.branch.rows[~closed]],
-        "generators": [f"{network.bus.number[network.sites[unit]]}:{network.gen.id[unit]}" for unit in off],
+        "generators": [network.unit_name(unit) for unit in off],
         "demand": float(random.uniform(*demand)),
     }
 

@@ -14,18 +14,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Ints, listing
+from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.memo import Memo
+from ..support.words import listing
 
 BASE_MVA = 100.0
 PQ, PV, REFERENCE = 1, 2, 3
 MAIN_PIECE, DEAD = 0, -1
+INFINITE_INERTIA = 1e6  # seconds; stands for an infinite bus
+NO_INERTIA = "There is no inertia data, so C takes H = 1 s at every bus with a machine."
 
 # Each table's columns with their defaults; a bare type marks one that a reader must give.
 BUS_COLUMNS: dict[str, Any] = {
     "number": int,  # the user's own; a hidden bus takes any unused one
     "name": "",
+    "id": "",  # in the user's own model, where that has one
     "kind": PQ,
     "on": True,
     "hidden": False,  # made by a reader, and tied to a user's bus by `fixed` branches
@@ -45,8 +49,10 @@ BUS_COLUMNS: dict[str, Any] = {
 GENERATOR_COLUMNS: dict[str, Any] = {
     "bus": int,  # a row of the bus table
     "id": "",
+    "name": "",
     "on": True,
     "regulates": True,  # False for a plain injection, which cannot hold up an island
+    "auxiliary": False,  # stands for a converter or compensator, and is not counted as a generator
     "pg": 0.0,
     "qg": 0.0,
     "pmin": 0.0,
@@ -54,7 +60,10 @@ GENERATOR_COLUMNS: dict[str, Any] = {
     "qmin": -np.inf,
     "qmax": np.inf,
     "vset": 1.0,
-    "mbase": BASE_MVA,
+    "mbase": np.nan,  # MVA; NaN when unknown
+    "r_source": 0.0,  # on mbase
+    "x_source": np.nan,
+    "x_step_up": 0.0,  # of a transformer that is part of the unit
     "inertia": np.nan,  # seconds on 100 MVA; 0 for an inverter, NaN when unknown
     "element": "",  # the table and row in the user's own model
     "element_index": -1,
@@ -66,6 +75,8 @@ BRANCH_COLUMNS: dict[str, Any] = {
     "to_alias": -1,
     "circuit": "",
     "name": "",
+    "id": "",  # in the user's own model, where that has one
+    "kind": "",  # "line", "transformer" or "switch"; told from the voltages and the tap if not given
     "on": True,
     "fixed": False,  # part of a larger element: never opened
     "r": 0.0,
@@ -79,6 +90,8 @@ BRANCH_COLUMNS: dict[str, Any] = {
     "tap": 1.0,
     "shift": 0.0,  # degrees
     "rate": 0.0,  # MVA; 0 is unlimited
+    "angle_min": -np.inf,  # degrees, of the from bus against the to bus
+    "angle_max": np.inf,
     "element": "",
     "element_index": -1,
 }
@@ -139,6 +152,7 @@ class Grid:
     bus columns hold rows of `buses`. `load_mw` is the demand that the file states, and `notes` says what
     was assumed in reading it. `source` is its built-in name or path. `aliases` maps each bus that a closed
     switch fuses into another to that one. `disturbances` holds the keywords of each `disturb` so far.
+    `frequency` is the nominal one in Hz, if it is known.
 
     >>> grid = isc.load("case9")
     >>> grid.buses["pd"][grid.bus_rows([5, 7])].tolist()
@@ -154,15 +168,17 @@ class Grid:
     source: str = ""
     aliases: Mapping[int, int] = field(default_factory=dict)
     disturbances: tuple[Mapping[str, Any], ...] = ()
+    frequency: float | None = None
     _memo: Memo = field(default_factory=Memo, init=False)
 
     def info(self) -> dict[str, Any]:
         """Counts of the user's buses and of the branches and generators in service."""
+        units = self.generators
         return {
             "name": self.name,
             "buses": int((~self.buses["hidden"]).sum()) + len(self.aliases),
             "branches": int(self.branches["on"].sum()),
-            "generators": int((self.generators["on"] & self.generators["regulates"]).sum()),
+            "generators": int((units["on"] & units["regulates"] & ~units["auxiliary"]).sum()),
             "load_mw": float(self.load_mw),
             "notes": list(self.notes),
         }
@@ -211,6 +227,12 @@ class Grid:
         tails = self.branches["from_bus"].to_numpy()
         heads = self.branches["to_bus"].to_numpy()
         rows = np.flatnonzero(((tails == one) & (heads == other)) | ((tails == other) & (heads == one)))
+        if not len(rows):
+            # Two windings of a transformer name all of its legs.
+            beside = [np.append(heads[tails == end], tails[heads == end]) for end in (one, other)]
+            stars = np.intersect1d(beside[0], beside[1])
+            stars = stars[self.buses["hidden"].to_numpy()[stars]]
+            rows = np.flatnonzero(np.isin(tails, stars) | np.isin(heads, stars))
         circuits = self.branches["circuit"].to_numpy()[rows]
         chosen = rows[circuits == circuit] if circuit else rows
         if not len(chosen):
@@ -220,10 +242,29 @@ class Grid:
 
     @cached_property
     def branch_ends(self) -> Ints:
-        """The user's numbers of each branch's two buses."""
-        numbers = self.buses["number"].to_numpy()[self.branches[["from_bus", "to_bus"]].to_numpy()]
+        """The user's numbers of each branch's two buses. A transformer's leg is named by two of its windings."""
+        rows = self.branches[["from_bus", "to_bus"]].to_numpy()
         aliases = self.branches[["from_alias", "to_alias"]].to_numpy()
-        return np.where(aliases >= 0, aliases, numbers)
+        ends = np.where(aliases >= 0, aliases, self.buses["number"].to_numpy()[rows])
+        for legs, sides in self._legs.values():
+            ends[legs, sides] = np.roll(ends[legs, 1 - sides], -1)
+        return ends
+
+    @cached_property
+    def _legs(self) -> dict[int, tuple[Ints, Ints]]:
+        """For each hidden bus, its branches and the end (0 or 1) at which each has it."""
+        rows = self.branches[["from_bus", "to_bus"]].to_numpy()
+        legs, sides = np.nonzero(self.buses["hidden"].to_numpy()[rows])
+        stars = pd.Series(legs).groupby(rows[legs, sides]).indices
+        return {star: (legs[own], sides[own]) for star, own in stars.items()}
+
+    @cached_property
+    def _spoken_numbers(self) -> Ints:
+        """For messages: each bus's number, and for a hidden one that of a bus which it is tied to."""
+        numbers = self.buses["number"].to_numpy().copy()
+        for star, (legs, sides) in self._legs.items():
+            numbers[star] = self.branch_ends[legs[0], 1 - sides[0]]
+        return numbers
 
     def bus_numbers(self, rows: Ints) -> list[int]:
         """The user's buses at these rows, fused ones included, in order."""

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Bools, Complexes, Floats, Ints, totals
 from .model import BASE_MVA, MAIN_PIECE, Grid
+
+# Up to this, in p.u., PSS/E takes a line as a closed switch.
+JUMPER_REACTANCE = 1e-4
 
 
 class Columns:
@@ -42,6 +46,7 @@ class Network:
         tails, heads = position[branches["from_bus"]], position[branches["to_bus"]]
         sites = position[generators["bus"]]
 
+        self.grid = grid
         self.size = len(rows)
         self.bus = Columns(buses, rows)
         self.branch = Columns(branches, np.flatnonzero(branches["on"] & (tails >= 0) & (heads >= 0)))
@@ -96,6 +101,25 @@ class Network:
     def holds_island(self) -> Bools:
         """Which generators can hold up an island."""
         return self.gen.regulates & (self.gen.pmax > 0)
+
+    @cached_property
+    def angle_differences(self) -> Floats:
+        """Across each branch, in degrees."""
+        return np.degrees(np.angle(self.voltage[self.tails] * self.voltage[self.heads].conj()))
+
+    @cached_property
+    def jumpers(self) -> Bools:
+        """The branches so short that stored voltages say nothing of their flow."""
+        return (self.branch.r == 0) & (np.abs(self.branch.x) <= JUMPER_REACTANCE)
+
+    def bus_name(self, bus: Any) -> str:
+        return f"bus {self.grid._spoken_numbers[self.bus.rows[bus]]}"
+
+    def branch_name(self, branch: Any) -> str:
+        return f"branch {self.grid.branch_names[self.branch.rows[branch]]}"
+
+    def unit_name(self, unit: Any) -> str:
+        return f"{self.grid._spoken_numbers[self.bus.rows[self.sites[unit]]]}:{self.gen.id[unit]}"
 
     def per_bus(self, of_generators: np.ndarray) -> Floats:
         return totals(self.sites, of_generators, self.size)

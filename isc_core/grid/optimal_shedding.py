@@ -81,6 +81,7 @@ class _Model:
         self.network = network
         self.loads = np.flatnonzero(bus.pd != 0)
         self.rated = np.flatnonzero(network.branch.rate > 0)
+        self.angled = np.flatnonzero(np.isfinite(network.branch.angle_min) | np.isfinite(network.branch.angle_max))
         units, loads = len(network.sites), len(self.loads)
         self.blocks = np.cumsum([size, size, units, units])
 
@@ -97,10 +98,14 @@ class _Model:
         flat = np.concatenate([angles, np.ones(size), np.zeros(2 * units), np.full(loads, 0.5)])
         self.flat_start = np.clip(flat, self.lower, self.upper)
 
-        # Rows: P balance, Q balance, then (MVA / rating)² at both ends of each rated branch.
+        # Rows: P balance, Q balance, (MVA / rating)² at both ends of each rated branch, then limited angles.
+        # Stored angles are wrapped to ±180°, so two neighbours may seem a whole turn apart.
+        turns = (bus.va[network.tails] - bus.va[network.heads] - network.angle_differences)[self.angled]
+        least_angle = np.radians(network.branch.angle_min[self.angled] + turns)
+        most_angle = np.radians(network.branch.angle_max[self.angled] + turns)
         unsheddable = np.concatenate([np.zeros(size), np.where(bus.pd == 0, -bus.qd / BASE_MVA, 0)])
-        self.row_lower = np.concatenate([unsheddable, np.full(2 * len(self.rated), -np.inf)])
-        self.row_upper = np.concatenate([unsheddable, np.ones(2 * len(self.rated))])
+        self.row_lower = np.concatenate([unsheddable, np.full(2 * len(self.rated), -np.inf), least_angle])
+        self.row_upper = np.concatenate([unsheddable, np.ones(2 * len(self.rated)), most_angle])
 
     def point(self, values: Floats) -> OperatingPoint:
         angles, magnitudes, pg, qg, shares = np.split(values, self.blocks)
@@ -181,7 +186,14 @@ class _Model:
     def _linear_part(self) -> sparse.csc_array:
         bus, size, sites = self.network.bus, self.network.size, self.network.sites
         shares = self.blocks[3] + np.arange(len(self.loads))
-        return _sparse(
+        angles = _sparse(
+            np.tile(len(self.row_lower) - len(self.angled) + np.arange(len(self.angled)), 2),
+            np.concatenate([self.network.tails[self.angled], self.network.heads[self.angled]]),
+            np.repeat([1.0, -1.0], len(self.angled)),
+            len(self.row_lower),
+            len(self.start),
+        )
+        return angles + _sparse(
             np.concatenate([sites, size + sites, self.loads, size + self.loads]),
             np.concatenate([np.arange(self.blocks[1], self.blocks[3]), shares, shares]),
             np.concatenate([-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]),

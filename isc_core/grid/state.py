@@ -3,19 +3,33 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
-from ..support.arrays import components, listing, totals
+from ..support.arrays import components, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
+from ..support.words import counted, listing
+from .assumptions import raise_unknown_limits, with_assumptions
+from .breaches import breaches
 from .diagnosis import likely_cause
 from .model import DEAD, MAIN_PIECE, REFERENCE, Grid
-from .network import Network
+from .network import Network, main_network
 from .powerflow import OperatingPoint, power_flow
 
 # Stored voltages balance if the mismatch is under this at each bus, and under this share of all injections in sum.
 BALANCED_MVA = 0.1
 BALANCED_SHARE = 1e-3
+NOTICEABLE_MW = 0.05  # what a note's one decimal can show
+
+
+def first_state(grid: Grid, monitor: Monitor) -> Grid:
+    """A reader's tables, completed and solved, with notes on all that this assumed or found."""
+    grid, unknown = with_assumptions(grid)
+    grid = raise_unknown_limits(settle(grid, monitor), unknown)
+    network = main_network(grid)
+    if broken := breaches(network, network.gen.pmax):
+        note = f"The intact grid already breaks limits that an AC check enforces: {'; '.join(broken)}."
+        return replace(grid, notes=(*grid.notes, note))
+    return grid
 
 
 def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
@@ -24,7 +38,7 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
     Stored voltages that balance are kept; else a power flow is run; failing that, or when
     `redispatch` asks for it, the state comes from AC optimal load shedding.
     """
-    grid = _with_pieces(_with_defaults(grid))
+    grid = _with_pieces(grid)
     buses = grid.buses.copy()
     generators = grid.generators.copy()
     notes = list(grid.notes)
@@ -32,9 +46,9 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
         if piece == DEAD:
             continue
         network = Network(grid, rows)
-        if not redispatch and _is_balanced(network):
+        if not redispatch and is_balanced(network):
             continue
-        where = "" if piece == MAIN_PIECE else f" of the island around bus {network.bus.number[0]}"
+        where = "" if piece == MAIN_PIECE else f" of the island around {network.bus_name(0)}"
         try:
             point, note = _solve(network, monitor, redispatch, where)
         except InputError as error:
@@ -52,7 +66,7 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
     return replace(grid, buses=buses, generators=generators, notes=tuple(dict.fromkeys(notes)))
 
 
-def _is_balanced(network: Network) -> bool:
+def is_balanced(network: Network) -> bool:
     """In all as well as at each bus: on a feeder, even flat voltages leave every mismatch under 0.1 MVA."""
     mismatch = np.abs(network.mismatch(network.voltage))
     return mismatch.max() < BALANCED_MVA and mismatch.sum() < BALANCED_SHARE * np.abs(network.injection()).sum() + 1e-6
@@ -62,7 +76,10 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
     if not redispatch:
         monitor.report("Running the AC power flow", 0)
         if point := power_flow(network):
-            return point, f"The stored voltages{where} do not balance, so an AC power flow was run."
+            return (
+                point,
+                f"The stored voltages{where} do not balance, so an AC power flow was run. {_moves(network, point)}",
+            )
 
     from .optimal_shedding import shed_optimally
 
@@ -75,56 +92,27 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
             f"{likely_cause(network, outcome)}"
         )
     shed = np.maximum(network.bus.pd, 0) @ (1 - outcome.point.served)
-    return (outcome.point, f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed.")
+    note = f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed."
+    return outcome.point, f"{note} {_moves(network, outcome.point)}"
 
 
-def _with_defaults(grid: Grid) -> Grid:
-    """Circuit and unit names where the file has none, and limits that the numerics can use."""
-    buses = grid.buses.copy()
-    generators = grid.generators.copy()
-    branches = grid.branches.copy()
-    notes = list(grid.notes)
-    ends = np.sort(branches[["from_bus", "to_bus"]].to_numpy(), axis=1)
-    branches["circuit"] = _distinct(branches["circuit"], ends[:, 0] * len(buses) + ends[:, 1])
-    generators["id"] = _distinct(generators["id"], generators["bus"].to_numpy())
-    branches["rate"] = np.where(np.isfinite(branches["rate"]), np.maximum(branches["rate"], 0), 0.0)
-
-    live = buses["on"].to_numpy()
-    branches["on"] &= live[branches["from_bus"]] & live[branches["to_bus"]]
-    generators["on"] &= live[generators["bus"]]
-    if (shorted := branches["on"] & (branches["r"] == 0) & (branches["x"] == 0)).any():
-        branches.loc[shorted, "x"] = 1e-6
-        notes.append(f"{shorted.sum()} branches have no impedance and were given a reactance of 1e-6 p.u.")
-    if (unlimited := ~np.isfinite(generators["pmax"])).any():
-        whole_load = buses["pd"].clip(lower=0).sum()
-        generators.loc[unlimited, "pmax"] = generators["pg"][unlimited].clip(lower=max(whole_load, 1e-3))
-        notes.append(
-            f"{unlimited.sum()} generators have no Pmax. Each is taken as able to carry the whole load, "
-            f"{whole_load:,.1f} MW."
-        )
-    if (unbounded := ~((buses["vmin"] <= buses["vmax"]) & (buses["vmax"] > 0))).any():
-        buses.loc[unbounded, ["vmin", "vmax"]] = 0.9, 1.1
-        notes.append(f"{unbounded.sum()} buses have no usable voltage limits and were given 0.9 to 1.1 p.u.")
-    return replace(grid, buses=buses, generators=generators, branches=branches, notes=tuple(notes))
-
-
-def _distinct(names: pd.Series, places: np.ndarray) -> list[str]:
-    """The names, with blank and repeated ones at a place replaced by its lowest free number."""
-    pairs = list(zip(places.tolist(), names, strict=True))
-    taken = set(pairs)
-    seen = set()
-    result = []
-    counters: dict[int, int] = {}
-    for place, name in pairs:
-        if not name or (place, name) in seen:
-            number = counters.get(place, 0) + 1
-            while (place, str(number)) in taken:
-                number += 1
-            counters[place] = number
-            name = str(number)
-        seen.add((place, name))
-        result.append(name)
-    return result
+def _moves(network: Network, point: OperatingPoint) -> str:
+    """How far a new state is from the one that the tables held."""
+    gen = network.gen
+    change = np.abs(point.pg - gen.pg)
+    unit = change.argmax()
+    words = f"Outputs moved by {change.sum():,.1f} MW in all"
+    if change[unit] >= NOTICEABLE_MW:
+        words += f", most at generator {network.unit_name(unit)}: from {gen.pg[unit]:,.1f} to {point.pg[unit]:,.1f} MW"
+        is_past = point.pg[unit] > gen.pmax[unit] + NOTICEABLE_MW and gen.pmax[unit] != gen.pg[unit]
+        words += f", past its Pmax of {gen.pmax[unit]:,.1f}" * bool(is_past)
+    # Flat angles are no stored flows.
+    if np.ptp(network.bus.va) > 0 and len(network.tails):
+        before, after = (network.end_powers(voltage)[0].real for voltage in (network.voltage, point.voltage))
+        moved = np.where(network.jumpers, 0, np.abs(after - before))
+        words += f"; flows by up to {moved.max():,.1f} MW"
+        words += f", on {network.branch_name(moved.argmax())}" * bool(moved.max() >= NOTICEABLE_MW)
+    return words + "."
 
 
 def _with_pieces(grid: Grid) -> Grid:
@@ -156,10 +144,15 @@ def _with_pieces(grid: Grid) -> Grid:
     buses["piece"], buses["kind"] = piece, kind
 
     for chosen, kind_of_piece in (
-        (piece > MAIN_PIECE, f"are already apart, in {len(live) - 1} live islands, and are left as they are"),
+        (
+            piece > MAIN_PIECE,
+            f"are already apart, in {counted(len(live) - 1, 'live island')}, and are left as they are",
+        ),
         (piece == DEAD, "are dead (out of service, or cut off from all generators) and their load is lost"),
     ):
         if len(numbers := whole.bus.number[chosen & ~whole.bus.hidden]):
             megawatts = np.maximum(whole.bus.pd[chosen], 0).sum()
-            notes.append(f"{len(numbers)} buses with {megawatts:,.1f} MW {kind_of_piece}: {listing(numbers)}.")
+            notes.append(
+                f"{counted(len(numbers), 'bus')} with {megawatts:,.1f} MW {kind_of_piece}: {listing(numbers)}."
+            )
     return replace(grid, buses=buses, notes=tuple(notes))

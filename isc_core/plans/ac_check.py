@@ -25,6 +25,7 @@ AC_COLUMNS = {
 # How near a limit counts as at it: interior-point solutions never touch their bounds.
 NEAR_VOLTAGE = 1e-4  # p.u.
 NEAR_POWER = 0.01  # MW or Mvar
+NEAR_ANGLE = 0.01  # degrees
 NEAR_LOADING = 1e-3  # of the rating
 
 
@@ -99,7 +100,7 @@ def _solve(problem: Problem, rows: Ints, monitor: Monitor, stage: str) -> Any:
     def solve() -> dict[str, pd.DataFrame] | str:
         network = Network(problem.grid, rows)
         if not network.holds_island.any():
-            return f"The part around bus {network.bus.number[0]} has no generator."
+            return f"The part around {network.bus_name(0)} has no generator."
         outcome = shed_optimally(network, network.available(problem.settings.ramp), monitor, stage)
         return _tables(problem, network, outcome.point) if outcome.solved else likely_cause(network, outcome)
 
@@ -115,11 +116,14 @@ def _tables(problem: Problem, network: Network, point: OperatingPoint) -> dict[s
     rating = np.where(branch.rate > 0, branch.rate, np.nan)
     ends = problem.grid.branch_ends[branch.rows]
 
-    at_bus = np.char.add("bus ", bus.number.astype(str))
+    at_bus = np.char.add("bus ", problem.grid._spoken_numbers[bus.rows].astype(str))
     at_unit = np.char.add("generator at ", at_bus[network.sites])
     at_branch = np.array([f"branch {problem.grid.branch_names[row]}" for row in branch.rows])
     can_vary = gen.qmax > gen.qmin
+    angles = np.degrees(np.angle(point.voltage[network.tails] * point.voltage[network.heads].conj()))
+    angle_room = np.minimum(branch.angle_max - angles, angles - branch.angle_min)
     binding = (
+        ("angle difference (degrees)", at_branch, angles, angle_room < NEAR_ANGLE),
         ("branch rating (MVA)", at_branch, apparent, apparent / rating > 1 - NEAR_LOADING),
         ("lowest voltage (p.u.)", at_bus, magnitude, magnitude < bus.vmin + NEAR_VOLTAGE),
         ("highest voltage (p.u.)", at_bus, magnitude, magnitude > bus.vmax - NEAR_VOLTAGE),

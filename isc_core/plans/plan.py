@@ -175,6 +175,8 @@ class Plan:
                 "name": branch.name[opened],
             }
         )
+        if branch.id.astype(bool).any():
+            frame = frame.assign(id=branch.id[opened], from_id=network.bus.id[tails], to_id=network.bus.id[heads])
         if branch.element.astype(bool).any():
             return frame.assign(element=branch.element[opened], element_index=branch.element_index[opened])
         return frame
@@ -229,14 +231,19 @@ class Plan:
             raise InputError(f"A MATPOWER case ends in .m or .mat, unlike {path.name}.")
 
     def apply(self, net: Any) -> Any:
-        """A copy of the pandapower net with the lines open, load shed, and a slack in each island."""
+        """A copy of the pandapower net with the lines open, load shed, and a slack in each island.
+
+        It keeps the limits of the AC check. Where pandapower's devices do not allow that, a warning
+        names what differs.
+        """
 
         def states() -> Iterator[Grid]:
             yield self._islanded()
-            # The estimate can shed too little for a power flow to converge; the AC check's shedding cannot.
-            yield self.check_ac()._islanded()
+            # The estimate can shed too little for the limits to hold; the AC check's shedding cannot.
+            if self.ac is None:
+                yield self.check_ac()._islanded()
 
-        if (applied := apply_states(self.grid, net, states())) is None:
+        if (applied := apply_states(self._problem, net, states())) is None:
             causes = self.check_ac().warnings
             raise InputError(" ".join(["pandapower's power flow does not converge on these islands.", *causes]))
         return applied

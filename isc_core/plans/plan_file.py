@@ -26,7 +26,7 @@ def case_entry(grid: Grid) -> dict[str, Any]:
     units = grid.generators
     case = grid.info() | {"source": grid.source, "fingerprint": grid.fingerprint}
     case["disturbances"] = grid.disturbances
-    if (units["regulates"] & units["inertia"].notna()).any():
+    if (units["regulates"] & ~units["auxiliary"] & units["inertia"].notna()).any():
         numbers = grid.buses["number"].to_numpy()[units["bus"]]
         case["inertia"] = list(zip(numbers, units["id"], units["inertia"], strict=True))
     return case
@@ -53,6 +53,8 @@ class StoredPlan(NamedTuple):
     disturbances: list[dict[str, Any]]
     inertia: dict[tuple[int, str], float]
     metrics: dict[str, float]  # those that tell whether the state is the same
+    totals: dict[str, float]  # the same, over the islands
+    valid: bool | None
     notes: list[str]
     origin: str
     cut_short: bool
@@ -89,6 +91,8 @@ def unpack(stored: Mapping[str, Any]) -> StoredPlan:
             ],
             inertia={(bus, unit): np.nan if h is None else float(h) for bus, unit, h in case.get("inertia", [])},
             metrics=_metrics(stored["metrics"]) if "metrics" in stored else {},
+            totals=_totals(stored["islands"]),
+            valid=stored.get("valid"),
             notes=[str(note) for note in stored.get("notes", [])],
             origin=str(stored.get("origin", "")),
             cut_short=bool(stored.get("cut_short")),
@@ -99,6 +103,15 @@ def unpack(stored: Mapping[str, Any]) -> StoredPlan:
 def _metrics(stored: Mapping[str, Any]) -> dict[str, float]:
     # S is null where the AC model did not solve.
     return {name: float(stored[name]) for name in ("CD" if stored.get("S") is None else "CDS")}
+
+
+def _totals(islands: list[Any]) -> dict[str, float]:
+    names = [
+        name
+        for name in ("load_mw", "reserve_mw")
+        if all(isinstance(each, Mapping) and name in each for each in islands)
+    ]
+    return {name: sum(float(island[name]) for island in islands) for name in names}
 
 
 def _ac_check(stored: Mapping[str, Any], count: int) -> AcCheck:

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from ..support.arrays import listing, symmetric, totals
+from ..support.arrays import symmetric, totals
 from ..support.errors import InputError, NoValidPlan
+from ..support.words import counted, listing
 from .graph import NO_GROUP
 from .problem import SHARE_TOLERANCE, Problem
 from .settings import ESTIMATES
@@ -73,15 +74,22 @@ def _check_counts(problem: Problem) -> None:
         count = np.count_nonzero(at_buses)
         separable = np.count_nonzero(at_vertices[graph.group == NO_GROUP])
         separable += len(np.unique(graph.group[(graph.group != NO_GROUP) & (at_vertices > 0)]))
-        plural = "bus" if count == 1 else "buses"
         need = f"Each of the K = {k} islands needs a {what} bus"
         if count < k:
             advice = f" Lower K to {count} or less." if count > 1 else " It cannot be split."
             whole = "the piece to split" if (problem.grid.buses["piece"] > 0).any() else problem.grid.name
-            raise InputError(f"{need}, but {whole} has only {count} {what} {plural}.{advice}")
+            tripped = listing(problem.network.bus.number[problem._tripped_starters]) * (what != "generator")
+            why = f" (bus {tripped} has no unit in service)" * bool(tripped)
+            raise InputError(f"{need}, but {whole} has only {counted(count, f'{what} bus')}{why}.{advice}")
         if separable < k:
+            causes = {
+                "the groups": problem.settings.groups,
+                "the lines kept closed": problem.settings.keep_closed,
+                "a three-winding transformer or stuck switch": problem.network.branch.fixed.any(),
+            }
+            ties = " and ".join(cause for cause, applies in causes.items() if applies)
             raise InputError(
-                f"{need}, but groups and lines kept closed tie the {count} {what} buses into {separable} sets."
+                f"{need}, but the {count} {what} buses are tied by {ties} into {counted(separable, 'set')}."
             )
 
 

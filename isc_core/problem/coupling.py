@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import sparse
 
+from ..grid.model import NO_INERTIA
 from ..grid.network import Network
 from ..support.arrays import Floats, Ints, symmetric
 from ..support.errors import InputError
 from ..support.limits import MAX_MACHINE_BUSES
 from ..support.progress import Monitor
 from ..support.solves import BlockSolver
+from ..support.words import counted, listing
 
 # b̃ falls off exponentially with distance. Dropping what is below this, in p.u., keeps φ sparse.
 NEGLIGIBLE = 1e-7
@@ -21,12 +23,18 @@ def machine_inertia(network: Network) -> tuple[Ints, Floats, list[str]]:
     buses = np.unique(network.sites[is_machine])
     known = is_machine & (stated > 0)
     if not known.any():
-        return buses, np.ones(len(buses)), []
+        return buses, np.ones(len(buses)), [NO_INERTIA]
     median = np.median(stated[known])
     missing = is_machine & ~known
     inertia = network.per_bus(np.where(known, stated, missing * median))[buses]
-    notes = [f"{missing.sum()} machines have no inertia data and were given the median, {median:.4g} s."]
-    return buses, inertia, notes * bool(missing.any())
+    if not missing.any():
+        return buses, inertia, []
+    names = listing(network.unit_name(unit) for unit in np.flatnonzero(missing))
+    note = (
+        f"No inertia data for {counted(missing.sum(), 'machine')}: {names}. The median, {median:.4g} s, is taken, "
+        f"which adds {missing.sum() * median:,.1f} s to {stated[known].sum():,.1f}."
+    )
+    return buses, inertia, [note]
 
 
 def coupling(network: Network, monitor: Monitor) -> sparse.csr_array:

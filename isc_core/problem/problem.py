@@ -11,10 +11,11 @@ import numpy as np
 
 from ..grid.model import Grid
 from ..grid.network import Network, main_network
-from ..support.arrays import Bools, Floats, Ints, components, listing, symmetric, totals
+from ..support.arrays import Bools, Floats, Ints, components, symmetric, totals
 from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.progress import Monitor
+from ..support.words import listing
 from .coupling import coupling, machine_inertia
 from .distance import ElectricalDistance
 from .graph import NO_GROUP, Graph, cut
@@ -95,6 +96,7 @@ class Problem:
         if settings.black_start:
             starters = np.zeros(network.size)
             starters[self.positions(settings.black_start, "Black start")] = 1
+            starters[self._tripped_starters] = 0
 
         ends = (network.size, network.tails, network.heads)
         by_capacity = network.per_bus(np.maximum(network.gen.pmax, 0)) + self.load
@@ -134,7 +136,16 @@ class Problem:
 
     @property
     def notes(self) -> list[str]:
-        return machine_inertia(self.network)[2]
+        tripped = listing(self.network.bus.number[self._tripped_starters])
+        return machine_inertia(self.network)[2] + [f"Black-start bus {tripped} has no unit in service."] * bool(tripped)
+
+    @property
+    def _tripped_starters(self) -> Ints:
+        """The black-start buses whose units are all out of service."""
+        positions = self.positions(self.settings.black_start, "Black start")
+        units = self.grid.generators[self.grid.generators["regulates"] & ~self.grid.generators["auxiliary"]]
+        rows = self.network.bus.rows[positions]
+        return positions[np.isin(rows, units["bus"]) & ~np.isin(rows, units["bus"][units["on"]])]
 
     def opened(self, labels: Ints) -> Ints:
         """The branches of `network` that these islands open."""

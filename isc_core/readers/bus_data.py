@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..grid.model import BASE_MVA, Grid
-from ..support.arrays import Ints, listing
+from ..grid.model import BASE_MVA, NO_INERTIA, Grid
+from ..support.arrays import Ints
 from ..support.errors import InputError
-from .psse.dyr import with_dynamics
+from ..support.words import listing
+from .checks import noting_odd_inertia
+from .psse.dyr import with_dyr_inertia
 from .shipped import data_path
 from .tables import Headers, Table, read_table
 
@@ -42,7 +44,7 @@ def with_inertia(grid: Grid, source: Any) -> Grid:
         builtin = {path.name.split("_")[0]: path for path in data_path().glob("*_inertia.csv")}
         source = builtin.get(str(source), source)
         if Path(source).suffix.lower() == ".dyr":
-            return with_dynamics(grid, source)
+            return with_dyr_inertia(grid, source)
 
     units = grid.generators
     inertia = units["inertia"].to_numpy().copy()
@@ -70,9 +72,16 @@ def with_inertia(grid: Grid, source: Any) -> Grid:
                 given[chosen] = True
         if not given.any():
             raise InputError(f"the inertia table gives H for no generator of {grid.name}.")
-    notes = [f"Inertia of {given.sum()} generators is from a table."]
+    notes = [f"Inertia of {given.sum()} generators is from a table.", *table.notes]
     notes += [f"The inertia table lists {listing(unused)}, where there is no such generator."] * bool(unused)
-    return replace(grid, generators=units.assign(inertia=inertia), notes=(*grid.notes, *notes))
+    return noting_odd_inertia(grid, inertia, notes)
+
+
+def with_inertia_note(grid: Grid) -> Grid:
+    """The grid, saying that it has no inertia data exactly if that is so."""
+    notes = [note for note in grid.notes if note != NO_INERTIA]
+    notes += [NO_INERTIA] * (not (grid.generators["inertia"] > 0).any())
+    return grid if set(notes) == set(grid.notes) else replace(grid, notes=tuple(notes))
 
 
 def with_coordinates(grid: Grid, source: Any) -> Grid:

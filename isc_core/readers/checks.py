@@ -1,16 +1,21 @@
 """What every reader checks before its tables become a grid."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from ..grid.model import Grid
-from ..support.arrays import Ints, listing
+from ..grid.model import BASE_MVA, INFINITE_INERTIA, Grid
+from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.limits import MAX_BUSES, MAX_ROWS, check_count
+from ..support.words import listing
 
 # Columns in which infinity means "no limit", and those in which NaN means "not known".
-OPEN_ENDED = ("pmin", "pmax", "qmin", "qmax", "rate", "vmax", "vmin")
+OPEN_ENDED = ("pmin", "pmax", "qmin", "qmax", "rate", "vmax", "vmin", "angle_min", "angle_max")
 LARGEST_VALUE = 1e12
+# H on a machine's own rating. Real ones have 1 to 10 s, and equivalents of a whole area up to some tens.
+CREDIBLE_SECONDS = (0.3, 60)
 
 
 def bus_numbers(values: np.ndarray) -> Ints:
@@ -37,12 +42,12 @@ def checked(grid: Grid) -> Grid:
     check_count(max(len(grid.branches), len(grid.generators)), MAX_ROWS, "rows in a table")
     if not len(grid.buses):
         raise InputError("it has no buses.")
-    numbers = grid.buses["number"].to_numpy()
+    numbers = grid._spoken_numbers
     for frame, optional, describe in (
         (grid.buses, ("x", "y"), lambda row: f"bus {numbers[row]}"),
         (
             grid.generators,
-            ("inertia", "mbase"),
+            ("inertia", "mbase", "x_source"),
             lambda row: f"the generator at bus {numbers[grid.generators.bus[row]]}",
         ),
         (grid.branches, (), lambda row: f"branch {grid.branch_names[row].rstrip(':')}"),
@@ -55,3 +60,20 @@ def checked(grid: Grid) -> Grid:
                 row = int(bad.idxmax())
                 raise InputError(f"{describe(row)} has {column} = {values[row]:g}, which cannot be used.")
     return grid
+
+
+def noting_odd_inertia(grid: Grid, inertia: np.ndarray, notes: list[str]) -> Grid:
+    """The grid with this inertia and these notes, and one more for any H that no machine has."""
+    units = grid.generators
+    energy, (least, most) = inertia * BASE_MVA, CREDIBLE_SECONDS
+    # MBASE is often a placeholder, so H is odd only if it is so on every size that the unit may have.
+    sizes = units[["mbase", "pmax", "pg"]].where(lambda frame: frame > 0)
+    light = (inertia > 0) & (energy < least * sizes[["mbase", "pmax"]].min(axis=1))
+    heavy = (inertia < INFINITE_INERTIA) & (energy > most * sizes.max(axis=1))
+    on_rating = energy / sizes["mbase"].fillna(sizes.max(axis=1))
+    odd = [
+        f"{grid._spoken_numbers[units['bus'][row]]}:{units['id'][row]} ({on_rating[row]:.3g} s)"
+        for row in np.flatnonzero((light | heavy) & units["on"])
+    ]
+    notes = notes + [f"No single machine has such an H on its rating; check the data of {listing(odd)}."] * bool(odd)
+    return replace(grid, generators=units.assign(inertia=inertia), notes=(*grid.notes, *notes))

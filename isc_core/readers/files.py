@@ -3,6 +3,7 @@
 import codecs
 import io
 import json
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -69,8 +70,12 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     except UnicodeDecodeError:
         if encoding != "utf-8-sig":
             raise InputError(f"it starts as {encoding.upper()} text but is cut short or damaged.") from None
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        notes.append("The text is not Unicode and was read as Windows-1252. Only names can be affected.")
+        # Western words have an accent here and there; in Cyrillic ones no letter is ASCII.
+        content = content.removeprefix(codecs.BOM_UTF8)
+        runs = re.findall(rb"[\x80-\xff]+", content[:1_000_000])
+        page = 1251 if runs and sum(map(len, runs)) >= 3 * len(runs) else 1252
+        text = content.decode(f"cp{page}", errors="replace")
+        notes.append(f"The text is not Unicode and was read as Windows-{page}. Only names can be affected.")
     text = text.rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("it is not a text file.")

@@ -4,29 +4,35 @@ import difflib
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any
 
 from ..grid.model import Grid
-from ..grid.state import settle
+from ..grid.state import first_state
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
-from .bus_data import with_coordinates, with_inertia
+from .bus_data import with_coordinates, with_inertia, with_inertia_note
 from .checks import checked
 from .files import reading
 from .matpower.case import builtin_cases, read_m, read_mat
 from .pandapower.files import read_excel, read_json
 from .pandapower.net import from_net
+from .powsybl import files as powsybl
+from .powsybl.network import from_network
 from .psse.raw import read_raw
+from .psse.rawx import read_rawx
 
 # By suffix. Each takes the file's content and the name for the grid.
 READERS: dict[str, Callable[[bytes, str], Grid]] = {
     ".m": read_m,
     ".mat": read_mat,
     ".raw": read_raw,
+    ".rawx": read_rawx,
     ".json": read_json,
     ".xlsx": read_excel,
+    **{suffix: partial(powsybl.read_file, suffix) for suffix in powsybl.SUFFIXES},
 }
 
 
@@ -49,8 +55,11 @@ def load(
 ) -> Grid:
     """Read a grid and solve its AC state. `grid.notes` says what was assumed, converted or left out.
 
-    `case` is a built-in name, a pandapower net, or the path of a MATPOWER (.m, .mat), PSS/E (.raw)
-    or pandapower (.json, .xlsx) file. `inertia` is a PSS/E .dyr file, a table of bus and H (file,
+    `case` is a built-in name, a pandapower or pypowsybl network, or a path: MATPOWER (.m, .mat), PSS/E
+    (.raw, .rawx), pandapower (.json, .xlsx), CGMES (.zip or a folder), UCTE (.uct), XIIDM or DGS. The last
+    four need the extra `powsybl`.
+
+    `inertia` is a PSS/E .dyr file, a table of bus and H (file,
     DataFrame or dict), or "case9" or "case39" for the built-in ones. `coordinates` is a table of
     bus, x and y. Given a `Grid`, it only adds those tables. `progress` and `cancel` are as for `split`.
 
@@ -62,16 +71,20 @@ def load(
         grid = case
     else:
         monitor.report("Reading the grid", 0)
-        grid = settle(_read(case), monitor)
-    grid = grid if inertia is None else with_inertia(grid, inertia)
+        grid = first_state(_read(case), monitor)
+    grid = with_inertia_note(grid if inertia is None else with_inertia(grid, inertia))
     return grid if coordinates is None else with_coordinates(grid, coordinates)
 
 
 def _read(case: Any) -> Grid:
     if type(case).__name__ == "pandapowerNet":
         return checked(from_net(case))
+    if type(case).__module__.startswith("pypowsybl."):
+        return checked(from_network(case))
     if not isinstance(case, str | os.PathLike):
-        raise InputError(f"A grid is a case name, a path or a pandapower net, not {type(case).__name__}.")
+        raise InputError(
+            f"A grid is a case name, a path, or a pandapower or pypowsybl network, not {type(case).__name__}."
+        )
 
     path, builtin = Path(case), builtin_cases()
     source = os.path.abspath(path)
@@ -81,6 +94,8 @@ def _read(case: Any) -> Grid:
         close = difflib.get_close_matches(str(case), builtin, 3)
         hint = f" Did you mean {' or '.join(close)}?" if close else ""
         raise InputError(f"{str(case)!r} is neither a file nor a built-in case.{hint} `isc cases` lists them.")
+    if path.is_dir():
+        return replace(checked(powsybl.read_folder(Path(source))), source=source)
     with reading(path) as content:
         return replace(checked(_reader(path.suffix.lower())(content, path.stem)), source=source)
 

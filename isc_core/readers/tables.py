@@ -34,10 +34,12 @@ class Table(NamedTuple):
     cells: dict[str, list[Any]]  # text, numbers, or "" where empty
     rows: list[int]  # as the user's spreadsheet numbers them
     delimiter: str
+    notes: list[str]  # on a guessed encoding
 
     def texts(self, column: str) -> list[str]:
         cells = self.cells.get(column, [""] * len(self.rows))
-        return [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+        # pandas writes a column of whole numbers with gaps as 3.0.
+        return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
 
     def numbers(self, column: str, whole: bool = False) -> np.ndarray:
         """NaN where a cell is empty."""
@@ -96,7 +98,8 @@ def read_table(source: Any, required: Headers, optional: Headers | None = None) 
     """A file, a DataFrame, or a mapping from the first column to the others. Errors meanwhile name the file."""
     if isinstance(source, str | os.PathLike):
         with reading(source) as content:
-            yield _find(_readings(content), required, optional or {})
+            notes: list[str] = []
+            yield _find(_readings(content, notes), required, optional or {})._replace(notes=notes)
         return
     rows: list[Sequence[Any]]
     if isinstance(source, pd.DataFrame):
@@ -110,7 +113,7 @@ def read_table(source: Any, required: Headers, optional: Headers | None = None) 
     yield _find(iter([(iter(rows), "")]), required, optional or {})
 
 
-def _readings(content: bytes) -> Iterator[tuple[Iterator[Sequence[Any]], str]]:
+def _readings(content: bytes, notes: list[str]) -> Iterator[tuple[Iterator[Sequence[Any]], str]]:
     """The ways to see rows in a file: each sheet, or each delimiter."""
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("the old .xls format is not read. Save it as .xlsx or CSV.")
@@ -121,7 +124,8 @@ def _readings(content: bytes) -> Iterator[tuple[Iterator[Sequence[Any]], str]]:
                 frame = workbook.parse(sheet, header=None, dtype=object, keep_default_na=False)
             yield iter(frame.to_numpy().tolist()), ""
         return
-    text = decode(content)[0]
+    text, guesses = decode(content)
+    notes += guesses
     check_count(text.count("\n"), 2 * MAX_ROWS, "rows")
     if re.search(r"^[^\n]{100000}", text, re.MULTILINE):
         raise InputError("it has a line of over 100,000 characters, so it is not a table.")
@@ -149,7 +153,7 @@ def _below(
 ) -> Table:
     if repeated := [column for column, found in places.items() if len(found) > 1]:
         raise InputError(f"more than one column could be {repeated[0]}. Keep one.")
-    table = Table({column: [] for column, found in places.items() if found}, [], delimiter)
+    table = Table({column: [] for column, found in places.items() if found}, [], delimiter, [])
     for number, row in numbered:
         if row == header or all(cell == "" for cell in row) or COMMENT.match(str(row[0])):
             continue

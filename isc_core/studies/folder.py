@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,6 +46,7 @@ class Study:
 
     `tables` holds `cases`, `plans`, `islands`, `opened` and `times`, joined by the column `case`. They cover
     the finished ones of the `planned` cases. `TITLES` gives the heading of each of the `summaries`.
+    `notes` says what was assumed in reading its cases.
 
     >>> _ = isc.study(isc.load("case9"), "study9", contingencies=[{"demand": 1.1}], k=2, ac=False)
     >>> list(isc.load_study("study9").tables)
@@ -57,6 +59,7 @@ class Study:
     settings: Settings
     tables: Mapping[str, pd.DataFrame]
     planned: int
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def regression(self) -> tuple[float, float] | None:
@@ -82,11 +85,11 @@ class Study:
         return (
             f"{self.name}: {len(self.tables['cases'])} of {self.planned} cases finished, "
             f"{len(self.summaries['failures'])} of them failed. S is by the {self.settings.shed} estimate.{fit}"
-        )
+        ) + "".join(f" {note}" for note in self.notes)
 
     def to_dict(self) -> dict[str, Any]:
         """The number of cases, the regression and the summaries, in JSON's types."""
-        return plain({"cases": self.planned, "regression": self.regression, **self.summaries})
+        return plain({"cases": self.planned, "regression": self.regression, "notes": self.notes, **self.summaries})
 
     def report(self) -> str:
         """The report, in Markdown."""
@@ -117,8 +120,14 @@ def claim(folder: Path, manifest: dict[str, Any]) -> None:
         stored = {"paper": False} | _manifest(folder)
         # A setting added since the folder was written counts as its default.
         stored["settings"] = Settings.from_dict(stored["settings"]).to_dict()
-        ours, theirs = ({**each, **each["settings"], "settings": None, "name": None} for each in (manifest, stored))
-        if differing := [key for key in ours if ours[key] != theirs.get(key)]:
+        ignored = dict.fromkeys(("settings", "name", "notes"))
+        ours, theirs = (each | each["settings"] | ignored for each in (manifest, stored))
+        differing = [key for key in ours if ours[key] != theirs.get(key)]
+        # Only a study from before there were notes can have read the same network otherwise.
+        is_same_network = ours["grid"].partition("-")[0] == str(theirs.get("grid")).partition("-")[0]
+        if "grid" in differing and set(differing) <= {"grid", "cases"} and is_same_network and "notes" not in stored:
+            _start_afresh(folder, manifest)
+        elif differing:
             raise InputError(
                 f"{folder} holds a study with other settings (it differs in: {', '.join(differing)}). "
                 "Repeat its settings to resume it, or choose another folder."
@@ -129,6 +138,21 @@ def claim(folder: Path, manifest: dict[str, Any]) -> None:
         _make(folder)
         write_whole(folder / "study.json", json.dumps(manifest, indent=1))
     _make(folder / "cases")
+
+
+def _start_afresh(folder: Path, manifest: dict[str, Any]) -> None:
+    earlier = folder / "earlier"
+    _make(earlier)
+    try:
+        shutil.copy(folder / "study.json", earlier)
+        if (folder / "cases").exists():
+            (folder / "cases").rename(earlier / "cases")
+    except OSError as error:
+        raise InputError(f"The study's cases cannot be moved to {earlier} ({error.strerror}).") from None
+    note = (
+        "The grid is now read differently, so every case was scored afresh. The folder 'earlier' keeps the old study."
+    )
+    write_whole(folder / "study.json", json.dumps(manifest | {"notes": [*manifest["notes"], note]}, indent=1))
 
 
 def _make(folder: Path) -> None:
@@ -175,7 +199,8 @@ def load_study(folder: PathLike) -> Study:
     }
     with parsed_by("a study"):
         tables = {name: _typed(name, pd.DataFrame(rows[name])) for name in TABLES}
-    return Study(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]))
+        notes = tuple(map(str, manifest.get("notes", ())))
+    return Study(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]), notes)
 
 
 def _typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
@@ -186,5 +211,7 @@ def _typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 def write_tables(folder: Path, study: Study) -> None:
     for name, frame in study.tables.items():
-        write_whole(folder / f"{name}.csv", csv_text(frame))
+        text = csv_text(frame)
+        # Without the mark, Excel reads names in the machine's own code page.
+        write_whole(folder / f"{name}.csv", text.encode("ascii" if text.isascii() else "utf-8-sig"))
     write_whole(folder / "report.md", study.report())

@@ -5,7 +5,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
-from ..support.errors import InputError, IscError
+from ..support.errors import Cancelled, InputError, IscError
 from ..support.progress import Monitor
 from ..support.threads import cores
 from .case import Record, failed
@@ -40,8 +40,26 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"No Dask scheduler answers at {address} ({error}).") from None
-    with client:
+    try:
         yield client.get_executor(pure=False)
+    except Cancelled:
+        raise
+    except Exception:
+        if _answers(client):
+            raise
+        raise IscError(
+            f"The Dask scheduler at {address} has closed or cannot be reached. Finished cases are kept: start it "
+            "again, and run the study again to go on."
+        ) from None
+    finally:
+        client.close()
+
+
+def _answers(client: Any) -> bool:
+    try:
+        return bool(client.status == "running" and client.sync(client.scheduler.identity, callback_timeout=2))
+    except Exception:
+        return False
 
 
 def run_all(

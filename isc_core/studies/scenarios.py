@@ -47,19 +47,20 @@ def drawn_cases(grid: Grid, count: int, seed: int, lines: int, generators: int, 
     ]
 
 
-def listed_cases(source: Any) -> list[dict[str, Any]]:
+def listed_cases(source: Any, notes: list[str]) -> list[dict[str, Any]]:
     if isinstance(source, Sequence) and source and all(isinstance(row, Mapping) for row in source):
         source = pd.DataFrame(source)
     with read_table(source, {}, COLUMNS) as table:
         if list(table.cells) == ["name"]:
             raise InputError("a table of contingencies needs a column lines, generators or demand.")
+        notes += table.notes
         demand = np.nan_to_num(table.numbers("demand"), nan=1) if "demand" in table.cells else np.ones(len(table.rows))
         columns = (table.rows, table.texts("name"), table.texts("lines"), table.texts("generators"), demand.tolist())
         return [
             {
                 "name": name or f"case {number}",
                 "lines": [branch_name(line) for line in _items(lines, LINE, row, "lines such as 3-4 or 3-4:2")],
-                "generators": _items(units, UNIT, row, "generators such as 12 or 12:2"),
+                "generators": _items(re.sub(r"(?<=\d)\.0\b", "", units), UNIT, row, "generators such as 12 or 12:2"),
                 "demand": factor,
             }
             for number, (row, name, lines, units, factor) in enumerate(zip(*columns, strict=True), 1)

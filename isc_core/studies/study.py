@@ -67,12 +67,16 @@ def study(
         refuse_impossible(problem)
     if optimum:
         refuse_large(problem)
+    notes: list[str] = []
     if contingencies is None:
         cases = drawn_cases(grid, scenarios, chosen.seed, lines, generators, demand)
     else:
-        cases = listed_cases(contingencies)
+        cases = listed_cases(contingencies, notes)
     manifest = {"format": FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
-    claim(folder, manifest | {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases})
+    claim(
+        folder,
+        manifest | {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases, "notes": notes},
+    )
 
     done = set(finished(folder, len(cases)))
 

@@ -1,7 +1,6 @@
 """Internal: array types, and the small graph operations that several steps share."""
 
 import hashlib
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -60,10 +59,3 @@ def renumber(labels: Ints) -> Ints:
 
 def totals(labels: Ints, values: NDArray[Any], size: int = 0) -> Floats:
     return np.bincount(labels, weights=values, minlength=size).astype(np.float64, copy=False)
-
-
-def listing(items: Iterable[object], most: int = 8) -> str:
-    """Items for a message: the first few, and how many more there are."""
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest

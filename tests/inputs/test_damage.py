@@ -9,15 +9,19 @@ import zipfile
 import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
+import pypowsybl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
 import isc_core as isc
-from samples import AREAS, SAMPLES, matrices
+from ring import raw, rawx
+from samples import AREAS, DGS, SAMPLES, UCTE, matrices
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+GRIDS = ["valley.m", "valley.mat", "valley.raw", "23.raw", "30.raw", "36.raw", "ring.rawx", "net.json", "net.xlsx"]
+GRIDS += ["ring.uct", "two.dgs", "net.xiidm", "net.zip"]
 TOKENS = [
     b"",
     b"0",
@@ -62,7 +66,7 @@ def damaged_inside(workbook, edits):
     """Harm to the bytes of an archive only breaks its checksum, so a sheet is altered before packing."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(workbook)) as old, zipfile.ZipFile(buffer, "w") as new:
-        sheets = [name for name in old.namelist() if "worksheets/" in name]
+        sheets = [name for name in old.namelist() if "worksheets/" in name] or old.namelist()
         for name in old.namelist():
             is_hit = name == sheets[edits[0][1] % min(len(sheets), 6)]
             new.writestr(name, damaged(old.read(name), edits) if is_hit else old.read(name))
@@ -77,12 +81,19 @@ def folder(tmp_path_factory, valley):
     savemat(folder / "valley.mat", {"mpc": matrices()})
     pp.to_json(networks.case9(), str(folder / "net.json"))
     pp.to_excel(networks.case9(), str(folder / "net.xlsx"))
+    devices = {"facts_device": ["'F',2,4,1,10,3,1.0,50"], "vsc_dc": ["'L',1,1\n2,2,1,20,1\n4,1,1,300,1"]}
+    network = pypowsybl.network.create_ieee9()
+    (folder / "net.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())
+    texts = {"23.raw": raw(23, False), "30.raw": raw(30, False, **devices), "36.raw": raw(36, **devices)}
+    texts |= {"ring.uct": UCTE, "two.dgs": DGS, "net.xiidm": network.save_to_string(), "ring.rawx": rawx()}
+    for name, text in texts.items():
+        (folder / name).write_text(text)
     isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(folder / "plan.json")
     return folder
 
 
 def harmed(folder, name, edits):
-    harm = damaged_inside if name.endswith("xlsx") and edits[0][0] != "cut" else damaged
+    harm = damaged_inside if name.endswith(("xlsx", "zip")) and edits[0][0] != "cut" else damaged
     (path := folder / f"damaged_{name}").write_bytes(harm((folder / name).read_bytes(), edits))
     return path
 
@@ -92,7 +103,7 @@ def check(plan):
     assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 1
 
 
-@pytest.mark.parametrize("name", ["valley.m", "valley.mat", "valley.raw", "net.json", "net.xlsx"])
+@pytest.mark.parametrize("name", GRIDS)
 @given(edits=EDITS)
 def test_a_damaged_grid_file(folder, name, edits):
     with contextlib.suppress(isc.InputError, isc.NoValidPlan):

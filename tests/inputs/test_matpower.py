@@ -141,7 +141,7 @@ def test_of_a_grid_in_pieces_the_most_loaded_is_split(tmp_path):
 
 def test_a_dc_line_becomes_injections_with_a_note(tmp_path):
     case = matrices()
-    grid = load_case(tmp_path, case | {"dcline": np.array([[2, 22, 1, 30, 29, 0, 0, 1, 1, *[0] * 8]])})
+    grid = load_case(tmp_path, case | {"dcline": np.array([[2, 22, 1, 30, 0, 0, 0, 1, 1, *[0] * 6, 1, 0]])})
     case["bus"][[1, 9], 2] += (30, -29)
     assert flows(grid) == pytest.approx(pypower_flows(case), abs=1e-4)
     assert "DC lines" in grid.notes[0]
@@ -150,7 +150,7 @@ def test_a_dc_line_becomes_injections_with_a_note(tmp_path):
 
 def test_balanced_voltages_are_kept_and_a_hopeless_power_flow_is_redispatched(tmp_path):
     case = solved(matrices())
-    assert load_case(tmp_path, case).notes == ()
+    assert not any("voltages" in note for note in load_case(tmp_path, case).notes)
     case["bus"][:, 2:4] *= 8
     assert re.search(r"does not converge.*optimal load shedding: [\d,.]+ MW shed", load_case(tmp_path, case).notes[0])
 

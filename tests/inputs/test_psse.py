@@ -39,14 +39,6 @@ def test_each_revision_gives_the_flows_of_the_same_grid_in_matpower(tmp_path, va
     assert sorted(grid.branches["rate"]) == sorted(valley.branches["rate"])
 
 
-@pytest.mark.parametrize(
-    ("header", "named"), [("0, 100.0, 30", "revision 30"), ("0, 100.0 / old", "states no revision")]
-)
-def test_other_revisions_are_refused_by_name(tmp_path, header, named):
-    with pytest.raises(isc.InputError, match=named):
-        load_raw(tmp_path, RAW.replace("0, 100.0, 33, 0, 1, 60.0", header))
-
-
 def test_loads_out_of_service_are_not_counted_and_zip_parts_are(tmp_path):
     text = RAW.replace(LOAD, "2, '1', 1, 1, 1, 40, 10, 20, 4, 10, -6\n2, 'B', 0, 1, 1, 500, 50\n")
     grid = load_raw(tmp_path, text.replace("230.0, 1, 1, 1, 1, 1.0,", "230.0, 1, 1, 1, 1, 0.9,", 1))

@@ -150,3 +150,12 @@ def test_the_papers_problem_agrees_with_brute_force(seed, tmp_path):
     )
     with pytest.raises(isc.InputError, match="paper"):
         isc.study(grid, tmp_path / "study", optimum=True, **keywords)
+
+
+def test_a_scheduler_that_closes_is_named_as_the_cause(grid, tmp_path):
+    with LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        threading.Timer(3, cluster.close).start()
+        with pytest.raises(isc.IscError, match=r"has closed|No Dask scheduler answers"):
+            isc.study(grid, tmp_path, scheduler=cluster.scheduler_address, **SMALL)

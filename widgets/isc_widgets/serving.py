@@ -59,7 +59,7 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
 
     port, token = _port(port, 8866), secrets.token_hex(24)
     _compile()
-    with tempfile.TemporaryDirectory(prefix="isc-") as name:
+    with tempfile.TemporaryDirectory(prefix="isc-", ignore_cleanup_errors=True) as name:
         notebook = _lay_out(Path(name), page)
         config, headers = (Config(), {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"})
         config.Voila.update(

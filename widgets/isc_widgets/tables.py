@@ -64,6 +64,8 @@ def switching_list(plan: Plan) -> pd.DataFrame:
             ],
         }
     )
+    if "id" in opened and (opened["id"].str.strip() != opened["name"]).any():
+        shown["ID"] = opened["id"]
     if "element" in opened:
         shown["Element"] = opened["element"] + " " + opened["element_index"].astype(str)
     return shown.assign(Name=opened["name"]) if opened["name"].astype(bool).any() else shown
@@ -170,7 +172,7 @@ def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
 
 
 def notes(plan: Plan) -> list[str]:
-    return [plan.shed_note, *plan.grid.notes, *plan.notes]
+    return list(dict.fromkeys([plan.shed_note, *plan.grid.notes, *plan.notes]))
 
 
 def state_line(plan: Plan) -> str:

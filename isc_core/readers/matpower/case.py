@@ -132,10 +132,13 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
         qmax=gen[:, 3],
         qmin=gen[:, 4],
         vset=gen[:, 5],
-        mbase=gen[:, 6],
+        mbase=np.where(gen[:, 6] > 0, gen[:, 6], np.nan),
         pmax=gen[:, 8],
         pmin=gen[:, 9],
     )
+    # No limit is written as ±360, as 0 on both sides, or by leaving the columns out.
+    angles = branch[:, 11:13] if branch.shape[1] >= 13 else np.zeros((len(branch), 2))
+    angles = np.where((np.abs(angles) < 360) & angles.any(axis=1, keepdims=True), angles, [-np.inf, np.inf])
     rebase = BASE_MVA / base.item()
     charging = branch[:, 4] / rebase / 2
     branches = table(
@@ -150,14 +153,21 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
         rate=branch[:, 5],
         tap=np.where(branch[:, 8] == 0, 1, branch[:, 8]),
         shift=branch[:, 9],
+        angle_min=angles.min(axis=1),
+        angle_max=angles.max(axis=1),
+        kind=np.where(branch[:, 8] != 0, "transformer", ""),
     )
 
     ends = [bus_rows(numbers, dcline[:, column], "DC line") for column in (0, 1)]
     if (live := (dcline[:, 2] > 0) & on[ends[0]] & on[ends[1]]).any():
-        for rows, megawatts, megavars in zip(
-            ends, (dcline[:, 3], -dcline[:, 4]), (-dcline[:, 5], -dcline[:, 6]), strict=True
-        ):
+        # MATPOWER works PT out from the losses, whatever is stored.
+        sent = dcline[:, 3]
+        lost = dcline[:, 15] + dcline[:, 16] * sent if dcline.shape[1] >= 17 else sent - dcline[:, 4]
+        for rows, megawatts, megavars in zip(ends, (sent, lost - sent), (-dcline[:, 5], -dcline[:, 6]), strict=True):
             buses["pd"] += np.bincount(rows[live], megawatts[live], len(bus))
             buses["qd"] += np.bincount(rows[live], megavars[live], len(bus))
-        notes = [*notes, f"{live.sum()} DC lines are taken as fixed injections at their ends."]
+        notes = [
+            *notes,
+            f"DC lines ({live.sum()}, {np.abs(sent[live]).sum():,.1f} MW) are taken as fixed injections at their ends.",
+        ]
     return Grid(name, buses, generators, branches, float(bus[on, 2].sum()), tuple(notes))

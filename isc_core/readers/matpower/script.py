@@ -51,6 +51,8 @@ JOIN = "\f"
 def read_script(text: str) -> tuple[dict[str, Any], list[str]]:
     """The case's fields, and notes on the statements that changed them."""
     script = _Script(text)
+    if not re.search(r"\bbus\b", script.code):
+        raise InputError("it has no mpc.bus, so it is not a MATPOWER case.")
     script.run()
     prefix = f"{script.struct}." if f"{script.struct}.bus" in script.variables else ""
     fields: dict[str, Any] = {

@@ -1,57 +1,31 @@
 """A pandapower net as a grid. pandapower solves it and gives the branches; the element tables give the rest."""
 
 import copy
-import logging
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...grid.assumptions import BEYOND_ANY_UNIT
 from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS, PV, REFERENCE, Grid, table
 from ...grid.network import Network
-from ...support.arrays import Floats, Ints, listing, totals
+from ...support.arrays import Floats, Ints, totals
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, check_count
+from ...support.words import listing
 from ..files import parse_json, parsed_by
+from .solving import LOADS, column, converges, quietly
 
-LOADS = ("load", "motor", "asymmetric_load")
 # pandapower's lookup is an array as long as the highest bus index.
 HIGHEST_BUS_INDEX = 20_000_000
+KINDS = {"trafo": "transformer", "trafo3w": "transformer", "switch": "switch"}
 ENDS = {
     "line": ("from_bus", "to_bus"),
     "impedance": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
     "switch": ("bus", "element"),
 }
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """What matters of pandapower's warnings goes into the grid's notes."""
-    logger = logging.getLogger("pandapower")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logger.setLevel(level)
-
-
-def converges(net: Any) -> bool:
-    import pandapower as pp
-
-    for start in ("auto", "flat"):
-        with suppress(pp.LoadflowNotConverged), quietly():
-            # Without Numba: compiling pandapower's kernels takes longer than the power flow.
-            pp.runpp(net, numba=False, init=start, max_iteration=30)
-            return True
-    return False
 
 
 def from_net(user_net: Any) -> Grid:
@@ -65,17 +39,10 @@ def _check(net: Any) -> None:
     index = net.bus.index
     if not len(index) or not index.is_unique or index.min() < 0 or index.max() > HIGHEST_BUS_INDEX:
         raise InputError(f"its buses need distinct indices from 0 to {HIGHEST_BUS_INDEX:,}.")
-    if len(net.get("tcsc", ())) and net.tcsc["in_service"].any():
-        raise InputError("tcsc elements are not read. Replace each by an impedance.")
     for name in (*ENDS, *LOADS, "trafo3w", "gen", "sgen", "ext_grid", "storage", "shunt", "ward", "xward", "dcline"):
-        for column in {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"} & set(net[name].columns):
-            if len(lost := net[name][column][~net[name][column].isin(index)]):
+        for end in {"bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus"} & set(net[name].columns):
+            if len(lost := net[name][end][~net[name][end].isin(index)]):
                 raise InputError(f"{name} {lost.index[0]} is at bus {lost.iloc[0]}, which is not in the bus table.")
-
-
-def _column(frame: pd.DataFrame, name: str, default: Any) -> Floats:
-    values = pd.to_numeric(frame[name], errors="coerce") if name in frame else pd.Series(np.nan, frame.index)
-    return np.where(values.isna(), default, values.to_numpy(dtype=float, na_value=np.nan))
 
 
 def _names(frame: pd.DataFrame) -> list[str]:
@@ -87,7 +54,7 @@ class _Converter:
         self.net = net
         self.notes: list[str] = []
         self._add_slacks()
-        self.solved = converges(net)
+        self.solved = self._solve()
         self.ppc = net._ppc
 
         # pandapower's matrices keep a row for each fused bus; only those in use are ours.
@@ -96,6 +63,15 @@ class _Converter:
 
     def rows(self, buses: Any) -> Ints:
         return np.searchsorted(self.used, self.of_bus[np.asarray(buses, dtype=int)])
+
+    def _solve(self) -> bool:
+        try:
+            return converges(self.net)
+        except NotImplementedError:
+            if not self.net.user_pf_options.pop("distributed_slack", False):
+                raise
+        self.notes.append("pandapower cannot distribute the slack over several pieces, so each slack acts alone.")
+        return converges(self.net)
 
     def _add_slacks(self) -> None:
         """pandapower leaves a piece without a slack unsolved, even if it has generators."""
@@ -107,7 +83,7 @@ class _Converter:
         supplied = False
         for piece in connected_components(create_nxgraph(net, include_dclines=False)):
             if not piece & slacks and len(units := running[running["bus"].isin(piece)]):
-                chosen = units.index[np.argmax(_column(units, "max_p_mw", units["p_mw"]))]
+                chosen = units.index[np.argmax(column(units, "max_p_mw", units["p_mw"]))]
                 net.gen.loc[chosen, "slack"] = True
                 slacks.add(net.gen["bus"][chosen])
                 self.notes.append(
@@ -120,23 +96,23 @@ class _Converter:
     def power(self, name: str) -> tuple[Floats, Floats]:
         """Each element's MW and Mvar: as solved where it is energised, else as stated."""
         frame = self.net[name]
-        scale = _column(self.net[name], "scaling", 1) * self.net[name]["in_service"].to_numpy(bool)
+        scale = column(self.net[name], "scaling", 1) * self.net[name]["in_service"].to_numpy(bool)
         if name in ("ward", "xward"):
-            return _column(frame, "ps_mw", 0) * scale, _column(frame, "qs_mvar", 0) * scale
+            return column(frame, "ps_mw", 0) * scale, column(frame, "qs_mvar", 0) * scale
         stated = [
-            scale * sum(_column(frame, f"{kind}{phase}_{unit}", 0) for phase in ("", "_a", "_b", "_c"))
+            scale * sum(column(frame, f"{kind}{phase}_{unit}", 0) for phase in ("", "_a", "_b", "_c"))
             for kind, unit in (("p", "mw"), ("q", "mvar"))
         ]
         if name == "motor":
-            real = scale * _column(frame, "pn_mech_mw", 0) * _column(frame, "loading_percent", 100)
-            real /= _column(frame, "efficiency_percent", 100)
-            stated = [real, real * np.tan(np.arccos(_column(frame, "cos_phi", 1)))]
+            real = scale * column(frame, "pn_mech_mw", 0) * column(frame, "loading_percent", 100)
+            real /= column(frame, "efficiency_percent", 100)
+            stated = [real, real * np.tan(np.arccos(column(frame, "cos_phi", 1)))]
         if not self.solved or not len(frame):
             return stated[0], stated[1]
         live = self.net.res_bus["vm_pu"][frame["bus"]].notna().to_numpy()
         results = self.net[f"res_{name}"].reindex(frame.index)
         real, reactive = (
-            np.where(live, _column(results, c, 0), s) for c, s in zip(("p_mw", "q_mvar"), stated, strict=True)
+            np.where(live, column(results, c, 0), s) for c, s in zip(("p_mw", "q_mvar"), stated, strict=True)
         )
         return real, reactive
 
@@ -158,10 +134,18 @@ class _Converter:
         ]
         buses.loc[self.rows(slacks), "kind"] = REFERENCE
         grid = Grid(
-            str(net.get("name") or "pandapower net"), buses, generators, self._branches(buses), load_mw, aliases=aliases
+            str(net.get("name") or "pandapower net"),
+            buses,
+            generators,
+            self._branches(buses),
+            load_mw,
+            aliases=aliases,
+            frequency=float(net.f_hz),
         )
         if aliases:
             self.notes.append(f"Closed switches fuse {len(aliases)} buses with others; fused buses stay together.")
+        if len(net.get("tcsc", ())) and net.tcsc["in_service"].any():
+            self.notes.append("TCSCs are taken as fixed injections. No plan lists them: open any whose ends it parts.")
         if not self.solved:
             self.notes.append("pandapower's power flow does not converge on this net.")
         return replace(self._balanced(grid) if self.solved else grid, notes=tuple(self.notes))
@@ -178,8 +162,8 @@ class _Converter:
                 "number": own.index,
                 "name": _names(own),
                 "on": own["in_service"].to_numpy(bool),
-                "vmin": _column(own, "min_vm_pu", 0.9),
-                "vmax": _column(own, "max_vm_pu", 1.1),
+                "vmin": column(own, "min_vm_pu", 0.9),
+                "vmax": column(own, "max_vm_pu", 1.1),
                 **dict(zip("xy", np.array([_point(geo) for geo in own.get("geo", [None] * len(own))]).T, strict=True)),
             }
         )
@@ -187,16 +171,18 @@ class _Converter:
         hidden = own["number"].isna().to_numpy()
 
         drawn = np.zeros(size, dtype=complex)
-        for name in (*LOADS, "ward", "xward", "storage"):
+        for name in (*LOADS, "ward", "xward", "storage", "sgen"):
             real, reactive = self.power(name)
-            np.add.at(drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * (name != "storage" or real > 0))
+            # Storage that charges, and an sgen that consumes, are loads.
+            share = -1.0 * (real < 0) if name == "sgen" else name != "storage" or real > 0
+            np.add.at(drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * share)
         if len(links := net.dcline[net.dcline["in_service"]]):
             results = net.res_dcline.reindex(links.index)
-            sent = _column(links, "p_mw", 0)
+            sent = column(links, "p_mw", 0)
             for end, stated in (("from", sent), ("to", links["loss_mw"] - sent * (1 - links["loss_percent"] / 100))):
-                power = _column(results, f"p_{end}_mw", stated) + 1j * _column(results, f"q_{end}_mvar", 0)
+                power = column(results, f"p_{end}_mw", stated) + 1j * column(results, f"q_{end}_mvar", 0)
                 np.add.at(drawn, self.rows(links[f"{end}_bus"]), power)
-            self.notes.append(f"{len(links)} DC lines are taken as fixed injections at their ends.")
+            self.notes.append(f"DC lines ({len(links)}, {np.abs(sent).sum():,.1f} MW) are taken as fixed injections.")
         return table(
             BUS_COLUMNS,
             number=np.where(hidden, net.bus.index.max() + hidden.cumsum(), own["number"]),
@@ -221,28 +207,46 @@ class _Converter:
 
         def add(name: str, frame: pd.DataFrame, rows: Ints, **columns: Any) -> None:
             on = frame["in_service"].to_numpy(bool) & columns.pop("on", True)
-            parts.append(table(GENERATOR_COLUMNS, bus=rows, on=on, element=name, element_index=frame.index, **columns))
+            parts.append(
+                table(
+                    GENERATOR_COLUMNS,
+                    bus=rows,
+                    on=on,
+                    element=name,
+                    element_index=frame.index,
+                    name=_names(frame),
+                    **columns,
+                )
+            )
 
         for name in ("ext_grid", "gen"):
             frame = net[name]
             (real, reactive) = self.power(name)
             is_slack = frame["slack"].to_numpy(bool) if name == "gen" else np.ones(len(frame), dtype=bool)
-            rated = _column(frame, "max_p_mw", _column(frame, "sn_mva", np.nan))
+            rated = column(frame, "max_p_mw", column(frame, "sn_mva", np.nan))
             if unrated := np.count_nonzero(np.isnan(rated) & ~is_slack):
                 self.notes.append(
                     f"{unrated} gens state no max_p_mw or sn_mva, so their output is taken as their limit."
+                )
+            unlimited = is_slack & ~(rated < BEYOND_ANY_UNIT)
+            whole_load = np.maximum(real, max(buses["pd"].clip(lower=0).sum(), 1e-3))
+            if count := np.count_nonzero(unlimited & frame["in_service"]):
+                self.notes.append(
+                    f"Slacks without a limit ({count}) are each taken as able to carry the whole load, "
+                    f"{whole_load.min():,.1f} MW."
                 )
             add(
                 name,
                 frame,
                 self.rows(frame["bus"]),
+                mbase=column(frame, "sn_mva", np.nan),
                 pg=real,
                 qg=reactive,
                 vset=frame["vm_pu"],
-                pmax=np.where(np.isnan(rated), np.where(is_slack, np.inf, np.maximum(real, 0)), rated),
-                pmin=_column(frame, "min_p_mw", -np.inf if name == "ext_grid" else 0),
-                qmin=_column(frame, "min_q_mvar", -np.inf),
-                qmax=_column(frame, "max_q_mvar", np.inf),
+                pmax=np.where(unlimited, whole_load, np.where(np.isnan(rated), np.maximum(real, 0), rated)),
+                pmin=column(frame, "min_p_mw", -np.inf if name == "ext_grid" else 0),
+                qmin=column(frame, "min_q_mvar", -np.inf),
+                qmax=column(frame, "max_q_mvar", np.inf),
             )
         for name, sign in (("sgen", 1), ("asymmetric_sgen", 1), ("storage", -1)):
             real, reactive = (sign * part for part in self.power(name))
@@ -250,7 +254,7 @@ class _Converter:
                 name,
                 net[name],
                 self.rows(net[name]["bus"]),
-                on=name != "storage" or real >= 0,
+                on=name == "asymmetric_sgen" or real >= 0,
                 regulates=False,
                 inertia=0,
                 pg=real,
@@ -264,7 +268,7 @@ class _Converter:
             # An xward holds a hidden bus at its voltage with reactive power alone.
             inner = self.rows(net._pd2ppc_lookups["aux"]["xward"])
             held = net.xward["vm_pu"].to_numpy()
-            add("xward", net.xward, inner, pmax=0, inertia=0, vset=held)
+            add("xward", net.xward, inner, auxiliary=True, pmax=0, inertia=0, vset=held)
             buses.loc[inner, "vmin"] = held - 1e-4
             buses.loc[inner, "vmax"] = held + 1e-4
         units = pd.concat(parts, ignore_index=True)
@@ -303,22 +307,21 @@ class _Converter:
             legs = (end - first) // len(frame)
             rows = np.arange(first, end)
             branches.loc[rows, "element"] = name
+            branches.loc[rows, "kind"] = KINDS.get(name, "line")
             branches.loc[rows, "element_index"] = np.tile(frame.index, legs)
             branches.loc[rows, "name"] = _names(frame) * legs
             branches.loc[rows, "rate"] = self._ratings(name, frame)
-            for column, alias in zip(ENDS.get(name, ()), ("from_alias", "to_alias"), strict=False):
-                branches.loc[rows, alias] = frame[column].to_numpy(np.int64)
+            for side, alias in zip(ENDS.get(name, ()), ("from_alias", "to_alias"), strict=False):
+                branches.loc[rows, alias] = frame[side].to_numpy(np.int64)
         return branches
 
     def _ratings(self, name: str, frame: pd.DataFrame) -> Any:
-        factor = (
-            _column(frame, "df", 1) * _column(frame, "parallel", 1) * _column(frame, "max_loading_percent", 100) / 100
-        )
+        factor = column(frame, "df", 1) * column(frame, "parallel", 1) * column(frame, "max_loading_percent", 100) / 100
         if name == "line":
-            return factor * _column(frame, "max_i_ka", 0) * self.net.bus["vn_kv"][frame["from_bus"]].to_numpy() * 3**0.5
+            return factor * column(frame, "max_i_ka", 0) * self.net.bus["vn_kv"][frame["from_bus"]].to_numpy() * 3**0.5
         if name == "trafo3w":
-            return np.concatenate([factor * _column(frame, f"sn_{side}_mva", 0) for side in ("hv", "mv", "lv")])
-        return factor * _column(frame, "sn_mva", 0) if name == "trafo" else 0.0
+            return np.concatenate([factor * column(frame, f"sn_{side}_mva", 0) for side in ("hv", "mv", "lv")])
+        return factor * column(frame, "sn_mva", 0) if name in ("trafo", "impedance") else 0.0
 
     def _balanced(self, grid: Grid) -> Grid:
         """Whatever else pandapower's solution injects (xward sources, SVCs, converters) is kept at its bus."""
@@ -335,7 +338,7 @@ class _Converter:
             buses.loc[live[odd], "qd"] -= lacking.imag[odd]
             self.notes.append(
                 f"Other devices' {np.abs(lacking[odd]).sum():,.3f} MVA, as pandapower solves them, are taken as "
-                f"fixed injections at bus {listing(network.bus.number[odd])}."
+                f"fixed injections at bus {listing(dict.fromkeys(grid._spoken_numbers[live[odd]].tolist()))}."
             )
         return replace(grid, buses=buses, generators=units)
 

@@ -36,8 +36,16 @@ def correction_tables(records: list[list[Line]], revision: int) -> Corrections:
     return tables
 
 
+def correction(line: Line, corrections: Corrections, number: float, position: float) -> complex:
+    """The factor on an impedance at this ratio or angle."""
+    if not corrections.get(number):
+        raise line.error(f"impedance correction table {number:g} is not in the file")
+    settings, factors = zip(*corrections[number], strict=True)
+    return complex(np.interp(position, settings, factors))
+
+
 def windings(
-    record: Sequence[Line], kilovolts: list[float], base: float, revision: int, corrections: Corrections
+    record: Sequence[Line], kilovolts: list[float], base: float, revision: int, corrections: Corrections | None
 ) -> tuple[list[Winding], complex]:
     """The windings, and the magnetising admittance at the first one's bus."""
     head, impedances, *coils = record
@@ -49,7 +57,7 @@ def windings(
     def between(at: int) -> complex:
         r = impedances.value(at)
         x = impedances.value(at + 1, None)
-        own_base = impedances.value(at + 2, base)
+        own_base = impedances.value(at + 2) or base
         if impedance_code == 3:  # load loss in watts, and the impedance's magnitude
             r /= 1e6 * own_base
             x = math.sqrt(max(x**2 - r**2, 0))
@@ -61,15 +69,15 @@ def windings(
         legs = [(z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2]
 
     found = []
-    control, table = {32: (6, 13), 33: (6, 13), 34: (15, 22), 35: (15, 23)}[revision]
+    control, table = (6, 13) if revision < 34 else (15, 22 if revision == 34 else 23)
     for coil, leg, kv, rated in zip(coils, legs, kilovolts, nominal, strict=True):
-        ratio = coil.value(0, kv) / kv if ratio_code == 2 else coil.value(0, 1) * (rated if ratio_code == 3 else 1)
-        if number := coil.value(table):
-            if not corrections.get(number):
-                raise coil.error(f"impedance correction table {number:g} is not in the file")
+        if not coil.value(0):
+            ratio = rated if ratio_code == 3 else 1.0
+        else:
+            ratio = coil.value(0) / kv if ratio_code == 2 else coil.value(0) * (rated if ratio_code == 3 else 1)
+        if corrections is not None and (number := coil.value(table)):
             position = coil.value(2) if abs(coil.value(control)) in (3, 5) else ratio / rated
-            settings, factors = zip(*corrections[number], strict=True)
-            leg *= complex(np.interp(position, settings, factors))
+            leg *= correction(coil, corrections, number, position)
         found.append(Winding(leg, ratio, coil.value(2), coil.value(3)))
 
     magnetising = complex(head.value(7), head.value(8))

@@ -1,5 +1,7 @@
 """The `isc` command. Exit codes: 0 done, 1 no valid plan, 2 bad input or usage."""
 
+import codecs
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -7,9 +9,20 @@ from collections.abc import Sequence
 from .options import build_parser
 
 NO_VALID_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
+SPELLED_OUT = {"α": "alpha", "…": "...", "×": "x", "°": " deg", "Φ": "Phi", "−": "-"}
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(SPELLED_OUT.get(each, "?") for each in error.object[error.start : error.end]), error.end
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    # A pipe on Windows takes only the machine's own code page.
+    codecs.register_error("isc_spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="isc_spell_out")
     options = build_parser().parse_args(arguments)
     try:
         # Only now, so that help and usage errors do not wait for the numerical libraries.

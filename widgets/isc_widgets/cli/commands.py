@@ -39,20 +39,27 @@ def _settings(options: Namespace) -> dict[str, Any]:
     return given
 
 
+def _place(path: str | Path) -> Any:
+    """The same for every spelling of one file, also where the file system ignores case."""
+    if os.path.isfile(path):
+        return os.stat(path).st_dev, os.stat(path).st_ino
+    return os.path.normcase(os.path.realpath(path))
+
+
 def _check_outputs(options: Namespace) -> None:
     """A search is not run only to lose its result, and no result replaces an input."""
-    taken = {os.path.realpath(path) for name in INPUTS if (path := getattr(options, name, None))}
+    taken = {_place(path) for name in INPUTS if (path := getattr(options, name, None))}
     # A plan file may be saved over itself, to keep its AC check; a table of islands may not.
     if "plan" in options and (options.plan != options.output or is_table(options.plan)):
-        taken.add(os.path.realpath(options.plan))
+        taken.add(_place(options.plan))
     for path in (Path(path) for name in OUTPUTS if (path := getattr(options, name, None))):
         if path.is_dir() or not path.parent.is_dir():
             raise isc.InputError(
                 f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}."
             )
-        if os.path.realpath(path) in taken:
+        if _place(path) in taken:
             raise isc.InputError(f"{path} would be overwritten: it is an input, or is named for two outputs.")
-        taken.add(os.path.realpath(path))
+        taken.add(_place(path))
     if (case := getattr(options, "matpower", None)) and Path(case).suffix.lower() not in (".m", ".mat"):
         raise isc.InputError(f"A MATPOWER case ends in .m or .mat, unlike {case}.")
 

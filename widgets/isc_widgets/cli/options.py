@@ -1,6 +1,7 @@
 """The command's options. Those for settings carry the names of `split`'s keywords."""
 
 import argparse
+import difflib
 import re
 from collections.abc import Callable
 from importlib.metadata import version
@@ -13,6 +14,15 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **keywords)
         # Lets "--weights -1,1,1" reach the check that names the fault.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, *arguments: Any, **keywords: Any) -> Any:
+        """Each command refuses its own unknown options, since it knows the right ones."""
+        options, unknown = super().parse_known_args(*arguments, **keywords)
+        if unknown:
+            flag = next((each for each in unknown if each.startswith("--")), "").partition("=")[0]
+            close = difflib.get_close_matches(flag, self._option_string_actions, 1, cutoff=0.7)
+            self.error(f"unrecognized arguments: {' '.join(unknown)}" + "".join(f" (did you mean {c}?)" for c in close))
+        return options, unknown
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
@@ -30,7 +40,7 @@ def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 
 def _add_grid(parser: Parser, optional: bool = False) -> None:
-    what = "a built-in name (see isc cases), or a .m, .mat, .raw, .json or .xlsx file"
+    what = "a built-in name (see isc cases), or a grid file: MATPOWER, PSS/E, pandapower, CGMES, UCTE, XIIDM, DGS"
     parser.add_argument("case", metavar="CASE", nargs="?" if optional else None, help=what)
     add = parser.add_argument_group("grid").add_argument
     add("--inertia", metavar="FILE", help="a .dyr file, a table of bus and H, or case9 or case39")

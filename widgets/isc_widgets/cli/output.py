@@ -25,9 +25,8 @@ MOST_ROWS = 40
 
 
 def printable(text: object) -> str:
-    """Names from files cannot send commands to the terminal, nor break a narrow encoding."""
-    plain, encoding = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text)), sys.stdout.encoding or "utf-8"
-    return plain.encode(encoding, "replace").decode(encoding)
+    """Names from files cannot send commands to the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 
 @contextmanager

@@ -33,8 +33,8 @@ SHEDDING = {
     "regression": "Regression",
 }
 ACCEPTED = (
-    "A grid (.m, .mat, .raw, .json, .xlsx), a .dyr, a saved plan, or a table of inertia, coordinates, groups or "
-    "islands. You can choose several at once."
+    "A grid (MATPOWER, PSS/E, pandapower, CGMES, UCTE, XIIDM or DGS), a .dyr, a saved plan, or a table of inertia, "
+    "coordinates, groups or islands. You can choose several at once."
 )
 
 

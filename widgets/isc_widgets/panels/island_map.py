@@ -21,12 +21,12 @@ MOST_TARGETS = 6
 
 
 def find_bus(grid: Grid, words: str) -> int:
-    """By its number, else by its name or a part of it."""
+    """By its number, else by its name, its ID or a part of its name."""
     if words.isdecimal() and int(words) in grid:
         return int(words)
     shown = grid.buses[~grid.buses["hidden"]]
     names = shown["name"].str.split().str.join(" ").str.casefold()
-    for found in (names == words.casefold(), names.str.contains(words.casefold(), regex=False)):
+    for found in (names == words.casefold(), shown["id"] == words, names.str.contains(words.casefold(), regex=False)):
         if found.any():
             return int(shown["number"][found].iloc[0])
     raise InputError(f"{grid.name} has no bus numbered or named {words!r}.")

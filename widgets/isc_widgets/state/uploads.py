@@ -25,10 +25,14 @@ class Opened:
 
 def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watched: Any) -> Opened:
     """`known` holds the grids that a plan may belong to, the current one first."""
-    with tempfile.TemporaryDirectory(prefix="isc-upload-") as folder:
+    with tempfile.TemporaryDirectory(prefix="isc-upload-", ignore_cleanup_errors=True) as folder:
         found: dict[str, Path] = {}
+        profiles = [name for name in files if name.lower().endswith((".xml", ".zip"))]
         for index, (name, content) in enumerate(files.items()):
-            path = _stored(Path(folder, str(index)), name, content)
+            # The profiles of a CGMES model belong together, in one folder.
+            is_profile = name in profiles and len(profiles) > 1
+            path = _stored(Path(folder, "model" if is_profile else str(index)), name, content)
+            path = path.parent if is_profile else path
             for kind in isc.files.kinds(path):
                 if found.setdefault(kind, path) != path:
                     raise InputError(f"{found[kind].name} and {path.name} both hold {kind} data. Upload one.")
@@ -41,7 +45,9 @@ def _stored(folder: Path, name: str, content: bytes | None) -> Path:
     name = re.sub(r'[\x00-\x1f/\\:*?"<>|]', "_", name).encode(errors="replace")[-200:].decode(errors="ignore")
     if content is None:
         raise InputError(f"{name}: it is larger than {isc.files.MAX_BYTES // 1_000_000} MB, which is the limit.")
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
+    # Windows keeps these names for devices, whatever follows the dot.
+    name = re.sub(r"^(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", r"\1_", name, flags=re.IGNORECASE)
     path = folder / (name.strip(". ") or "upload")
     path.write_bytes(content)
     return path

@@ -1,0 +1,222 @@
+"""RAW, RAWX and DYR files in the forms that programs and people write."""
+
+import numpy as np
+import pytest
+
+import isc_core as isc
+from ring import DYR, MACHINE, by_branch, load_raw, matrices, raw, rawx, says, with_dyr
+from samples import flows, load_text, solved
+
+HALVES = [[1, 2], [3, 4]]
+
+
+def pypower_flows(case):
+    return np.abs(solved(case)["branch"][:, [13, 15]]).mean(axis=1)
+
+
+def with_draws(**draws):
+    case = matrices()
+    for bus, power in draws.items():
+        case["bus"][int(bus[1]) - 1, 2:4] += power
+    return case
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("revision", [23, 26, 29, 30, 31, 32, 33, 35])
+def test_every_revision_gives_pypowers_flows(tmp_path, revision, stated):
+    grid = load_raw(tmp_path, raw(revision, stated))
+    assert flows(grid) == pytest.approx(pypower_flows(matrices()), abs=1e-5)
+    assert grid.buses["bs"].tolist() == [0, 10, 0, 5]
+    assert (grid.load_mw, grid.frequency) == (150, 50 if stated else None)
+    assert says(grid, "states no revision") != stated
+
+
+def test_revision_36_with_its_rating_sets_and_names(tmp_path):
+    switches = ["2,4,'@1',0.0001,'SET',0,1,1,2,'BREAKER'", "1,3,'@1',0.2,'SET',1,1,1,2,'COUPLER'"]
+    grid, case = load_raw(tmp_path, raw(36, system_switching_device=switches)), matrices()
+    case["branch"] = np.insert(case["branch"], 3, [1, 3, 0, 0.2, 0, 0, 0, 0, 0, 0, 1, -360, 360], axis=0)
+    assert flows(grid) == pytest.approx(pypower_flows(case), abs=1e-5)
+    assert grid.branches.loc[4, ["name", "rate", "kind"]].tolist() == ["COUPLER", 333, "switch"]
+
+
+def test_rawx_is_the_same_grid(tmp_path):
+    grid = load_text(tmp_path, rawx(), "ring.rawx")
+    same = load_raw(tmp_path, raw(35, facts_device=["'F',2,4,1,10,0,1,0"]))
+    assert by_branch(grid) == pytest.approx(by_branch(same))
+    assert (grid.fingerprint, grid.frequency, grid.branches["rate"].min()) == (same.fingerprint, 50, 120)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ("0,100.0,33", "1,100.0,33", "IC is 1"),
+        ("'BUS 2'", "'O'HARA 230  '", "Apostrophes"),
+        ("'BUS 2'", "'ST JOHNS' 230'", "Apostrophes"),
+        ("'BUS 2'", "'L'ISLE D'ARC'", "Apostrophes"),
+        ("\n1,0\n", "\n0,0\n", "winding ratio of 0"),
+        ("\nQ\n", "\n", "power flow"),
+        ("1,0,0,10,'ALL'\n", "1,0,0,10,'ALL'\n0 / BEGIN AREA DATA\n1,0,0,10,'ALL'\n", "told by their comments"),
+        ("0 / END OF OWNER DATA, BEGIN FACTS DEVICE DATA\n", "", "told by their comments"),
+    ],
+)
+def test_flawed_but_whole_files_load_with_a_note(tmp_path, old, new, note):
+    assert old in raw()
+    grid = load_raw(tmp_path, raw().replace(old, new))
+    assert flows(grid) == pytest.approx(pypower_flows(matrices()), abs=1e-5)
+    assert says(grid, note)
+    assert grid.buses["name"][1] == (new.strip("'").strip() if note == "Apostrophes" else "BUS 2")
+
+
+def test_a_file_without_its_last_sections_says_so(tmp_path):
+    text = raw()
+    assert says(load_raw(tmp_path, text[: text.index("0 / END OF ZONE")]), "before any switched shunt")
+
+
+@pytest.mark.parametrize(
+    "last", ["2,3,'1'", "0 / END OF BRANCH DATA, BEGIN TRANSFORMER DATA\n", "0.02,0.15,100\n", "' ',5"]
+)
+def test_a_file_that_is_really_cut_short_is_refused(tmp_path, last):
+    with pytest.raises(isc.InputError, match="cut short"):
+        load_raw(tmp_path, raw()[: raw().index(last) + len(last)])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (raw().replace("A made-up ring\n\n", ""), "line 2 holds a bus.*titles"),
+        (raw(23).replace("A made-up ring\n\n", "A title\n"), "line 3 holds a bus.*titles"),
+        (raw().replace("0,100.0,33", "1,100.0,33").replace("230,3,", "230,2,"), "changes to another case"),
+        (raw().replace("0,100.0,33", "0,100.0,37"), "revision 37"),
+    ],
+    ids=["no titles", "one title", "changes only", "too new"],
+)
+def test_a_refusal_gives_the_true_cause(tmp_path, text, cause):
+    with pytest.raises(isc.InputError, match=cause):
+        load_raw(tmp_path, text)
+
+
+CONVERTER = "{},2,90,0,0,0,230,1,1,1.5,0.5,0.006,{},1,0,1"
+MULTI_TERMINAL = (
+    "'M',2,2,1,{},4,0,0\n" + CONVERTER.format(2, 20) + "\n" + CONVERTER.format(4, 500) + "\n1,2\n2,4\n1,2,'1',1,5"
+)
+DEVICES = {
+    "series FACTS": ({"facts_device": ["'F',2,4,1,10,3,1.0,0"]}, {"b2": (10, 0), "b4": (-10, -3)}),
+    "Multi-terminal": ({"multi_terminal_dc": [MULTI_TERMINAL.format(1)]}, {"b2": (20, 10), "b4": (-20, 10)}),
+    "Induction": ({"induction_machine": ["2,'1',1,1,2,1,1,1,1,1,10,13.8,2,8"]}, {"b2": (8, 4)}),
+}
+
+
+@pytest.mark.parametrize("kind", DEVICES)
+def test_devices_are_their_scheduled_injections(tmp_path, kind):
+    records, draws = DEVICES[kind]
+    grid = load_raw(tmp_path, raw(**records))
+    assert flows(grid) == pytest.approx(pypower_flows(with_draws(**draws)), abs=1e-5)
+    assert says(grid, kind.replace("series", "Series"))
+
+
+@pytest.mark.parametrize("kind", ["series FACTS", "Multi-terminal"])
+def test_in_a_solved_file_they_are_what_its_voltages_show(tmp_path, kind):
+    true = with_draws(b2=(13, 6), b4=(-12, 7))
+    grid = load_raw(tmp_path, raw(state=solved(true), **DEVICES[kind][0]))
+    assert flows(grid) == pytest.approx(pypower_flows(true), abs=0.02)
+    assert says(grid, "from the stored solution")
+
+
+def test_nothing_that_is_out_of_service_blocks_a_file(tmp_path):
+    text = raw(
+        facts_device=["'F',2,99,0,10"],
+        multi_terminal_dc=[MULTI_TERMINAL.format(0)],
+        induction_machine=["99,'1',0"],
+        gne=["'G','MODEL',1,2,11,0,0\n0,1,1\n" + "0," * 10 + "\n0"],
+        branch=["2,99,'1',0,0,0,0,0,0,0,0,0,0,0"],
+        generator=["99,'1',0,0,0,0,1,0,100,0,1,0,0,1,0"],
+        transformer=["2,4,0,'9',1,1,1,0,0,2,'T',0\n0,0,100\n1,0,0,0,0,0,0,0,1,1,1,1,33,7\n1,0"],
+    )
+    assert flows(load_raw(tmp_path, text)) == pytest.approx(pypower_flows(matrices()), abs=1e-5)
+
+
+def test_converters_are_not_counted_as_generators(tmp_path):
+    link = "'L',1,1.5\n2,2,1,20,1,0,0,0,360,1032,0.5,50,-50\n4,1,1,300,1,0,0,0,360,1085,0.5,50,-50"
+    assert load_raw(tmp_path, raw(vsc_dc=[link], facts_device=["'S',2,0,1,0,0,1,50"])).info()["generators"] == 2
+
+
+@pytest.mark.parametrize(("vm", "kept"), [(1.0, 1.02), (None, 1.04)], ids=["stale", "solved"])
+def test_a_set_point_gives_way_only_to_a_true_solution(tmp_path, vm, kept):
+    case = matrices()
+    case["gen"][1, 5] = 1.04
+    state = solved(case)
+    if vm:
+        state["bus"][:, 7:9] = [[vm, 0], [vm, -1], [vm, 0], [vm, 0]]
+    # At its lower reactive limit, as the file has it.
+    text = raw(state=state).replace("72,0,100,-100", "72,0,100,0")
+    assert load_raw(tmp_path, text).buses["vm"][2] == pytest.approx(kept)
+
+
+def three_winding(ends, x31):
+    return {
+        "bus": ["5,'E',13.8,1"],
+        "transformer": [f"{ends},'1',1,1,1,0,0,2,'T3',1\n0,0.1,100,0,0.2,100,0,{x31},100,1,0" + "\n1,0,0,10" * 3],
+    }
+
+
+def test_a_star_leg_that_rounds_to_zero_loads_and_no_hidden_bus_is_named(tmp_path):
+    grid, case = load_raw(tmp_path, raw(**three_winding("2,4,5", 0.3))), matrices()
+    case["branch"] = np.vstack([case["branch"], [2, 4, 0, 0.1, 0, 0, 0, 0, 0, 0, 1, -360, 360]])
+    assert flows(grid)[:4] == pytest.approx(pypower_flows(case)[:4], abs=1e-3)
+    assert grid.branch_ends.max() == 5
+    plan = isc.evaluate(grid, [[1, 2, 5], [3, 4]], ac=True)
+    assert "6" not in " ".join([*plan.violations[-1:], *plan.ac.limits["where"]])
+    assert isc.disturb(grid, lines=["2-4"]).info()["branches"] == 4
+
+
+def test_a_transformer_that_ties_the_machines_is_named_as_the_cause(tmp_path):
+    with pytest.raises(isc.InputError, match="tied by a three-winding transformer") as refusal:
+        isc.split(load_raw(tmp_path, raw(**three_winding("1,3,5", 0.25))), 2)
+    assert "group" not in str(refusal.value)
+
+
+FIRST, CONSTANTS = MACHINE.format(1, 5), "6.5 0.03 0.5 0.05 4.0 0 1.8 1.7 0.3 0.55 0.25 0.25 0.2 0.1 0.4 0"
+
+
+@pytest.mark.parametrize(
+    "dyr",
+    [
+        FIRST + f"3 'GENQEC' 1 1 {CONSTANTS} /",
+        FIRST + f"3 'GENQEC' 1 0 {CONSTANTS} /",
+        FIRST + f"3 'GENQEC' 1 {CONSTANTS} 1 /",
+        FIRST + f"3 'GENQEC' 1 2{CONSTANTS[3:]} 1 /",
+        FIRST + f"3 'USRMDL' 1 'GENTPJU1' 1 1 0 16 6 1 {CONSTANTS} /",
+        FIRST + f"3 'USRMDL' 1 'GENQECU' 1 1 1 16 6 1\n 2 {CONSTANTS} /",
+        "// the machines\nCOM it's 1 of 2\n" + FIRST + "Unit at Bob's Creek\n# next\n" + MACHINE.format(3, 4),
+        DYR.replace("/", "", 1),
+        DYR.rstrip("/\n"),
+        DYR.replace(" ", ", ").replace("'", '"'),
+    ],
+    ids=range(10),
+)
+def test_inertia_is_found_in_every_form_of_record(tmp_path, dyr):
+    assert with_dyr(tmp_path, dyr).generators["inertia"].tolist() == [10, 4]
+
+
+def test_skipped_records_are_counted_and_units_without_data_are_named(tmp_path):
+    grid = with_dyr(tmp_path, FIRST + "1 'SEXS' 1 0.1 /\n3 'SEXS' 1 0.1 /\n3 'USRMDL' 1 'MYGEN' 1 1 0 1 0 0 5 /")
+    assert says(grid, "2 SEXS, 1 MYGEN")
+    assert says(grid, "1 unit with 72.0 MW: 3:1")
+    assert says(isc.evaluate(grid, HALVES), "3:1. The median, 10 s, is taken, which adds 10.0 s to 10.0")
+
+
+@pytest.mark.parametrize("seconds", [0.05, 400])
+def test_an_h_that_no_machine_has_is_noted(tmp_path, seconds):
+    assert says(with_dyr(tmp_path, FIRST + MACHINE.format(3, seconds)), f"3:1 ({seconds} s)")
+    assert says(load_raw(tmp_path, raw(), inertia={1: 10, 3: seconds}), f"3:1 ({seconds} s)")
+    assert not says(with_dyr(tmp_path, DYR), "No single machine")
+
+
+@pytest.mark.parametrize("revision", [31, 33, 35, 36])
+def test_a_wind_unit_without_a_record_is_an_inverter(tmp_path, revision):
+    text = raw(revision).replace("100,90,0", "100,90,0" + ",0" * (revision >= 35) + ",1,1,0,1,0,1,0,1,1,1.0")
+    grid = with_dyr(tmp_path, FIRST, text)
+    assert grid.generators["inertia"].tolist() == [10, 0]
+    plan = isc.evaluate(grid, HALVES)
+    assert plan.metrics["C"] == 0
+    assert isc.load_plan(plan.to_dict()).grid.generators["inertia"].tolist() == [10, 0]
