@@ -82,12 +82,21 @@ def test_the_first_layout_in_kilowatts(tmp_path):
     stored = {
         "bus": columns({"vn_kv": 110, "type": "b"}, {"vn_kv": 110, "type": "b"}),
         "line": columns({"from_bus": 0, "to_bus": 1, "parallel": 1, "std_type": None, "type": "ol"} | line),
-        "load": columns({"bus": 1, "p_kw": 40_000, "q_kvar": 0, "scaling": 1, "type": None}),
+        "load": columns({"bus": 1, "p_kw": 40_000, "q_kvar": 0, "sn_kva": None, "scaling": 1, "type": None}),
         "gen": columns(
-            {"bus": 1, "p_kw": -15_000, "vm_pu": 1, "scaling": 1, "type": None, "min_q_kvar": None, "max_q_kvar": None}
+            {
+                "bus": 1,
+                "p_kw": -15_000,
+                "vm_pu": 1,
+                "sn_kva": None,
+                "scaling": 1,
+                "type": None,
+                "min_q_kvar": None,
+                "max_q_kvar": None,
+            }
         ),
         "ext_grid": columns({"bus": 0, "vm_pu": 1, "va_degree": 0}),
-        "sgen": {name: {} for name in ("bus", "p_kw", "q_kvar", "scaling", "type", "in_service")},
+        "sgen": {name: {} for name in ("bus", "p_kw", "q_kvar", "sn_kva", "scaling", "type", "in_service")},
         "version": 1.5,
     }
     grid = load_text(tmp_path, json.dumps(stored), "net.json")
