@@ -8,9 +8,13 @@ The examples in the docstrings follow `import isc_core as isc`.
 from . import baselines, files
 from .check_settings import check_settings
 from .compiling import compile_kernels, is_compiled
+from .dynamics.coherency import CoherentGroups, coherent_groups
+from .dynamics.transient import Transient
 from .evaluate import evaluate
 from .grid.disturbance import disturb, random_disturbance
+from .grid.fault import Fault
 from .grid.model import Grid
+from .load import load
 from .load_plan import load_plan
 from .matrices import Matrices, matrices
 from .optimum import Optimum, optimum
@@ -18,11 +22,14 @@ from .pareto import pareto
 from .plans.ac_check import AcCheck
 from .plans.front import Front
 from .plans.plan import Plan
+from .plans.rescued import Rescue
 from .plans.result import Result, StrategyRun
 from .problem.settings import Settings
 from .readers.bus_data import read_groups
-from .readers.load import cases, load
+from .readers.formats import cases
 from .readers.shipped import data_path
+from .rescue import rescue
+from .simulate import simulate
 from .spectral.clustering import Spectrum
 from .split import split
 from .studies.folder import Study, load_study
@@ -33,6 +40,8 @@ from .support.progress import Progress
 __all__ = [
     "AcCheck",
     "Cancelled",
+    "CoherentGroups",
+    "Fault",
     "Front",
     "Grid",
     "InputError",
@@ -42,14 +51,17 @@ __all__ = [
     "Optimum",
     "Plan",
     "Progress",
+    "Rescue",
     "Result",
     "Settings",
     "Spectrum",
     "StrategyRun",
     "Study",
+    "Transient",
     "baselines",
     "cases",
     "check_settings",
+    "coherent_groups",
     "compile_kernels",
     "data_path",
     "disturb",
@@ -64,6 +76,8 @@ __all__ = [
     "pareto",
     "random_disturbance",
     "read_groups",
+    "rescue",
+    "simulate",
     "split",
     "study",
 ]

@@ -1,20 +1,22 @@
 """Compiling the kernels ahead of their first use."""
 
-from .readers.load import load
+from .dynamics.stepping import advance
+from .load import load
 from .search.cycle import run_cycle
+from .simulate import simulate
 from .split import split
 from .support.kernels import COMPILING, is_ready
 from .support.progress import Monitor, OnProgress
 
 
 def is_compiled() -> bool:
-    """Whether the kernels are compiled. If not, the first search compiles them, which takes up to a minute.
+    """Whether the kernels are compiled. If not, their first use compiles them, which takes up to a minute.
 
     >>> isc.compile_kernels()
     >>> isc.is_compiled()
     True
     """
-    return is_ready(run_cycle)
+    return is_ready(run_cycle) and is_ready(advance)
 
 
 def compile_kernels(*, progress: OnProgress | None = None) -> None:
@@ -29,3 +31,4 @@ def compile_kernels(*, progress: OnProgress | None = None) -> None:
     # A grid large enough for landmarks, and one with groups: between them they run every kernel.
     split(load("case1354pegase"), effort=0.01)
     split(load("case39"), 2, groups=[[30, 39], [31, 36]], max_share=1, effort=0.01)
+    simulate(load("case9"), None, until=0.01)

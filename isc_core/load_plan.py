@@ -12,13 +12,15 @@ import numpy as np
 from .evaluate import evaluate
 from .grid.breaches import DEGREES
 from .grid.disturbance import disturb
-from .grid.model import Grid
+from .grid.fault import cleared, intact
+from .grid.model import Grid, UnitModel
+from .load import load
 from .plans.ac_check import AcCheck
 from .plans.plan import Plan
-from .plans.plan_file import StoredPlan, parse_plan, unpack
+from .plans.plan_file import StoredPlan, StoredRun, parse_plan, unpack
 from .readers.bus_data import with_inertia_note
 from .readers.files import reading
-from .readers.load import cases, load
+from .readers.formats import cases
 from .support.errors import InputError
 from .support.progress import OnProgress
 from .support.writing import PathLike
@@ -35,7 +37,7 @@ def load_plan(
     progress: OnProgress | None = None,
     cancel: Event | None = None,
 ) -> Plan:
-    """Reopen a plan file, or its dict, with its settings, disturbances, inertia and AC check.
+    """Reopen a plan file, or its dict, with its settings, disturbances, inertia, AC check and simulation.
 
     `grid` is a `Grid`, or whatever `load` takes. It defaults to the case or file that the plan names.
     Another network is refused; the same network in another state is scored afresh, with a note.
@@ -54,6 +56,7 @@ def load_plan(
 def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress | None, cancel: Event | None) -> Plan:
     case = stored.case
     grid = load(_named_grid(case, folder) if grid is None else grid, progress=progress, cancel=cancel)
+    grid = load(intact(grid), frequency=stored.frequency)
     if case.get("fingerprint", grid.fingerprint) != grid.fingerprint:
         raise InputError(
             f"the plan is for another grid: {case.get('name')}, with {case.get('buses')} buses. The buses or "
@@ -62,7 +65,30 @@ def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress |
     if list(grid.disturbances) == stored.disturbances[: len(grid.disturbances)]:
         for disturbance in stored.disturbances[len(grid.disturbances) :]:
             grid = disturb(grid, **disturbance, progress=progress, cancel=cancel)
-    return _scored(stored, _with_stored_inertia(grid, stored.inertia))
+    grid = _with_stored_dynamics(_with_stored_inertia(grid, stored.inertia), stored)
+    plan = _scored(stored, cleared(grid, stored.fault) if stored.fault else grid)
+    return plan if stored.transient is None else _simulated(plan, stored.transient, progress, cancel)
+
+
+def _simulated(plan: Plan, stored: StoredRun, progress: OnProgress | None, cancel: Event | None) -> Plan:
+    """The file holds the verdict but not the curves, so the run is made again."""
+    plan = plan.check_transient(stored.fault, **stored.conditions, progress=progress, cancel=cancel)
+    run = plan.transient
+    assert run is not None
+    if run.survives == stored.survives and np.isclose(run.load_lost_mw, stored.load_lost_mw, SAME_SHARE, SAME_MW):
+        return replace(plan, latest_split=None if plan._warnings else stored.latest_split)
+    warning = f"The simulation now ends otherwise: the plan file has {stored.load_lost_mw:,.1f} MW lost. {run!r}"
+    return replace(plan, _warnings=(*plan._warnings, warning))
+
+
+def _with_stored_dynamics(grid: Grid, stored: StoredPlan) -> Grid:
+    if grid.dynamics or not stored.dynamics:
+        return grid
+    units = grid.generators
+    keys = zip(grid.buses["number"].to_numpy()[units["bus"]].tolist(), units["id"], strict=True)
+    rows = {key: row for row, key in enumerate(keys)}
+    models = (UnitModel(name, rows[unit], constants) for unit, name, constants in stored.dynamics if unit in rows)
+    return replace(grid, dynamics=tuple(models))
 
 
 def _scored(stored: StoredPlan, grid: Grid) -> Plan:

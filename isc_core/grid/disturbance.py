@@ -45,14 +45,15 @@ def disturb(
     if not record["lines"] and not record["generators"] and demand == 1:
         return grid
 
+    grid = grid.before_fault[0] if grid.before_fault else grid
     buses = grid.buses.copy()
     units = grid.generators.copy()
     branches = grid.branches.copy()
     for line in record["lines"]:
         branches.loc[grid.branch_rows(line, "Line to trip"), "on"] = False
     for unit in record["generators"]:
-        units.loc[_generator_rows(grid, unit), "on"] = False
-    buses[["pd", "qd"]] *= demand
+        units.loc[generator_rows(grid, unit), "on"] = False
+    buses[["pd", "qd", "link_mw"]] *= demand
 
     disturbed = replace(
         grid,
@@ -100,7 +101,7 @@ def random_disturbance(
     }
 
 
-def _generator_rows(grid: Grid, unit: str) -> Ints:
+def generator_rows(grid: Grid, unit: str) -> Ints:
     bus, _, name = (part.strip() for part in unit.partition(":"))
     (row,) = grid.bus_rows([whole_number(bus, "A generator's bus")], "Generator to trip")
     units = grid.generators

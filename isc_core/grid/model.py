@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ BASE_MVA = 100.0
 PQ, PV, REFERENCE = 1, 2, 3
 MAIN_PIECE, DEAD = 0, -1
 INFINITE_INERTIA = 1e6  # seconds; stands for an infinite bus
+TABLE_MODEL = "CLASSICAL"  # a machine from a table; its one constant is X′d on 100 MVA
 NO_INERTIA = "There is no inertia data, so C takes H = 1 s at every bus with a machine."
 
 # Each table's columns with their defaults; a bare type marks one that a reader must give.
@@ -36,6 +37,7 @@ BUS_COLUMNS: dict[str, Any] = {
     "kv": 0.0,
     "pd": 0.0,  # MW
     "qd": 0.0,  # Mvar
+    "link_mw": 0.0,  # the part of pd that a DC terminal or the like draws
     "gs": 0.0,  # MW drawn at 1 p.u.
     "bs": 0.0,  # Mvar injected at 1 p.u.
     "vm": 1.0,
@@ -100,6 +102,14 @@ BRANCH_COLUMNS: dict[str, Any] = {
 BranchName = str | Sequence[Any]
 
 
+class UnitModel(NamedTuple):
+    """A dynamic model, by its name in DYR files, of the generator in this row."""
+
+    name: str
+    row: int
+    constants: tuple[float, ...]
+
+
 def table(columns: Mapping[str, Any], **given: Any) -> pd.DataFrame:
     """A table with every one of `columns`, typed, and filled with defaults where not given."""
     if unknown := set(given) - set(columns):
@@ -152,7 +162,8 @@ class Grid:
     bus columns hold rows of `buses`. `load_mw` is the demand that the file states, and `notes` says what
     was assumed in reading it. `source` is its built-in name or path. `aliases` maps each bus that a closed
     switch fuses into another to that one. `disturbances` holds the keywords of each `disturb` so far.
-    `frequency` is the nominal one in Hz, if it is known.
+    `frequency` is the nominal one in Hz, if it is known, and `dynamics` holds the generators' models. The grid
+    of a plan from `rescue` lacks what the fault trips; its `before_fault` holds the whole grid and the `Fault`.
 
     >>> grid = isc.load("case9")
     >>> grid.buses["pd"][grid.bus_rows([5, 7])].tolist()
@@ -169,6 +180,8 @@ class Grid:
     aliases: Mapping[int, int] = field(default_factory=dict)
     disturbances: tuple[Mapping[str, Any], ...] = ()
     frequency: float | None = None
+    dynamics: tuple[UnitModel, ...] = ()
+    before_fault: tuple[Grid, Any] | None = None
     _memo: Memo = field(default_factory=Memo, init=False)
 
     def info(self) -> dict[str, Any]:

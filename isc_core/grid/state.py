@@ -38,7 +38,7 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
     Stored voltages that balance are kept; else a power flow is run; failing that, or when
     `redispatch` asks for it, the state comes from AC optimal load shedding.
     """
-    grid = _with_pieces(grid)
+    grid = with_pieces(grid)
     buses = grid.buses.copy()
     generators = grid.generators.copy()
     notes = list(grid.notes)
@@ -59,7 +59,7 @@ def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
         notes.append(note)
         buses.loc[rows, "vm"] = np.abs(point.voltage)
         buses.loc[rows, "va"] = np.degrees(np.angle(point.voltage))
-        buses.loc[rows, ["pd", "qd"]] *= point.served[:, None]
+        buses.loc[rows, ["pd", "qd", "link_mw"]] *= point.served[:, None]
         generators.loc[network.gen.rows, "pg"] = point.pg
         generators.loc[network.gen.rows, "qg"] = point.qg
         generators.loc[network.gen.rows, "vset"] = np.abs(point.voltage)[network.sites]
@@ -115,7 +115,7 @@ def _moves(network: Network, point: OperatingPoint) -> str:
     return words + "."
 
 
-def _with_pieces(grid: Grid) -> Grid:
+def with_pieces(grid: Grid) -> Grid:
     """Number the live pieces by falling load, and give each a reference bus."""
     buses = grid.buses.copy()
     notes = list(grid.notes)

@@ -21,7 +21,8 @@ def islanded(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | Non
     units = grid.generators.copy()
     branches = grid.branches.copy()
     branches.loc[network.branch.rows[problem.opened(labels)], "on"] = False
-    served, output = estimated_dispatch(problem, labels, estimate)
+    served = served_shares(problem, labels, estimate, ac)
+    output = _estimated_outputs(problem, labels, served)
     voltage = network.bus.vm.copy()
     angle = network.bus.va.copy()
     reactive = network.gen.qg.copy()
@@ -30,7 +31,6 @@ def islanded(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | Non
         at_unit = ac.generators.set_index(["bus", "id"])
         at_unit = at_unit.reindex(list(zip(network.bus.number[network.sites], network.gen.id, strict=True)))
         for values, solved in (
-            (served, at_bus["served"]),
             (voltage, at_bus["vm"]),
             (angle, at_bus["va"]),
             (output, at_unit["mw"]),
@@ -52,18 +52,24 @@ def islanded(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | Non
     return replace(grid, buses=buses, generators=units, branches=branches)
 
 
-def estimated_dispatch(problem: Problem, labels: Ints, estimate: Floats) -> tuple[Floats, Floats]:
-    """The share of each bus's load that is served, and the outputs that balance it."""
-    network = problem.network
-    count = labels.max() + 1
-    at_unit = labels[network.sites]
-    shed = np.nan_to_num(estimate)
-    load = totals(labels, problem.load)
-    served = np.where(network.bus.pd > 0, np.clip(1 - shed / np.maximum(load, 1e-9), 0, 1)[labels], 1.0)
+def served_shares(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | None) -> Floats:
+    """The share of each bus's load that stays on."""
+    bus = problem.network.bus
+    kept = np.clip(1 - np.nan_to_num(estimate) / np.maximum(totals(labels, problem.load), 1e-9), 0, 1)
+    served = np.where(bus.pd > 0, kept[labels], 1.0)
+    if ac is None:
+        return served
+    checked = ac.buses.set_index("bus")["served"].reindex(bus.number).to_numpy(float)
+    return np.where(np.isnan(checked), served, checked)
 
+
+def _estimated_outputs(problem: Problem, labels: Ints, served: Floats) -> Floats:
+    """Those that balance each island."""
+    network, count = problem.network, labels.max() + 1
+    at_unit = labels[network.sites]
     output = network.gen.pg
     losses = network.per_end(np.add(*network.end_powers(network.voltage)).real)
     lacking = totals(labels, served * network.bus.pd + losses) - totals(at_unit, output, count)
     room = np.where(lacking[at_unit] > 0, network.available(problem.settings.ramp) - output, np.maximum(output, 0))
     step = np.clip(lacking / np.maximum(totals(at_unit, room, count), 1e-9), -1, 1)
-    return served, output + step[at_unit] * room
+    return output + step[at_unit] * room

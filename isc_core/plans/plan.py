@@ -14,8 +14,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..dynamics.conditions import Conditions, conditions_for
+from ..dynamics.simulation import Simulation, Split
+from ..dynamics.transient import Transient
+from ..grid.fault import Fault, intact
 from ..grid.model import Grid
-from ..grid.network import Network
+from ..grid.network import Network, main_network
 from ..problem.dc import dc_shedding
 from ..problem.problem import Problem, Score
 from ..problem.settings import ESTIMATES, Settings
@@ -25,7 +29,7 @@ from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain, write_whole
 from . import plan_file
 from .ac_check import AcCheck, check_islands
-from .after_split import islanded
+from .after_split import islanded, served_shares
 from .matpower_export import case_binary, case_text
 from .pandapower_apply import apply_states
 
@@ -35,7 +39,9 @@ class Plan:
     """Islands of a grid, numbered from 1. Plans come from `split`, `evaluate`, `pareto` and `load_plan`.
 
     `origin` says how it was found, and `cut_short` whether the time limit stopped that search. `ac` is
-    its `AcCheck` once `check_ac` has run. A plan never changes: treat its tables as read-only.
+    its `AcCheck` once `check_ac` has run. `transient` is its simulation, from `rescue` or
+    `check_transient`; `rescue` also gives `latest_split`, the last second at which it does as well. A plan never
+    changes: treat its tables as read-only.
 
     >>> plan = isc.evaluate(isc.load("case9"), [[1, 4, 9], [2, 3, 5, 6, 7, 8]])
     >>> plan.valid, plan.open_branches[["from", "to"]].to_numpy().tolist()
@@ -49,6 +55,8 @@ class Plan:
     cut_short: bool = False  # by the time limit
     ac: AcCheck | None = None
     _warnings: tuple[str, ...] = ()
+    transient: Transient | None = None
+    latest_split: float | None = None
 
     @property
     def grid(self) -> Grid:
@@ -129,13 +137,16 @@ class Plan:
     @cached_property
     def bus_table(self) -> pd.DataFrame:
         """A row for each of `grid.buses`: its number, its island (0 outside the split), and its MW."""
-        buses, network = self.grid.buses, self._problem.network
+        buses = self.grid.buses
         units = self.grid.generators[self.grid.generators["on"]]
-        island = np.zeros(len(buses), dtype=np.int64)
-        island[network.bus.rows] = self._labels + 1
         generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(buses))
         return pd.DataFrame(
-            {"bus": buses["number"], "island": island, "generation_mw": generation, "load_mw": buses["pd"]}
+            {
+                "bus": buses["number"],
+                "island": self._island_of_rows,
+                "generation_mw": generation,
+                "load_mw": buses["pd"],
+            }
         )
 
     @cached_property
@@ -185,6 +196,27 @@ class Plan:
         """This plan with `ac` filled in by AC optimal load shedding in each island."""
         return self._checked(Monitor(progress, cancel))
 
+    def check_transient(
+        self,
+        fault: Fault | None = None,
+        *,
+        progress: OnProgress | None = None,
+        cancel: Event | None = None,
+        **keywords: Any,
+    ) -> Plan:
+        """This plan with `transient` filled in by `simulate`, whose keywords it takes.
+
+        The fault and the keywords default to those of its last simulation, or of the rescue that found it.
+        """
+        last = self.transient
+        if fault is None:
+            fault = last.fault if last else self.grid.before_fault and self.grid.before_fault[1]
+        earlier = last.conditions if last and last.fault == fault else {}
+        conditions = conditions_for(self.grid, fault, **earlier | keywords)
+        run = self._simulation(intact(self.grid), fault, conditions).run(Monitor(progress, cancel))
+        only_timing = bool(earlier) and keywords.keys() <= {"split_at"}
+        return replace(self, transient=Transient(run), latest_split=self.latest_split if only_timing else None)
+
     def annotated(self, *notes: str, origin: str | None = None) -> Plan:
         """This plan with more `notes`, and with another `origin` if one is given."""
         new = (note for note in notes if note not in self.notes)
@@ -210,6 +242,9 @@ class Plan:
         }
         if self.ac is not None:
             content["ac"] = plan_file.ac_entry(self.ac)
+        if self.transient is not None:
+            content["transient"] = self.transient.to_dict() | {"latest_split": self.latest_split}
+            content["case"] |= plan_file.dynamics_entry(self.transient.grid)
         return plain(content)
 
     def save(self, path: PathLike) -> None:
@@ -262,11 +297,34 @@ class Plan:
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{items}</ul>{body}</div>'
         )
 
+    def _simulation(self, grid: Grid, fault: Fault | None, conditions: Conditions) -> Simulation:
+        if grid.fingerprint != self.grid.fingerprint or not grid.buses["number"].equals(self.grid.buses["number"]):
+            raise InputError(f"The plan is for another grid than {grid.name}: their buses or branches differ.")
+        rows = main_network(grid).bus.rows
+        return Simulation(grid, fault, Split(self._island_of_rows[rows] - 1, self._served[rows]), conditions)
+
+    @cached_property
+    def _island_of_rows(self) -> Ints:
+        island = np.zeros(len(self.grid.buses), dtype=np.int64)
+        island[self._problem.network.bus.rows] = self._labels + 1
+        return island
+
+    @cached_property
+    def _served(self) -> Floats:
+        """The share of each row's load that stays on."""
+        served, network = np.ones(len(self.grid.buses)), self._problem.network
+        served[network.bus.rows] = served_shares(self._problem, self._labels, self._shedding, self.ac)
+        return served
+
     def _islanded(self) -> Grid:
         return islanded(self._problem, self._labels, self._shedding, self.ac)
 
     def _checked(self, monitor: Monitor) -> Plan:
-        return self if self.ac else replace(self, ac=check_islands(self._problem, self._labels, monitor))
+        if self.ac:
+            return self
+        checked = replace(self, ac=check_islands(self._problem, self._labels, monitor))
+        # The check changes what is shed, so an earlier simulation no longer holds.
+        return replace(checked.check_transient(), latest_split=None) if self.transient else checked
 
     @cached_property
     def _opened(self) -> Ints:

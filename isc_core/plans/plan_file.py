@@ -1,11 +1,14 @@
 """The plan file. Every format ever written must stay readable: add keys, and migrate any other change."""
 
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..dynamics.conditions import Conditions
+from ..grid.fault import Fault
 from ..grid.model import DEAD, MAIN_PIECE, Grid
 from ..problem.settings import Settings
 from ..readers.files import decode, parse_json, parsed_by
@@ -26,10 +29,20 @@ def case_entry(grid: Grid) -> dict[str, Any]:
     units = grid.generators
     case = grid.info() | {"source": grid.source, "fingerprint": grid.fingerprint}
     case["disturbances"] = grid.disturbances
+    if grid.before_fault:
+        case["fault"] = grid.before_fault[1].to_dict()
     if (units["regulates"] & ~units["auxiliary"] & units["inertia"].notna()).any():
         numbers = grid.buses["number"].to_numpy()[units["bus"]]
         case["inertia"] = list(zip(numbers, units["id"], units["inertia"], strict=True))
     return case
+
+
+def dynamics_entry(grid: Grid) -> dict[str, Any]:
+    """The models themselves, so that a simulation can be repeated without the file that they came from."""
+    units = grid.generators
+    names = list(zip(grid.buses["number"].to_numpy()[units["bus"]], units["id"], strict=True))
+    models = [[*names[model.row], model.name, model.constants] for model in grid.dynamics]
+    return {"frequency": grid.frequency, "dynamics": models}
 
 
 def other_pieces_entry(grid: Grid) -> list[dict[str, Any]]:
@@ -42,6 +55,14 @@ def other_pieces_entry(grid: Grid) -> list[dict[str, Any]]:
 
 def ac_entry(ac: AcCheck) -> dict[str, Any]:
     return {name: getattr(ac, name).to_dict("list") for name in AC_COLUMNS}
+
+
+class StoredRun(NamedTuple):
+    fault: Fault | None
+    conditions: dict[str, Any]
+    survives: bool
+    load_lost_mw: float
+    latest_split: float | None
 
 
 class StoredPlan(NamedTuple):
@@ -59,6 +80,10 @@ class StoredPlan(NamedTuple):
     origin: str
     cut_short: bool
     ac: AcCheck | None
+    fault: Fault | None  # that the plan is costed for
+    dynamics: list[tuple[tuple[int, str], str, tuple[float, ...]]]
+    frequency: float | None
+    transient: StoredRun | None
 
 
 def parse_plan(content: bytes) -> dict[str, Any]:
@@ -97,7 +122,24 @@ def unpack(stored: Mapping[str, Any]) -> StoredPlan:
             origin=str(stored.get("origin", "")),
             cut_short=bool(stored.get("cut_short")),
             ac=_ac_check(stored["ac"], len(islands)) if stored.get("ac") else None,
+            fault=Fault(**case["fault"]) if case.get("fault") else None,
+            dynamics=[
+                ((bus, unit), str(name), tuple(np.array(constants, dtype=float).tolist()))
+                for bus, unit, name, constants in case.get("dynamics", [])
+            ],
+            frequency=case.get("frequency"),
+            transient=_run(stored["transient"]) if stored.get("transient") else None,
         )
+
+
+def _run(stored: Mapping[str, Any]) -> StoredRun:
+    return StoredRun(
+        fault=Fault(**stored["fault"]) if stored["fault"] else None,
+        conditions={field.name: stored["conditions"][field.name] for field in fields(Conditions)},
+        survives=bool(stored["survives"]),
+        load_lost_mw=float(stored["load_lost_mw"]),
+        latest_split=None if stored["latest_split"] is None else float(stored["latest_split"]),
+    )
 
 
 def _metrics(stored: Mapping[str, Any]) -> dict[str, float]:

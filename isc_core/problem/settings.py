@@ -114,7 +114,7 @@ class Settings:
 
     def _cleaned(self) -> dict[str, Any]:
         def optional(name: str, low: float, high: float) -> float | None:
-            return None if getattr(self, name) is None else _number(getattr(self, name), name, low, high)
+            return None if getattr(self, name) is None else checked_number(getattr(self, name), name, low, high)
 
         factors = _items(self.granularity if _is_list(self.granularity) else [self.granularity], "granularity")
         names = {str(name).strip().upper() for name in _items(self.strategies, "strategies")}
@@ -124,9 +124,9 @@ class Settings:
             raise InputError(f"refine must be True or False, not {self.refine!r}.")
         groups = self.groups.values() if isinstance(self.groups, Mapping) else self.groups
         return {
-            "k": int(_number(whole_number(self.k, "K"), "K, the number of islands,", 1, MAX_ISLANDS)),
+            "k": int(checked_number(whole_number(self.k, "K"), "K, the number of islands,", 1, MAX_ISLANDS)),
             "weights": _numbers(self.weights, [f"The weight α for {m}" for m in "CDS"], "weights", 0, LARGEST_WEIGHT),
-            "eci_weight": _number(self.eci_weight, "eci_weight", -LARGEST_WEIGHT, LARGEST_WEIGHT),
+            "eci_weight": checked_number(self.eci_weight, "eci_weight", -LARGEST_WEIGHT, LARGEST_WEIGHT),
             "max_share": optional("max_share", 0, 1),
             "min_share": optional("min_share", 0, 1),
             "granularity": _numbers(
@@ -136,7 +136,7 @@ class Settings:
                 1,
                 16,
             ),
-            "ramp": _number(self.ramp, "ramp", 0, 1),
+            "ramp": checked_number(self.ramp, "ramp", 0, 1),
             "regression": None
             if self.regression is None
             else _numbers(self.regression, ["Regression a", "Regression b"], "regression", 0, 1),
@@ -145,7 +145,7 @@ class Settings:
             "black_start": _buses(self.black_start, "black_start"),
             "strategies": tuple(name for name in STRATEGIES if name in names),
             "refine": bool(self.refine),
-            "effort": _number(self.effort, "effort", 0.01, 1000),
+            "effort": checked_number(self.effort, "effort", 0.01, 1000),
             "seed": _seed(self.seed),
             "time_limit": optional("time_limit", 0.001, 1e9),
         }
@@ -201,7 +201,7 @@ def _seed(value: Any) -> int:
     return seed
 
 
-def _number(value: Any, what: str, low: float, high: float) -> float:
+def checked_number(value: Any, what: str, low: float, high: float) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or value != value:
         raise InputError(f"{what} must be a number, not {value!r}.")
     if low == 0 and value < 0:
@@ -215,4 +215,4 @@ def _numbers(values: Any, names: list[str], what: str, low: float, high: float) 
     items = _items(values, what)
     if len(items) != len(names):
         raise InputError(f"{what} needs {len(names)} numbers, not {len(items)}.")
-    return tuple(_number(item, name, low, high) for item, name in zip(items, names, strict=True))
+    return tuple(checked_number(item, name, low, high) for item, name in zip(items, names, strict=True))

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..grid.model import BASE_MVA, NO_INERTIA, Grid
+from ..grid.model import BASE_MVA, NO_INERTIA, TABLE_MODEL, Grid, UnitModel
 from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.words import listing
 from .checks import noting_odd_inertia
-from .psse.dyr import with_dyr_inertia
+from .psse.dyr import with_dyr_dynamics, with_dyr_inertia
 from .shipped import data_path
 from .tables import Headers, Table, read_table
 
 BUS: Headers = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
 INERTIA: Headers = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
+REACTANCE: Headers = {"xd_transient": ("xdtransient", "xd1", "xdp", "xdprime")}
 UNIT: Headers = {"id": ("id", "unit", "machineid", "genid"), "mbase": ("mbase", "mbasemva")}
 COORDINATES: Headers = {
     "x": ("x", "lon", "lng", "long", "longitude", "easting"),
@@ -39,10 +40,33 @@ def _rows(grid: Grid, table: Table) -> Ints:
     return grid.bus_rows(_bus_numbers(table), "In the bus column")
 
 
+def _published(source: Any) -> Any:
+    """The table that comes with the package for a case, or else `source` itself."""
+    return {path.name.split("_")[0]: path for path in data_path().glob("*_inertia.csv")}.get(str(source), source)
+
+
+def with_dynamics(grid: Grid, source: Any) -> Grid:
+    """From a DYR file, or from a table of classical machines."""
+    if isinstance(source, str | os.PathLike) and Path(source := _published(source)).suffix.lower() == ".dyr":
+        return with_dyr_dynamics(grid, source)
+    grid, models = with_inertia(grid, source), []
+    units = grid.generators
+    with read_table(source, BUS | INERTIA | REACTANCE, UNIT) as table:
+        base = np.nan_to_num(table.numbers("mbase"), nan=BASE_MVA) if "mbase" in table.cells else BASE_MVA
+        values = table.numbers("xd_transient") * BASE_MVA / base
+        for line, bus, name, value in zip(table.rows, _rows(grid, table), table.texts("id"), values, strict=True):
+            if value <= 0:
+                raise InputError(f"row {line}: xd_transient is {value:g}; it must be above 0.")
+            own = units[(units["bus"] == bus) & (units["inertia"] > 0) & ((units["id"] == name) | (not name))]
+            # A bus's units stand in parallel, and share its admittance as they share its H.
+            shares = own["inertia"] / own["inertia"].sum()
+            models += [UnitModel(TABLE_MODEL, row, (value / share,)) for row, share in shares.items() if value > 0]
+    return replace(grid, dynamics=tuple(models))
+
+
 def with_inertia(grid: Grid, source: Any) -> Grid:
     if isinstance(source, str | os.PathLike):
-        builtin = {path.name.split("_")[0]: path for path in data_path().glob("*_inertia.csv")}
-        source = builtin.get(str(source), source)
+        source = _published(source)
         if Path(source).suffix.lower() == ".dyr":
             return with_dyr_inertia(grid, source)
 

@@ -13,10 +13,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..problem.graph import Graph, merge_pendants
+from ..problem.graph import Graph, cut, merge_pendants
 from ..problem.problem import Problem, Score
-from ..support.arrays import Ints, csr_parts, digest, renumber, totals
+from ..support.arrays import Ints, contract, csr_parts, digest, renumber, totals
 from ..support.memo import Memo
 from ..support.progress import Monitor
 from .annealing import Goal
@@ -56,10 +57,11 @@ class Candidate:
     fault: float  # how far the limits are broken; 0 when valid
     score: Score
     origin: str
+    bias: float = 0.0  # what the search's ties add to F
 
     @property
     def rank(self) -> tuple[float, float, float]:
-        return self.fault, round(self.score.F, 9), self.score.D
+        return self.fault, round(self.score.F + self.bias, 9), self.score.D
 
 
 class Task(NamedTuple):
@@ -80,9 +82,14 @@ def reduced(problem: Problem) -> tuple[Ints, Graph]:
 
 
 class Refiner:
-    def __init__(self, problem: Problem, pool: Executor, monitor: Monitor) -> None:
+    """`ties` between buses steer the search beside F: parting a pair costs its tie, which may be negative."""
+
+    def __init__(
+        self, problem: Problem, pool: Executor, monitor: Monitor, ties: sparse.csr_array | None = None
+    ) -> None:
         self.problem, self.pool, self.monitor = problem, pool, monitor
         self.vertex, self.graph = reduced(problem)
+        self.ties = None if ties is None else contract(ties, self.vertex)
         self.random = np.random.default_rng(problem.settings.seed)
         self.population: list[Candidate] = []
         self.passed: list[Candidate] = []  # every distinct valid plan met
@@ -98,9 +105,10 @@ class Refiner:
         for_d = max(for_d, LEAST_FLOW_WEIGHT * max(for_c, for_s, abs(settings.eci_weight)))
         starts, heads, flows = csr_parts(graph.flow)
         coupling = graph.strong_coupling * for_c
-        coupling.eliminate_zeros()
+        steering = coupling if self.ties is None else coupling + self.ties
+        steering.eliminate_zeros()
         self.level = Level(
-            Links(starts, heads, for_d * flows), Links(*csr_parts(coupling)), np.column_stack(sums), graph.group >= 0
+            Links(starts, heads, for_d * flows), Links(*csr_parts(steering)), np.column_stack(sums), graph.group >= 0
         )
         # Half of the tolerance, so that rounding never makes a plan valid here and invalid on the full grid.
         least, most = (np.array([problem.min_volume, problem.max_volume]) / problem.total_volume + settings.shares) / 2
@@ -122,7 +130,8 @@ class Refiner:
         """Take a valid plan into the population."""
         labels = np.empty(self.graph.size, np.int64)
         labels[self.vertex] = bus_labels
-        candidate = Candidate(self._canonical(labels), 0.0, score or self.problem.score(bus_labels), origin)
+        score = score or self.problem.score(bus_labels)
+        candidate = Candidate(self._canonical(labels), 0.0, score, origin, self._bias(labels))
         self._admit(candidate)
         return candidate
 
@@ -265,7 +274,10 @@ class Refiner:
         score = self._scores.get(digest(labels), lambda: self.problem.score(labels[self.vertex]))
         unchanged = task.start is not None and np.array_equal(labels, task.start)
         origin = task.origin if unchanged or task.origin.endswith(REFINED) else task.origin + REFINED
-        return Candidate(labels, fault, score, origin)
+        return Candidate(labels, fault, score, origin, self._bias(labels))
+
+    def _bias(self, labels: Ints) -> float:
+        return 0.0 if self.ties is None else cut(self.ties, labels)
 
     def _start(self, task: Task) -> Ints | None:
         """The task's labels, with a new skeleton for each group whose island is free."""

@@ -164,7 +164,7 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
         sent = dcline[:, 3]
         lost = dcline[:, 15] + dcline[:, 16] * sent if dcline.shape[1] >= 17 else sent - dcline[:, 4]
         for rows, megawatts, megavars in zip(ends, (sent, lost - sent), (-dcline[:, 5], -dcline[:, 6]), strict=True):
-            buses["pd"] += np.bincount(rows[live], megawatts[live], len(bus))
+            buses[["pd", "link_mw"]] += np.bincount(rows[live], megawatts[live], len(bus))[:, None]
             buses["qd"] += np.bincount(rows[live], megavars[live], len(bus))
         notes = [
             *notes,

@@ -176,6 +176,7 @@ class _Converter:
             # Storage that charges, and an sgen that consumes, are loads.
             share = -1.0 * (real < 0) if name == "sgen" else name != "storage" or real > 0
             np.add.at(drawn, self.rows(net[name]["bus"]), (real + 1j * reactive) * share)
+        without_links = drawn.real.copy()
         if len(links := net.dcline[net.dcline["in_service"]]):
             results = net.res_dcline.reindex(links.index)
             sent = column(links, "p_mw", 0)
@@ -192,6 +193,7 @@ class _Converter:
             kv=matrix[:, BASE_KV],
             pd=drawn.real,
             qd=drawn.imag,
+            link_mw=drawn.real - without_links,
             gs=matrix[:, GS],
             bs=matrix[:, BS],
             vm=np.nan_to_num(matrix[:, VM], nan=1) if self.solved else 1,

@@ -47,6 +47,7 @@ def add_loads(network: Any, buses: Buses, notes: list[str]) -> float:
         size = f"{len(alone)}, {np.abs(power.real).sum():,.1f} MW"
         notes.append(f"Lines across the boundary ({size}) end in fixed injections.")
 
+    without_links = drawn.real.copy()
     links = network.get_hvdc_lines()
     sent = links["target_p"].where(links["converters_mode"] == "SIDE_1_RECTIFIER_SIDE_2_INVERTER", -links["target_p"])
     stations = [*links["converter_station1_id"], *links["converter_station2_id"]]
@@ -55,6 +56,7 @@ def add_loads(network: Any, buses: Buses, notes: list[str]) -> float:
     draw(lccs, _drawn(lccs, lccs.index.map(scheduled), 0))
     vscs = network.get_vsc_converter_stations(all_attributes=True)
     draw(vscs, _drawn(vscs, vscs.index.map(scheduled), 0).real)
+    buses.table["link_mw"] = drawn.real - without_links
     if len(links):
         notes.append(f"DC lines ({len(links)}, {sent.abs().sum():,.1f} MW) are taken as fixed injections.")
 

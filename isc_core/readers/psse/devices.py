@@ -11,8 +11,8 @@ from .tables import Tables
 MVAR_PER_MW = 0.5
 
 
-def _inject(tables: Tables, row: int, drawn_mw: float, drawn_mvar: float) -> None:
-    tables.draw(row, pd=drawn_mw, qd=drawn_mvar)
+def _inject(tables: Tables, row: int, drawn_mw: float, drawn_mvar: float, is_link: bool = True) -> None:
+    tables.draw(row, pd=drawn_mw, qd=drawn_mvar, link_mw=drawn_mw * is_link)
     tables.estimated.add(row)
 
 
@@ -103,7 +103,7 @@ def induction_machine(tables: Tables, line: Line) -> None:
     if not line.text(0).isdigit() or not line.value(2, 1) or not _are_live(tables, [row := tables.row(line, 0)]):
         return
     megawatts = line.value(14 if tables.revision >= 36 and not line.is_number(8) else 13)
-    _inject(tables, row, megawatts, MVAR_PER_MW * abs(megawatts))
+    _inject(tables, row, megawatts, MVAR_PER_MW * abs(megawatts), is_link=False)
     tables.load_mw += megawatts
     tables.remark("Induction machines ({count}, {size} MW) are taken as fixed injections.", megawatts)
 

@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.model import BASE_MVA, INFINITE_INERTIA, Grid
+from ...grid.model import BASE_MVA, INFINITE_INERTIA, Grid, UnitModel
 from ...support.errors import InputError
 from ...support.words import counted, listing
 from ...support.writing import PathLike
@@ -73,6 +74,25 @@ def with_dyr_inertia(grid: Grid, path: PathLike) -> Grid:
         if skipped := by_model(model for model in models if not is_source(model.name)):
             notes.insert(0, f"Records that give no inertia were skipped: {skipped}.")
         return with_model_inertia(grid, models, notes)
+
+
+def with_dyr_dynamics(grid: Grid, path: PathLike) -> Grid:
+    with reading(path) as content:
+        models, notes = read_models(grid, content)
+        if skipped := by_model(model for model in models if model.row < 0):
+            notes.append(f"DYR records for no generator of the grid were skipped: {skipped}.")
+        grid = with_model_inertia(grid, models, notes)
+    own = (UnitModel(name, row, tuple(_numbers(line))) for name, row, line in models if row >= 0)
+    return replace(grid, dynamics=tuple(own))
+
+
+def _numbers(line: Line) -> Iterator[float]:
+    """NaN for a text, which only a model that needs it refuses."""
+    for position in range(len(line.fields)):
+        try:
+            yield line.value(position, None)
+        except InputError:
+            yield np.nan
 
 
 def with_model_inertia(grid: Grid, models: list[Model], notes: list[str]) -> Grid:

@@ -44,6 +44,7 @@ def with_stored_solution(grid: Grid, tables: Tables, remote: list[int]) -> Grid:
     reactive[units["bus"][takes]] = 0
     buses["qd"] -= reactive
     buses.loc[rows, "pd"] -= lacking.real
+    buses.loc[rows, "link_mw"] -= lacking.real * (buses["link_mw"][rows] != 0)
     notes = [
         "The power of DC, FACTS and like devices is taken from the stored solution, which differs from their "
         f"schedules by {np.abs(lacking.real).sum():,.1f} MW and {np.abs(lacking.imag).sum():,.1f} Mvar."

@@ -1,4 +1,4 @@
-"""`load`: from a name, a path or a pandapower net to a solved grid."""
+"""From a name, a path or another library's network to the tables of a grid."""
 
 import difflib
 import os
@@ -6,14 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from threading import Event
 from typing import Any
 
 from ..grid.model import Grid
-from ..grid.state import first_state
 from ..support.errors import InputError
-from ..support.progress import Monitor, OnProgress
-from .bus_data import with_coordinates, with_inertia, with_inertia_note
 from .checks import checked
 from .files import reading
 from .matpower.case import builtin_cases, read_m, read_mat
@@ -45,38 +41,7 @@ def cases() -> list[str]:
     return list(builtin_cases())
 
 
-def load(
-    case: Any,
-    *,
-    inertia: Any = None,
-    coordinates: Any = None,
-    progress: OnProgress | None = None,
-    cancel: Event | None = None,
-) -> Grid:
-    """Read a grid and solve its AC state. `grid.notes` says what was assumed, converted or left out.
-
-    `case` is a built-in name, a pandapower or pypowsybl network, or a path: MATPOWER (.m, .mat), PSS/E
-    (.raw, .rawx), pandapower (.json, .xlsx), CGMES (.zip or a folder), UCTE (.uct), XIIDM or DGS. The last
-    four need the extra `powsybl`.
-
-    `inertia` is a PSS/E .dyr file, a table of bus and H (file,
-    DataFrame or dict), or "case9" or "case39" for the built-in ones. `coordinates` is a table of
-    bus, x and y. Given a `Grid`, it only adds those tables. `progress` and `cancel` are as for `split`.
-
-    >>> isc.load("case39", inertia="case39")
-    case39: 39 buses, 46 branches, 10 generators, 6,254.2 MW of load
-    """
-    monitor = Monitor(progress, cancel)
-    if isinstance(case, Grid):
-        grid = case
-    else:
-        monitor.report("Reading the grid", 0)
-        grid = first_state(_read(case), monitor)
-    grid = with_inertia_note(grid if inertia is None else with_inertia(grid, inertia))
-    return grid if coordinates is None else with_coordinates(grid, coordinates)
-
-
-def _read(case: Any) -> Grid:
+def read_grid(case: Any) -> Grid:
     if type(case).__name__ == "pandapowerNet":
         return checked(from_net(case))
     if type(case).__module__.startswith("pypowsybl."):

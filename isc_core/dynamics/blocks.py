@@ -1,0 +1,126 @@
+"""The blocks that control models are built from, and how a family lists its models.
+
+A control is one record: its constants by name, its states `x` and their rates `dx`. A block owns the state
+at its `slot`, sets that rate, and returns its output. A model whose fastest rate is not found at rest
+states it in `quickest`.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support.kernels import kernel
+
+SLOTS = 8
+# A time constant below this, in seconds, is taken as no delay.
+INSTANT = 1e-3
+ABSENT = 0  # the kind of a unit's control where it has none
+
+
+class Signals(NamedTuple):
+    """What a machine's controls can measure, per unit on its rating."""
+
+    speed: float  # less the nominal
+    frequency: float  # of its terminal voltage, likewise
+    voltage: float
+    voltage_rate: float
+    field_current: float
+    electrical: float  # power
+    mechanical: float
+    terminal: complex  # voltage
+    current: complex
+
+
+class Model(NamedTuple):
+    """A name in DYR files."""
+
+    kind: int  # the function that simulates it
+    constants: str  # in the file's order; "-" for one that is not used
+    above_zero: str = ""  # those that it cannot do without
+    presets: Mapping[str, float] = {}
+    like: str = ""  # the model that stands in for it, if it is not simulated as specified
+    convert: Callable[[Any], object] | None = None  # completes the record from the file's constants
+
+
+def record_type(models: Mapping[str, Model], *more: str) -> np.dtype:
+    names = {name for model in models.values() for name in (*model.constants.split(), *model.presets)} - {"-"}
+    numbers = [(name, float) for name in sorted({*names, *more, "output", "quickest"})]
+    states = [(name, float, SLOTS) for name in ("x", "dx", "x_before", "dx_before")]
+    return np.dtype([("kind", np.int64), ("widened", np.int64), *numbers, *states], align=True)
+
+
+def within(c: Any, value: float, low: str, high: str, scale: float = 1.0) -> float:
+    """A starting value. Limits that it lies outside are widened to it, or the run would not start at rest."""
+    if not c[low] - 1e-6 <= value / scale <= c[high] + 1e-6:
+        c.widened = 1
+    c[low], c[high] = min(c[low], value / scale), max(c[high], value / scale)
+    return value
+
+
+def fit_saturation(c: Any, first: float, at_first: float, second: float, at_second: float) -> None:
+    """The parabola B(E − A)² through two points (E, S(E)·E). As in PSS/E, a 0 means no saturation."""
+    (first, at_first), (second, at_second) = sorted([(first, at_first), (second, at_second)])
+    if first > 0 and second > first and 0 < at_first * first < at_second * second:
+        ratio = (at_first * first / (at_second * second)) ** 0.5
+        c.knee = (first - ratio * second) / (1 - ratio)
+        c.steepness = at_second * second / (second - c.knee) ** 2
+
+
+@kernel
+def saturation(c: Any, level: float) -> float:
+    """S(E)·E."""
+    return c.steepness * max(level - c.knee, 0.0) ** 2
+
+
+@kernel
+def clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@kernel
+def lag(c: Any, slot: int, signal: float, time: float) -> float:
+    """1 / (1 + sT)"""
+    if time < INSTANT:
+        return signal
+    c.dx[slot] = (signal - c.x[slot]) / time
+    return c.x[slot]
+
+
+@kernel
+def lead_lag(c: Any, slot: int, signal: float, lead: float, time: float) -> float:
+    """(1 + s·lead) / (1 + sT)"""
+    lagged = lag(c, slot, signal, time)
+    return signal if time < INSTANT else lagged + lead / time * (signal - lagged)
+
+
+@kernel
+def washout(c: Any, slot: int, signal: float, gain: float, time: float) -> float:
+    """sK / (1 + sT)"""
+    return 0.0 if time < INSTANT else gain / time * (signal - lag(c, slot, signal, time))
+
+
+@kernel
+def integrator(c: Any, slot: int, rate: float, low: float, high: float) -> float:
+    """1 / s, with a non-windup limit."""
+    c.x[slot] = state = clip(c.x[slot], low, high)
+    c.dx[slot] = 0.0 if (state >= high and rate > 0) or (state <= low and rate < 0) else rate
+    return state
+
+
+@kernel
+def limited_lag(c: Any, slot: int, signal: float, time: float, low: float, high: float) -> float:
+    """1 / (1 + sT), with a non-windup limit."""
+    if time < INSTANT:
+        return clip(signal, low, high)
+    return integrator(c, slot, (signal - clip(c.x[slot], low, high)) / time, low, high)
+
+
+@kernel
+def second_order(c: Any, slot: int, signal: float, a1: float, a2: float, b1: float, b2: float) -> float:
+    """(1 + b1·s + b2·s²) / (1 + a1·s + a2·s²), on two slots."""
+    if a2 < INSTANT**2:
+        return lead_lag(c, slot, signal, b1, a1)
+    c.dx[slot] = c.x[slot + 1]
+    c.dx[slot + 1] = (signal - c.x[slot] - a1 * c.x[slot + 1]) / a2
+    return c.x[slot] + b1 * c.dx[slot] + b2 * c.dx[slot + 1]

@@ -1,0 +1,124 @@
+"""Synchronous machines, per unit on their own rating. Each is a voltage behind an impedance.
+
+Phasors on the rotor are d + jq. Torque and power are taken as equal, as is usual near the nominal speed.
+"""
+
+import cmath
+from typing import Any
+
+import numpy as np
+
+from ..support.kernels import kernel
+from .blocks import Model, Signals, fit_saturation, record_type, saturation
+
+CLASSICAL, ROUND, SALIENT = 1, 2, 3
+# The slots of the states. `eq` and `ed` are transient voltages, and `kd` and `kq` the dampers' fluxes.
+ANGLE, SPEED, EQ, ED, KD, KQ = range(6)
+
+ROUND_ROTOR = "tdo tdo2 tqo tqo2 h damping xd xq xd1 xq1"
+SALIENT_POLE = "tdo tdo2 tqo2 h damping xd xq xd1 x2 xl s1 s12"
+WITH_BOTH_AXES = f"{ROUND_ROTOR} x2 - xl s1 s12"
+MODELS = {
+    "GENCLS": Model(CLASSICAL, "h damping", "x2"),
+    "GENROU": Model(ROUND, f"{ROUND_ROTOR} x2 xl s1 s12", "tdo tqo x2"),
+    "GENSAL": Model(SALIENT, SALIENT_POLE, "tdo x2"),
+    "GENROE": Model(ROUND, f"{ROUND_ROTOR} x2 xl s1 s12", "tdo tqo x2", like="GENROU"),
+    "GENDCO": Model(ROUND, f"{ROUND_ROTOR} x2 xl s1 s12", "tdo tqo x2", like="GENROU"),
+    "GENSAE": Model(SALIENT, SALIENT_POLE, "tdo x2", like="GENSAL"),
+    "GENTRA": Model(CLASSICAL, "- h damping - - x2", "x2", like="GENCLS"),
+    **{
+        name: Model(ROUND, WITH_BOTH_AXES, "tdo x2", like="GENROU")
+        for name in ("GENTPJ1", "GENTPJ", "GENTPF", "GENQEC", "GENQEJ")
+    },
+}
+OTHERS, TYPICAL = "(?!)", None
+RECORD = np.dtype(
+    [
+        *(field for field in record_type(MODELS, "knee", "steepness").descr if field[0]),
+        *((name, np.int64) for name in ("bus", "island", "on")),
+        *((name, float) for name in ("rating", "weight", "first_angle", "step_up", "relative_damping", "quickness")),
+        *((name, complex) for name in ("admittance", "rotor", "inner")),
+    ],
+    align=True,
+)
+
+
+@kernel
+def inner_voltage(m: Any) -> complex:
+    """Behind the subtransient reactance, on the rotor."""
+    if m.kind == CLASSICAL:
+        return complex(0.0, m.x[EQ])
+    direct = (m.x2 - m.xl) / (m.xd1 - m.xl)
+    flux_d = direct * m.x[EQ] + (1 - direct) * m.x[KD]
+    if m.kind == SALIENT:
+        return complex(m.x[KQ], flux_d)
+    quadrature = (m.x2 - m.xl) / (m.xq1 - m.xl)
+    return complex(quadrature * m.x[ED] + (1 - quadrature) * m.x[KQ], flux_d)
+
+
+@kernel
+def field_current(m: Any, inner: complex, current: complex) -> float:
+    """Also sets the rates of the fluxes that do not depend on the field voltage."""
+    if m.kind == CLASSICAL:
+        return m.x[EQ]
+    damper_d = m.x[EQ] - m.x[KD] - (m.xd1 - m.xl) * current.real
+    m.dx[KD] = damper_d / m.tdo2
+    unsaturated = m.x[EQ] + (m.xd - m.xd1) * (current.real + (m.xd1 - m.x2) / (m.xd1 - m.xl) ** 2 * damper_d)
+    if m.kind == SALIENT:
+        m.dx[KQ] = ((m.xq - m.x2) * current.imag - m.x[KQ]) / m.tqo2
+        return unsaturated + saturation(m, m.x[EQ])
+
+    flux = np.sqrt(inner.real**2 + inner.imag**2)
+    saturated = saturation(m, flux) / max(flux, 1e-9)
+    damper_q = m.x[ED] - m.x[KQ] + (m.xq1 - m.xl) * current.imag
+    m.dx[KQ] = damper_q / m.tqo2
+    reaction = (m.xq - m.xq1) * (current.imag - (m.xq1 - m.x2) / (m.xq1 - m.xl) ** 2 * damper_q)
+    m.dx[ED] = (reaction - m.x[ED] - saturated * inner.real * (m.xq - m.xl) / (m.xd - m.xl)) / m.tqo
+    return unsaturated + saturated * inner.imag
+
+
+@kernel
+def drive(m: Any, s: Signals, field: float, mechanical: float, island_speed: float) -> None:
+    """The swing equation and the field winding. H = 0 is an infinite bus."""
+    braking = s.electrical + m.damping * s.speed + m.relative_damping * (s.speed - island_speed)
+    m.dx[SPEED] = (mechanical - braking) / (2 * m.h) if m.h > 0 else 0.0
+    if m.kind != CLASSICAL:
+        m.dx[EQ] = (field - s.field_current) / m.tdo
+
+
+def flaw(m: Any) -> str:
+    """What makes a detailed machine's reactances unusable, if anything."""
+    if m.kind == ROUND and m.tqo <= 0:
+        m.kind = SALIENT  # as the models that serve both rotors mark one
+    in_order = m.xd >= m.xd1 >= m.x2 and m.xd1 > m.xl and m.xq >= m.x2
+    if m.kind == ROUND:
+        in_order &= m.xq >= m.xq1 > m.xl
+    return "" if m.kind == CLASSICAL or in_order else "its reactances do not fall from Xd to X'd, X''d and Xl"
+
+
+def start(m: Any, bus_voltage: complex, current: complex) -> Signals:
+    """Put it at rest with this current flowing out of it."""
+    inner = bus_voltage + current / m.admittance
+    if m.kind != CLASSICAL:
+        fit_saturation(m, 1.0, m.s1, 1.2, m.s12)
+    beyond = 0 if m.kind == CLASSICAL else m.xq - m.x2
+    if m.kind == ROUND:
+        beyond /= 1 + saturation(m, abs(inner)) / abs(inner) * (m.xq - m.xl) / (m.xd - m.xl)
+    m.x[ANGLE] = m.first_angle = cmath.phase(inner + 1j * beyond * current)
+
+    to_rotor = 1j * cmath.exp(-1j * m.first_angle)
+    own, flowing = inner * to_rotor, current * to_rotor
+    m.x[EQ] = own.imag
+    if m.kind != CLASSICAL:
+        m.x[EQ] += (m.xd1 - m.x2) * flowing.real
+        m.x[KD] = m.x[EQ] - (m.xd1 - m.xl) * flowing.real
+        m.x[KQ] = own.real
+    if m.kind == ROUND:
+        m.x[ED] = own.real - (m.xq1 - m.x2) * flowing.imag
+        m.x[KQ] = m.x[ED] + (m.xq1 - m.xl) * flowing.imag
+    terminal = bus_voltage + 1j * m.step_up * current
+    power = (own * flowing.conjugate()).real
+    field = field_current(m, own, flowing)
+    return Signals(
+        0.0, 0.0, abs(terminal), 0.0, float(field), float(power), float(power), complex(terminal), complex(current)
+    )

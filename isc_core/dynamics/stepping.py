@@ -1,0 +1,345 @@
+"""The compiled loop that carries the grid through time, between one switching event and the next.
+
+A step predicts the machines' states, solves the network once, moves the controls, and corrects the states:
+second order throughout, and for the rotors the leapfrog rule, which neither adds nor takes energy. Fast
+controls take several substeps, on measurements interpolated across the step.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support.arrays import Complexes, Floats, Ints
+from ..support.kernels import kernel
+from . import exciters, governors, machines, stabilisers
+from .blocks import SLOTS, Signals, clip
+from .machines import ANGLE, SPEED
+
+SURVIVING, SLIPPED, TOO_SLOW, TOO_FAST, NO_MACHINE, BROKE_DOWN = range(6)
+MOST_STAGES = 16
+# A failed island runs on for its curves. This keeps its machines' numbers finite meanwhile.
+WILDEST_SPEED = 0.5
+WILDEST_VOLTAGE = 10.0
+# A converter's current follows its order with this lag, in seconds, and fades below this voltage.
+CONVERTER_LAG = 0.02
+FADING_VOLTAGE = 0.5
+
+ISLAND = np.dtype(
+    [
+        *((name, float) for name in ("weight", "speed", "least", "most", "failed_at", "slipped_at")),
+        ("cause", np.int64),
+        ("below_since", float, MOST_STAGES),
+        ("fired", np.int64, MOST_STAGES),
+    ],
+    align=True,
+)
+# What is not an impedance. With a `limit` it is a converter at `power`; without, it turns a load's `power`,
+# which the network holds as an impedance, into a constant current.
+SOURCE = np.dtype(
+    [
+        ("bus", np.int64),
+        ("island", np.int64),
+        ("limit", float),
+        ("rest", float),
+        ("power", complex),
+        ("current", complex),
+    ],
+    align=True,
+)
+MEASURED = np.dtype([(name, float if kind is float else complex) for name, kind in Signals.__annotations__.items()])
+
+
+class Fleet(NamedTuple):
+    """A row for each machine in the first five."""
+
+    machines: Any
+    stabilisers: Any
+    exciters: Any
+    governors: Any
+    measured: Any
+    sources: Any
+
+
+class Factors(NamedTuple):
+    """LU of the admittance matrix, by columns and without the diagonal. `pivots` is the inverse of U's."""
+
+    into: Ints
+    out_of: Ints
+    lower_starts: Ints
+    lower_rows: Ints
+    lower: Complexes
+    upper_starts: Ints
+    upper_rows: Ints
+    upper: Complexes
+    pivots: Complexes
+
+
+class Watch(NamedTuple):
+    """The limits on an island. Speeds are per unit, less the nominal."""
+
+    radians: float  # a second, at the nominal frequency
+    slowest: float
+    fastest: float
+    stages: Floats
+    delays: Floats
+
+
+class Traces(NamedTuple):
+    row: Ints  # for each instant, where it is recorded, or -1
+    angles: Floats
+    speeds: Floats
+    voltages: Any
+
+
+@kernel
+def _solve_network(fleet: Fleet, factors: Factors, work: Complexes, voltage: Complexes) -> None:
+    work[:] = 0
+    for m in fleet.machines:
+        if m.on:
+            m.rotor = complex(np.sin(m.x[ANGLE]), -np.cos(m.x[ANGLE]))
+            m.inner = machines.inner_voltage(m)
+            work[factors.into[m.bus]] += m.rating * m.admittance * m.inner * m.rotor
+    for source in fleet.sources:
+        work[factors.into[source.bus]] += source.current
+    starts, rows, values = factors.lower_starts, factors.lower_rows, factors.lower
+    for column in range(len(work)):
+        known = work[column]
+        for entry in range(starts[column], starts[column + 1]):
+            work[rows[entry]] -= values[entry] * known
+    starts, rows, values = factors.upper_starts, factors.upper_rows, factors.upper
+    for column in range(len(work) - 1, -1, -1):
+        work[column] = known = work[column] * factors.pivots[column]
+        for entry in range(starts[column], starts[column + 1]):
+            work[rows[entry]] -= values[entry] * known
+    for bus in range(len(work)):
+        voltage[bus] = work[factors.out_of[bus]]
+
+
+@kernel
+def _measure(m: Any, bus_voltage: complex, before: Signals, mechanical: float, span: float, radians: float) -> Signals:
+    """With no `span`, the network has just been switched, and rates keep their values."""
+    current = m.admittance * (m.inner * m.rotor - bus_voltage)
+    terminal = bus_voltage + 1j * m.step_up * current
+    on_rotor = current * m.rotor.conjugate()
+    size = np.sqrt(terminal.real**2 + terminal.imag**2)
+    frequency, rate = before.frequency, before.voltage_rate
+    if span > 0:
+        # The angle turned in a step is small, so it equals its sine.
+        turned = (terminal * before.terminal.conjugate()).imag / max(size * before.voltage, 1e-9)
+        frequency, rate = turned / (span * radians), (size - before.voltage) / span
+    field = machines.field_current(m, m.inner, on_rotor)
+    power = (m.inner * on_rotor.conjugate()).real
+    return Signals(m.x[SPEED], frequency, size, rate, field, power, mechanical, terminal, current)
+
+
+@kernel
+def _recalled(r: Any) -> Signals:
+    return Signals(
+        r.speed,
+        r.frequency,
+        r.voltage,
+        r.voltage_rate,
+        r.field_current,
+        r.electrical,
+        r.mechanical,
+        r.terminal,
+        r.current,
+    )
+
+
+@kernel
+def _keep(r: Any, s: Signals) -> None:
+    r.speed, r.frequency, r.voltage, r.voltage_rate = s.speed, s.frequency, s.voltage, s.voltage_rate
+    r.field_current, r.electrical, r.mechanical = s.field_current, s.electrical, s.mechanical
+    r.terminal, r.current = s.terminal, s.current
+
+
+@kernel
+def _between(a: Signals, b: Signals, share: float) -> Signals:
+    rest = 1 - share
+    return Signals(
+        rest * a.speed + share * b.speed,
+        rest * a.frequency + share * b.frequency,
+        rest * a.voltage + share * b.voltage,
+        rest * a.voltage_rate + share * b.voltage_rate,
+        rest * a.field_current + share * b.field_current,
+        rest * a.electrical + share * b.electrical,
+        rest * a.mechanical + share * b.mechanical,
+        rest * a.terminal + share * b.terminal,
+        rest * a.current + share * b.current,
+    )
+
+
+@kernel
+def _predict(c: Any, span: float) -> None:
+    for slot in range(SLOTS if c.kind else 0):
+        c.x_before[slot], c.dx_before[slot] = c.x[slot], c.dx[slot]
+        c.x[slot] += span * c.dx[slot]
+
+
+@kernel
+def _correct(c: Any, span: float) -> None:
+    for slot in range(SLOTS if c.kind else 0):
+        c.x[slot] = c.x_before[slot] + span / 2 * (c.dx_before[slot] + c.dx[slot])
+
+
+@kernel
+def _respond(stabiliser: Any, exciter: Any, governor: Any, s: Signals) -> None:
+    if exciter.kind:
+        stabilisers.respond(stabiliser, s)
+        exciters.respond(exciter, s, stabiliser.output)
+    governors.respond(governor, s)
+
+
+@kernel
+def _move_controls(fleet: Fleet, unit: int, before: Signals, now: Signals, span: float) -> None:
+    """By Heun's rule."""
+    stabiliser, exciter, governor = fleet.stabilisers[unit], fleet.exciters[unit], fleet.governors[unit]
+    count = int(np.ceil(fleet.machines[unit].quickness * span))
+    signals = before
+    for substep in range(count):
+        _respond(stabiliser, exciter, governor, signals)
+        _predict(stabiliser, span / count)
+        _predict(exciter, span / count)
+        _predict(governor, span / count)
+        signals = now if substep == count - 1 else _between(before, now, (substep + 1) / count)
+        _respond(stabiliser, exciter, governor, signals)
+        _correct(stabiliser, span / count)
+        _correct(exciter, span / count)
+        _correct(governor, span / count)
+
+
+@kernel
+def rates_at_rest(fleet: Fleet, nudge: float) -> Floats:
+    """For each unit, how the rates of its controls' states change with each of those states."""
+    slopes = np.zeros((len(fleet.machines), 3 * SLOTS, 3 * SLOTS))
+    for unit in range(len(fleet.machines)):
+        stabiliser, exciter, governor = fleet.stabilisers[unit], fleet.exciters[unit], fleet.governors[unit]
+        states = (stabiliser.x, exciter.x, governor.x)
+        for column in range(3 * SLOTS):
+            at_rest = states[column // SLOTS][column % SLOTS]
+            states[column // SLOTS][column % SLOTS] += nudge
+            _respond(stabiliser, exciter, governor, _recalled(fleet.measured[unit]))
+            states[column // SLOTS][column % SLOTS] = at_rest
+            for family, rates in enumerate((stabiliser.dx, exciter.dx, governor.dx)):
+                for slot in range(SLOTS):
+                    slopes[unit, family * SLOTS + slot, column] = rates[slot] / nudge
+        _respond(stabiliser, exciter, governor, _recalled(fleet.measured[unit]))
+    return slopes
+
+
+@kernel
+def _move_sources(sources: Any, islands: Any, voltage: Complexes, span: float, radians: float) -> None:
+    share = 1 - np.exp(-span / CONVERTER_LAG)
+    for source in sources:
+        here = voltage[source.bus]
+        size = max(np.sqrt(here.real**2 + here.imag**2), 1e-9)
+        fading = min(size / min(FADING_VOLTAGE, source.rest), 1.0)
+        if source.limit > 0:
+            wanted = source.power.conjugate() / max(size, abs(source.power) / source.limit) * fading
+        else:
+            wanted = source.power.conjugate() / source.rest * (size / source.rest - fading)
+        source.current += share * (wanted * here / size - source.current)
+        # Its loop locks on the island's frequency.
+        source.current *= np.exp(1j * radians * span * islands[source.island].speed)
+
+
+@kernel
+def _survey(fleet: Fleet, islands: Any) -> None:
+    """Each island's speed at its centre of inertia, and the least and most that a rotor has turned."""
+    for island in islands:
+        island.speed, island.least, island.most = 0.0, np.inf, -np.inf
+    for m in fleet.machines:
+        if m.on:
+            island, turned = islands[m.island], m.x[ANGLE] - m.first_angle
+            island.speed += m.weight / island.weight * m.x[SPEED]
+            island.least, island.most = min(island.least, turned), max(island.most, turned)
+
+
+@kernel
+def _judge(islands: Any, watch: Watch, now: float) -> bool:
+    """Whether an island has just failed or a relay has fired."""
+    happened = False
+    for island in islands:
+        if not island.slipped_at and island.most - island.least > 2 * np.pi:
+            island.slipped_at = now
+        if island.cause != SURVIVING:
+            continue
+        if not np.isfinite(island.speed):
+            island.cause = BROKE_DOWN
+        elif island.slipped_at:
+            island.cause = SLIPPED
+        elif island.speed < watch.slowest:
+            island.cause = TOO_SLOW
+        elif island.speed > watch.fastest:
+            island.cause = TOO_FAST
+        if island.cause != SURVIVING:
+            island.failed_at, happened = now, True
+            continue
+        for stage in range(len(watch.stages)):
+            if island.speed >= watch.stages[stage]:
+                island.below_since[stage] = now
+            elif not island.fired[stage] and now - island.below_since[stage] >= watch.delays[stage] - 1e-9:
+                island.fired[stage], happened = 1, True
+    return happened
+
+
+@kernel
+def _predict_machines(fleet: Fleet, span: float, radians: float) -> None:
+    for m in fleet.machines:
+        if m.on:
+            _predict(m, span)
+            m.x[ANGLE] += span**2 / 2 * radians * m.dx[SPEED]
+
+
+@kernel
+def _correct_machines(fleet: Fleet, islands: Any, voltage: Complexes, span: float, radians: float) -> None:
+    for unit in range(len(fleet.machines)):
+        m, governor = fleet.machines[unit], fleet.governors[unit]
+        if not m.on:
+            continue
+        before = _recalled(fleet.measured[unit])
+        now = _measure(m, voltage[m.bus], before, governor.output, span, radians)
+        _move_controls(fleet, unit, before, now, span)
+        _keep(fleet.measured[unit], now)
+        machines.drive(m, now, fleet.exciters[unit].output, governor.output, islands[m.island].speed)
+        angle = m.x[ANGLE]
+        _correct(m, span)
+        m.x[ANGLE] = angle
+        m.x[SPEED] = clip(m.x[SPEED], -WILDEST_SPEED, WILDEST_SPEED) if now.voltage < WILDEST_VOLTAGE else np.nan
+        m.dx[ANGLE] = radians * m.x[SPEED]
+
+
+@kernel
+def _record(fleet: Fleet, voltage: Complexes, traces: Traces, instant: int) -> None:
+    row = traces.row[instant]
+    if row < 0:
+        return
+    for unit in range(len(fleet.machines)):
+        m = fleet.machines[unit]
+        traces.angles[row, unit] = m.x[ANGLE] if m.on else np.nan
+        traces.speeds[row, unit] = m.x[SPEED] if m.on else np.nan
+    for bus in range(traces.voltages.shape[1]):
+        traces.voltages[row, bus] = np.sqrt(voltage[bus].real ** 2 + voltage[bus].imag ** 2)
+
+
+@kernel
+def advance(
+    fleet: Fleet, factors: Factors, islands: Any, watch: Watch, traces: Traces, times: Floats, first: int, last: int
+) -> int:
+    """From instant `first` to `last`, or until something happens to an island. Gives the instant reached."""
+    work, voltage = np.empty(len(factors.into), np.complex128), np.empty(len(factors.into), np.complex128)
+    for instant in range(first, last + 1):
+        # The first pass takes no time: it finds the voltages and rates after the switching.
+        span = times[instant] - times[instant - 1] if instant > first else 0.0
+        if span > 0:
+            _move_sources(fleet.sources, islands, voltage, span, watch.radians)
+        _predict_machines(fleet, span, watch.radians)
+        _solve_network(fleet, factors, work, voltage)
+        _survey(fleet, islands)
+        _correct_machines(fleet, islands, voltage, span, watch.radians)
+        if span > 0:
+            _record(fleet, voltage, traces, instant)
+            if _judge(islands, watch, times[instant]):
+                return instant
+    return last

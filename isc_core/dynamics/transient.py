@@ -1,0 +1,240 @@
+"""What a run shows: curves, and a verdict for each island."""
+
+import html
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..grid.fault import Fault
+from ..grid.model import Grid
+from ..support.arrays import Floats, Ints, totals
+from ..support.words import counted
+from ..support.writing import plain
+from .simulation import SAMPLE_SECONDS, Simulation
+from .stepping import BROKE_DOWN, NO_MACHINE, SLIPPED, SURVIVING, TOO_FAST, TOO_SLOW
+
+ROCOF_SECONDS = 0.5
+# Machines whose angles leave a gap this wide, in degrees, have parted too.
+PARTED = 180
+
+
+class Transient:
+    """The grid through a fault and any split, as `simulate` gives it.
+
+    `angles` (degrees, a column "BUS:ID" for each machine), `frequency` (Hz, by island) and `voltages` (p.u., by
+    bus) are indexed by the seconds since the fault. A tripped machine's column ends in NaN. `islands` has
+    each one's verdict. `conditions` holds the keywords that repeat the run.
+
+    >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.3, trip=["8-9"]))
+    >>> run.survives, run.islands["cause"][0]
+    (False, 'its machines fall out of step')
+    """
+
+    def __init__(self, _run: Simulation) -> None:
+        self._run = _run
+
+    @property
+    def grid(self) -> Grid:
+        """The grid before the fault."""
+        return self._run.grid
+
+    @property
+    def fault(self) -> Fault | None:
+        """None for a split alone."""
+        return self._run.fault
+
+    @property
+    def split_at(self) -> float | None:
+        """When the plan's lines opened; None without a plan."""
+        return self._run.conditions.split_at if self._run.split else None
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """`simulate`'s keywords, with the defaults filled in."""
+        return self._run.conditions.to_dict()
+
+    @property
+    def survives(self) -> bool:
+        """Whether no island fails."""
+        return bool((self._run.islands["cause"] == SURVIVING).all())
+
+    @cached_property
+    def load_lost_mw(self) -> float:
+        """All the load of the islands that fail, and what the plan and the relays shed in the others."""
+        return float(self._run.lost.sum())
+
+    @property
+    def load_mw(self) -> float:
+        """The load before the fault."""
+        return float(self._run.circuit.load_mw.sum())
+
+    @property
+    def typical_share(self) -> float:
+        """The share of the generation that ran on typical data."""
+        return self._run.plant.typical_share
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed or stood in for."""
+        guessed = ["The grid states no frequency, so 60 Hz is taken."] * (self.grid.frequency is None)
+        broke = ["The run broke down numerically, so it proves nothing."] * (BROKE_DOWN in self._run.islands["cause"])
+        return [*broke, *self._run.plant.notes, *guessed]
+
+    @cached_property
+    def machines(self) -> pd.DataFrame:
+        """For each column of `angles`: its bus, its island at the end, its MW and its inertia on 100 MVA."""
+        run = self._run
+        network, machines = run.network, run.fleet.machines
+        columns = {
+            "bus": self.grid._spoken_numbers[network.bus.rows[machines["bus"]]],
+            "island": self._numbers[machines["island"]],
+            "mw": network.gen.pg[run.plant.units],
+            "inertia": machines["weight"],
+        }
+        return pd.DataFrame(columns, pd.Index([network.unit_name(unit) for unit in run.plant.units], name="machine"))
+
+    @cached_property
+    def angles(self) -> pd.DataFrame:
+        """Rotor angles in degrees, against a frame that turns at the nominal frequency."""
+        return self._in_time(np.degrees(self._run.traces.angles), self.machines.index)
+
+    @cached_property
+    def swings(self) -> pd.DataFrame:
+        """How far each rotor has turned since the fault, in degrees, against its island's centre of inertia."""
+        turned = self.angles.to_numpy() - self.angles.to_numpy()[0]
+        return self._in_time(turned - self._centres(turned)[:, self.machines["island"] - 1], self.machines.index)
+
+    @cached_property
+    def frequency(self) -> pd.DataFrame:
+        """Hz at the centre of inertia of the machines that end up in each island."""
+        speeds = self._centres(self._run.traces.speeds[: len(self._run.samples)])
+        return self._in_time(self._run.hertz * (1 + speeds), pd.RangeIndex(1, speeds.shape[1] + 1, name="island"))
+
+    @cached_property
+    def voltages(self) -> pd.DataFrame:
+        """Bus voltages in p.u."""
+        bus = self._run.network.bus
+        return self._in_time(self._run.traces.voltages[:, ~bus.hidden], pd.Index(bus.number[~bus.hidden], name="bus"))
+
+    @cached_property
+    def bus_islands(self) -> pd.Series:
+        """Each bus's island at the end."""
+        bus = self._run.network.bus
+        return pd.Series(self._numbers[self._run.label], pd.Index(bus.number, name="bus"), name="island")[~bus.hidden]
+
+    @cached_property
+    def islands(self) -> pd.DataFrame:
+        """A row for each island at the end. Its extremes are those up to any failure; voltages, after the switching."""
+        return pd.DataFrame([self._island(label) for label in np.argsort(self._numbers)])
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The machines' buses that swing together, heaviest group first: one group unless some slip."""
+        slips = self._run.islands["slipped_at"]
+        buses, turned, weights = self._run.turned(slips[slips > 0].min(initial=np.inf))
+        order, gaps = self.grid._spoken_numbers[self._run.network.bus.rows[buses]], np.degrees(np.diff(turned))
+        cuts = np.flatnonzero(slips.any() & (gaps >= min(gaps.max(initial=0), PARTED))) + 1
+        parts = sorted(np.split(np.arange(len(order)), cuts), key=lambda part: -weights[part].sum())
+        return [sorted(order[part].tolist()) for part in parts]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The verdict and what it is for, in JSON's types, without the curves."""
+        return plain(
+            {
+                "fault": self.fault and self.fault.to_dict(),
+                "conditions": self.conditions,
+                "survives": self.survives,
+                "load_mw": self.load_mw,
+                "load_lost_mw": self.load_lost_mw,
+                "islands": self.islands,
+                "groups": self.groups,
+                "typical_share": self.typical_share,
+                "notes": self.notes,
+            }
+        )
+
+    def __repr__(self) -> str:
+        failed = self.islands[self.islands["verdict"] == "fails"]
+        lost = f"{self.load_lost_mw:,.1f} MW of load is lost ({self.load_lost_mw / max(self.load_mw, 1e-9):.1%})."
+        if not len(failed):
+            whole = "The grid survives" if len(self.islands) == 1 else f"All {len(self.islands)} islands survive"
+            return f"{whole}; {lost if self.load_lost_mw else 'no load is lost.'}"
+        subject = "Island {}" if len(self.islands) > 1 else "The grid"
+        events = [
+            f"{subject.format(row.island)} fails at {row.fails_at:.2f} s: {row.cause}."
+            for row in failed[:3].itertuples()
+        ]
+        others = [f"{counted(len(failed) - 3, 'other')} fail too."] * (len(failed) > 3)
+        return " ".join([*events, *others, lost if self.load_lost_mw else "No load is lost."])
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        table = self.islands.to_html(index=False, float_format="{:,.2f}".format, na_rep="")
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{notes}</ul>{table}</div>'
+        )
+
+    def _in_time(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
+        samples = self._run.samples
+        return pd.DataFrame(values[: len(samples)], pd.Index(samples, name="seconds"), columns, copy=False)
+
+    @cached_property
+    def _numbers(self) -> Ints:
+        """Each island's: the plan's own for its largest part, then the next ones by falling load."""
+        run = self._run
+        size = totals(run.label, run.circuit.load_mw + 1e-9)
+        planned = run.split.island[np.unique(run.label, return_index=True)[1]] if run.split else np.zeros(len(size))
+        by_size = np.argsort(-size, kind="stable")
+        is_extra = np.empty(len(size), dtype=bool)
+        is_extra[by_size] = pd.Index(planned[by_size]).duplicated() | (planned[by_size] < 0)
+        return np.argsort(np.lexsort((-size, np.where(is_extra, np.inf, planned)))) + 1
+
+    def _centres(self, values: Floats) -> Floats:
+        """Means by inertia, with a column for each island; NaN where it has no machine."""
+        machines = self._run.fleet.machines
+        weights = (self._numbers[machines["island"], None] == np.arange(1, len(self._numbers) + 1)) * machines[
+            "weight"
+        ][:, None]
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(values) @ weights / (np.isfinite(values) @ weights)
+
+    def _island(self, label: int) -> dict[str, Any]:
+        run, state = self._run, self._run.islands[label]
+        inside, times = run.label == label, run.samples
+        causes = {
+            SLIPPED: "its machines fall out of step",
+            TOO_SLOW: f"its frequency falls below {run.conditions.band[0]:g} Hz",
+            TOO_FAST: f"its frequency rises above {run.conditions.band[1]:g} Hz",
+            NO_MACHINE: "it has no machine",
+            BROKE_DOWN: "the simulation breaks down numerically",
+        }
+        failed_at = state["failed_at"] if state["cause"] != SURVIVING else np.nan
+        watched = ~(times > failed_at + SAMPLE_SECONDS / 2)
+        hertz = self.frequency[self._numbers[label]][watched]
+        settled = watched & (times > max(run.clear, self.split_at or 0))
+        voltages = pd.Series([], dtype=float)
+        if settled.any():
+            shown = run.traces.voltages[: len(times)][np.ix_(settled, inside & ~run.network.bus.hidden)]
+            voltages = pd.Series([shown.min(), shown.max()], dtype=float)
+        load = run.circuit.load_mw * inside
+        slips_at = state["slipped_at"] or np.nan
+        return {
+            "island": int(self._numbers[label]),
+            "verdict": "fails" if state["cause"] != SURVIVING else "survives",
+            "cause": causes.get(state["cause"], ""),
+            "fails_at": failed_at,
+            "in_step": bool(np.isnan(slips_at)) and state["cause"] != BROKE_DOWN,
+            "slips_at": slips_at,
+            "hz_min": hertz.min(),
+            "hz_max": hertz.max(),
+            "rocof": hertz.diff(round(ROCOF_SECONDS / SAMPLE_SECONDS)).abs().max() / ROCOF_SECONDS,
+            "vm_min": voltages.min(),
+            "vm_max": voltages.max(),
+            "load_mw": load.sum(),
+            "plan_shed_mw": load @ run.by_plan,
+            "relay_shed_mw": load @ run.by_relays,
+            "shed_mw": load @ (run.by_plan + run.by_relays),
+            "lost_mw": run.lost[inside].sum(),
+        }

@@ -1,0 +1,176 @@
+"""The split that saves most of the grid from a fault."""
+
+import time
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from itertools import chain
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from .dynamics.conditions import Conditions, conditions_for
+from .dynamics.simulation import Simulation
+from .dynamics.stepping import advance
+from .dynamics.transient import Transient
+from .grid.fault import Fault, cleared, intact
+from .grid.model import Grid
+from .plans.candidates import Candidates
+from .plans.plan import Plan, ranking
+from .plans.rescued import SAME_LOSS, Rescue, loss, main_piece_fails
+from .plans.standings import PLANS_KEPT
+from .problem.conflicts import none_found, refuse_impossible
+from .problem.problem import Problem
+from .problem.settings import Settings, lists_settings
+from .support.errors import InputError
+from .support.kernels import COMPILING, is_ready
+from .support.progress import Monitor, OnProgress
+from .support.threads import MOST_THREADS, workers
+
+# How many of the plans that still slip are split further, and how often.
+RETRIED = 2
+ROUNDS = 2
+# Split times tried at once, before the last good one is narrowed down.
+SCAN = 6
+
+
+@lists_settings
+def rescue(
+    grid: Grid,
+    fault: Fault,
+    split_at: float | None = None,
+    *,
+    until: float = 10,
+    relays: Any = True,
+    band: tuple[float, float] | None = None,
+    loads: str = "impedance",
+    step: float = 0.005,
+    progress: OnProgress | None = None,
+    cancel: Event | None = None,
+    **settings: Any,
+) -> Rescue:
+    """Simulate many splits of a grid after a `Fault`, and return those that lose least load.
+
+    It chooses the number of islands unless `k` is given, and shares are unlimited unless given.
+    `split_at`, `until`, `relays`, `band`, `loads` and `step` are as for `simulate`, and `progress` and
+    `cancel` as for `split`.
+
+    >>> grid = isc.load("case39", dynamics="case39")
+    >>> found = isc.rescue(grid, isc.Fault(bus=29, clear=0.15, trip=["28-29"]))
+    >>> found.alone.survives, found.helps
+    (False, True)
+    """
+    started, grid = time.perf_counter(), intact(grid)
+    if not isinstance(fault, Fault):
+        raise InputError(f"rescue needs a Fault, not {fault!r}.")
+    given = {name: value for name, value in settings.items() if value is not None}
+    chosen = Settings.from_dict({"k": 2, "min_share": 0, "max_share": 1} | given)
+    if "k" not in given:
+        chosen = replace(chosen, k=_fewest_islands(chosen))
+    conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
+    monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
+
+    with workers() as pool:
+        monitor.report("Simulating the fault" if is_ready(advance) else COMPILING, 0)
+        problem = Problem(cleared(grid, fault), chosen, monitor)
+        alone = Transient(Simulation(grid, fault, None, conditions).run(monitor.silent()))
+        trials = Trials(alone, conditions, pool, monitor)
+        if main_piece_fails(alone):
+            refuse_impossible(problem)
+            _search(Candidates(problem, "k" in given, pool, monitor.silent()), trials, monitor)
+    monitor.report("Done", 1)
+    return Rescue(alone, trials.leaders, trials.count, time.perf_counter() - started)
+
+
+def _fewest_islands(settings: Settings) -> int:
+    enough = np.ceil(1 / max(settings.shares[1], 1 / Settings.MOST_ISLANDS) - 1e-9)
+    return min(max(2, len(settings.groups), int(enough)), Settings.MOST_ISLANDS)
+
+
+def _search(candidates: Candidates, trials: "Trials", monitor: Monitor) -> None:
+    trials.run(candidates.around_runaways(trials.alone), "Cuts around the runaway machines", 0.05, 0.4)
+    trials.run(chain(candidates.coherent(), candidates.plain()), "Coherent groups and plain splits", 0.4, 0.7)
+    retried: list[Plan] = []
+    for edge in np.linspace(0.7, 0.9, ROUNDS, endpoint=False):
+        slipping = [plan for plan in trials.leaders if _slips(plan) and plan not in retried][:RETRIED]
+        retried += slipping
+        further = chain.from_iterable(candidates.further(trials.alone, plan) for plan in slipping)
+        trials.run(further, "Splitting further", edge, edge + 0.2 / ROUNDS)
+    if not trials.leaders:
+        raise none_found(candidates.problem, {}, monitor.out_of_time)
+    if monitor.out_of_time:
+        trials.leaders = [replace(plan, cut_short=True) for plan in trials.leaders]
+    if loss(best := trials.leaders[0]) < trials.alone.load_lost_mw - SAME_LOSS:
+        monitor.report("Finding the latest time to split", 0.9)
+        trials.leaders[0] = replace(best, latest_split=trials.latest_split(best))
+
+
+def _instants(start: float, end: float, count: int) -> list[float]:
+    return np.unique(np.linspace(start, end, count + 2)[1:-1].round(2)).tolist()
+
+
+def _slips(plan: Plan) -> bool:
+    return plan.transient is not None and bool(plan.transient._run.islands["slipped_at"].any())
+
+
+def _rank(plan: Plan, lost: float) -> tuple[float, ...]:
+    return round(lost, 1), *ranking(plan)
+
+
+class Trials:
+    """Simulates plans on all cores, in batches of a fixed size so that the result does not depend on them."""
+
+    def __init__(self, alone: Transient, conditions: Conditions, pool: Executor, monitor: Monitor) -> None:
+        self.alone, self.conditions, self.pool, self.monitor = alone, conditions, pool, monitor
+        self.leaders: list[Plan] = []
+        self.count = 0
+
+    def run(self, plans: Iterable[Plan], stage: str, start: float, end: float) -> None:
+        monitor, waiting = self.monitor.part(start, end), []
+        for plan in plans:
+            monitor.report(stage, 0)
+            waiting.append((_rank(plan, self._least_loss(plan)), plan))
+            if monitor.out_of_time:
+                break
+        waiting.sort(key=lambda pair: pair[0])
+        for first in range(0, len(waiting), MOST_THREADS):
+            if monitor.out_of_time and self.leaders:
+                return
+            last = self.leaders[-1] if len(self.leaders) == PLANS_KEPT else None
+            batch = waiting[first : first + MOST_THREADS]
+            hopeful = [plan for floor, plan in batch if last is None or floor < _rank(last, loss(last))]
+            bound = loss(last) + 0.1 if last else np.inf
+            runs = self.pool.map(self._run, hopeful, [self.conditions] * len(hopeful), [bound] * len(hopeful))
+            tried = [replace(plan, transient=Transient(run)) for plan, run in zip(hopeful, runs, strict=True)]
+            before, self.count = self.leaders[:1], self.count + len(tried)
+            self.leaders = sorted(self.leaders + tried, key=lambda plan: _rank(plan, loss(plan)))[:PLANS_KEPT]
+            better = None if self.leaders[:1] == before else self.leaders[0]
+            monitor.report(stage, (first + MOST_THREADS) / len(waiting), better)
+
+    def latest_split(self, plan: Plan) -> float:
+        """The end of the stretch of times, from the given one on, at which the plan does as well."""
+        bound = loss(plan) + SAME_LOSS
+
+        def holds(split_at: float) -> bool:
+            return bool(self._run(plan, replace(self.conditions, split_at=split_at), bound).lost.sum() <= bound)
+
+        good, bad = self.conditions.split_at, float(np.nanmax(self.alone.islands["fails_at"]))
+        count = SCAN
+        while times := [each for each in _instants(good, bad, count) if good < each < bad]:
+            for split_at, does_hold in zip(times, list(self.pool.map(holds, times)), strict=True):
+                if not does_hold:
+                    bad = split_at
+                    break
+                good = split_at
+            self.monitor.check()
+            count = 2
+        return good
+
+    def _least_loss(self, plan: Plan) -> float:
+        run = self.alone._run
+        shed = run.circuit.load_mw @ (1 - plan._served[run.network.bus.rows])
+        return 0.0 if self.conditions.relays is None else float(shed)
+
+    def _run(self, plan: Plan, conditions: Conditions, give_up_above: float) -> Simulation:
+        return plan._simulation(self.alone.grid, self.alone.fault, conditions).run(self.monitor.silent(), give_up_above)

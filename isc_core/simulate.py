@@ -1,0 +1,50 @@
+"""A fault, its clearing and a split, in time."""
+
+from threading import Event
+from typing import Any
+
+from .dynamics.conditions import conditions_for
+from .dynamics.simulation import Simulation
+from .dynamics.stepping import advance
+from .dynamics.transient import Transient
+from .grid.fault import Fault, intact
+from .grid.model import Grid
+from .plans.plan import Plan
+from .support.errors import InputError
+from .support.kernels import COMPILING, is_ready
+from .support.progress import Monitor, OnProgress
+
+
+def simulate(
+    grid: Grid,
+    fault: Fault | None,
+    plan: Plan | None = None,
+    split_at: float | None = None,
+    until: float = 10,
+    relays: Any = True,
+    *,
+    band: tuple[float, float] | None = None,
+    loads: str = "impedance",
+    step: float = 0.005,
+    progress: OnProgress | None = None,
+    cancel: Event | None = None,
+) -> Transient:
+    """Follow a grid through a `Fault` for `until` seconds. With no fault, a plan's split is run alone.
+
+    The lines of `plan` open, and its load is shed, at `split_at` seconds: by default 0.2 after the clearing.
+    `relays` is True for the usual under-frequency stages, a list of (Hz, share of the load) or (Hz, share,
+    delay), or False to shed nothing at all. An island fails if its machines move 360° apart or its frequency
+    leaves the `band`, (lowest, highest) in Hz. `loads` is "impedance", or "current" for their active power.
+    `step` is in seconds. `progress` and `cancel` are as for `split`.
+
+    >>> grid = isc.load("case39", dynamics="case39")
+    >>> isc.simulate(grid, isc.Fault(bus=16, clear=0.08, trip=["16-17"]))
+    The grid survives; no load is lost.
+    """
+    grid, monitor = intact(grid), Monitor(progress, cancel)
+    if not isinstance(fault, Fault | None) or not isinstance(plan, Plan | None):
+        raise InputError("simulate takes a grid, a Fault or None, and a Plan or None.")
+    conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
+    monitor.report("Starting the machines" if is_ready(advance) else COMPILING, 0)
+    run = plan._simulation(grid, fault, conditions) if plan else Simulation(grid, fault, None, conditions)
+    return Transient(run.run(monitor))
