@@ -32,7 +32,8 @@ from .rescue import rescue
 from .simulate import simulate
 from .spectral.clustering import Spectrum
 from .split import split
-from .studies.folder import Study, load_study
+from .studies.folder import load_study
+from .studies.results import FaultStudy, Study
 from .studies.study import study
 from .support.errors import Cancelled, InputError, IscError, NoValidPlan
 from .support.progress import Progress
@@ -42,6 +43,7 @@ __all__ = [
     "Cancelled",
     "CoherentGroups",
     "Fault",
+    "FaultStudy",
     "Front",
     "Grid",
     "InputError",

@@ -25,6 +25,7 @@ from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
 from .support.errors import InputError
 from .support.kernels import COMPILING, is_ready
+from .support.limits import MAX_ISLANDS
 from .support.progress import Monitor, OnProgress
 from .support.threads import MOST_THREADS, workers
 
@@ -46,6 +47,7 @@ def rescue(
     band: tuple[float, float] | None = None,
     loads: str = "impedance",
     step: float = 0.005,
+    ac: bool = False,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
     **settings: Any,
@@ -54,7 +56,8 @@ def rescue(
 
     It chooses the number of islands unless `k` is given, and shares are unlimited unless given.
     `split_at`, `until`, `relays`, `band`, `loads` and `step` are as for `simulate`, and `progress` and
-    `cancel` as for `split`.
+    `cancel` as for `split`. With `ac`, the best few are checked in AC and simulated again with that shedding,
+    and those that pass come first.
 
     >>> grid = isc.load("case39", dynamics="case39")
     >>> found = isc.rescue(grid, isc.Fault(bus=29, clear=0.15, trip=["28-29"]))
@@ -64,10 +67,7 @@ def rescue(
     started, grid = time.perf_counter(), intact(grid)
     if not isinstance(fault, Fault):
         raise InputError(f"rescue needs a Fault, not {fault!r}.")
-    given = {name: value for name, value in settings.items() if value is not None}
-    chosen = Settings.from_dict({"k": 2, "min_share": 0, "max_share": 1} | given)
-    if "k" not in given:
-        chosen = replace(chosen, k=_fewest_islands(chosen))
+    chosen = rescue_settings(settings)
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
 
@@ -78,14 +78,18 @@ def rescue(
         trials = Trials(alone, conditions, pool, monitor)
         if main_piece_fails(alone):
             refuse_impossible(problem)
-            _search(Candidates(problem, "k" in given, pool, monitor.silent()), trials, monitor)
+            _search(Candidates(problem, settings.get("k") is not None, pool, monitor.silent()), trials, monitor)
+            _conclude(trials, ac, monitor)
     monitor.report("Done", 1)
     return Rescue(alone, trials.leaders, trials.count, time.perf_counter() - started)
 
 
-def _fewest_islands(settings: Settings) -> int:
-    enough = np.ceil(1 / max(settings.shares[1], 1 / Settings.MOST_ISLANDS) - 1e-9)
-    return min(max(2, len(settings.groups), int(enough)), Settings.MOST_ISLANDS)
+def rescue_settings(keywords: dict[str, Any]) -> Settings:
+    """Internal: unless it is given, K is the least that the groups and the shares allow."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    settings = Settings.from_dict({"min_share": 0, "max_share": 1} | given)
+    enough = int(np.ceil(1 / max(settings.shares[1], 1 / MAX_ISLANDS) - 1e-9))
+    return settings if "k" in given else replace(settings, k=min(max(2, len(settings.groups), enough), MAX_ISLANDS))
 
 
 def _search(candidates: Candidates, trials: "Trials", monitor: Monitor) -> None:
@@ -99,8 +103,17 @@ def _search(candidates: Candidates, trials: "Trials", monitor: Monitor) -> None:
         trials.run(further, "Splitting further", edge, edge + 0.2 / ROUNDS)
     if not trials.leaders:
         raise none_found(candidates.problem, {}, monitor.out_of_time)
+
+
+def _conclude(trials: "Trials", ac: bool, monitor: Monitor) -> None:
     if monitor.out_of_time:
         trials.leaders = [replace(plan, cut_short=True) for plan in trials.leaders]
+    if ac:
+        checked = [plan._checked(monitor.part(0.9, 0.9)) for plan in trials.leaders]
+        futile = trials.alone.load_lost_mw - SAME_LOSS
+        trials.leaders = sorted(
+            checked, key=lambda plan: (loss(plan) >= futile, np.isnan(plan.metrics["S_ac"]), _rank(plan, loss(plan)))
+        )
     if loss(best := trials.leaders[0]) < trials.alone.load_lost_mw - SAME_LOSS:
         monitor.report("Finding the latest time to split", 0.9)
         trials.leaders[0] = replace(best, latest_split=trials.latest_split(best))

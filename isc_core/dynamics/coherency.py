@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import linalg, sparse
-from scipy.sparse.linalg import LinearOperator, eigsh, splu
+from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from ..grid.fault import intact
-from ..grid.model import Grid, whole_number
+from ..grid.model import BASE_MVA, Grid, whole_number
 from ..grid.network import Network, main_network
-from ..support.arrays import Floats, Ints, symmetric, totals
+from ..support.arrays import Complexes, Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.threads import one_blas_thread
 from .conditions import nominal_hertz
@@ -51,33 +51,32 @@ def coherent_groups(grid: Grid, k: int) -> CoherentGroups:
 
 def slow_modes(grid: Grid, k: int) -> tuple[Ints, Floats, Floats, Floats]:
     """The buses with machines, their inertia, and the k least eigenvalues of K·v = λ·H·v with their vectors."""
-    network, machines = main_network(grid), plant_of(grid).fleet.machines
+    network, plant = main_network(grid), plant_of(grid)
+    machines = plant.fleet.machines
     sites, site = np.unique(machines["bus"], return_inverse=True)
     count = len(sites)
     if not 1 <= k <= count:
         raise InputError(f"K must be from 1 to {count}, the number of buses with a machine, not {k}.")
     reactance = np.where(machines["kind"] == CLASSICAL, machines["x2"], machines["xd1"]) + machines["step_up"]
     susceptance, inertia = totals(site, machines["rating"] / reactance), totals(site, machines["weight"])
-    reactive = network.per_bus(network.gen.qg * np.isin(np.arange(len(network.sites)), plant_of(grid).units))
-    # E·V·cos δ / X, the torque that a radian of rotor angle gives. Weak excitation must not make it vanish.
-    held = susceptance * network.bus.vm[sites] ** 2
-    laplacian = _laplacian(network, sites, np.maximum(held + reactive[sites] / 100, 0.1 * held))
-
+    output = (network.gen.pg + 1j * network.gen.qg)[plant.units] / BASE_MVA
+    current = ((totals(site, output.real) + 1j * totals(site, output.imag)) / network.voltage[sites]).conj()
     # The buses have no inertia, so solving the whole network is Kron's reduction without its dense matrix.
-    factors = splu((laplacian + sparse.diags_array(np.r_[SHIFT * inertia, np.zeros(network.size)])).tocsc())
-    root = np.sqrt(inertia)[:, None]
+    factors = splu(_linearised(network, sites, susceptance, current, SHIFT * inertia))
 
     def inverse(vectors: Floats) -> Floats:
-        loads = root * vectors.reshape(count, -1)
-        return root * factors.solve(np.pad(loads, ((0, network.size), (0, 0))))[:count]
+        torques = inertia[:, None] * vectors.reshape(count, -1)
+        return factors.solve(np.pad(torques, ((0, 2 * network.size), (0, 0))))[:count]
 
     if count <= DENSE or k >= count - 1:
-        values, vectors = linalg.eigh(inverse(np.eye(count)))
+        values, vectors = linalg.eig(inverse(np.eye(count)))
     else:
         start = np.random.default_rng(0).normal(size=count)
-        values, vectors = eigsh(LinearOperator((count, count), inverse, dtype=float), k, which="LA", v0=start)
-    slowest = np.argsort(-values)[:k]
-    return sites, inertia, 1 / values[slowest] - SHIFT, vectors[:, slowest] / root
+        values, vectors = eigs(LinearOperator((count, count), inverse, dtype=float), k, v0=start)
+    slowest = np.argsort(-np.abs(values), kind="stable")[:k]
+    # Losses can pair two close modes into complex ones, whose parts span the same motions.
+    shapes = np.where(values.imag < 0, vectors.imag, vectors.real)
+    return sites, inertia, (1 / values[slowest]).real - SHIFT, shapes[:, slowest]
 
 
 def grouped(shapes: Floats) -> Ints:
@@ -86,15 +85,21 @@ def grouped(shapes: Floats) -> Ints:
     return np.argmax(np.linalg.solve(shapes[leaders].T, shapes.T), axis=0)
 
 
-def _laplacian(network: Network, sites: Ints, torques: Floats) -> sparse.csr_array:
-    """Of the synchronising torques, with the rotors as the first vertices."""
-    count, voltage = len(sites), network.voltage
-    _, forward, backward, _ = network.two_ports
-    across = voltage[network.tails].conj() * voltage[network.heads]
-    weights = symmetric(
-        count + network.size,
-        np.r_[np.arange(count), count + network.tails],
-        count + np.r_[sites, network.heads],
-        np.r_[torques, (forward * across + backward * across.conj()).imag / 2],
-    )
-    return sparse.diags_array(weights.sum(axis=1)) - weights
+def _linearised(
+    network: Network, sites: Ints, susceptance: Floats, current: Complexes, shift: Floats
+) -> sparse.csc_array:
+    """The rotors' torques and the buses' currents, by the rotor angles and the voltages' real and imaginary parts."""
+    voltage, count = network.voltage, len(sites)
+    pull = susceptance * voltage[sites] + 1j * current  # E / X
+    # Whatever else a bus draws is an impedance.
+    to_earth = -(network.admittance @ voltage) / voltage
+    to_earth[sites] += current / voltage[sites] - 1j * susceptance
+    admittance = network.admittance + sparse.diags_array(to_earth)
+    tie = sparse.csr_array((pull, (sites, np.arange(count))), shape=(network.size, count))
+    own = sparse.diags_array((pull * voltage[sites].conj()).real + shift)
+    blocks = [
+        [own, tie.imag.T, -tie.real.T],
+        [-tie.real, admittance.real, -admittance.imag],
+        [-tie.imag, admittance.imag, admittance.real],
+    ]
+    return sparse.block_array(blocks, format="csc")

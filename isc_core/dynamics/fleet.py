@@ -24,6 +24,11 @@ TYPICAL_REACTANCE = 0.3
 TYPICAL_DAMPING = 4.0
 # A converter's largest current, against that at its rating.
 OVERLOAD = 1.1
+# Reactive current for a dip in voltage, on its rating, as grid codes ask of a plant that holds its voltage.
+SUPPORT = 2.0
+# In p.u., across a machine's transient reactance. Beyond it, an overloaded machine can barely hold its own output.
+# An MBASE below the output is no fault in itself: many files give all constants on 100 MVA.
+MOST_DROP = 0.7
 # The most by which a machine's flux may decay, and its rotor swing, in 1/s. Steps of 10 ms can follow both.
 QUICKEST_FLUX = 150.0
 QUICKEST_SWING = 100.0
@@ -91,6 +96,10 @@ class Assignment:
         if model is None or model.name == TABLE_MODEL or not self._fill("machine", index, unit, model):
             self._make_typical(index, unit, model)
             return
+        output = np.hypot(gen.pg[unit], gen.qg[unit]) / BASE_MVA
+        if output > 1.2 * m.rating and output / m.rating * max(m.x2, m.xd1, m.xd / 4) > MOST_DROP:
+            m.rating = output
+            self.remark("MBASE is far too small for the output, so the models are put on the output's MVA", unit)
         m.step_up = gen.x_step_up[unit]
         m.admittance = 1 / complex(max(gen.r_source[unit], 0), m.x2 + m.step_up)
         m.weight = m.h * m.rating or INFINITE_INERTIA
@@ -238,6 +247,8 @@ def _sources(network: Network) -> tuple[Any, Ints]:
     sources["limit"] = OVERLOAD * np.abs(sources["current"])
     at_rating = OVERLOAD * gen.pmax[inverters] / BASE_MVA
     sources["limit"][: len(inverters)] = np.maximum(sources["limit"][: len(inverters)], at_rating)
+    holds_voltage = (gen.regulates & (gen.qmax > gen.qmin))[inverters]
+    sources["support"][: len(inverters)] = SUPPORT * holds_voltage * sources["limit"][: len(inverters)] / OVERLOAD
     return sources, np.concatenate([inverters, np.full(len(sites) - len(inverters), -1)])
 
 

@@ -41,6 +41,7 @@ SOURCE = np.dtype(
         ("island", np.int64),
         ("limit", float),
         ("rest", float),
+        ("support", float),
         ("power", complex),
         ("current", complex),
     ],
@@ -236,7 +237,8 @@ def _move_sources(sources: Any, islands: Any, voltage: Complexes, span: float, r
         size = max(np.sqrt(here.real**2 + here.imag**2), 1e-9)
         fading = min(size / min(FADING_VOLTAGE, source.rest), 1.0)
         if source.limit > 0:
-            wanted = source.power.conjugate() / max(size, abs(source.power) / source.limit) * fading
+            wanted = source.power.conjugate() / size - 1j * source.support * (source.rest - size)
+            wanted *= fading / max(abs(wanted) / source.limit, 1.0)
         else:
             wanted = source.power.conjugate() / source.rest * (size / source.rest - fading)
         source.current += share * (wanted * here / size - source.current)

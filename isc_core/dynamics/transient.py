@@ -18,6 +18,10 @@ from .stepping import BROKE_DOWN, NO_MACHINE, SLIPPED, SURVIVING, TOO_FAST, TOO_
 ROCOF_SECONDS = 0.5
 # Machines whose angles leave a gap this wide, in degrees, have parted too.
 PARTED = 180
+# Voltages in p.u. that deserve a note.
+DEEP_DIP, RESONANT = 0.4, 2.0
+# To tell whether a swing grows: the seconds that one takes at most, and the degrees from which it matters.
+SLOWEST_SWING, FELT_SWING = 2.5, 10
 
 
 class Transient:
@@ -77,10 +81,10 @@ class Transient:
 
     @property
     def notes(self) -> list[str]:
-        """What was assumed or stood in for."""
+        """What was assumed or stood in for, and what calls for caution."""
         guessed = ["The grid states no frequency, so 60 Hz is taken."] * (self.grid.frequency is None)
         broke = ["The run broke down numerically, so it proves nothing."] * (BROKE_DOWN in self._run.islands["cause"])
-        return [*broke, *self._run.plant.notes, *guessed]
+        return [*broke, *self._cautions, *self._run.plant.notes, *guessed]
 
     @cached_property
     def machines(self) -> pd.DataFrame:
@@ -175,6 +179,27 @@ class Transient:
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{notes}</ul>{table}</div>'
         )
+
+    @cached_property
+    def _cautions(self) -> list[str]:
+        found = []
+        for row in self.islands[self.islands["cause"] == ""].itertuples():
+            subject = f"Island {row.island}" if len(self.islands) > 1 else "The grid"
+            if row.vm_min < DEEP_DIP:
+                dip = f"a voltage dips to {row.vm_min:.2f} p.u., which line protection may take for a fault"
+                found.append(f"{subject} stays in step only narrowly: {dip}.")
+            swings = self.swings.to_numpy()[:, self.machines["island"] == row.island]
+            if len(swings) * SAMPLE_SECONDS > 3 * SLOWEST_SWING:
+                _, before, last = (np.nanmax(np.ptp(part, axis=0)) for part in np.array_split(swings, 3))
+                if last > max(1.1 * before, FELT_SWING):
+                    found.append(f"{subject} swings wider and wider at the end of the run, so it may fail later.")
+        during = self.voltages.loc[: self._run.clear].max()
+        if during.max() > RESONANT:
+            found.append(
+                f"Bus {during.idxmax()} reaches {during.max():.1f} p.u. during the fault. Series capacitors can "
+                "resonate so, since their protection is not simulated."
+            )
+        return found
 
     def _in_time(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
         samples = self._run.samples

@@ -1,7 +1,7 @@
 """One case of a study. It touches no file, so that it can run on any machine."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -39,10 +39,14 @@ def failed(case: Mapping[str, Any], cause: str) -> Record:
 
 
 def run_case(grid: Grid, case: Mapping[str, Any], protocol: Protocol) -> Record:
+    return guarded(case, lambda record: _fill(record, grid, case, protocol))
+
+
+def guarded(case: Mapping[str, Any], fill: Callable[[Record], None]) -> Record:
     record = failed(case, "")
     try:
         with one_blas_thread():
-            _fill(record, grid, case, protocol)
+            fill(record)
     except Exception as error:
         # Whatever goes wrong in one case, the study counts it and goes on.
         record = failed(case, str(error) if isinstance(error, IscError) else f"{type(error).__name__}: {error}")

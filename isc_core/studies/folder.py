@@ -1,24 +1,21 @@
 """A study on disk. `study.json` and `cases/` are the record; every other file is made from them."""
 
 import json
-import re
 import shutil
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import pandas as pd
 
 from ..problem.settings import Settings
 from ..readers.files import decode, parse_json, parsed_by, reading
 from ..support.errors import InputError
-from ..support.writing import PathLike, csv_text, plain, write_whole
-from . import summary
+from ..support.writing import PathLike, csv_text, write_whole
 from .case import Record
+from .results import FaultStudy, Study
 
-FORMAT = 1
+# A study of faults has a format of its own, so that a version without them refuses it clearly.
+FORMAT, FAULT_FORMAT = 1, 2
 # Each table's columns after `case`. Times stand apart, so that the others repeat exactly.
 TABLES = {
     "cases": "name lines generators demand failure load_mw hsc_largest_share csc_largest_share "
@@ -28,86 +25,14 @@ TABLES = {
     "opened": "from to circuit mw",
     "times": "step seconds",
 }
-NOT_NUMBERS = {"name", "generators", "failure", "method", "circuit", "step", "proven"}
-TITLES = {
-    "strategies": "Win rate and mean metrics by strategy",
-    "balance": "How often plain HSC and CSC keep every island under W",
-    "gains": "Gains in F",
-    "shedding": "Estimated against AC shedding, for each distinct island",
-    "times": "Times",
-    "opened": "The lines that the final plan opens most often",
-    "failures": "Failed cases",
+FAULT_TABLES = {
+    "cases": "name bus clear lines generators failure outcome load_mw fails_at lost_unsplit_mw lost_mw islands "
+    "latest_split cut typical_share",
+    "opened": TABLES["opened"],
+    "tried": "cut lost_mw",
+    "times": TABLES["times"],
 }
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Study:
-    """What `study` and `load_study` return, for the grid called `name` under `settings`.
-
-    `tables` holds `cases`, `plans`, `islands`, `opened` and `times`, joined by the column `case`. They cover
-    the finished ones of the `planned` cases. `TITLES` gives the heading of each of the `summaries`.
-    `notes` says what was assumed in reading its cases.
-
-    >>> _ = isc.study(isc.load("case9"), "study9", contingencies=[{"demand": 1.1}], k=2, ac=False)
-    >>> list(isc.load_study("study9").tables)
-    ['cases', 'plans', 'islands', 'opened', 'times']
-    """
-
-    TITLES: ClassVar[Mapping[str, str]] = TITLES
-
-    name: str
-    settings: Settings
-    tables: Mapping[str, pd.DataFrame]
-    planned: int
-    notes: tuple[str, ...] = ()
-
-    @cached_property
-    def regression(self) -> tuple[float, float] | None:
-        """The fitted a and b, for `split(shed="regression", regression=…)`. None without AC results."""
-        return summary.fit_regression(self.tables["islands"], self.settings.seed)
-
-    @cached_property
-    def summaries(self) -> dict[str, pd.DataFrame]:
-        """The tables of the report."""
-        cases, plans = self.tables["cases"], self.tables["plans"]
-        return {
-            "strategies": summary.by_strategy(plans),
-            "balance": summary.balance(cases, self.settings.shares[1]),
-            "gains": summary.gains(cases, plans),
-            "shedding": summary.shedding_errors(self.tables["islands"], self.settings.seed),
-            "times": summary.times(self.tables["times"]),
-            "opened": summary.most_opened(self.tables["opened"]),
-            "failures": cases.loc[cases["failure"] != "", ["case", "name", "failure"]],
-        }
-
-    def __repr__(self) -> str:
-        fit = " Regression: a = {:g}, b = {:g}.".format(*self.regression) if self.regression else ""
-        return (
-            f"{self.name}: {len(self.tables['cases'])} of {self.planned} cases finished, "
-            f"{len(self.summaries['failures'])} of them failed. S is by the {self.settings.shed} estimate.{fit}"
-        ) + "".join(f" {note}" for note in self.notes)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The number of cases, the regression and the summaries, in JSON's types."""
-        return plain({"cases": self.planned, "regression": self.regression, "notes": self.notes, **self.summaries})
-
-    def report(self) -> str:
-        """The report, in Markdown."""
-        parts = ["# Islanding study", _markdown(repr(self))]
-        for name, frame in self.summaries.items():
-            if len(frame):
-                cells = [list(frame.columns), ["---"] * frame.shape[1], *frame.map(_markdown).to_numpy().tolist()]
-                parts += [f"## {TITLES[name]}", "\n".join(f"| {' | '.join(row)} |" for row in cells)]
-        return "\n\n".join(parts) + "\n"
-
-    def _repr_markdown_(self) -> str:
-        return self.report()
-
-
-def _markdown(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if value != value else f"{value:z,.2f}"
-    return re.sub(r"[\\`*\[\]|$!<>&]", lambda found: f"&#{ord(found.group())};", " ".join(str(value).split()))
+NOT_NUMBERS = {"outcome", "cut", "name", "generators", "failure", "method", "circuit", "step", "proven"}
 
 
 def case_path(folder: Path, number: int) -> Path:
@@ -165,8 +90,8 @@ def _make(folder: Path) -> None:
 def _manifest(folder: Path) -> dict[str, Any]:
     with reading(folder / "study.json") as content, parsed_by("a study"):
         manifest = dict(parse_json(decode(content)[0]))
-        if manifest["format"] != FORMAT:
-            raise InputError(f"it has format {manifest['format']!r}; this version reads {FORMAT}. Upgrade to open it.")
+        if manifest["format"] not in (FORMAT, FAULT_FORMAT):
+            raise InputError(f"it has format {manifest['format']!r}; this version reads 1 and 2. Upgrade to open it.")
         return manifest | {
             "name": str(manifest["name"]),
             "cases": list(manifest["cases"]),
@@ -175,13 +100,14 @@ def _manifest(folder: Path) -> dict[str, Any]:
 
 
 def finished(folder: Path, count: int) -> dict[int, Record]:
-    records = {}
+    records: dict[int, Record] = {}
     for number in range(1, count + 1):
         if case_path(folder, number).exists():
             with reading(case_path(folder, number)) as content, parsed_by("a case; delete it to run it again"):
                 record = parse_json(decode(content)[0])
-                records[number] = {"cases": [dict(record["summary"])]}
-                records[number] |= {name: [dict(row) for row in record[name]] for name in TABLES if name != "cases"}
+                names = [name for name in TABLES if name != "cases"] + ["tried"] * ("tried" in record)
+                records[number] = {"summary": dict(record["summary"])}
+                records[number] |= {name: [dict(row) for row in record[name]] for name in names}
     return records
 
 
@@ -194,18 +120,22 @@ def load_study(folder: PathLike) -> Study:
     """
     manifest = _manifest(Path(folder))
     records = finished(Path(folder), len(manifest["cases"]))
-    rows = {
-        name: [{"case": number, **row} for number, record in records.items() for row in record[name]] for name in TABLES
-    }
+    kind, columns = (FaultStudy, FAULT_TABLES) if manifest["format"] == FAULT_FORMAT else (Study, TABLES)
     with parsed_by("a study"):
-        tables = {name: _typed(name, pd.DataFrame(rows[name])) for name in TABLES}
+        tables = {name: _table(name, columns[name].split(), records) for name in columns}
         notes = tuple(map(str, manifest.get("notes", ())))
-    return Study(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]), notes)
+    return kind(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]), notes)
 
 
-def _typed(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    frame = frame.reindex(columns=["case", *TABLES[name].split()])
+def _table(name: str, columns: list[str], records: dict[int, Record]) -> pd.DataFrame:
+    rows = [
+        {"case": number, **row}
+        for number, record in records.items()
+        for row in ([record["summary"]] if name == "cases" else record.get(name, []))
+    ]
+    frame = pd.DataFrame(rows).reindex(columns=["case", *columns])
     texts = NOT_NUMBERS | ({"lines"} if name == "cases" else set())
+    frame = frame.astype({column: object for column in ("outcome", "cut") if column in frame})
     return frame.assign(**{column: pd.to_numeric(frame[column]).round(6) for column in frame if column not in texts})
 
 

@@ -48,9 +48,7 @@ def drawn_cases(grid: Grid, count: int, seed: int, lines: int, generators: int, 
 
 
 def listed_cases(source: Any, notes: list[str]) -> list[dict[str, Any]]:
-    if isinstance(source, Sequence) and source and all(isinstance(row, Mapping) for row in source):
-        source = pd.DataFrame(source)
-    with read_table(source, {}, COLUMNS) as table:
+    with read_table(as_table(source), {}, COLUMNS) as table:
         if list(table.cells) == ["name"]:
             raise InputError("a table of contingencies needs a column lines, generators or demand.")
         notes += table.notes
@@ -59,12 +57,25 @@ def listed_cases(source: Any, notes: list[str]) -> list[dict[str, Any]]:
         return [
             {
                 "name": name or f"case {number}",
-                "lines": [branch_name(line) for line in _items(lines, LINE, row, "lines such as 3-4 or 3-4:2")],
-                "generators": _items(re.sub(r"(?<=\d)\.0\b", "", units), UNIT, row, "generators such as 12 or 12:2"),
+                "lines": lines_in(lines, row),
+                "generators": units_in(units, row),
                 "demand": factor,
             }
             for number, (row, name, lines, units, factor) in enumerate(zip(*columns, strict=True), 1)
         ]
+
+
+def as_table(source: Any) -> Any:
+    is_records = isinstance(source, Sequence) and source and all(isinstance(row, Mapping) for row in source)
+    return pd.DataFrame(source) if is_records else source
+
+
+def lines_in(text: str, row: int) -> list[str]:
+    return [branch_name(line) for line in _items(text, LINE, row, "lines such as 3-4 or 3-4:2")]
+
+
+def units_in(text: str, row: int) -> list[str]:
+    return _items(re.sub(r"(?<=\d)\.0\b", "", text), UNIT, row, "generators such as 12 or 12:2")
 
 
 def _items(text: str, pattern: str, row: int, what: str) -> list[str]:

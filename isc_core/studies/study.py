@@ -1,7 +1,9 @@
-"""The paper's experiment: split a grid under many disturbances, and check each plan in AC."""
+"""Many cases in one resumable folder: the paper's random disturbances, a user's own, or faults."""
 
 import json
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -9,20 +11,27 @@ from typing import Any
 
 import numpy as np
 
+from ..dynamics.conditions import Conditions, conditions_for
+from ..dynamics.fleet import plant_of
 from ..grid.model import Grid, whole_number
 from ..optimum import refuse_large
 from ..problem.conflicts import refuse_impossible
 from ..problem.problem import Problem
 from ..problem.settings import Settings, lists_settings
+from ..rescue import rescue_settings
 from ..support.arrays import digest
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
-from ..support.writing import PathLike, write_whole
+from ..support.writing import PathLike, plain, write_whole
 from .case import Protocol, Record, run_case
-from .folder import FORMAT, Study, case_path, claim, finished, load_study, write_tables
+from .faults import commonest_cuts, fault_cases, run_fault, try_cuts
+from .folder import FAULT_FORMAT, FORMAT, case_path, claim, finished, load_study, write_tables
 from .paper import DEFAULTS
+from .results import Study
 from .running import run_all
 from .scenarios import drawn_cases, listed_cases
+
+Run = Callable[[Mapping[str, Any]], Record]
 
 
 @lists_settings
@@ -35,6 +44,9 @@ def study(
     generators: int = 5,
     demand: tuple[float, float] = (1.0, 2.0),
     contingencies: Any = None,
+    faults: Any = None,
+    clear: float = 0.1,
+    simulation: Mapping[str, Any] | None = None,
     ac: bool = True,
     optimum: bool = False,
     paper: bool = False,
@@ -53,16 +65,24 @@ def study(
     only in AC, and fewer than K islands allowed. Cases run in `workers` local processes, or on
     the Dask cluster at `scheduler`. `progress` and `cancel` are as for `split`.
 
+    With `faults`, each case is a `rescue` instead. They are "lines" for one at each end of every line, a list
+    of `Fault`s, or a table with the columns name, bus, clear, lines, generators and split_at. `clear` is for
+    those that give none, and `simulation` holds keywords of `simulate`.
+
     >>> done = isc.study(isc.load("case39"), "study39", scenarios=2, lines=1, generators=1, k=3, ac=False)
     >>> done.tables["cases"]["name"].tolist()
     ['case 1', 'case 2']
     """
-    folder = Path(folder)
-    monitor = Monitor(progress, cancel)
-    chosen = Settings.from_dict(DEFAULTS | settings if paper else settings)
     if workers is not None and whole_number(workers, "workers") < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
-    problem = Problem(grid, chosen, monitor)
+    work = _Work(Path(folder), workers, scheduler, Monitor(progress, cancel))
+    if faults is not None:
+        if contingencies is not None or optimum or paper:
+            raise InputError("A study of faults takes no contingencies, optimum or paper.")
+        return _study_faults(grid, work, faults, clear, dict(simulation or {}), settings)
+
+    chosen = Settings.from_dict(DEFAULTS | settings if paper else settings)
+    problem = Problem(grid, chosen, work.monitor)
     with suppress(NoValidPlan):  # a disturbed state may still have a plan
         refuse_impossible(problem)
     if optimum:
@@ -73,28 +93,78 @@ def study(
     else:
         cases = listed_cases(contingencies, notes)
     manifest = {"format": FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
-    claim(
-        folder,
-        manifest | {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases, "notes": notes},
-    )
+    manifest |= {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases, "notes": notes}
+    claim(work.folder, manifest)
+    work.finish(cases, partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper)))
+    return work.result()
 
-    done = set(finished(folder, len(cases)))
 
-    def report() -> None:
-        monitor.report(f"{len(done)} of {len(cases)} cases finished", len(done) / len(cases))
+@dataclass(frozen=True)
+class _Work:
+    folder: Path
+    workers: int | None
+    scheduler: str | None
+    monitor: Monitor
 
-    def keep(number: int, record: Record) -> None:
-        write_whole(case_path(folder, number), json.dumps(record))
-        done.add(number)
+    def finish(self, cases: list[dict[str, Any]], run: Run) -> None:
+        done = finished(self.folder, len(cases))
+        waiting = {number: case for number, case in enumerate(cases, 1) if number not in done}
+        self.run(waiting, len(cases), "cases finished", run, lambda _, record: record)
+
+    def run(
+        self, waiting: dict[int, Any], count: int, words: str, run: Run, stored: Callable[[int, Record], Record]
+    ) -> None:
+        left = set(waiting)
+
+        def report() -> None:
+            self.monitor.report(f"{count - len(left)} of {count} {words}", 1 - len(left) / count)
+
+        def keep(number: int, record: Record) -> None:
+            write_whole(case_path(self.folder, number), json.dumps(stored(number, record)))
+            left.remove(number)
+            report()
+
         report()
+        run_all(run, waiting, keep, self.workers, self.scheduler, self.monitor)
 
-    report()
-    waiting = {number: case for number, case in enumerate(cases, 1) if number not in done}
-    run = partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper))
-    run_all(run, waiting, keep, workers, scheduler, monitor)
-    result = load_study(folder)
-    write_tables(folder, result)
-    return result
+    def result(self) -> Study:
+        result = load_study(self.folder)
+        write_tables(self.folder, result)
+        return result
+
+
+def _study_faults(
+    grid: Grid, work: _Work, faults: Any, clear: float, simulation: dict[str, Any], settings: dict[str, Any]
+) -> Study:
+    if unknown := simulation.keys() - {field.name for field in fields(Conditions)}:
+        raise InputError(f"simulation has no keyword called {min(unknown)!r}.")
+    chosen = rescue_settings(settings)
+    with suppress(NoValidPlan):
+        refuse_impossible(Problem(grid, chosen, work.monitor))
+    conditions = conditions_for(grid, None, **simulation).to_dict() | {"split_at": simulation.get("split_at")}
+    notes = list(plant_of(grid).notes[1:])
+    cases = fault_cases(grid, faults, clear, notes)
+    models = digest(np.frombuffer(json.dumps(plain([grid.frequency, grid.dynamics])).encode(), np.uint8)).hex()
+    manifest = {"format": FAULT_FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
+    manifest |= {"dynamics": models, "simulation": conditions, "chooses_k": settings.get("k") is None}
+    claim(work.folder, plain(manifest | {"cases": cases, "notes": notes}))
+
+    given = {name: value for name, value in chosen.to_dict().items() if name != "k" or not manifest["chooses_k"]}
+    first = replace(work, monitor=work.monitor.part(0, 0.9))
+    first.finish(cases, partial(run_fault, grid, simulation=conditions, settings=given))
+
+    records = finished(work.folder, len(cases))
+    rescued = [number for number, record in records.items() if record["summary"].get("cut")]
+    if waiting := {number: cases[number - 1] for number in rescued if "tried" not in records[number]}:
+        run = partial(try_cuts, grid, cuts=commonest_cuts(records.values()), simulation=conditions, settings=given)
+        replace(work, monitor=work.monitor.part(0.9, 1)).run(
+            waiting,
+            len(rescued),
+            "faults tried with the commonest cuts",
+            run,
+            lambda number, record: records[number] | {"tried": record.get("tried", [])},
+        )
+    return work.result()
 
 
 def _identity(grid: Grid) -> str:

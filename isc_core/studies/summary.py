@@ -10,6 +10,7 @@ from .case import FINAL
 
 TIE = 1e-6
 MOST_OPENED = 15
+NEARLY = 0.01
 
 
 def by_strategy(plans: pd.DataFrame) -> pd.DataFrame:
@@ -68,6 +69,32 @@ def times(steps: pd.DataFrame) -> pd.DataFrame:
 def most_opened(opened: pd.DataFrame) -> pd.DataFrame:
     counts = opened.groupby(["from", "to", "circuit"])["mw"].agg(cases="count", mean_mw="mean").reset_index()
     return counts.sort_values("cases", ascending=False, kind="stable").head(MOST_OPENED)
+
+
+def outcomes(cases: pd.DataFrame) -> pd.DataFrame:
+    means = {"mean_lost_unsplit_mw": ("lost_unsplit_mw", "mean"), "mean_lost_mw": ("lost_mw", "mean")}
+    return cases.groupby("outcome").agg(faults=("case", "count"), **means).reset_index()
+
+
+def needy(cases: pd.DataFrame) -> pd.DataFrame:
+    chosen = cases[cases["outcome"].isin(["rescued", "no split helps"])].fillna({"cut": "none helps"})
+    columns = ["case", "name", "fails_at", "lost_unsplit_mw", "lost_mw", "latest_split", "cut"]
+    return chosen.sort_values("lost_mw", ascending=False, kind="stable")[columns]
+
+
+def serving(cases: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
+    """In the order in which to arm them: each next cut serves most of the faults that are still left."""
+    best = cases.set_index("case").loc[tried["case"]]
+    lost = tried["lost_mw"].to_numpy()
+    serves = (lost <= best["lost_mw"] + NEARLY * best["load_mw"]) & (lost < best["lost_unsplit_mw"] - TIE)
+    served = tried[serves.to_numpy()].groupby("cut")["case"].agg(set).to_dict()
+    covered: set[int] = set()
+    rows = []
+    while served:
+        cut = max(served, key=lambda each: (len(served[each] - covered), len(served[each])))
+        covered |= served[cut]
+        rows.append((cut, len(served.pop(cut)), len(covered)))
+    return pd.DataFrame(rows, columns=["cut", "faults_served", "with_those_above"])
 
 
 def _halves(islands: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:

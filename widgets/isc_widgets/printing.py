@@ -11,14 +11,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from isc_core import Front, Plan, Result
+from isc_core import Front, Plan, Result, Transient
 
 from .colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
+from .curves import events, panels, unsplit
 from .figures.spectra import spectrum_of
 from .scenes import LABELLED_UP_TO, SIDES, MapScene, island_of_points, top_of_tree
-from .tables import METRICS
+from .tables import METRICS, run_line
 
-__all__ = ["ac_check", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
+__all__ = ["ac_check", "curves", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
 
 WIDTH = 9.0  # inches
 
@@ -32,9 +33,9 @@ class _Sheet(Figure):
         return buffer.getvalue()
 
 
-def _sheet(height: float, panels: int = 1) -> tuple[_Sheet, list[Axes]]:
+def _sheet(height: float, columns: int = 1, rows: int = 1) -> tuple[_Sheet, list[Axes]]:
     sheet = _Sheet((WIDTH, height), layout="constrained")
-    axes = list(sheet.subplots(1, panels, squeeze=False)[0])
+    axes = list(sheet.subplots(rows, columns, squeeze=False).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
         each.tick_params(labelsize=8)
@@ -155,8 +156,8 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> _Sheet:
     >>> front = isc.pareto(isc.load("case9"), 2)
     >>> sheet = printing.pareto_pairs(front)
     """
-    table, (sheet, panels) = front.table, _sheet(3.2, 3)
-    for axes, (x, y) in zip(panels, (("C", "D"), ("C", "S"), ("D", "S")), strict=True):
+    table, (sheet, places) = front.table, _sheet(3.2, 3)
+    for axes, (x, y) in zip(places, (("C", "D"), ("C", "S"), ("D", "S")), strict=True):
         axes.scatter(table[x], table[y], s=14, color=METRIC_COLOURS["C"], linewidths=0)
         if current is not None:
             axes.scatter(current.metrics[x], current.metrics[y], s=70, marker="D", facecolors="none", edgecolors=ALERT)
@@ -181,7 +182,7 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> sheet = printing.ac_check(plan)
     """
-    ac, (sheet, panels) = plan.check_ac().ac, _sheet(3, 2)
+    ac, (sheet, places) = plan.check_ac().ac, _sheet(3, 2)
     assert ac is not None
     shades = np.array(colours or first_colours(len(plan.islands)))
     loading = (
@@ -190,7 +191,7 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
         else ("mva", "Branch flow (MVA)")
     )
     for axes, frame, (column, title) in zip(
-        panels, (ac.buses, ac.branches), (("vm", "Bus voltage (p.u.)"), loading), strict=True
+        places, (ac.buses, ac.branches), (("vm", "Bus voltage (p.u.)"), loading), strict=True
     ):
         rising = frame.dropna(subset=column).sort_values(["island", column])
         axes.scatter(
@@ -201,12 +202,37 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     return sheet
 
 
+def curves(run: Transient, *, colours: Sequence[str] | None = None) -> _Sheet:
+    """Rotor angles against each island's centre of inertia, without and with any split; frequency; voltage.
+
+    `run` comes from `simulate`, or is a plan's `transient`. `colours` has one for each island.
+
+    >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.1))
+    >>> printing.curves(run).savefig("curves.pdf")
+    """
+    drawn = panels(run, unsplit(run) if run.fault else None, colours)
+    sheet, places = _sheet(5.6, 2, 2) if len(drawn) == 4 else _sheet(3, 3)
+    for axes, panel in zip(places, drawn, strict=True):
+        for (_, line), colour in zip(panel.lines.items(), panel.colours, strict=True):
+            axes.plot(line.index, line, color=colour, linewidth=0.9)
+        for level in panel.levels:
+            axes.axhline(level, color=ALERT, linestyle=":", linewidth=0.7)
+        for name, seconds in events(run).items():
+            if name != "split" or "unsplit" not in panel.title:
+                axes.axvline(seconds, color=MUTED, linestyle="--" if name == "split" else ":", linewidth=0.7)
+        axes.set_title(panel.title, size=10)
+        axes.set_xlabel("Seconds since the fault", size=8)
+        axes.ticklabel_format(useOffset=False)
+    sheet.suptitle(run_line(run), size=9, parse_math=False)
+    return sheet
+
+
 def figures_pdf(
     plan: Plan, result: Result | None = None, front: Front | None = None, *, colours: Sequence[str] | None = None
 ) -> bytes:
     """A PDF with a page for each figure that these allow.
 
-    The `plan` gives the map and any AC check, a `result` the strategies, and a `front` the trade-offs. `colours`
+    The `plan` gives the map and any checks, a `result` the strategies, and a `front` the trade-offs. `colours`
     has one for each island.
 
     >>> plan = isc.split(isc.load("case39"), 3).best
@@ -214,12 +240,18 @@ def figures_pdf(
     b'%PDF'
     """
     sheets = [island_map(plan, colours=colours)] + ([ac_check(plan, colours=colours)] if plan.ac else [])
+    if plan.transient is not None:
+        sheets.append(curves(plan.transient, colours=colours))
     if result is not None:
         drawn = [name for name, run in result.runs.items() if run.spectrum]
         shades = colours_after(result.best, plan, colours or first_colours(len(plan.islands)))
         sheets += [strategy_bars(result), *(spectrum(result, name, colours=shades) for name in drawn[:1])]
     if front is not None:
         sheets.append(pareto_pairs(front, plan))
+    return as_pdf(sheets)
+
+
+def as_pdf(sheets: list[_Sheet]) -> bytes:
     buffer = io.BytesIO()
     with PdfPages(buffer) as pages:
         for sheet in sheets:

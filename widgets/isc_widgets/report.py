@@ -40,6 +40,10 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
         sections |= {
             title: tables.html_table(frame, colours, most=None) for title, frame in tables.ac_details(ac).items()
         }
+    if (run := plan.transient) is not None:
+        sections["Simulation"] = f"<p>{escape(repr(run))}</p>{tables.html_table(tables.run_list(run))}" + image(
+            printing.curves(run, colours=colours), "Rotor angles, frequency and voltage in time"
+        )
     if result is not None:
         sections["Strategies"] = (
             image(printing.strategy_bars(result), "Cost by strategy")

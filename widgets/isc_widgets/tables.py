@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from isc_core import AcCheck, Plan, Result, files
+from isc_core import AcCheck, Plan, Result, Transient, files
 
 METRICS = {
     "C": "Coherency loss C",
@@ -171,8 +171,37 @@ def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
     }
 
 
+def run_line(run: Transient) -> str:
+    split = f"split at {run.split_at:g} s; " if run.split_at is not None else ""
+    return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s."
+
+
+def run_list(run: Transient) -> pd.DataFrame:
+    islands = run.islands
+
+    def span(lows: pd.Series, highs: pd.Series) -> list[str]:
+        return ["" if pd.isna(low) else f"{low:.2f} to {high:.2f}" for low, high in zip(lows, highs, strict=True)]
+
+    return pd.DataFrame(
+        {
+            "Island": islands["island"],
+            "Verdict": [
+                f"fails at {row.fails_at:.2f} s: {row.cause}" if row.cause else "survives"
+                for row in islands.itertuples()
+            ],
+            "Frequency (Hz)": span(islands["hz_min"], islands["hz_max"]),
+            "RoCoF (Hz/s)": islands["rocof"].map("{:.2f}".format).replace("nan", ""),
+            "Voltage (p.u.)": span(islands["vm_min"], islands["vm_max"]),
+            "Shed by plan (MW)": islands["plan_shed_mw"].map(number),
+            "Shed by relays (MW)": islands["relay_shed_mw"].map(number),
+            "Load lost (MW)": islands["lost_mw"].map(number),
+        }
+    )
+
+
 def notes(plan: Plan) -> list[str]:
-    return list(dict.fromkeys([plan.shed_note, *plan.grid.notes, *plan.notes]))
+    simulated = plan.transient.notes if plan.transient else []
+    return list(dict.fromkeys([plan.shed_note, *plan.grid.notes, *plan.notes, *simulated]))
 
 
 def state_line(plan: Plan) -> str:

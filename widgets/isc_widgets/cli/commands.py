@@ -1,12 +1,11 @@
 """One function for each command."""
 
 import json
-import os
 import shutil
+import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Callable
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,52 +15,18 @@ from isc_core.files import is_table, write_whole
 from .. import tables
 from ..state.request import Request
 from . import NO_VALID_PLAN
-from .output import print_json, print_lines, print_plan, print_table, progress_shown
-
-OUTPUTS = ("output", "csv", "report", "figures", "matpower")
-INPUTS = ("case", "inertia", "coordinates", "groups_file")
-
-
-def _grid(options: Namespace, progress: Callable[[isc.Progress], None]) -> isc.Grid:
-    grid = isc.load(options.case, inertia=options.inertia, coordinates=options.coordinates, progress=progress)
-    return isc.disturb(
-        grid, lines=options.trip_line, generators=options.trip_generator, demand=options.scale_demand, progress=progress
-    )
-
-
-def _settings(options: Namespace) -> dict[str, Any]:
-    """The settings that were given, checked before any long work."""
-    given = {field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options}
-    if "groups_file" in options:
-        given["groups"] = isc.read_groups(options.groups_file) + given.get("groups", [])
-    if options.command != "evaluate":
-        isc.Settings(**given)
-    return given
-
-
-def _place(path: str | Path) -> Any:
-    """The same for every spelling of one file, also where the file system ignores case."""
-    if os.path.isfile(path):
-        return os.stat(path).st_dev, os.stat(path).st_ino
-    return os.path.normcase(os.path.realpath(path))
-
-
-def _check_outputs(options: Namespace) -> None:
-    """A search is not run only to lose its result, and no result replaces an input."""
-    taken = {_place(path) for name in INPUTS if (path := getattr(options, name, None))}
-    # A plan file may be saved over itself, to keep its AC check; a table of islands may not.
-    if "plan" in options and (options.plan != options.output or is_table(options.plan)):
-        taken.add(_place(options.plan))
-    for path in (Path(path) for name in OUTPUTS if (path := getattr(options, name, None))):
-        if path.is_dir() or not path.parent.is_dir():
-            raise isc.InputError(
-                f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}."
-            )
-        if _place(path) in taken:
-            raise isc.InputError(f"{path} would be overwritten: it is an input, or is named for two outputs.")
-        taken.add(_place(path))
-    if (case := getattr(options, "matpower", None)) and Path(case).suffix.lower() not in (".m", ".mat"):
-        raise isc.InputError(f"A MATPOWER case ends in .m or .mat, unlike {case}.")
+from .files import (
+    OUTPUTS,
+    bus_data,
+    check_outputs,
+    conditions_of,
+    fault_of,
+    grid_of,
+    settings_of,
+    write_curves,
+    write_files,
+)
+from .output import print_json, print_lines, print_plan, print_run, print_table, progress_shown
 
 
 def _deliver(
@@ -74,24 +39,7 @@ def _deliver(
         else:
             print_plan(plan, result)
     finally:
-        _write_files(options, plan, result)
-
-
-def _write_files(options: Namespace, plan: isc.Plan, result: isc.Result | None) -> None:
-    if options.output:
-        plan.save(options.output)
-    if options.csv:
-        write_whole(options.csv, tables.switching_csv(plan).encode("utf-8-sig"))
-    if options.matpower:
-        plan.save_matpower(options.matpower)
-    if options.report:
-        from ..report import report_html
-
-        write_whole(options.report, report_html(plan, result))
-    if options.figures:
-        from ..printing import figures_pdf
-
-        write_whole(options.figures, figures_pdf(plan, result))
+        write_files(options, plan, result)
 
 
 def cases(options: Namespace) -> None:
@@ -103,7 +51,7 @@ def cases(options: Namespace) -> None:
 
 def info(options: Namespace) -> None:
     with progress_shown() as progress:
-        grid = _grid(options, progress)
+        grid = grid_of(options, progress)
     if options.json:
         print_json(grid.info())
     else:
@@ -111,10 +59,10 @@ def info(options: Namespace) -> None:
 
 
 def split(options: Namespace) -> None:
-    _check_outputs(options)
-    settings = _settings(options)
+    check_outputs(options)
+    settings = settings_of(options)
     with progress_shown() as progress:
-        grid = _grid(options, progress)
+        grid = grid_of(options, progress)
         if options.optimum:
             exact = isc.optimum(grid, progress=progress, **settings)
             plan, result = exact.plan.check_ac(progress=progress) if options.ac else exact.plan, None
@@ -125,10 +73,10 @@ def split(options: Namespace) -> None:
 
 
 def evaluate(options: Namespace) -> int:
-    _check_outputs(options)
-    settings = _settings(options)
+    check_outputs(options)
+    settings = settings_of(options)
     with progress_shown() as progress:
-        grid = _grid(options, progress)
+        grid = grid_of(options, progress)
         if is_table(options.plan):
             plan = isc.evaluate(grid, options.plan, progress=progress, **settings)
         else:
@@ -139,11 +87,65 @@ def evaluate(options: Namespace) -> int:
     return 0 if plan.valid else NO_VALID_PLAN
 
 
-def pareto(options: Namespace) -> None:
-    _check_outputs(options)
-    settings = _settings(options)
+def simulate(options: Namespace) -> None:
+    check_outputs(options)
+    fault, conditions = fault_of(options), conditions_of(options)
+    if not options.plan:
+        return _simulate_unsplit(options, fault, conditions)
     with progress_shown() as progress:
-        front = isc.pareto(_grid(options, progress), progress=progress, **settings)
+        grid = grid_of(options, progress)
+        plan = isc.evaluate(grid, options.plan) if is_table(options.plan) else isc.load_plan(options.plan, grid)
+        plan = plan.check_ac(progress=progress) if options.ac else plan
+        plan = plan.check_transient(fault, **conditions, progress=progress)
+    assert plan.transient is not None
+    try:
+        print_json(plan.transient.to_dict()) if options.json else print_run(plan.transient)
+    finally:
+        write_files(options, plan)
+
+
+def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: dict[str, Any]) -> None:
+    if fault is None:
+        raise isc.InputError("There is nothing to simulate: give --fault BUS, --open LINE or a plan.")
+    for name in ("ac", *OUTPUTS):
+        if name != "figures" and getattr(options, name):
+            raise isc.InputError(f"--{name} needs a plan.")
+    with progress_shown() as progress:
+        run = isc.simulate(grid_of(options, progress), fault, **conditions, progress=progress)
+    try:
+        print_json(run.to_dict()) if options.json else print_run(run)
+    finally:
+        write_curves(options, run)
+
+
+def rescue(options: Namespace) -> int:
+    check_outputs(options)
+    keywords = settings_of(options) | conditions_of(options)
+    if (fault := fault_of(options)) is None:
+        raise isc.InputError("A rescue needs a fault: give --fault BUS, --open LINE or both.")
+    with progress_shown() as progress:
+        found = isc.rescue(grid_of(options, progress), fault, ac=options.ac, progress=progress, **keywords)
+    best = found.best if found.helps else None
+    try:
+        if options.json:
+            print_json(found.to_dict())
+        elif best:
+            print_lines([repr(found), ""])
+            print_plan(best)
+        else:
+            print_run(found.alone, repr(found))
+    finally:
+        write_files(options, best) if best else write_curves(options, found.alone)
+    if not best and any(getattr(options, name) for name in OUTPUTS if name != "figures"):
+        print("isc: there is no plan, so none was written.", file=sys.stderr)
+    return NO_VALID_PLAN if found.needed and not found.helps else 0
+
+
+def pareto(options: Namespace) -> None:
+    check_outputs(options)
+    settings = settings_of(options)
+    with progress_shown() as progress:
+        front = isc.pareto(grid_of(options, progress), progress=progress, **settings)
     try:
         if options.json:
             print_json(front.to_dict())
@@ -169,9 +171,14 @@ def study(options: Namespace) -> int:
         "workers",
         "scheduler",
     )
-    keywords = {name: getattr(options, name) for name in names} | _settings(options)
+    keywords = {name: getattr(options, name) for name in names} | settings_of(options)
+    if options.faults:
+        clear = {} if options.clear is None else {"clear": options.clear}
+        keywords |= {"faults": options.faults, "simulation": conditions_of(options), **clear}
+    elif options.clear is not None or conditions_of(options):
+        raise isc.InputError("The options of a fault and its simulation need --faults.")
     with progress_shown() as progress:
-        done = isc.study(_grid(options, progress), options.output, progress=progress, **keywords)
+        done = isc.study(grid_of(options, progress), options.output, progress=progress, **keywords)
     if options.json:
         print_json(done.to_dict())
     else:
@@ -190,21 +197,17 @@ def _without_path(grid: isc.Grid) -> isc.Grid:
 def dashboard(options: Namespace) -> None:
     from ..serving import serve_dashboard
 
-    settings = _settings(options)
+    settings = settings_of(options)
     with progress_shown() as progress:
         if options.plan:
             if settings:
                 raise isc.InputError("A plan is shown with its own settings, so --plan takes no others.")
-            plan = isc.load_plan(options.plan, _grid(options, progress) if options.case else None, progress=progress)
-            grid = (
-                isc.load(plan.grid, inertia=options.inertia, coordinates=options.coordinates)
-                if not options.case
-                else plan.grid
-            )
+            plan = isc.load_plan(options.plan, grid_of(options, progress) if options.case else None, progress=progress)
+            grid = isc.load(plan.grid, **bus_data(options)) if not options.case else plan.grid
             page = {"plan": plan.to_dict(), "grid": _without_path(grid)}
         else:
             options.case = options.case or "case118"
-            grid = _grid(options, progress)
+            grid = grid_of(options, progress)
             if settings:
                 asked = Request(grid).on_grid(grid).with_settings(**settings).settings
                 isc.check_settings(grid, **asked)

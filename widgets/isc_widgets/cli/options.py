@@ -44,6 +44,8 @@ def _add_grid(parser: Parser, optional: bool = False) -> None:
     parser.add_argument("case", metavar="CASE", nargs="?" if optional else None, help=what)
     add = parser.add_argument_group("grid").add_argument
     add("--inertia", metavar="FILE", help="a .dyr file, a table of bus and H, or case9 or case39")
+    add("--dynamics", metavar="FILE", help="the same, for simulating; a table also needs xd_transient")
+    add("--frequency", metavar="HZ", type=float, help="the nominal frequency, if the file has none (60)")
     add("--coordinates", metavar="FILE", help="a table of bus, x and y")
     add(
         "--trip-line",
@@ -104,6 +106,25 @@ def _add_settings(parser: Parser) -> None:
     add("--time-limit", metavar="SECONDS", type=float, help="stop early with the best plan so far")
 
 
+def _add_fault(parser: Parser, is_one: bool = True) -> None:
+    add = parser.add_argument_group("fault").add_argument
+    if is_one:
+        add("--fault", metavar="BUS", type=int, help="a three-phase short circuit here at time 0")
+        what = "lines, or generators as BUS[:ID], that trip to clear it"
+        add("--open", metavar="3-4[:CIRCUIT],…", type=listed(str), action="extend", default=[], help=what)
+    else:
+        add("--faults", metavar="FILE", help="rescue from a table of faults, or 'lines' for each end of every line")
+    add("--clear", metavar="SECONDS", type=float, help="when the fault is cleared (0.1)")
+    add = parser.add_argument_group("simulation", argument_default=argparse.SUPPRESS).add_argument
+    add("--split-at", metavar="SECONDS", type=float, help="when the plan's lines open (0.2 after the clearing)")
+    add("--until", metavar="SECONDS", type=float, help="when the run ends (10)")
+    add("--relays", action=argparse.BooleanOptionalAction, help="shed load, by the plan and by frequency (on)")
+    add("--stage", metavar="HZ,SHARE[,DELAY]", type=listed(float), action="append", help="a relay stage; repeat it")
+    add("--band", metavar="LOW,HIGH", type=listed(float), help="the Hz that an island must keep (57,61.7 or 47.5,51.5)")
+    add("--loads", metavar="KIND", help="impedance (default), or current for active power")
+    add("--step", metavar="SECONDS", type=float, help="(0.005)")
+
+
 def _add_plan_output(parser: Parser) -> None:
     parser.add_argument("--ac", action="store_true", help="check in AC; split then ranks its best few plans by it")
     add = parser.add_argument_group("files to write").add_argument
@@ -136,16 +157,22 @@ def build_parser() -> Parser:
     split = command("split", "find a plan")
     evaluate = command("evaluate", "score a saved plan or your own islands")
     pareto = command("pareto", "find the trade-offs between C, D and S")
+    simulate = command("simulate", "follow a fault, and any plan's split, in time")
+    rescue = command("rescue", "find the split that saves most load from a fault")
     study = command("study", "split under many disturbances; run it again to resume")
     dashboard = command("dashboard", "serve the workbench to your browser", prints=False)
-    for each in (split, evaluate, pareto, study, dashboard):
+    _add_grid(simulate)
+    for each in (split, evaluate, pareto, rescue, study, dashboard):
         _add_grid(each, optional=each is dashboard)
         _add_settings(each)
 
     split.add_argument("--optimum", action="store_true", help="also solve the full-grid MILP and give its bound")
     evaluate.add_argument("plan", metavar="PLAN", help="a plan file, or a table of bus and island")
-    _add_plan_output(split)
-    _add_plan_output(evaluate)
+    simulate.add_argument("plan", metavar="PLAN", nargs="?", help="a plan file, whose fault is the default, or a table")
+    for each in (simulate, rescue, study):
+        _add_fault(each, is_one=each is not study)
+    for each in (split, evaluate, simulate, rescue):
+        _add_plan_output(each)
     pareto.add_argument("-o", "--output", metavar="FILE", help="write the plans as JSON")
 
     add = study.add_argument

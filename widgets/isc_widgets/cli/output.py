@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from isc_core import Plan, Progress, Result, is_compiled
+from isc_core import Plan, Progress, Result, Transient, is_compiled
 
 from .. import tables
 
@@ -67,10 +67,19 @@ def print_table(title: str, frame: pd.DataFrame, most: int | None = MOST_ROWS) -
         table.add_column(heading, justify="right" if tables.is_numeric(column) else "left", overflow="fold")
     for row in frame[:most].itertuples(index=False):
         table.add_row(*(Text(printable(tables.number(cell, 2) if isinstance(cell, float) else cell)) for cell in row))
-    print(f"\n{title}")
+    print(f"\n{printable(title)}")
     Console(width=None if sys.stdout.isatty() else 160).print(table)
     if most and len(frame) > most:
         print(f"and {len(frame) - most} more rows, which the plan file holds")
+
+
+def print_run(run: Transient, summary: str = "") -> None:
+    print_lines([f"{run.grid.name}: {tables.run_line(run)}", summary or repr(run)])
+    print_table("Simulation", tables.run_list(run))
+    print()
+    if len(run.groups) > 1:
+        print_lines(f"Swinging together: bus {tables.listing(group, 20)}" for group in run.groups)
+    print_lines(run.notes, "Note: ")
 
 
 def print_plan(plan: Plan, result: Result | None = None) -> None:
@@ -87,6 +96,8 @@ def print_plan(plan: Plan, result: Result | None = None) -> None:
         print_table("AC check", tables.ac_island_list(plan.ac))
         print_table("Load shed in AC", tables.ac_shedding_list(plan.ac), most=15)
         print_table("Limits that bind", tables.ac_limit_list(plan.ac))
+    if plan.transient is not None:
+        print_table(tables.run_line(plan.transient), tables.run_list(plan.transient))
     if result is not None:
         print_table("Strategies", tables.strategy_list(result))
         print_lines(tables.strategy_failures(result))

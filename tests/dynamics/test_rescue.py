@@ -1,0 +1,179 @@
+import json
+import shutil
+import threading
+
+import numpy as np
+import pytest
+from distributed import LocalCluster
+
+import isc_core as isc
+from isc_widgets import printing, report_html
+from isc_widgets.cli import main
+from samples import ROOT
+
+FAULT = isc.Fault(29, 0.15, ["28-29"])
+FAULTS = [FAULT, isc.Fault(26, 0.2, ["26-28"]), isc.Fault(3, 0.05, ["3-4"]), isc.Fault(16, 0.2, ["16-17"])]
+OPTIONS = "case39 --dynamics case39 --fault 29 --clear 0.15 --open 28-29"
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return isc.load("case39", dynamics="case39")
+
+
+@pytest.fixture(scope="module")
+def found(grid):
+    return isc.rescue(grid, FAULT)
+
+
+def test_the_best_plan_saves_a_grid_that_collapses_unsplit(grid, found):
+    assert found.alone.load_lost_mw == pytest.approx(6254.23)
+    assert [38] in found.alone.groups
+    replay = isc.simulate(grid, FAULT, found.best)
+    assert replay.survives
+    assert replay.load_lost_mw == found.best.transient.load_lost_mw < 0.02 * replay.load_mw
+    ranks = [(round(plan.transient.load_lost_mw, 1), plan.metrics["F"]) for plan in found.plans]
+    assert ranks == sorted(ranks)
+    assert all(plan.valid for plan in found.plans)
+
+
+def test_it_is_costed_before_the_fault_less_the_tripped_line(grid, found):
+    flows = isc.evaluate(grid, found.best.islands).branch_table
+    opened = flows[flows["opened"] & ~((flows["from"] == 28) & (flows["to"] == 29))]
+    assert found.best.metrics["D"] == pytest.approx(opened["mw"].sum())
+
+
+def test_the_latest_split_is_the_last_that_does_as_well(grid, found):
+    times = np.arange(0.35, found.latest_split + 0.015, 0.01)
+    lost = [isc.simulate(grid, FAULT, found.best, split_at).load_lost_mw for split_at in times]
+    assert max(lost[:-1]) <= lost[0] + 0.05 < lost[-1]
+
+
+def test_no_two_way_split_of_nine_buses_does_better():
+    grid, fault = isc.load("case9", dynamics="case9"), isc.Fault(8, 0.25, ["8-9"])
+    found = isc.rescue(grid, fault, split_at=0.26, k=2)
+    sides = ([bus for bus in range(1, 9) if mask >> (bus - 1) & 1] for mask in range(1, 256))
+    after = found.best.grid
+    plans = [isc.evaluate(after, [side, sorted({*range(1, 10)} - {*side})], min_share=0, max_share=1) for side in sides]
+    least = min(isc.simulate(grid, fault, plan, 0.26).load_lost_mw for plan in plans if plan.valid)
+    assert found.best.transient.load_lost_mw == pytest.approx(least)
+
+
+def test_it_keeps_the_planners_constraints(grid):
+    best = isc.rescue(grid, FAULT, k=3, keep_closed=["17-27"], groups=[[31, 32], [35, 36]], min_share=0.05).best
+    island = best.bus_table.set_index("bus")["island"]
+    assert len(best.islands) == 3
+    assert island[17] == island[27]
+    assert island[31] == island[32] != island[35] == island[36]
+    assert best.island_table["share"].min() >= 0.05
+    assert best.transient.load_lost_mw < 0.2 * best.transient.load_mw
+
+
+def test_it_says_when_no_split_is_needed_and_when_none_helps(grid):
+    for fault in (isc.Fault(3, 0.05), isc.Fault(2, 0.05, ["2-30"])):
+        calm = isc.rescue(grid, fault)
+        assert (calm.needed, calm.best, calm.latest_split) == (False, None, None)
+        assert repr(calm).startswith("No split is needed")
+    late = isc.rescue(grid, FAULT, split_at=2)
+    assert (late.needed, late.helps, late.latest_split) == (True, False, None)
+    assert "comes too late" in repr(late)
+
+
+def test_the_result_does_not_depend_on_the_cores(grid, found, monkeypatch):
+    monkeypatch.setattr("isc_core.support.threads.cores", lambda: 1)
+    assert isc.rescue(grid, FAULT).to_dict() == found.to_dict()
+
+
+def test_progress_rises_and_it_can_be_cancelled(grid):
+    heard, cancel = [], threading.Event()
+    isc.rescue(grid, FAULT, progress=heard.append)
+    assert [each.fraction for each in heard] == sorted(each.fraction for each in heard)
+    with pytest.raises(isc.Cancelled):
+        isc.rescue(grid, FAULT, progress=lambda each: each.fraction > 0.3 and cancel.set(), cancel=cancel)
+
+
+def test_the_plan_file_holds_the_fault_and_the_verdict(found, tmp_path):
+    found.best.save(tmp_path / "plan.json")
+    assert isc.load_plan(tmp_path / "plan.json").to_dict()["transient"] == found.best.to_dict()["transient"]
+    assert "Rotor angles" in report_html(found.best)
+    assert printing.figures_pdf(found.best).count(b"/Type /Page ") == 2
+
+
+def test_the_stored_rescue_plan_opens_whole():
+    path = ROOT / "tests" / "stored" / "plan_format_1_rescue.json"
+    stored, plan = json.loads(path.read_text()), isc.load_plan(path)
+    assert (plan.transient.fault, plan.latest_split) == (FAULT, stored["transient"]["latest_split"])
+    assert plan.transient.load_lost_mw == pytest.approx(stored["transient"]["load_lost_mw"])
+    assert plan.islands == [island["buses"] for island in stored["islands"]]
+    assert not plan.warnings
+
+
+def test_the_commands(found, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        return main(line.split()), capsys.readouterr().out
+
+    code, out = run(f"rescue {OPTIONS} --json -o plan.json")
+    assert (code, json.loads(out)) == (0, found.to_dict())
+    assert json.loads(run(f"simulate {OPTIONS} --json")[1]) == found.alone.to_dict()
+    assert (
+        json.loads(run("simulate case39 plan.json --json")[1])["islands"] == found.best.transient.to_dict()["islands"]
+    )
+    assert "fall out of step" in run("simulate case39 plan.json --split-at 1 --figures curves.pdf")[1]
+    assert (tmp_path / "curves.pdf").read_bytes().startswith(b"%PDF")
+    assert run(f"rescue {OPTIONS} --split-at 2")[0] == 1
+    for wrong in (
+        "simulate case39",
+        "rescue case39",
+        f"simulate {OPTIONS} -o plan.json",
+        "study case39 -o s --until 3",
+    ):
+        assert run(wrong)[0] == 2
+
+
+@pytest.fixture(scope="module")
+def studied(grid, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("faults")
+    return isc.study(grid, folder, faults=FAULTS), folder
+
+
+def test_a_study_says_which_faults_need_a_split_and_which_cuts_serve(studied, found):
+    study, folder = studied
+    cases, cuts = study.tables["cases"], study.summaries["cuts"]
+    assert cases["outcome"].tolist() == ["rescued", "rescued", "no split needed", "rescued"]
+    assert cases["lost_mw"][0] == pytest.approx(found.best.transient.load_lost_mw)
+    own = study.tables["tried"].merge(cases, on=["case", "cut"])
+    assert own["lost_mw_x"].tolist() == pytest.approx(cases["lost_mw"][[0, 1, 3]].tolist())
+    assert cuts["faults_served"][0] >= 2
+    assert cuts["with_those_above"].iloc[-1] == 3
+    assert "The faults that need a split" in (folder / "report.md").read_text()
+
+
+def test_a_study_of_faults_resumes_and_runs_on_dask(studied, grid, tmp_path):
+    study, folder = studied
+    shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "cases" / "000002.json").unlink()
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        again = isc.study(grid, tmp_path, faults=FAULTS, scheduler=cluster.scheduler_address)
+    assert all(again.tables[name].equals(study.tables[name]) for name in ("cases", "opened", "tried"))
+    with pytest.raises(isc.InputError, match="simulation"):
+        isc.study(grid, tmp_path, faults=FAULTS, simulation={"until": 5})
+
+
+def test_faults_come_from_a_table_or_from_every_line(tmp_path):
+    grid = isc.load("case9", dynamics="case9")
+    (tmp_path / "faults.csv").write_text("Name;Bus;Clear;Trip\n=Storm;8;0,05;8-9\nGone;77;;\n")
+    cases = isc.study(grid, tmp_path / "listed", faults=tmp_path / "faults.csv", workers=1).tables["cases"]
+    assert cases[["bus", "clear"]].to_numpy().tolist() == [[8, 0.05], [77, 0.1]]
+    assert "77" in cases["failure"][1]
+    assert "'=Storm" in (tmp_path / "listed" / "cases.csv").read_text()
+    every = isc.study(grid, tmp_path / "every", faults="lines", clear=0.02, workers=1).tables["cases"]
+    assert len(every) == 2 * (grid.branches["kind"] == "line").sum() >= 12
+
+
+def test_the_stored_study_of_faults_opens_and_resumes(grid, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_2", tmp_path / "study")
+    opened = isc.load_study(folder)
+    assert opened.tables["cases"]["outcome"].tolist() == ["rescued", "no split needed"]
+    assert isc.study(grid, folder, faults=FAULTS[::2]).tables["tried"].equals(opened.tables["tried"])

@@ -1,0 +1,300 @@
+"""The simulator against closed forms, and against SciPy on the textbook's equations."""
+
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.integrate import solve_ivp
+
+import isc_core as isc
+from isc_core.dynamics.fleet import FAMILIES
+from ring import DYR, MACHINE, raw, says, with_dyr
+from samples import load_case
+
+H, X_MACHINE, X_LINE, POWER, HERTZ = 4.0, 0.3, 0.25, 0.9, 50
+STIFF = 1e-4
+DC = "0.02 50 0.05 1 0.5 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3"
+OLD_DC = "0.02 50 0.05 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3"
+AC = "0.02 1 0.5 200 0.02 15 -15 0.8 0.03 1 0.2 0.4 1 3 0.03 4 0.1"
+ROUND = "6.5 0.03 0.5 0.05 5 0 1.8 1.7 0.3 0.55 0.25 0.2 0.1 0.4"
+SALIENT = "6.5 0.03 0.05 5 0 1.0 0.7 0.3 0.25 0.15 0.1 0.4"
+BOTH_AXES = "6.5 0.03 0.5 0.05 5 0 1.8 1.7 0.3 0.55 0.25 0.25 0.2 0.1 0.4"
+# Made-up constants of the usual size.
+CONSTANTS = {
+    "GENCLS": "5 1",
+    "GENTRA": "6 5 1 1.8 1.7 0.3",
+    **dict.fromkeys(("GENROU", "GENROE", "GENDCO"), ROUND),
+    **dict.fromkeys(("GENSAL", "GENSAE"), SALIENT),
+    **dict.fromkeys(("GENTPJ1", "GENTPJ", "GENTPF", "GENQEC", "GENQEJ"), BOTH_AXES),
+    "SEXS": "0.2 10 100 0.05 -4 5",
+    "SCRX": "0.2 10 100 0.05 -4 5 0 10",
+    **dict.fromkeys(("IEEET1", "IEEET2"), OLD_DC),
+    **dict.fromkeys(("IEEEX1", "IEEEX2", "EXDC2", "ESDC1A", "ESDC2A"), DC),
+    **dict.fromkeys(("EXAC1", "EXAC1A"), AC),
+    "ESAC1A": f"{AC} 8 -8",
+    "EXAC2": "0.02 1 1 200 0.02 9 -9 2 50 -50 0.8 4 0.5 0.03 1 0.2 0.4 1 9 3 0.03 4 0.1",
+    "EXST1": "0.02 0.5 -0.5 1 10 200 0.002 6 -5 0.05 0.001 1",
+    "ESST1A": "1 1 0.02 0.5 -0.5 1 10 0 0 200 0.01 9 -9 6 -5 0.05 0 1",
+    "ESST3A": "0.02 0.2 -0.2 8 1 10 200 0 10 -10 1 6 0 7 0.2 0.08 6 0 0.4 1 0",
+    "ESST4B": "0.02 4 4 1 -0.9 0.01 1 0 1 -0.9 0 6 0 8 0.1 0 0",
+    "TGOV1": "0.05 0.5 1 0 2 7 0",
+    "IEEEG1": "0 0 20 0.1 0 0.2 0.3 -0.3 1 0 0.3 0.3 0 7 0.4 0 0.5 0.3 0 0 0 0",
+    "HYGOV": "0.05 0.4 6 0.05 0.5 0.2 1 0 1 1.2 0.3 0.08",
+    "GAST": "0.05 0.4 0.1 3 1 2 1 0 0",
+    "IEESGO": "0.1 0 0.2 0.3 7 0.5 20 0.7 0.4 1 0",
+    "GGOV1": "1 0 0.05",
+    "IEEEST": "1 0 0 0 0 0 0 0 0.2 0.05 0.2 0.05 10 10 5 0.1 -0.1 0 0",
+    "ST2CUT": "1 0 3 0 5 0.1 0.02 0.02 10 10 0.2 0.05 0.2 0.05 0 0 0.1 -0.1 0 0",
+}
+MODELS = [(family, name) for family, module in FAMILIES.items() for name in module.MODELS]
+
+
+def record(name, bus=1):
+    return f"{bus} '{name}' 1 {CONSTANTS[name]} /\n"
+
+
+def on_infinite_bus(folder):
+    """One classical machine, tied by two lines."""
+    lines = [f"1,2,'{circuit}',0,{2 * X_LINE},0" for circuit in "12"]
+    units = [
+        f"{bus},'1',{mw},0,999,-999,1,0,100,0,{x},0,0,1,1,100,500,-500"
+        for bus, mw, x in ((1, 100 * POWER, X_MACHINE), (2, 0, STIFF))
+    ]
+    sections = [["1,'A',230,2,1,1,1,1,0", "2,'B',230,3,1,1,1,1,0"], [], [], units, lines, []]
+    text = "\n".join([f"0,100,33,0,1,{HERTZ}", "", "", *(row for each in sections for row in [*each, "0"]), "Q"])
+    return with_dyr(folder, f"1 'GENCLS' 1 {H} 0 /\n2 'GENCLS' 1 0 0 /\n", text, "dynamics")
+
+
+def at_rest():
+    """That machine's inner voltage and angle."""
+    terminal = np.exp(1j * np.arcsin(POWER * X_LINE))
+    inner = terminal + X_MACHINE * (terminal - 1) / X_LINE
+    return abs(inner), np.angle(inner)
+
+
+@pytest.mark.parametrize(("family", "name"), MODELS)
+def test_each_model_rests_until_something_happens_and_then_acts(family, name, tmp_path):
+    base = DYR + record("SEXS") * (family == "stabiliser")
+    own = MACHINE.format(3, 4) + record(name) if family == "machine" else base + record(name)
+    grid = with_dyr(tmp_path, own, keyword="dynamics")
+    flat = isc.simulate(grid, None)
+    assert (flat.angles - flat.angles.iloc[0]).abs().max().max() < 1e-3
+    assert (flat.voltages - flat.voltages.iloc[0]).abs().max().max() < 1e-5
+    assert not any(says(flat, words) for words in ("left out", "widened", "stands in"))
+
+    fault = isc.Fault(2, 0.08, ["2-3"])
+    run, finer = (isc.simulate(grid, fault, until=4, step=step) for step in (0.005, 0.001))
+    assert run.survives
+    assert (run.swings - finer.swings).abs().max().max() < 0.02 * finer.swings.abs().max().max()
+    if family != "machine":
+        without = isc.simulate(with_dyr(tmp_path, base, keyword="dynamics"), fault, until=4)
+        assert (run.angles - without.angles).abs().max().max() > 0.01
+
+
+@pytest.mark.parametrize("trip", [[], ["1-2:2"]])
+def test_the_critical_clearing_time_is_that_of_the_equal_areas(trip, tmp_path):
+    inner, start = at_rest()
+    peak = inner / (X_MACHINE + X_LINE * (1 + len(trip)))
+    furthest = np.pi - np.arcsin(POWER / peak)
+    critical = np.arccos(POWER * (furthest - start) / peak + np.cos(furthest))
+    seconds = np.sqrt(4 * H * (critical - start) / (2 * np.pi * HERTZ * POWER))
+    grid = on_infinite_bus(tmp_path)
+    verdicts = [isc.simulate(grid, isc.Fault(1, share * seconds, trip), until=3).survives for share in (0.98, 1.02)]
+    assert verdicts == [True, False]
+
+
+def test_a_large_swing_follows_the_swing_equation(tmp_path):
+    inner, start = at_rest()
+
+    def rates(_, state):
+        return state[1], np.pi * HERTZ / H * (POWER - inner / (X_MACHINE + 2 * X_LINE) * np.sin(state[0]))
+
+    angles = isc.simulate(on_infinite_bus(tmp_path), isc.Fault(None, 0, ["1-2:2"]), until=3).angles["1:1"]
+    expected = solve_ivp(rates, (0, 3), (start, 0), t_eval=angles.index, rtol=1e-9).y[0]
+    assert angles.to_numpy() == pytest.approx(np.degrees(expected), abs=0.15)
+
+
+def test_a_small_swing_has_the_frequency_of_the_closed_form(tmp_path):
+    inner, start = at_rest()
+    hertz = np.sqrt(np.pi * HERTZ / H * inner / (X_MACHINE + X_LINE) * np.cos(start)) / (2 * np.pi)
+    grid = on_infinite_bus(tmp_path)
+    swing = isc.simulate(grid, isc.Fault(1, 0.002)).angles["1:1"]
+    rising = swing.index[1:][np.diff(np.sign(swing - swing.mean())) > 0]
+    assert (len(rising) - 1) / (rising[-1] - rising[0]) == pytest.approx(hertz, rel=0.005)
+    assert isc.coherent_groups(grid, 2).frequencies == pytest.approx([hertz], rel=0.005)
+
+
+@pytest.mark.parametrize("governor", ["TGOV1", "IEEEG1", "GAST", "HYGOV"])
+def test_the_frequency_settles_on_the_droop_line(governor, tmp_path):
+    """Two equal loads on all but lossless lines; one is cut off."""
+    buses = [f"{bus},'B',230,{kind},1,1,1,1,0" for bus, kind in ((1, 3), (2, 1), (3, 1))]
+    sections = [
+        buses,
+        ["2,'1',1,1,1,60,0", "3,'1',1,1,1,5,0"],
+        [],
+        ["1,'1',65,0,99,-99,1,0,100,0,0.01,0,0,1,1,100,100,0"],
+    ]
+    sections += [["1,2,'1',0,0.001,0", "1,3,'1',0,0.001,0"], []]
+    text = "\n".join(["0,100,33,0,1,50", "", "", *(row for each in sections for row in [*each, "0"]), "Q"])
+    dyr = "1 'GENCLS' 1 5 0 /\n" + record(governor).replace("1.2 0.3 0.08", "1 0 0")
+    run = isc.simulate(with_dyr(tmp_path, dyr, text, "dynamics"), isc.Fault(None, 0, ["1-3"]), until=120)
+    assert run.frequency[1].iloc[-1] - 50 == pytest.approx(50 * 0.05 * 0.05, rel=0.02)
+    assert run.islands["cause"].tolist() == ["", "it has no machine"]
+    assert run.load_lost_mw == pytest.approx(5)
+
+
+@pytest.fixture(scope="module")
+def england():
+    return isc.load("case39", dynamics="case39")
+
+
+def test_half_the_step_gives_the_same_verdicts(england):
+    random, verdicts = np.random.default_rng(0), []
+    for row in random.choice(len(england.branches), 20, replace=False):
+        fault = isc.Fault(england.branch_ends[row, 0], random.uniform(0.1, 0.35), [england.branch_names[row]])
+        usual, half = (isc.simulate(england, fault, until=5, step=step) for step in (0.005, 0.0025))
+        assert usual.islands["cause"].tolist() == half.islands["cause"].tolist()
+        verdicts.append(usual.survives)
+    assert set(verdicts) == {True, False}
+
+
+def test_relays_shed_by_stages_and_can_be_changed(england):
+    fault = isc.Fault(None, 0, generators=[39, 38])
+    usual, none = (
+        isc.simulate(england, fault, relays=relays, loads="current", band=(58.2, 62)) for relays in (True, False)
+    )
+    fired = np.count_nonzero(usual.frequency[1].min() < np.array([59.3, 59.1, 58.9, 58.7, 58.5]))
+    assert usual.survives
+    assert usual.load_lost_mw == pytest.approx(0.05 * fired * usual.load_mw)
+    assert fired > 0
+    assert none.islands["cause"][0] == "its frequency falls below 58.2 Hz"
+    assert none.load_lost_mw == pytest.approx(none.load_mw)
+    own = isc.simulate(england, fault, relays=[(59.8, 0.3)], loads="current")
+    assert own.load_lost_mw == pytest.approx(0.3 * own.load_mw)
+
+
+def test_kundurs_two_areas_are_the_slow_groups(tmp_path):
+    """The grid of Kundur's Power System Stability and Control, example 12.6."""
+    loads = {7: (967, 100, 200), 9: (1767, 100, 350)}
+    bus = [
+        [n, 3 if n == 3 else 2 if n < 5 else 1, mw, mvar, 0, shunt, 1, 1, 0, 230, 1, 1.1, 0.9]
+        for n in range(1, 12)
+        for mw, mvar, shunt in [loads.get(n, (0, 0, 0))]
+    ]
+    gen = [[n, 700, 0, 500, -500, 1.03 if n % 2 else 1.01, 900, 1, 900, 0] for n in range(1, 5)]
+    lengths = [(5, 6, 25), (6, 7, 10), *[(7, 8, 110), (8, 9, 110)] * 2, (9, 10, 10), (10, 11, 25)]
+    branch = [[a, b, 1e-4 * km, 1e-3 * km, 1.75e-3 * km] for a, b, km in lengths]
+    branch += [[a, b, 0, 0.15 / 9, 0] for a, b in ((1, 5), (2, 6), (3, 11), (4, 10))]
+    tables = {"bus": bus, "gen": gen, "branch": [[*row, 0, 0, 0, 0, 0, 1, -360, 360] for row in branch]}
+    grid = load_case(
+        tmp_path, {"version": "2", "baseMVA": 100.0} | {name: np.array(rows, float) for name, rows in tables.items()}
+    )
+    machines = {"bus": [1, 2, 3, 4], "H": [58.5, 58.5, 55.6, 55.6], "xd_transient": [0.3 / 9] * 4}
+    grid = isc.load(grid, dynamics=pd.DataFrame(machines))
+    groups = isc.coherent_groups(grid, 2)
+    assert groups == [[1, 2], [3, 4]]
+    assert groups.frequencies == pytest.approx([0.545], rel=0.1)  # the book's, with detailed machines
+    assert isc.split(grid, 2, groups=groups).best.valid
+
+
+def test_the_sparse_eigensolver_agrees_with_the_dense_one(case1354, monkeypatch):
+    sparse = isc.coherent_groups(case1354, 4)
+    monkeypatch.setattr("isc_core.dynamics.coherency.DENSE", 10_000)
+    dense = isc.coherent_groups(case1354, 4)
+    assert sparse == dense
+    assert sparse.frequencies == pytest.approx(dense.frequencies)
+
+
+def test_a_grid_without_data_runs_on_typical_machines_and_says_so(case118):
+    run = isc.simulate(case118, isc.Fault(30, 0.08, ["30-38"]))
+    assert run.survives
+    assert run.typical_share == pytest.approx(1)
+    assert says(run, "100% of the generation ran on typical data")
+    assert says(run, "60 Hz is taken")
+    assert isc.simulate(isc.load(case118, frequency=50), None, until=0.1).frequency[1].to_numpy() == pytest.approx(50)
+
+
+@pytest.mark.parametrize(
+    ("dyr", "note"),
+    [
+        (DYR.replace("6.5 0.03", "0 0.03", 1), "TDO is not above 0, so a typical machine stands in"),
+        (DYR.replace("6.5 0.03", "6.5 0", 1), "too small to follow"),
+        (DYR.replace("0.25 0.2", "0 0.2", 1), "the reactance is not above 0"),
+        (DYR.replace("1.8 1.7 0.3", "0.1 1.7 0.3", 1), "its reactances do not fall"),
+        (DYR + "1 'SEXS' 1 0.2 10 100 0.05 0 0.5 /", "starts outside a limit"),
+        (DYR + "1 'SEXS' 1 0.2 10 0 0.05 0 5 /", "KA is not above 0"),
+        (DYR + "1 'TGOV1' 1 0.05 0.5 /", "a constant is missing"),
+        (DYR + "1 'TGOV1' 1 0.05 0 0.1 0 0 0 0 /", "starts outside a limit"),
+        (DYR + "1 'AC7B' 1 1 2 3 /", "AC7B is simulated as a typical SEXS: 1 unit"),
+        (DYR + "1 'PSS2A' 1 1 2 3 /", "PSS2A is left out"),
+        (DYR + MACHINE.format(99, 3), "99"),
+    ],
+)
+def test_unusable_data_gets_a_note_and_never_a_nan(dyr, note, tmp_path):
+    grid = with_dyr(tmp_path, dyr, keyword="dynamics")
+    run = isc.simulate(grid, isc.Fault(2, 0.05), until=3)
+    assert says(grid, note) or says(run, note)
+    assert run.survives
+    assert all(np.isfinite(curves.to_numpy()).all() for curves in (run.angles, run.frequency, run.voltages))
+
+
+def test_a_machine_far_beyond_its_base_is_rerated(tmp_path):
+    grid = with_dyr(tmp_path, DYR, raw().replace("1.02,0,100,0,0.25", "1.02,0,20,0,0.25"), "dynamics")
+    assert says(grid, "MBASE is far too small for the output")
+    assert isc.simulate(grid, isc.Fault(2, 0.05)).survives
+
+
+def test_an_inverter_that_holds_its_voltage_props_it_up_within_its_limit(tmp_path):
+    dyr, fault = MACHINE.format(1, 5) + "3 'REGCA1' 1 1 0.02 /", isc.Fault(None, 0, ["3-4"])
+    run = isc.simulate(with_dyr(tmp_path, dyr, keyword="dynamics"), fault, until=2)
+    (source,), voltage = run._run.fleet.sources, run.voltages[3]
+    reactive = np.sqrt(abs(source["current"]) ** 2 - (source["power"].real / voltage.iloc[-1]) ** 2)
+    support = 2 * 0.9 * (voltage.iloc[0] - voltage.iloc[-1])
+    assert abs(support) > 0.005
+    assert reactive == pytest.approx(abs(source["power"].imag / voltage.iloc[-1] + support), abs=5e-4)
+    assert abs(source["current"]) <= 1.1 * 0.9
+
+
+def test_a_swing_that_grows_is_noted(tmp_path):
+    runs = [
+        isc.simulate(
+            with_dyr(tmp_path, f"1 'GENCLS' 1 5 {d} /\n3 'GENCLS' 1 4 {d} /", keyword="dynamics"),
+            isc.Fault(2, 0.05),
+            band=(40, 60),
+        )
+        for d in (-3, 3)
+    ]
+    assert [says(run, "wider and wider") for run in runs] == [True, False]
+
+
+def test_a_run_that_breaks_down_does_not_survive(tmp_path):
+    grid = with_dyr(tmp_path, DYR + "1 'SEXS' 1 1 1 1e9 0.05 -1e9 1e9 /", keyword="dynamics")
+    run = isc.simulate(grid, isc.Fault(2, 0.05))
+    assert not run.survives
+    assert run.load_lost_mw == pytest.approx(150)
+
+
+@pytest.mark.parametrize(
+    ("fault", "keywords", "cause"),
+    [
+        ({"bus": 99}, {}, "99"),
+        ({"trip": ["1-30"]}, {}, "1-30"),
+        ({"generators": [5]}, {}, "5"),
+        ({}, {}, "needs a bus"),
+        ({"bus": 1, "clear": -1}, {}, "clear"),
+        ({"bus": 1}, {"until": 0.05}, "before the fault is cleared"),
+        ({"bus": 1}, {"band": (49, 51)}, "around the nominal 60"),
+        ({"bus": 1}, {"relays": [(59, 50)]}, "as a fraction"),
+        ({"bus": 1}, {"loads": "power"}, "impedance or current"),
+    ],
+)
+def test_bad_input_is_named(england, fault, keywords, cause):
+    with pytest.raises(isc.InputError, match=cause):
+        isc.simulate(england, isc.Fault(**fault), **keywords)
+
+
+def test_it_can_be_cancelled(england):
+    cancel = threading.Event()
+    with pytest.raises(isc.Cancelled):
+        isc.simulate(england, isc.Fault(1), progress=lambda _: cancel.set(), cancel=cancel)

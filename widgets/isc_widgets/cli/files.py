@@ -1,0 +1,102 @@
+"""What every command reads from its options, and the files that it writes."""
+
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import isc_core as isc
+from isc_core.files import is_table, write_whole
+
+from .. import tables
+
+OUTPUTS = ("output", "csv", "report", "figures", "matpower")
+INPUTS = ("case", "inertia", "dynamics", "coordinates", "groups_file")
+
+
+def bus_data(options: Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("inertia", "dynamics", "frequency", "coordinates")}
+
+
+def grid_of(options: Namespace, progress: Callable[[isc.Progress], None]) -> isc.Grid:
+    grid = isc.load(options.case, **bus_data(options), progress=progress)
+    return isc.disturb(
+        grid, lines=options.trip_line, generators=options.trip_generator, demand=options.scale_demand, progress=progress
+    )
+
+
+def settings_of(options: Namespace) -> dict[str, Any]:
+    """The settings that were given, checked before any long work."""
+    given = {field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options}
+    if "groups_file" in options:
+        given["groups"] = isc.read_groups(options.groups_file) + given.get("groups", [])
+    if options.command != "evaluate":
+        isc.Settings(**given)
+    return given
+
+
+def fault_of(options: Namespace) -> isc.Fault | None:
+    if options.fault is None and not options.open:
+        if options.clear is not None:
+            raise isc.InputError("--clear needs a fault: give --fault BUS or --open LINE.")
+        return None
+    return isc.Fault(options.fault, isc.Fault.clear if options.clear is None else options.clear, options.open)
+
+
+def conditions_of(options: Namespace) -> dict[str, Any]:
+    names = ("split_at", "until", "relays", "band", "loads", "step")
+    given = {name: getattr(options, name) for name in names if name in options}
+    if "stage" in options and given.get("relays") is False:
+        raise isc.InputError("--stage and --no-relays contradict each other.")
+    return given | ({"relays": options.stage} if "stage" in options else {})
+
+
+def _place(path: str | Path) -> Any:
+    """The same for every spelling of one file, also where the file system ignores case."""
+    if os.path.isfile(path):
+        return os.stat(path).st_dev, os.stat(path).st_ino
+    return os.path.normcase(os.path.realpath(path))
+
+
+def check_outputs(options: Namespace) -> None:
+    """A search is not run only to lose its result, and no result replaces an input."""
+    taken = {_place(path) for name in INPUTS if (path := getattr(options, name, None))}
+    # A plan file may be saved over itself, to keep its AC check; a table of islands may not.
+    if getattr(options, "plan", None) and (options.plan != options.output or is_table(options.plan)):
+        taken.add(_place(options.plan))
+    for path in (Path(path) for name in OUTPUTS if (path := getattr(options, name, None))):
+        if path.is_dir() or not path.parent.is_dir():
+            raise isc.InputError(
+                f"{path} cannot be written: {'it is a folder' if path.is_dir() else 'its folder does not exist'}."
+            )
+        if _place(path) in taken:
+            raise isc.InputError(f"{path} would be overwritten: it is an input, or is named for two outputs.")
+        taken.add(_place(path))
+    if (case := getattr(options, "matpower", None)) and Path(case).suffix.lower() not in (".m", ".mat"):
+        raise isc.InputError(f"A MATPOWER case ends in .m or .mat, unlike {case}.")
+
+
+def write_files(options: Namespace, plan: isc.Plan, result: isc.Result | None = None) -> None:
+    if options.output:
+        plan.save(options.output)
+    if options.csv:
+        write_whole(options.csv, tables.switching_csv(plan).encode("utf-8-sig"))
+    if options.matpower:
+        plan.save_matpower(options.matpower)
+    if options.report:
+        from ..report import report_html
+
+        write_whole(options.report, report_html(plan, result))
+    if options.figures:
+        from ..printing import figures_pdf
+
+        write_whole(options.figures, figures_pdf(plan, result))
+
+
+def write_curves(options: Namespace, run: isc.Transient) -> None:
+    if options.figures:
+        from ..printing import as_pdf, curves
+
+        write_whole(options.figures, as_pdf([curves(run)]))
