@@ -43,7 +43,7 @@ def actions(system: str) -> tuple[str, ...]:
         f"{first:.2f}",
         f"{arrivals[0]:.3f}",
         f"{again:.2f}",
-        f"{front:.1f} ({front / first:.0f}×)",
+        f"{front:.1f} ({front / first:.1f}×)",
         f"{check:.2f}",
     )
 

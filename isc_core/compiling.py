@@ -3,6 +3,7 @@
 from .dynamics.stepping import advance
 from .load import load
 from .search.cycle import run_cycle
+from .search.separation import separate
 from .simulate import simulate
 from .split import split
 from .support.kernels import COMPILING, is_ready
@@ -28,7 +29,8 @@ def compile_kernels(*, progress: OnProgress | None = None) -> None:
     """
     if not is_compiled():
         Monitor(progress).report(COMPILING, 0)
-    # A grid large enough for landmarks, and one with groups: between them they run every kernel.
-    split(load("case1354pegase"), effort=0.01)
-    split(load("case39"), 2, groups=[[30, 39], [31, 36]], max_share=1, effort=0.01)
+    # A grid large enough for landmarks and pockets, and one with groups: between them they run every kernel.
+    split(load("case1354pegase"), weights=(1, 1, 30), effort=0.1)
+    with_groups = split(load("case39"), 2, groups=[[30, 39], [31, 36]], max_share=1, effort=0.01).best
+    separate(with_groups._problem.graph)
     simulate(load("case9"), None, until=0.01)

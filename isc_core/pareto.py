@@ -27,6 +27,11 @@ FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
 SWEEP = 34
 # For each of them: far fewer cycles than a split's, since it starts from this many of the best plans known.
 CYCLES = 72
+# Beyond this many buses they get fewer, down to a third.
+FULL_EFFORT_UP_TO = 3000
+FRESH = 0.1
+# With less weight on D than this, against C, borders grow long and a cycle takes several times as long.
+LOOSE_BORDERS = 0.05
 STARTS = 6
 # A weight on one metric alone is the hardest search, and anchors the rest.
 CORNER_EFFORT = 3
@@ -40,6 +45,7 @@ def pareto(
 
     Every plan met during a sweep of weights is a candidate, so the `Front` also holds plans that no
     weighted sum selects. `progress` receives the front as it fills in; setting `cancel` stops the search.
+    With a `line_cost`, the number of lines is a fourth thing to keep low.
 
     >>> front = isc.pareto(isc.load("case9"), k=2)
     >>> front.best((0, 1, 0)).metrics["D"] == front.table["D"].min().item()
@@ -60,7 +66,7 @@ def pareto(
         while len(tried) < SWEEP and not monitor.out_of_time:
             front = tuple(archive.plans()) if progress else None
             monitor.report("Sweeping the weights", (len(tried) + 3) / (SWEEP + 3), front=front)
-            tried.append(next_weights(archive.points, tried))
+            tried.append(next_weights(archive.points[:, :3], tried))
             weighted = Problem(grid, _with_weights(chosen, tried[-1], len(tried)), monitor)
             # Strategy II does not depend on the weights, so only its enumeration is new.
             names = ["II"] * ("II" in chosen.strategies) if chosen.refine else chosen.strategies
@@ -76,6 +82,8 @@ def pareto(
 
 
 def _with_weights(settings: Settings, weights: Floats, step: int) -> Settings:
+    # At the size of the user's weights, so that a line costs as much against them.
+    weights = weights * (max(settings.weights) or 1) if settings.line_cost else weights
     return replace(settings, weights=tuple(weights.tolist()), eci_weight=0.0, seed=settings.seed + step)
 
 
@@ -85,23 +93,33 @@ class _Archive:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.labels: list[Ints] = []
-        self.points: Floats = np.empty((0, 3))
+        self.scores: list[Score] = []
         self._plans: dict[bytes, Plan] = {}
 
+    @property
+    def points(self) -> Floats:
+        """C, D and S; and the lines too, if they cost."""
+        points = np.array([(each.C, each.D, each.S, each.lines) for each in self.scores])
+        return points if self.problem.settings.line_cost else points[:, :3]
+
     def add(self, found: Iterable[tuple[Ints, Score]]) -> None:
-        new = list(found)
-        labels = self.labels + [each for each, _ in new]
-        points = np.vstack([self.points, *(score[1:4] for _, score in new)])
-        kept = non_dominated(points)
-        self.labels = [labels[index] for index in kept]
-        self.points = points[kept]
+        for labels, score in found:
+            self.labels.append(labels)
+            self.scores.append(score)
+        kept = non_dominated(self.points)
+        self.labels, self.scores = [self.labels[index] for index in kept], [self.scores[index] for index in kept]
+
+    def cheapest(self, problem: Problem) -> Ints:
+        return np.argsort([problem.weigh(score).F for score in self.scores], kind="stable")
 
     def add_passed(self, refiner: Refiner | None) -> None:
         if refiner:
-            self.add((refiner.bus_labels(each), each.score) for each in refiner.passed)
+            self.add((refiner.bus_labels(each), each.score) for each in refiner.population.passed)
 
     def plans(self) -> list[Plan]:
-        chosen = {self.points[index].tobytes(): self.labels[index] for index in representatives(self.points)}
+        points = self.points
+        shown = [*representatives(points), self.cheapest(self.problem)[0]]
+        chosen = {points[index].tobytes(): self.labels[index] for index in shown}
         self._plans = {
             key: self._plans.get(key) or found_plan(self.problem, labels, "the Pareto search")
             for key, labels in chosen.items()
@@ -111,10 +129,14 @@ class _Archive:
 
 def _refine(refiner: Refiner, archive: _Archive) -> None:
     problem = refiner.problem
-    for index in np.argsort(archive.points @ problem.settings.weights)[:STARTS]:
-        coherency, disruption, shed = archive.points[index]
-        refiner.adopt(archive.labels[index], "", problem.weigh(coherency, disruption, shed, 0.0))
-    effort = problem.settings.effort * (CORNER_EFFORT if np.count_nonzero(problem.settings.weights) == 1 else 1)
-    for _ in refiner.evolve(max(round(CYCLES * effort), 1)):
+    for index in archive.cheapest(problem)[:STARTS]:
+        refiner.adopt(archive.labels[index], "", problem.weigh(archive.scores[index]))
+    is_corner = np.count_nonzero(problem.settings.weights) == 1
+    effort = problem.settings.effort * float(np.clip(FULL_EFFORT_UP_TO / problem.network.size, 1 / 3, 1))
+    for_c, for_d, _ = problem.settings.weights
+    if refiner.is_large and not is_corner and for_d < LOOSE_BORDERS * for_c:
+        effort /= 3
+    cycles = max(round(CYCLES * effort * (CORNER_EFFORT if is_corner else 1)), 1)
+    for _ in refiner.evolve(cycles) if is_corner else refiner.evolve(cycles, FRESH):
         pass
     archive.add_passed(refiner)

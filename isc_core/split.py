@@ -6,9 +6,8 @@ from functools import partial
 from threading import Event
 from typing import Any
 
-import numpy as np
-
 from .grid.model import Grid
+from .plans.ac_search import search_in_ac
 from .plans.plan import Plan, found_plan
 from .plans.result import Result, StrategyRun, recording
 from .plans.standings import Standings
@@ -19,8 +18,8 @@ from .search.aggregate import Aggregate
 from .search.cycle import run_cycle
 from .search.enumeration import MAX_VERTICES
 from .search.exact import refuse_unsolvable, solve_exactly
-from .search.refinement import Refiner
-from .search.shortcuts import quick_start
+from .search.refinement import Refiner, reduced
+from .search.shortcuts import entangled_groups, quick_start
 from .spectral.strategies import Strategies, StrategyFailed
 from .support.arrays import Ints
 from .support.kernels import COMPILING, is_ready
@@ -31,7 +30,8 @@ from .support.threads import workers
 def three_steps(problem: Problem, pool: Executor, monitor: Monitor) -> Standings:
     """Listing 2 is the loop over the strategies. Step 3 is ours."""
     refuse_impossible(problem)
-    refiner = Refiner(problem, pool, monitor) if problem.settings.refine else None
+    skeleton = entangled_groups(problem, *reduced(problem))
+    refiner = Refiner(problem, pool, monitor, skeleton=skeleton) if problem.settings.refine else None
     standings = Standings(problem, refiner, monitor)
     if refiner:
         standings.add_first(quick_start(refiner))  # at once, for whoever is dragging a slider
@@ -95,10 +95,10 @@ def split(
 ) -> Result:
     """Split a grid from `load` into `k` valid islands with a low F = αC·C + αD·D + αS·S.
 
-    With `ac`, the best few plans are checked in AC and ranked by F with that shedding. `progress` is
-    called with a `Progress` now and then, and with each better plan. Setting the `threading.Event`
-    `cancel` raises `Cancelled`. Raises `InputError` for settings that cannot be met, and `NoValidPlan`
-    when there is no plan.
+    With `ac`, it checks plans in AC, learns from where they fail or shed, and searches again. The `plans` are
+    then ranked by F with that shedding, or by how near they come if none passes. `progress` is called with a
+    `Progress` now and then, and with each better plan. Setting the `threading.Event` `cancel` raises `Cancelled`.
+    Raises `InputError` for settings that cannot be met, and `NoValidPlan` when there is no plan.
 
     >>> result = isc.split(isc.load("case9"), k=2, weights=(1, 1, 1))
     >>> result.best.islands
@@ -112,13 +112,7 @@ def split(
         monitor.report("Preparing" if is_ready(run_cycle) else COMPILING, 0)
         standings = three_steps(Problem(grid, chosen, monitor), pool, searching)
         plans = standings.finalists()
-    if ac:
-        plans = _ranked_in_ac(plans[:3], monitor.part(0.2, 1))
+        if ac:
+            plans = search_in_ac(plans, standings.refiner, monitor.limited_to(chosen.time_limit).part(0.2, 1))
     monitor.report("Done", 1)
     return Result(plans, standings.runs, time.perf_counter() - started)
-
-
-def _ranked_in_ac(plans: list[Plan], monitor: Monitor) -> list[Plan]:
-    edges = np.linspace(0, 1, len(plans) + 1)
-    checked = [plan._checked(monitor.part(*edges[index : index + 2])) for index, plan in enumerate(plans)]
-    return sorted(checked, key=lambda plan: np.nan_to_num(plan.metrics["F_ac"], nan=np.inf))

@@ -1,15 +1,23 @@
 """Why AC optimal load shedding failed, read from where the solver got stuck."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .network import Network
 from .powerflow import Outcome
 
 
-def likely_cause(network: Network, outcome: Outcome) -> str:
+class Cause(NamedTuple):
+    words: str
+    bus: int  # where the trouble is worst, in the network
+    lacking_mva: float  # how far it is from a solution
+
+
+def likely_cause(network: Network, outcome: Outcome) -> Cause:
     point, bus = outcome.point, network.bus
     if not network.holds_island.any():
-        return "It has no generator."
+        return Cause("It has no generator.", 0, float(np.abs(bus.pd).sum()))
     drawn = network.mismatch(point.voltage) + network.injection()
     given = network.per_bus(point.pg) + 1j * network.per_bus(point.qg) - point.served * (bus.pd + 1j * bus.qd)
     lacking = np.nan_to_num(drawn - given)
@@ -17,11 +25,14 @@ def likely_cause(network: Network, outcome: Outcome) -> str:
     overload = np.nan_to_num(np.abs(network.end_powers(point.voltage)).max(axis=0) - rating)
 
     real, reactive = np.abs(lacking.real), np.abs(lacking.imag)
+    size = float(np.abs(lacking).sum() + np.maximum(overload, 0).sum())
     if overload.max(initial=0) > max(real.sum(), reactive.sum(), 0.01):
         worst = np.argmax(overload)
-        return f"Likely cause: {network.branch_name(worst)} stays {overload[worst]:,.1f} MVA over its rating."
+        words = f"Likely cause: {network.branch_name(worst)} stays {overload[worst]:,.1f} MVA over its rating."
+        return Cause(words, int(network.tails[worst]), size)
     if max(real.sum(), reactive.sum()) < 0.01:
-        return f"The solver stopped near a feasible state without confirming it ({outcome.status})."
+        words = f"The solver stopped near a feasible state without confirming it ({outcome.status})."
+        return Cause(words, int(np.argmax(np.abs(lacking))), size)
     if reactive.sum() >= real.sum():
         worst = np.argmax(reactive)
         trouble = (
@@ -29,7 +40,9 @@ def likely_cause(network: Network, outcome: Outcome) -> str:
             if lacking.imag[worst] > 0
             else "more reactive power than can be absorbed, so the voltage rises past its limit"
         )
-        return f"Likely cause: {trouble} near {network.bus_name(worst)} ({reactive.sum():,.2f} Mvar in all)."
+        words = f"Likely cause: {trouble} near {network.bus_name(worst)} ({reactive.sum():,.2f} Mvar in all)."
+        return Cause(words, int(worst), size)
     worst = np.argmax(real)
     trouble = "cannot be supplied" if lacking.real[worst] > 0 else "cannot be taken up"
-    return f"Likely cause: {real.sum():,.1f} MW near {network.bus_name(worst)} {trouble} within the limits."
+    words = f"Likely cause: {real.sum():,.1f} MW near {network.bus_name(worst)} {trouble} within the limits."
+    return Cause(words, int(worst), size)

@@ -89,7 +89,7 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
     if not outcome.solved:
         raise InputError(
             f"{reason} AC optimal load shedding was tried, and it found no state{where} within the limits. "
-            f"{likely_cause(network, outcome)}"
+            f"{likely_cause(network, outcome).words}"
         )
     shed = np.maximum(network.bus.pd, 0) @ (1 - outcome.point.served)
     note = f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed."

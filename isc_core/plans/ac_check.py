@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..grid.diagnosis import likely_cause
+from ..grid.breaches import breaches
+from ..grid.diagnosis import Cause, likely_cause
+from ..grid.model import Grid
 from ..grid.network import Network
 from ..grid.powerflow import OperatingPoint
 from ..problem.problem import Problem
-from ..support.arrays import Ints, digest
+from ..support.arrays import Floats, Ints, digest
+from ..support.processes import share_out
 from ..support.progress import Monitor
 
 AC_COLUMNS = {
-    "islands": ["island", "solved", "shed_mw", "vm_min", "vm_max", "max_loading", "cause"],
+    "islands": ["island", "solved", "shed_mw", "vm_min", "vm_max", "max_loading", "cause", "near_bus", "lacking_mva"],
     "buses": ["bus", "island", "vm", "va", "vmin", "vmax", "load_mw", "shed_mw", "served"],
     "generators": ["bus", "id", "island", "before_mw", "mw", "change_mw", "available_mw", "mvar"],
     "branches": ["from", "to", "circuit", "island", "mw", "mva", "rating_mva", "loading"],
     "limits": ["island", "limit", "where", "value"],
 }
+# Buses. A smaller grid is checked before a helper process has started.
+HELPERS_FROM = 1000
 # How near a limit counts as at it: interior-point solutions never touch their bounds.
 NEAR_VOLTAGE = 1e-4  # p.u.
 NEAR_POWER = 0.01  # MW or Mvar
@@ -33,9 +40,10 @@ NEAR_LOADING = 1e-3  # of the rating
 class AcCheck:
     """The islands after AC optimal load shedding, as tables. `Plan.check_ac` makes one.
 
-    `islands` has each one's shedding, voltage range and highest loading, or the likely cause if it
-    does not solve. The other tables hold the islands that do: `buses` has voltages and shedding,
-    `generators` the redispatch, `branches` the loadings, and `limits` the limits that bind.
+    `islands` has each one's shedding, voltage range and highest loading; or, if it does not solve, the likely
+    cause, with the bus and the MVA that it lacks. The other tables hold the islands that do: `buses` has voltages
+    and shedding, `generators` the redispatch, `branches` the loadings, and `limits` the limits that bind.
+    `intact_shed_mw` is what the grid must shed to meet the same limits unsplit; NaN if that is not known.
 
     >>> ac = isc.split(isc.load("case9"), 2).best.check_ac().ac
     >>> ac.solved, len(ac.buses)
@@ -47,6 +55,7 @@ class AcCheck:
     generators: pd.DataFrame
     branches: pd.DataFrame
     limits: pd.DataFrame  # those that bind
+    intact_shed_mw: float = np.nan
 
     @property
     def solved(self) -> bool:
@@ -59,33 +68,54 @@ class AcCheck:
         return float(self.islands["shed_mw"].sum(skipna=False))
 
     @property
+    def split_shed_mw(self) -> float:
+        """The part of `shed_mw` that the split causes. Opening lines can relieve a limit, so it may be negative."""
+        return self.shed_mw - self.intact_shed_mw
+
+    @property
     def _failures(self) -> list[str]:
         failed = self.islands[~self.islands["solved"]]
         return [f"Island {row.island} does not solve in AC. {row.cause}" for row in failed.itertuples()]
 
 
 def check_islands(problem: Problem, labels: Ints, monitor: Monitor) -> AcCheck:
-    count = int(labels.max()) + 1
-    parts = problem.buses.connected_parts(labels)
+    network, parts = problem.network, problem.buses.connected_parts(labels)
+    pieces = [network.bus.rows[parts == part] for part in range(parts.max() + 1)]
+    # A state within its limits is itself a solution that sheds nothing.
+    is_sound = not breaches(network, network.available(problem.settings.ramp))
+    solutions = _solve_all(problem, pieces + [network.bus.rows] * (not is_sound), monitor)
+    intact = (
+        0.0 if is_sound else np.nan if isinstance(solutions[-1], Cause) else solutions[-1]["buses"]["shed_mw"].sum()
+    )
+
     found: dict[str, list[pd.DataFrame]] = {name: [] for name in AC_COLUMNS}
-    for island in range(count):
-        stage = f"Checking island {island + 1} of {count} in AC"
-        share = monitor.part(float(np.mean(labels < island)), float(np.mean(labels <= island)))
-        share.report(stage, 0)
-        outcomes = [
-            _solve(problem, problem.network.bus.rows[parts == part], share, stage)
-            for part in np.unique(parts[labels == island])
-        ]
-        causes = [outcome for outcome in outcomes if isinstance(outcome, str)]
-        summary: dict[str, Any] = {"island": island + 1, "solved": not causes, "cause": " ".join(causes[:3])}
-        if not causes:
+    for island in range(int(labels.max()) + 1):
+        outcomes = [solutions[part] for part in np.unique(parts[labels == island])]
+        causes = [outcome for outcome in outcomes if isinstance(outcome, Cause)]
+        words = " ".join(cause.words for cause in causes[:3])
+        summary: dict[str, Any] = {"island": island + 1, "solved": not causes, "cause": words}
+        if causes:
+            summary |= {"near_bus": causes[0].bus, "lacking_mva": sum(cause.lacking_mva for cause in causes)}
+        else:
             for name in outcomes[0]:
                 found[name].append(_joined([outcome[name] for outcome in outcomes]).assign(island=island + 1))
             buses, branches = found["buses"][-1], found["branches"][-1]
             summary |= {"shed_mw": buses["shed_mw"].sum(), "max_loading": branches["loading"].max()}
             summary |= {"vm_min": buses["vm"].min(), "vm_max": buses["vm"].max()}
         found["islands"].append(pd.DataFrame([summary]))
-    return AcCheck(**{name: _joined(found[name]).reindex(columns=AC_COLUMNS[name]) for name in AC_COLUMNS})
+    tables = {name: _joined(found[name]).reindex(columns=AC_COLUMNS[name]) for name in AC_COLUMNS}
+    return AcCheck(**tables, intact_shed_mw=round(float(intact), 4))
+
+
+def bus_shedding(problem: Problem, labels: Ints) -> Floats:
+    """The MW that each bus of these connected islands sheds; 0 in one that does not solve."""
+    members = [np.flatnonzero(labels == island) for island in range(labels.max() + 1)]
+    solutions = _solve_all(problem, [problem.network.bus.rows[each] for each in members], Monitor())
+    shed = np.zeros(len(labels))
+    for buses, tables in zip(members, solutions, strict=True):
+        if not isinstance(tables, Cause):
+            shed[buses[tables["buses"].index]] = tables["buses"]["shed_mw"]
+    return shed
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
@@ -93,32 +123,61 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(filled, ignore_index=True)
 
 
-def _solve(problem: Problem, rows: Ints, monitor: Monitor, stage: str) -> Any:
-    """The tables of one connected set of buses, or why it does not solve. Plans often share an island."""
+def _solve_all(problem: Problem, pieces: list[Ints], monitor: Monitor) -> list[Any]:
+    """Plans often share an island, so each is kept. MUMPS is not safe on threads, so large ones go to processes."""
+    cache, ramp = problem.cache("ac", 256 if problem.network.size < HELPERS_FROM else 48), problem.settings.ramp
+    new = sorted((rows for rows in pieces if (digest(rows), ramp) not in cache), key=len, reverse=True)
+    edges = np.cumsum([0, *map(len, new)]) / max(sum(map(len, new)), 1)
+
+    def here(rows: Ints) -> Any:
+        place = next((index for index, each in enumerate(new) if each is rows), None)
+        share = monitor.silent() if place is None else monitor.part(*edges[place : place + 2])
+        stage = f"Checking {'the unsplit grid' if len(rows) == problem.network.size else 'the islands'} in AC"
+        share.report(stage, 0)
+        return _solve(problem.grid, ramp, rows, share, stage)
+
+    if problem.network.size >= HELPERS_FROM:
+        solved = share_out(here, partial(_solve, problem.grid, ramp), _warm_up, new, monitor)
+    else:
+        solved = [here(rows) for rows in new]
+    fresh = {digest(rows): outcome for rows, outcome in zip(new, solved, strict=True)}
+
+    def kept(rows: Ints) -> Any:
+        return cache.get((digest(rows), ramp), lambda: fresh.get(digest(rows)) or here(rows))
+
+    return [kept(rows) for rows in pieces]
+
+
+def _warm_up() -> None:
+    import_module("..grid.optimal_shedding", __package__)
+
+
+def _solve(grid: Grid, ramp: float, rows: Ints, monitor: Monitor | None = None, stage: str = "") -> Any:
+    """The tables of one connected set of buses, or the `Cause` of its failure, with its bus's number."""
     from ..grid.optimal_shedding import shed_optimally
 
-    def solve() -> dict[str, pd.DataFrame] | str:
-        network = Network(problem.grid, rows)
-        if not network.holds_island.any():
-            return f"The part around {network.bus_name(0)} has no generator."
-        outcome = shed_optimally(network, network.available(problem.settings.ramp), monitor, stage)
-        return _tables(problem, network, outcome.point) if outcome.solved else likely_cause(network, outcome)
+    network = Network(grid, rows)
+    if not network.holds_island.any():
+        cause = Cause(f"The part around {network.bus_name(0)} has no generator.", 0, np.abs(network.bus.pd).sum())
+    elif (outcome := shed_optimally(network, network.available(ramp), monitor or Monitor(), stage)).solved:
+        return _tables(network, ramp, outcome.point)
+    else:
+        cause = likely_cause(network, outcome)
+    return cause._replace(bus=int(grid._spoken_numbers[rows[cause.bus]]))
 
-    return problem.cache("ac", 48).get((digest(rows), problem.settings.ramp), solve)
 
-
-def _tables(problem: Problem, network: Network, point: OperatingPoint) -> dict[str, pd.DataFrame]:
+def _tables(network: Network, ramp: float, point: OperatingPoint) -> dict[str, pd.DataFrame]:
     bus, gen, branch = network.bus, network.gen, network.branch
     magnitude = np.abs(point.voltage)
-    available = network.available(problem.settings.ramp)
+    available = network.available(ramp)
     at_tail, at_head = network.end_powers(point.voltage)
     apparent = np.maximum(np.abs(at_tail), np.abs(at_head))
     rating = np.where(branch.rate > 0, branch.rate, np.nan)
-    ends = problem.grid.branch_ends[branch.rows]
+    ends = network.grid.branch_ends[branch.rows]
 
-    at_bus = np.char.add("bus ", problem.grid._spoken_numbers[bus.rows].astype(str))
+    at_bus = np.char.add("bus ", network.grid._spoken_numbers[bus.rows].astype(str))
     at_unit = np.char.add("generator at ", at_bus[network.sites])
-    at_branch = np.array([f"branch {problem.grid.branch_names[row]}" for row in branch.rows])
+    at_branch = np.array([f"branch {network.grid.branch_names[row]}" for row in branch.rows])
     can_vary = gen.qmax > gen.qmin
     angles = np.degrees(np.angle(point.voltage[network.tails] * point.voltage[network.heads].conj()))
     angle_room = np.minimum(branch.angle_max - angles, angles - branch.angle_min)

@@ -36,7 +36,10 @@ ANCHORS = 6
 DEPTHS = (0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999)
 AROUND_RUNAWAYS = "a cut around the machines that run away"
 # Changes to the settings that steer a search. With no ramp, S is the imbalance, which is what moves the frequency.
-AIMS: tuple[dict[str, object], ...] = ({}, {"weights": (0, 1, 30), "ramp": 0, "shed": "excess", "eci_weight": 0})
+AIMS: tuple[dict[str, object], ...] = (
+    {},
+    {"weights": (0, 1, 30), "ramp": 0, "shed": "excess", "eci_weight": 0, "line_cost": 0},
+)
 
 
 class Parting(NamedTuple):
@@ -148,6 +151,7 @@ class Candidates:
         # Each is worth more than the lines that any sensible cut opens.
         for_c, for_d, for_s = problem.settings.weights
         strength = 0.01 * (for_d + for_s) * problem.total_volume + for_c * problem.buses.coupling.max()
+        strength += 10 * problem.settings.line_cost
         tail, head = np.concatenate(tails), np.concatenate(heads)
         return symmetric(problem.network.size, tail, head, np.full(len(tail), -strength))
 

@@ -29,7 +29,7 @@ class Front:
     def best(self, weights: Sequence[float]) -> Plan:
         """The plan with the lowest F under these weights for C, D and S, scored with them."""
         problem = self.plans[0]._problem.with_settings(weights=weights)
-        return replace(min(self.plans, key=lambda plan: problem.weigh(*plan._score[1:]).F), _problem=problem)
+        return replace(min(self.plans, key=lambda plan: problem.weigh(plan._score).F), _problem=problem)
 
     def to_dict(self) -> dict[str, Any]:
         """The plan file of each plan, and the notes."""

@@ -12,7 +12,7 @@ from ..support.arrays import Ints, totals
 from ..support.errors import InputError
 
 
-def case_text(grid: Grid, island: Ints, name: str, is_checked: bool) -> str:
+def case_text(grid: Grid, island: Ints, name: str, is_checked: bool, verdict: str) -> str:
     """An .m file of the `grid` after a split. `island` numbers each bus's, with 0 outside the split."""
     fields = _fields(grid, island)
     title = " ".join(grid.name.split())
@@ -20,6 +20,7 @@ def case_text(grid: Grid, island: Ints, name: str, is_checked: bool) -> str:
     lines = [
         f"function mpc = {re.sub(r'^(?=[^A-Za-z])|[^A-Za-z0-9_]', 'x', name)}",
         f"% {title} in {island.max()} islands, with {shedding} load shedding applied.",
+        f"% Verdict: {verdict}",
         "% The opened branches have status 0, and the area column gives each bus's island.",
         *["% Bus numbers are 1 higher than in the source, as MATPOWER has no bus 0."] * _offset(grid),
         "mpc.version = '2';",
@@ -37,14 +38,14 @@ def case_text(grid: Grid, island: Ints, name: str, is_checked: bool) -> str:
     return "\n".join(lines) + "\n"
 
 
-def case_binary(grid: Grid, island: Ints) -> bytes:
+def case_binary(grid: Grid, island: Ints, verdict: str) -> bytes:
     """The same as a .mat file."""
     from scipy.io import savemat
 
     fields = _fields(grid, island)
     fields["bus_name"] = np.array(fields["bus_name"], dtype=object)[:, None]
     buffer = io.BytesIO()
-    savemat(buffer, {"mpc": fields})
+    savemat(buffer, {"mpc": fields | {"verdict": verdict}})
     return buffer.getvalue()
 
 

@@ -33,6 +33,8 @@ from .after_split import islanded, served_shares
 from .matpower_export import case_binary, case_text
 from .pandapower_apply import apply_states
 
+CHECKS = ("AC", "simulation")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
@@ -79,6 +81,30 @@ class Plan:
         return not self.violations
 
     @property
+    def checks(self) -> dict[str, bool]:
+        """Those of "AC" and "simulation" that were run, and whether each passed."""
+        outcomes = {"AC": self.ac and self.ac.solved, "simulation": self.transient and self.transient.survives}
+        return {name: bool(passed) for name, passed in outcomes.items() if passed is not None}
+
+    @property
+    def verdict(self) -> str:
+        """The first that holds of "not valid", "fails in AC", "fails in simulation", "not checked" and "passed"."""
+        failed = [f"fails in {name}" for name, passed in self.checks.items() if not passed]
+        return "not valid" if not self.valid else failed[0] if failed else "passed" if self.checks else "not checked"
+
+    @property
+    def verdict_line(self) -> str:
+        """The verdict as a sentence that names the checks, as every export gives it."""
+        if not self.valid or not self.checks:
+            return "Not checked in AC or in simulation." if self.valid else "Not valid."
+        clauses = []
+        for outcome, words in ((False, "fails"), (True, "passed"), (None, "not checked")):
+            names = [name for name in CHECKS if self.checks.get(name) is outcome]
+            clauses += [f"{words} in {' and in '.join(names)}"] * bool(names)
+        line = "; ".join(clauses)
+        return f"{line[0].upper()}{line[1:]}."
+
+    @property
     def notes(self) -> list[str]:
         """What was assumed in making it, and what a check found."""
         stopped = ["The time limit cut the search short: a full run may find a better plan."] * self.cut_short
@@ -102,12 +128,14 @@ class Plan:
 
     @property
     def metrics(self) -> dict[str, float]:
-        """F, C, D and S; ECI if it has a weight; S_ac and F_ac once checked. NaN where an island does not solve."""
+        """F, C, D and S; ECI and lines if they cost; S_ac and F_ac once checked. NaN where an island does not solve."""
         metrics = self._score._asdict()
         if not self.settings.eci_weight:
             del metrics["ECI"]
+        if not self.settings.line_cost:
+            del metrics["lines"]
         if self.ac is not None:
-            in_ac = self._problem.weigh(self._score.C, self._score.D, self.ac.shed_mw, self._score.ECI)
+            in_ac = self._problem.weigh(self._score._replace(S=self.ac.shed_mw))
             metrics |= {"S_ac": in_ac.S, "F_ac": in_ac.F}
         return metrics
 
@@ -234,6 +262,9 @@ class Plan:
             "open_branches": self.open_branches,
             "metrics": self.metrics,
             "valid": self.valid,
+            "verdict": self.verdict,
+            "checks": self.checks,
+            "verdict_line": self.verdict_line,
             "violations": self.violations,
             "origin": self.origin,
             "cut_short": self.cut_short,
@@ -253,7 +284,9 @@ class Plan:
 
     def to_matpower(self, name: str = "split") -> str:
         """The text of `name`.m: the grid with the lines open, load shed, and a reference bus in each island."""
-        return case_text(self._islanded(), self.bus_table["island"].to_numpy(), name, self.ac is not None)
+        return case_text(
+            self._islanded(), self.bus_table["island"].to_numpy(), name, self.ac is not None, self.verdict_line
+        )
 
     def save_matpower(self, path: PathLike) -> None:
         """Write that case as an .m or a .mat file."""
@@ -261,7 +294,7 @@ class Plan:
         if path.suffix.lower() == ".m":
             write_whole(path, self.to_matpower(path.stem))
         elif path.suffix.lower() == ".mat":
-            write_whole(path, case_binary(self._islanded(), self.bus_table["island"].to_numpy()))
+            write_whole(path, case_binary(self._islanded(), self.bus_table["island"].to_numpy(), self.verdict_line))
         else:
             raise InputError(f"A MATPOWER case ends in .m or .mat, unlike {path.name}.")
 
@@ -285,11 +318,11 @@ class Plan:
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name} = {value:,.2f}" for name, value in self.metrics.items())
-        state = "" if self.valid else " (not valid)"
+        state = "" if self.verdict == "not checked" else f" ({self.verdict})"
         return f"{len(self._island_rows)} islands{state}, {len(self._opened)} lines to open: {figures}"
 
     def _repr_html_(self) -> str:
-        remarks = [self.shed_note, *self.violations, *self.notes]
+        remarks = [self.verdict_line, self.shed_note, *self.violations, *self.notes]
         items = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
         tables = (self.island_table, self.open_branches.replace("", None).dropna(axis=1, how="all").fillna(""))
         body = "".join(frame.to_html(index=False, float_format="{:,.2f}".format, max_rows=30) for frame in tables)

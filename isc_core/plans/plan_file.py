@@ -22,6 +22,8 @@ AC_TYPES = {
     **dict.fromkeys(("island", "bus", "from", "to"), int),
     "solved": bool,
 }
+# Older files lack these.
+LATER_COLUMNS = ("near_bus", "lacking_mva")
 
 
 def case_entry(grid: Grid) -> dict[str, Any]:
@@ -54,7 +56,7 @@ def other_pieces_entry(grid: Grid) -> list[dict[str, Any]]:
 
 
 def ac_entry(ac: AcCheck) -> dict[str, Any]:
-    return {name: getattr(ac, name).to_dict("list") for name in AC_COLUMNS}
+    return {name: getattr(ac, name).to_dict("list") for name in AC_COLUMNS} | {"intact_shed_mw": ac.intact_shed_mw}
 
 
 class StoredRun(NamedTuple):
@@ -158,11 +160,18 @@ def _totals(islands: list[Any]) -> dict[str, float]:
 
 def _ac_check(stored: Mapping[str, Any], count: int) -> AcCheck:
     tables = {
-        name: pd.DataFrame({column: list(stored[name][column]) for column in columns}).astype(
-            {column: AC_TYPES.get(column, float) for column in columns}
+        name: pd.DataFrame(
+            {
+                column: list(stored[name][column])
+                for column in columns
+                if column in stored[name] or column not in LATER_COLUMNS
+            }
         )
+        .reindex(columns=columns)
+        .astype({column: AC_TYPES.get(column, float) for column in columns})
         for name, columns in AC_COLUMNS.items()
     }
     if len(tables["islands"]) != count:
         raise InputError("its AC check does not match its islands.")
-    return AcCheck(**tables)
+    intact = stored.get("intact_shed_mw")
+    return AcCheck(**tables, intact_shed_mw=np.nan if intact is None else float(intact))

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from ..problem.conflicts import none_found
 from ..problem.problem import Problem
-from ..search.refinement import Candidate, Refiner
+from ..search.population import Candidate
+from ..search.refinement import Refiner
 from ..support.progress import Monitor
 from .plan import Plan, found_plan, ranking
 from .result import StrategyRun

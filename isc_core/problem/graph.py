@@ -25,6 +25,7 @@ class Graph:
 
     flow: sparse.csr_array  # |P|
     capacity: sparse.csr_array  # MW, with the pattern of `flow`
+    circuits: sparse.csr_array  # a half for each branch, likewise, so that a cut counts them
     coupling: sparse.csr_array  # φ
     volume: Floats  # w
     need: Floats  # demand less available power
@@ -41,11 +42,12 @@ class Graph:
         size = int(labels.max()) + 1
         group = np.full(size, NO_GROUP)
         np.maximum.at(group, labels, self.group)
-        flow, capacity, coupling = (contract(m, labels) for m in (self.flow, self.capacity, self.coupling))
+        matrices = (contract(each, labels) for each in (self.flow, self.capacity, self.circuits, self.coupling))
+        flow, capacity, circuits, coupling = matrices
         volume, need, generators, starters = (
             totals(labels, values) for values in (self.volume, self.need, self.generators, self.starters)
         )
-        return Graph(flow, capacity, coupling, volume, need, generators, starters, group)
+        return Graph(flow, capacity, circuits, coupling, volume, need, generators, starters, group)
 
     @cached_property
     def lines(self) -> tuple[Ints, Ints]:
@@ -88,11 +90,11 @@ class Graph:
 
 def cut(matrix: sparse.csr_array, labels: Ints) -> float:
     """The paper's Cut: each separated pair counts twice."""
-    return _cut(*csr_parts(matrix), labels)
+    return cut_of(*csr_parts(matrix), labels)
 
 
 @kernel
-def _cut(starts: Ints, heads: Ints, weights: Floats, labels: Ints) -> float:
+def cut_of(starts: Ints, heads: Ints, weights: Floats, labels: Ints) -> float:
     total = 0.0
     for vertex in range(len(labels)):
         for arc in range(starts[vertex], starts[vertex + 1]):

@@ -32,6 +32,7 @@ class Score(NamedTuple):
     D: float
     S: float
     ECI: float
+    lines: float
 
 
 class Problem:
@@ -104,6 +105,7 @@ class Problem:
         return Graph(
             flow=flow,
             capacity=symmetric(*ends, np.where(network.branch.rate > 0, network.branch.rate, np.inf)),
+            circuits=symmetric(*ends, np.full(len(network.tails), 0.5)),
             coupling=self.grid._memo.get("coupling", lambda: coupling(network, monitor)),
             volume=flow.sum(axis=1) if settings.volume == "flow" else by_capacity,
             need=self.demand - self.supply,
@@ -155,6 +157,7 @@ class Problem:
         """The paper's matrix A, dense, for a small `graph` whose vertices are `bus_labels`."""
         for_c, for_d, _ = self.settings.weights
         weights = for_c * graph.coupling.toarray() + for_d * graph.flow.toarray()
+        weights += self.settings.line_cost * graph.circuits.toarray()
         if self.settings.eci_weight:
             weights += self.settings.eci_weight * self.distance.between(bus_labels)
         return weights
@@ -172,12 +175,13 @@ class Problem:
         coherency = cut(self.buses.coupling, labels)
         disruption = cut(self.buses.flow, labels)
         cohesion = float(self.distance.between(labels).sum()) if self.settings.eci_weight else 0.0
-        return self.weigh(coherency, disruption, shed, cohesion)
+        return self.weigh(Score(0.0, coherency, disruption, shed, cohesion, cut(self.buses.circuits, labels)))
 
-    def weigh(self, coherency: float, disruption: float, shed: float, cohesion: float) -> Score:
-        for_c, for_d, for_s = self.settings.weights
-        total = for_c * coherency + for_d * disruption + for_s * shed + self.settings.eci_weight * cohesion
-        return Score(total, coherency, disruption, shed, cohesion)
+    def weigh(self, score: Score) -> Score:
+        """Those terms, with F under these settings."""
+        settings, (for_c, for_d, for_s) = self.settings, self.settings.weights
+        total = for_c * score.C + for_d * score.D + for_s * score.S + settings.eci_weight * score.ECI
+        return score._replace(F=total + settings.line_cost * score.lines)
 
     def violations(self, labels: Ints) -> list[str]:
         """Every way in which these islands are not a valid plan, judged on the full grid."""

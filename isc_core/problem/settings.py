@@ -38,6 +38,7 @@ Settings, as keywords:
 k: the number of islands, up to 16 (4).
 weights: α for coherency C, disruption D and load shedding S in the cost F (1, 1, 1).
 eci_weight: α for electrical cohesiveness, which may be negative (0).
+line_cost: what each opened line adds to F (0).
 max_share, min_share: limits on an island's share of the volume (1.5/k and 0.2/k). The first is W.
 granularity: fine clusters for each island, as r or (r1, r2, r3, r4) (4).
 ramp: the share of its Pmax that a generator can add after the split (0.02).
@@ -52,6 +53,7 @@ strategies: which of "I" to "VII" to run in step 1 (all).
 solver: "enumeration" (the default), "milp" or "greedy", for step 2.
 linkage: "auto" (the default) uses landmarks on large grids, and "exact" never does.
 refine, effort: whether step 3 runs (True), and a factor on its work (1).
+ac_effort: a factor on the number of plans that `ac` may check (1).
 seed: the same input and seed give the same plan (0).
 time_limit: seconds after which the best plan so far is returned (none).
 """
@@ -100,6 +102,8 @@ class Settings:
     effort: float = 1.0
     seed: int = 0
     time_limit: float | None = None  # seconds
+    line_cost: float = 0.0
+    ac_effort: float = 1.0
 
     def __post_init__(self) -> None:
         for name, value in self._cleaned().items():
@@ -107,7 +111,7 @@ class Settings:
         for name, allowed in CHOICES.items():
             if not isinstance(getattr(self, name), str) or getattr(self, name) not in allowed:
                 raise InputError(f"{name} must be one of {', '.join(allowed)}, not {getattr(self, name)!r}.")
-        if not any(self.weights) and not self.eci_weight:
+        if not any(self.weights) and not self.eci_weight and not self.line_cost:
             raise InputError("All weights are 0, so every plan would be as good as any other.")
         if self.shed == "regression" and self.regression is None:
             raise InputError("The regression model needs its a and b: give regression=(a, b), or fit them in a study.")
@@ -146,6 +150,8 @@ class Settings:
             "strategies": tuple(name for name in STRATEGIES if name in names),
             "refine": bool(self.refine),
             "effort": checked_number(self.effort, "effort", 0.01, 1000),
+            "line_cost": checked_number(self.line_cost, "line_cost", 0, LARGEST_WEIGHT),
+            "ac_effort": checked_number(self.ac_effort, "ac_effort", 0.01, 1000),
             "seed": _seed(self.seed),
             "time_limit": optional("time_limit", 0.001, 1e9),
         }

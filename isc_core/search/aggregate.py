@@ -8,7 +8,7 @@ import numpy as np
 
 from ..problem.graph import NO_GROUP, Graph
 from ..problem.problem import Problem
-from ..support.arrays import Floats, Ints, renumber
+from ..support.arrays import Floats, Ints, digest, renumber
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Aggregate:
 
     @staticmethod
     def of(problem: Problem, vertex: Ints) -> Aggregate:
-        graph = problem.buses.merged(vertex)
+        graph = problem.cache("aggregates", 16).get((problem.key, digest(vertex)), lambda: problem.buses.merged(vertex))
         return Aggregate(problem, vertex, graph, problem.cut_weights(graph, vertex))
 
     def greedy(self, count: int) -> Ints:

@@ -12,6 +12,8 @@ from .coarsening import GENERATORS, NEED, SKETCH, STARTERS, VOLUME, Level
 MISSING = 0.2
 # A vertex whose neighbours do not meet again within this many others is taken to hold its island together.
 SEARCH_LIMIT = 400
+# The temperature and the prices change this many times in one annealing.
+STAGES = 32
 
 
 class Goal(NamedTuple):
@@ -31,14 +33,18 @@ class Schedule(NamedTuple):
     soft: float  # the price of breaking the limits by a share of 1, at first
     hard: float  # and at the end
     judged: float  # and when the best state is picked; negative to keep the last state
+    lax: float  # the price of shedding a MW, at first
+    strict: float  # and at the end, and when the best state is picked
 
 
 @kernel
-def _island(goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, sign: float) -> tuple[float, float]:
-    """An island's cost apart from its cut, and how far it breaks the limits, with `sign` times a vertex added."""
+def _island(
+    goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, sign: float
+) -> tuple[float, float, float]:
+    """An island's part of ECI's cost, its shedding, and how far it breaks the limits, with `sign` times a vertex."""
     volume = totals[island, VOLUME] + sign * sums[vertex, VOLUME]
     need = totals[island, NEED] + sign * sums[vertex, NEED]
-    cost = goal.for_s * max((1 - goal.a) * max(need, 0.0) + goal.a * need + goal.b * volume, 0.0)
+    cost, shed = 0.0, max((1 - goal.a) * max(need, 0.0) + goal.a * need + goal.b * volume, 0.0)
     if goal.for_eci != 0:
         # ECI is a constant less the distances inside islands.
         inside = totals[island, SKETCH] + sign * sums[vertex, SKETCH]
@@ -48,7 +54,7 @@ def _island(goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, 
         cost -= 2 * goal.for_eci * inside
     fault = max(volume - goal.most, 0.0) + max(goal.least - volume, 0.0)
     fault += MISSING * (totals[island, GENERATORS] + sign * sums[vertex, GENERATORS] < 0.5)
-    return cost, fault + MISSING * (totals[island, STARTERS] + sign * sums[vertex, STARTERS] < 0.5)
+    return cost, shed, fault + MISSING * (totals[island, STARTERS] + sign * sums[vertex, STARTERS] < 0.5)
 
 
 @kernel
@@ -121,24 +127,30 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
         if foreign[vertex]:
             boundary[length], place[vertex] = vertex, length
             length += 1
-    costs, faults = np.empty(goal.k), np.empty(goal.k)
+    costs, sheds, faults = np.empty(goal.k), np.empty(goal.k), np.empty(goal.k)
     for island in range(goal.k):
-        costs[island], faults[island] = _island(goal, totals, island, sums, 0, 0.0)
+        costs[island], sheds[island], faults[island] = _island(goal, totals, island, sums, 0, 0.0)
 
-    steps = int(schedule.sweeps * length) + 1
-    temperature = schedule.hot
-    cooling = (schedule.cold / schedule.hot) ** (1 / steps)
-    price = schedule.soft
-    rise = (schedule.hard / schedule.soft) ** (1 / steps)
     cost = 0.0
     best_fault = faults.sum()
-    best = schedule.judged * best_fault
-    # The moves since the best state, to take back at the end.
-    undo = np.empty((steps, 2), np.int64)
-    undone = 0
+    best = schedule.strict * sheds.sum() + schedule.judged * best_fault
+    # The vertices moved since the best state, and where each was then.
+    strayed, home = np.empty(size, np.int64), np.full(size, -1)
+    strays = 0
     work = np.zeros((5, size), np.int64)
-    for step in range(1, steps + 1):
-        temperature, price = temperature * cooling, price * rise
+    # A stage lasts as long as the boundary is now, since that can grow from a few vertices to hundreds.
+    step = stage = stage_end = 0
+    temperature = price = shed_price = 0.0
+    while length:
+        if step == stage_end:
+            if stage == STAGES:
+                break
+            done = stage / (STAGES - 1)
+            temperature = schedule.hot * (schedule.cold / schedule.hot) ** done
+            price = schedule.soft * (schedule.hard / schedule.soft) ** done
+            shed_price = schedule.lax * (schedule.strict / schedule.lax) ** done if schedule.lax else 0.0
+            stage, stage_end = stage + 1, step + int(schedule.sweeps * length / STAGES) + 1
+        step += 1
         draw = np.random.random() * length
         vertex = boundary[int(draw)]
         if level.pinned[vertex]:
@@ -150,11 +162,12 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
             skip -= target != source
             if skip < 0:
                 break
-        source_cost, source_fault = _island(goal, totals, source, sums, vertex, -1.0)
-        target_cost, target_fault = _island(goal, totals, target, sums, vertex, 1.0)
+        source_cost, source_shed, source_fault = _island(goal, totals, source, sums, vertex, -1.0)
+        target_cost, target_shed, target_fault = _island(goal, totals, target, sums, vertex, 1.0)
         change = 2 * (pull[vertex, source] - pull[vertex, target])
         change += source_cost + target_cost - costs[source] - costs[target]
         priced = change + price * (source_fault + target_fault - faults[source] - faults[target])
+        priced += shed_price * (source_shed + target_shed - sheds[source] - sheds[target])
         # Beyond 12 temperatures the chance is under one in 100,000, so no number is drawn.
         if priced > 0 and (priced > 12 * temperature or np.random.random() > np.exp(-priced / temperature)):
             continue
@@ -163,8 +176,8 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
 
         labels[vertex] = target
         cost = cost + change
-        costs[source], faults[source] = source_cost, source_fault
-        costs[target], faults[target] = target_cost, target_fault
+        costs[source], sheds[source], faults[source] = source_cost, source_shed, source_fault
+        costs[target], sheds[target], faults[target] = target_cost, target_shed, target_fault
         for column in range(sums.shape[1]):
             totals[source, column] -= sums[vertex, column]
             totals[target, column] += sums[vertex, column]
@@ -187,13 +200,16 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
                 boundary[place[head]], place[last] = last, place[head]
                 place[head] = -1
 
-        undo[undone, 0], undo[undone, 1] = vertex, source
-        undone += 1
+        if home[vertex] < 0:
+            strayed[strays], home[vertex] = vertex, source
+            strays += 1
         fault = faults.sum()
-        if schedule.judged < 0 or cost + schedule.judged * fault < best:
-            best = cost + schedule.judged * fault
-            best_fault = fault
-            undone = 0
-    for move in range(undone - 1, -1, -1):
-        labels[undo[move, 0]] = undo[move, 1]
+        judged = cost + schedule.strict * sheds.sum() + schedule.judged * fault
+        if schedule.judged < 0 or judged < best:
+            best, best_fault = judged, fault
+            for stray in range(strays):
+                home[strayed[stray]] = -1
+            strays = 0
+    for stray in range(strays):
+        labels[strayed[stray]] = home[strayed[stray]]
     return best_fault

@@ -25,6 +25,7 @@ class Style(NamedTuple):
     heat: float
     top_heat: float
     price: float  # of breaking the limits by a share of 1, on the coarsest level
+    lax: float  # the price of shedding a MW there
     islet: int  # an island that filling leaves as small as it is, or -1
     wander: bool  # go on from where the coarsest level ends, even if that is worse
 
@@ -54,10 +55,12 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
         return start, np.inf
 
     # Each finer level starts at the price that the one before ended on, and cools further. The last
-    # ends so dear that only a state within the limits can be its best.
-    price = 4 * style.price
+    # ends so dear that only a state within the limits can be its best. Shedding grows dearer too: at its
+    # full weight, islands that must balance to the MW would freeze before their borders had settled.
+    price, lax = 4 * style.price, style.lax
+    stiffening = (goal.for_s / lax) ** (0.5 / max(len(parents) - 1, 1)) if lax else 1.0
     top = Schedule(
-        style.top_sweeps, style.top_heat, style.heat / 4, style.price, price, -1.0 if style.wander else price
+        style.top_sweeps, style.top_heat, style.heat / 4, style.price, price, -1.0 if style.wander else price, lax, lax
     )
     anneal(levels[-1], goal, labels, top)
     for depth in range(len(parents) - 1, -1, -1):
@@ -66,11 +69,21 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
         for vertex, owner in enumerate(parents[depth]):
             labels[vertex] = coarse_labels[owner]
         if depth:
-            schedule = Schedule(style.sweeps, style.heat, style.heat / 8, price, 2 * price, 2 * price)
+            schedule = Schedule(
+                style.sweeps, style.heat, style.heat / 8, price, 2 * price, 2 * price, lax, lax * stiffening
+            )
             anneal(levels[depth], goal, labels, schedule)
-            price *= 1.5
-    last = Schedule(style.sweeps, style.heat, style.heat / 30, price, 100 * price, 1e9 * price)
+            price, lax = 1.5 * price, lax * stiffening
+    last = Schedule(style.sweeps, style.heat, style.heat / 30, price, 100 * price, 1e9 * price, lax, goal.for_s)
     return labels, anneal(finest, goal, labels, last)
+
+
+@kernel
+def polish(level: Level, goal: Goal, labels: Ints, style: Style) -> None:
+    """Shift the borders of valid islands a little, in place. They stay valid."""
+    price, lax = 10 * style.price, np.sqrt(style.lax * goal.for_s)
+    schedule = Schedule(20.0, style.heat / 3, style.heat / 30, price, 100 * price, 1e9 * price, lax, goal.for_s)
+    anneal(level, goal, labels, schedule)
 
 
 @kernel

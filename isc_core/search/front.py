@@ -1,5 +1,7 @@
 """The geometry of a front: points are rows of (C, D, S), and all three are to be low."""
 
+from itertools import combinations
+
 import numpy as np
 from scipy.spatial import HalfspaceIntersection
 
@@ -59,7 +61,9 @@ def next_weights(points: Floats, tried: list[Floats]) -> Floats:
 
 def representatives(points: Floats) -> Ints:
     """Every point that some weights select, and a spread of the others."""
-    chosen = _envelope(points)[1].tolist()
+    # With a fourth metric, those that win on any three.
+    triples = combinations(range(points.shape[1]), 3)
+    chosen = np.unique(np.concatenate([_envelope(points[:, triple])[1] for triple in triples])).tolist()
     scaled = np.log1p(points / _typical(points))
     gaps = np.linalg.norm(scaled[:, None] - scaled[chosen], axis=2).min(axis=1)
     for _ in range(min(UNSUPPORTED_KEPT, len(points) - len(chosen))):

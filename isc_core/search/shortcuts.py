@@ -2,17 +2,26 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..problem.conflicts import advice
+from ..problem.graph import Graph
 from ..problem.problem import Problem
 from ..support.arrays import Ints, renumber
 from ..support.errors import NoValidPlan
+from ..support.words import listing
 from .aggregate import Aggregate
+from .cycle import FREE
 from .enumeration import MAX_VERTICES, enumerate_best
-from .groups import minimum_cuts
-from .refinement import Candidate, Refiner
+from .groups import minimum_cuts, skeleton
+from .population import Candidate
+from .refinement import Refiner
+from .separation import separate
 
 # One for each core of a small machine, so that the first plan takes one cycle's time.
 FIRST_CYCLES = 2
+TRIES = 4
+NAMED = 5
 
 
 def quick_start(refiner: Refiner) -> Candidate | None:
@@ -20,6 +29,27 @@ def quick_start(refiner: Refiner) -> Candidate | None:
         refiner.adopt(labels, origin)
     refiner.restart(FIRST_CYCLES)
     return refiner.best
+
+
+def entangled_groups(problem: Problem, vertex: Ints, graph: Graph) -> Ints | None:
+    """A way to keep the groups apart if chance finds none. Raises if there is none, naming the buses in the way."""
+    random, free = np.random.default_rng(problem.settings.seed), np.full(graph.size, FREE)
+    if len(problem.settings.groups) < 2 or any(skeleton(graph, free, random) is not None for _ in range(TRIES)):
+        return None
+    found = separate(graph)
+    if found.start is not None:
+        return found.start
+    bus = problem.network.bus
+    # Of the buses in a vertex, the one with most lines is the one that the others hang from.
+    degree = np.diff(problem.buses.flow.indptr) * ~bus.hidden
+    numbers = sorted(bus.number[np.argmax(np.where(vertex == each, degree, -1))] for each in found.contested[:NAMED])
+    in_the_way = f": more than one of them needs bus {listing(numbers)}" * bool(numbers)
+    opening = "No valid plan exists. The groups cannot" if found.is_impossible else "No way was found for the groups to"
+    raise NoValidPlan(
+        f"{opening} each stay connected and apart{in_the_way}. Move the buses beyond there to another group, or "
+        "leave them out.",
+        proven=found.is_impossible,
+    )
 
 
 def _exact_starts(problem: Problem, refiner: Refiner) -> Iterator[tuple[Ints, str]]:

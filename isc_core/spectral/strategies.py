@@ -48,7 +48,9 @@ class Strategies:
         unrefined = not problem.settings.refine and self.graph.size <= EXACT_UNREFINED_UP_TO
         self.exact = problem.settings.linkage == "exact" or unrefined
         for_c, for_d, _ = problem.settings.weights
-        self.coupling_ratio = for_c / max(for_d, LEAST_FLOW_SHARE * for_c) if for_c else 0.0
+        others = (for_c, problem.settings.line_cost)
+        unit = max(for_d, LEAST_FLOW_SHARE * max(others))
+        self.ratios = tuple(weight / unit if weight else 0.0 for weight in others)
         self.coupling = self.graph.coupling if self.exact else self.graph.strong_coupling
         self.flow = self.graph.flow.copy()
         self.flow.data = floored(self.flow.data)
@@ -100,8 +102,9 @@ class Strategies:
 
     @cached_property
     def matrix_a(self) -> sparse.csr_array:
-        """αC·Φ + αD·|P|, up to a factor, which eigenvectors ignore."""
-        return self.flow + self.coupling_ratio * self.coupling if self.coupling_ratio else self.flow
+        """αC·Φ + αD·|P| and the lines' cost, up to a factor, which eigenvectors ignore."""
+        terms = zip(self.ratios, (self.coupling, self.graph.circuits), strict=True)
+        return sum((ratio * matrix for ratio, matrix in terms if ratio), self.flow)
 
     def clusterer(self, matrix: str, most: int) -> Clusterer:
         self._check()
@@ -113,7 +116,7 @@ class Strategies:
         point = cache.get((self._key, matrix == "Φ", most, cap), lambda: pendant_points(lines, volume, most, cap))
         vectors = EIGENVECTOR_STEP * math.ceil(most / EIGENVECTOR_STEP) + 1
         return cache.get(
-            (self._key, matrix, self.coupling_ratio if matrix == "A" else 0, digest(point), vectors),
+            (self._key, matrix, self.ratios if matrix == "A" else 0, digest(point), vectors),
             lambda: Clusterer(
                 matrix, self.matrix_a if matrix == "A" else lines, lines, volume, point, vectors, self.exact
             ),
@@ -148,7 +151,7 @@ class Strategies:
                 Clusterer("A", weights, lines, volume, pendant_points(lines, volume, 2), 2, self.exact).hsc(2)._labels
             )
 
-        return self.problem.cache("halves", 256).get((self._key, self.coupling_ratio, digest(members)), bisect)
+        return self.problem.cache("halves", 256).get((self._key, self.ratios, digest(members)), bisect)
 
     def _crossed(self, one: Fine, other: Fine) -> Fine:
         return Fine(renumber(one.labels * self.graph.size + other.labels), other.spectrum)

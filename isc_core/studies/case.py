@@ -16,6 +16,7 @@ from ..plans.plan import Plan
 from ..split import split
 from ..support.arrays import digest
 from ..support.errors import IscError
+from ..support.processes import without_helpers
 from ..support.threads import one_blas_thread
 from ..support.writing import plain
 from .paper import papers_optimum, papers_split
@@ -45,7 +46,7 @@ def run_case(grid: Grid, case: Mapping[str, Any], protocol: Protocol) -> Record:
 def guarded(case: Mapping[str, Any], fill: Callable[[Record], None]) -> Record:
     record = failed(case, "")
     try:
-        with one_blas_thread():
+        with one_blas_thread(), without_helpers():
             fill(record)
     except Exception as error:
         # Whatever goes wrong in one case, the study counts it and goes on.

@@ -30,6 +30,10 @@ class Memo:
                 box.append(compute())
             return box[0]
 
+    def __contains__(self, key: Hashable) -> bool:
+        with self._lock:
+            return key in self._slots and bool(self._slots[key][1])
+
     def __reduce__(self) -> tuple[type, tuple[int]]:
         # A copy sent to another process starts empty.
         return Memo, (self._size,)

@@ -72,7 +72,7 @@ def test_a_check_reports_progress_and_can_be_cancelled(case1354):
 
     with pytest.raises(isc.Cancelled):
         plan.check_ac(progress=hear, cancel=cancel)
-    assert "island 1 of 4" in stages[0]
+    assert "in AC" in stages[0]
 
 
 def test_a_disturbance_is_followed_by_optimal_shedding(valley):

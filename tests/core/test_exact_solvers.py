@@ -37,6 +37,37 @@ def test_enumeration_milp_and_brute_force_agree(tmp_path, seed):
     assert both_solvers(load_case(tmp_path, case), **settings) == [expected, expected]
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_they_agree_when_lines_cost(tmp_path, seed):
+    case, k, cost = random_case(seed, 8, loops=3 + seed % 4, parallel=2), 2 + seed % 2, (15, 200)[seed > 4]
+    oracle, ends = Oracle(case), case["branch"][:, :2].astype(int) - 1
+
+    def opened(plan):
+        return sum(not any({tail, head} <= set(island) for island in plan) for tail, head in ends)
+
+    least = min(oracle.metrics(plan).sum() + cost * opened(plan) for plan in oracle.valid_plans(k, 0, 1))
+    grid, settings = load_case(tmp_path, case), {"k": k, "shed": "maxflow", "min_share": 0, "max_share": 1}
+    assert both_solvers(grid, line_cost=cost, **settings) == pytest.approx([least, least], abs=1e-3)
+    assert isc.split(grid, line_cost=cost, **settings).best.metrics["F"] == pytest.approx(least, abs=1e-3)
+
+
+def test_a_line_cost_steers_the_refinement_and_the_front(case39, case118):
+    free, dear = (isc.split(case118, line_cost=cost).best for cost in (0, 300))
+    assert dear.metrics["lines"] == len(dear.open_branches) < len(free.open_branches)
+    assert "lines" not in free.metrics
+    exact = isc.optimum(case39, 3, line_cost=200)
+    assert exact.proven
+    assert isc.split(case39, 3, line_cost=200).best.metrics["F"] == pytest.approx(exact.bound)
+    assert isc.pareto(case39, 3, line_cost=200).table["F"].min() == pytest.approx(exact.bound)
+
+
+@pytest.mark.parametrize("weights", [(1, 1, 30), (1, 0, 0), (0, 1, 5)])
+def test_the_search_reaches_the_optimum_at_uneven_weights(case39, weights):
+    exact = isc.optimum(case39, 3, weights=weights, refine=False)
+    assert exact.proven
+    assert isc.split(case39, 3, weights=weights).best.metrics["F"] == pytest.approx(exact.bound, rel=1e-4)
+
+
 @pytest.mark.parametrize(
     "settings",
     [

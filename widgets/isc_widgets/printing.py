@@ -17,7 +17,7 @@ from .colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, fi
 from .curves import events, panels, unsplit
 from .figures.spectra import spectrum_of
 from .scenes import LABELLED_UP_TO, SIDES, MapScene, island_of_points, top_of_tree
-from .tables import METRICS, run_line
+from .tables import METRICS, run_line, weights_of
 
 __all__ = ["ac_check", "curves", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
 
@@ -84,7 +84,9 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     handles = [Line2D([], [], label=label, color=colour, marker=marker, linestyle="") for label, colour, marker in keys]
     sheet.legend(handles=handles, loc="outside lower center", ncols=min(len(keys), 7), frameon=False, fontsize=8)
     axes.set_title(
-        f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open", size=11, parse_math=False
+        f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open. {plan.verdict_line}",
+        size=11,
+        parse_math=False,
     )
     axes.set_aspect("equal")
     axes.set_axis_off()
@@ -102,12 +104,12 @@ def strategy_bars(result: Result) -> _Sheet:
     plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
     (sheet, (axes,)), bottom = _sheet(3.2), np.zeros(len(plans))
     names = [name if plan else f"{name}\nno plan" for name, plan in plans.items()]
-    for metric, weight in zip("CDS", result.best.settings.weights, strict=True):
+    for metric, weight in weights_of(result.best).items():
         heights = np.array([weight * plan.metrics[metric] if plan else 0 for plan in plans.values()])
         axes.bar(names, heights, bottom=bottom, color=METRIC_COLOURS[metric], label=f"α · {METRICS[metric]}")
         bottom = bottom + heights
     axes.set_ylabel(METRICS["F"], size=9)
-    sheet.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=8)
+    sheet.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=8)
     return sheet
 
 

@@ -65,6 +65,7 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
         f'<meta name="viewport" content="width=device-width"><style>{styles}</style>'
         f'<body class="isc isc-report"><h1>{title}</h1>'
         f'<p class="isc-muted">{escape(f"{tables.settings_line(plan)}. From {plan.origin}.")}</p>'
+        f"<p><b>{escape(plan.verdict_line)}</b></p>"
         f"<p>{escape(tables.state_line(plan))}</p>"
         f"{tables.html_list(tables.faults(plan), 'isc-alert')}{tables.html_headline(plan)}{body}</body></html>\n"
     )

@@ -13,6 +13,7 @@ METRICS = {
     "D": "Flow disruption D (MW)",
     "S": "Load shedding S (MW)",
     "ECI": "Cohesiveness ECI",
+    "lines": "Lines to open",
     "F": "Total cost F",
     "S_ac": "Shedding in AC (MW)",
     "F_ac": "F with AC shedding",
@@ -40,8 +41,14 @@ def island_count(plan: Plan) -> int:
     return int(plan.bus_table["island"].max())
 
 
+def weights_of(plan: Plan) -> dict[str, float]:
+    """Of the terms that F is a sum of, apart from ECI, which may be negative."""
+    weights = dict(zip("CDS", plan.settings.weights, strict=True))
+    return weights | {"lines": plan.settings.line_cost} if plan.settings.line_cost else weights
+
+
 def metric_text(plan: Plan, name: str) -> str:
-    return number(plan.metrics[name]) or UNSOLVED
+    return number(plan.metrics[name], 0 if name == "lines" else 1) or UNSOLVED
 
 
 def _bus(numbers: pd.Series, names: pd.Series) -> list[str]:
@@ -78,7 +85,7 @@ def switching_csv(plan: Plan) -> str:
     >>> len(switching_csv(plan).splitlines()) == 1 + len(plan.open_branches)
     True
     """
-    return files.csv_text(plan.open_branches.round({"mw": 4}))
+    return files.csv_text(plan.open_branches.round({"mw": 4}).assign(verdict=plan.verdict_line))
 
 
 def island_list(plan: Plan) -> pd.DataFrame:
@@ -129,6 +136,14 @@ def ac_island_list(ac: AcCheck) -> pd.DataFrame:
             ],
         }
     )
+
+
+def shedding_remarks(plan: Plan) -> list[str]:
+    ac = plan.ac
+    if ac is None or not ac.solved or not ac.intact_shed_mw > 0.05:
+        return []
+    change = f"{'adds' if ac.split_shed_mw >= 0 else 'saves'} {number(abs(ac.split_shed_mw))} MW"
+    return [f"Even unsplit, the grid must shed {number(ac.intact_shed_mw)} MW to meet its limits. The split {change}."]
 
 
 def ac_shedding_list(ac: AcCheck) -> pd.DataFrame:
@@ -258,6 +273,7 @@ def settings_line(plan: Plan) -> str:
         "weights {:g}, {:g}, {:g}".format(*settings.weights),
         f"shares {least:.1%} to {most:.1%}",
         f"ramp {settings.ramp:.1%}",
+        *[f"{settings.line_cost:g} for each line"] * bool(settings.line_cost),
         *(f"{what}: {count}" for count, what in constraints if count),
     ]
     return "; ".join(parts)
@@ -270,7 +286,7 @@ def html_headline(plan: Plan) -> str:
     cards += [
         (name, title, metric_text(plan, name), estimate * (name == "S"))
         for name, title in METRICS.items()
-        if name in plan.metrics and name != "F_ac"
+        if name in plan.metrics and name not in ("lines", "F_ac")
     ]
     cells = "".join(
         f'<div class="isc-card" data-metric="{name}"><span>{title}</span><b>{value}</b> <i>{aside}</i></div>'

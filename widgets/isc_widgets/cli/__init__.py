@@ -1,4 +1,4 @@
-"""The `isc` command. Exit codes: 0 done, 1 no valid plan, 2 bad input or usage."""
+"""The `isc` command. Exit codes: 0 done, 1 no valid plan (or none that passes, if required), 2 bad input or usage."""
 
 import codecs
 import io

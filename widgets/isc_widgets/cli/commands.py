@@ -26,7 +26,7 @@ from .files import (
     write_curves,
     write_files,
 )
-from .output import print_json, print_lines, print_plan, print_run, print_table, progress_shown
+from .output import print_json, print_lines, print_plan, print_run, print_table, printable, progress_shown
 
 
 def _deliver(
@@ -40,6 +40,17 @@ def _deliver(
             print_plan(plan, result)
     finally:
         write_files(options, plan, result)
+
+
+def _required(options: Namespace, has_passed: bool, verdict: str) -> int:
+    if options.require and not has_passed:
+        print(printable(f"isc: a pass was required. {verdict}"), file=sys.stderr)
+        return NO_VALID_PLAN
+    return 0
+
+
+def _judged(options: Namespace, plan: isc.Plan) -> int:
+    return _required(options, plan.verdict == "passed", plan.verdict_line)
 
 
 def cases(options: Namespace) -> None:
@@ -58,7 +69,7 @@ def info(options: Namespace) -> None:
         print_lines([repr(grid), *(f"Note: {note}" for note in grid.notes)])
 
 
-def split(options: Namespace) -> None:
+def split(options: Namespace) -> int:
     check_outputs(options)
     settings = settings_of(options)
     with progress_shown() as progress:
@@ -70,6 +81,7 @@ def split(options: Namespace) -> None:
             result = isc.split(grid, ac=options.ac, progress=progress, **settings)
             plan = result.best
     _deliver(options, plan, result, replace(exact, plan=plan) if options.optimum else None)
+    return _judged(options, plan)
 
 
 def evaluate(options: Namespace) -> int:
@@ -84,10 +96,10 @@ def evaluate(options: Namespace) -> int:
             plan = isc.evaluate(saved.grid, saved, progress=progress, **settings) if settings else saved
         plan = plan.check_ac(progress=progress) if options.ac else plan
     _deliver(options, plan)
-    return 0 if plan.valid else NO_VALID_PLAN
+    return _judged(options, plan) if plan.valid else NO_VALID_PLAN
 
 
-def simulate(options: Namespace) -> None:
+def simulate(options: Namespace) -> int:
     check_outputs(options)
     fault, conditions = fault_of(options), conditions_of(options)
     if not options.plan:
@@ -99,12 +111,16 @@ def simulate(options: Namespace) -> None:
         plan = plan.check_transient(fault, **conditions, progress=progress)
     assert plan.transient is not None
     try:
-        print_json(plan.transient.to_dict()) if options.json else print_run(plan.transient)
+        if options.json:
+            print_json(plan.transient.to_dict() | {"verdict": plan.verdict, "verdict_line": plan.verdict_line})
+        else:
+            print_run(plan.transient, f"{plan.transient!r}\nVerdict: {plan.verdict_line}")
     finally:
         write_files(options, plan)
+    return _judged(options, plan)
 
 
-def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: dict[str, Any]) -> None:
+def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: dict[str, Any]) -> int:
     if fault is None:
         raise isc.InputError("There is nothing to simulate: give --fault BUS, --open LINE or a plan.")
     for name in ("ac", *OUTPUTS):
@@ -116,6 +132,7 @@ def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: d
         print_json(run.to_dict()) if options.json else print_run(run)
     finally:
         write_curves(options, run)
+    return _required(options, run.survives, repr(run))
 
 
 def rescue(options: Namespace) -> int:
@@ -138,7 +155,9 @@ def rescue(options: Namespace) -> int:
         write_files(options, best) if best else write_curves(options, found.alone)
     if not best and any(getattr(options, name) for name in OUTPUTS if name != "figures"):
         print("isc: there is no plan, so none was written.", file=sys.stderr)
-    return NO_VALID_PLAN if found.needed and not found.helps else 0
+    if best:
+        return _judged(options, best)
+    return NO_VALID_PLAN if found.needed else _required(options, found.alone.survives, repr(found.alone))
 
 
 def pareto(options: Namespace) -> None:
@@ -150,7 +169,7 @@ def pareto(options: Namespace) -> None:
         if options.json:
             print_json(front.to_dict())
         else:
-            shown = front.table.rename(columns=tables.METRICS | {"lines": "Lines to open"})
+            shown = front.table.rename(columns=tables.METRICS)
             print_table(f"{len(front.plans)} plans, none beaten on all of C, D and S", shown, most=None)
             print_lines([*front.notes, front.plans[0].shed_note, *front.plans[0].grid.notes], "Note: ")
     finally:

@@ -71,6 +71,7 @@ def _add_settings(parser: Parser) -> None:
     add("-k", "--k", type=int, help="number of islands (4)")
     add("--weights", metavar="C,D,S", type=listed(float), help="α for coherency, disruption and shedding (1,1,1)")
     add("--eci-weight", metavar="α", type=float, help="α for electrical cohesiveness; may be negative (0)")
+    add("--line-cost", metavar="COST", type=float, help="what each opened line adds to F (0)")
     add("--max-share", metavar="W", type=float, help="largest island's share of the volume (1.5/K)")
     add("--min-share", metavar="SHARE", type=float, help="smallest island's share (0.2/K)")
     add("--granularity", metavar="R[,R2,R3,R4]", type=listed(float), help="fine clusters for each island (4)")
@@ -102,6 +103,7 @@ def _add_settings(parser: Parser) -> None:
     add("--linkage", metavar="KIND", help="auto (default), or exact at any size")
     add("--refine", action=argparse.BooleanOptionalAction, help="step 3, refinement on the full grid (on)")
     add("--effort", metavar="FACTOR", type=float, help="work spent on refinement (1)")
+    add("--ac-effort", metavar="FACTOR", type=float, help="work spent on finding a plan that passes --ac (1)")
     add("--seed", type=int, help="(0)")
     add("--time-limit", metavar="SECONDS", type=float, help="stop early with the best plan so far")
 
@@ -126,7 +128,8 @@ def _add_fault(parser: Parser, is_one: bool = True) -> None:
 
 
 def _add_plan_output(parser: Parser) -> None:
-    parser.add_argument("--ac", action="store_true", help="check in AC; split then ranks its best few plans by it")
+    parser.add_argument("--ac", action="store_true", help="check in AC; split then searches until a plan passes")
+    parser.add_argument("--require", action="store_true", help="exit with 1 unless the verdict is passed")
     add = parser.add_argument_group("files to write").add_argument
     add("-o", "--output", metavar="FILE", help="the plan file (JSON)")
     add("--csv", metavar="FILE", help="the switching list")

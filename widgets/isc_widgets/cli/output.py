@@ -84,7 +84,8 @@ def print_run(run: Transient, summary: str = "") -> None:
 
 def print_plan(plan: Plan, result: Result | None = None) -> None:
     count = f"{len(plan.islands)} islands, {len(plan.open_branches)} lines to open"
-    print_lines([f"{plan.grid.name}: {count}, from {plan.origin}", tables.settings_line(plan), ""])
+    print_lines([f"{plan.grid.name}: {count}, from {plan.origin}", tables.settings_line(plan)])
+    print_lines([f"Verdict: {plan.verdict_line}", ""])
     print_lines(
         f"{title:<24}{tables.metric_text(plan, name):>12}"
         for name, title in tables.METRICS.items()
@@ -94,6 +95,7 @@ def print_plan(plan: Plan, result: Result | None = None) -> None:
     print_table("Lines to open", tables.switching_list(plan), most=None)
     if plan.ac is not None:
         print_table("AC check", tables.ac_island_list(plan.ac))
+        print_lines(tables.shedding_remarks(plan))
         print_table("Load shed in AC", tables.ac_shedding_list(plan.ac), most=15)
         print_table("Limits that bind", tables.ac_limit_list(plan.ac))
     if plan.transient is not None:
