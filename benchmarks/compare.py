@@ -15,6 +15,7 @@ from isc_core.grid.network import main_network
 from isc_core.support.arrays import Ints, symmetric
 
 RUNS, KAHIP_STRONG, LONG_EFFORT = 8, 2, 10
+EXACT_UP_TO = 5000  # buses. Beyond, the paper's exact linkage takes many minutes a state
 K, IMBALANCE = REFERENCE["k"], REFERENCE["k"] * REFERENCE["max_share"] - 1
 Graph = tuple[list[int], list[int], list[int], list[int]]  # volumes, starts, weights, heads
 
@@ -83,6 +84,8 @@ def long_search(grids: list[isc.Grid]) -> list[tuple[float, bool]]:
 def compare(title: str, grids: list[isc.Grid]) -> None:
     results = {}
     for method in METHODS:
+        if method == "The paper's method" and len(grids[0].buses) > EXACT_UP_TO:
+            continue
         print(f"{title}: {method}", file=sys.stderr)
         results[method] = in_fresh_process(measure, method, grids)
     searched, proven = zip(*in_fresh_process(long_search, grids), strict=True)
@@ -90,11 +93,13 @@ def compare(title: str, grids: list[isc.Grid]) -> None:
     rows = []
     for method, (runs, megabytes) in results.items():
         gaps = (runs[:, 0] / best - 1)[np.isfinite(runs[:, 0])] + 1e-9
-        above = f"{gaps.mean():.1%} / {gaps.max():.1%}" if len(gaps) else ""
+        above = f"{np.median(gaps):.1%} / {gaps.mean():.1%} / {gaps.max():.1%}" if len(gaps) else ""
         seconds = np.nanmean(runs[:, 1])
         rows.append((method, len(gaps), f"{np.nanmean(runs[:, 0]):,.0f}", above, f"{seconds:.2f}", f"{megabytes:,.0f}"))
     print(f"{title}: {len(grids)} states, {sum(proven)} with a proven optimum.\n")
-    print_table(("Method", "Valid", "Mean F", "Above the best known, mean / worst", "Seconds", "Peak MB"), rows)
+    print_table(
+        ("Method", "Valid", "Mean F", "Above the best known, median / mean / worst", "Seconds", "Peak MB"), rows
+    )
 
 
 if __name__ == "__main__":

@@ -27,8 +27,8 @@ FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
 SWEEP = 34
 # For each of them: far fewer cycles than a split's, since it starts from this many of the best plans known.
 CYCLES = 72
-# Beyond this many buses they get fewer, down to a third.
-FULL_EFFORT_UP_TO = 3000
+# Beyond this many buses they get fewer, down to a quarter.
+FULL_EFFORT_UP_TO = 2400
 FRESH = 0.1
 # With less weight on D than this, against C, borders grow long and a cycle takes several times as long.
 LOOSE_BORDERS = 0.05
@@ -132,7 +132,7 @@ def _refine(refiner: Refiner, archive: _Archive) -> None:
     for index in archive.cheapest(problem)[:STARTS]:
         refiner.adopt(archive.labels[index], "", problem.weigh(archive.scores[index]))
     is_corner = np.count_nonzero(problem.settings.weights) == 1
-    effort = problem.settings.effort * float(np.clip(FULL_EFFORT_UP_TO / problem.network.size, 1 / 3, 1))
+    effort = problem.settings.effort * float(np.clip(FULL_EFFORT_UP_TO / problem.network.size, 1 / 4, 1))
     for_c, for_d, _ = problem.settings.weights
     if refiner.is_large and not is_corner and for_d < LOOSE_BORDERS * for_c:
         effort /= 3

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .dynamics.conditions import Conditions, conditions_for
+from .dynamics.deadline import SAME_LOSS
 from .dynamics.simulation import Simulation
 from .dynamics.stepping import advance
 from .dynamics.transient import Transient
@@ -18,7 +19,7 @@ from .grid.fault import Fault, cleared, intact
 from .grid.model import Grid
 from .plans.candidates import Candidates
 from .plans.plan import Plan, ranking
-from .plans.rescued import SAME_LOSS, Rescue, loss, main_piece_fails
+from .plans.rescued import Rescue, loss, main_piece_fails
 from .plans.standings import PLANS_KEPT
 from .problem.conflicts import none_found, refuse_impossible
 from .problem.problem import Problem
@@ -32,8 +33,6 @@ from .support.threads import MOST_THREADS, workers
 # How many of the plans that still slip are split further, and how often.
 RETRIED = 2
 ROUNDS = 2
-# Split times tried at once, before the last good one is narrowed down.
-SCAN = 6
 
 
 @lists_settings
@@ -116,11 +115,7 @@ def _conclude(trials: "Trials", ac: bool, monitor: Monitor) -> None:
         )
     if loss(best := trials.leaders[0]) < trials.alone.load_lost_mw - SAME_LOSS:
         monitor.report("Finding the latest time to split", 0.9)
-        trials.leaders[0] = replace(best, latest_split=trials.latest_split(best))
-
-
-def _instants(start: float, end: float, count: int) -> list[float]:
-    return np.unique(np.linspace(start, end, count + 2)[1:-1].round(2)).tolist()
+        trials.leaders[0] = best._timed(trials.alone, monitor.silent(), trials.pool.map)
 
 
 def _slips(plan: Plan) -> bool:
@@ -160,25 +155,6 @@ class Trials:
             self.leaders = sorted(self.leaders + tried, key=lambda plan: _rank(plan, loss(plan)))[:PLANS_KEPT]
             better = None if self.leaders[:1] == before else self.leaders[0]
             monitor.report(stage, (first + MOST_THREADS) / len(waiting), better)
-
-    def latest_split(self, plan: Plan) -> float:
-        """The end of the stretch of times, from the given one on, at which the plan does as well."""
-        bound = loss(plan) + SAME_LOSS
-
-        def holds(split_at: float) -> bool:
-            return bool(self._run(plan, replace(self.conditions, split_at=split_at), bound).lost.sum() <= bound)
-
-        good, bad = self.conditions.split_at, float(np.nanmax(self.alone.islands["fails_at"]))
-        count = SCAN
-        while times := [each for each in _instants(good, bad, count) if good < each < bad]:
-            for split_at, does_hold in zip(times, list(self.pool.map(holds, times)), strict=True):
-                if not does_hold:
-                    bad = split_at
-                    break
-                good = split_at
-            self.monitor.check()
-            count = 2
-        return good
 
     def _least_loss(self, plan: Plan) -> float:
         run = self.alone._run

@@ -8,6 +8,7 @@ import sys
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 FLAGS = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
@@ -34,7 +35,7 @@ def served(*arguments, command=ISC, **keywords):
     with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **keywords) as server:
         try:
             printed = []
-            while not (address := re.search(r"http://127\.0\.0\.1:\d+/\w*\?token=\w+", "".join(printed))):
+            while not (address := re.search(r"http://127\.0\.0\.1:\d+/[\w/.]*\?token=\w+", "".join(printed))):
                 printed.append(server.stdout.readline())
                 assert printed[-1], "".join(printed)
             yield address.group()
@@ -44,12 +45,12 @@ def served(*arguments, command=ISC, **keywords):
 
 
 @contextmanager
-def visit(address):
+def visit(address, size=(1366, 768)):
     """Fails on leaving if the page logged an error or asked another host for anything."""
     path = os.getenv("ISC_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=path, args=FLAGS.split())
-        page, faults = browser.new_page(viewport={"width": 1366, "height": 768}), []
+        page, faults = browser.new_page(viewport=dict(zip(("width", "height"), size, strict=True))), []
 
         def check_host(request):
             if request.url.startswith(("http", "ws")) and urlsplit(request.url).netloc != urlsplit(address).netloc:
@@ -61,14 +62,14 @@ def visit(address):
         page.on("request", check_host)
         page.on("websocket", check_host)
         page.goto(address)
-        yield Visitor(page)
+        yield Visitor(page, faults)
         assert faults == []
         browser.close()
 
 
 class Visitor:
-    def __init__(self, page):
-        self.page = page
+    def __init__(self, page, faults):
+        self.page, self.faults = page, faults
         self.plots = page.locator(".isc-plot:visible")
         self.status, self.error = page.locator(".isc-status"), page.get_by_role("alert")
 
@@ -89,7 +90,15 @@ class Visitor:
         expect(self.page.locator(".isc-plot[data-drawn]:visible")).to_have_count(plots)
 
     def presses(self, label):
-        self.page.get_by_role("button", name=label, exact=True).click()
+        self.page.get_by_role("button", name=label, exact=True).last.click()
+
+    def finds_accessible(self):
+        """axe-core has no serious or critical finding in the page, apart from plotly's own toolbar."""
+        context = {"include": [".isc-page, .isc-report"], "exclude": [".modebar"]}
+        found = Axe().run(self.page, context).response["violations"]
+        grave = [each for each in found if each["impact"] in ("serious", "critical")]
+        faults = [(each["id"], node["html"][:150]) for each in grave for node in each["nodes"]]
+        assert not faults, faults
 
     def slides(self, name, steps):
         handle = self.page.locator(f".isc-set-{name} .noUi-handle")

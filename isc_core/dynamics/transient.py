@@ -163,7 +163,8 @@ class Transient:
         failed = self.islands[self.islands["verdict"] == "fails"]
         lost = f"{self.load_lost_mw:,.1f} MW of load is lost ({self.load_lost_mw / max(self.load_mw, 1e-9):.1%})."
         if not len(failed):
-            whole = "The grid survives" if len(self.islands) == 1 else f"All {len(self.islands)} islands survive"
+            count = len(self.islands)
+            whole = {1: "The grid survives", 2: "Both islands survive"}.get(count, f"All {count} islands survive")
             return f"{whole}; {lost if self.load_lost_mw else 'no load is lost.'}"
         subject = "Island {}" if len(self.islands) > 1 else "The grid"
         events = [

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import hashlib
 import html
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -15,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..dynamics.conditions import Conditions, conditions_for
+from ..dynamics.deadline import SAME_LOSS, latest_split
 from ..dynamics.simulation import Simulation, Split
 from ..dynamics.transient import Transient
 from ..grid.fault import Fault, intact
@@ -27,7 +29,7 @@ from ..support.arrays import Floats, Ints, renumber, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain, write_whole
-from . import plan_file
+from . import plan_file, tables
 from .ac_check import AcCheck, check_islands
 from .after_split import islanded, served_shares
 from .matpower_export import case_binary, case_text
@@ -64,6 +66,14 @@ class Plan:
     def grid(self) -> Grid:
         """The grid, in the state that the plan is for."""
         return self._problem.grid
+
+    @property
+    def id(self) -> str:
+        """Eight characters to tell plans apart by: they change with the grid, its state, or the lines to open."""
+        fault = self.grid.before_fault and self.grid.before_fault[1].to_dict()
+        opened = self._problem.network.branch.rows[self._opened]
+        facts = json.dumps(plain([self.grid.fingerprint, self.grid.disturbances, fault, opened.tolist()]))
+        return hashlib.sha256(facts.encode()).hexdigest()[:8].upper()
 
     @property
     def settings(self) -> Settings:
@@ -142,24 +152,7 @@ class Plan:
     @property
     def island_table(self) -> pd.DataFrame:
         """A row for each island. The imbalance is load less generation, before anything is shed."""
-        problem, network = self._problem, self._problem.network
-        generation = network.per_bus(network.gen.pg) + np.maximum(-network.bus.pd, 0)
-        load, output, need, volume = (
-            totals(self._labels, values)
-            for values in (problem.load, generation, problem.buses.need, problem.buses.volume)
-        )
-        frame = pd.DataFrame(
-            {
-                "island": np.arange(1, len(load) + 1),
-                "bus_count": [len(buses) for buses in self.islands],
-                "generation_mw": output,
-                "load_mw": load,
-                "imbalance_mw": load - output,
-                "reserve_mw": np.maximum(problem.buses.shortfall(self._labels, problem.within_ratings) - need, 0),
-                "shed_mw": self._shedding,
-                "share": volume / problem.total_volume,
-            }
-        )
+        frame = tables.islands(self._problem, self._labels, self._shedding, [len(buses) for buses in self.islands])
         return frame if self.ac is None else frame.assign(shed_ac_mw=self.ac.islands["shed_mw"])
 
     @cached_property
@@ -180,45 +173,12 @@ class Plan:
     @cached_property
     def branch_table(self) -> pd.DataFrame:
         """A row for each of `grid.branches`: its flow (NaN outside the split), and whether it is opened or kept."""
-        network = self._problem.network
-        inside = {
-            "mw": network.flows,
-            "opened": self._labels[network.tails] != self._labels[network.heads],
-            "kept_closed": self._problem.closed & ~network.branch.fixed,
-        }
-        frame = pd.DataFrame(self.grid.branch_ends, columns=["from", "to"])
-        for name, values in inside.items():
-            column = np.full(len(frame), np.nan if name == "mw" else False)
-            column[network.branch.rows] = values
-            frame[name] = column
-        return frame
+        return tables.branches(self._problem, self._labels)
 
     @property
     def open_branches(self) -> pd.DataFrame:
-        """The switching list, heaviest flow first."""
-        network, branch = self._problem.network, self._problem.network.branch
-        opened = self._opened[np.argsort(-network.flows[self._opened], kind="stable")]
-        tails = network.tails[opened]
-        heads = network.heads[opened]
-        ends = self.grid.branch_ends[branch.rows[opened]]
-        frame = pd.DataFrame(
-            {
-                "from": ends[:, 0],
-                "to": ends[:, 1],
-                "circuit": branch.circuit[opened],
-                "mw": network.flows[opened],
-                "from_island": self._labels[tails] + 1,
-                "to_island": self._labels[heads] + 1,
-                "from_name": network.bus.name[tails],
-                "to_name": network.bus.name[heads],
-                "name": branch.name[opened],
-            }
-        )
-        if branch.id.astype(bool).any():
-            frame = frame.assign(id=branch.id[opened], from_id=network.bus.id[tails], to_id=network.bus.id[heads])
-        if branch.element.astype(bool).any():
-            return frame.assign(element=branch.element[opened], element_index=branch.element_index[opened])
-        return frame
+        """The switching list, heaviest flow first. `sent_mw` enters at the from end, and may be negative."""
+        return tables.opened(self._problem, self._labels)
 
     def check_ac(self, *, progress: OnProgress | None = None, cancel: Event | None = None) -> Plan:
         """This plan with `ac` filled in by AC optimal load shedding in each island."""
@@ -256,6 +216,7 @@ class Plan:
         rows = self.island_table.to_dict("records")
         content = {
             "format": plan_file.FORMAT,
+            "id": self.id,
             "case": plan_file.case_entry(self.grid),
             "settings": self.settings.to_dict() | {"min_share": least, "max_share": most},
             "islands": [row | {"buses": buses} for row, buses in zip(rows, self.islands, strict=True)],
@@ -324,8 +285,9 @@ class Plan:
     def _repr_html_(self) -> str:
         remarks = [self.verdict_line, self.shed_note, *self.violations, *self.notes]
         items = "".join(f"<li>{html.escape(remark)}</li>" for remark in remarks)
-        tables = (self.island_table, self.open_branches.replace("", None).dropna(axis=1, how="all").fillna(""))
-        body = "".join(frame.to_html(index=False, float_format="{:,.2f}".format, max_rows=30) for frame in tables)
+        opened = self.open_branches.drop(columns=["from_kv", "to_kv", "sent_mw"]).replace("", None)
+        frames = (self.island_table, opened.dropna(axis=1, how="all").fillna(""))
+        body = "".join(frame.to_html(index=False, float_format="{:,.2f}".format, max_rows=30) for frame in frames)
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{items}</ul>{body}</div>'
         )
@@ -357,7 +319,25 @@ class Plan:
             return self
         checked = replace(self, ac=check_islands(self._problem, self._labels, monitor))
         # The check changes what is shed, so an earlier simulation no longer holds.
-        return replace(checked.check_transient(), latest_split=None) if self.transient else checked
+        if (run := self.transient) is None:
+            return checked
+        checked = replace(checked.check_transient(), latest_split=None)
+        if self.latest_split is None or run._run.conditions.split_at > self.latest_split:
+            return checked
+        alone = Simulation(run.grid, run.fault, None, run._run.conditions).run(monitor.silent())
+        return checked._timed(Transient(alone), monitor.silent())
+
+    def _timed(self, alone: Transient, monitor: Monitor, each: Callable[..., Iterable[bool]] = map) -> Plan:
+        """With `latest_split`, which cannot be after the unsplit grid has failed."""
+        assert self.transient is not None
+        conditions, bound = self.transient._run.conditions, self.transient.load_lost_mw + SAME_LOSS
+
+        def holds(split_at: float) -> bool:
+            run = self._simulation(alone.grid, alone.fault, replace(conditions, split_at=split_at))
+            return bool(run.run(monitor, bound).lost.sum() <= bound)
+
+        failure = float(np.nanmax([conditions.split_at, *alone.islands["fails_at"]]))
+        return replace(self, latest_split=latest_split(partial(each, holds), conditions.split_at, failure))
 
     @cached_property
     def _opened(self) -> Ints:

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..dynamics.deadline import SAME_LOSS
 from ..dynamics.stepping import SURVIVING
 from ..dynamics.transient import Transient
 from ..support.words import counted
 from ..support.writing import plain
 from .plan import Plan
-
-# MW that two runs may differ by and still do equally well.
-SAME_LOSS = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False)

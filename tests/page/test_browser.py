@@ -31,7 +31,7 @@ def user(address, case118):
 
 
 def test_weights_and_k_change_every_figure(user, case118):
-    views = [("Island map", 1), ("Strategies", 2), ("Spectrum", 4), ("Compare", 2), ("Trade-offs", 3)]
+    views = [("Island map", 1), ("Strategies", 2), ("Spectrum", 4), ("Compare", 2), ("Trade-offs", 2)]
     for step, ((view, plots), weight) in enumerate(zip(views, (1.5, 2, 3, 5, 7), strict=True), 1):
         user.opens(view, plots)
         user.waits()
@@ -66,7 +66,7 @@ def test_a_planners_whole_job(user, tmp_path):
     user.presses("Pin plan")
 
     front = isc.pareto(grid, weights=(1, 1, 2))
-    user.opens("Trade-offs", 3)
+    user.opens("Trade-offs", 2)
     expect(page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
     user.waits()
     spots = front.table[["C", "D"]].apply(lambda values: values / values.max()).to_numpy()
@@ -156,6 +156,7 @@ def test_names_stay_text(user, tmp_path):
 
     switching = pd.read_csv(user.downloads("Switching list", tmp_path)).query("to == 23").iloc[0]
     assert (switching["from_name"], switching["to_name"]) == (MARKUP, f"'{FORMULA}")
+    assert f"'{FORMULA}" in user.downloads("Actions", tmp_path).read_text("utf-8-sig")
     user.page.goto(user.downloads("Report", tmp_path).as_uri())
     expect(user.page.locator("body")).to_contain_text(MARKUP)
     expect(user.page.locator("img[src=x], script")).to_have_count(0)
@@ -191,12 +192,12 @@ def test_the_operators_view_has_nothing_that_changes_the_plan(valley, tmp_path):
     (plan := isc.evaluate(valley, AREAS, ac=True)).save(tmp_path / "plan.json")
     with served("dashboard", "--plan", tmp_path / "plan.json") as address, visit(address) as user:
         user.sees(plan)
-        expect(user.page.locator(".isc-lines tbody tr")).to_have_count(3)
+        expect(user.page.locator(".isc-steps").first.locator("li")).to_have_count(3)
         user.opens("Island map", 1)
         user.clicks("bus", 4)
         expect(user.page.locator(".isc-map .isc-details")).to_contain_text("North Wind")
         buttons = user.page.locator(".isc-page button:visible:not(.modebar-btn)").all_inner_texts()
-        assert buttons == ["Plan", "Switching list", "Report", "Figures", "Case", "Deselect"]
+        assert buttons == ["Plan", "Switching list", "Actions", "Report", "Figures", "Case", "Deselect"]
         expect(user.page.locator(".widget-slider, input[type=file]")).to_have_count(0)
         assert str(SAMPLES) not in json.dumps(json.loads(user.downloads("Plan", tmp_path).read_text()))
 
@@ -204,7 +205,8 @@ def test_the_operators_view_has_nothing_that_changes_the_plan(valley, tmp_path):
 def test_the_workbench_in_jupyterlab(case118, tmp_path, monkeypatch):
     for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"):
         monkeypatch.setenv(name, str(tmp_path / "jupyter"))
-    with served("lab", tmp_path) as address, visit(address.replace("?", "/tree/dashboard.ipynb?")) as user:
+    with served("lab", tmp_path) as address, visit(address.replace("1_quick_start", "dashboard")) as user:
+        assert "/lab/tree/1_quick_start.ipynb" in address
         expect(user.page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
         user.page.locator(".jp-Notebook .cm-content").first.click()
         user.page.keyboard.press("Control+Enter")

@@ -17,6 +17,7 @@ PANELS = (
     "Headline",
     "MapView",
     "PlanView",
+    "DynamicsView",
     "StrategiesView",
     "SpectrumView",
     "TradeOffsView",
@@ -50,8 +51,12 @@ def test_all_views_of_an_awkward_grid(tmp_path, name):
     model = Model(make(tmp_path), effort=0.02, **settings)
     panels = shown_panels(model)
     model.check_ac()
+    model.set_fault(isc.Fault(model.plan.islands[0][0]))
     assert model.wait(120)
+    assert model.plan.checks.keys() == {"AC", "simulation"}
     model.select(model.plan.islands[0][:1])
+    for shading in ("voltage", "shedding"):
+        panels[2]._shading.value = shading
     for strategy in model.result.runs:
         model._publish(_strategy=strategy)
     for method in panels[-1]._menus[1].options:

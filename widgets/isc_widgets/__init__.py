@@ -22,6 +22,8 @@ _HOMES = {
     "SpectrumView": "panels.spectrum",
     "TradeOffsView": "panels.trade_offs",
     "CompareView": "panels.compare",
+    "DynamicsView": "panels.dynamics",
+    "actions_csv": "actions",
     "explore": "exploring",
     "report_html": "report",
     "switching_csv": "tables",

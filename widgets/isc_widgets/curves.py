@@ -49,7 +49,7 @@ def panels(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[st
 
     hertz = _until(run.frequency, ends).dropna(axis=1, how="all")
     stages = [stage[0] for stage in run.conditions["relays"] or ()]
-    shown = [level for level in (*stages, *run.conditions["band"]) if _is_near(level, hertz)] or stages[:1]
+    shown = [level for level in run.conditions["band"] if _is_near(level, hertz)] + stages
     names = [f"Island {island}" for island in hertz]
     found.append(Panel("Frequency (Hz)", hertz.set_axis(names, axis=1), [shades[i - 1] for i in hertz], tuple(shown)))
 

@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from . import tables
+from .markup import html_list, html_table
 from .panels.base import box, html, reveal, style_sheet
 from .plot import Plot
 from .state.activity import in_words
@@ -53,7 +54,7 @@ def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) ->
                 display(outputs)
                 error.value = ""
         except Exception as failure:
-            error.value = tables.html_list([in_words(failure)], "isc-alert")
+            error.value = html_list([in_words(failure)], "isc-alert")
 
     # The first call is made here, so that a fault in `show` stops the notebook.
     display(show(**{name: widget.value for name, widget in inputs.items()}))
@@ -66,5 +67,5 @@ def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) ->
 def _as_html(output: Any) -> str:
     if isinstance(output, pd.DataFrame):
         frame = output.reset_index() if output.index.name else output
-        return tables.html_table(frame.map(lambda cell: tables.number(cell) if isinstance(cell, float) else cell))
+        return html_table(frame.map(lambda cell: tables.number(cell) if isinstance(cell, float) else cell))
     return f"<p>{escape(str(output))}</p>"

@@ -38,6 +38,7 @@ class Plot(anywidget.AnyWidget):
 
     _esm = (STATIC / "plot.js").read_text(encoding="utf-8")
     _figure = traitlets.Unicode().tag(sync=True)
+    _cursor = traitlets.Float(None, allow_none=True).tag(sync=True)
     _config = traitlets.Dict(CONFIG).tag(sync=True)
 
     def __init__(self, figure: go.Figure | None = None, height: str = "420px") -> None:

@@ -20,6 +20,7 @@ from isc_core import InputError, compile_kernels, data_path, is_compiled
 LOOPBACK = "127.0.0.1"
 # Names the file, private to this server, that holds the grid and settings each visitor starts with.
 PAGE_VARIABLE = "ISC_DASHBOARD_PAGE"
+FIRST_LESSON = "/lab/tree/1_quick_start.ipynb"
 IDLE_KERNEL_SECONDS = 1800
 # The browser itself refuses any request to another host.
 CONTENT_POLICY = (
@@ -127,6 +128,14 @@ def open_lab(folder: Path, port: int | None, browser: bool) -> int:
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
     ]  # fmt: skip
     command += ["--no-browser"] * (not browser) + ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    with tempfile.TemporaryDirectory(prefix="isc-") as settings:
+        # Or JupyterLab greets each new user with a question about its news.
+        quiet = {"@jupyterlab/apputils-extension:notification": {"fetchNews": "false"}}
+        Path(settings, "overrides.json").write_text(json.dumps(quiet))
+        return _run([*command, f"--LabApp.app_settings_dir={settings}", f"--LabApp.default_url={FIRST_LESSON}"])
+
+
+def _run(command: list[str]) -> int:
     with subprocess.Popen(command) as server:
         # Ctrl-C reaches JupyterLab itself, which asks before it stops.
         signal.signal(signal.SIGINT, signal.SIG_IGN)

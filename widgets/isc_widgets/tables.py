@@ -1,9 +1,9 @@
 """Tables in the words that people read, shared by the page, the report and the command."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from isc_core import AcCheck, Plan, Result, Transient, files
@@ -51,21 +51,31 @@ def metric_text(plan: Plan, name: str) -> str:
     return number(plan.metrics[name], 0 if name == "lines" else 1) or UNSOLVED
 
 
-def _bus(numbers: pd.Series, names: pd.Series) -> list[str]:
+def bus_labels(numbers: Iterable[int], names: Iterable[str]) -> list[str]:
     return [
         " ".join([str(bus), *name.split()]) if name and name != str(bus) else str(bus)
         for bus, name in zip(numbers, names, strict=True)
     ]
 
 
+def kilovolts(*levels: float) -> str:
+    known = [f"{level:g}" for level in dict.fromkeys(levels) if level > 0]
+    return f"{'/'.join(known)} kV" if known else ""
+
+
+def equipment(opened: pd.DataFrame) -> list[str]:
+    return [f"{kilovolts(row.from_kv, row.to_kv)} {row.kind}".strip() for row in opened.itertuples()]
+
+
 def switching_list(plan: Plan) -> pd.DataFrame:
     opened = plan.open_branches
     shown = pd.DataFrame(
         {
-            "From bus": _bus(opened["from"], opened["from_name"]),
-            "To bus": _bus(opened["to"], opened["to_name"]),
+            "From bus": bus_labels(opened["from"], opened["from_name"]),
+            "To bus": bus_labels(opened["to"], opened["to_name"]),
             "Circuit": opened["circuit"],
-            "Flow (MW)": opened["mw"].map(number),
+            "Equipment": equipment(opened),
+            "Flow (MW)": [f"{number(row.mw)} {'→' if row.sent_mw >= 0 else '←'}" for row in opened.itertuples()],
             "Islands": [
                 f"{one} | {other}" for one, other in zip(opened["from_island"], opened["to_island"], strict=True)
             ],
@@ -85,14 +95,14 @@ def switching_csv(plan: Plan) -> str:
     >>> len(switching_csv(plan).splitlines()) == 1 + len(plan.open_branches)
     True
     """
-    return files.csv_text(plan.open_branches.round({"mw": 4}).assign(verdict=plan.verdict_line))
+    return files.csv_text(plan.open_branches.round({"mw": 4, "sent_mw": 4}).assign(verdict=plan.verdict_line))
 
 
 def island_list(plan: Plan) -> pd.DataFrame:
-    islands = plan.island_table
+    islands = plan.island_table.eval("surplus_mw = -imbalance_mw")
     shedding = "Shedding (MW)" if plan.settings.shed == "ac" else "Est. shedding (MW)"
     megawatts = {
-        "Generation (MW)": "generation_mw", "Load (MW)": "load_mw", "Imbalance (MW)": "imbalance_mw",
+        "Generation (MW)": "generation_mw", "Load (MW)": "load_mw", "Surplus (MW)": "surplus_mw",
         "Reserve (MW)": "reserve_mw", shedding: "shed_mw",
     }  # fmt: skip
     return pd.DataFrame(
@@ -158,8 +168,15 @@ def ac_shedding_list(ac: AcCheck) -> pd.DataFrame:
     )
 
 
+def worth_listing(ac: AcCheck) -> float:
+    """The MW below which a change of output is noise: 1, or less on a small grid."""
+    return min(1.0, 1e-3 * ac.buses["load_mw"].abs().sum())
+
+
 def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
-    moved = ac.generators[ac.generators["change_mw"].abs() > 0.05].sort_values("change_mw", key=abs, ascending=False)
+    moved = ac.generators[ac.generators["change_mw"].abs() > worth_listing(ac)].sort_values(
+        "change_mw", key=abs, ascending=False
+    )
     return pd.DataFrame(
         {
             "Generator": [f"{bus}:{unit}" for bus, unit in zip(moved["bus"], moved["id"], strict=True)],
@@ -189,6 +206,10 @@ def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
 def run_line(run: Transient) -> str:
     split = f"split at {run.split_at:g} s; " if run.split_at is not None else ""
     return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s."
+
+
+def typical_remark(run: Transient) -> str:
+    return f"{run.typical_share:.0%} of the generation ran on typical data." * (run.typical_share >= 0.005)
 
 
 def run_list(run: Transient) -> pd.DataFrame:
@@ -227,39 +248,24 @@ def state_line(plan: Plan) -> str:
 def faults(plan: Plan) -> list[str]:
     """What a reader must not overlook."""
     invalid = ["Not a valid plan.", *plan.violations] if plan.violations else []
-    return invalid + plan.warnings
+    return invalid + plan.warnings + surprise(plan)
+
+
+def surprise(plan: Plan) -> list[str]:
+    """If the split sheds much more in AC than was estimated."""
+    if plan.ac is None or not plan.ac.solved:
+        return []
+    estimate, shed = plan.metrics["S"], plan.ac.shed_mw
+    beyond = shed - max(estimate, np.nan_to_num(plan.ac.intact_shed_mw))
+    is_much = beyond > max(0.5 * estimate, 0.005 * plan.island_table["load_mw"].sum())
+    return [f"AC sheds {number(shed)} MW, far more than the estimate of {number(estimate)}."] * bool(is_much)
 
 
 def is_numeric(column: pd.Series) -> bool:
     is_label = str(column.name).endswith(("bus", "Bus", "Island", "Generator", "At", "Name"))
     return not is_label and bool(
-        column.astype(str).str.fullmatch(rf"[-\d.,%e|: ]*|{UNSOLVED}|no ratings|[\d.]+ to [\d.]+").all()
+        column.astype(str).str.fullmatch(rf"[-\d.,%e|:→← ]*|{UNSOLVED}|no ratings|[\d.]+ to [\d.]+").all()
     )
-
-
-def chip(colour: str) -> str:
-    return f'<span class="isc-chip" style="background:{colour}"></span>'
-
-
-def html_table(frame: pd.DataFrame, colours: Sequence[str] = (), most: int | None = 300, empty: str = "None.") -> str:
-    """Every cell is escaped. With `colours`, an Island column gets each island's."""
-    if frame.empty:
-        return f'<p class="isc-muted">{escape(empty)}</p>'
-    kinds = [' class="isc-number"' if is_numeric(column) else "" for _, column in frame.items()]
-    head = "".join(f"<th{kind}>{escape(str(name))}</th>" for name, kind in zip(frame, kinds, strict=True))
-    rows = []
-    for row in frame[:most].itertuples(index=False):
-        cells = [
-            f"<td{kind}>{chip(colours[cell - 1]) if name == 'Island' and colours else ''}{escape(str(cell))}</td>"
-            for name, kind, cell in zip(frame, kinds, row, strict=True)
-        ]
-        rows.append(f"<tr>{''.join(cells)}</tr>")
-    rest = f'<p class="isc-muted">And {len(frame) - len(rows):,} more rows.</p>' * (len(frame) > len(rows))
-    return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{"".join(rows)}</tbody></table>{rest}'
-
-
-def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:
-    return f'<ul class="{kind}">{"".join(f"<li>{escape(item)}</li>" for item in items)}</ul>' if items else ""
 
 
 def settings_line(plan: Plan) -> str:
@@ -277,19 +283,3 @@ def settings_line(plan: Plan) -> str:
         *(f"{what}: {count}" for count, what in constraints if count),
     ]
     return "; ".join(parts)
-
-
-def html_headline(plan: Plan) -> str:
-    """The strip of headline figures."""
-    estimate = "by AC" if plan.settings.shed == "ac" else "estimate"
-    cards = [("lines", "Lines to open", f"{line_count(plan):,}", f"for {island_count(plan)} islands")]
-    cards += [
-        (name, title, metric_text(plan, name), estimate * (name == "S"))
-        for name, title in METRICS.items()
-        if name in plan.metrics and name not in ("lines", "F_ac")
-    ]
-    cells = "".join(
-        f'<div class="isc-card" data-metric="{name}"><span>{title}</span><b>{value}</b> <i>{aside}</i></div>'
-        for name, title, value, aside in cards
-    )
-    return f'<div class="isc-cards">{cells}</div>'

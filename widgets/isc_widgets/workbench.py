@@ -12,32 +12,45 @@ import ipywidgets as widgets
 
 import isc_core as isc
 
-from . import tables
+from .elements import Access, Lifeline
 from .panels.base import Panel, box, classed, html, muted
 from .panels.compare import CompareView
 from .panels.controls import Controls
 from .panels.downloads import download_buttons
+from .panels.dynamics import DynamicsView
 from .panels.headline import Headline, Status
 from .panels.island_map import MapView
-from .panels.plan import PlanView
+from .panels.plan import PlanView, SheetView
 from .panels.spectrum import SpectrumView
 from .panels.strategies import StrategiesView
 from .panels.trade_offs import TradeOffsView
 from .serving import PAGE_VARIABLE
+from .state.memory import Memory
 from .state.model import Model
+from .state.request import Request
 
+LOST = "The server is not answering, so this page is out of date. "
 Views = dict[str, Callable[[Model], Panel]]
 
 
 class _Page(Panel):
     def _assemble(self, header: list[widgets.Widget], side: list[Panel], makers: Views) -> None:
+        """Without panels at the `side`, nothing can change, and there is no headline."""
         self.model._draws_lazily = True
         views = [make(self.model) for make in makers.values()]
         self.model._draws_lazily = False
         tabs = widgets.Tab(views, titles=tuple(makers))
         downloads = box("isc-downloads", html("isc-label", "Download"), *download_buttons(self.model))
-        main = box("isc-main", Headline(self.model), tabs)
-        self._lay_out(box("isc-header", *header, downloads), box("isc-body", *side, main))
+        main = box("isc-main", *([Headline(self.model)] if side else []), tabs)
+        access = Access(lambda index: setattr(tabs, "selected_index", index))
+        self._lay_out(box("isc-header", *header, downloads), box("isc-body", *side, main), access)
+
+        def follow(_: object) -> None:
+            wanted, self.model._view = self.model._view, ""
+            if wanted in makers:
+                tabs.selected_index = list(makers).index(wanted)
+
+        self.model.observe(follow, "revision")
 
         def open_tab(_: object = None) -> None:
             for index, view in enumerate(views):
@@ -69,6 +82,7 @@ class Workbench(_Page):
         views: Views = {
             "Island map": MapView,
             "Plan": PlanView,
+            "Dynamics": DynamicsView,
             "Strategies": StrategiesView,
             "Spectrum": SpectrumView,
             "Trade-offs": TradeOffsView,
@@ -77,9 +91,34 @@ class Workbench(_Page):
         pin = classed(self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin")
         self._assemble([html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], views)
 
+    def _remember(self) -> None:
+        """Keep the work in the browser's tab, and take it back after a reload."""
+        model, memory = self.model, Memory(self.model)
+        recalled: list[Request] = []
+
+        def recall(text: str) -> None:
+            with model._lock, model._shown_errors():
+                recalled.append(model._request)
+                memory.recall(text)
+
+        def keep(_: object) -> None:
+            with model._shown_errors():
+                if recalled and not model._stages:
+                    if model._request.base is recalled[0].base and not model._request.matches(recalled[0]):
+                        memory.forget_waiting_plan()
+                    memory.resume()
+                    lifeline.memory = memory.text
+
+        key = f"{model._request.base.name} {model._request.base.fingerprint}"
+        lifeline = Lifeline(
+            LOST + "Once it runs again, open its address in this tab to get your work back.", key, recall
+        )
+        model.observe(keep, "revision")
+        self.children = (lifeline, *self.children)
+
 
 class OperatorView(_Page):
-    """A plan to read, with nothing that changes it. `plan` is a `Plan` or the path of a plan file.
+    """A plan's action sheet, with nothing that changes it. `plan` is a `Plan` or the path of a plan file.
 
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> page = OperatorView(plan)
@@ -89,9 +128,9 @@ class OperatorView(_Page):
         plan = plan if isinstance(plan, isc.Plan) else isc.load_plan(plan)
         super().__init__(Model(plan), "isc-page isc-operator")
         title = html("isc-title", escape(f"Islanding plan for {plan.grid.name}"))
-        header = [title, html("isc-status", muted(f"Read-only. {tables.state_line(plan)}"))]
-        views: Views = {"Plan": partial(PlanView, editable=False), "Island map": partial(MapView, editable=False)}
-        self._assemble(header, [], views)
+        views: Views = {"Actions": SheetView, "Island map": partial(MapView, editable=False)}
+        views |= {"Dynamics": partial(DynamicsView, editable=False)} if plan.transient else {}
+        self._assemble([title, html("isc-status", muted("Read-only"))], [], views)
 
 
 def dashboard_page() -> Workbench | OperatorView:
@@ -105,5 +144,9 @@ def dashboard_page() -> Workbench | OperatorView:
     # Written by our own server, in a folder that only its user can reach.
     page = pickle.loads(Path(os.environ[PAGE_VARIABLE]).read_bytes())
     if "plan" in page:
-        return OperatorView(isc.load_plan(page["plan"], page["grid"]))
-    return Workbench(page["grid"], **page["settings"])
+        view = OperatorView(isc.load_plan(page["plan"], page["grid"]))
+        view.children = (Lifeline(LOST + "The plan may have been withdrawn."), *view.children)
+        return view
+    workbench = Workbench(page["grid"], **page["settings"])
+    workbench._remember()
+    return workbench

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from .options import build_parser
 
 NO_VALID_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
-SPELLED_OUT = {"α": "alpha", "…": "...", "×": "x", "°": " deg", "Φ": "Phi", "−": "-"}
+SPELLED_OUT = {"α": "alpha", "…": "...", "×": "x", "°": " deg", "Φ": "Phi", "−": "-", "→": "->", "←": "<-"}
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:

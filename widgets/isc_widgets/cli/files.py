@@ -11,8 +11,9 @@ import isc_core as isc
 from isc_core.files import is_table, write_whole
 
 from .. import tables
+from ..actions import actions_csv
 
-OUTPUTS = ("output", "csv", "report", "figures", "matpower")
+OUTPUTS = ("output", "csv", "actions", "report", "figures", "matpower")
 INPUTS = ("case", "inertia", "dynamics", "coordinates", "groups_file")
 
 
@@ -83,6 +84,8 @@ def write_files(options: Namespace, plan: isc.Plan, result: isc.Result | None = 
         plan.save(options.output)
     if options.csv:
         write_whole(options.csv, tables.switching_csv(plan).encode("utf-8-sig"))
+    if options.actions:
+        write_whole(options.actions, actions_csv(plan).encode("utf-8-sig"))
     if options.matpower:
         plan.save_matpower(options.matpower)
     if options.report:

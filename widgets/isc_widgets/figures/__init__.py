@@ -1,6 +1,7 @@
 """Interactive figures. Each function returns a plotly figure, which shows itself in a notebook."""
 
 from .ac import ac_loadings, ac_voltages
+from .dynamics import curves, swing_map
 from .maps import island_map, strategy_steps
 from .spectra import dendrogram, eigenvalues, embedding
 from .strategies import strategy_bars
@@ -9,6 +10,7 @@ from .trade_offs import pareto_3d, pareto_pairs, weight_triangle
 __all__ = [
     "ac_loadings",
     "ac_voltages",
+    "curves",
     "dendrogram",
     "eigenvalues",
     "embedding",
@@ -17,5 +19,6 @@ __all__ = [
     "pareto_pairs",
     "strategy_bars",
     "strategy_steps",
+    "swing_map",
     "weight_triangle",
 ]

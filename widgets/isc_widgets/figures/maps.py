@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isc_core import Plan, Result
+from isc_core import Fault, Plan, Result
 
 from ..colours import ALERT, FAINT, INK, MUTED, first_colours
 from ..plot import Figure
@@ -14,7 +14,7 @@ from ..scenes import LABELLED_UP_TO, MapScene
 from .style import HIDDEN, Trace, caption, figure, indexed, message, paths, points, ring, scatter_type, text
 
 # On finding a bus in a large grid, the view closes in on about this many.
-BUSES_IN_FOCUS = 150
+BUSES_IN_FOCUS = 80
 # More rings would blot the map, so the other buses fade instead.
 MOST_RINGS = 30
 
@@ -27,11 +27,13 @@ def island_map(
     focus: int | None = None,
     title: str = "",
     compact: bool = False,
+    fault: Fault | None = None,
+    shading: str = "islands",
 ) -> Figure:
     """Buses by island, with the lines to open marked. Marks the buses in `highlight`, and zooms to `focus`.
 
     `colours` has one for each of the `plan`'s islands. A `compact` map has no legend, to stand beside others
-    under its `title`.
+    under its `title`. A `fault` is marked. After an AC check, `shading` can be "voltage" or "shedding".
 
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> figure = figures.island_map(plan, highlight=[16])
@@ -39,30 +41,103 @@ def island_map(
     grid, scene = plan.grid, MapScene(plan)
     colours = list(colours or first_colours(scene.count))
     mark = scene.mark * (0.65 if compact else 1)
-    traces = _lines(scene, colours, mark) + _buses(plan, scene, colours, mark, compact)
+    traces, layout = map_parts(plan, scene, colours, compact, fault, shading=shading)
     rows = grid.bus_rows([bus for bus in highlight if bus in grid])
     marker = ring(mark + (12 if len(rows) == 1 else 2 + mark / 2))
     if len(rows) > MOST_RINGS:
-        traces = [trace | {"opacity": 0.16} if not trace.get("showlegend") else trace for trace in traces]
+        is_faded = [not trace.get("showlegend") and trace.get("meta") != "line" for trace in traces]
+        traces = [trace | {"opacity": 0.16} if faded else trace for trace, faded in zip(traces, is_faded, strict=True)]
         marker = {"size": mark * 1.3} | indexed(scene.island[rows] + 1, [FAINT, *colours])
-    traces += [points(scene.places[rows]) | {"marker": marker}, *_line_marks(plan, scene, mark, compact)]
+    traces.append(points(scene.places[rows]) | {"marker": marker})
     for trace in traces:
         trace["type"] = scatter_type(len(grid.buses))
 
-    # Real coordinates keep their proportions; a computed layout may stretch to fill the page.
-    to_scale = {"scaleanchor": "x"} if compact or grid.buses["x"].notna().any() else {}
-    axes: dict[str, Any] = {"xaxis": dict(HIDDEN), "yaxis": HIDDEN | to_scale}
     if focus is not None and focus in grid and len(grid.buses) > 2 * BUSES_IN_FOCUS:
         middle = scene.places[grid.bus_rows([focus])[0]]
-        reach = np.sort(np.linalg.norm(scene.places - middle, axis=1))[BUSES_IN_FOCUS]
-        for axis, centre in zip(axes.values(), middle, strict=True):
-            axis["range"] = [centre - reach, centre + reach]
+        reach = np.sort(np.abs(scene.places - middle).max(axis=1))[BUSES_IN_FOCUS]
+        for axis, centre in zip(("xaxis", "yaxis"), middle, strict=True):
+            layout[axis]["range"] = [centre - reach, centre + reach]
+    layout["uirevision"] += f" {focus}"
     return figure(
-        traces, title, **axes, dragmode="pan", uirevision=f"{grid.fingerprint} {scene.places[0]} {focus}",
+        traces,
+        title,
+        **layout,
         annotations=[] if compact else _badges(scene, colours),
         margin={"l": 2, "r": 2, "t": 26 if title else 2, "b": 2 if compact else 26},
         legend={"itemclick": False, "itemdoubleclick": False, "itemsizing": "constant"},
-    )  # fmt: skip
+    )
+
+
+def map_parts(
+    plan: Plan,
+    scene: MapScene,
+    colours: list[str],
+    compact: bool,
+    fault: Fault | None,
+    is_open: bool = True,
+    shading: str = "islands",
+) -> tuple[list[Trace], dict[str, Any]]:
+    """The traces and the layout that all maps of a plan share."""
+    grid, mark = plan.grid, scene.mark * (0.65 if compact else 1)
+    traces = _lines(scene, colours, mark) + _buses(plan, scene, colours, mark, compact)
+    if not is_open:
+        traces[scene.count + 1]["line"]["color"] = MUTED
+    traces += _ac_marks(plan, scene, mark, shading) + _troubles(plan, scene, mark, compact, fault)
+    traces += _line_marks(plan, scene, mark, compact) * is_open
+    # Real coordinates keep their proportions; a computed layout may stretch to fill the page.
+    to_scale = {"scaleanchor": "x"} if compact or grid.buses["x"].notna().any() else {}
+    is_labelled = len(grid.buses) <= (40 if compact else LABELLED_UP_TO)
+    return traces, {
+        "xaxis": dict(HIDDEN),
+        "yaxis": HIDDEN | to_scale,
+        "dragmode": "pan",
+        "uirevision": f"{grid.fingerprint} {scene.places[0]}",
+        "meta": {"labelsUpTo": 0 if is_labelled else 30 if compact else LABELLED_UP_TO},
+    }
+
+
+def _troubles(plan: Plan, scene: MapScene, mark: float, compact: bool, fault: Fault | None) -> list[Trace]:
+    grid = plan.grid
+    off = [int(unit.partition(":")[0]) for each in grid.disturbances for unit in map(str, each["generators"])]
+    failed = [] if plan.ac is None else plan.ac.islands["near_bus"].dropna().astype(int).tolist()
+    kinds = (
+        ("Generator off", off, {"symbol": "square-x-open", "size": mark + 8, "color": INK}),
+        ("Fails in AC here", failed, {"symbol": "triangle-up-open", "size": mark + 16, "color": ALERT}),
+        ("Fault", [fault.bus] if fault else [], {"symbol": "star", "size": mark + 9, "color": "#FFD23F"}),
+    )
+    return [
+        points(scene.places[grid.bus_rows(known)])
+        | {"name": name, "showlegend": not compact, "marker": marker | {"line": {"color": INK, "width": 1.5}}}
+        for name, buses, marker in kinds
+        if (known := [bus for bus in buses if bus is not None and bus in grid])
+    ]
+
+
+def _ac_marks(plan: Plan, scene: MapScene, mark: float, shading: str) -> list[Trace]:
+    if plan.ac is None or shading == "islands":
+        return []
+    buses = plan.ac.buses[[bus in plan.grid for bus in plan.ac.buses["bus"]]]
+    if shading == "voltage":
+        reach = max((buses["vm"] - 1).abs().max(), 0.01)
+        scale = {"colorscale": "RdBu", "cmin": 1 - reach, "cmax": 1 + reach, "color": buses["vm"].to_numpy()}
+        bar = {"title": {"text": "p.u."}, "thickness": 10, "len": 0.5}
+        marker = {"size": mark * 1.3 + 2, "colorbar": bar, "line": {"color": MUTED, "width": 0.5}, **scale}
+    else:
+        buses = buses[buses["shed_mw"] > 0.005]
+        sizes = 6 + 30 * np.sqrt(buses["shed_mw"] / buses["shed_mw"].max()).to_numpy()
+        marker = {"size": sizes, "color": "rgba(179,38,30,0.35)", "line": {"color": ALERT, "width": 1}}
+    return [
+        points(scene.places[plan.grid.bus_rows(buses["bus"].tolist())])
+        | {
+            "marker": marker,
+            "meta": "result",
+            "name": f"Load shed in AC: {buses['shed_mw'].sum():,.1f} MW",
+            "showlegend": shading == "shedding",
+            "customdata": buses[["bus", "vm", "shed_mw"]].to_numpy(float),
+            "hovertemplate": "<b>Bus %{customdata[0]:d}</b> in AC<br>%{customdata[1]:.3f} p.u.<br>"
+            "%{customdata[2]:,.1f} MW shed",
+        }
+    ]
 
 
 def _lines(scene: MapScene, colours: list[str], mark: float) -> list[Trace]:

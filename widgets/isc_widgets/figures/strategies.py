@@ -1,12 +1,17 @@
 """What each strategy gave, and what refinement added."""
 
+from typing import Any
+
 import numpy as np
 
 from isc_core import Result
 
 from ..colours import INK, METRIC_COLOURS, MUTED
 from ..plot import Figure
+from ..tables import weights_of
 from .style import figure
+
+TALLEST = 2
 
 
 def strategy_bars(result: Result) -> Figure:
@@ -18,14 +23,14 @@ def strategy_bars(result: Result) -> Figure:
     >>> figure = figures.strategy_bars(result)
     """
     plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
-    traces = [
+    traces: list[dict[str, Any]] = [
         {
             "type": "bar", "x": list(plans), "name": f"α·{metric}", "showlegend": True,
             "y": [weight * plan.metrics[metric] if plan else 0 for plan in plans.values()],
             "marker": {"color": METRIC_COLOURS[metric]}, "meta": "strategy", "customdata": np.arange(len(plans)),
             "hovertemplate": f"%{{x}}: α·{metric} = %{{y:,.1f}}",
         }
-        for metric, weight in zip("CDS", result.best.settings.weights, strict=True)
+        for metric, weight in weights_of(result.best).items()
     ]  # fmt: skip
     refined = result.strategies["F_refined"].dropna()
     if len(refined) and not result.best.settings.eci_weight:
@@ -49,7 +54,16 @@ def strategy_bars(result: Result) -> Figure:
         for place, plan in enumerate(plans.values())
         if plan is None
     ]
+    # One poor strategy must not flatten the rest, so its bar is cut off and its F written on it.
+    heights = np.sum([trace["y"] for trace in traces if trace.get("type") == "bar"], axis=0)
+    top = TALLEST * np.median(heights[heights > 0]) if heights.any() else 0
+    cut_off = [
+        {"x": place, "y": top, "text": f"↑ {height:,.0f}", "yanchor": "top", "showarrow": False, "bgcolor": "white"}
+        for place, height in enumerate(heights)
+        if height > top
+    ]
     return figure(
-        traces, "Total cost F by strategy", barmode="stack", annotations=failures, dragmode=False,
+        traces, "Total cost F by strategy", barmode="stack", annotations=failures + cut_off, dragmode=False,
+        yaxis={"range": [0, top]} if cut_off else {},
         xaxis={"type": "category"}, legend={"traceorder": "normal"}, margin={"b": 46},
     )  # fmt: skip

@@ -46,7 +46,7 @@ def _colours(regions: dict[int, np.ndarray]) -> dict[int, str]:
 
 
 def _hover(values: np.ndarray) -> list[str]:
-    return [f"C {c:,.1f}<br>D {d:,.1f} MW<br>S {s:,.1f} MW" for c, d, s in values]
+    return [f"<b>Plan {n}</b><br>C {c:,.1f}<br>D {d:,.1f} MW<br>S {s:,.1f} MW" for n, (c, d, s) in enumerate(values, 1)]
 
 
 def _marks(
@@ -72,7 +72,7 @@ def _marks(
             "marker": marker,
             "meta": "plan",
             "customdata": np.flatnonzero(chosen),
-            "hovertext": _hover(values[chosen]),
+            "hovertext": np.array(_hover(values))[chosen].tolist(),
         }
         for name, chosen, marker in kinds
     ]
@@ -162,7 +162,7 @@ def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
     winners = np.argmin(mixes @ values.T, axis=1)
     hover = [
         f"Weights {c:.2f}, {d:.2f}, {s:.2f}<br>{plan}"
-        for (c, d, s), plan in zip(mixes, _hover(values[winners]), strict=True)
+        for (c, d, s), plan in zip(mixes, np.array(_hover(values))[winners], strict=True)
     ]
     traces.append(
         points(mixes @ CORNERS) | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover}

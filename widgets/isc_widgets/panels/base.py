@@ -38,6 +38,11 @@ def muted(words: str) -> str:
     return f'<p class="isc-muted">{escape(words)}</p>'
 
 
+def label(words: str, hint: str) -> widgets.HTML:
+    """`words` may hold markup. The page gives a row's control this name and this help."""
+    return html("isc-label", f'<span title="{escape(hint)}">{words}</span>')
+
+
 def reveal(widget: widgets.DOMWidget, shown: object) -> None:
     widget.layout.display = None if shown else "none"
 
@@ -98,8 +103,8 @@ class Panel(widgets.Box):
         control.observe(lambda change: self._act(lambda: action(change["new"])), "value")
         return control
 
-    def _button(self, label: str, action: Callable[[], object], hint: str = "") -> widgets.Button:
-        button = widgets.Button(description=label, tooltip=hint)
+    def _button(self, words: str, action: Callable[[], object], hint: str) -> widgets.Button:
+        button = widgets.Button(description=words, tooltip=hint)
         button.on_click(lambda _: self._act(action))
         return button
 

@@ -12,8 +12,10 @@ from isc_core import Plan, baselines
 
 from .. import figures, tables
 from ..colours import colours_after, moved_rows, same_buses
+from ..markup import html_list, html_table
 from ..plot import Plot
 from ..state.model import Model
+from ..state.request import state_of
 from .base import View, box, html, muted, offer, reveal
 
 CURRENT, UNREFINED = "Current plan", "Unrefined plan"
@@ -51,13 +53,13 @@ class CompareView(View):
         super().__init__(model, "isc-compare")
         self._chosen = [CURRENT, UNREFINED]
         self._known_pins: set[str] = set()
-        self._menus = [widgets.Dropdown() for _ in range(2)]
+        self._menus = [widgets.Dropdown(tooltip=f"{side} plan: what to compare.") for side in ("Left", "Right")]
         for side, menu in enumerate(self._menus):
             self._on_change(menu, partial(self._chosen.__setitem__, side))
         self._plots = [Plot(height="auto") for _ in range(2)]
         self._table, self._changes = html("isc-scrolls"), html("isc-scrolls isc-changes")
         self._use = self._button("Use it", self._use_other, "Make it the current plan, with its settings")
-        self._remove = self._button("Unpin", self._unpin)
+        self._remove = self._button("Unpin", self._unpin, "Forget this plan.")
         self._pin = self._button("Pin it", model.pin, "Keep the current plan for comparison")
         self._lay_out(
             box(
@@ -85,7 +87,7 @@ class CompareView(View):
     def _plan(self, name: str) -> Plan:
         current = self.model._current()
         if name in OLDER:
-            return OLDER[name](current.plan.grid, **current.request.settings)
+            return OLDER[name](state_of(current.plan), **current.request.settings)
         if name in self.model._pins:
             return self.model._pins[name].plan
         return (self._unrefined() if name == UNREFINED else None) or current.plan
@@ -129,7 +131,7 @@ class CompareView(View):
             name for name in ("C", "D", "S", "F", "S_ac") if any(name in plan.metrics for plan in plans.values())
         ]
         rows = [
-            {"Plan": name + " (not valid)" * (not plan.valid), "K": tables.island_count(plan)}
+            {"Plan": name, "Verdict": plan.verdict, "K": tables.island_count(plan)}
             | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": tables.line_count(plan)}
             | {
                 metric.replace("S_ac", "S in AC"): tables.metric_text(plan, metric) if metric in plan.metrics else ""
@@ -137,7 +139,7 @@ class CompareView(View):
             }
             for name, plan in plans.items()
         ]
-        return tables.html_table(pd.DataFrame(rows))
+        return html_table(pd.DataFrame(rows))
 
     def _in_words(self, plans: dict[str, Plan], found: dict[str, list[Any]]) -> str:
         faults = [f"{name}: {' '.join(plan.violations)}" for name, plan in plans.items() if plan.violations]
@@ -151,4 +153,4 @@ class CompareView(View):
                 f"<p><b>{escape(title)} ({len(items):,}):</b> {escape(listed[title])}</p>"
                 for title, items in found.items()
             )
-        return tables.html_list(faults, "isc-alert") + words
+        return html_list(faults, "isc-alert") + words

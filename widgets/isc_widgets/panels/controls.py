@@ -1,5 +1,6 @@
 """The grid, the disturbance and the settings."""
 
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +9,13 @@ import ipywidgets as widgets
 
 import isc_core as isc
 
+from ..elements import Menu
+from ..glossary import HELP
+from ..state import catalogue
 from ..state.model import Model
 from ..transfer import Upload
-from .base import Panel, box, classed, html, muted, offer, reveal
+from .base import Panel, box, classed, html, label, muted, offer, reveal
+from .dynamics import RESCUE
 
 WEIGHTS = (0, *(round(step * 10.0**power, 4) for power in (-2, -1, 0, 1) for step in (1, 1.5, 2, 3, 5, 7)), 100)
 # Each setting's stops. A value from a saved plan is added to them.
@@ -23,6 +28,8 @@ STOPS: dict[str, tuple[float, ...]] = {
     "eci_weight": (-1, -0.1, -0.01, -0.001, -0.0001, 0, 0.0001, 0.001, 0.01, 0.1, 1),
     "granularity": (1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8),
     "weights": WEIGHTS,
+    "line_cost": (0, 1, 2, 5, 10, 20, 50, 100, 200, 500),
+    "clear": tuple(step / 100 for step in range(1, 61)),
     "demand": tuple(step / 20 for step in range(10, 51)),
 }
 PERCENTAGES = ("max_share", "min_share", "ramp")
@@ -32,6 +39,8 @@ SHEDDING = {
     "excess": "Excess load",
     "regression": "Regression",
 }
+PAPERS_REGRESSION = [0.43, 0.02]
+YOURS = "yours:"
 ACCEPTED = (
     "A grid (MATPOWER, PSS/E, pandapower, CGMES, UCTE, XIIDM or DGS), a .dyr, a saved plan, or a table of inertia, "
     "coordinates, groups or islands. You can choose several at once."
@@ -67,8 +76,13 @@ class Controls(Panel):
         self._updates: list[Callable[[], object]] = []
         self._draws = 0
         self._summary = html()
-        self._grid = classed(self._on_change(widgets.Dropdown(), model.open), "isc-set-grid")
-        self._follow = self._check("Let both follow K", self._follow_k, lambda: self._shares() == (None, None))
+        self._grid = Menu(hint="Grid: a ready-made scenario, a built-in grid, or one that you uploaded.")
+        classed(self._on_change(self._grid, self._open), "isc-set-grid widget-dropdown")
+        self._own: list[isc.Grid] = []
+        self._clearing = isc.Fault.clear
+        self._follow = self._check(
+            "follow", "Let both follow K", self._follow_k, lambda: self._shares() == (None, None)
+        )
         self._regression = self._text(
             "regression", "Regression a, b", "0.43, 0.02",
             lambda text: model.set(regression=[_number(item) for item in re.split(r"[,;\s]+", text) if item] or None),
@@ -81,19 +95,66 @@ class Controls(Panel):
             "Shedding model": self._shedding(),
             "Strategies and refinement": self._method(),
         }
+        self._folds = widgets.Accordion([box("isc-column", *rows) for rows in folds.values()], titles=tuple(folds))
+        balance = self._button("Balance", self._balance, "Set the weights so that C, D and S count about alike in F.")
         self._lay_out(
             html(value="<h3>Grid</h3>"),
             box("isc-row", self._grid, Upload("Upload…", ACCEPTED, model.upload)),
             self._summary,
-            html(value="<h3>Weights in the total cost F</h3>"),
-            *(self._part_slider("weights", index, label) for index, label in enumerate(weights)),
+            box("isc-row isc-heading", html(value="<h3>Weights in the total cost F</h3>"), balance),
+            *(self._part_slider("weights", index, words) for index, words in enumerate(weights)),
             html(value="<h3>Islands</h3>"),
             self._setting_slider("k", "Number K"),
             self._setting_slider("max_share", "Largest share W"),
             self._setting_slider("min_share", "Smallest share"),
             self._follow,
-            widgets.Accordion([box("isc-column", *rows) for rows in folds.values()], titles=tuple(folds)),
+            self._folds,
+            html("isc-help-line", '<p class="isc-help">Point at a control, or tab to it, for a line of help.</p>'),
         )
+
+    def _open(self, choice: str) -> None:
+        if choice in catalogue.SCENARIOS:
+            self.model._open_scenario(choice)
+        else:
+            self.model.open(self._own[int(choice.removeprefix(YOURS))] if choice.startswith(YOURS) else choice)
+
+    def _balance(self) -> None:
+        metrics = self.model._current().plan.metrics
+        largest = max(metrics[name] for name in "CDS")
+        # A term that is all but 0 has nothing to balance, and keeps its weight.
+        wanted = [
+            largest / metrics[name] if metrics[name] > 1e-4 * largest else weight or 1
+            for name, weight in zip("CDS", self._setting("weights"), strict=True)
+        ]
+        self.model.set(weights=[min(WEIGHTS[1:], key=lambda stop: abs(math.log(stop / each))) for each in wanted])
+
+    def _fault(self) -> list[widgets.Widget]:
+        def now() -> dict[str, Any]:
+            fault = self.model.fault
+            parts = {"bus": fault.bus, "trip": [*fault.trip, *fault.generators]} if fault else {"bus": None, "trip": []}
+            return parts | {"clear": fault.clear if fault else self._clearing}
+
+        def change(**parts: Any) -> None:
+            parts = now() | parts
+            self._clearing = parts["clear"]
+            self.model.set_fault(isc.Fault(**parts) if parts["bus"] is not None or parts["trip"] else None)
+
+        def read_bus() -> str:
+            return "" if now()["bus"] is None else str(now()["bus"])
+
+        return [
+            box(
+                "isc-halves isc-fixed",
+                self._text("fault", "Fault at bus", "16", lambda text: change(bus=text.strip() or None), read_bus),
+                self._text(
+                    "trip", "It trips", "16-17", lambda text: change(trip=_items(text)), lambda: _listed(now()["trip"])
+                ),
+            ),
+            self._slider(
+                "clear", "clear", "Cleared after (s)", lambda value: change(clear=value), lambda: now()["clear"]
+            ),
+            box("isc-row", self._button("Find a rescue", self.model.find_rescue, RESCUE)),
+        ]
 
     def _disturbance(self) -> list[widgets.Widget]:
         def now() -> Any:
@@ -112,8 +173,9 @@ class Controls(Panel):
             box(
                 "isc-row",
                 self._button("Draw one at random", self._draw_disturbance, hint),
-                self._button("Clear", self.model.disturb),
+                self._button("Clear", self.model.disturb, "Put all lines and generators back, at normal demand."),
             ),
+            *self._fault(),
         ]
 
     def _draw_disturbance(self) -> None:
@@ -124,9 +186,9 @@ class Controls(Panel):
         self.model.disturb(**drawn | {"demand": round(drawn["demand"], 2)})
 
     def _constraints(self) -> list[widgets.Widget]:
-        def listing(name: str, label: str, example: str) -> widgets.Widget:
+        def listing(name: str, words: str, example: str) -> widgets.Widget:
             change, read = (lambda text: self.model.set(**{name: _items(text)}), lambda: _listed(self._setting(name)))
-            return self._text(name, label, example, change, read)
+            return self._text(name, words, example, change, read)
 
         return [
             self._text(
@@ -136,6 +198,7 @@ class Controls(Panel):
             ),
             listing("keep_closed", "Lines kept closed", "30-38, 49-69"),
             listing("black_start", "Black-start buses", "10, 49, 69, 100"),
+            self._setting_slider("line_cost", "Cost of a line"),
         ]  # fmt: skip
 
     def _shedding(self) -> list[widgets.Widget]:
@@ -152,14 +215,20 @@ class Controls(Panel):
                 self.model.set(strategies=others + [name] * on)
 
             return self._check(
-                f"{name}  {isc.Settings.STRATEGIES[name]}", change, lambda: name in self._setting("strategies")
+                "strategy",
+                f"{name}  {isc.Settings.STRATEGIES[name]}",
+                change,
+                lambda: name in self._setting("strategies"),
             )
 
         return [
             *(self._part_slider("granularity", index, f"Granularity r<sub>{index + 1}</sub>") for index in range(4)),
             *map(switch, isc.Settings.STRATEGIES),
             self._check(
-                "Refine on the full grid", lambda on: self.model.set(refine=on), lambda: self._setting("refine")
+                "refine",
+                "Refine on the full grid",
+                lambda on: self.model.set(refine=on),
+                lambda: self._setting("refine"),
             ),
             self._setting_slider("effort", "Refinement effort"),
             self._setting_slider("eci_weight", "Cohesiveness α<sub>ECI</sub>"),
@@ -178,10 +247,10 @@ class Controls(Panel):
     def _follow_k(self, follow: bool) -> None:
         self.model.set(**{name: None if follow else self._usual(name) for name in ("min_share", "max_share")})
 
-    def _row(self, key: str, label: str, control: widgets.Widget, kind: str = "isc-field") -> widgets.Box:
-        return box(f"{kind} isc-set-{key}", html("isc-label", label), control)
+    def _row(self, key: str, words: str, control: widgets.Widget, kind: str = "isc-field") -> widgets.Box:
+        return box(f"{kind} isc-set-{key}", label(words, HELP["lines-out" if key == "lines" else key]), control)
 
-    def _slider(self, key: str, name: str, label: str, change: Callable[[Any], object], read: Callable[[], Any]) -> Any:
+    def _slider(self, key: str, name: str, words: str, change: Callable[[Any], object], read: Callable[[], Any]) -> Any:
         slider = self._on_change(widgets.SelectionSlider(options=[0]), change)
         form = "{:.1%}" if name in PERCENTAGES else "{:g}"
 
@@ -192,15 +261,15 @@ class Controls(Panel):
             offer(slider, [(form.format(stop), stop) for stop in stops], value)
 
         self._updates.append(update)
-        return self._row(key, label, slider)
+        return self._row(key, words, slider)
 
-    def _setting_slider(self, name: str, label: str) -> Any:
+    def _setting_slider(self, name: str, words: str) -> Any:
         def read() -> float:
             return self._usual(name) if self._setting(name) is None else self._setting(name)
 
-        return self._slider(name, name, label, lambda value: self.model.set(**{name: value}), read)
+        return self._slider(name, name, words, lambda value: self.model.set(**{name: value}), read)
 
-    def _part_slider(self, name: str, index: int, label: str) -> Any:
+    def _part_slider(self, name: str, index: int, words: str) -> Any:
         def parts() -> list[float]:
             value = self._setting(name)
             return [value] * 4 if isinstance(value, int | float) else list(value)
@@ -208,40 +277,83 @@ class Controls(Panel):
         def change(value: float) -> None:
             self.model.set(**{name: [*parts()[:index], value, *parts()[index + 1 :]]})
 
-        return self._slider(f"{name}-{index}", name, label, change, lambda: parts()[index])
+        return self._slider(f"{name}-{index}", name, words, change, lambda: parts()[index])
 
     def _text(
-        self, key: str, label: str, example: str, change: Callable[[str], object], read: Callable[[], str]
+        self, key: str, words: str, example: str, change: Callable[[str], object], read: Callable[[], str]
     ) -> Any:
         field = self._on_change(widgets.Text(placeholder=f"such as {example}", continuous_update=False), change)
         self._updates.append(lambda: setattr(field, "value", read()))
-        return self._row(key, label, field, "isc-stacked")
+        return self._row(key, words, field, "isc-stacked")
 
-    def _check(self, label: str, change: Callable[[bool], object], read: Callable[[], bool]) -> widgets.Checkbox:
-        check = self._on_change(widgets.Checkbox(description=label, indent=False), change)
+    def _check(
+        self, key: str, words: str, change: Callable[[bool], object], read: Callable[[], bool]
+    ) -> widgets.Checkbox:
+        check = self._on_change(widgets.Checkbox(description=words, indent=False, tooltip=HELP[key]), change)
         self._updates.append(lambda: setattr(check, "value", bool(read())))
         return check
 
-    def _choice(self, name: str, label: str, labels: dict[str, str]) -> Any:
-        menu = self._on_change(widgets.Dropdown(), lambda value: self.model.set(**{name: value}))
+    def _choice(self, name: str, words: str, labels: dict[str, str]) -> Any:
+        def choose(value: str) -> None:
+            needs_terms = value == "regression" and not self._setting("regression")
+            self.model.set(**{name: value}, **({"regression": PAPERS_REGRESSION} if needs_terms else {}))
+
+        menu = self._on_change(widgets.Dropdown(), choose)
 
         def update() -> None:
             value = self._setting(name)
             offer(menu, [(labels.get(each, each), each) for each in dict.fromkeys([*labels, value])], value)
 
         self._updates.append(update)
-        return self._row(name, label, menu)
+        return self._row(name, words, menu)
+
+    def _fold_titles(self) -> tuple[str, ...]:
+        """A closed fold says what is set inside it."""
+        (lines, units, demand), fault, usual = (
+            self.model._request.disturbance,
+            self.model.fault,
+            isc.Settings().to_dict(),
+        )
+
+        def changed(*names: str) -> list[str]:
+            count = sum((self._setting(name) or None) != (usual[name] or None) for name in names)
+            return [f"{count} set"] * bool(count)
+
+        trouble = [f"{len(lines) + len(units)} out"] * bool(lines or units) + [f"×{demand:g}"] * (demand != 1)
+        active = {
+            "Disturbance": trouble + ["fault"] * bool(fault),
+            "Planner constraints": changed("groups", "keep_closed", "black_start", "line_cost"),
+            "Shedding model": changed("shed", "ramp"),
+            "Strategies and refinement": changed(
+                "granularity", "strategies", "refine", "effort", "eci_weight", "volume"
+            ),
+        }
+        return tuple(title + f": {', '.join(parts)}" * bool(parts) for title, parts in active.items())
 
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model._request, self.model._opening
+        return self.model._request, self.model._opening, self.model.fault
 
     def _draw(self) -> None:
-        grid, builtin = self.model._request.base, isc.cases()
-        if not self.model._opening:
-            own = [each for each in dict.fromkeys([grid, *self.model._grids]) if each.source not in builtin]
-            options = [*((f"{each.name} (yours)", each) for each in own), *((name, name) for name in builtin)]
-            offer(self._grid, options, grid if grid in own else grid.source)
-        self._summary.value = muted("{buses:,} buses, {load_mw:,.1f} MW of load".format(**grid.info()))
+        model, grid, builtin = self.model, self.model._request.base, isc.cases()
+        if not model._opening:
+            self._own = [each for each in dict.fromkeys([grid, *model._grids]) if each.source not in builtin]
+            groups = {"Scenarios (buses)": [(name, each.label) for name, each in catalogue.SCENARIOS.items()]}
+            groups["Yours"] = [(f"{YOURS}{place}", each.name) for place, each in enumerate(self._own)]
+            groups |= catalogue.grids()
+            if grid not in self._own and not any(grid.source in dict(entries) for entries in groups.values()):
+                groups["Yours"].append((grid.source, grid.source))
+            self._grid.groups = [[heading, entries] for heading, entries in groups.items() if entries]
+            scenario = catalogue.SCENARIOS.get(model._scenario)
+            is_scenario = scenario is not None and scenario.case == grid.source
+            self._grid.value = model._scenario if is_scenario else f"{YOURS}0" if grid in self._own else grid.source
+        load = grid.buses["pd"][grid.buses["piece"] >= 0]
+        negative = f"; {-load.clip(upper=0).sum():,.0f} MW of negative load counts as generation" * bool(
+            load.min() < -0.5
+        )
+        self._summary.value = muted(
+            f"{grid.info()['buses']:,} buses, {load.clip(lower=0).sum():,.1f} MW of load{negative}"
+        )
+        self._folds.titles = self._fold_titles()
         reveal(self._regression, self._setting("shed") == "regression")
         for update in self._updates:
             update()

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from isc_core import Plan, Result
 
+from ..actions import actions_csv
 from ..state.model import Model
 from ..tables import switching_csv
 from ..transfer import Download
@@ -51,7 +52,13 @@ def download_buttons(model: Model) -> list[Download]:
             "_switching.csv",
             lambda plan: switching_csv(plan).encode("utf-8-sig"),
         ),
-        button("Report", "One HTML file that can be mailed", "_report.html", report),
+        button(
+            "Actions",
+            "Every step (CSV): open, shed, redispatch",
+            "_actions.csv",
+            lambda plan: actions_csv(plan).encode("utf-8-sig"),
+        ),
+        button("Report", "The action sheet, as one HTML file to mail or print", "_report.html", report),
         button("Figures", "For print (PDF)", "_figures.pdf", figures),
         button(
             "Case",

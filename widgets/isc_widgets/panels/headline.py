@@ -6,6 +6,8 @@ from typing import Any
 import ipywidgets as widgets
 
 from .. import tables
+from ..glossary import HELP
+from ..markup import html_headline
 from ..state.model import Model
 from .base import Panel, box, html, reveal, set_class
 
@@ -18,8 +20,8 @@ class Status(Panel):
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-status")
         self._words, self._bar = html("isc-stage"), widgets.FloatProgress(max=1)
-        self._cancel = self._button("Cancel", model.cancel)
-        self._again = self._button("Search again", model.set)
+        self._cancel = self._button("Cancel", model.cancel, "Stop, and keep the best plan so far.")
+        self._again = self._button("Search again", model.set, "Run the search for the settings as they are.")
         self._lay_out(self._words, self._bar, self._cancel, self._again)
 
     def _inputs(self) -> tuple[Any, ...]:
@@ -35,8 +37,9 @@ class Status(Panel):
         else:
             is_best = model.result is not None and model.plan.islands == model.result.best.islands and model._has_result
             seconds = f" ({model.result.seconds:.1f} s)" if is_best and model.result else ""
-            words = f"{model.notice} Plan from {model.plan.origin}{seconds}."
-        self._words.value = f'<span title="{escape(words)}">{escape(words)}</span>'
+            words = model.notice or f"Plan from {model.plan.origin}{seconds}."
+        hint = f"{words} {HELP['a fresh start']}" if "a fresh start" in words else words
+        self._words.value = f'<span title="{escape(hint)}">{escape(words)}</span>'
         self._bar.value = progress.fraction if progress else 0
         set_class(self, "isc-busy", progress)
         for widget in (self._bar, self._cancel):
@@ -45,7 +48,7 @@ class Status(Panel):
 
 
 class Headline(Panel):
-    """Errors, and the strip of headline figures.
+    """Errors, the verdict and the headline figures.
 
     Panels of the same `model` are linked.
 
@@ -54,18 +57,25 @@ class Headline(Panel):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-headline")
-        self._error, self._faults, self._cards = html("isc-error"), html(), html()
-        self._banner = box("isc-banner", self._error, self._button("Dismiss", lambda: model._publish(error="")))
-        self._lay_out(self._banner, self._cards, self._faults)
+        self._error, self._faults, self._cards = html("isc-error"), html("isc-advice"), html()
+        self._mend = self._button("Find a plan that passes", model.find_passing, "Check, learn and search again.")
+        self._advice = box("isc-banner isc-warning", self._faults, self._mend)
+        self._banner = box(
+            "isc-banner", self._error, self._button("Dismiss", lambda: model._publish(error=""), "Hide this message.")
+        )
+        self._lay_out(self._banner, self._cards, self._advice)
 
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model.plan, self.model.error, self.model.stale
+        return self.model.plan, self.model.error, self.model.stale, "plan" in self.model._stages
 
     def _draw(self) -> None:
         model, plan = self.model, self.model.plan
         self._error.value = f'<div role="alert">{escape(model.error)} <i>{STALE * model.stale}</i></div>'
         reveal(self._banner, model.error)
-        self._cards.value = tables.html_headline(plan) if plan else ""
+        self._cards.value = html_headline(plan) if plan else ""
         faults = tables.faults(plan) if plan else []
-        self._faults.value = tables.html_list([" ".join(faults)], "isc-alert") if faults else ""
+        self._faults.value = escape(" ".join(faults))
+        reveal(self._advice, faults)
+        is_poor = plan is not None and plan.valid and (plan.checks.get("AC") is False or tables.surprise(plan))
+        reveal(self._mend, is_poor and not model.stale and "plan" not in model._stages)
         set_class(self._cards, "isc-stale", model.stale)

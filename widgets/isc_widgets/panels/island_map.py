@@ -1,5 +1,6 @@
 """The map, with what is selected on it and what can be done to that."""
 
+import re
 from functools import partial
 from html import escape
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import ipywidgets as widgets
 import numpy as np
 
-from isc_core import Grid, InputError, Plan
+from isc_core import Fault, Grid, InputError, Plan
 
 from .. import figures, tables
 from ..colours import island_of_rows
@@ -16,7 +17,8 @@ from ..state.model import Model
 from ..tables import listing
 from .base import View, box, classed, html, muted, reveal
 
-HINT = "Click a bus to move it, or the middle of a line to trip it or keep it closed."
+HINT = "Click a bus to move or fault it, or the middle of a line to trip it or keep it closed."
+SHADINGS = {"Islands": "islands", "Voltage in AC": "voltage", "Shedding in AC": "shedding"}
 MOST_TARGETS = 6
 
 
@@ -49,13 +51,26 @@ class MapView(View):
         self._mapped: tuple[Any, ...] = ()
         self._plot, self._details = Plot(height="auto"), html("isc-details")
         self._plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys)))
-        search = widgets.Text(placeholder="Find a bus by number or name", continuous_update=False)
-        self._moves = [self._button("", partial(self._move, place)) for place in range(MOST_TARGETS)]
-        self._trip, self._keep = self._button("", self._switch_trip), self._button("", self._switch_kept)
+        search = widgets.Text(
+            placeholder="Find a bus, or a line such as 4-5",
+            continuous_update=False,
+            tooltip="Find: a bus by its number or name, or a line by its two buses.",
+        )
+        self._shading = widgets.Dropdown(options=SHADINGS, tooltip="Shading: what the buses' marks show.")
+        self._on_change(self._shading, lambda _: None)
+        self._fault = self._button(
+            "Fault here", self._set_fault, "Put a short circuit here. On a line, that line trips."
+        )
+        self._moves = [
+            self._button("", partial(self._move, place), "Score the plan with this change.")
+            for place in range(MOST_TARGETS)
+        ]
+        self._trip = self._button("", self._switch_trip, "Change whether it is out before the split.")
+        self._keep = self._button("", self._switch_kept, "Change whether a plan may open it.")
         self._undo = self._button("Undo", model.undo, "Go back to the plan before the last edit")
-        self._clear = self._button("Deselect", lambda: self._pick("bus", []))
+        self._clear = self._button("Deselect", lambda: self._pick("bus", []), "Select nothing.")
         self._search = classed(self._on_change(search, self._find), "isc-find")
-        actions = (*self._moves, self._trip, self._keep, self._clear, self._undo)
+        actions = (*self._moves, self._trip, self._keep, self._fault, self._clear, self._undo, self._shading)
         self._lay_out(box("isc-toolbar", self._search, self._details, *actions), self._plot)
 
     def _pick(self, kind: str, keys: list[int]) -> None:
@@ -67,9 +82,27 @@ class MapView(View):
 
     def _find(self, words: str) -> None:
         words = " ".join(words.split())
-        self._focus = find_bus(self.model._current().plan.grid, words) if words else None
-        self._line = None
-        self.model._publish(error="", selection=() if self._focus is None else (self._focus,))
+        grid = self.model._current().plan.grid
+        if re.fullmatch(r"\d+ ?[-–] ?\d+(:\S+)?", words):
+            self._go_to(grid, "line", int(grid.branch_rows(words.replace(" ", ""), "Line")[0]))
+        elif words:
+            self._go_to(grid, "bus", find_bus(grid, words))
+        else:
+            self._pick("bus", [])
+
+    def _go_to(self, grid: Grid, kind: str, key: int) -> None:
+        self._line = key if kind == "line" else None
+        self._focus = int(grid.branch_ends[key, 0]) if kind == "line" else key
+        self.model._publish(error="", selection=() if kind == "line" else (key,))
+
+    def _set_fault(self) -> None:
+        model, grid = self.model, self.model._current().plan.grid
+        clear = model.fault.clear if model.fault else Fault.clear
+        if self._editable and self._line is not None:
+            model.set_fault(Fault(int(grid.branch_ends[self._line, 0]), clear, [grid.branch_names[self._line]]))
+        elif self._editable:
+            model.set_fault(Fault(model.selection[0], clear))
+        model._publish(_view="Dynamics")
 
     def _move(self, place: int) -> None:
         if self._editable:
@@ -92,14 +125,22 @@ class MapView(View):
 
     def _inputs(self) -> tuple[Any, ...]:
         model = self.model
-        return model.plan, model.selection, self._line, self._focus, len(model._undos), model.stale
+        shown = model.plan, model.selection, model.fault, model._spot, self._line, self._focus, self._shading.value
+        return *shown, len(model._undos), model.stale
 
     def _draw(self) -> None:
         model, plan = self.model, self.model.plan
         if plan and self._mapped and self._mapped[0].grid.fingerprint != plan.grid.fingerprint:
             self._line = self._focus = None
+        if plan and (spot := model._spot):
+            model._spot = None
+            self._go_to(plan.grid, *spot)
         if model.selection:
             self._line = None
+        reveal(self._shading, plan and plan.ac)
+        reveal(
+            self._fault, self._editable and not model.stale and (len(model.selection) == 1 or self._line is not None)
+        )
         for button in (*self._moves, self._trip, self._keep):
             reveal(button, False)
         reveal(self._undo, model._undos)
@@ -114,9 +155,20 @@ class MapView(View):
             self._details.value = muted(HINT if self._editable else "Point at a bus or a line for its details.")
 
         ends = [] if self._line is None else plan.grid.branch_ends[self._line].tolist()
-        if (mapped := (plan, list(model.selection) or ends, self._focus)) != self._mapped:
+        if (
+            mapped := (plan, list(model.selection) or ends, self._focus, model.fault, self._shading.value)
+        ) != self._mapped:
             self._mapped = mapped
-            self._plot.show(figures.island_map(plan, colours=model.colours, highlight=mapped[1], focus=self._focus))
+            self._plot.show(
+                figures.island_map(
+                    plan,
+                    colours=model.colours,
+                    highlight=mapped[1],
+                    focus=self._focus,
+                    fault=model.fault,
+                    shading=self._shading.value,
+                )
+            )
 
     def _describe_buses(self, plan: Plan) -> None:
         grid, island = plan.grid, island_of_rows(plan)

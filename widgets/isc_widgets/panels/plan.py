@@ -2,12 +2,38 @@
 
 from typing import Any
 
+import pandas as pd
+
 from .. import figures, tables
+from ..elements import Sheet
+from ..markup import html_list, html_table
 from ..plot import Plot
+from ..sheet import evidence, sheet_html
 from ..state.model import Model
 from .base import View, box, classed, html, muted, reveal
 
 UNCHECKED = "S is only an estimate. The check solves each island in AC, with voltage, reactive and line limits."
+
+
+def _buses_in(frame: pd.DataFrame) -> list[str]:
+    is_placed = frame.columns[0] in ("Bus", "Generator")
+    return [f"bus:{str(cell).partition(':')[0]}" for cell in frame.iloc[:, 0]] * is_placed
+
+
+class SheetView(View):
+    """Internal: the action sheet."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, "isc-actions isc-scrolls")
+        self._sheet = html()
+        self._lay_out(self._sheet)
+
+    def _inputs(self) -> tuple[Any, ...]:
+        return (self.model.plan,)
+
+    def _draw(self) -> None:
+        plan = self.model._current().plan
+        self._sheet.value = sheet_html(plan, evidence(plan, self.model.colours))
 
 
 class PlanView(View):
@@ -21,13 +47,17 @@ class PlanView(View):
     def __init__(self, model: Model, *, editable: bool = True) -> None:
         super().__init__(model, "isc-plan")
         self._editable = editable
-        self._lines, self._islands, self._ac, self._ac_details, self._notes = (html() for _ in range(5))
-        self._check = classed(self._button("Check in AC", model.check_ac), "mod-primary")
+        self._islands, self._ac, self._notes = (html() for _ in range(3))
+        self._lines, self._ac_details = (Sheet(self._show_on_map) for _ in range(2))
+        self._check = classed(self._button("Check in AC", model.check_ac, UNCHECKED), "mod-primary")
         self._voltages, self._loadings = Plot(height="200px"), Plot(height="200px")
         self._charts = box("isc-halves", self._voltages, self._loadings)
         left = (classed(self._lines, "isc-scrolls isc-lines"), classed(self._notes, "isc-scrolls isc-remarks"))
         right = (self._islands, self._ac, self._check, self._charts, self._ac_details)
         self._lay_out(box("isc-column isc-narrow", *left), box("isc-column isc-scrolls isc-wide", *right))
+
+    def _show_on_map(self, kind: str, key: str) -> None:
+        self._act(lambda: self.model._publish(_spot=(kind, int(key)), _view="Island map"))
 
     def _inputs(self) -> tuple[Any, ...]:
         return self.model.plan, tuple(self.model._stages), self.model.stale
@@ -40,16 +70,19 @@ class PlanView(View):
         if plan is None:
             return
         lines = tables.switching_list(plan)
-        self._lines.value = f"<h3>Lines to open ({len(lines)})</h3>" + tables.html_table(lines, most=None)
-        self._islands.value = "<h3>Islands</h3>" + tables.html_table(tables.island_list(plan), colours)
-        self._notes.value = "<h3>Notes</h3>" + tables.html_list([f"{tables.settings_line(plan)}.", *tables.notes(plan)])
+        opened = plan.branch_table.query("opened").sort_values("mw", ascending=False, kind="stable").index
+        table = html_table(lines, most=None, picks=[f"line:{row}" for row in opened])
+        self._lines.value = f"<h3>Lines to open ({len(lines)})</h3>{table}"
+        self._islands.value = "<h3>Islands</h3>" + html_table(tables.island_list(plan), colours)
+        self._notes.value = "<h3>Notes</h3>" + html_list([f"{tables.settings_line(plan)}.", *tables.notes(plan)])
         if plan.ac is None:
             words = UNCHECKED if self._editable else "This plan has not been checked in AC; S is only an estimate."
             self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(words), ""
             return
-        self._ac.value = "<h3>AC check</h3>" + tables.html_table(tables.ac_island_list(plan.ac), colours)
+        self._ac.value = "<h3>AC check</h3>" + html_table(tables.ac_island_list(plan.ac), colours)
+        self._ac.value += "".join(map(muted, tables.shedding_remarks(plan)))
         self._ac_details.value = "".join(
-            f"<h3>{title}</h3>{tables.html_table(frame, colours, most=25)}"
+            f"<h3>{title}</h3>{html_table(frame, colours, most=25, picks=_buses_in(frame))}"
             for title, frame in tables.ac_details(plan.ac).items()
         )
         self._voltages.show(figures.ac_voltages(plan, colours=colours))

@@ -16,7 +16,9 @@ NOT_SEARCHED = "The strategies have not been run to the end for this plan's sett
 class ResultView(View):
     def __init__(self, model: Model, kind: str) -> None:
         super().__init__(model, kind)
-        self._menu = classed(self._on_change(widgets.Dropdown(), self._choose), "isc-strategy")
+        self._menu = classed(
+            self._on_change(widgets.Dropdown(tooltip="Strategy: whose steps to show."), self._choose), "isc-strategy"
+        )
         run = self._button("Run the strategies", lambda: model._ask(model._request, keep_plan=True), "The plan stays")
         self._missing = box("isc-empty", html(value=muted(NOT_SEARCHED)), run)
         self._content = box("isc-column isc-wide")

@@ -31,8 +31,13 @@ class SpectrumView(ResultView):
         self._plots = [Plot(height="auto") for _ in range(4)]
         for plot in self._plots:
             plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys)))
-        self._shape = self._on_change(widgets.Dropdown(options=[("Sphere", True), ("Circle", False)]), lambda _: None)
-        self._clear = self._button("Deselect", lambda: model.select([]))
+        self._shape = self._on_change(
+            widgets.Dropdown(
+                options=[("Sphere", True), ("Circle", False)], tooltip="Embedding: in three eigenvectors or two."
+            ),
+            lambda _: None,
+        )
+        self._clear = self._button("Deselect", lambda: model.select([]), "Select nothing.")
         toolbar = box("isc-toolbar", self._menu, self._shape, html("isc-details", muted(HINT)), self._clear)
         self._fill(toolbar, box("isc-quarters", *self._plots))
 

@@ -4,6 +4,7 @@ from isc_core import Result
 
 from .. import figures, tables
 from ..colours import colours_after
+from ..markup import html_list, html_table
 from ..plot import Plot
 from ..state.model import Model
 from .base import box, html, muted
@@ -38,9 +39,7 @@ class StrategiesView(ResultView):
     def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
         plan, unrefined, final = (result.runs[strategy].plan, result.strategies["F"].min(), result.best.metrics["F"])
         self._use.disabled = plan is None
-        self._table.value = tables.html_table(tables.strategy_list(result)) + tables.html_list(
-            tables.strategy_failures(result)
-        )
+        self._table.value = html_table(tables.strategy_list(result)) + html_list(tables.strategy_failures(result))
         if not result.best.settings.refine:
             words = "Refinement is off: the final plan is the best strategy's."
         elif unrefined > 0:

@@ -2,11 +2,20 @@
 
 from typing import Any
 
-from .. import figures
+import ipywidgets as widgets
+import pandas as pd
+
+from isc_core import Front, Plan
+
+from .. import figures, tables
+from ..elements import Sheet
 from ..figures.style import message
+from ..markup import html_table, link
 from ..plot import Plot
 from ..state.model import Model
-from .base import View, box, html, muted, reveal
+from .base import View, box, classed, html, label, muted, reveal
+
+COLUMNS = {"Plan": "plan", "F": "F", "C": "C", "D (MW)": "D", "S (MW)": "S", "Lines": "lines"}
 
 
 class TradeOffsView(View):
@@ -22,10 +31,61 @@ class TradeOffsView(View):
         self._pairs, self._triangle, self._cube = plots = [Plot(height="auto") for _ in range(3)]
         for plot in plots:
             plot.on_pick(lambda _, keys: self._act(lambda: self._load(keys[0])))
-        self._words, self._again = html("isc-details"), self._button("Find the trade-offs", model.find_front)
-        self._lay_out(
-            box("isc-toolbar", self._words, self._again), self._pairs, box("isc-halves", self._triangle, self._cube)
+        self._words = html("isc-details")
+        self._again = self._button("Find the trade-offs", model.find_front, "Search the weights to the end.")
+        self._table = classed(Sheet(lambda kind, key: self._act(lambda: self._pick(kind, key))), "isc-scrolls")
+        self._order = ("F", True)
+        self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("S", "lines")}
+        self._form = widgets.Dropdown(options=["Table", "3-D"], tooltip="Form: the plans as a table, or in space.")
+        for control in (*self._limits.values(), self._form):
+            self._on_change(control, lambda _: None)
+        limits = (
+            box(
+                "isc-field isc-limit isc-most-shed",
+                label("Most MW shed", "List only plans within it."),
+                self._limits["S"],
+            ),
+            box(
+                "isc-field isc-limit isc-most-lines",
+                label("Most lines", "List only plans within it."),
+                self._limits["lines"],
+            ),
         )
+        listed = box("isc-column isc-listed", box("isc-toolbar", *limits, self._form), self._table, self._cube)
+        self._lay_out(
+            box("isc-toolbar", self._words, self._again), self._pairs, box("isc-halves", self._triangle, listed)
+        )
+
+    def _pick(self, kind: str, key: str) -> None:
+        if kind == "plan":
+            self._load(int(key))
+        elif key in COLUMNS.values():
+            self._order = key, self._order != (key, True)
+
+    def _listed(self, front: Front, current: Plan) -> str:
+        table, (order, is_rising) = front.table.assign(plan=range(1, len(front.plans) + 1)), self._order
+        table["F"] = sum(weight * table[name] for name, weight in tables.weights_of(current).items())
+        for name, field in self._limits.items():
+            if field.value.strip():
+                most = pd.to_numeric(field.value.strip(), errors="coerce")
+                if pd.isna(most):
+                    return muted(f"A limit is a number, unlike {field.value!r}.")
+                table = table[table[name] <= most + 1e-6]
+        table = table.sort_values(order, ascending=is_rising, kind="stable")
+        shown = pd.DataFrame(
+            {
+                title: table[name] if name in ("plan", "lines") else table[name].map(tables.number)
+                for title, name in COLUMNS.items()
+            }
+        )
+        is_current = [front.plans[row].id == current.id for row in table.index]
+        shown["Plan"] = [f"Plan {n}" + " (shown)" * own for n, own in zip(table["plan"], is_current, strict=True)]
+        arrows = {order: " ▲" if is_rising else " ▼"}
+        heads = {
+            title: link(title + arrows.get(name, ""), f"sort:{name}", "Sort by it") for title, name in COLUMNS.items()
+        }
+        picks, empty = [f"plan:{row}" for row in table.index], "No plan that was found is within these limits."
+        return html_table(shown, most=None, empty=empty, picks=picks, hint="Load this plan", heads=heads)
 
     def _load(self, index: int) -> None:
         if (front := self.model.front) and index < len(front.plans):
@@ -36,7 +96,8 @@ class TradeOffsView(View):
         return bool(model.plan) and not (model._front_request or model.stale or "plan" in model._stages)
 
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model.front, self.model.plan, self._is_due(), "front" in self.model._stages
+        listed = self._order, self._form.value, *(field.value for field in self._limits.values())
+        return self.model.front, self.model.plan, self._is_due(), "front" in self.model._stages, *listed
 
     def _draw(self) -> None:
         model = self.model
@@ -44,13 +105,17 @@ class TradeOffsView(View):
             model.find_front()
         front, plan, searching = model.front, model.plan, bool({"plan", "front"} & set(model._stages))
         reveal(self._again, plan and not searching and (front is None or len(front.notes) > 1))
+        reveal(self._table, self._form.value == "Table")
+        reveal(self._cube, self._form.value == "3-D")
         if front is None or plan is None:
-            self._words.value = ""
+            self._words.value = self._table.value = ""
             self._pairs.show(message("Searching for the trade-offs…" if searching else "No trade-offs were found yet."))
             for plot in (self._triangle, self._cube):
                 plot.show(message(""))
             return
-        self._words.value = muted(f"{front!r} Click a point or a region to load its plan.")
+        self._words.value = muted(f"{front!r} Click a point, a region or a row to load its plan.")
         self._pairs.show(figures.pareto_pairs(front, plan))
         self._triangle.show(figures.weight_triangle(front, plan))
-        self._cube.show(figures.pareto_3d(front, plan))
+        self._table.value = self._listed(front, plan)
+        if self._form.value == "3-D":
+            self._cube.show(figures.pareto_3d(front, plan))

@@ -14,7 +14,7 @@ from isc_core import Cancelled, IscError, Progress
 from .lane import Lane
 
 # The first of these that is at work has the progress bar.
-LANES = ("plan", "ac", "front")
+LANES = ("plan", "ac", "run", "front")
 PROGRESS_SECONDS, PREVIEW_SECONDS = 0.1, 0.4
 
 
@@ -78,6 +78,7 @@ class Activity(traitlets.HasTraits):
                 if not unwanted.is_set():
                     del self._stages[lane]
                     self._ended(lane)
+                    self._finished(lane)
                     self._publish(error=error or self.error)
 
         with self._lock:
@@ -90,6 +91,9 @@ class Activity(traitlets.HasTraits):
                 self._lanes[lane].cancel()
                 if self._stages.pop(lane, None):
                     self._ended(lane)
+
+    def _finished(self, lane: str) -> None:
+        """Called when a lane's work is done or has failed, so that other work can follow."""
 
     def _ended(self, lane: str) -> None:
         """Called when a lane's work is done, has failed or was stopped, but not when newer work replaces it."""

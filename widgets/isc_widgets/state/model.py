@@ -7,15 +7,17 @@ from typing import Any
 import traitlets
 
 import isc_core as isc
-from isc_core import Front, Grid, Plan, Progress, Result
+from isc_core import Fault, Front, Grid, Plan, Progress, Result, Transient
 
 from ..colours import colours_after
 from ..layout import positions
 from .activity import LANES, Activity, Run
-from .request import Answer, Disturbance, Request
+from .catalogue import PUBLISHED, SCENARIOS
+from .request import Answer, Disturbance, Request, state_of
 from .uploads import Opened, open_files
 
 MOST_PINS, MOST_UNDOS, MOST_GRIDS = 8, 50, 6
+SPLIT_DELAY = 0.2
 EDITED = "edits on the map"
 UNFINISHED = "The search was cancelled: a full run may find a better plan."
 
@@ -36,6 +38,8 @@ class Model(Activity):
     result = traitlets.Instance(Result, allow_none=True)  # the last search, which may be for other settings
     front = traitlets.Instance(Front, allow_none=True)
     selection = traitlets.Tuple()  # bus numbers
+    fault = traitlets.Instance(Fault, allow_none=True)
+    alone = traitlets.Instance(Transient, allow_none=True)  # that fault without a split
 
     def __init__(self, case: Any = "case118", **settings: Any) -> None:
         super().__init__()
@@ -43,6 +47,10 @@ class Model(Activity):
         self._pins: dict[str, Answer] = {}
         self._undos: list[Answer] = []
         self._strategy = "II"
+        self._split_at: float | None = None  # None for the usual delay
+        self._scenario = ""
+        self._spot: tuple[str, int] | None = None  # a bus or line that a table has asked the map to show
+        self._view = ""  # that the page is asked to open
         self._draws_lazily = False  # while a page builds its tabs, whose panels wait to be opened
         self._opening: Callable[[Run], Opened] | None = None
         self._state: tuple[Request, Grid] | None = None  # the last disturbed grid
@@ -50,7 +58,9 @@ class Model(Activity):
         self._front_request: Request | None = None
         if isinstance(case, Plan):
             self._request = Request.behind(case)
-            self._take(case, self._request)
+            with self._lock:
+                self._take(case, self._request)
+            self.wait()
         else:
             grid = isc.load(case)
             self._request = Request(grid).on_grid(grid)
@@ -73,6 +83,16 @@ class Model(Activity):
         """Change to another grid."""
         self._open(lambda run: Opened(isc.load(case, **run.watched()), is_new=True))
 
+    def _open_scenario(self, name: str) -> None:
+        def opening(run: Run) -> Opened:
+            grid = isc.load(chosen.case, dynamics=chosen.case if chosen.case in PUBLISHED else None, **run.watched())
+            settings = isc.Settings(**chosen.settings).to_dict()
+            return Opened(grid, True, None, None, settings, chosen.story, chosen.disturbance, chosen.fault)
+
+        chosen = SCENARIOS[name]
+        self._open(opening)
+        self._publish(_scenario=name, _view="Dynamics" if chosen.fault else "Island map")
+
     def upload(self, files: Mapping[str, bytes | None]) -> None:
         """Take files by name: a grid, a .dyr, a plan, and tables of inertia, coordinates, groups or islands."""
         self._open(lambda run: open_files(files, [self._request.base, *self._grids], **run.watched()))
@@ -86,6 +106,66 @@ class Model(Activity):
         """Replace the disturbance, and search again."""
         with self._lock:
             self._ask(replace(self._request, disturbance=Disturbance(tuple(lines), tuple(generators), demand)))
+
+    def set_fault(self, fault: Fault | None, split_at: float | None = None) -> None:
+        """From now on, simulate each plan after this fault, with its lines opening at `split_at` seconds."""
+        with self._lock:
+            self._stop("run")
+            self.fault, self._split_at = fault, split_at
+            if (answer := self._answer) is None:
+                self._publish()
+            elif answer.plan.grid.before_fault and answer.plan.grid.before_fault[1] != fault:
+                self._ask(self._request)  # that plan was costed for another fault
+            else:
+                if answer.plan.transient and answer.plan.transient.fault != fault:
+                    self._revise(answer, replace(answer.plan, transient=None, latest_split=None))
+                self._simulate()
+                self._publish(error="", notice="")
+
+    def find_rescue(self) -> None:
+        """Search for the split that saves most load from the fault. It chooses K, and ignores the shares."""
+
+        def search(run: Run) -> None:
+            assert fault is not None
+            grid = self._disturbed(run, request)
+            free = request.settings | dict.fromkeys(("k", "min_share", "max_share"))
+            found = isc.rescue(grid, fault, split_at, **free, **run.watched())
+            with run.still_wanted():
+                self.alone = found.alone
+                if found.best and found.helps:
+                    self._undos = [*self._undos, *filter(None, [self._answer])][-MOST_UNDOS:]
+                    self._take(found.best, request)
+                self._publish(notice="" if found.helps else repr(found).partition(".")[0] + ".")
+
+        with self._lock, self._shown_errors():
+            if (fault := self.fault) is None:
+                raise isc.InputError("A rescue needs a fault. Give its bus under Disturbance, or click one on the map.")
+            request, split_at = self._request, self._split_at
+            self._stop("ac", "run")
+            self._start("plan", "Finding a rescue", search)
+            self._publish(error="", notice="", _view="Dynamics")
+
+    def find_passing(self) -> None:
+        """Search on until a plan passes the AC check."""
+
+        def search(run: Run) -> None:
+            grid, settings = state_of(answer.plan), answer.request.settings
+            if answer.plan.grid.before_fault:
+                free = settings | dict.fromkeys(("k", "min_share", "max_share"))
+                fault = answer.plan.grid.before_fault[1]
+                best = isc.rescue(grid, fault, self._split_at, ac=True, **free, **run.watched()).best or answer.plan
+            else:
+                best = isc.split(grid, ac=True, **settings, **run.watched()).best
+            with run.still_wanted():
+                self._undos = [*self._undos, answer][-MOST_UNDOS:]
+                self._take(best, answer.request)
+                self._publish(notice="None passes; this is the nearest." * (not best.checks.get("AC")))
+
+        with self._lock, self._shown_errors():
+            answer = self._current()
+            self._stop("ac", "run")
+            self._start("plan", "Searching in AC", search)
+            self._publish(error="", notice="")
 
     def cancel(self) -> None:
         """Stop all work. The best plan so far stays."""
@@ -115,7 +195,7 @@ class Model(Activity):
             islands[island - 1] += moved
             if [] in islands:
                 raise isc.InputError(f"That would leave island {islands.index([]) + 1} with no bus.")
-            self._edit(islands, EDITED)
+            self._edit(islands, EDITED, like=plan if plan.grid.before_fault else None)
 
     def undo(self) -> None:
         """Go back to the plan before the last `move` or `show`."""
@@ -141,12 +221,11 @@ class Model(Activity):
         def check(run: Run) -> None:
             checked = answer.plan.check_ac(**run.watched())
             with run.still_wanted():
-                self._answer = answer._replace(plan=checked)
-                pins = {name: self._answer if pin.plan is answer.plan else pin for name, pin in self._pins.items()}
-                self._publish(plan=checked, _pins=pins)
+                self._revise(self._current(), checked)
 
         with self._lock, self._shown_errors():
             answer = self._current()
+            self._stop("run")
             self._start("ac", "Checking in AC", check)
             self._publish(notice="")
 
@@ -159,7 +238,7 @@ class Model(Activity):
             )
 
         def search(run: Run) -> None:
-            front = isc.pareto(answer.plan.grid, **answer.request.settings, **run.watched(preview))
+            front = isc.pareto(state_of(answer.plan), **answer.request.settings, **run.watched(preview))
             with run.still_wanted():
                 self._publish(front=front)
 
@@ -179,7 +258,7 @@ class Model(Activity):
         return self._answer
 
     def _ask(self, request: Request, keep_plan: bool = False) -> None:
-        self._stop("ac")
+        self._stop("ac", "run")
         if self._front_request and not self._front_request.matches(request, but_for_weights=True):
             self._front_request = None if "front" in self._stages else self._front_request
             self._stop("front")
@@ -188,12 +267,51 @@ class Model(Activity):
 
     def _open(self, opening: Callable[[Run], Opened]) -> None:
         with self._lock:
-            self._opening = opening
+            self._opening, self._scenario = opening, ""
             self._ask(self._request)
 
     def _ended(self, lane: str) -> None:
         if lane == "plan":
             self._opening = None
+
+    def _finished(self, lane: str) -> None:
+        if lane in ("plan", "ac"):
+            self._simulate()
+
+    def _revise(self, answer: Answer, plan: Plan) -> None:
+        """The same islands with another check, in the pins too."""
+        self._answer = answer._replace(plan=plan)
+        is_richer = plan.ac is not answer.plan.ac
+        pins = {
+            name: self._answer if is_richer and pin.plan is answer.plan else pin for name, pin in self._pins.items()
+        }
+        self._publish(plan=plan, _pins=pins)
+
+    def _simulate(self) -> None:
+        """Bring `alone` and the plan's simulation up to date, once the plan is settled."""
+
+        def work(run: Run) -> None:
+            assert answer is not None
+            plan, grid, alone = answer.plan, state_of(answer.plan), self.alone
+            if alone is None or alone.fault != fault or alone.grid is not grid:
+                alone = isc.simulate(grid, fault, **run.watched())
+            if not (plan.transient and plan.transient.fault == fault and plan.transient.split_at == split_at):
+                plan = plan.check_transient(fault, split_at=split_at, **run.watched())
+            with run.still_wanted():
+                self.alone = alone
+                self._revise(answer, plan)
+
+        answer, fault = self._answer, self.fault
+        if fault is None or (self.alone and self.alone.fault != fault):
+            self.alone = None
+        if answer and fault and not self.stale and not {"plan", "ac"} & set(self._stages):
+            split_at = self._split_time
+            self._start("run", "Simulating", work)
+
+    @property
+    def _split_time(self) -> float:
+        usual = (self.fault.clear if self.fault else 0) + SPLIT_DELAY
+        return round(usual if self._split_at is None else self._split_at, 6)
 
     def _search(self, run: Run, keep_plan: bool) -> None:
         if (opening := self._opening) and not self._arrive(run, opening(run)):
@@ -218,8 +336,9 @@ class Model(Activity):
         positions(opened.grid)
         plan, request = opened.plan, self._request
         request = request.on_grid(opened.grid) if opened.is_new else replace(request, base=opened.grid)
+        request = replace(request, disturbance=opened.disturbance or request.disturbance)
         if plan is not None:
-            request = Request.behind(plan, opened.grid)
+            request = opened.request or Request.behind(plan, opened.grid)
         elif opened.islands is not None:
             request = request.with_settings(**opened.settings, k=len(opened.islands))
             plan = isc.evaluate(self._disturbed(run, request), opened.islands, **request.settings)
@@ -228,6 +347,8 @@ class Model(Activity):
             if self._request.base.source not in isc.cases():
                 others = [grid for grid in self._grids if grid.name != request.base.name]
                 self._grids = [request.base, *others][:MOST_GRIDS]
+            if opened.is_new:
+                self.fault, self._split_at, self.alone = opened.fault, None, None
             if plan is not None:
                 self._undos = []
                 self._take(plan, request)
@@ -237,26 +358,34 @@ class Model(Activity):
     def _disturbed(self, run: Run, request: Request) -> Grid:
         """Kept from run to run, since all that a change of settings leaves intact is cached on the grid."""
         if (answer := self._answer) and answer.request.same_state(request):
-            return answer.plan.grid
+            return state_of(answer.plan)
         if self._state is None or not self._state[0].same_state(request):
             self._state = request, isc.disturb(request.base, **request.disturbance._asdict(), **run.watched())
         positions(self._state[1])
         return self._state[1]
 
     def _take(self, plan: Plan, request: Request, colours: list[str] | None = None) -> None:
-        self._stop("ac")
+        self._stop("ac", "run")
+        if plan.transient:
+            self.fault, split_at = plan.transient.fault, plan.transient.split_at
+            self._split_at = None
+            self._split_at = None if split_at == self._split_time else split_at
         if not (self._front_request and self._front_request.matches(request, but_for_weights=True)):
             self._stop("front")
             self.front = self._front_request = None
         if self.plan is not None and self.plan.grid.fingerprint != plan.grid.fingerprint:
             self.selection = ()
         self._answer = Answer(plan, request, colours or colours_after(plan, self.plan, self.colours))
+        self._simulate()
         self._publish(plan=plan)
 
-    def _edit(self, islands: list[list[int]], origin: str) -> None:
+    def _edit(self, islands: list[list[int]], origin: str, like: Plan | None = None) -> None:
+        """Scored as the request asks, or on the grid and with the settings of a plan that they are `like`."""
         with self._lock, self._shown_errors():
             answer = self._current()
-            plan = isc.evaluate(answer.plan.grid, islands, **answer.request.settings).annotated(origin=origin)
+            grid = like.grid if like else state_of(answer.plan)
+            settings = like.settings.to_dict() if like else answer.request.settings
+            plan = isc.evaluate(grid, islands, **settings).annotated(origin=origin)
             self._undos = [*self._undos, answer][-MOST_UNDOS:]
             self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours)))
 

@@ -10,6 +10,11 @@ from isc_core import Grid, InputError, Plan, Settings
 CONSTRAINTS = ("groups", "keep_closed", "black_start")
 
 
+def state_of(plan: Plan) -> Grid:
+    """A rescue's plan is for the grid less what the fault trips. This is the grid before that."""
+    return plan.grid.before_fault[0] if plan.grid.before_fault else plan.grid
+
+
 class Disturbance(NamedTuple):
     lines: tuple[str, ...] = ()
     generators: tuple[str, ...] = ()
@@ -30,10 +35,11 @@ class Request:
         settings, usual = plan.settings.to_dict(), Settings(k=plan.settings.k).shares
         for name, share, default in zip(("min_share", "max_share"), plan.settings.shares, usual, strict=True):
             settings[name] = None if share == default else share
-        if base is None or len(plan.grid.disturbances) != len(base.disturbances) + 1:
-            return cls(plan.grid, settings=settings)
-        last = plan.grid.disturbances[-1]
-        base = replace(base, generators=base.generators.assign(inertia=plan.grid.generators["inertia"]))
+        state = state_of(plan)
+        if base is None or len(state.disturbances) != len(base.disturbances) + 1:
+            return cls(state, settings=settings)
+        last, units = state.disturbances[-1], base.generators.assign(inertia=state.generators["inertia"])
+        base = replace(base, generators=units, dynamics=state.dynamics, frequency=state.frequency)
         return cls(base, Disturbance(tuple(last["lines"]), tuple(last["generators"]), last["demand"]), settings)
 
     def with_settings(self, **changes: Any) -> Request:

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import isc_core as isc
-from isc_core import Grid, InputError, Plan
+from isc_core import Fault, Grid, InputError, Plan
+
+from .request import Disturbance, Request
 
 
 @dataclass
@@ -21,6 +23,9 @@ class Opened:
     islands: list[list[int]] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     notice: str = ""
+    disturbance: Disturbance | None = None
+    fault: Fault | None = None
+    request: Request | None = None  # that the plan answers, if that is not its own settings
 
 
 def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watched: Any) -> Opened:
@@ -58,8 +63,8 @@ def _read(found: Mapping[str, Path], known: Sequence[Grid], watched: Mapping[str
     if "grid" in found:
         grid = replace(isc.load(found["grid"], **watched), source=found["grid"].name)
     else:
-        grid = known[0] if stored is None else _grid_of(stored, known, watched)
-    extended = isc.load(grid, inertia=found.get("inertia"), coordinates=found.get("coordinates"))
+        grid = known[0] if stored is None else grid_of(stored, known, watched)
+    extended = isc.load(_with_machines(grid, found.get("inertia")), coordinates=found.get("coordinates"))
     opened = Opened(extended, is_new=grid is not known[0])
     if stored is not None:
         opened.plan = isc.load_plan(found["plan"], extended, **watched)
@@ -70,7 +75,15 @@ def _read(found: Mapping[str, Path], known: Sequence[Grid], watched: Mapping[str
     return opened
 
 
-def _grid_of(stored: Mapping[str, Any], known: Sequence[Grid], watched: Mapping[str, Any]) -> Grid:
+def _with_machines(grid: Grid, path: Path | None) -> Grid:
+    try:
+        return isc.load(grid, dynamics=path)
+    except InputError:
+        # A table may give the inertia alone.
+        return isc.load(grid, inertia=path)
+
+
+def grid_of(stored: Mapping[str, Any], known: Sequence[Grid], watched: Mapping[str, Any]) -> Grid:
     case = stored.get("case")
     if not isinstance(case, Mapping) or "fingerprint" not in case:
         return known[0]

@@ -32,11 +32,47 @@ function keys(points) {
   }));
 }
 
+// On a large map, the numbers of the buses in view, once they are few enough to read.
+function labels(canvas) {
+  const { xaxis, yaxis, meta } = canvas._fullLayout;
+  if (!meta?.labelsUpTo) return [];
+  const found = [];
+  for (const trace of canvas._fullData.filter((trace) => trace.meta === "bus" && trace.x)) {
+    for (let at = 0; at < trace.x.length && found.length <= meta.labelsUpTo; at++) {
+      const [x, y] = [xaxis.d2p(trace.x[at]), yaxis.d2p(trace.y[at])];
+      if (x < 0 || y < 0 || x > xaxis._length || y > yaxis._length) continue;
+      const label = document.createElement("span");
+      label.textContent = trace.customdata[at][0];
+      label.style.cssText = `position:absolute;font-size:10px;color:#3e4c59;left:${xaxis._offset + x + 4}px;top:${yaxis._offset + y - 14}px`;
+      found.push(label);
+    }
+  }
+  return found.length > meta.labelsUpTo ? [] : found;
+}
+
+// A line at one instant through every panel, drawn here so that moving it does not send the curves again.
+function cursors(canvas, seconds) {
+  if (seconds === null) return [];
+  return Object.values(canvas._fullLayout._plots).flatMap(({ xaxis, yaxis }) => {
+    const x = xaxis.d2p(seconds);
+    if (x < 0 || x > xaxis._length) return [];
+    const line = document.createElement("hr");
+    line.style.cssText = `position:absolute;margin:0;border:0;width:1px;background:#1f2933;left:${xaxis._offset + x}px;top:${yaxis._offset}px;height:${yaxis._length}px`;
+    return [line];
+  });
+}
+
 function render({ model, el }) {
   const canvas = el.appendChild(document.createElement("div"));
   el.classList.add("isc-plot");
   Object.assign(el.style, { position: "relative", overflow: "hidden" });
   Object.assign(canvas.style, { position: "absolute", inset: "0" });
+  const overlay = el.appendChild(document.createElement("div"));
+  overlay.className = "isc-overlay";
+  Object.assign(overlay.style, { position: "absolute", inset: "0", pointerEvents: "none" });
+  const annotate = () =>
+    canvas._fullLayout && overlay.replaceChildren(...labels(canvas), ...cursors(canvas, model.get("_cursor")));
+  model.on("change:_cursor", annotate);
   const onMessage = (message, buffers) => message.event === "library" && install(buffers[0]);
   model.on("msg:custom", onMessage);
 
@@ -57,8 +93,11 @@ function render({ model, el }) {
         clickedAt = performance.now();
         if (!repeated) send("click", keys(click.points).slice(0, 1));
       });
+      canvas.on("plotly_relayouting", () => overlay.replaceChildren());
+      canvas.on("plotly_relayout", annotate);
       canvas.on("plotly_selected", (box) => send("select", keys(box?.points ?? [])));
     }
+    annotate();
     if (figure !== drawn) el.dataset.drawn = Number(el.dataset.drawn ?? 0) + 1;
     [drawn, size] = [figure, `${width} ${height}`];
   };

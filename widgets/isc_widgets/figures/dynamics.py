@@ -1,0 +1,99 @@
+"""A simulation in time: its curves, and its machines on the map."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from isc_core import Plan, Transient
+
+from ..colours import ALERT, INK, MUTED, first_colours
+from ..curves import Panel, events, panels, unsplit
+from ..plot import Figure
+from ..scenes import MapScene
+from .maps import map_parts
+from .style import Trace, caption, figure, indexed, points, scatter_type, text
+
+# Points on a curve: more than a panel has pixels would only slow the drawing.
+MOST_POINTS = 330
+MOST_NEEDLES = 300
+
+
+def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[str] | None = None) -> Figure:
+    """Rotor angles against each island's centre of inertia, without and with any split; frequency; voltage.
+
+    `run` comes from `simulate`, or is a plan's `transient`. `alone` is the same fault unsplit, if you have it.
+    `colours` has one for each island.
+
+    >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.1))
+    >>> figure = figures.curves(run)
+    """
+    drawn = panels(run, alone or (unsplit(run) if run.fault else None), colours)
+    places = (
+        [(0, 0.46, 1), (0.54, 1, 1), (0, 0.46, 0), (0.54, 1, 0)]
+        if len(drawn) == 4
+        else [(0, 1, 1), (0, 0.46, 0), (0.54, 1, 0)]
+    )
+    traces: list[Trace] = []
+    layout: dict[str, Any] = {"annotations": [], "shapes": []}
+    for name, panel, (left, right, is_upper) in zip(("", "2", "3", "4"), drawn, places, strict=False):
+        x, y, rise = f"x{name}", f"y{name}", [0.57, 1] if is_upper else [0, 0.43]
+        title = {} if is_upper else {"title": {"text": "Seconds since the fault"}}
+        layout[f"xaxis{name}"] = {"domain": [left, right], "anchor": y, **title}
+        layout[f"yaxis{name}"] = {"domain": rise, "anchor": x, "tickformat": "~g"}
+        layout["annotations"].append(caption(panel.title, left) | {"y": rise[1]})
+        traces += [trace | {"xaxis": x, "yaxis": y} for trace in _lines(panel)]
+        marks = {
+            "x": {"xref": x, "yref": f"{y} domain", "y0": 0, "y1": 1},
+            "y": {"xref": f"{x} domain", "yref": y, "x0": 0, "x1": 1},
+        }
+        for level in panel.levels:
+            line = {"color": ALERT, "width": 1, "dash": "dot"}
+            layout["shapes"].append(marks["y"] | {"type": "line", "y0": level, "y1": level, "line": line})
+        if "split" in (times := events(run)) and "unsplit" not in panel.title:
+            line = {"color": MUTED, "width": 1, "dash": "dash"}
+            layout["shapes"].append(
+                marks["x"] | {"type": "line", "x0": times["split"], "x1": times["split"], "line": line}
+            )
+    return figure(traces, margin={"t": 24, "l": 40}, **layout)
+
+
+def _lines(panel: Panel) -> list[Trace]:
+    lines = panel.lines.dropna(how="all")
+    # The first moments hold the switching, so they are kept whole.
+    rows = np.unique(np.r_[np.arange(min(len(lines), 60)), np.linspace(0, len(lines) - 1, MOST_POINTS).astype(int)])
+    seconds = lines.index.to_numpy(np.float32)[rows]
+    return [
+        {
+            "x": seconds,
+            "y": values,
+            "mode": "lines",
+            "line": {"color": colour, "width": 1.3},
+            "hovertemplate": f"{text(name).replace('%', '&#37;')}: %{{y:.2f}} at %{{x:.2f}} s",
+        }
+        for name, values, colour in zip(lines, lines.to_numpy(np.float32)[rows].T, panel.colours, strict=True)
+    ]
+
+
+def swing_map(plan: Plan, run: Transient, seconds: float, *, colours: Sequence[str] | None = None) -> Figure:
+    """The `plan`'s map with a needle at each machine, turned as far as its rotor is at `seconds` into the `run`.
+
+    `colours` has one for each island.
+
+    >>> plan = isc.split(isc.load("case9", dynamics="case9"), 2).best.check_transient(isc.Fault(bus=8))
+    >>> figure = figures.swing_map(plan, plan.transient, 0.3)
+    """
+    scene, colours = MapScene(plan), list(colours or first_colours(len(plan.islands)))
+    is_open = run.split_at is not None and seconds >= run.split_at
+    traces, layout = map_parts(plan, scene, colours, compact=True, fault=run.fault, is_open=is_open)
+    turned = run.swings.loc[: seconds + 1e-9].iloc[-1].dropna()
+    turned = turned[turned.abs().nlargest(MOST_NEEDLES).index]
+    rows = plan.grid.bus_rows(run.machines["bus"][turned.index].tolist())
+    size, place = float(np.clip(2.4 * scene.mark, 11, 30)), points(scene.places[rows])
+    dial = {"size": size, "color": "white", "line": indexed(np.maximum(scene.island[rows], 0), colours) | {"width": 2}}
+    needle = {"symbol": "arrow", "size": size * 0.55, "angle": (turned.to_numpy() % 360 - 180).round(1), "color": INK}
+    hover = [f"Machine {text(name)}: {angle:z.0f}°" for name, angle in turned.items()]
+    traces += [place | {"marker": dial, "hovertext": hover}, place | {"marker": needle}]
+    for trace in traces:
+        trace["type"] = scatter_type(len(plan.grid.buses))
+    return figure(traces, f"Rotors at {seconds:.2f} s; upright is at rest", **layout | {"margin": {"t": 26, "b": 2}})

@@ -1,0 +1,94 @@
+"""Tables, lists and the headline strip as HTML. Every text that they are given is escaped."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import pandas as pd
+
+from isc_core import Plan
+
+from . import tables
+from .glossary import HELP
+
+
+def chip(colour: str) -> str:
+    return f'<span class="isc-chip" style="background:{colour}"></span>'
+
+
+def link(words: object, pick: str, hint: str) -> str:
+    """A button that a `Sheet` reports when it is pressed."""
+    return f'<button class="isc-link" data-pick="{escape(pick)}" title="{escape(hint)}">{escape(str(words))}</button>'
+
+
+def titled(term: str) -> str:
+    return f' title="{escape(HELP[term])}"' if term in HELP else ""
+
+
+def html_table(
+    frame: pd.DataFrame,
+    colours: Sequence[str] = (),
+    most: int | None = 300,
+    empty: str = "None.",
+    picks: Sequence[str] = (),
+    hint: str = "Show it on the map",
+    heads: Mapping[str, str] | None = None,
+) -> str:
+    """With `colours`, an Island column gets each island's. With `picks`, each row's first cell is a link.
+
+    Rows beyond `most` fold away. `heads` has finished HTML for some headings.
+    """
+    if frame.empty:
+        return f'<p class="isc-muted">{escape(empty)}</p>'
+    kinds = [' class="isc-number"' if tables.is_numeric(column) else "" for _, column in frame.items()]
+    columns = list(zip(map(str, frame), kinds, strict=True))
+    head = "".join(f"<th{kind}{titled(name)}>{(heads or {}).get(name) or escape(name)}</th>" for name, kind in columns)
+    rows = []
+    for place, row in enumerate(frame.itertuples(index=False)):
+        cells = [
+            (chip(colours[cell - 1]) if name == "Island" and 0 < cell <= len(colours) else "") + escape(str(cell))
+            for (name, _), cell in zip(columns, row, strict=True)
+        ]
+        cells[0] = link(row[0], picks[place], hint) if len(picks) else cells[0]
+        rows.append(
+            "".join(
+                f'<td{kind} data-label="{escape(name)}">{cell}</td>'
+                for (name, kind), cell in zip(columns, cells, strict=True)
+            )
+        )
+
+    def table(chosen: list[str]) -> str:
+        body = "".join(f"<tr>{row}</tr>" for row in chosen)
+        return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+
+    rest = rows[most:] if most else []
+    return table(rows[:most]) + f"<details><summary>{len(rest):,} more</summary>{table(rest)}</details>" * bool(rest)
+
+
+def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:
+    return f'<ul class="{kind}">{"".join(f"<li>{escape(item)}</li>" for item in items)}</ul>' if items else ""
+
+
+def mood(plan: Plan) -> str:
+    return {"passed": "good", "not checked": "unknown"}.get(plan.verdict, "bad")
+
+
+def html_headline(plan: Plan, has_verdict: bool = True) -> str:
+    """The strip of headline figures."""
+    metrics, weights = plan.metrics, tables.weights_of(plan)
+    total = sum(weight * metrics[name] for name, weight in weights.items())
+    cards = [("lines", "Lines to open", f"{tables.line_count(plan):,}", f"for {tables.island_count(plan)} islands")]
+    titles = {"C": "Coherency loss C", "D": "Disruption D, MW", "S": "Shedding S, est. MW", "S_ac": "Shed in AC, MW"}
+    titles["S"] = "Shedding S, MW" if plan.settings.shed == "ac" else titles["S"]
+    for name, title in (tables.METRICS | titles).items():
+        if name in metrics and name not in ("lines", "F_ac"):
+            share = f"{weights[name] * metrics[name] / total:.0%} of F" if name in weights and total > 0 else ""
+            cards.append((name, title, tables.metric_text(plan, name), share))
+    if has_verdict:
+        named = " and ".join(plan.checks) * (plan.verdict == "passed")
+        cards.insert(0, ("verdict", "Verdict", plan.verdict[0].upper() + plan.verdict[1:], f"in {named}" * bool(named)))
+    cells = "".join(
+        f'<div class="isc-card" data-metric="{name}"{titled(name)}>'
+        f"<span>{title}</span><b>{value}</b> <i>{aside}</i></div>"
+        for name, title, value, aside in cards
+    )
+    return f'<div class="isc-cards" data-mood="{mood(plan)}">{cells}</div>'
