@@ -30,8 +30,6 @@ CYCLES = 72
 # Beyond this many buses they get fewer, down to a quarter.
 FULL_EFFORT_UP_TO = 2400
 FRESH = 0.1
-# With less weight on D than this, against C, borders grow long and a cycle takes several times as long.
-LOOSE_BORDERS = 0.05
 STARTS = 6
 # A weight on one metric alone is the hardest search, and anchors the rest.
 CORNER_EFFORT = 3
@@ -133,9 +131,8 @@ def _refine(refiner: Refiner, archive: _Archive) -> None:
         refiner.adopt(archive.labels[index], "", problem.weigh(archive.scores[index]))
     is_corner = np.count_nonzero(problem.settings.weights) == 1
     effort = problem.settings.effort * float(np.clip(FULL_EFFORT_UP_TO / problem.network.size, 1 / 4, 1))
-    for_c, for_d, _ = problem.settings.weights
-    if refiner.is_large and not is_corner and for_d < LOOSE_BORDERS * for_c:
-        effort /= 3
+    if refiner.is_large and refiner.has_loose_borders and not is_corner:
+        effort /= 3  # each cycle takes several times as long
     cycles = max(round(CYCLES * effort * (CORNER_EFFORT if is_corner else 1)), 1)
     for _ in refiner.evolve(cycles) if is_corner else refiner.evolve(cycles, FRESH):
         pass

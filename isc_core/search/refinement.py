@@ -52,6 +52,9 @@ AROUND_ISLET = 0.3  # of the fresh starts, where the limits allow one
 # A plan is mended this often at most, while its pockets cost more than this share of F.
 MENDINGS = 3
 WASTE = 0.002
+# With less weight on D than this, against C, buses without a machine move almost freely, and borders grow long.
+LOOSE_BORDERS = 0.05
+RIVALS = 6
 FRESH_START, REFINED = "a fresh start", ", refined"
 # A trace of disruption in every search, so that equally good plans open few lines.
 LEAST_FLOW_WEIGHT = 1e-4
@@ -89,6 +92,7 @@ class Refiner:
         self.problem, self.pool, self.monitor = problem, pool, monitor
         self.vertex, self.graph = reduced(problem)
         self.is_large = problem.network.size > SMALL_GRID
+        self._bus_ties = ties
         self.ties = None if ties is None else contract(ties, self.vertex)
         self.random = np.random.default_rng(problem.settings.seed)
         self.population = Population(problem.k, self.graph.volume / problem.total_volume)
@@ -116,6 +120,7 @@ class Refiner:
         whole_b = problem.b * problem.total_volume
         self.goal = Goal(problem.k, float(least), float(most), for_s, problem.a, whole_b, settings.eci_weight)
         self._for_d = for_d
+        self.has_loose_borders = for_d + settings.line_cost < LOOSE_BORDERS * for_c
         self._first_scale = 0.02 * (for_lines + min(for_s, 2 * for_d) * flows).sum() + problem.k * np.median(
             [0, *coupling.sum(axis=1)[graph.generators > 0]]
         )
@@ -124,7 +129,7 @@ class Refiner:
     def best(self) -> Candidate | None:
         return self.population[0] if self.population and not self.population[0].fault else None
 
-    def with_ties(self, ties: sparse.csr_array, turn: int, monitor: Monitor) -> Refiner:
+    def with_ties(self, ties: sparse.csr_array | None, turn: int, monitor: Monitor) -> Refiner:
         """A new search of the same problem, with other chances at each `turn`."""
         other = Refiner(self.problem, self.pool, monitor, ties, self.only_skeleton)
         other.random = np.random.default_rng([self.problem.settings.seed, turn])
@@ -164,6 +169,9 @@ class Refiner:
                 yield 0.8 * done
             if self.best or self.monitor.out_of_time:
                 break
+        if self.best and self.has_loose_borders and self.is_large:
+            yield from (0.8 + 0.2 * done for done in self._rivals(cycles))
+            return
         before = lowest[len(lowest) // 2]
         for spent in np.arange(1, LONGEST, 0.5):
             if not self.best or self.monitor.out_of_time:
@@ -174,6 +182,17 @@ class Refiner:
                 return
             before = now
             yield from (1 - 0.2 / (spent + done / 2) for done in self.evolve(cycles // 2, fresh=0.1))
+
+    def _rivals(self, cycles: int) -> Iterator[float]:
+        """Short searches from nothing, whose winners join in. With loose borders one population settles too soon."""
+        for turn in range(RIVALS):
+            if self.monitor.out_of_time:
+                return
+            rival = self.with_ties(self._bus_ties, turn + 1, self.monitor)
+            yield from ((turn + done) / (RIVALS + 1) for done in rival.evolve(cycles // 2, fresh=0.4))
+            for candidate in rival.population[:2]:
+                self.population.admit(candidate)
+        yield from ((RIVALS + done) / (RIVALS + 1) for done in self.evolve(cycles // 2, fresh=0))
 
     def evolve(self, cycles: int, fresh: float = FRESH_AT_FIRST) -> Iterator[float]:
         """Fresh starts first, then mostly changes to the plans in hand. Yields the share done after each generation."""
@@ -191,10 +210,15 @@ class Refiner:
 
     @cached_property
     def _islets(self) -> Ints:
-        """The vertices that the limits allow to be an island alone, cheapest to cut off first."""
+        """The vertices that can be an island alone, cheapest to cut off first.
+
+        With loose borders any generator can, as it gathers the volume that it needs at no cost.
+        """
         graph, goal, share = self.graph, self.goal, self.level.sums[:, VOLUME]
-        allowed = (graph.starters * graph.generators > 0) & ~self.level.pinned & (share >= goal.least)
-        allowed &= (share + (goal.k - 1) * goal.most >= 1) & (len(self.problem.settings.groups) < goal.k)
+        allowed = (graph.starters * graph.generators > 0) & ~self.level.pinned
+        allowed &= len(self.problem.settings.groups) < goal.k
+        if not self.has_loose_borders:
+            allowed &= (share >= goal.least) & (share + (goal.k - 1) * goal.most >= 1)
         cut = totals(graph.lines[0], self.level.lines.weights) + self.problem.settings.weights[
             0
         ] * graph.strong_coupling.sum(axis=1)
@@ -207,6 +231,9 @@ class Refiner:
         start = np.full(self.graph.size, FREE)
         last = self.problem.k - 1
         start[self._islets[min(self.random.geometric(0.3), len(self._islets)) - 1]] = last
+        if self.has_loose_borders and last > max(len(self.problem.settings.groups), 1) and len(self._islets) > 1:
+            others = self._islets[start[self._islets] == FREE]
+            start[others[min(self.random.geometric(0.2), len(others)) - 1]] = last - 1
         return self._task(FRESH_START, start, islet=last)
 
     def _next_task(self) -> Task:

@@ -37,7 +37,7 @@ def actions_csv(plan: Plan) -> str:
 
     >>> plan = isc.split(isc.load("case39"), 3).best.check_ac()
     >>> actions_csv(plan).splitlines()[1].split(",")[:2]
-    ['1', 'open']
+    ['1', '"open"']
     """
     steps = actions(plan).round(3).reset_index()
     return files.csv_text(steps.assign(plan_id=plan.id, verdict=plan.verdict_line))
