@@ -77,15 +77,15 @@ def html_headline(plan: Plan, has_verdict: bool = True) -> str:
     metrics, weights = plan.metrics, tables.weights_of(plan)
     total = sum(weight * metrics[name] for name, weight in weights.items())
     cards = [("lines", "Lines to open", f"{tables.line_count(plan):,}", f"for {tables.island_count(plan)} islands")]
-    titles = {"C": "Coherency loss C", "D": "Disruption D, MW", "S": "Shedding S, est. MW", "S_ac": "Shed in AC, MW"}
+    titles = {"C": "Coherency C", "D": "Disruption D, MW", "S": "Est. shed S, MW", "S_ac": "AC shed, MW"}
     titles["S"] = "Shedding S, MW" if plan.settings.shed == "ac" else titles["S"]
     for name, title in (tables.METRICS | titles).items():
         if name in metrics and name not in ("lines", "F_ac"):
             share = f"{weights[name] * metrics[name] / total:.0%} of F" if name in weights and total > 0 else ""
             cards.append((name, title, tables.metric_text(plan, name), share))
     if has_verdict:
-        named = " and ".join(plan.checks) * (plan.verdict == "passed")
-        cards.insert(0, ("verdict", "Verdict", plan.verdict[0].upper() + plan.verdict[1:], f"in {named}" * bool(named)))
+        title = f"Verdict: {', '.join(plan.checks)}" if plan.verdict == "passed" else "Verdict"
+        cards.insert(0, ("verdict", title, plan.verdict[0].upper() + plan.verdict[1:], ""))
     cells = "".join(
         f'<div class="isc-card" data-metric="{name}"{titled(name)}>'
         f"<span>{title}</span><b>{value}</b> <i>{aside}</i></div>"

@@ -16,7 +16,7 @@ from .style import Trace, caption, figure, indexed, points, scatter_type, text
 
 # Points on a curve: more than a panel has pixels would only slow the drawing.
 MOST_POINTS = 330
-MOST_NEEDLES = 300
+MOST_NEEDLES = 100
 
 
 def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[str] | None = None) -> Figure:
@@ -55,7 +55,7 @@ def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[
             layout["shapes"].append(
                 marks["x"] | {"type": "line", "x0": times["split"], "x1": times["split"], "line": line}
             )
-    return figure(traces, margin={"t": 24, "l": 40}, **layout)
+    return figure(traces, margin={"t": 24, "l": 40}, meta={"stacks": True}, **layout)
 
 
 def _lines(panel: Panel) -> list[Trace]:

@@ -37,17 +37,21 @@ function labels(canvas) {
   const { xaxis, yaxis, meta } = canvas._fullLayout;
   if (!meta?.labelsUpTo) return [];
   const found = [];
+  const taken = [];
   for (const trace of canvas._fullData.filter((trace) => trace.meta === "bus" && trace.x)) {
-    for (let at = 0; at < trace.x.length && found.length <= meta.labelsUpTo; at++) {
+    for (let at = 0; at < trace.x.length && taken.length <= meta.labelsUpTo; at++) {
       const [x, y] = [xaxis.d2p(trace.x[at]), yaxis.d2p(trace.y[at])];
       if (x < 0 || y < 0 || x > xaxis._length || y > yaxis._length) continue;
+      const isCovered = taken.some((other) => Math.abs(other[0] - x) < 26 && Math.abs(other[1] - y) < 10);
+      taken.push([x, y]);
+      if (isCovered) continue;
       const label = document.createElement("span");
       label.textContent = trace.customdata[at][0];
       label.style.cssText = `position:absolute;font-size:10px;color:#3e4c59;left:${xaxis._offset + x + 4}px;top:${yaxis._offset + y - 14}px`;
       found.push(label);
     }
   }
-  return found.length > meta.labelsUpTo ? [] : found;
+  return taken.length > meta.labelsUpTo ? [] : found;
 }
 
 // A line at one instant through every panel, drawn here so that moving it does not send the curves again.
@@ -59,6 +63,17 @@ function cursors(canvas, seconds) {
     const line = document.createElement("hr");
     line.style.cssText = `position:absolute;margin:0;border:0;width:1px;background:#1f2933;left:${xaxis._offset + x}px;top:${yaxis._offset}px;height:${yaxis._length}px`;
     return [line];
+  });
+}
+
+// On a phone, panels that stand side by side go one below the other. Each has one caption.
+function stack(layout) {
+  const share = 1 / layout.annotations.length;
+  layout.annotations.forEach((caption, at) => {
+    const [name, top] = [at ? at + 1 : "", 1 - at * share];
+    Object.assign(layout[`xaxis${name}`], { domain: [0, 1], ...(top > 1.5 * share && { title: {} }) });
+    layout[`yaxis${name}`].domain = [Math.max(top - 0.76 * share, 0), top];
+    Object.assign(caption, { x: 0, y: top });
   });
 }
 
@@ -83,6 +98,7 @@ function render({ model, el }) {
     const [figure, width, height] = [model.get("_figure"), el.clientWidth, el.clientHeight];
     if (!figure || !width || !height || (figure === drawn && size === `${width} ${height}`)) return;
     const { data, layout } = JSON.parse(figure);
+    if (layout.meta?.stacks && width < 420) stack(layout);
     await Plotly.react(canvas, data, { ...layout, width, height }, model.get("_config"));
     if (drawn === null) {
       const send = (event, points) => points.length && model.send({ event, points });
