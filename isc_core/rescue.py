@@ -149,7 +149,7 @@ class Trials:
             batch = waiting[first : first + MOST_THREADS]
             hopeful = [plan for floor, plan in batch if last is None or floor < _rank(last, loss(last))]
             bound = loss(last) + 0.1 if last else np.inf
-            runs = self.pool.map(self._run, hopeful, [self.conditions] * len(hopeful), [bound] * len(hopeful))
+            runs = self.pool.map(self._run, hopeful, [bound] * len(hopeful))
             tried = [replace(plan, transient=Transient(run)) for plan, run in zip(hopeful, runs, strict=True)]
             before, self.count = self.leaders[:1], self.count + len(tried)
             self.leaders = sorted(self.leaders + tried, key=lambda plan: _rank(plan, loss(plan)))[:PLANS_KEPT]
@@ -161,5 +161,6 @@ class Trials:
         shed = run.circuit.load_mw @ (1 - plan._served[run.network.bus.rows])
         return 0.0 if self.conditions.relays is None else float(shed)
 
-    def _run(self, plan: Plan, conditions: Conditions, give_up_above: float) -> Simulation:
-        return plan._simulation(self.alone.grid, self.alone.fault, conditions).run(self.monitor.silent(), give_up_above)
+    def _run(self, plan: Plan, give_up_above: float) -> Simulation:
+        simulation = plan._simulation(self.alone.grid, self.alone.fault, self.conditions)
+        return simulation.run(self.monitor.silent(), give_up_above)

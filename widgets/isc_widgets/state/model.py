@@ -128,8 +128,7 @@ class Model(Activity):
         def search(run: Run) -> None:
             assert fault is not None
             grid = self._disturbed(run, request)
-            free = request.settings | dict.fromkeys(("k", "min_share", "max_share"))
-            found = isc.rescue(grid, fault, split_at, **free, **run.watched())
+            found = isc.rescue(grid, fault, split_at, **request.rescue_settings, **run.watched())
             with run.still_wanted():
                 self.alone = found.alone
                 if found.best and found.helps:
@@ -151,7 +150,7 @@ class Model(Activity):
         def search(run: Run) -> None:
             grid, settings = state_of(answer.plan), answer.request.settings
             if answer.plan.grid.before_fault:
-                free = settings | dict.fromkeys(("k", "min_share", "max_share"))
+                free = answer.request.rescue_settings
                 fault = answer.plan.grid.before_fault[1]
                 best = isc.rescue(grid, fault, self._split_at, ac=True, **free, **run.watched()).best or answer.plan
             else:

@@ -42,6 +42,11 @@ class Request:
         base = replace(base, generators=units, dynamics=state.dynamics, frequency=state.frequency)
         return cls(base, Disturbance(tuple(last["lines"]), tuple(last["generators"]), last["demand"]), settings)
 
+    @property
+    def rescue_settings(self) -> dict[str, Any]:
+        """A rescue chooses K, and ignores the shares."""
+        return self.settings | dict.fromkeys(("k", "min_share", "max_share"))
+
     def with_settings(self, **changes: Any) -> Request:
         return replace(self, settings=self.settings | changes)
 
