@@ -1,20 +1,25 @@
 """The simulator and `rescue` beside ANDES, on the NPCC 140 and WECC 179 grids that it ships.
 
-python benchmarks/dynamics.py speed | verdicts | replay
+python benchmarks/dynamics.py speed | traces | verdicts | replay
+
+ANDES's models differ from ours in four ways. Each comparison is made as shipped, and "matched": with those put into ours.
 """
 
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
+from unittest import mock
 
 import andes
 import numpy as np
 import pandas as pd
 
 import isc_core as isc
+from isc_core.dynamics import circuit, fleet
 
 UNTIL = 6
 ONSET = 0.1  # ANDES needs a moment at rest before the fault
@@ -25,6 +30,12 @@ npcc 85 105 0.2, npcc 48 44 0.21, npcc 92 91 0.25, npcc 60 58 0.12, wecc 4 16 0.
 wecc 4 159 0.08, wecc 18 15 0.25, wecc 178 177 0.25, wecc 167 168 0.08, wecc 167 82 0.08, wecc 6 27 0.08,
 wecc 16 7 0.16
 """
+TRACED = {
+    "npcc": isc.Fault(12, 0.08, ["12-13"]),
+    "kundur": isc.Fault(8, 0.1),
+    "wecc_gencls": isc.Fault(132, 0.1, ["107-132"]),
+    "wecc": isc.Fault(132, 0.1, ["107-132"]),
+}
 
 
 def faults() -> list[tuple[str, isc.Fault]]:
@@ -33,57 +44,98 @@ def faults() -> list[tuple[str, isc.Fault]]:
 
 
 def files(name: str) -> tuple[str, str]:
-    return andes.get_case(f"{name}/{name}.raw"), andes.get_case(f"{name}/{name}_full.dyr")
+    grid, _, data = name.partition("_")
+    return andes.get_case(f"{grid}/{grid}.raw"), andes.get_case(f"{grid}/{grid}_{data or 'full'}.dyr")
 
 
 @cache
-def grid_of(name: str) -> isc.Grid:
-    return isc.load(files(name)[0], dynamics=files(name)[1])
+def grid_of(name: str, is_matched: bool = False) -> isc.Grid:
+    grid = isc.load(files(name)[0], dynamics=files(name)[1])
+    if is_matched:
+        plant = fleet.plant_of(grid)
+        for rate in ("opening", "closing"):  # IEEEG1's valve rates are read on 100 MVA
+            plant.fleet.governors[rate] /= plant.fleet.machines["rating"]
+        older = [model.row for model in grid.dynamics if model.name == "EXDC2"]
+        rows = fleet.main_network(grid).gen.rows[plant.units]
+        plant.fleet.exciters["bus_fed"][np.isin(rows, older)] = 0  # EXDC2's limits ignore the voltage
+        negative_loads = plant.fleet.sources  # become impedances
+        np.subtract.at(plant.injected, negative_loads["bus"], negative_loads["power"])
+        negative_loads["power"] = negative_loads["current"] = 0
+    return grid
 
 
-def peer(name: str, fault: isc.Fault, plan: isc.Plan | None, is_mended: bool, until: float = UNTIL) -> Any:
-    """ANDES, ready to run. Mended, it has IEEEG1's valve rates on the machine's base, as PSS/E defines them."""
+@contextmanager
+def matched(name: str, fault: isc.Fault) -> Iterator[isc.Grid]:
+    """0 p.u. balances the power at any bus, and ANDES can settle on it. Its fault then has no reactance."""
+    system = peer(name, fault, None, fault.clear / 2)
+    system.TDS.run()
+    is_bolted = abs(system.Bus.v.v[system.Bus.idx2uid(fault.bus)]) < 1e-4
+    with mock.patch.object(circuit, "FAULT_REACTANCE", 1e-8 if is_bolted else circuit.FAULT_REACTANCE):
+        yield grid_of(name, is_matched=True)
+
+
+def peer(name: str, fault: isc.Fault, plan: isc.Plan | None, until: float = UNTIL) -> Any:
+    """ANDES, ready to run."""
     system = andes.load(files(name)[0], addfile=files(name)[1], setup=False, no_output=True, default_config=True)
+    system.Toggle.u.v = [0] * system.Toggle.n  # the events in its own example files
     system.add("Fault", {"bus": fault.bus, "tf": ONSET, "tc": ONSET + fault.clear, "xf": 1e-3})
     opens_at = {frozenset(map(int, line.split("-"))): fault.clear for line in fault.trip}
     if plan is not None:
-        opens_at |= {frozenset(ends): fault.clear + 0.2 for ends in plan.open_branches[["from", "to"]].to_numpy()}
+        opens_at |= {frozenset(ends): fault.usual_split for ends in plan.open_branches[["from", "to"]].to_numpy()}
     for line, *ends in zip(system.Line.idx.v, system.Line.bus1.v, system.Line.bus2.v, strict=True):
         if frozenset(ends) in opens_at:
             system.add("Toggle", {"model": "Line", "dev": line, "t": ONSET + opens_at[frozenset(ends)]})
-    if is_mended:
-        for index, machine in enumerate(system.IEEEG1.syn.v):
-            for rate in (system.IEEEG1.UO, system.IEEEG1.UC):
-                rate.v[index] *= system.SynGen.get("Sn", machine) / 100
     system.setup()
     system.PFlow.run()
     system.TDS.config.tf, system.TDS.config.no_tqdm, system.TDS.config.criteria = ONSET + until, 1, 0
     return system
 
 
-def outcome(system: Any, islands: pd.Series, load: pd.Series) -> tuple[float, bool]:
-    """The share of the load in islands that slip or leave the band, and whether ANDES reached the end."""
-    system.TDS.run()
+def rotors(system: Any) -> tuple[list[int], np.ndarray, np.ndarray, np.ndarray]:
+    """Each machine's bus and inertia, and its angle and speed over time."""
     models = [model for model in (system.GENCLS, system.GENROU) if model.n]
-    island = islands[[bus for model in models for bus in model.bus.v]].to_numpy()
-    inertia = np.concatenate([model.M.v for model in models])
     angles, speeds = (
         system.dae.ts.x[:, np.concatenate([getattr(model, state).a for model in models])]
         for state in ("delta", "omega")
     )
+    buses = [bus for model in models for bus in model.bus.v]
+    return buses, np.concatenate([model.M.v for model in models]), angles - angles[0], speeds
+
+
+def outcome(system: Any, islands: pd.Series, load: pd.Series) -> tuple[float, bool]:
+    """The share of the load in islands that slip or leave the band, and whether ANDES reached the end."""
+    system.TDS.run()
+    buses, inertia, angles, speeds = rotors(system)
+    island = islands[buses].to_numpy()
     lost = 0.0
     for each in islands.unique():
         own = island == each
         hertz = 60 * speeds[:, own] @ inertia[own] / inertia[own].sum() if own.any() else np.zeros(1)
-        if hertz.min() < 57 or hertz.max() > 61.7 or np.ptp((angles - angles[0])[:, own], axis=1).max() > 2 * np.pi:
+        if hertz.min() < 57 or hertz.max() > 61.7 or np.ptp(angles[:, own], axis=1).max() > 2 * np.pi:
             lost += load[islands.index[islands == each]].sum()
     return lost / load.sum(), system.dae.ts.t[-1] > UNTIL
 
 
-def replayed(name: str, fault: isc.Fault, plan: isc.Plan | None, is_mended: bool) -> tuple[float, bool]:
-    grid = grid_of(name)
+def replayed(name: str, fault: isc.Fault, plan: isc.Plan | None) -> tuple[float, bool]:
+    grid = plan.grid.before_fault[0] if plan else grid_of(name)
     islands = isc.simulate(grid, fault, plan, until=1).bus_islands
-    return outcome(peer(name, fault, plan, is_mended), islands, grid.buses.set_index("number")["pd"].clip(lower=0))
+    return outcome(peer(name, fault, plan), islands, grid.buses.set_index("number")["pd"].clip(lower=0))
+
+
+def traces() -> None:
+    """The largest difference in a rotor's swing against the centre of inertia, as a share of the largest swing."""
+    for name, fault in TRACED.items():
+        system = peer(name, fault, None, 5)
+        system.TDS.config.tstep = 1 / 240
+        system.TDS.run()
+        buses, inertia, angles, _ = rotors(system)
+        theirs = np.degrees(angles - (angles @ inertia / inertia.sum())[:, None])[:, np.argsort(buses, kind="stable")]
+        runs = [isc.simulate(grid_of(name), fault, until=5, relays=False)]
+        with matched(name, fault) as grid:
+            runs.append(isc.simulate(grid, fault, until=5, relays=False))
+        sampled = np.column_stack([np.interp(runs[0].swings.index, system.dae.ts.t - ONSET, each) for each in theirs.T])
+        ours = [run.swings.to_numpy()[:, np.argsort(run.machines["bus"].to_numpy(), kind="stable")] for run in runs]
+        print(name, *(f"{np.abs(each - sampled).max() / np.abs(sampled).max():.1%}" for each in ours))
 
 
 def verdicts() -> None:
@@ -91,26 +143,30 @@ def verdicts() -> None:
     rows = []
     for name, longer in faults():
         for fault in (longer, isc.Fault(longer.bus, round(max(longer.clear - 0.05, 0.03), 2), longer.trip)):
-            ours = not isc.simulate(grid_of(name), fault, until=UNTIL, relays=False).survives
-            theirs = [replayed(name, fault, None, is_mended) for is_mended in (False, True)[: 1 + (name == "wecc")]]
-            rows.append((name, fault.bus, fault.clear, ours, theirs[0][0] > 0, theirs[-1][0] > 0, theirs[-1][1]))
-    table = pd.DataFrame(rows, columns=["grid", "bus", "clear", "ours", "andes", "mended", "ended"])
-    print(table.to_string(), table[["andes", "mended"]].eq(table["ours"], axis=0).sum(), sep="\n")
+            ours = isc.simulate(grid_of(name), fault, until=UNTIL, relays=False)
+            with matched(name, fault) as grid:
+                alike = isc.simulate(grid, fault, until=UNTIL, relays=False)
+            lost, has_ended = replayed(name, fault, None)
+            rows.append((name, fault.bus, fault.clear, not ours.survives, not alike.survives, lost > 0, has_ended))
+    table = pd.DataFrame(rows, columns=["grid", "bus", "clear", "shipped", "matched", "andes", "ended"])
+    print(table.to_string(), table[["shipped", "matched"]].eq(table["andes"], axis=0).sum(), sep="\n")
 
 
 def replay() -> None:
     """The default rescue's plan, or no split where it asks for none, without relays or shedding."""
     rows = []
     for name, fault in faults():
-        found = isc.rescue(grid_of(name), fault)
-        ours = found.best.transient if found.best else found.alone
-        theirs = [replayed(name, fault, found.best, is_mended) for is_mended in (False, True)[: 1 + (name == "wecc")]]
-        share = ours.load_lost_mw / ours.load_mw
-        rows.append((name, fault.bus, fault.trip[0], found.needed, share, *theirs[0], *theirs[-1]))
-    columns = ["grid", "bus", "trip", "needed", "ours", "andes", "ended", "mended", "mended_ended"]
-    table = pd.DataFrame(rows, columns=columns)
-    shares = ["ours", "andes", "mended"]
-    print(table.round(3).to_string(), table[shares].mean(), table.groupby("needed")[shares].mean(), sep="\n")
+        rescues = {"shipped": isc.rescue(grid_of(name), fault)}
+        with matched(name, fault) as grid:
+            rescues["matched"] = isc.rescue(grid, fault)
+        for models, found in rescues.items():
+            ours = found.best.transient if found.best else found.alone
+            own = (found.needed, found.narrow, ours.load_lost_mw / ours.load_mw)
+            rows.append((models, name, fault.bus, fault.trip[0], *own, *replayed(name, fault, found.best)))
+    columns = ["models", "grid", "bus", "trip", "needed", "narrow", "ours", "andes", "ended"]
+    table = pd.DataFrame(rows, columns=columns).sort_values("models", kind="stable")
+    means = (table.groupby(by)[["ours", "andes"]].mean() for by in ("models", ["models", "needed"]))
+    print(table.round(3).to_string(), *means, sep="\n")
 
 
 def speed() -> None:
@@ -121,7 +177,7 @@ def speed() -> None:
 
     grid, mild = grid_of("wecc"), isc.Fault(27, 0.08, ["27-28"])
     isc.compile_kernels()
-    theirs = statistics.median(seconds(peer("wecc", mild, None, False, 5).TDS.run) for _ in range(3))
+    theirs = statistics.median(seconds(peer("wecc", mild, None, 5).TDS.run) for _ in range(3))
     ours = statistics.median(seconds(lambda: isc.simulate(grid, mild, until=5)) for _ in range(9))
     rescues = [isc.rescue(grid, fault) for name, fault in faults() if name == "wecc"]
     times = [found.seconds for found in rescues if found.needed]
@@ -131,5 +187,6 @@ def speed() -> None:
 
 if __name__ == "__main__":
     andes.config_logger(50)
-    for part in sys.argv[1:] or ["speed", "verdicts", "replay"]:
-        {"speed": speed, "verdicts": verdicts, "replay": replay}[part]()
+    parts = {"speed": speed, "traces": traces, "verdicts": verdicts, "replay": replay}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -19,7 +19,7 @@ from .grid.fault import Fault, cleared, intact
 from .grid.model import Grid
 from .plans.candidates import Candidates
 from .plans.plan import Plan, ranking
-from .plans.rescued import Rescue, loss, main_piece_fails
+from .plans.rescued import NARROW_MARGIN, Rescue, loss, main_piece_fails
 from .plans.standings import PLANS_KEPT
 from .problem.conflicts import none_found, refuse_impossible
 from .problem.problem import Problem
@@ -79,8 +79,9 @@ def rescue(
             refuse_impossible(problem)
             _search(Candidates(problem, settings.get("k") is not None, pool, monitor.silent()), trials, monitor)
             _conclude(trials, ac, monitor)
+    is_narrow = not trials.leaders and _fails_if_longer(grid, fault, conditions, monitor.silent())
     monitor.report("Done", 1)
-    return Rescue(alone, trials.leaders, trials.count, time.perf_counter() - started)
+    return Rescue(alone, trials.leaders, trials.count, time.perf_counter() - started, is_narrow)
 
 
 def rescue_settings(keywords: dict[str, Any]) -> Settings:
@@ -89,6 +90,13 @@ def rescue_settings(keywords: dict[str, Any]) -> Settings:
     settings = Settings.from_dict({"min_share": 0, "max_share": 1} | given)
     enough = int(np.ceil(1 / max(settings.shares[1], 1 / MAX_ISLANDS) - 1e-9))
     return settings if "k" in given else replace(settings, k=min(max(2, len(settings.groups), enough), MAX_ISLANDS))
+
+
+def _fails_if_longer(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> bool:
+    if fault.bus is None or fault.clear + NARROW_MARGIN >= conditions.until:
+        return False
+    longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
+    return main_piece_fails(Transient(Simulation(grid, longer, None, conditions).run(monitor)))
 
 
 def _search(candidates: Candidates, trials: "Trials", monitor: Monitor) -> None:

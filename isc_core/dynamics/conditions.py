@@ -5,14 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.fault import Fault
+from ..grid.fault import SPLIT_DELAY, Fault
 from ..grid.model import Grid
 from ..problem.settings import checked_number
 from ..support.errors import InputError
 from .stepping import MOST_STAGES
 
-# After the clearing: about what it takes to detect the swing, signal, and open the breakers.
-SPLIT_DELAY = 0.2
 RELAY_DELAY = 0.1
 # Hz and the share of the load for each stage: ERCOT's scheme, and six steps within the European rules.
 STAGES = {
@@ -61,7 +59,10 @@ def conditions_for(
     until = checked_number(until, "until", 0.01, LONGEST_RUN)
     if until <= clear:
         raise InputError(f"The run ends at {until:g} s, before the fault is cleared at {clear:g} s. Raise until.")
-    split_at = clear + SPLIT_DELAY if split_at is None else checked_number(split_at, "split_at", 0, LONGEST_RUN)
+    if split_at is None:
+        split_at = fault.usual_split if fault else SPLIT_DELAY
+    else:
+        split_at = checked_number(split_at, "split_at", 0, LONGEST_RUN)
     if not isinstance(loads, str) or loads not in LOADS:
         raise InputError(f"loads must be {' or '.join(LOADS)}, not {loads!r}.")
 

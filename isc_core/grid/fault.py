@@ -14,6 +14,9 @@ from .disturbance import generator_rows
 from .model import Grid, branch_name, whole_number
 from .state import with_pieces
 
+# After the clearing: about what it takes to detect the swing, signal, and open the breakers.
+SPLIT_DELAY = 0.2
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -48,6 +51,11 @@ class Fault:
             object.__setattr__(self, name, value)
         if self.bus is None and not self.trip and not self.generators:
             raise InputError("A fault needs a bus, or something to trip.")
+
+    @property
+    def usual_split(self) -> float:
+        """The second at which a plan's lines open, unless `split_at` is given."""
+        return round(self.clear + SPLIT_DELAY, 6)
 
     def to_dict(self) -> dict[str, Any]:
         """Its keywords, in JSON's types."""

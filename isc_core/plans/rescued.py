@@ -14,6 +14,9 @@ from ..support.words import counted
 from ..support.writing import plain
 from .plan import Plan
 
+# Three cycles at 60 Hz: a slow breaker, or the error of the models.
+NARROW_MARGIN = 0.05
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rescue:
@@ -21,6 +24,7 @@ class Rescue:
 
     `alone` is the run without a split. `plans` holds the best few, each with its `transient`, by load lost
     and then by F; it is empty when no split is needed. `tried` plans were simulated, and all took `seconds`.
+    `narrow` warns that no split is needed, but would be if the fault lasted 0.05 s longer.
 
     >>> found = isc.rescue(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.05))
     >>> found.needed, found.best
@@ -31,6 +35,7 @@ class Rescue:
     plans: list[Plan]
     tried: int
     seconds: float
+    narrow: bool = False
 
     @property
     def best(self) -> Plan | None:
@@ -68,6 +73,7 @@ class Rescue:
             {
                 "summary": repr(self),
                 "needed": self.needed,
+                "narrow": self.narrow,
                 "helps": self.helps,
                 "latest_split": self.latest_split,
                 "alone": self.alone.to_dict(),
@@ -79,7 +85,8 @@ class Rescue:
 
     def __repr__(self) -> str:
         if not self.needed:
-            return f"No split is needed. {self.alone!r}"
+            margin = f", but only just: the grid fails if the fault lasts {NARROW_MARGIN:g} s longer" * self.narrow
+            return f"No split is needed{margin}. {self.alone!r}"
         unsplit = f"Unsplit: {self.alone!r}"
         if not self.best or not self.best.transient or not self.helps:
             split_at, fails_at = self.alone.conditions["split_at"], self.alone.islands["fails_at"][0]

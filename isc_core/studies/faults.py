@@ -85,8 +85,9 @@ def run_fault(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any], s
         found = rescue(grid, fault, **keywords, **settings)
         alone, best = found.alone, found.best if found.helps else None
         record["times"] = [{"step": "rescue" if found.needed else "simulation", "seconds": found.seconds}]
+        calm = "survives narrowly" if found.narrow else "no split needed"
         record["summary"] |= {
-            "outcome": "rescued" if best else "no split helps" if found.needed else "no split needed",
+            "outcome": "rescued" if best else "no split helps" if found.needed else calm,
             "load_mw": alone.load_mw,
             "lost_unsplit_mw": alone.load_lost_mw,
             "fails_at": alone.islands["fails_at"].min(),

@@ -79,6 +79,16 @@ def test_it_says_when_no_split_is_needed_and_when_none_helps(grid):
     assert "comes too late" in repr(late)
 
 
+def test_a_grid_that_only_just_survives_is_called_narrow(grid, tmp_path):
+    faults = [isc.Fault(29, clear, ["28-29"]) for clear in np.arange(0.01, 0.15, 0.01)]
+    last = max(fault.clear for fault in faults if isc.simulate(grid, fault).survives)
+    close, wide = isc.Fault(29, last, ["28-29"]), isc.Fault(3, 0.05)
+    assert "only just" in repr(isc.rescue(grid, close))
+    assert not isc.rescue(grid, wide).narrow
+    outcomes = isc.study(grid, tmp_path, faults=[close, wide], workers=1).tables["cases"]["outcome"]
+    assert outcomes.tolist() == ["survives narrowly", "no split needed"]
+
+
 def test_the_result_does_not_depend_on_the_cores(grid, found, monkeypatch):
     monkeypatch.setattr("isc_core.support.threads.cores", lambda: 1)
     assert isc.rescue(grid, FAULT).to_dict() == found.to_dict()

@@ -17,7 +17,6 @@ from .request import Answer, Disturbance, Request, state_of
 from .uploads import Opened, open_files
 
 MOST_PINS, MOST_UNDOS, MOST_GRIDS = 8, 50, 6
-SPLIT_DELAY = 0.2
 EDITED = "edits on the map"
 UNFINISHED = "The search was cancelled: a full run may find a better plan."
 
@@ -134,7 +133,7 @@ class Model(Activity):
                 if found.best and found.helps:
                     self._undos = [*self._undos, *filter(None, [self._answer])][-MOST_UNDOS:]
                     self._take(found.best, request)
-                self._publish(notice="" if found.helps else repr(found).partition(".")[0] + ".")
+                self._publish(notice="" if found.helps else repr(found).partition(". ")[0] + ".")
 
         with self._lock, self._shown_errors():
             if (fault := self.fault) is None:
@@ -309,8 +308,9 @@ class Model(Activity):
 
     @property
     def _split_time(self) -> float:
-        usual = (self.fault.clear if self.fault else 0) + SPLIT_DELAY
-        return round(usual if self._split_at is None else self._split_at, 6)
+        if self._split_at is None:
+            return self.fault.usual_split if self.fault else 0.0
+        return round(self._split_at, 6)
 
     def _search(self, run: Run, keep_plan: bool) -> None:
         if (opening := self._opening) and not self._arrive(run, opening(run)):
