@@ -1,16 +1,16 @@
-"""Simulated annealing of boundary moves that keep every island connected."""
+"""Simulated annealing of boundary moves. A vertex takes along what hangs from it, so every island stays connected."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.kernels import kernel
 from .coarsening import GENERATORS, NEED, SKETCH, STARTERS, VOLUME, Level
 
 # An island without a generator or a black-start bus is as wrong as one that is this share too large.
 MISSING = 0.2
-# A vertex whose neighbours do not meet again within this many others is taken to hold its island together.
+# A vertex whose neighbours do not meet again within this many others is taken to hold its island together, and stays.
 SEARCH_LIMIT = 400
 # The temperature and the prices change this many times in one annealing.
 STAGES = 32
@@ -58,8 +58,11 @@ def _island(
 
 
 @kernel
-def _can_leave(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, work: Ints) -> bool:
-    """Whether the island stays connected without `vertex`: searches from all its neighbours must meet."""
+def _party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, work: Ints, party: Ints) -> int:
+    """How many vertices leave an island with `vertex`: itself, and all that hang from it. They are put in `party`.
+
+    Searches from all its neighbours either meet or run dry, until one is left. 0 if that takes too long.
+    """
     seen = 0
     origin = 1
     queue = 2
@@ -73,7 +76,7 @@ def _can_leave(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int,
             work[queue, count] = heads[arc]
             work[merged, count], work[waiting, count] = count, 1
             count += 1
-    searches, position = count, 0
+    searches, position, dry = count, 0, False
     while searches > 1 and position < SEARCH_LIMIT:
         reached = work[queue, position]
         position += 1
@@ -97,9 +100,57 @@ def _can_leave(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int,
                 work[waiting, own] += work[waiting, other]
                 searches -= 1
         work[waiting, own] -= 1
-        if work[waiting, own] == 0:
-            break
-    return searches == 1
+        if work[waiting, own] == 0 and searches > 1:
+            work[waiting, own], searches, dry = -1, searches - 1, True
+    if searches != 1:
+        return 0
+    party[0], members = vertex, 1
+    for reached in work[queue, : position * dry]:
+        own = work[origin, reached]
+        while work[merged, own] != own:
+            own = work[merged, own]
+        if work[waiting, own] < 0:
+            party[members] = reached
+            members += 1
+    return members
+
+
+@kernel
+def _gather(level: Level, pull: Floats, party: Ints, source: int, target: int, within: Bools, sums: Floats) -> float:
+    """What moving a party adds to the cut. Its totals are put in `sums`."""
+    sums[:], change = 0, 0.0
+    for vertex in party:
+        within[vertex] = True
+    for vertex in party:
+        change += np.inf if level.pinned[vertex] else 2 * (pull[vertex, source] - pull[vertex, target])
+        for column in range(sums.shape[1]):
+            sums[0, column] += level.sums[vertex, column]
+        for links in (level.lines, level.coupling):
+            for arc in range(links.starts[vertex], links.starts[vertex + 1]):
+                change -= 2 * links.weights[arc] * within[links.heads[arc]]
+    for vertex in party:
+        within[vertex] = False
+    return change
+
+
+@kernel
+def _relist(vertex: int, belongs: bool, boundary: Ints, place: Ints, length: int) -> int:
+    """Put a vertex on the boundary or take it off. Returns the boundary's new length."""
+    if belongs and place[vertex] < 0:
+        boundary[length], place[vertex] = vertex, length
+        return length + 1
+    if not belongs and place[vertex] >= 0:
+        last = boundary[length - 1]
+        boundary[place[vertex]], place[last] = last, place[vertex]
+        place[vertex] = -1
+        return length - 1
+    return length
+
+
+@kernel
+def _is_refused(rise: float, temperature: float) -> bool:
+    # Beyond 12 temperatures the chance is under one in 100,000, so no number is drawn.
+    return rise > 0 and (rise > 12 * temperature or np.random.random() > np.exp(-rise / temperature))
 
 
 @kernel
@@ -124,9 +175,7 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
             foreign[vertex] += labels[heads[arc]] != labels[vertex]
         for arc in range(far_starts[vertex], far_starts[vertex + 1]):
             pull[vertex, labels[far_heads[arc]]] += far_weights[arc]
-        if foreign[vertex]:
-            boundary[length], place[vertex] = vertex, length
-            length += 1
+        length = _relist(vertex, foreign[vertex] > 0, boundary, place, length)
     costs, sheds, faults = np.empty(goal.k), np.empty(goal.k), np.empty(goal.k)
     for island in range(goal.k):
         costs[island], sheds[island], faults[island] = _island(goal, totals, island, sums, 0, 0.0)
@@ -138,6 +187,7 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
     strayed, home = np.empty(size, np.int64), np.full(size, -1)
     strays = 0
     work = np.zeros((5, size), np.int64)
+    party, within, party_sums = np.empty(size, np.int64), np.zeros(size, np.bool_), np.empty((1, sums.shape[1]))
     # A stage lasts as long as the boundary is now, since that can grow from a few vertices to hundreds.
     step = stage = stage_end = 0
     temperature = price = shed_price = 0.0
@@ -168,41 +218,45 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
         change += source_cost + target_cost - costs[source] - costs[target]
         priced = change + price * (source_fault + target_fault - faults[source] - faults[target])
         priced += shed_price * (source_shed + target_shed - sheds[source] - sheds[target])
-        # Beyond 12 temperatures the chance is under one in 100,000, so no number is drawn.
-        if priced > 0 and (priced > 12 * temperature or np.random.random() > np.exp(-priced / temperature)):
+        if _is_refused(priced, temperature):
             continue
-        if not _can_leave(starts, heads, labels, vertex, step, work):
+        # The search is dear, so it is spent only on a move that has passed for the vertex alone.
+        members = _party(starts, heads, labels, vertex, step, work, party)
+        if members == 0:
             continue
+        if members > 1:
+            change = _gather(level, pull, party[:members], source, target, within, party_sums)
+            source_cost, source_shed, source_fault = _island(goal, totals, source, party_sums, 0, -1.0)
+            target_cost, target_shed, target_fault = _island(goal, totals, target, party_sums, 0, 1.0)
+            change += source_cost + target_cost - costs[source] - costs[target]
+            priced = change + price * (source_fault + target_fault - faults[source] - faults[target])
+            priced += shed_price * (source_shed + target_shed - sheds[source] - sheds[target])
+            if _is_refused(priced, temperature):
+                continue
 
-        labels[vertex] = target
         cost = cost + change
         costs[source], sheds[source], faults[source] = source_cost, source_shed, source_fault
         costs[target], sheds[target], faults[target] = target_cost, target_shed, target_fault
-        for column in range(sums.shape[1]):
-            totals[source, column] -= sums[vertex, column]
-            totals[target, column] += sums[vertex, column]
-        for arc in range(far_starts[vertex], far_starts[vertex + 1]):
-            pull[far_heads[arc], source] -= far_weights[arc]
-            pull[far_heads[arc], target] += far_weights[arc]
-        for arc in range(starts[vertex], starts[vertex + 1]):
-            head = heads[arc]
-            pull[head, source] -= weights[arc]
-            pull[head, target] += weights[arc]
-            shift = int(labels[head] == source) - int(labels[head] == target)
-            foreign[head] += shift
-            foreign[vertex] += shift
-            if foreign[head] and place[head] < 0:
-                boundary[length], place[head] = head, length
-                length += 1
-            elif not foreign[head] and place[head] >= 0:
-                length -= 1
-                last = boundary[length]
-                boundary[place[head]], place[last] = last, place[head]
-                place[head] = -1
-
-        if home[vertex] < 0:
-            strayed[strays], home[vertex] = vertex, source
-            strays += 1
+        for vertex in party[:members]:
+            labels[vertex] = target
+            for column in range(sums.shape[1]):
+                totals[source, column] -= sums[vertex, column]
+                totals[target, column] += sums[vertex, column]
+            for arc in range(far_starts[vertex], far_starts[vertex + 1]):
+                pull[far_heads[arc], source] -= far_weights[arc]
+                pull[far_heads[arc], target] += far_weights[arc]
+            for arc in range(starts[vertex], starts[vertex + 1]):
+                head = heads[arc]
+                pull[head, source] -= weights[arc]
+                pull[head, target] += weights[arc]
+                shift = int(labels[head] == source) - int(labels[head] == target)
+                foreign[head] += shift
+                foreign[vertex] += shift
+                length = _relist(head, foreign[head] > 0, boundary, place, length)
+            length = _relist(vertex, foreign[vertex] > 0, boundary, place, length)
+            if home[vertex] < 0:
+                strayed[strays], home[vertex] = vertex, source
+                strays += 1
         fault = faults.sum()
         judged = cost + schedule.strict * sheds.sum() + schedule.judged * fault
         if schedule.judged < 0 or judged < best:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +19,13 @@ from ..support.arrays import Floats, Ints, contract, csr_parts, digest, renumber
 from ..support.memo import Memo
 from ..support.progress import Monitor
 from .annealing import Goal
-from .coarsening import VOLUME, Level, Links
+from .coarsening import Level, Links
 from .cycle import FREE, Style, polish, run_cycle
 from .groups import skeleton
 from .pockets import blame
 from .population import Candidate, Population
-from .styles import next_dials, style_of
+from .starts import Starts
+from .styles import next_dials, settings_at, style_of
 
 # At effort 1. More cycles seldom find a better plan at equal weights; see docs/benchmarks.md.
 CYCLES = 256
@@ -53,8 +53,9 @@ AROUND_ISLET = 0.3  # of the fresh starts, where the limits allow one
 MENDINGS = 3
 WASTE = 0.002
 # With less weight on D than this, against C, buses without a machine move almost freely, and borders grow long.
+# Gains then come seldom and in steps, so the search always takes its longest.
 LOOSE_BORDERS = 0.05
-RIVALS = 6
+REPLANTED = 0.8  # of the redrawn plans, then
 FRESH_START, REFINED = "a fresh start", ", refined"
 # A trace of disruption in every search, so that equally good plans open few lines.
 LEAST_FLOW_WEIGHT = 1e-4
@@ -92,7 +93,6 @@ class Refiner:
         self.problem, self.pool, self.monitor = problem, pool, monitor
         self.vertex, self.graph = reduced(problem)
         self.is_large = problem.network.size > SMALL_GRID
-        self._bus_ties = ties
         self.ties = None if ties is None else contract(ties, self.vertex)
         self.random = np.random.default_rng(problem.settings.seed)
         self.population = Population(problem.k, self.graph.volume / problem.total_volume)
@@ -121,6 +121,7 @@ class Refiner:
         self.goal = Goal(problem.k, float(least), float(most), for_s, problem.a, whole_b, settings.eci_weight)
         self._for_d = for_d
         self.has_loose_borders = for_d + settings.line_cost < LOOSE_BORDERS * for_c
+        self._starts = Starts(graph, self.level, self.goal, for_c, len(settings.groups), self.has_loose_borders)
         self._first_scale = 0.02 * (for_lines + min(for_s, 2 * for_d) * flows).sum() + problem.k * np.median(
             [0, *coupling.sum(axis=1)[graph.generators > 0]]
         )
@@ -169,8 +170,8 @@ class Refiner:
                 yield 0.8 * done
             if self.best or self.monitor.out_of_time:
                 break
-        if self.best and self.has_loose_borders and self.is_large:
-            yield from (0.8 + 0.2 * done for done in self._rivals(cycles))
+        if self.best and self.has_loose_borders and self.is_large and not self.monitor.out_of_time:
+            yield from (0.8 + 0.2 * done for done in self.evolve((LONGEST - 1) * cycles, fresh=0))
             return
         before = lowest[len(lowest) // 2]
         for spent in np.arange(1, LONGEST, 0.5):
@@ -183,17 +184,6 @@ class Refiner:
             before = now
             yield from (1 - 0.2 / (spent + done / 2) for done in self.evolve(cycles // 2, fresh=0.1))
 
-    def _rivals(self, cycles: int) -> Iterator[float]:
-        """Short searches from nothing, whose winners join in. With loose borders one population settles too soon."""
-        for turn in range(RIVALS):
-            if self.monitor.out_of_time:
-                return
-            rival = self.with_ties(self._bus_ties, turn + 1, self.monitor)
-            yield from ((turn + done) / (RIVALS + 1) for done in rival.evolve(cycles // 2, fresh=0.4))
-            for candidate in rival.population[:2]:
-                self.population.admit(candidate)
-        yield from ((RIVALS + done) / (RIVALS + 1) for done in self.evolve(cycles // 2, fresh=0))
-
     def evolve(self, cycles: int, fresh: float = FRESH_AT_FIRST) -> Iterator[float]:
         """Fresh starts first, then mostly changes to the plans in hand. Yields the share done after each generation."""
         for first in range(0, cycles, GENERATION):
@@ -204,37 +194,9 @@ class Refiner:
                 return
 
     def _fresh(self) -> Task:
-        if self.population and len(self._islets) and self.random.random() < AROUND_ISLET:
-            return self._around_islet()
+        if self.population and len(self._starts.islets) and self.random.random() < AROUND_ISLET:
+            return self._task(FRESH_START, self._starts.around_islet(self.random), islet=self.problem.k - 1)
         return self._task(FRESH_START, None)
-
-    @cached_property
-    def _islets(self) -> Ints:
-        """The vertices that can be an island alone, cheapest to cut off first.
-
-        With loose borders any generator can, as it gathers the volume that it needs at no cost.
-        """
-        graph, goal, share = self.graph, self.goal, self.level.sums[:, VOLUME]
-        allowed = (graph.starters * graph.generators > 0) & ~self.level.pinned
-        allowed &= len(self.problem.settings.groups) < goal.k
-        if not self.has_loose_borders:
-            allowed &= (share >= goal.least) & (share + (goal.k - 1) * goal.most >= 1)
-        cut = totals(graph.lines[0], self.level.lines.weights) + self.problem.settings.weights[
-            0
-        ] * graph.strong_coupling.sum(axis=1)
-        cost = 2 * cut + goal.for_s * np.maximum(graph.need, 0)
-        order = np.argsort(cost, kind="stable")
-        return order[allowed[order]]
-
-    def _around_islet(self) -> Task:
-        """Coarsening hides a lone generator, yet with no smallest share it often makes the cheapest island."""
-        start = np.full(self.graph.size, FREE)
-        last = self.problem.k - 1
-        start[self._islets[min(self.random.geometric(0.3), len(self._islets)) - 1]] = last
-        if self.has_loose_borders and last > max(len(self.problem.settings.groups), 1) and len(self._islets) > 1:
-            others = self._islets[start[self._islets] == FREE]
-            start[others[min(self.random.geometric(0.2), len(others)) - 1]] = last - 1
-        return self._task(FRESH_START, start, islet=last)
 
     def _next_task(self) -> Task:
         kind = self.random.random()
@@ -244,35 +206,26 @@ class Refiner:
         index = self.random.integers(count, size=2).min()
         parent = self.population[index]
         if kind < FRESH + REDRAWN:
-            return self._task(parent.origin, self._dissolved(parent.labels))
+            is_replanted = self.has_loose_borders and self.random.random() < REPLANTED
+            redrawn = self._starts.replanted if is_replanted else self._starts.dissolved
+            return self._task(parent.origin, redrawn(parent.labels, self.random))
         other = None
         if kind < FRESH + REDRAWN + CROSSED:
             other = self.population[(index + self.random.integers(1, count)) % count].labels
         return self._task(parent.origin, parent.labels, other, wander=self.random.random() < 0.5)
 
-    def _dissolved(self, labels: Ints) -> Ints:
-        """Free two or three neighbouring islands, or one and leave it to be seeded elsewhere."""
-        tails, heads = (labels[end] for end in self.graph.lines)
-        tails, heads = tails[tails != heads], heads[tails != heads]
-        freed = np.zeros(self.problem.k, dtype=bool)
-        freed[self.random.integers(self.problem.k)] = True
-        for _ in range(self.random.integers(1, 3)):
-            if len(beside := np.unique(heads[freed[tails] & ~freed[heads]])):
-                freed[self.random.choice(beside)] = True
-        return np.where(freed[labels], FREE, labels)
-
     def _task(
         self, origin: str, start: Ints | None, other: Ints | None = None, islet: int = -1, wander: bool = False
     ) -> Task:
         dials = next_dials(self.random, [each.dials for each in self.population if each.dials is not None])
+        turned = settings_at(dials, self.has_loose_borders)
         megawatt = self._for_d
         if self.population:
             best = self.population[0].score
             megawatt = max(megawatt, self.problem.weigh(best._replace(S=0, ECI=0)).F / max(best.D, 1e-9))
         seed = int(self.random.integers(2**31))
-        return Task(
-            origin, start, other, style_of(dials, seed, self.goal, self._scale(), megawatt, islet, wander), dials
-        )
+        style = style_of(turned, seed, self.goal, self._scale(), megawatt, islet, wander)
+        return Task(origin, start, other, style, dials)
 
     def _scale(self) -> float:
         """The size of F, which sets temperatures and prices."""

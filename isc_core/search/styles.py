@@ -20,6 +20,8 @@ RANGES = np.array(
         (0.3, 2),  # a MW of shedding at first, against a MW of the cut
     ]
 )
+# With loose borders the task is to pack buses that cost next to nothing, which takes less heat and a lower price.
+LOOSE_RANGES = np.array([(0.0003, 0.01), (3, 100), *RANGES[2:5], (0.01, 1), RANGES[6]])
 # Most cycles take the dials that made one of the best plans, turned a little.
 INHERITED = 0.7
 NUDGE = 0.15
@@ -34,10 +36,14 @@ def next_dials(random: np.random.Generator, proven: Sequence[Floats]) -> Floats:
     return 1 - np.abs(1 - np.abs(turned))
 
 
-def style_of(dials: Floats, seed: int, goal: Goal, scale: float, megawatt: float, islet: int, wander: bool) -> Style:
+def settings_at(dials: Floats, is_loose: bool) -> Floats:
+    low, high = (LOOSE_RANGES if is_loose else RANGES).T
+    return low * (high / low) ** dials
+
+
+def style_of(turned: Floats, seed: int, goal: Goal, scale: float, megawatt: float, islet: int, wander: bool) -> Style:
     """`scale` is the size of F, and `megawatt` what the cut costs for each MW that it breaks."""
-    low, high = RANGES.T
-    heat, top_heat, coarsest, cap, evenness, price, lax = (low * (high / low) ** dials).tolist()
+    heat, top_heat, coarsest, cap, evenness, price, lax = turned.tolist()
     # An island's part of F, and of the volume, falls as K rises.
     heat *= scale * 4 / goal.k
     return Style(
