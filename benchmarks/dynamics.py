@@ -2,7 +2,7 @@
 
 python benchmarks/dynamics.py speed | traces | verdicts | replay
 
-ANDES's models differ from ours in four ways. Each comparison is made as shipped, and "matched": with those put into ours.
+ANDES differs from us in four ways. Each comparison is made as shipped, and "matched": with those put into our run.
 """
 
 import statistics
@@ -23,6 +23,7 @@ from isc_core.dynamics import circuit, fleet
 
 UNTIL = 6
 ONSET = 0.1  # ANDES needs a moment at rest before the fault
+STEPS = (1 / 30, 1 / 120, 1 / 300)  # its default, and those to try where it gives up
 # Grid, faulted bus, the far end of the line that trips, and the clearing time.
 FAULTS = """
 npcc 1 2 0.25, npcc 85 88 0.2, npcc 31 32 0.25, npcc 1 4 0.25, npcc 12 7 0.21, npcc 135 122 0.25, npcc 135 131 0.25,
@@ -119,7 +120,13 @@ def outcome(system: Any, islands: pd.Series, load: pd.Series) -> tuple[float, bo
 def replayed(name: str, fault: isc.Fault, plan: isc.Plan | None) -> tuple[float, bool]:
     grid = plan.grid.before_fault[0] if plan else grid_of(name)
     islands = isc.simulate(grid, fault, plan, until=1).bus_islands
-    return outcome(peer(name, fault, plan), islands, grid.buses.set_index("number")["pd"].clip(lower=0))
+    for step in STEPS:
+        system = peer(name, fault, plan)
+        system.TDS.config.tstep = step
+        lost, has_ended = outcome(system, islands, grid.buses.set_index("number")["pd"].clip(lower=0))
+        if has_ended or lost > 0.999:
+            break
+    return lost, has_ended
 
 
 def traces() -> None:
