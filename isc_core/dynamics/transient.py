@@ -166,9 +166,8 @@ class Transient:
             count = len(self.islands)
             whole = {1: "The grid survives", 2: "Both islands survive"}.get(count, f"All {count} islands survive")
             return f"{whole}; {lost if self.load_lost_mw else 'no load is lost.'}"
-        subject = "Island {}" if len(self.islands) > 1 else "The grid"
         events = [
-            f"{subject.format(row.island)} fails at {row.fails_at:.2f} s: {row.cause}."
+            f"{self._subject(row.island)} fails at {row.fails_at:.2f} s: {row.cause}."
             for row in failed[:3].itertuples()
         ]
         others = [f"{counted(len(failed) - 3, 'other')} fail too."] * (len(failed) > 3)
@@ -185,7 +184,7 @@ class Transient:
     def _cautions(self) -> list[str]:
         found = []
         for row in self.islands[self.islands["cause"] == ""].itertuples():
-            subject = f"Island {row.island}" if len(self.islands) > 1 else "The grid"
+            subject = self._subject(row.island)
             if row.vm_min < DEEP_DIP:
                 dip = f"a voltage dips to {row.vm_min:.2f} p.u., which line protection may take for a fault"
                 found.append(f"{subject} stays in step only narrowly: {dip}.")
@@ -201,6 +200,13 @@ class Transient:
                 "resonate so, since their protection is not simulated."
             )
         return found
+
+    def _subject(self, island: int) -> str:
+        run = self._run
+        if len(run.islands) == 1:
+            return "The grid"
+        planned = run.split.island[np.argmax(self._numbers[run.label] == island)] + 1 if run.split else 0
+        return f"Island {island}" + f", a piece cut off from island {planned}," * int(0 < planned != island)
 
     def _in_time(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
         samples = self._run.samples

@@ -132,7 +132,8 @@ class Strategies:
             fine = partition(count)
             if totals(fine.labels, self.graph.volume).max() <= self.problem.max_volume:
                 return fine
-        raise StrategyFailed(f"every partition into {self.k} to {most} clusters has one above W")
+        counts = f"{self.k} to {most}" if most > self.k else self.k
+        raise StrategyFailed(f"every partition into {counts} clusters has one above W")
 
     def _bisected(self, start: Fine, count: int) -> Fine:
         labels = start.labels.copy()

@@ -89,6 +89,14 @@ def test_a_grid_that_only_just_survives_is_called_narrow(grid, tmp_path):
     assert outcomes.tolist() == ["survives narrowly", "no split needed"]
 
 
+def test_a_piece_that_the_trip_cuts_off_an_island_is_named_so(grid):
+    plan = isc.evaluate(
+        grid, [[3, 17, 18, 27, 1, 2, 25, 26, 28, 29, 30, 37, 38], [*range(4, 17), *range(19, 25), *range(31, 37), 39]]
+    )
+    run = isc.simulate(grid, isc.Fault(None, 0.1, ["3-18", "17-18"]), plan)
+    assert "Island 3, a piece cut off from island 1, fails at 0.10 s: it has no machine" in repr(run)
+
+
 def test_the_result_does_not_depend_on_the_cores(grid, found, monkeypatch):
     monkeypatch.setattr("isc_core.support.threads.cores", lambda: 1)
     assert isc.rescue(grid, FAULT).to_dict() == found.to_dict()

@@ -1,7 +1,9 @@
 """Every panel and figure draws alone, on awkward grids too. A fault in drawing lands in `model.error`."""
 
+import re
 import threading
 
+import ipywidgets
 import numpy as np
 import pandapower.networks as networks
 import pytest
@@ -73,6 +75,47 @@ def test_the_views_with_no_plan_at_all():
     model.open("case9")
     assert model.wait(120)
     assert (model.error, len(model.plan.islands)) == ("", 3)
+
+
+def test_balance_brings_the_terms_of_f_together():
+    model = Model(isc.load("case39", inertia="case39"), k=4)
+    before = model.plan.metrics
+    isc_widgets.Controls(model)._balance()
+    assert model.wait(120)
+    for_c, for_d, _ = model.plan.settings.weights
+    assert before["C"] < 0.1 * before["D"]
+    assert for_c * before["C"] == pytest.approx(for_d * before["D"], rel=0.25)
+
+
+def test_names_and_ids_stay_text_in_a_simulation_and_its_sheet(tmp_path):
+    markup, formula = "<img src=x>", "=1+1"
+    raw = (SAMPLES / "valley.raw").read_text()
+    raw = re.sub(r"(?m)^(\d+), '(North|East)[^']*'", rf"\1, '{markup}'", raw)
+    raw = re.sub(r"(?m)^(\d+), 'South[^']*'", rf"\1, '{formula}'", raw)
+    raw = raw.replace("11, '1', 110", "11, '<s', 110").replace("1, 2, '1'", "1, 2, '<s'")
+    (path := tmp_path / f"{markup}.raw").write_text(raw)
+    model = Model(path, k=3, effort=0.1)
+    panels = shown_panels(model)
+    model.check_ac()
+    model.set_fault(isc.Fault(2, 0.05, ["1-2:<s"], ["11:<s"]))
+    assert model.wait(120)
+    assert model.error == ""
+    plan, shown = model.plan, "".join(text for panel in panels for text in texts_in(panel))
+    drawn = [figures.curves(plan.transient), figures.swing_map(plan, plan.transient, 0.02)]
+    for page in (shown, report_html(plan), "".join(str(each.to_plotly_json()) for each in drawn)):
+        assert re.search("&lt;s", page, re.IGNORECASE)
+        assert not re.search(r"<s\b|<img src=x", page, re.IGNORECASE)
+    steps = isc_widgets.actions_csv(plan)
+    assert steps.count(f"'{formula}") == steps.count(formula) > 0
+
+
+def texts_in(widget):
+    if isinstance(getattr(widget, "value", None), str) and not isinstance(
+        widget, ipywidgets.Text | ipywidgets.Dropdown
+    ):
+        yield widget.value
+    for child in getattr(widget, "children", ()):
+        yield from texts_in(child)
 
 
 def test_the_map_uses_given_coordinates_and_marks_the_opened_lines(valley):

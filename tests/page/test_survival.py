@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 import isc_core as isc
 from driving import served, visit
+from isc_widgets import report_html
 from isc_widgets.actions import actions
 from samples import SAMPLES, VALLEY
 
@@ -205,6 +206,16 @@ def test_the_operator_reads_the_sheet_on_a_phone(tmp_path):
         page.goto(user.downloads("Report", tmp_path).as_uri())
         assert page.locator("body").evaluate(CUT_OFF) == []
         expect(page.locator("img[src=x], script")).to_have_count(0)
+
+
+def test_a_step_too_small_for_the_sheet_is_accounted_for():
+    plan = isc.split(isc.load("case39")).best.check_ac()
+    sheet = report_html(plan)
+    listed = {int(step) for step in re.findall(r'<li value="(\d+)"', sheet)}
+    named = re.findall(r"Steps? (\d+)(?: to (\d+))? (?:is|are) under", sheet)
+    assert named
+    left_out = {step for first, last in named for step in range(int(first), int(last or first) + 1)}
+    assert sorted([*listed, *left_out]) == actions(plan).index.tolist()
 
 
 def test_the_steps_add_up_to_the_plan(rescued):

@@ -53,22 +53,37 @@ def steps_html(plan: Plan) -> str:
     ):
         own = steps[steps["action"] == action]
         small = own[(own["mw"].abs() < least) & (action != "open")]
-        items = "".join(f'<li value="{row.Index}">{_step(row)}</li>' for row in own.drop(small.index).itertuples())
-        rest = f"{len(small)} changes under {least:.2g} MW each are in the Actions file: "
-        rest += f"{tables.number(small['mw'].sum())} MW in all."
+        items = "".join(
+            f'<li value="{row.Index}">{_step(row, least)}</li>' for row in own.drop(small.index).itertuples()
+        )
         none = "It is known only after the AC check." if action == "redispatch" and plan.ac is None else "None."
-        remark = rest if len(small) else "" if items else none
+        remark = _left_out(small, least) if len(small) else "" if items else none
         parts += [f"<h2>{escape(title)}</h2>", f'<ol class="isc-steps">{items}</ol>' * bool(items)]
         parts += [f'<p class="isc-muted">{remark}</p>'] * bool(remark)
     return "".join(parts)
+
+
+def _left_out(small: pd.DataFrame, least: float) -> str:
+    first, last = small.index[0], small.index[-1]
+    if first == last:
+        return f"Step {first} is under {least:.2g} MW, and is only in the Actions file."
+    total = _megawatts(small["mw"].sum(), least)
+    return (
+        f"Steps {first} to {last} are under {least:.2g} MW each, {total} MW in all, and are only in the Actions file."
+    )
+
+
+def _megawatts(value: float, least: float) -> str:
+    """Where less than 1 MW is not worth listing, neither are its further digits."""
+    return f"{value:z,.1f}" if least >= 1 else tables.number(value)
 
 
 def _place(number: Any, name: str) -> str:
     return escape(tables.bus_labels([number], [name])[0])
 
 
-def _step(row: Any) -> str:
-    megawatts, level = tables.number(abs(row.mw)), escape(row.kv)
+def _step(row: Any, least: float) -> str:
+    megawatts, after, level = _megawatts(abs(row.mw), least), _megawatts(row.to_mw, least), escape(row.kv)
     if row.action == "open":
         one, other = _place(row.bus, row.bus_name), _place(row.to_bus, row.to_name)
         name = f" ({escape(row.name)})" * bool(row.name)
@@ -81,10 +96,10 @@ def _step(row: Any) -> str:
     where = f"<b>{_place(row.bus, row.bus_name)}</b>"
     detail = ", ".join(filter(None, [level, f"island {row.island}"]))
     if row.action == "shed":
-        return f"Shed <b>{megawatts} MW</b> at bus {where}. <i>{tables.number(row.to_mw)} MW stays on; {detail}.</i>"
+        return f"Shed <b>{megawatts} MW</b> at bus {where}. <i>{after} MW stays on; {detail}.</i>"
     return (
         f"{'Raise' if row.mw > 0 else 'Lower'} unit {escape(row.circuit)} at bus {where} to "
-        f"<b>{tables.number(row.to_mw)} MW</b>. <i>By {megawatts} MW; {detail}.</i>"
+        f"<b>{after} MW</b>. <i>By {megawatts} MW; {detail}.</i>"
     )
 
 

@@ -16,7 +16,7 @@ from .style import Trace, caption, figure, indexed, points, scatter_type, text
 
 # Points on a curve: more than a panel has pixels would only slow the drawing.
 MOST_POINTS = 330
-MOST_NEEDLES = 100
+MOST_NEEDLES = 60
 
 
 def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[str] | None = None) -> Figure:
@@ -87,7 +87,9 @@ def swing_map(plan: Plan, run: Transient, seconds: float, *, colours: Sequence[s
     is_open = run.split_at is not None and seconds >= run.split_at
     traces, layout = map_parts(plan, scene, colours, compact=True, fault=run.fault, is_open=is_open)
     turned = run.swings.loc[: seconds + 1e-9].iloc[-1].dropna()
-    turned = turned[turned.abs().nlargest(MOST_NEEDLES).index]
+    # Each island's wildest first, so that none goes without.
+    ranks = turned.abs().groupby(run.machines["island"]).rank(ascending=False)
+    turned = turned[ranks.nsmallest(MOST_NEEDLES).index]
     rows = plan.grid.bus_rows(run.machines["bus"][turned.index].tolist())
     size, place = float(np.clip(2.4 * scene.mark, 11, 30)), points(scene.places[rows])
     dial = {"size": size, "color": "white", "line": indexed(np.maximum(scene.island[rows], 0), colours) | {"width": 2}}

@@ -15,6 +15,8 @@ from .style import HIDDEN, Trace, caption, figure, indexed, message, paths, poin
 
 # On finding a bus in a large grid, the view closes in on about this many.
 BUSES_IN_FOCUS = 80
+# A large map shows bus numbers, where they fit, once no more than this many buses are in view.
+NUMBERED_IN_VIEW = 360
 # More rings would blot the map, so the other buses fade instead.
 MOST_RINGS = 30
 
@@ -92,7 +94,7 @@ def map_parts(
         "yaxis": HIDDEN | to_scale,
         "dragmode": "pan",
         "uirevision": f"{grid.fingerprint} {scene.places[0]}",
-        "meta": {"labelsUpTo": 0 if is_labelled else 30 if compact else LABELLED_UP_TO},
+        "meta": {"labelsUpTo": 0 if is_labelled else NUMBERED_IN_VIEW // (6 if compact else 1)},
     }
 
 
@@ -179,7 +181,7 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
     buses = plan.grid.buses
     details = np.column_stack([buses["number"], buses["pd"], scene.generation, buses["vm"], scene.island + 1])
     hover = (
-        "<b>Bus %{customdata[0]:d}</b> %{hovertext}<br>{where}<br>Load %{customdata[1]:,.1f} MW"
+        "<b>Bus %{customdata[0]:d}</b>{name}<br>{where}<br>Load %{customdata[1]:,.1f} MW"
         "<br>Generation %{customdata[2]:,.1f} MW<br>Voltage %{customdata[3]:.3f} p.u."
     )
     inside, traces = scene.shown & (scene.island >= 0), []
@@ -191,12 +193,13 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
         where = "Island %{customdata[4]:d}" if inside[chosen].any() else name
         names = buses["name"][chosen]
         marker = {"symbol": symbol, "size": size, "line": {"color": "white", "width": 0.8 * (mark > 5)}}
+        has_names = names.astype(bool).any()
         trace = points(scene.places[chosen]) | {
             "marker": marker | indexed(scene.island[chosen] + 1, [FAINT, *colours]),
             "meta": "bus",
             "customdata": details[chosen],
-            "hovertext": [text(each) for each in names] if names.astype(bool).any() else " ",
-            "hovertemplate": hover.replace("{where}", where),
+            "hovertext": [text(each) or " " for each in names] if has_names else None,
+            "hovertemplate": hover.replace("{where}", where).replace("{name}", " %{hovertext}" * bool(has_names)),
         }
         if len(buses) <= (40 if compact else LABELLED_UP_TO):
             trace |= {"mode": "markers+text", "text": buses["number"][chosen].astype(str).tolist()}

@@ -13,7 +13,7 @@ from ..scenes import buses_under, island_of_points, top_of_tree
 from ..tables import listing
 from .style import HIDDEN, WEBGL_FROM, figure, indexed, paths, points, ring, scatter_type
 
-LABELLED_UP_TO = 30
+LABELLED_UP_TO = 15
 
 
 def spectrum_of(result: Result, strategy: str) -> Spectrum:
@@ -46,7 +46,8 @@ def eigenvalues(result: Result, strategy: str = "II") -> Figure:
     }  # fmt: skip
     return figure(
         [gaps, curve], f"Eigenvalues of the Laplacian of {spectrum.matrix}", dragmode=False,
-        xaxis={"dtick": 1 if len(order) < 12 else None, "showgrid": False}, yaxis={"exponentformat": "power"},
+        xaxis={"dtick": 1 if len(order) < 12 else None, "showgrid": False},
+        yaxis={"exponentformat": "power", "range": [-0.04 * values[-1], 1.35 * values[-1]]},  # room for the legend
         legend={"yref": "paper", "y": 1, "yanchor": "top", "orientation": "v", "bgcolor": "rgba(0,0,0,0)"},
     )  # fmt: skip
 

@@ -11,7 +11,7 @@ from ..plot import Figure
 from ..tables import weights_of
 from .style import figure
 
-TALLEST = 2
+TALLEST = 3
 
 
 def strategy_bars(result: Result) -> Figure:

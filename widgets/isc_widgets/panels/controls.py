@@ -126,7 +126,8 @@ class Controls(Panel):
             largest / metrics[name] if metrics[name] > 1e-4 * largest else weight or 1
             for name, weight in zip("CDS", self._setting("weights"), strict=True)
         ]
-        self.model.set(weights=[min(WEIGHTS[1:], key=lambda stop: abs(math.log(stop / each))) for each in wanted])
+        fitting = [each / max(max(wanted) / WEIGHTS[-1], 1) for each in wanted]
+        self.model.set(weights=[min(WEIGHTS[1:], key=lambda stop: abs(math.log(stop / each))) for each in fitting])
 
     def _fault(self) -> list[widgets.Widget]:
         def now() -> dict[str, Any]:

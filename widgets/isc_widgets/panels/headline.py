@@ -76,6 +76,7 @@ class Headline(Panel):
         faults = tables.faults(plan) if plan else []
         self._faults.value = escape(" ".join(faults))
         reveal(self._advice, faults)
+        set_class(self._advice, "isc-mild", plan is not None and plan.verdict == "passed")
         is_poor = plan is not None and plan.valid and (plan.checks.get("AC") is False or tables.surprise(plan))
         reveal(self._mend, is_poor and not model.stale and "plan" not in model._stages)
         set_class(self._cards, "isc-stale", model.stale)

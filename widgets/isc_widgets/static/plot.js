@@ -32,26 +32,27 @@ function keys(points) {
   }));
 }
 
-// On a large map, the numbers of the buses in view, once they are few enough to read.
+// On a large map, the numbers of the buses in view, once they are few enough to read. Generators go first.
 function labels(canvas) {
   const { xaxis, yaxis, meta } = canvas._fullLayout;
   if (!meta?.labelsUpTo) return [];
   const found = [];
   const taken = [];
-  for (const trace of canvas._fullData.filter((trace) => trace.meta === "bus" && trace.x)) {
-    for (let at = 0; at < trace.x.length && taken.length <= meta.labelsUpTo; at++) {
+  let inView = 0;
+  for (const trace of canvas._fullData.filter((trace) => trace.meta === "bus" && trace.x).reverse()) {
+    for (let at = 0; at < trace.x.length; at++) {
       const [x, y] = [xaxis.d2p(trace.x[at]), yaxis.d2p(trace.y[at])];
       if (x < 0 || y < 0 || x > xaxis._length || y > yaxis._length) continue;
-      const isCovered = taken.some((other) => Math.abs(other[0] - x) < 26 && Math.abs(other[1] - y) < 10);
+      if (++inView > meta.labelsUpTo) return [];
+      if (taken.some((other) => Math.abs(other[0] - x) < 34 && Math.abs(other[1] - y) < 14)) continue;
       taken.push([x, y]);
-      if (isCovered) continue;
       const label = document.createElement("span");
       label.textContent = trace.customdata[at][0];
       label.style.cssText = `position:absolute;font-size:10px;color:#3e4c59;left:${xaxis._offset + x + 4}px;top:${yaxis._offset + y - 14}px`;
       found.push(label);
     }
   }
-  return taken.length > meta.labelsUpTo ? [] : found;
+  return found;
 }
 
 // A line at one instant through every panel, drawn here so that moving it does not send the curves again.
