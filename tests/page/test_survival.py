@@ -79,6 +79,17 @@ def test_a_fault_is_set_on_the_map_and_a_row_leads_to_its_line(user):
     expect(user.page.locator(".isc-controls")).to_contain_text("Disturbance: fault")
 
 
+def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
+    chooses(user, "case1354pegase")
+    expect(user.page.locator(".isc-controls")).to_contain_text("1,354 buses")
+    user.waits()
+    numbers = user.page.locator(".isc-overlay span")
+    expect(numbers).to_have_count(0)
+    user.types(".isc-find", "3")
+    expect(numbers.nth(15)).to_be_visible()
+    assert {int(each) for each in numbers.all_inner_texts()} <= set(isc.load("case1354pegase").buses["number"])
+
+
 def test_a_failed_check_offers_a_plan_that_passes(user):
     chooses(user, "voltage")
     user.sees(isc.split(isc.load("case89pegase")).best)

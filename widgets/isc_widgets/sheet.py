@@ -34,7 +34,8 @@ def verdict_html(plan: Plan) -> str:
     is_price = plan.verdict == "fails in simulation" and plan.latest_split is not None
     is_price = is_price and run is not None and (run.split_at or 0) <= (plan.latest_split or 0)
     advice = "It gives up part of the grid, and loses less than no split would." if is_price else ADVICE[mood(plan)]
-    facts = [*tables.faults(plan), *checked, *tables.shedding_remarks(plan), f"State: {tables.state_line(plan)}"]
+    state = f"State{' before the fault' * bool(run and run.fault)}: {tables.state_line(plan)}"
+    facts = [*tables.faults(plan), *checked, *tables.shedding_remarks(plan), state]
     return (
         f'<section class="isc-verdict" data-mood="{mood(plan)}"><h2>{escape(plan.verdict_line)}</h2>'
         f"{f'<p><b>{advice}</b></p>' * bool(advice)}{html_list(facts, 'isc-facts')}</section>"

@@ -222,7 +222,7 @@ def _badges(scene: MapScene, colours: list[str]) -> list[dict[str, Any]]:
     return [
         dict(zip("xy", scene.centres[island].tolist(), strict=True))
         | {
-            "text": f"<b> {'Island ' * (len(scene.places) <= 40)}{island + 1} </b>",
+            "text": f"<b> {'Island ' * (len(scene.places) <= 20)}{island + 1} </b>",
             "showarrow": False,
             "font": {"size": 13, "color": INK},
         }
