@@ -15,6 +15,8 @@ import webbrowser
 from pathlib import Path
 from typing import Any
 
+from plotly.offline import get_plotlyjs
+
 from isc_core import InputError, compile_kernels, data_path, is_compiled
 
 LOOPBACK = "127.0.0.1"
@@ -26,6 +28,8 @@ IDLE_KERNEL_SECONDS = 1800
 CONTENT_POLICY = (
     "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'self'; form-action 'self'"
 )
+# With a module of its own, so that it meets no other loader on the page.
+PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
 
 
 def _port(wanted: int | None, first: int) -> int:
@@ -54,6 +58,8 @@ def _notebooks() -> Path:
 
 
 def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> None:
+    # jsonschema imports this if it can, which takes seconds, for a format that Jupyter's events do not use.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     from tornado.ioloop import IOLoop
     from traitlets.config import Config
     from voila.app import Voila
@@ -69,6 +75,9 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
             tornado_settings={"headers": headers},
         )  # fmt: skip
         config.VoilaConfiguration.update(template="isc", file_allowlist=[], preheat_kernel=True)
+        config.VoilaConfiguration.extension_denylist = ["jupyterlab-plotly"]  # a second copy of plotly.js
+        # The next visitor's kernel starts once this one's page has been drawn, so that they do not share the cores.
+        config.VoilaKernelManager.fill_delay = 4
         config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
         # Tornado remarks on Jupyter's own ping settings at every visit.
         logging.getLogger("tornado.general").addFilter(lambda record: "websocket_ping" not in record.getMessage())
@@ -90,9 +99,10 @@ def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
     """A served folder that holds only the notebook, and beside it our template, kernel and opening page."""
     served, kernel = folder / "served", folder / "jupyter" / "kernels" / "python3"
     template = folder / "jupyter" / "voila" / "templates" / "isc"
-    for made in (served, kernel, template):
+    for made in (served, kernel, template / "static"):
         made.mkdir(parents=True)
     shutil.copy(Path(__file__).parent / "static" / "index.html.j2", template)
+    (template / "static" / "plotly.js").write_text(PLOTLY_SCRIPT.replace("SOURCE", get_plotlyjs()), "utf-8")
     (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
     # This interpreter, whatever other Python kernels the user has installed.
     command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]

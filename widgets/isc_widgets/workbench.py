@@ -36,10 +36,9 @@ Views = dict[str, Callable[[Model], Panel]]
 class _Page(Panel):
     def _assemble(self, header: list[widgets.Widget], side: list[Panel], makers: Views) -> None:
         """Without panels at the `side`, nothing can change, and there is no headline."""
-        self.model._draws_lazily = True
-        views = [make(self.model) for make in makers.values()]
-        self.model._draws_lazily = False
-        tabs = widgets.Tab(views, titles=tuple(makers))
+        # A view is built when it is first opened, since every widget delays the first figure.
+        views: dict[int, Panel] = {}
+        tabs = widgets.Tab([box("isc-slot") for _ in makers], titles=tuple(makers))
         downloads = box("isc-downloads", html("isc-label", "Download"), *download_buttons(self.model))
         main = box("isc-main", *([Headline(self.model)] if side else []), tabs)
         access = Access(lambda index: setattr(tabs, "selected_index", index))
@@ -53,8 +52,13 @@ class _Page(Panel):
         self.model.observe(follow, "revision")
 
         def open_tab(_: object = None) -> None:
-            for index, view in enumerate(views):
-                view._set_seen(index == tabs.selected_index)
+            chosen = tabs.selected_index
+            with self.model._lock, self.model._shown_errors():
+                if chosen is not None and chosen not in views:
+                    views[chosen] = list(makers.values())[chosen](self.model)
+                    tabs.children[chosen].children = (views[chosen],)
+                for index, view in views.items():
+                    view._set_seen(index == chosen)
 
         tabs.observe(open_tab, "selected_index")
         open_tab()

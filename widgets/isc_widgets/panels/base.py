@@ -64,7 +64,7 @@ class Panel(widgets.Box):
 
     def _lay_out(self, *children: widgets.Widget) -> None:
         self.children = (style_sheet(), *children)
-        self._set_seen(not self.model._draws_lazily)
+        self._set_seen(True)
 
     def _set_seen(self, seen: bool) -> None:
         self._seen = seen
@@ -122,6 +122,7 @@ class View(Panel):
     def __init__(self, model: Model, kind: str) -> None:
         super().__init__(model, f"isc-view {kind}")
         model.observe(lambda _: set_class(self, "isc-stale", self._is_stale()), "revision")
+        set_class(self, "isc-stale", self._is_stale())
 
     def _is_stale(self) -> bool:
         return self.model.stale

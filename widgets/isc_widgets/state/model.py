@@ -50,7 +50,6 @@ class Model(Activity):
         self._scenario = ""
         self._spot: tuple[str, int] | None = None  # a bus or line that a table has asked the map to show
         self._view = ""  # that the page is asked to open
-        self._draws_lazily = False  # while a page builds its tabs, whose panels wait to be opened
         self._opening: Callable[[Run], Opened] | None = None
         self._state: tuple[Request, Grid] | None = None  # the last disturbed grid
         self._result_request: Request | None = None

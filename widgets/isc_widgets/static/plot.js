@@ -1,4 +1,4 @@
-// One copy of plotly.js serves every plot on the page. The first plot asks its kernel for it.
+// One copy of plotly.js serves every plot on the page. In a notebook, the first plot asks its kernel for it.
 const RETRY_MS = 5000;
 
 function library(model) {
