@@ -23,7 +23,6 @@ from isc_core.dynamics import circuit, fleet
 
 UNTIL = 6
 ONSET = 0.1  # ANDES needs a moment at rest before the fault
-STEPS = (1 / 30, 1 / 120, 1 / 300)  # its default, and those to try where it gives up
 # Grid, faulted bus, the far end of the line that trips, and the clearing time.
 FAULTS = """
 npcc 1 2 0.25, npcc 85 88 0.2, npcc 31 32 0.25, npcc 1 4 0.25, npcc 12 7 0.21, npcc 135 122 0.25, npcc 135 131 0.25,
@@ -120,13 +119,24 @@ def outcome(system: Any, islands: pd.Series, load: pd.Series) -> tuple[float, bo
 def replayed(name: str, fault: isc.Fault, plan: isc.Plan | None) -> tuple[float, bool]:
     grid = plan.grid.before_fault[0] if plan else grid_of(name)
     islands = isc.simulate(grid, fault, plan, until=1).bus_islands
-    for step in STEPS:
-        system = peer(name, fault, plan)
-        system.TDS.config.tstep = step
-        lost, has_ended = outcome(system, islands, grid.buses.set_index("number")["pd"].clip(lower=0))
-        if has_ended or lost > 0.999:
-            break
-    return lost, has_ended
+    load = grid.buses.set_index("number")["pd"].clip(lower=0)
+    lost, has_ended = outcome(peer(name, fault, plan), islands, load)
+    return (lost, has_ended) if has_ended or plan is None else outcome(eased_open(name, fault, plan), islands, load)
+
+
+def eased_open(name: str, fault: isc.Fault, plan: isc.Plan) -> Any:
+    """ANDES just after the split, with the lines faded out over 4 ms. Its solver often fails on a sudden one."""
+    system = peer(name, fault, None, fault.usual_split)
+    system.TDS.run()
+    opened = {frozenset(ends) for ends in plan.open_branches[["from", "to"]].to_numpy()}
+    lines = [frozenset(ends) in opened for ends in zip(system.Line.bus1.v, system.Line.bus2.v, strict=True)]
+    for share in np.linspace(1, 0, 41)[1:] ** 4:
+        system.Line.u.v[lines] = system.Line.ue.v[lines] = share * (system.Line.u.v[lines] > 0)
+        system.TDS.custom_event = True
+        system.TDS.config.tf += 1e-4
+        system.TDS.run()
+    system.TDS.config.tf = ONSET + UNTIL
+    return system
 
 
 def traces() -> None:

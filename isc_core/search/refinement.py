@@ -55,7 +55,7 @@ WASTE = 0.002
 # With less weight on D than this, against C, buses without a machine move almost freely, and borders grow long.
 # Gains then come seldom and in steps, so the search always takes its longest.
 LOOSE_BORDERS = 0.05
-REPLANTED = 0.8  # of the redrawn plans, then
+REPLANTED = 0.8  # of the redrawn plans, where borders are loose
 FRESH_START, REFINED = "a fresh start", ", refined"
 # A trace of disruption in every search, so that equally good plans open few lines.
 LEAST_FLOW_WEIGHT = 1e-4
