@@ -1,5 +1,6 @@
 """Internal: helper processes, for work that threads cannot share."""
 
+import atexit
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
@@ -37,6 +38,10 @@ def _helpers() -> Any:
     from loky import ProcessPoolExecutor
 
     return ProcessPoolExecutor(min(cores(), MOST_THREADS) - 1, timeout=IDLE_SECONDS)
+
+
+# Or loky may print a traceback, when it is collected after the modules that it needs.
+atexit.register(_helpers.cache_clear)
 
 
 def share_out(
