@@ -7,8 +7,7 @@ ANDES differs from us in four ways. Each comparison is made as shipped, and "mat
 
 import statistics
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -19,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 import isc_core as isc
+from common import timed
 from isc_core.dynamics import circuit, fleet
 
 UNTIL = 6
@@ -187,15 +187,10 @@ def replay() -> None:
 
 
 def speed() -> None:
-    def seconds(work: Callable[[], object]) -> float:
-        started = time.perf_counter()
-        work()
-        return time.perf_counter() - started
-
     grid, mild = grid_of("wecc"), isc.Fault(27, 0.08, ["27-28"])
     isc.compile_kernels()
-    theirs = statistics.median(seconds(peer("wecc", mild, None, 5).TDS.run) for _ in range(3))
-    ours = statistics.median(seconds(lambda: isc.simulate(grid, mild, until=5)) for _ in range(9))
+    theirs = statistics.median(timed(peer("wecc", mild, None, 5).TDS.run)[1] for _ in range(3))
+    ours = statistics.median(timed(isc.simulate, grid, mild, until=5)[1] for _ in range(9))
     rescues = [isc.rescue(grid, fault) for name, fault in faults() if name == "wecc"]
     times = [found.seconds for found in rescues if found.needed]
     print(f"5 s of WECC 179: ANDES {theirs:.2f} s, ours {ours:.4f} s, {theirs / ours:.0f} times as fast")
