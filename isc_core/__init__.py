@@ -14,21 +14,21 @@ from .evaluate import evaluate
 from .grid.disturbance import disturb, random_disturbance
 from .grid.fault import Fault
 from .grid.model import Grid
+from .islands.ac_check import AcCheck
 from .load import load
 from .load_plan import load_plan
 from .matrices import Matrices, matrices
 from .optimum import Optimum, optimum
 from .pareto import pareto
-from .plans.ac_check import AcCheck
 from .plans.front import Front
 from .plans.plan import Plan
-from .plans.rescued import Rescue
 from .plans.result import Result, StrategyRun
 from .problem.settings import Settings
 from .readers.bus_data import read_groups
 from .readers.formats import cases
 from .readers.shipped import data_path
-from .rescue import rescue
+from .rescues.rescue import rescue
+from .rescues.rescued import Rescue
 from .simulate import simulate
 from .spectral.clustering import Spectrum
 from .split import split

@@ -2,6 +2,7 @@
 
 from .dynamics.stepping import advance
 from .load import load
+from .plans.plan import partition_of
 from .search.cycle import run_cycle
 from .search.separation import separate
 from .simulate import simulate
@@ -32,5 +33,5 @@ def compile_kernels(*, progress: OnProgress | None = None) -> None:
     # A grid large enough for landmarks and pockets, and one with groups: between them they run every kernel.
     split(load("case1354pegase"), weights=(1, 1, 30), effort=0.1)
     with_groups = split(load("case39"), 2, groups=[[30, 39], [31, 36]], max_share=1, effort=0.01).best
-    separate(with_groups._problem.graph)
+    separate(partition_of(with_groups).problem.graph)
     simulate(load("case9"), None, until=0.01)

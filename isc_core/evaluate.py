@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .grid.model import Grid, whole_number
-from .plans.plan import Plan
+from .plans.plan import Plan, checked_in_ac
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
 from .readers.bus_data import read_bus_sets
@@ -47,7 +47,7 @@ def evaluate(
     problem = Problem(grid, Settings.from_dict({"k": len(members), **settings}), monitor)
     labels, notes = _labels(problem, members)
     plan = Plan(problem, labels, "given islands", notes)
-    return plan._checked(monitor) if ac or problem.settings.shed == "ac" else plan
+    return checked_in_ac(plan, monitor) if ac or problem.settings.shed == "ac" else plan
 
 
 def _bus_lists(islands: Any) -> list[list[int]]:
@@ -81,5 +81,5 @@ def _labels(problem: Problem, members: list[list[int]]) -> tuple[Ints, tuple[str
     # A reader's hidden buses go with the buses that they are tied to.
     of_vertex = np.full(network.size, -1)
     np.maximum.at(of_vertex, problem.vertex, labels)
-    notes = (f"Bus {listing(outside)} is dead or already apart, and is left out.",) * bool(outside)
+    notes = (f"Bus {listing(outside)} is dead or already apart, and is left out.",) if outside else ()
     return np.where(labels < 0, of_vertex[problem.vertex], labels), notes

@@ -6,10 +6,10 @@
 from pathlib import Path
 from typing import Any
 
-from .plans.plan_file import parse_plan
+from .exports.plan_file import parse_plan
 from .readers import bus_data
-from .readers.files import decode, open_workbook, reading
-from .readers.tables import TABLE_SUFFIXES, Headers, NoHeader, read_table
+from .readers.content import decode, open_workbook, reading
+from .readers.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
 from .support.errors import InputError
 from .support.limits import MAX_FILE_BYTES
 from .support.writing import PathLike, csv_text, write_whole

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from .evaluate import evaluate
+from .exports.plan_file import StoredPlan, StoredRun, parse_plan, unpack
 from .grid.breaches import DEGREES
 from .grid.disturbance import disturb
 from .grid.fault import cleared, intact
 from .grid.model import Grid, UnitModel
+from .islands.ac_check import AcCheck
 from .load import load
-from .plans.ac_check import AcCheck
-from .plans.plan import Plan
-from .plans.plan_file import StoredPlan, StoredRun, parse_plan, unpack
+from .plans.plan import Plan, partition_of, rescored, warned
 from .readers.bus_data import with_inertia_note
-from .readers.files import reading
+from .readers.content import reading
 from .readers.formats import cases
 from .support.errors import InputError
 from .support.progress import OnProgress
@@ -28,6 +28,7 @@ from .support.writing import PathLike
 # Metrics that agree this well come from the same state, solved on another machine.
 SAME_SHARE = 1e-3
 SAME_MW = 0.01
+RESCORED = "a saved plan"
 
 
 def load_plan(
@@ -76,9 +77,9 @@ def _simulated(plan: Plan, stored: StoredRun, progress: OnProgress | None, cance
     run = plan.transient
     assert run is not None
     if run.survives == stored.survives and np.isclose(run.load_lost_mw, stored.load_lost_mw, SAME_SHARE, SAME_MW):
-        return replace(plan, latest_split=None if plan._warnings else stored.latest_split)
+        return replace(plan, latest_split=None if plan.origin == RESCORED and plan.warnings else stored.latest_split)
     warning = f"The simulation now ends otherwise: the plan file has {stored.load_lost_mw:,.1f} MW lost. {run!r}"
-    return replace(plan, _warnings=(*plan._warnings, warning))
+    return warned(plan, warning)
 
 
 def _with_stored_dynamics(grid: Grid, stored: StoredPlan) -> Grid:
@@ -95,21 +96,23 @@ def _scored(stored: StoredPlan, grid: Grid) -> Plan:
     # Without the AC model at first, since a stored check saves solving again.
     model = stored.settings["shed"]
     plan = evaluate(grid, stored.islands, **stored.settings | {"shed": model.replace("ac", "maxflow")})
-    plan = replace(plan, _problem=plan._problem.with_settings(shed=model), ac=stored.ac)
+    plan = replace(rescored(plan, partition_of(plan).problem.with_settings(shed=model)), ac=stored.ac)
     now = plan.metrics | plan.island_table[list(stored.totals)].sum().to_dict()
     moves = [
         f"{name.removesuffix('_mw')} was {before:,.1f} and is {now[name]:,.1f}"
         for name, before in (stored.metrics | stored.totals).items()
         if not np.isclose(now[name], before, rtol=SAME_SHARE, atol=SAME_MW)
     ]
-    moves += ["the plan was valid and is not"] * (stored.valid is True and not plan.valid)
-    moves += ["its AC check breaks the grid's limits"] * (not moves and _is_outdated(stored.ac, grid))
+    if stored.valid is True and not plan.valid:
+        moves.append("the plan was valid and is not")
+    if not moves and _is_outdated(stored.ac, grid):
+        moves.append("its AC check breaks the grid's limits")
     if moves:
         warning = (
             "The grid is not in the state that the plan was made for, or is now read differently, so the plan "
             f"was scored afresh: {', '.join(moves)}."
         )
-        return replace(plan, ac=None, origin="a saved plan", _warnings=(warning,))
+        return warned(replace(plan, ac=None, origin=RESCORED), warning)
     plan = replace(plan, origin=stored.origin or plan.origin, cut_short=stored.cut_short)
     return plan.annotated(*stored.notes)
 

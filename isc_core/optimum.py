@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .grid.model import Grid
-from .plans.plan import Plan, found_plan, ranking
+from .plans.plan import Plan, found_plan, partition_of, ranking
 from .problem.conflicts import advice, none_found
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
@@ -64,7 +64,7 @@ def optimum(
 
     monitor.report("Solving the MILP on the full grid", 0.1, plans[0] if plans else None)
     whole = Aggregate.of(problem, np.arange(problem.network.size))
-    start = plans[0]._labels if plans else None
+    start = partition_of(plans[0]).labels if plans else None
     answer = solve_milp(whole, start, monitor.limited_to(problem.settings.time_limit))
     if answer.labels is not None and (solved := found_plan(problem, answer.labels, "the full-grid MILP")).valid:
         plans.insert(0, solved)
@@ -73,9 +73,9 @@ def optimum(
     if not plans:
         raise none_found(problem, {}, cut_short=True)
     best = min(plans, key=ranking)
-    bound = min(answer.bound, best._score.F)
+    bound = min(answer.bound, partition_of(best).score.F)
     note = "Proven optimal by the full-grid MILP." if answer.proven else f"No valid plan has F below {bound:,.2f}."
-    return Optimum(replace(best, _notes=(note,), cut_short=not answer.proven), bound, answer.proven)
+    return Optimum(replace(best.annotated(note), cut_short=not answer.proven), bound, answer.proven)
 
 
 def refuse_large(problem: Problem) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 
 from .grid.model import Grid
 from .plans.front import Front
-from .plans.plan import Plan, found_plan, ranking
+from .plans.plan import Plan, found_plan, partition_of, ranking
+from .plans.result import records_of
 from .problem.problem import Problem, Score
 from .problem.settings import Settings, lists_settings
 from .search.cycle import run_cycle
@@ -56,8 +57,8 @@ def pareto(
         problem = Problem(grid, chosen, monitor)
         search = three_steps(problem, pool, monitor.silent())
         archive = _Archive(problem)
-        archive.add((plan._labels, plan._score) for plan in search.finalists())
-        archive.add((labels, problem.score(labels)) for run in search.runs.values() for labels in run._records)
+        archive.add((each.labels, each.score) for each in map(partition_of, search.finalists()))
+        archive.add((labels, problem.score(labels)) for run in search.runs.values() for labels in records_of(run))
         archive.add_passed(search.refiner)
 
         tried: list[Floats] = []
@@ -67,13 +68,15 @@ def pareto(
             tried.append(next_weights(archive.points[:, :3], tried))
             weighted = Problem(grid, _with_weights(chosen, tried[-1], len(tried)), monitor)
             # Strategy II does not depend on the weights, so only its enumeration is new.
-            names = ["II"] * ("II" in chosen.strategies) if chosen.refine else chosen.strategies
+            names = [name for name in chosen.strategies if name == "II" or not chosen.refine]
             for name in names:
                 run = two_steps(Strategies(weighted, monitor), name)
-                archive.add((labels, weighted.score(labels)) for labels in run._records)
+                archive.add((labels, weighted.score(labels)) for labels in records_of(run))
             if chosen.refine:
                 _refine(Refiner(weighted, pool, monitor), archive)
-    notes = [FOUND_NOT_PROVEN] + ["The time limit cut the search short."] * (len(tried) < SWEEP)
+    notes = [FOUND_NOT_PROVEN]
+    if len(tried) < SWEEP:
+        notes.append("The time limit cut the search short.")
     plans = archive.plans()
     monitor.report("Done", 1, front=tuple(plans))
     return Front(plans, notes)

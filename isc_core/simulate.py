@@ -3,13 +3,13 @@
 from threading import Event
 from typing import Any
 
-from .dynamics.conditions import conditions_for
+from .dynamics.conditions import IMPEDANCE, STEP, UNTIL, conditions_for
 from .dynamics.simulation import Simulation
 from .dynamics.stepping import advance
 from .dynamics.transient import Transient
 from .grid.fault import Fault, intact
 from .grid.model import Grid
-from .plans.plan import Plan
+from .plans.plan import Plan, partition_of
 from .support.errors import InputError
 from .support.kernels import COMPILING, is_ready
 from .support.progress import Monitor, OnProgress
@@ -20,12 +20,12 @@ def simulate(
     fault: Fault | None,
     plan: Plan | None = None,
     split_at: float | None = None,
-    until: float = 10,
+    until: float = UNTIL,
     relays: Any = True,
     *,
     band: tuple[float, float] | None = None,
-    loads: str = "impedance",
-    step: float = 0.005,
+    loads: str = IMPEDANCE,
+    step: float = STEP,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
 ) -> Transient:
@@ -46,5 +46,5 @@ def simulate(
         raise InputError("simulate takes a grid, a Fault or None, and a Plan or None.")
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
     monitor.report("Starting the machines" if is_ready(advance) else COMPILING, 0)
-    run = plan._simulation(grid, fault, conditions) if plan else Simulation(grid, fault, None, conditions)
+    run = partition_of(plan).simulation(grid, fault, conditions) if plan else Simulation(grid, fault, None, conditions)
     return Transient(run.run(monitor))

@@ -6,11 +6,11 @@ from functools import partial
 from threading import Event
 from typing import Any
 
+from .choosing.ac_search import search_in_ac
+from .choosing.standings import Standings
 from .grid.model import Grid
-from .plans.ac_search import search_in_ac
-from .plans.plan import Plan, found_plan
-from .plans.result import Result, StrategyRun, recording
-from .plans.standings import Standings
+from .plans.plan import Plan, found_plan, partition_of
+from .plans.result import Result, StrategyRun, recorded, recording
 from .problem.conflicts import refuse_impossible
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
@@ -55,23 +55,25 @@ def two_steps(strategies: Strategies, name: str) -> StrategyRun:
         aggregate = Aggregate.of(problem, fine)
         if aggregate.graph.size > MAX_VERTICES:  # K_max
             aggregate = Aggregate.of(problem, aggregate.greedy(MAX_VERTICES)[fine])
-        run._aggregate = aggregate
+        run.aggregate = aggregate
         refuse_unsolvable(aggregate)
 
         record = aggregate.greedy(problem.k)  # π₀
         run.greedy = _full_partition(aggregate, record, name)
         solutions = solve_exactly(aggregate, record if run.greedy else None, strategies.monitor)
-        run._records = tuple(labels[aggregate.vertex] for labels in solutions)
+        run.records = tuple(labels[aggregate.vertex] for labels in solutions)
         run.plan = _full_partition(aggregate, solutions[0], name)
         if run.plan is None:
             raise StrategyFailed("its islands break a limit by a rounding error")
-    return StrategyRun(**vars(run))
+    return recorded(run)
 
 
 def third_step(refiner: Refiner, standings: Standings) -> None:
     """Each strategy's plan is refined on the full grid; then all of them evolve together with fresh starts."""
     plans = {name: run.plan for name, run in standings.runs.items() if run.plan}
-    starts = [refiner.adopt(plan._labels, plan.origin, plan._score) for plan in plans.values()]
+    starts = [
+        refiner.adopt(partition_of(plan).labels, plan.origin, partition_of(plan).score) for plan in plans.values()
+    ]
     for name, candidate in zip(plans, refiner.improve(starts), strict=True):
         standings.add_refined(name, candidate)
     for done in refiner.search():

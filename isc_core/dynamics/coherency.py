@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from ..grid.fault import intact
-from ..grid.model import BASE_MVA, Grid, whole_number
+from ..grid.model import BASE_MVA, Grid, spoken_numbers, whole_number
 from ..grid.network import Network, main_network
 from ..support.arrays import Complexes, Floats, Ints, totals
 from ..support.errors import InputError
@@ -41,7 +41,7 @@ def coherent_groups(grid: Grid, k: int) -> CoherentGroups:
     with one_blas_thread():
         sites, inertia, stiffness, shapes = slow_modes(grid, k)
         group = grouped(shapes)
-    numbers = grid._spoken_numbers[network.bus.rows[sites]]
+    numbers = spoken_numbers(grid)[network.bus.rows[sites]]
     heaviest = np.argsort(-totals(group, inertia), kind="stable")
     found = CoherentGroups(np.unique(numbers[group == each]).tolist() for each in heaviest)
     # From 2H·δ″ = -ω·K·δ. The first mode is the whole grid turning as one.

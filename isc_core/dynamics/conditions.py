@@ -18,7 +18,10 @@ STAGES = {
     50.0: [(hertz, 0.075) for hertz in (49.0, 48.8, 48.6, 48.4, 48.2, 48.0)],
 }
 BANDS = {60.0: (57.0, 61.7), 50.0: (47.5, 51.5)}
-LOADS = ("impedance", "current")
+IMPEDANCE, CURRENT = LOADS = ("impedance", "current")
+# The defaults of a run, in seconds.
+UNTIL = 10
+STEP = 0.005
 LONGEST_RUN = 120.0
 LONGEST_STEP = 0.01
 
@@ -47,11 +50,11 @@ def conditions_for(
     grid: Grid,
     fault: Fault | None,
     split_at: float | None = None,
-    until: float = 10,
+    until: float = UNTIL,
     relays: Any = True,
     band: Any = None,
-    loads: str = "impedance",
-    step: float = 0.005,
+    loads: str = IMPEDANCE,
+    step: float = STEP,
 ) -> Conditions:
     hertz = nominal_hertz(grid)
     usual = min(BANDS, key=lambda each: abs(each - hertz))

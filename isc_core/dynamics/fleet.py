@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, INFINITE_INERTIA, TABLE_MODEL, Grid, UnitModel
+from ..grid.model import BASE_MVA, INFINITE_INERTIA, TABLE_MODEL, Grid, UnitModel, memo_of
 from ..grid.network import Network, main_network
 from ..support.arrays import Complexes, Ints
 from ..support.errors import InputError
@@ -181,7 +181,7 @@ def _model(family: Any, name: str) -> Model | None:
 
 
 def plant_of(grid: Grid) -> Plant:
-    return grid._memo.get("plant", lambda: _started(Assignment(grid)))
+    return memo_of(grid).get("plant", lambda: _started(Assignment(grid)))
 
 
 def _started(assignment: Assignment) -> Plant:
@@ -209,7 +209,8 @@ def _started(assignment: Assignment) -> Plant:
     np.add.at(injected, sources["bus"], sources["power"])
     share = np.abs(gen.pg[units][assignment.is_typical]).sum() / max(np.abs(gen.pg).sum(), 1e-9)
     typical = f"{share:.0%} of the generation ran on typical data"
-    typical += f": {counted(assignment.is_typical.sum(), 'classical machine')}" * bool(assignment.is_typical.any())
+    if assignment.is_typical.any():
+        typical += f": {counted(assignment.is_typical.sum(), 'classical machine')}"
     notes = [f"{typical}.", *assignment.notes]
     if len(sources):
         size = f"{len(sources)}, {np.abs(sources['power'].real).sum() * BASE_MVA:,.0f} MW"

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..grid.fault import Fault, tripped_rows
-from ..grid.model import BASE_MVA, Grid
+from ..grid.model import BASE_MVA, Grid, memo_of
 from ..grid.network import main_network
 from ..support.arrays import Bools, Floats, Ints, components, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from .circuit import Circuit, factorised
-from .conditions import Conditions, nominal_hertz
+from .conditions import CURRENT, Conditions, nominal_hertz
 from .fleet import plant_of
 from .machines import ANGLE
 from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SOURCE, SURVIVING, Fleet, Traces, Watch, advance
@@ -33,13 +33,13 @@ class Simulation:
         self.grid, self.fault, self.split, self.conditions = grid, fault, split, conditions
         self.network = network = main_network(grid)
         self.plant = plant = plant_of(grid)
-        self.circuit: Circuit = grid._memo.get("circuit", lambda: Circuit(network, plant))
+        self.circuit: Circuit = memo_of(grid).get("circuit", lambda: Circuit(network, plant))
         self.hertz = nominal_hertz(grid)
         if split is not None and conditions.split_at >= conditions.until:
             raise InputError(f"The run ends at {conditions.until:g} s, before the split at {conditions.split_at:g} s.")
 
         self.fleet = Fleet(*(records.copy() for records in plant.fleet))
-        if conditions.loads == "current":
+        if conditions.loads == CURRENT:
             self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
         self.closed: Bools = np.ones(len(network.tails), dtype=bool)
         # The shares of each bus's load that the plan and the relays have shed.
@@ -52,7 +52,7 @@ class Simulation:
 
         samples = np.arange(0, conditions.until + 1e-9, SAMPLE_SECONDS).round(6)
         steps = np.arange(0, conditions.until, conditions.step)
-        events = [self.clear, conditions.until, *[conditions.split_at] * (split is not None)]
+        events = [self.clear, conditions.until, conditions.split_at if split else 0]
         self.times: Floats = np.unique(np.concatenate([samples, steps, events]).round(6))
         row = np.where(np.isin(self.times, samples), np.searchsorted(samples, self.times), -1)
         shape = (len(samples), len(plant.units))

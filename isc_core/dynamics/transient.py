@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..grid.fault import Fault
-from ..grid.model import Grid
+from ..grid.model import Grid, spoken_numbers
 from ..support.arrays import Floats, Ints, totals
 from ..support.words import counted
 from ..support.writing import plain
@@ -82,8 +82,12 @@ class Transient:
     @property
     def notes(self) -> list[str]:
         """What was assumed or stood in for, and what calls for caution."""
-        guessed = ["The grid states no frequency, so 60 Hz is taken."] * (self.grid.frequency is None)
-        broke = ["The run broke down numerically, so it proves nothing."] * (BROKE_DOWN in self._run.islands["cause"])
+        guessed = ["The grid states no frequency, so 60 Hz is taken."] if self.grid.frequency is None else []
+        broke = (
+            ["The run broke down numerically, so it proves nothing."]
+            if BROKE_DOWN in self._run.islands["cause"]
+            else []
+        )
         return [*broke, *self._cautions, *self._run.plant.notes, *guessed]
 
     @cached_property
@@ -92,7 +96,7 @@ class Transient:
         run = self._run
         network, machines = run.network, run.fleet.machines
         columns = {
-            "bus": self.grid._spoken_numbers[network.bus.rows[machines["bus"]]],
+            "bus": spoken_numbers(self.grid)[network.bus.rows[machines["bus"]]],
             "island": self._numbers[machines["island"]],
             "mw": network.gen.pg[run.plant.units],
             "inertia": machines["weight"],
@@ -138,7 +142,7 @@ class Transient:
         """The machines' buses that swing together, heaviest group first: one group unless some slip."""
         slips = self._run.islands["slipped_at"]
         buses, turned, weights = self._run.turned(slips[slips > 0].min(initial=np.inf))
-        order, gaps = self.grid._spoken_numbers[self._run.network.bus.rows[buses]], np.degrees(np.diff(turned))
+        order, gaps = spoken_numbers(self.grid)[self._run.network.bus.rows[buses]], np.degrees(np.diff(turned))
         cuts = np.flatnonzero(slips.any() & (gaps >= min(gaps.max(initial=0), PARTED))) + 1
         parts = sorted(np.split(np.arange(len(order)), cuts), key=lambda part: -weights[part].sum())
         return [sorted(order[part].tolist()) for part in parts]
@@ -170,7 +174,7 @@ class Transient:
             f"{self._subject(row.island)} fails at {row.fails_at:.2f} s: {row.cause}."
             for row in failed[:3].itertuples()
         ]
-        others = [f"{counted(len(failed) - 3, 'other')} fail too."] * (len(failed) > 3)
+        others = [f"{counted(len(failed) - 3, 'other')} fail too."] if len(failed) > 3 else []
         return " ".join([*events, *others, lost if self.load_lost_mw else "No load is lost."])
 
     def _repr_html_(self) -> str:
@@ -206,7 +210,9 @@ class Transient:
         if len(run.islands) == 1:
             return "The grid"
         planned = run.split.island[np.argmax(self._numbers[run.label] == island)] + 1 if run.split else 0
-        return f"Island {island}" + f", a piece cut off from island {planned}," * int(0 < planned != island)
+        if 0 < planned != island:
+            return f"Island {island}, a piece cut off from island {planned},"
+        return f"Island {island}"
 
     def _in_time(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
         samples = self._run.samples
@@ -270,3 +276,8 @@ class Transient:
             "shed_mw": load @ (run.by_plan + run.by_relays),
             "lost_mw": run.lost[inside].sum(),
         }
+
+
+def simulation_of(run: Transient) -> Simulation:
+    """Internal: the one way into a run for other modules."""
+    return run._run

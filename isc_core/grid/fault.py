@@ -62,14 +62,12 @@ class Fault:
         return {"bus": self.bus, "clear": self.clear, "trip": list(self.trip), "generators": list(self.generators)}
 
     def __str__(self) -> str:
-        opened = [f"branch {listing(self.trip)}"] * bool(self.trip)
-        opened += [f"generator {listing(self.generators)}"] * bool(self.generators)
+        kinds = {"branch": self.trip, "generator": self.generators}
+        opened = " and ".join(f"{kind} {listing(names)}" for kind, names in kinds.items() if names)
         if self.bus is None:
-            return f"Trip of {' and '.join(opened)} at {self.clear:g} s"
-        return (
-            f"Fault at bus {self.bus}, cleared after {self.clear:g} s"
-            + f" by tripping {' and '.join(opened)}" * bool(opened)
-        )
+            return f"Trip of {opened} at {self.clear:g} s"
+        words = f"Fault at bus {self.bus}, cleared after {self.clear:g} s"
+        return f"{words} by tripping {opened}" if opened else words
 
 
 def _listed(items: Any) -> list[Any]:

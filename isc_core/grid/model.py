@@ -150,7 +150,8 @@ def branch_name(branch: BranchName) -> str:
 
 def disturbance_note(record: Mapping[str, Any]) -> str:
     events = [f"{kind} out: {listing(record[kind])}" for kind in ("lines", "generators") if record[kind]]
-    events += [f"demand × {record['demand']:.4g}"] * (record["demand"] != 1)
+    if record["demand"] != 1:
+        events.append(f"demand × {record['demand']:.4g}")
     return f"Disturbance: {'; '.join(events)}."
 
 
@@ -273,7 +274,6 @@ class Grid:
 
     @cached_property
     def _spoken_numbers(self) -> Ints:
-        """For messages: each bus's number, and for a hidden one that of a bus which it is tied to."""
         numbers = self.buses["number"].to_numpy().copy()
         for star, (legs, sides) in self._legs.items():
             numbers[star] = self.branch_ends[legs[0], 1 - sides[0]]
@@ -304,3 +304,13 @@ class Grid:
         ends = np.sort(numbers[self.branches[["from_bus", "to_bus"]].to_numpy()], axis=1)
         parts = (np.sort(numbers), ends[np.lexsort(ends.T)])
         return hashlib.sha256(b"".join(part.astype("<i8").tobytes() for part in parts)).hexdigest()[:16]
+
+
+def memo_of(grid: Grid) -> Memo:
+    """What has been computed for this grid, and is kept as long as it lives."""
+    return grid._memo
+
+
+def spoken_numbers(grid: Grid) -> Ints:
+    """For messages: each bus's number, and for a hidden one that of a bus which it is tied to."""
+    return grid._spoken_numbers

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Bools, Complexes, Floats, Ints, totals
-from .model import BASE_MVA, MAIN_PIECE, Grid
+from .model import BASE_MVA, MAIN_PIECE, Grid, memo_of, spoken_numbers
 
 # Up to this, in p.u., PSS/E takes a line as a closed switch.
 JUMPER_REACTANCE = 1e-4
@@ -34,7 +34,7 @@ class Network:
     """The buses in `rows` of a grid, numbered from 0, with the live branches and generators among them."""
 
     def __init__(self, grid: Grid, rows: Ints) -> None:
-        buses, branches, generators = grid._memo.get(
+        buses, branches, generators = memo_of(grid).get(
             "columns",
             lambda: [
                 {name: values.to_numpy() for name, values in frame.items()}
@@ -113,13 +113,13 @@ class Network:
         return (self.branch.r == 0) & (np.abs(self.branch.x) <= JUMPER_REACTANCE)
 
     def bus_name(self, bus: Any) -> str:
-        return f"bus {self.grid._spoken_numbers[self.bus.rows[bus]]}"
+        return f"bus {spoken_numbers(self.grid)[self.bus.rows[bus]]}"
 
     def branch_name(self, branch: Any) -> str:
         return f"branch {self.grid.branch_names[self.branch.rows[branch]]}"
 
     def unit_name(self, unit: Any) -> str:
-        return f"{self.grid._spoken_numbers[self.bus.rows[self.sites[unit]]]}:{self.gen.id[unit]}"
+        return f"{spoken_numbers(self.grid)[self.bus.rows[self.sites[unit]]]}:{self.gen.id[unit]}"
 
     def per_bus(self, of_generators: np.ndarray) -> Floats:
         return totals(self.sites, of_generators, self.size)
@@ -144,4 +144,4 @@ class Network:
 
 def main_network(grid: Grid) -> Network:
     """The piece of the grid that gets split."""
-    return grid._memo.get("network", lambda: Network(grid, np.flatnonzero(grid.buses["piece"] == MAIN_PIECE)))
+    return memo_of(grid).get("network", lambda: Network(grid, np.flatnonzero(grid.buses["piece"] == MAIN_PIECE)))

@@ -105,13 +105,15 @@ def _moves(network: Network, point: OperatingPoint) -> str:
     if change[unit] >= NOTICEABLE_MW:
         words += f", most at generator {network.unit_name(unit)}: from {gen.pg[unit]:,.1f} to {point.pg[unit]:,.1f} MW"
         is_past = point.pg[unit] > gen.pmax[unit] + NOTICEABLE_MW and gen.pmax[unit] != gen.pg[unit]
-        words += f", past its Pmax of {gen.pmax[unit]:,.1f}" * bool(is_past)
+        if is_past:
+            words += f", past its Pmax of {gen.pmax[unit]:,.1f}"
     # Flat angles are no stored flows.
     if np.ptp(network.bus.va) > 0 and len(network.tails):
         before, after = (network.end_powers(voltage)[0].real for voltage in (network.voltage, point.voltage))
         moved = np.where(network.jumpers, 0, np.abs(after - before))
         words += f"; flows by up to {moved.max():,.1f} MW"
-        words += f", on {network.branch_name(moved.argmax())}" * bool(moved.max() >= NOTICEABLE_MW)
+        if moved.max() >= NOTICEABLE_MW:
+            words += f", on {network.branch_name(moved.argmax())}"
     return words + "."
 
 

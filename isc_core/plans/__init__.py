@@ -1,1 +1,1 @@
-"""Internal: plans, their checks, and the files that they are written to."""
+"""Internal: `Plan`, and the results that hold plans."""

@@ -1,12 +1,12 @@
 """What `pareto` returns."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from .plan import Plan
+from .plan import Plan, partition_of, rescored
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,12 +24,12 @@ class Front:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each plan, in the order of `plans`."""
-        return pd.DataFrame([plan.metrics | {"lines": len(plan._opened)} for plan in self.plans])
+        return pd.DataFrame([plan.metrics | {"lines": len(partition_of(plan).opened)} for plan in self.plans])
 
     def best(self, weights: Sequence[float]) -> Plan:
         """The plan with the lowest F under these weights for C, D and S, scored with them."""
-        problem = self.plans[0]._problem.with_settings(weights=weights)
-        return replace(min(self.plans, key=lambda plan: problem.weigh(plan._score).F), _problem=problem)
+        problem = partition_of(self.plans[0]).problem.with_settings(weights=weights)
+        return rescored(min(self.plans, key=lambda plan: problem.weigh(partition_of(plan).score).F), problem)
 
     def to_dict(self) -> dict[str, Any]:
         """The plan file of each plan, and the notes."""

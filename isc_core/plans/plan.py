@@ -5,9 +5,9 @@ from __future__ import annotations
 import hashlib
 import html
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -15,25 +15,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..dynamics.conditions import Conditions, conditions_for
-from ..dynamics.deadline import SAME_LOSS, latest_split
-from ..dynamics.simulation import Simulation, Split
-from ..dynamics.transient import Transient
+from ..dynamics.conditions import conditions_for
+from ..dynamics.deadline import latest_split
+from ..dynamics.simulation import Simulation
+from ..dynamics.transient import Transient, simulation_of
+from ..exports import plan_file
+from ..exports.matpower_case import case_binary, case_text
+from ..exports.pandapower_net import apply_states
 from ..grid.fault import Fault, intact
 from ..grid.model import Grid
-from ..grid.network import Network, main_network
-from ..problem.dc import dc_shedding
-from ..problem.problem import Problem, Score
-from ..problem.settings import ESTIMATES, Settings
-from ..support.arrays import Floats, Ints, renumber, totals
+from ..islands import listings
+from ..islands.ac_check import AcCheck, check_islands, failures
+from ..islands.partition import Partition
+from ..problem.problem import Problem
+from ..problem.settings import Settings
+from ..support.arrays import Ints, renumber, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain, write_whole
-from . import plan_file, tables
-from .ac_check import AcCheck, check_islands
-from .after_split import islanded, served_shares
-from .matpower_export import case_binary, case_text
-from .pandapower_apply import apply_states
 
 CHECKS = ("AC", "simulation")
 
@@ -71,7 +70,7 @@ class Plan:
     def id(self) -> str:
         """Eight characters to tell plans apart by: they change with the grid, its state, or the lines to open."""
         fault = self.grid.before_fault and self.grid.before_fault[1].to_dict()
-        opened = self._problem.network.branch.rows[self._opened]
+        opened = self._problem.network.branch.rows[self._partition.opened]
         facts = json.dumps(plain([self.grid.fingerprint, self.grid.disturbances, fault, opened.tolist()]))
         return hashlib.sha256(facts.encode()).hexdigest()[:8].upper()
 
@@ -110,20 +109,23 @@ class Plan:
         clauses = []
         for outcome, words in ((False, "fails"), (True, "passed"), (None, "not checked")):
             names = [name for name in CHECKS if self.checks.get(name) is outcome]
-            clauses += [f"{words} in {' and in '.join(names)}"] * bool(names)
+            if names:
+                clauses.append(f"{words} in {' and in '.join(names)}")
         line = "; ".join(clauses)
         return f"{line[0].upper()}{line[1:]}."
 
     @property
     def notes(self) -> list[str]:
         """What was assumed in making it, and what a check found."""
-        stopped = ["The time limit cut the search short: a full run may find a better plan."] * self.cut_short
-        return [*self._problem.notes, *self._notes, *stopped, *self.warnings]
+        notes = [*self._problem.notes, *self._notes]
+        if self.cut_short:
+            notes.append("The time limit cut the search short: a full run may find a better plan.")
+        return notes + self.warnings
 
     @property
     def warnings(self) -> list[str]:
         """Those of the `notes` that a reader must not overlook."""
-        return [*self._warnings, *(self.ac._failures if self.ac else [])]
+        return [*self._warnings, *(failures(self.ac) if self.ac else [])]
 
     @property
     def shed_note(self) -> str:
@@ -134,25 +136,27 @@ class Plan:
     @property
     def islands(self) -> list[list[int]]:
         """The bus numbers of each island."""
-        return [self.grid.bus_numbers(rows) for rows in self._island_rows]
+        return [self.grid.bus_numbers(rows) for rows in self._partition.island_rows]
 
     @property
     def metrics(self) -> dict[str, float]:
         """F, C, D and S; ECI and lines if they cost; S_ac and F_ac once checked. NaN where an island does not solve."""
-        metrics = self._score._asdict()
+        metrics = self._partition.score._asdict()
         if not self.settings.eci_weight:
             del metrics["ECI"]
         if not self.settings.line_cost:
             del metrics["lines"]
         if self.ac is not None:
-            in_ac = self._problem.weigh(self._score._replace(S=self.ac.shed_mw))
+            in_ac = self._problem.weigh(self._partition.score._replace(S=self.ac.shed_mw))
             metrics |= {"S_ac": in_ac.S, "F_ac": in_ac.F}
         return metrics
 
     @property
     def island_table(self) -> pd.DataFrame:
         """A row for each island. The imbalance is load less generation, before anything is shed."""
-        frame = tables.islands(self._problem, self._labels, self._shedding, [len(buses) for buses in self.islands])
+        frame = listings.islands(
+            self._problem, self._labels, self._partition.shedding, [len(buses) for buses in self.islands]
+        )
         return frame if self.ac is None else frame.assign(shed_ac_mw=self.ac.islands["shed_mw"])
 
     @cached_property
@@ -164,7 +168,7 @@ class Plan:
         return pd.DataFrame(
             {
                 "bus": buses["number"],
-                "island": self._island_of_rows,
+                "island": self._partition.island_of_rows,
                 "generation_mw": generation,
                 "load_mw": buses["pd"],
             }
@@ -173,16 +177,16 @@ class Plan:
     @cached_property
     def branch_table(self) -> pd.DataFrame:
         """A row for each of `grid.branches`: its flow (NaN outside the split), and whether it is opened or kept."""
-        return tables.branches(self._problem, self._labels)
+        return listings.branches(self._problem, self._labels)
 
     @property
     def open_branches(self) -> pd.DataFrame:
         """The switching list, heaviest flow first. `sent_mw` enters at the from end, and may be negative."""
-        return tables.opened(self._problem, self._labels)
+        return listings.opened(self._problem, self._labels)
 
     def check_ac(self, *, progress: OnProgress | None = None, cancel: Event | None = None) -> Plan:
         """This plan with `ac` filled in by AC optimal load shedding in each island."""
-        return self._checked(Monitor(progress, cancel))
+        return checked_in_ac(self, Monitor(progress, cancel))
 
     def check_transient(
         self,
@@ -201,7 +205,7 @@ class Plan:
             fault = last.fault if last else self.grid.before_fault and self.grid.before_fault[1]
         earlier = last.conditions if last and last.fault == fault else {}
         conditions = conditions_for(self.grid, fault, **earlier | keywords)
-        run = self._simulation(intact(self.grid), fault, conditions).run(Monitor(progress, cancel))
+        run = self._partition.simulation(intact(self.grid), fault, conditions).run(Monitor(progress, cancel))
         only_timing = bool(earlier) and keywords.keys() <= {"split_at"}
         return replace(self, transient=Transient(run), latest_split=self.latest_split if only_timing else None)
 
@@ -246,7 +250,11 @@ class Plan:
     def to_matpower(self, name: str = "split") -> str:
         """The text of `name`.m: the grid with the lines open, load shed, and a reference bus in each island."""
         return case_text(
-            self._islanded(), self.bus_table["island"].to_numpy(), name, self.ac is not None, self.verdict_line
+            self._partition.islanded(),
+            self.bus_table["island"].to_numpy(),
+            name,
+            self.ac is not None,
+            self.verdict_line,
         )
 
     def save_matpower(self, path: PathLike) -> None:
@@ -255,7 +263,9 @@ class Plan:
         if path.suffix.lower() == ".m":
             write_whole(path, self.to_matpower(path.stem))
         elif path.suffix.lower() == ".mat":
-            write_whole(path, case_binary(self._islanded(), self.bus_table["island"].to_numpy(), self.verdict_line))
+            write_whole(
+                path, case_binary(self._partition.islanded(), self.bus_table["island"].to_numpy(), self.verdict_line)
+            )
         else:
             raise InputError(f"A MATPOWER case ends in .m or .mat, unlike {path.name}.")
 
@@ -267,10 +277,10 @@ class Plan:
         """
 
         def states() -> Iterator[Grid]:
-            yield self._islanded()
+            yield self._partition.islanded()
             # The estimate can shed too little for the limits to hold; the AC check's shedding cannot.
             if self.ac is None:
-                yield self.check_ac()._islanded()
+                yield self.check_ac()._partition.islanded()
 
         if (applied := apply_states(self._problem, net, states())) is None:
             causes = self.check_ac().warnings
@@ -280,7 +290,9 @@ class Plan:
     def __repr__(self) -> str:
         figures = ", ".join(f"{name} = {value:,.2f}" for name, value in self.metrics.items())
         state = "" if self.verdict == "not checked" else f" ({self.verdict})"
-        return f"{len(self._island_rows)} islands{state}, {len(self._opened)} lines to open: {figures}"
+        return (
+            f"{len(self._partition.island_rows)} islands{state}, {len(self._partition.opened)} lines to open: {figures}"
+        )
 
     def _repr_html_(self) -> str:
         remarks = [self.verdict_line, self.shed_note, *self.violations, *self.notes]
@@ -292,80 +304,40 @@ class Plan:
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{items}</ul>{body}</div>'
         )
 
-    def _simulation(self, grid: Grid, fault: Fault | None, conditions: Conditions) -> Simulation:
-        if grid.fingerprint != self.grid.fingerprint or not grid.buses["number"].equals(self.grid.buses["number"]):
-            raise InputError(f"The plan is for another grid than {grid.name}: their buses or branches differ.")
-        rows = main_network(grid).bus.rows
-        return Simulation(grid, fault, Split(self._island_of_rows[rows] - 1, self._served[rows]), conditions)
-
     @cached_property
-    def _island_of_rows(self) -> Ints:
-        island = np.zeros(len(self.grid.buses), dtype=np.int64)
-        island[self._problem.network.bus.rows] = self._labels + 1
-        return island
+    def _partition(self) -> Partition:
+        return Partition(self._problem, self._labels, self.ac)
 
-    @cached_property
-    def _served(self) -> Floats:
-        """The share of each row's load that stays on."""
-        served, network = np.ones(len(self.grid.buses)), self._problem.network
-        served[network.bus.rows] = served_shares(self._problem, self._labels, self._shedding, self.ac)
-        return served
 
-    def _islanded(self) -> Grid:
-        return islanded(self._problem, self._labels, self._shedding, self.ac)
+def partition_of(plan: Plan) -> Partition:
+    """Internal: the one way into a plan for other modules."""
+    return plan._partition
 
-    def _checked(self, monitor: Monitor) -> Plan:
-        if self.ac:
-            return self
-        checked = replace(self, ac=check_islands(self._problem, self._labels, monitor))
-        # The check changes what is shed, so an earlier simulation no longer holds.
-        if (run := self.transient) is None:
-            return checked
-        checked = replace(checked.check_transient(), latest_split=None)
-        if self.latest_split is None or run._run.conditions.split_at > self.latest_split:
-            return checked
-        alone = Simulation(run.grid, run.fault, None, run._run.conditions).run(monitor.silent())
-        return checked._timed(Transient(alone), monitor.silent())
 
-    def _timed(self, alone: Transient, monitor: Monitor, each: Callable[..., Iterable[bool]] = map) -> Plan:
-        """With `latest_split`, which cannot be after the unsplit grid has failed."""
-        assert self.transient is not None
-        conditions, bound = self.transient._run.conditions, self.transient.load_lost_mw + SAME_LOSS
+def rescored(plan: Plan, problem: Problem) -> Plan:
+    """Internal: the same islands under other settings."""
+    return replace(plan, _problem=problem)
 
-        def holds(split_at: float) -> bool:
-            run = self._simulation(alone.grid, alone.fault, replace(conditions, split_at=split_at))
-            return bool(run.run(monitor, bound).lost.sum() <= bound)
 
-        failure = float(np.nanmax([conditions.split_at, *alone.islands["fails_at"]]))
-        return replace(self, latest_split=latest_split(partial(each, holds), conditions.split_at, failure))
+def warned(plan: Plan, warning: str) -> Plan:
+    """Internal: with a note that a reader must not overlook."""
+    return replace(plan, _warnings=(*plan._warnings, warning))
 
-    @cached_property
-    def _opened(self) -> Ints:
-        return self._problem.opened(self._labels)
 
-    @cached_property
-    def _island_rows(self) -> list[Ints]:
-        return [self._problem.network.bus.rows[self._labels == island] for island in range(self._labels.max() + 1)]
-
-    @cached_property
-    def _shedding(self) -> Floats:
-        problem = self._problem
-        if self.settings.shed in ESTIMATES:
-            return problem.shedding(self._labels)
-        if self.settings.shed == "ac":
-            return (self.ac or check_islands(problem, self._labels, Monitor())).islands["shed_mw"].to_numpy()
-
-        members = [self._labels == island for island in range(len(self._island_rows))]
-        return np.array(
-            [
-                dc_shedding(Network(self.grid, rows), problem.demand[inside], problem.supply[inside])
-                for rows, inside in zip(self._island_rows, members, strict=True)
-            ]
-        )
-
-    @cached_property
-    def _score(self) -> Score:
-        return self._problem.score(self._labels, self._shedding)
+def checked_in_ac(plan: Plan, monitor: Monitor) -> Plan:
+    """Internal: `check_ac`, as part of a longer piece of work."""
+    if plan.ac:
+        return plan
+    checked = replace(plan, ac=check_islands(plan._problem, plan._labels, monitor))
+    # The check changes what is shed, so an earlier simulation no longer holds.
+    if plan.transient is None:
+        return checked
+    checked, run = replace(checked.check_transient(), latest_split=None), simulation_of(plan.transient)
+    if plan.latest_split is None or run.conditions.split_at > plan.latest_split:
+        return checked
+    assert checked.transient is not None
+    alone = Simulation(run.grid, run.fault, None, run.conditions).run(monitor.silent())
+    return replace(checked, latest_split=latest_split(simulation_of(checked.transient), alone, monitor.silent()))
 
 
 def found_plan(problem: Problem, labels: Ints, origin: str) -> Plan:
@@ -378,4 +350,4 @@ def found_plan(problem: Problem, labels: Ints, origin: str) -> Plan:
 
 def ranking(plan: Plan) -> tuple[float, float]:
     """Internal: by F, and among equals by the flow that is broken."""
-    return round(plan._score.F, 9), plan._score.D
+    return round(plan._partition.score.F, 9), plan._partition.score.D

@@ -17,7 +17,7 @@ from ..search.aggregate import Aggregate
 from ..spectral.clustering import Spectrum
 from ..spectral.strategies import StrategyFailed
 from ..support.arrays import Ints, entries, totals
-from .plan import Plan
+from .plan import Plan, partition_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +42,7 @@ class StrategyRun:
     plan: Plan | None = None
     refined: Plan | None = None  # after a few cycles of refinement on its own
     _aggregate: Aggregate | None = None
-    _records: tuple[Ints, ...] = ()  # bus labels of the plans that enumeration passed through
+    _records: tuple[Ints, ...] = ()
 
     @property
     def vertex(self) -> Ints | None:
@@ -64,9 +64,25 @@ class StrategyRun:
             }
         )
         if self.plan is not None:
-            vertices["island"] = self.plan._labels[np.unique(vertex, return_index=True)[1]] + 1
+            vertices["island"] = partition_of(self.plan).labels[np.unique(vertex, return_index=True)[1]] + 1
         tails, heads, flows = entries(graph.flow)
         return vertices, pd.DataFrame({"from": tails, "to": heads, "mw": 2 * flows})[tails < heads]
+
+
+def aggregate_of(run: StrategyRun) -> Aggregate | None:
+    """Internal: the small graph that step 2 solved."""
+    return run._aggregate
+
+
+def records_of(run: StrategyRun) -> tuple[Ints, ...]:
+    """Internal: the bus labels of the plans that enumeration passed through."""
+    return run._records
+
+
+def recorded(run: SimpleNamespace) -> StrategyRun:
+    """Internal: what `recording` has gathered."""
+    fields = dict(vars(run))
+    return StrategyRun(_aggregate=fields.pop("aggregate", None), _records=fields.pop("records", ()), **fields)
 
 
 @contextmanager
@@ -107,7 +123,7 @@ class Result:
     @property
     def buses(self) -> Ints:
         """The bus numbers that the arrays in `runs` follow."""
-        return self.best._problem.network.bus.number
+        return partition_of(self.best).problem.network.bus.number
 
     @property
     def strategies(self) -> pd.DataFrame:
@@ -116,8 +132,8 @@ class Result:
             {
                 "description": STRATEGIES[name],
                 **(run.plan.metrics if run.plan else dict.fromkeys("FCDS", np.nan)),
-                "F_greedy": run.greedy._score.F if run.greedy else np.nan,
-                "F_refined": run.refined._score.F if run.refined else np.nan,
+                "F_greedy": partition_of(run.greedy).score.F if run.greedy else np.nan,
+                "F_refined": partition_of(run.refined).score.F if run.refined else np.nan,
                 "clusters": 0 if run.fine is None else int(run.fine.max()) + 1,
                 "seconds": run.seconds,
                 "failure": run.failure,

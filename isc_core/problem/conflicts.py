@@ -78,8 +78,8 @@ def _check_counts(problem: Problem) -> None:
         if count < k:
             advice = f" Lower K to {count} or less." if count > 1 else " It cannot be split."
             whole = "the piece to split" if (problem.grid.buses["piece"] > 0).any() else problem.grid.name
-            tripped = listing(problem.network.bus.number[problem._tripped_starters]) * (what != "generator")
-            why = f" (bus {tripped} has no unit in service)" * bool(tripped)
+            tripped = listing(problem.network.bus.number[problem.tripped_starters])
+            why = f" (bus {tripped} has no unit in service)" if tripped and what != "generator" else ""
             raise InputError(f"{need}, but {whole} has only {counted(count, f'{what} bus')}{why}.{advice}")
         if separable < k:
             causes = {
@@ -131,11 +131,14 @@ def _check_heaviest_vertex(problem: Problem) -> None:
 def advice(problem: Problem) -> str:
     """The settings to relax."""
     settings, (least, most) = problem.settings, problem.settings.shares
-    options = [f"raise max_share (W, now {most:.3g})"] * (most < 1) + [f"lower min_share (now {least:.3g})"] * (
-        least > 0
-    )
+    options = []
+    if most < 1:
+        options.append(f"raise max_share (W, now {most:.3g})")
+    if least > 0:
+        options.append(f"lower min_share (now {least:.3g})")
     options += [f"loosen {name}" for name in ("groups", "keep_closed", "black_start") if getattr(settings, name)]
-    return f"To allow one, {', '.join(options)}{', or ' * bool(options)}change K (now {problem.k})."
+    first = f"{', '.join(options)}, or " if options else ""
+    return f"To allow one, {first}change K (now {problem.k})."
 
 
 def none_found(problem: Problem, failures: Mapping[str, str], cut_short: bool) -> NoValidPlan:

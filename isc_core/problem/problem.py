@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..grid.model import Grid
+from ..grid.model import Grid, memo_of
 from ..grid.network import Network, main_network
 from ..support.arrays import Bools, Floats, Ints, components, symmetric, totals
 from ..support.errors import InputError
@@ -51,7 +51,7 @@ class Problem:
         self.supply = network.per_bus(network.available(settings.ramp)) + np.maximum(-network.bus.pd, 0)
         self.demand = self.load
         if settings.shed == "losses":
-            drawn = network.bus.pd + grid._memo.get("losses", lambda: _losses(network))
+            drawn = network.bus.pd + memo_of(grid).get("losses", lambda: _losses(network))
             self.demand = np.maximum(drawn, 0)
             self.supply = self.supply - np.maximum(-network.bus.pd, 0) + np.maximum(-drawn, 0)
 
@@ -73,7 +73,7 @@ class Problem:
 
     def cache(self, name: str, size: int) -> Memo:
         """One of the grid's caches, which all problems on that grid share."""
-        return self.grid._memo.get(name, lambda: Memo(size))
+        return memo_of(self.grid).get(name, lambda: Memo(size))
 
     def with_settings(self, **changes: object) -> Problem:
         return Problem(self.grid, replace(self.settings, **changes), Monitor())  # type: ignore[arg-type]
@@ -97,7 +97,7 @@ class Problem:
         if settings.black_start:
             starters = np.zeros(network.size)
             starters[self.positions(settings.black_start, "Black start")] = 1
-            starters[self._tripped_starters] = 0
+            starters[self.tripped_starters] = 0
 
         ends = (network.size, network.tails, network.heads)
         by_capacity = network.per_bus(np.maximum(network.gen.pmax, 0)) + self.load
@@ -106,7 +106,7 @@ class Problem:
             flow=flow,
             capacity=symmetric(*ends, np.where(network.branch.rate > 0, network.branch.rate, np.inf)),
             circuits=symmetric(*ends, np.full(len(network.tails), 0.5)),
-            coupling=self.grid._memo.get("coupling", lambda: coupling(network, monitor)),
+            coupling=memo_of(self.grid).get("coupling", lambda: coupling(network, monitor)),
             volume=flow.sum(axis=1) if settings.volume == "flow" else by_capacity,
             need=self.demand - self.supply,
             generators=generators,
@@ -134,15 +134,16 @@ class Problem:
 
     @property
     def distance(self) -> ElectricalDistance:
-        return self.grid._memo.get("distance", lambda: ElectricalDistance(self.network))
+        return memo_of(self.grid).get("distance", lambda: ElectricalDistance(self.network))
 
     @property
     def notes(self) -> list[str]:
-        tripped = listing(self.network.bus.number[self._tripped_starters])
-        return machine_inertia(self.network)[2] + [f"Black-start bus {tripped} has no unit in service."] * bool(tripped)
+        tripped = listing(self.network.bus.number[self.tripped_starters])
+        notes = machine_inertia(self.network)[2]
+        return [*notes, f"Black-start bus {tripped} has no unit in service."] if tripped else notes
 
     @property
-    def _tripped_starters(self) -> Ints:
+    def tripped_starters(self) -> Ints:
         """The black-start buses whose units are all out of service."""
         positions = self.positions(self.settings.black_start, "Black start")
         units = self.grid.generators[self.grid.generators["regulates"] & ~self.grid.generators["auxiliary"]]
@@ -187,7 +188,7 @@ class Problem:
         """Every way in which these islands are not a valid plan, judged on the full grid."""
         buses, network, (least, most) = self.buses, self.network, self.settings.shares
         count = int(labels.max()) + 1
-        found = [f"There are {count} islands, not {self.k}."] * (count != self.k)
+        found = [f"There are {count} islands, not {self.k}."] if count != self.k else []
         parts = np.bincount(labels[np.unique(buses.connected_parts(labels), return_index=True)[1]])
         volume, generators, starters = (totals(labels, x) for x in (buses.volume, buses.generators, buses.starters))
         for island in range(count):
@@ -205,7 +206,8 @@ class Problem:
         holder: dict[int, int] = {}
         for group in range(len(self.settings.groups)):
             islands = np.unique(labels[buses.group == group]).tolist()
-            found += [f"Group {group + 1} is spread over {len(islands)} islands."] * (len(islands) > 1)
+            if len(islands) > 1:
+                found.append(f"Group {group + 1} is spread over {len(islands)} islands.")
             for island in islands:
                 if holder.setdefault(island, group) != group:
                     found.append(f"Groups {holder[island] + 1} and {group + 1} share island {island + 1}.")

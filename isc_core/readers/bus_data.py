@@ -16,7 +16,7 @@ from ..support.words import listing
 from .checks import noting_odd_inertia
 from .psse.dyr import with_dyr_dynamics, with_dyr_inertia
 from .shipped import data_path
-from .tables import Headers, Table, read_table
+from .spreadsheets import Headers, Table, read_table
 
 BUS: Headers = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
 INERTIA: Headers = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
@@ -97,14 +97,16 @@ def with_inertia(grid: Grid, source: Any) -> Grid:
         if not given.any():
             raise InputError(f"the inertia table gives H for no generator of {grid.name}.")
     notes = [f"Inertia of {given.sum()} generators is from a table.", *table.notes]
-    notes += [f"The inertia table lists {listing(unused)}, where there is no such generator."] * bool(unused)
+    if unused:
+        notes.append(f"The inertia table lists {listing(unused)}, where there is no such generator.")
     return noting_odd_inertia(grid, inertia, notes)
 
 
 def with_inertia_note(grid: Grid) -> Grid:
     """The grid, saying that it has no inertia data exactly if that is so."""
     notes = [note for note in grid.notes if note != NO_INERTIA]
-    notes += [NO_INERTIA] * (not (grid.generators["inertia"] > 0).any())
+    if not (grid.generators["inertia"] > 0).any():
+        notes.append(NO_INERTIA)
     return grid if set(notes) == set(grid.notes) else replace(grid, notes=tuple(notes))
 
 
@@ -116,7 +118,7 @@ def with_coordinates(grid: Grid, source: Any) -> Grid:
             raise InputError(f"bus {listing(given['bus'][twice])} has two different places.")
     places = given.groupby("row")[["x", "y"]].mean().reindex(grid.buses.index)
     missing = int((places["x"].isna() & ~grid.buses["hidden"]).sum())
-    notes = [f"{missing} buses have no coordinates and are drawn among their neighbours."] * bool(missing)
+    notes = [f"{missing} buses have no coordinates and are drawn among their neighbours."] if missing else []
     return replace(grid, buses=grid.buses.assign(x=places["x"], y=places["y"]), notes=(*grid.notes, *notes))
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..grid.model import BASE_MVA, INFINITE_INERTIA, Grid
+from ..grid.model import BASE_MVA, INFINITE_INERTIA, Grid, spoken_numbers
 from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.limits import MAX_BUSES, MAX_ROWS, check_count
@@ -42,7 +42,7 @@ def checked(grid: Grid) -> Grid:
     check_count(max(len(grid.branches), len(grid.generators)), MAX_ROWS, "rows in a table")
     if not len(grid.buses):
         raise InputError("it has no buses.")
-    numbers = grid._spoken_numbers
+    numbers = spoken_numbers(grid)
     for frame, optional, describe in (
         (grid.buses, ("x", "y"), lambda row: f"bus {numbers[row]}"),
         (
@@ -72,8 +72,9 @@ def noting_odd_inertia(grid: Grid, inertia: np.ndarray, notes: list[str]) -> Gri
     heavy = (inertia < INFINITE_INERTIA) & (energy > most * sizes.max(axis=1))
     on_rating = energy / sizes["mbase"].fillna(sizes.max(axis=1))
     odd = [
-        f"{grid._spoken_numbers[units['bus'][row]]}:{units['id'][row]} ({on_rating[row]:.3g} s)"
+        f"{spoken_numbers(grid)[units['bus'][row]]}:{units['id'][row]} ({on_rating[row]:.3g} s)"
         for row in np.flatnonzero((light | heavy) & units["on"])
     ]
-    notes = notes + [f"No single machine has such an H on its rating; check the data of {listing(odd)}."] * bool(odd)
+    if odd:
+        notes = [*notes, f"No single machine has such an H on its rating; check the data of {listing(odd)}."]
     return replace(grid, generators=units.assign(inertia=inertia), notes=(*grid.notes, *notes))

@@ -11,11 +11,11 @@ from typing import Any
 from ..grid.model import Grid
 from ..support.errors import InputError
 from .checks import checked
-from .files import reading
+from .content import reading
 from .matpower.case import builtin_cases, read_m, read_mat
-from .pandapower.files import read_excel, read_json
 from .pandapower.net import from_net
-from .powsybl import files as powsybl
+from .pandapower.stored import read_excel, read_json
+from .powsybl import unpacking as powsybl
 from .powsybl.network import from_network
 from .psse.raw import read_raw
 from .psse.rawx import read_rawx

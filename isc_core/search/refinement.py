@@ -241,7 +241,8 @@ class Refiner:
         results = list(self.pool.map(self._cycle, tasks))
         self.monitor.check()
         for task, (candidate, cost) in zip(tasks, results, strict=True):
-            self._fresh_costs += [cost] * (task.start is None)
+            if task.start is None:
+                self._fresh_costs.append(cost)
             if candidate:
                 self.population.admit(candidate)
         return [candidate for candidate, _ in results]

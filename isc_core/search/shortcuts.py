@@ -43,7 +43,7 @@ def entangled_groups(problem: Problem, vertex: Ints, graph: Graph) -> Ints | Non
     # Of the buses in a vertex, the one with most lines is the one that the others hang from.
     degree = np.diff(problem.buses.flow.indptr) * ~bus.hidden
     numbers = sorted(bus.number[np.argmax(np.where(vertex == each, degree, -1))] for each in found.contested[:NAMED])
-    in_the_way = f": more than one of them needs bus {listing(numbers)}" * bool(numbers)
+    in_the_way = f": more than one of them needs bus {listing(numbers)}" if numbers else ""
     opening = "No valid plan exists. The groups cannot" if found.is_impossible else "No way was found for the groups to"
     raise NoValidPlan(
         f"{opening} each stay connected and apart{in_the_way}. Move the buses beyond there to another group, or "

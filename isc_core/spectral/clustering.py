@@ -55,13 +55,15 @@ class Spectrum:
         """The points on the circle (2) or sphere (3) of the first eigenvectors, for drawing."""
         return on_sphere(np.pad(self.vectors, ((0, 0), (0, axes)))[:, :axes])
 
-    @property
-    def _labels(self) -> Ints:
-        return np.where(self.point >= 0, self.cluster[self.point], -1)
 
-    def _through(self, vertex: Ints) -> Spectrum:
-        """The same, for items that belong to this one's vertices as `vertex` says (-1: to none)."""
-        return replace(self, point=np.where(vertex >= 0, self.point[vertex], -1))
+def clusters_of(spectrum: Spectrum) -> Ints:
+    """Each item's cluster, or -1."""
+    return np.where(spectrum.point >= 0, spectrum.cluster[spectrum.point], -1)
+
+
+def through(spectrum: Spectrum, vertex: Ints) -> Spectrum:
+    """The same, for items that belong to this one's vertices as `vertex` says (-1: to none)."""
+    return replace(spectrum, point=np.where(vertex >= 0, spectrum.point[vertex], -1))
 
 
 def pendant_points(lines: sparse.csr_array, volume: Floats, fewest: int, cap: float = np.inf) -> Ints:

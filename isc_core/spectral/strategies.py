@@ -12,7 +12,7 @@ from ..problem.graph import NO_GROUP
 from ..problem.problem import Problem
 from ..support.arrays import Ints, digest, renumber, totals
 from ..support.progress import Monitor
-from .clustering import Clusterer, Spectrum, pendant_points
+from .clustering import Clusterer, Spectrum, clusters_of, pendant_points, through
 from .embedding import floored
 from .paths import nearest
 
@@ -70,11 +70,11 @@ class Strategies:
         }
         labels, spectrum = recipes[strategy]()
         labels = self._separated(self.graph.connected_parts(labels))
-        return Fine(labels[self.problem.vertex], spectrum._through(self.problem.vertex))
+        return Fine(labels[self.problem.vertex], through(spectrum, self.problem.vertex))
 
     def hsc(self, matrix: str, count: int, most: int) -> Fine:
         spectrum = self.clusterer(matrix, most).hsc(count)
-        return Fine(spectrum._labels, spectrum)
+        return Fine(clusters_of(spectrum), spectrum)
 
     def csc(self, count: int, most: int) -> Fine:
         """Around the planner's groups if there is one for each island, else around HSC's groups on Φ."""
@@ -82,7 +82,7 @@ class Strategies:
         if len(self.problem.settings.groups) == count:
             return Fine(by_flow.csc(count, self.graph.group), by_flow.hsc(count))
         machines = self.machine_groups(count, most)
-        return Fine(by_flow.csc(count, machines._labels), machines)
+        return Fine(by_flow.csc(count, clusters_of(machines)), machines)
 
     def machine_groups(self, count: int, most: int) -> Spectrum:
         machines = self._machines
@@ -90,7 +90,7 @@ class Strategies:
             raise StrategyFailed("fewer than two machines are coupled")
         position = np.full(self.graph.size, -1)
         position[machines] = np.arange(len(machines))
-        return self.clusterer("Φ", most).hsc(count)._through(position)
+        return through(self.clusterer("Φ", most).hsc(count), position)
 
     @cached_property
     def _machines(self) -> Ints:
@@ -148,9 +148,8 @@ class Strategies:
         def bisect() -> Ints:
             weights, lines = (matrix[members][:, members] for matrix in (self.matrix_a, self.flow))
             volume = self.graph.volume[members]
-            return (
-                Clusterer("A", weights, lines, volume, pendant_points(lines, volume, 2), 2, self.exact).hsc(2)._labels
-            )
+            halving = Clusterer("A", weights, lines, volume, pendant_points(lines, volume, 2), 2, self.exact)
+            return clusters_of(halving.hsc(2))
 
         return self.problem.cache("halves", 256).get((self._key, self.ratios, digest(members)), bisect)
 

@@ -11,8 +11,9 @@ import numpy as np
 from .. import baselines
 from ..grid.disturbance import disturb
 from ..grid.model import Grid
+from ..islands.ac_check import failures
 from ..optimum import optimum
-from ..plans.plan import Plan
+from ..plans.plan import Plan, partition_of
 from ..split import split
 from ..support.arrays import digest
 from ..support.errors import IscError
@@ -72,7 +73,7 @@ def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protoco
         result = (papers_split if paper else split)(state, **settings)
     record["times"] += [{"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()]
     summary = record["summary"]
-    summary["load_mw"] = result.best._problem.load.sum()
+    summary["load_mw"] = partition_of(result.best).problem.load.sum()
     for method in (baselines.hsc, baselines.csc):
         try:
             share = method(state, **settings).island_table["share"].max()
@@ -98,9 +99,12 @@ def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protoco
         plan = checked(plan) if ac else plan
         islands = _islands(plan, settings["ramp"])
         row |= plan.metrics | {name: sum(island[name] for island in islands) for name in ("S_maxflow", "S_losses")}
-        row |= {"F_greedy": run.greedy.metrics["F"] if run and run.greedy else np.nan, "lines": len(plan._opened)}
-        row["failure"] = " ".join(plan.ac._failures) if plan.ac else ""
-        for rows, island in zip(plan._island_rows, islands, strict=True):
+        row |= {
+            "F_greedy": run.greedy.metrics["F"] if run and run.greedy else np.nan,
+            "lines": len(partition_of(plan).opened),
+        }
+        row["failure"] = " ".join(failures(plan.ac)) if plan.ac else ""
+        for rows, island in zip(partition_of(plan).island_rows, islands, strict=True):
             if digest(rows) not in seen:
                 seen.add(digest(rows))
                 record["islands"].append({"method": method_name, **island})
@@ -108,19 +112,19 @@ def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protoco
 
 
 def _with_ramp(plan: Plan, ramp: float) -> Plan:
-    return Plan(plan._problem.with_settings(ramp=ramp), plan._labels, plan.origin)
+    return Plan(partition_of(plan).problem.with_settings(ramp=ramp), partition_of(plan).labels, plan.origin)
 
 
 def _islands(plan: Plan, ramp: float) -> list[Record]:
     """What the regression is fitted on."""
-    problem = plan._problem.with_settings(shed="maxflow")
-    by_flow = Plan(problem, plan._labels, "").island_table
+    problem = partition_of(plan).problem.with_settings(shed="maxflow")
+    by_flow = Plan(problem, partition_of(plan).labels, "").island_table
     return (
         by_flow[["island", "bus_count", "load_mw", "reserve_mw"]]
         .assign(
             volume=by_flow["share"] * problem.total_volume,
             S_maxflow=by_flow["shed_mw"],
-            S_losses=problem.with_settings(shed="losses", ramp=ramp).shedding(plan._labels),
+            S_losses=problem.with_settings(shed="losses", ramp=ramp).shedding(partition_of(plan).labels),
             S_ac=plan.ac.islands["shed_mw"] if plan.ac else np.nan,
         )
         .to_dict("records")

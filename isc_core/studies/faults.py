@@ -10,11 +10,11 @@ import numpy as np
 from ..grid.fault import Fault, cleared
 from ..grid.model import Grid
 from ..grid.network import main_network
-from ..plans.plan import Plan, found_plan
+from ..plans.plan import Plan, found_plan, partition_of
 from ..problem.problem import Problem
 from ..problem.settings import Settings
-from ..readers.tables import Headers, read_table
-from ..rescue import rescue
+from ..readers.spreadsheets import Headers, read_table
+from ..rescues.rescue import rescue
 from ..simulate import simulate
 from ..support.arrays import components
 from ..support.errors import InputError
@@ -69,7 +69,9 @@ def _at_each_end(grid: Grid, clear: float) -> list[Fault]:
 
 
 def _case(fault: Fault, name: str = "", split_at: float | None = None) -> dict[str, Any]:
-    words = [f"bus {fault.bus}"] * (fault.bus is not None) + [*fault.trip, *fault.generators]
+    words = [*fault.trip, *fault.generators]
+    if fault.bus is not None:
+        words.insert(0, f"bus {fault.bus}")
     parts = {"bus": fault.bus, "clear": fault.clear, "lines": list(fault.trip), "generators": list(fault.generators)}
     return {"name": name or ", ".join(words), **parts, "split_at": split_at}
 
@@ -105,7 +107,9 @@ def run_fault(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any], s
 def _cut(grid: Grid, plan: Plan) -> list[str]:
     """With any line that the fault trips along it, so that the same islands are the same cut after any fault."""
     network = main_network(grid)
-    tails, heads = (plan._island_of_rows[network.bus.rows[ends]] for ends in (network.tails, network.heads))
+    tails, heads = (
+        partition_of(plan).island_of_rows[network.bus.rows[ends]] for ends in (network.tails, network.heads)
+    )
     return [grid.branch_names[row] for row in network.branch.rows[(tails != heads) & (tails * heads > 0)]]
 
 

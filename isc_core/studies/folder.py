@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ..problem.settings import Settings
-from ..readers.files import decode, parse_json, parsed_by, reading
+from ..readers.content import decode, parse_json, parsed_by, reading
 from ..support.errors import InputError
 from ..support.writing import PathLike, csv_text, write_whole
 from .case import Record
@@ -105,7 +105,9 @@ def finished(folder: Path, count: int) -> dict[int, Record]:
         if case_path(folder, number).exists():
             with reading(case_path(folder, number)) as content, parsed_by("a case; delete it to run it again"):
                 record = parse_json(decode(content)[0])
-                names = [name for name in TABLES if name != "cases"] + ["tried"] * ("tried" in record)
+                names = [name for name in TABLES if name != "cases"]
+                if "tried" in record:
+                    names.append("tried")
                 records[number] = {"summary": dict(record["summary"])}
                 records[number] |= {name: [dict(row) for row in record[name]] for name in names}
     return records

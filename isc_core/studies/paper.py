@@ -12,7 +12,7 @@ from typing import Any
 from ..grid.model import Grid
 from ..optimum import Optimum, optimum
 from ..plans.plan import Plan, found_plan, ranking
-from ..plans.result import Result, StrategyRun
+from ..plans.result import Result, StrategyRun, aggregate_of
 from ..problem.problem import SHARE_TOLERANCE
 from ..problem.settings import Settings
 from ..search.aggregate import Aggregate
@@ -60,9 +60,9 @@ def _with_fewer_islands(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]
 
 def _joined_again(run: StrategyRun, fewer: Mapping[str, Any]) -> StrategyRun:
     """Step 2 on the same clusters with fewer islands, if that is better."""
-    if run._aggregate is None:
+    if (solved := aggregate_of(run)) is None:
         return run
-    aggregate = Aggregate.of(run._aggregate.problem.with_settings(**fewer), run._aggregate.vertex)
+    aggregate = Aggregate.of(solved.problem.with_settings(**fewer), solved.vertex)
     try:
         refuse_unsolvable(aggregate)
         labels = solve_exactly(aggregate, None, Monitor())[0]

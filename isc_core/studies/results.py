@@ -124,12 +124,13 @@ class FaultStudy(Study):
 
     def __repr__(self) -> str:
         cases, typical = self.tables["cases"], self.tables["cases"]["typical_share"].max()
-        return (
+        sentences = [
             f"{self.name}: {len(cases)} of {self.planned} faults finished, "
             f"{len(self.summaries['needy'])} need a split, and {len(self.summaries['failures'])} could not be run."
-            + f" {typical:.0%} of the generation ran on typical data."
-            * bool(typical >= 0)
-        ) + "".join(f" {note}" for note in self.notes)
+        ]
+        if typical >= 0:
+            sentences.append(f"{typical:.0%} of the generation ran on typical data.")
+        return " ".join([*sentences, *self.notes])
 
 
 def _markdown(value: Any) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..grid.disturbance import random_disturbance
 from ..grid.model import Grid, branch_name, whole_number
-from ..readers.tables import Headers, read_table
+from ..readers.spreadsheets import Headers, read_table
 from ..support.errors import InputError
 
 MOST_CASES = 100_000

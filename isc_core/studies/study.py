@@ -18,7 +18,7 @@ from ..optimum import refuse_large
 from ..problem.conflicts import refuse_impossible
 from ..problem.problem import Problem
 from ..problem.settings import Settings, lists_settings
-from ..rescue import rescue_settings
+from ..rescues.rescue import rescue_settings
 from ..support.arrays import digest
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress

@@ -7,7 +7,7 @@ import pytest
 
 import isc_core as isc
 from isc_widgets.cli import main
-from isc_widgets.serving import copy_lessons
+from isc_widgets.pages.serving import copy_lessons
 from samples import SAMPLES, VALLEY
 
 

@@ -80,7 +80,7 @@ def test_split_and_dashboard(request, source, case39, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_every_notebook_runs_from_the_wheel(wheel, name, tmp_path, monkeypatch):
-    copy = "from pathlib import Path; from isc_widgets.serving import copy_lessons; copy_lessons(Path())"
+    copy = "from pathlib import Path; from isc_widgets.pages.serving import copy_lessons; copy_lessons(Path())"
     run(wheel / "python", "-c", copy, cwd=tmp_path)
     (kernel := tmp_path / "kernels" / "installed").mkdir(parents=True)
     command = [str(wheel / "python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]

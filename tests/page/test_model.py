@@ -9,7 +9,7 @@ import pytest
 
 import isc_core as isc
 from isc_widgets import Model
-from isc_widgets.colours import island_of_rows
+from isc_widgets.drawing.colours import island_of_rows
 from samples import AREAS, SAMPLES, VALLEY
 
 

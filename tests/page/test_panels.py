@@ -11,7 +11,7 @@ import pytest
 import isc_core as isc
 import isc_widgets
 from isc_widgets import Model, explore, figures, printing, report_html
-from isc_widgets.layout import positions
+from isc_widgets.drawing.layout import positions
 from samples import AREAS, SAMPLES, load_case, matrices
 
 PANELS = (

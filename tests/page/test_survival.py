@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import isc_core as isc
 from driving import served, visit
 from isc_widgets import report_html
-from isc_widgets.actions import actions
+from isc_widgets.sheets.actions import actions
 from samples import SAMPLES, VALLEY
 
 FAULT = isc.Fault(29, 0.15, ["28-29"])

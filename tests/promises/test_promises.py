@@ -5,6 +5,7 @@ import doctest
 import inspect
 import json
 import re
+from collections import defaultdict
 
 import pytest
 
@@ -65,9 +66,7 @@ def test_help_on_split_lists_every_setting():
 
 def nodes(folder):
     return [
-        (path.name, node)
-        for path in (ROOT / folder).rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        (path, node) for path in (ROOT / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))
     ]
 
 
@@ -96,3 +95,21 @@ def test_no_widget_touches_an_underscore_name_of_the_core():
         or (isinstance(node, ast.Attribute) and getattr(node.value, "id", "") != "self")
     }
     assert [(file, name) for file, name in used if name in hidden and not name.startswith("_repr")] == []
+
+
+def test_no_module_of_the_core_touches_an_underscore_name_of_another():
+    defined, used = defaultdict(set), set()
+    for file, node in nodes("isc_core"):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined[node.name].add(file)
+        elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+            defined[node.target.id].add(file)
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", "") == "self":
+            defined[node.attr].add(file)
+        elif isinstance(node, ast.Attribute):
+            used.add((file, node.attr))
+        elif isinstance(node, ast.keyword | ast.alias):
+            used.add((file, node.arg if isinstance(node, ast.keyword) else node.name))
+    hidden = {name for name in defined if re.match(r"_(?!repr)[a-z]", name)}
+    assert {"_problem", "_run", "_memo"} <= hidden
+    assert sorted((file, name) for file, name in used if name in hidden and file not in defined[name]) == []

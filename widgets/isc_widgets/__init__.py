@@ -9,11 +9,11 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "Workbench": "workbench",
-    "OperatorView": "workbench",
-    "dashboard_page": "workbench",
+    "Workbench": "pages.workbench",
+    "OperatorView": "pages.workbench",
+    "dashboard_page": "pages.workbench",
     "Model": "state.model",
-    "Plot": "plot",
+    "Plot": "scripted.plot",
     "Controls": "panels.controls",
     "Headline": "panels.headline",
     "MapView": "panels.island_map",
@@ -23,10 +23,10 @@ _HOMES = {
     "TradeOffsView": "panels.trade_offs",
     "CompareView": "panels.compare",
     "DynamicsView": "panels.dynamics",
-    "actions_csv": "actions",
-    "explore": "exploring",
-    "report_html": "report",
-    "switching_csv": "tables",
+    "actions_csv": "sheets.actions",
+    "explore": "pages.exploring",
+    "report_html": "sheets.report",
+    "switching_csv": "words.tables",
 }
 _MODULES = ("figures", "printing")
 __all__ = [*_HOMES, *_MODULES]

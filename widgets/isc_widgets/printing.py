@@ -13,11 +13,11 @@ from matplotlib.lines import Line2D
 
 from isc_core import Front, Plan, Result, Transient
 
-from .colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
-from .curves import events, panels, unsplit
+from .drawing.colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
+from .drawing.curves import events, panels, unsplit
+from .drawing.scenes import LABELLED_UP_TO, SIDES, MapScene, island_of_points, top_of_tree
 from .figures.spectra import spectrum_of
-from .scenes import LABELLED_UP_TO, SIDES, MapScene, island_of_points, top_of_tree
-from .tables import METRICS, run_line, weights_of
+from .words.tables import METRICS, run_line, weights_of
 
 __all__ = ["ac_check", "curves", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
 

@@ -15,7 +15,7 @@ from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUM
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, MAX_FILE_BYTES, check_count
 from ..checks import bus_numbers, bus_rows
-from ..files import TOO_LARGE, decode, parsed_by
+from ..content import TOO_LARGE, decode, parsed_by
 from .script import read_script
 
 ISOLATED = 4

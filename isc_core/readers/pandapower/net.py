@@ -8,13 +8,23 @@ import numpy as np
 import pandas as pd
 
 from ...grid.assumptions import BEYOND_ANY_UNIT
-from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS, PV, REFERENCE, Grid, table
+from ...grid.model import (
+    BASE_MVA,
+    BRANCH_COLUMNS,
+    BUS_COLUMNS,
+    GENERATOR_COLUMNS,
+    PV,
+    REFERENCE,
+    Grid,
+    spoken_numbers,
+    table,
+)
 from ...grid.network import Network
 from ...support.arrays import Floats, Ints, totals
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, check_count
 from ...support.words import listing
-from ..files import parse_json, parsed_by
+from ..content import parse_json, parsed_by
 from .solving import LOADS, column, converges, quietly
 
 # pandapower's lookup is an array as long as the highest bus index.
@@ -340,7 +350,7 @@ class _Converter:
             buses.loc[live[odd], "qd"] -= lacking.imag[odd]
             self.notes.append(
                 f"Other devices' {np.abs(lacking[odd]).sum():,.3f} MVA, as pandapower solves them, are taken as "
-                f"fixed injections at bus {listing(dict.fromkeys(grid._spoken_numbers[live[odd]].tolist()))}."
+                f"fixed injections at bus {listing(dict.fromkeys(spoken_numbers(grid)[live[odd]].tolist()))}."
             )
         return replace(grid, buses=buses, generators=units)
 

@@ -10,7 +10,7 @@ from ...grid.assumptions import LEAST_IMPEDANCE
 from ...grid.model import BASE_MVA, PV, REFERENCE, Grid
 from ...grid.network import Network
 from ...grid.state import is_balanced
-from ..files import parsed_by
+from ..content import parsed_by
 from .branches import branch_table
 from .buses import Buses
 from .injections import add_loads, generator_table
@@ -102,7 +102,7 @@ def _with_remainders(grid: Grid) -> Grid:
     buses.loc[network.bus.rows, "gs"] -= booked.real / network.bus.vm**2
     buses.loc[network.bus.rows, "bs"] += booked.imag / network.bus.vm**2
     size = np.abs(booked).sum()
-    notes = [f"That solution leaves {size:,.2f} MVA unassigned, which is booked as shunts."] * bool(size >= 0.01)
+    notes = [f"That solution leaves {size:,.2f} MVA unassigned, which is booked as shunts."] if size >= 0.01 else []
     return replace(grid, buses=buses, notes=(*notes, *grid.notes))
 
 

@@ -4,8 +4,8 @@ These are their scheduled powers. If the file is solved, its voltages then give 
 """
 
 from ...grid.model import PV
+from .building import Tables
 from .records import Line
-from .tables import Tables
 
 # A line-commutated converter, or an induction machine, draws about this much reactive power for each MW.
 MVAR_PER_MW = 0.5

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.model import BASE_MVA, INFINITE_INERTIA, Grid, UnitModel
+from ...grid.model import BASE_MVA, INFINITE_INERTIA, Grid, UnitModel, spoken_numbers
 from ...support.errors import InputError
 from ...support.words import counted, listing
 from ...support.writing import PathLike
 from ..checks import noting_odd_inertia
-from ..files import decode, reading
+from ..content import decode, reading
 from .records import Line, numbered_lines, split_line
 
 # Where H stands among each machine model's constants.
@@ -56,7 +56,9 @@ def read_models(grid: Grid, content: bytes) -> tuple[list[Model], list[str]]:
     if not any(model.row >= 0 and is_source(model.name) for model in models):
         hint = f" It names {listing(unknown, 4)}." if unknown else ""
         raise InputError(f"it has no machine or inverter model for any generator of {grid.name}.{hint}")
-    return models, notes + [f"The DYR file names machines that the grid lacks: {listing(unknown)}."] * bool(unknown)
+    if unknown:
+        notes.append(f"The DYR file names machines that the grid lacks: {listing(unknown)}.")
+    return models, notes
 
 
 def is_source(name: str) -> bool:
@@ -103,9 +105,10 @@ def with_model_inertia(grid: Grid, models: list[Model], notes: list[str]) -> Gri
         inertia[row] = _seconds(model, units["mbase"][row]) if model.name in INERTIA_AT else 0
     inverters = sum(inertia[row] == 0 for row in sources)
     found = [f"Inertia of {counted(len(sources) - inverters, 'machine')} is from the DYR file."]
-    found[0] += f" Inverters ({inverters}) have none." * bool(inverters)
+    if inverters:
+        found[0] += f" Inverters ({inverters}) have none."
     if len(missing := units[units["on"] & units["regulates"] & np.isnan(inertia)]):
-        names = (f"{grid._spoken_numbers[bus]}:{name}" for bus, name in zip(missing["bus"], missing["id"], strict=True))
+        names = (f"{spoken_numbers(grid)[bus]}:{name}" for bus, name in zip(missing["bus"], missing["id"], strict=True))
         size = f"{counted(len(missing), 'unit')} with {missing['pg'].sum():,.1f} MW"
         found.append(f"The DYR file has no machine model for {size}: {listing(names)}.")
     return noting_odd_inertia(grid, inertia, found + notes)
@@ -145,7 +148,8 @@ def _records(text: str, notes: list[str]) -> Iterator[Line]:
             yield pending
             pending = None
         if pending is None and not OTHER_START.match(content):
-            stray += [number] * (not content.lstrip().startswith("/"))
+            if not content.lstrip().startswith("/"):
+                stray.append(number)
             continue
         line = split_line(number, content)
         pending = pending or line._replace(fields=[])
@@ -161,5 +165,7 @@ def _records(text: str, notes: list[str]) -> Iterator[Line]:
             raise pending.error("this record has no closing slash, so the file is cut short")
         unclosed.append(pending.number)
         yield pending
-    notes += [f"The DYR record at line {listing(unclosed)} has no closing slash."] * bool(unclosed)
-    notes += [f"Line {listing(stray)} of the DYR file is no record, and was taken as a comment."] * bool(stray)
+    if unclosed:
+        notes.append(f"The DYR record at line {listing(unclosed)} has no closing slash.")
+    if stray:
+        notes.append(f"Line {listing(stray)} of the DYR file is no record, and was taken as a comment.")

@@ -12,12 +12,12 @@ from ...grid.model import PQ, REFERENCE, Grid
 from ...support.errors import InputError
 from ...support.limits import LimitError
 from ..checks import bus_numbers
-from ..files import decode
+from ..content import decode
 from . import devices
+from .building import Tables
 from .records import Line
 from .sections import Case, read_case
 from .solution import with_stored_solution
-from .tables import Tables
 from .transformers import correction, correction_tables, windings
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from ...grid.model import Grid
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, MAX_ROWS, check_count
-from ..files import decode, parse_json, parsed_by
+from ..content import decode, parse_json, parsed_by
 from .raw import from_case
 from .records import Line
 from .sections import Case, Record

@@ -7,7 +7,7 @@ import numpy as np
 from ...grid.model import BASE_MVA, REFERENCE, Grid
 from ...grid.network import Network
 from ...support.arrays import components, totals
-from .tables import Tables
+from .building import Tables
 
 # Voltages are written to five decimals, which across a short line is worth many MVA.
 ROUNDING = 1e-5  # p.u.
@@ -45,11 +45,11 @@ def with_stored_solution(grid: Grid, tables: Tables, remote: list[int]) -> Grid:
     buses["qd"] -= reactive
     buses.loc[rows, "pd"] -= lacking.real
     buses.loc[rows, "link_mw"] -= lacking.real * (buses["link_mw"][rows] != 0)
-    notes = [
+    note = (
         "The power of DC, FACTS and like devices is taken from the stored solution, which differs from their "
         f"schedules by {np.abs(lacking.real).sum():,.1f} MW and {np.abs(lacking.imag).sum():,.1f} Mvar."
-    ] * bool(rows)
-    return replace(grid, buses=buses, generators=units, notes=(*grid.notes, *notes))
+    )
+    return replace(grid, buses=buses, generators=units, notes=(*grid.notes, note) if rows else grid.notes)
 
 
 def _is_solved(network: Network, lacking: np.ndarray, is_estimated: np.ndarray) -> bool:

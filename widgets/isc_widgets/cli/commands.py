@@ -12,10 +12,10 @@ from typing import Any
 import isc_core as isc
 from isc_core.files import is_table, write_whole
 
-from .. import tables
 from ..state.request import Request
+from ..words import tables
 from . import NO_VALID_PLAN
-from .files import (
+from .given import (
     OUTPUTS,
     bus_data,
     check_outputs,
@@ -214,7 +214,7 @@ def _without_path(grid: isc.Grid) -> isc.Grid:
 
 
 def dashboard(options: Namespace) -> None:
-    from ..serving import serve_dashboard
+    from ..pages.serving import serve_dashboard
 
     settings = settings_of(options)
     with progress_shown() as progress:
@@ -235,6 +235,6 @@ def dashboard(options: Namespace) -> None:
 
 
 def lab(options: Namespace) -> int:
-    from ..serving import open_lab
+    from ..pages.serving import open_lab
 
     return open_lab(Path(options.folder), options.port, not options.no_browser)

@@ -17,7 +17,7 @@ from rich.text import Text
 
 from isc_core import Plan, Progress, Result, Transient, is_compiled
 
-from .. import tables
+from ..words import tables
 
 # Without a terminal, a line of progress is written this often.
 LOG_SECONDS = 2.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from isc_core import Plan
 
-from ..colours import ALERT, FAINT, first_colours
-from ..plot import Figure
+from ..drawing.colours import ALERT, FAINT, first_colours
+from ..scripted.plot import Figure
 from .style import HIDDEN, figure, indexed, message, scatter_type, text
 
 MOST_LOADED = 12
@@ -81,5 +81,5 @@ def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
     return figure(
         [bars], "Most loaded branches" if is_rated else "Heaviest branches (MVA)", dragmode=False,
         xaxis={"tickvals": list(range(len(top))), "ticktext": names, "tickangle": -40, "tickfont": {"size": 9}},
-        yaxis={"tickformat": ".0%" if is_rated else ",.0f"}, shapes=[limit] * int(is_rated),
+        yaxis={"tickformat": ".0%" if is_rated else ",.0f"}, shapes=[limit] if is_rated else [],
     )  # fmt: skip

@@ -7,10 +7,10 @@ import numpy as np
 
 from isc_core import Plan, Transient
 
-from ..colours import ALERT, INK, MUTED, first_colours
-from ..curves import Panel, events, panels, unsplit
-from ..plot import Figure
-from ..scenes import MapScene
+from ..drawing.colours import ALERT, INK, MUTED, first_colours
+from ..drawing.curves import Panel, events, panels, unsplit
+from ..drawing.scenes import MapScene
+from ..scripted.plot import Figure
 from .maps import map_parts
 from .style import Trace, caption, figure, indexed, points, scatter_type, text
 

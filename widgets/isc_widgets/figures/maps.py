@@ -8,9 +8,9 @@ import numpy as np
 
 from isc_core import Fault, Plan, Result
 
-from ..colours import ALERT, FAINT, INK, MUTED, first_colours
-from ..plot import Figure
-from ..scenes import LABELLED_UP_TO, MapScene
+from ..drawing.colours import ALERT, FAINT, INK, MUTED, first_colours
+from ..drawing.scenes import LABELLED_UP_TO, MapScene
+from ..scripted.plot import Figure
 from .style import HIDDEN, Trace, caption, figure, indexed, message, paths, points, ring, scatter_type, text
 
 # On finding a bus in a large grid, the view closes in on about this many.
@@ -88,7 +88,7 @@ def map_parts(
     traces += _line_marks(plan, scene, mark, compact) * is_open
     # Real coordinates keep their proportions; a computed layout may stretch to fill the page.
     to_scale = {"scaleanchor": "x"} if compact or grid.buses["x"].notna().any() else {}
-    is_labelled = len(grid.buses) <= (40 if compact else LABELLED_UP_TO)
+    is_labelled = _is_labelled(len(grid.buses), compact)
     return traces, {
         "xaxis": dict(HIDDEN),
         "yaxis": HIDDEN | to_scale,
@@ -199,9 +199,9 @@ def _buses(plan: Plan, scene: MapScene, colours: list[str], mark: float, compact
             "meta": "bus",
             "customdata": details[chosen],
             "hovertext": [text(each) or " " for each in names] if has_names else None,
-            "hovertemplate": hover.replace("{where}", where).replace("{name}", " %{hovertext}" * bool(has_names)),
+            "hovertemplate": hover.replace("{where}", where).replace("{name}", " %{hovertext}" if has_names else ""),
         }
-        if len(buses) <= (40 if compact else LABELLED_UP_TO):
+        if _is_labelled(len(buses), compact):
             trace |= {"mode": "markers+text", "text": buses["number"][chosen].astype(str).tolist()}
             trace |= {
                 "textposition": np.array(scene.label_sides)[chosen].tolist(),
@@ -222,7 +222,7 @@ def _badges(scene: MapScene, colours: list[str]) -> list[dict[str, Any]]:
     return [
         dict(zip("xy", scene.centres[island].tolist(), strict=True))
         | {
-            "text": f"<b> {'Island ' * (len(scene.places) <= 20)}{island + 1} </b>",
+            "text": f"<b> {'Island ' if len(scene.places) <= 20 else ''}{island + 1} </b>",
             "showarrow": False,
             "font": {"size": 13, "color": INK},
         }
@@ -293,3 +293,7 @@ def _aggregated(result: Result, strategy: str, scene: MapScene, colours: list[st
     }
     hover = [f"{row.bus_count} buses, {row.share:.1%} of the volume" for row in vertices.itertuples()]
     return [*traces, points(centres) | {"marker": marker | indexed(island, [MUTED, *colours]), "hovertext": hover}]
+
+
+def _is_labelled(buses: int, compact: bool) -> bool:
+    return buses <= (40 if compact else LABELLED_UP_TO)

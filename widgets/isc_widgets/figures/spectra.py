@@ -7,10 +7,10 @@ import numpy as np
 
 from isc_core import InputError, Result, Spectrum
 
-from ..colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, first_colours, island_of_buses
-from ..plot import Figure
-from ..scenes import buses_under, island_of_points, top_of_tree
-from ..tables import listing
+from ..drawing.colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, first_colours, island_of_buses
+from ..drawing.scenes import buses_under, island_of_points, top_of_tree
+from ..scripted.plot import Figure
+from ..words.tables import listing
 from .style import HIDDEN, WEBGL_FROM, figure, indexed, paths, points, ring, scatter_type
 
 LABELLED_UP_TO = 15
@@ -97,7 +97,7 @@ def embedding(
         shared = [
             [bus for point in np.flatnonzero(first == own) for bus in members[point]] for own in range(len(places))
         ]
-        marks |= {"text": ["  " + ",".join(map(str, buses[:4])) + "…" * (len(buses) > 4) for buses in shared]}
+        marks |= {"text": ["  " + ",".join(map(str, buses[:4])) + ("…" if len(buses) > 4 else "") for buses in shared]}
     chosen = np.unique(spectrum.point[np.isin(numbers, highlight) & (spectrum.point >= 0)])
     rings = points(places[chosen]) | {"marker": ring(size + 6) if axes == 2 else {"size": size + 2, "color": INK}}
     traces = [
@@ -109,7 +109,7 @@ def embedding(
     for trace in traces:
         trace["type"] = "scatter3d" if axes == 3 else scatter_type(len(places))
 
-    shown = f"{axes} eigenvectors" + f" of {count}" * (count > axes)
+    shown = f"{axes} eigenvectors of {count}" if count > axes else f"{axes} eigenvectors"
     layout: dict[str, Any] = {"xaxis": HIDDEN, "yaxis": HIDDEN | {"scaleanchor": "x"}, "dragmode": "select"}
     if axes == 3:
         facing = places.mean(axis=0) / max(float(np.linalg.norm(places.mean(axis=0))), 1e-9)

@@ -6,9 +6,9 @@ import numpy as np
 
 from isc_core import Result
 
-from ..colours import INK, METRIC_COLOURS, MUTED
-from ..plot import Figure
-from ..tables import weights_of
+from ..drawing.colours import INK, METRIC_COLOURS, MUTED
+from ..scripted.plot import Figure
+from ..words.tables import weights_of
 from .style import figure
 
 TALLEST = 3

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..colours import FAINT, INK, MUTED
-from ..plot import Figure
+from ..drawing.colours import FAINT, INK, MUTED
+from ..scripted.plot import Figure
 
 Trace = dict[str, Any]
 

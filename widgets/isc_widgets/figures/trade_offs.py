@@ -6,9 +6,9 @@ import numpy as np
 
 from isc_core import Front, Plan
 
-from ..colours import ALERT, INK, MUTED
-from ..plot import Figure
-from ..tables import METRICS
+from ..drawing.colours import ALERT, INK, MUTED
+from ..scripted.plot import Figure
+from ..words.tables import METRICS
 from .style import HIDDEN, Trace, figure, paths, points
 
 # Paul Tol's light colours, so that a plan is not taken for an island.
@@ -32,7 +32,8 @@ def _regions(values: np.ndarray) -> dict[int, np.ndarray]:
                 following, next_lead = np.roll(polygon, -1, axis=0), np.roll(lead, -1)
                 kept = []
                 for corner, after, here, there in zip(polygon, following, lead, next_lead, strict=True):
-                    kept += [corner] * int(here >= 0)
+                    if here >= 0:
+                        kept.append(corner)
                     if here * there < 0:
                         kept.append(corner + (after - corner) * here / (here - there))
                 polygon = np.array(kept).reshape(-1, 3)

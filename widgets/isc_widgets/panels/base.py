@@ -8,7 +8,7 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from ..plot import STATIC
+from ..scripted.plot import STATIC
 from ..state.model import Model
 
 

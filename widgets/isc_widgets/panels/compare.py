@@ -10,12 +10,13 @@ import pandas as pd
 
 from isc_core import Plan, baselines
 
-from .. import figures, tables
-from ..colours import colours_after, moved_rows, same_buses
-from ..markup import html_list, html_table
-from ..plot import Plot
+from .. import figures
+from ..drawing.colours import colours_after, moved_rows, same_buses
+from ..scripted.plot import Plot
 from ..state.model import Model
 from ..state.request import state_of
+from ..words import tables
+from ..words.markup import html_list, html_table
 from .base import View, box, html, muted, offer, reveal
 
 CURRENT, UNREFINED = "Current plan", "Unrefined plan"
@@ -104,7 +105,8 @@ class CompareView(View):
         model = self.model
         if model.plan is None or "plan" in model._stages:
             return
-        names = [CURRENT, *model._pins, *[UNREFINED] * bool(self._unrefined()), *OLDER]
+        methods = [UNREFINED, *OLDER] if self._unrefined() else list(OLDER)
+        names = [CURRENT, *model._pins, *methods]
         if new := [name for name in model._pins if name not in self._known_pins]:
             self._chosen[1] = new[-1]
         self._known_pins = set(model._pins)

@@ -9,11 +9,11 @@ import ipywidgets as widgets
 
 import isc_core as isc
 
-from ..elements import Menu
-from ..glossary import HELP
+from ..scripted.elements import Menu
+from ..scripted.transfer import Upload
 from ..state import catalogue
 from ..state.model import Model
-from ..transfer import Upload
+from ..words.glossary import HELP
 from .base import Panel, box, classed, html, label, muted, offer, reveal
 from .dynamics import RESCUE
 
@@ -213,7 +213,7 @@ class Controls(Panel):
         def switch(name: str) -> widgets.Widget:
             def change(on: bool) -> None:
                 others = [each for each in self._setting("strategies") if each != name]
-                self.model.set(strategies=others + [name] * on)
+                self.model.set(strategies=[*others, name] if on else others)
 
             return self._check(
                 "strategy",
@@ -318,18 +318,22 @@ class Controls(Panel):
 
         def changed(*names: str) -> list[str]:
             count = sum((self._setting(name) or None) != (usual[name] or None) for name in names)
-            return [f"{count} set"] * bool(count)
+            return [f"{count} set"] if count else []
 
-        trouble = [f"{len(lines) + len(units)} out"] * bool(lines or units) + [f"×{demand:g}"] * (demand != 1)
+        trouble = [f"{len(lines) + len(units)} out"] if lines or units else []
+        if demand != 1:
+            trouble.append(f"×{demand:g}")
+        if fault:
+            trouble.append("fault")
         active = {
-            "Disturbance": trouble + ["fault"] * bool(fault),
+            "Disturbance": trouble,
             "Planner constraints": changed("groups", "keep_closed", "black_start", "line_cost"),
             "Shedding model": changed("shed", "ramp"),
             "Strategies and refinement": changed(
                 "granularity", "strategies", "refine", "effort", "eci_weight", "volume"
             ),
         }
-        return tuple(title + f": {', '.join(parts)}" * bool(parts) for title, parts in active.items())
+        return tuple(f"{title}: {', '.join(parts)}" if parts else title for title, parts in active.items())
 
     def _inputs(self) -> tuple[Any, ...]:
         return self.model._request, self.model._opening, self.model.fault
@@ -348,12 +352,10 @@ class Controls(Panel):
             is_scenario = scenario is not None and scenario.case == grid.source
             self._grid.value = model._scenario if is_scenario else f"{YOURS}0" if grid in self._own else grid.source
         load = grid.buses["pd"][grid.buses["piece"] >= 0]
-        negative = f"; {-load.clip(upper=0).sum():,.0f} MW of negative load counts as generation" * bool(
-            load.min() < -0.5
-        )
-        self._summary.value = muted(
-            f"{grid.info()['buses']:,} buses, {load.clip(lower=0).sum():,.1f} MW of load{negative}"
-        )
+        summary = f"{grid.info()['buses']:,} buses, {load.clip(lower=0).sum():,.1f} MW of load"
+        if load.min() < -0.5:
+            summary += f"; {-load.clip(upper=0).sum():,.0f} MW of negative load counts as generation"
+        self._summary.value = muted(summary)
         self._folds.titles = self._fold_titles()
         reveal(self._regression, self._setting("shed") == "regression")
         for update in self._updates:

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from isc_core import Plan, Result
 
-from ..actions import actions_csv
+from ..scripted.transfer import Download
+from ..sheets.actions import actions_csv
 from ..state.model import Model
-from ..tables import switching_csv
-from ..transfer import Download
+from ..words.tables import switching_csv
 
 
 def _stem(plan: Plan) -> str:
@@ -21,7 +21,7 @@ def download_buttons(model: Model) -> list[Download]:
         return model.result if model._has_result else None
 
     def report(plan: Plan) -> bytes:
-        from ..report import report_html
+        from ..sheets.report import report_html
 
         return report_html(plan, searched(), colours=model.colours).encode()
 

@@ -5,9 +5,10 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .. import figures, tables
-from ..plot import Plot
+from .. import figures
+from ..scripted.plot import Plot
 from ..state.model import Model
+from ..words import tables
 from .base import View, box, classed, html, label, muted, reveal
 
 RESCUE = "Simulate many splits, and take the one that loses least load. It chooses the number of islands."
@@ -40,11 +41,14 @@ class DynamicsView(View):
         cursor = label("Time (s)", "The instant that the map shows.")
         split = label("Split at (s)", "When the plan's lines open, in seconds after the fault.")
         sliders = [box("isc-field isc-set-cursor", cursor, self._cursor), self._which]
-        sliders += [box("isc-field isc-set-split", split, self._split)] * editable
+        outcomes = [self._words]
+        if editable:
+            sliders.append(box("isc-field isc-set-split", split, self._split))
+            outcomes.append(self._rescue)
         self._missing = box("isc-empty", html(value=muted(NO_FAULT)))
         self._content = box(
             "isc-column isc-wide",
-            box("isc-row", self._words, *[self._rescue] * editable),
+            box("isc-row", *outcomes),
             box("isc-toolbar", *sliders),
             box("isc-halves isc-swings", self._map, self._curves),
         )
@@ -77,7 +81,7 @@ class DynamicsView(View):
                 muted(str(run.fault or "No fault") + ".")
                 + "".join(
                     f'<p data-mood="{"good" if each.survives else "bad"}" title="{escape(" ".join(each.notes))}">'
-                    f"<b>{title}:</b> {escape(repr(each))}{latest * (each is run)}</p>"
+                    f"<b>{title}:</b> {escape(repr(each))}{latest if each is run else ''}</p>"
                     for title, each in outcomes.items()
                     if each
                 )

@@ -5,10 +5,10 @@ from typing import Any
 
 import ipywidgets as widgets
 
-from .. import tables
-from ..glossary import HELP
-from ..markup import html_headline
 from ..state.model import Model
+from ..words import tables
+from ..words.glossary import HELP
+from ..words.markup import html_headline
 from .base import Panel, box, html, reveal, set_class
 
 STALE = "The plan below is for earlier settings."
@@ -33,7 +33,7 @@ class Status(Panel):
         if progress:
             words = f"{progress.stage}…"
         elif model.stale or model.plan is None:
-            words = f"{model.notice} {STALE * model.stale}"
+            words = f"{model.notice} {STALE}" if model.stale else model.notice
         else:
             is_best = model.result is not None and model.plan.islands == model.result.best.islands and model._has_result
             seconds = f" ({model.result.seconds:.1f} s)" if is_best and model.result else ""
@@ -70,7 +70,7 @@ class Headline(Panel):
 
     def _draw(self) -> None:
         model, plan = self.model, self.model.plan
-        self._error.value = f'<div role="alert">{escape(model.error)} <i>{STALE * model.stale}</i></div>'
+        self._error.value = f'<div role="alert">{escape(model.error)} <i>{STALE if model.stale else ""}</i></div>'
         reveal(self._banner, model.error)
         self._cards.value = html_headline(plan) if plan else ""
         faults = tables.faults(plan) if plan else []

@@ -10,11 +10,12 @@ import numpy as np
 
 from isc_core import Fault, Grid, InputError, Plan
 
-from .. import figures, tables
-from ..colours import island_of_rows
-from ..plot import Plot
+from .. import figures
+from ..drawing.colours import island_of_rows
+from ..scripted.plot import Plot
 from ..state.model import Model
-from ..tables import listing
+from ..words import tables
+from ..words.tables import listing
 from .base import View, box, classed, html, muted, reveal
 
 HINT = "Click a bus to move or fault it, or the middle of a line to trip it or keep it closed."
@@ -182,7 +183,8 @@ class MapView(View):
         else:
             title = f"{len(rows):,} buses: {listing(self.model.selection, 3)}"
         where = "outside the split" if own == {-1} else "in island " + listing(each + 1 for each in sorted(own - {-1}))
-        where += ", away from its border" * (self._editable and not self._targets and own != {-1})
+        if self._editable and not self._targets and own != {-1}:
+            where += ", away from its border"
         load = tables.number(grid.buses["pd"][rows].sum())
         self._details.value = f"<b>{escape(title)}</b> {where}; load {load} MW"
         for button, target in zip(self._moves, self._targets, strict=False):
@@ -193,7 +195,8 @@ class MapView(View):
         grid, line, request = plan.grid, plan.branch_table.loc[row], self.model._current().request
         is_on, is_kept, is_inside = grid.branches["on"][row], line["kept_closed"], not np.isnan(line["mw"])
         state = f"carries {tables.number(line['mw'])} MW" if is_inside else "is outside the split"
-        state += ", and is to be opened" * bool(line["opened"])
+        if line["opened"]:
+            state += ", and is to be opened"
         self._details.value = f"<b>Line {escape(grid.branch_names[row])}</b> {state if is_on else 'is out of service'}"
         can_edit = self._editable and not self.model.stale and not grid.branches["fixed"][row]
         self._trip.description = "Trip it" if is_on else "Put it back"

@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
-from .. import figures, tables
-from ..elements import Sheet
-from ..markup import html_list, html_table
-from ..plot import Plot
-from ..sheet import evidence, sheet_html
+from .. import figures
+from ..scripted.elements import Sheet
+from ..scripted.plot import Plot
+from ..sheets.sheet import evidence, sheet_html
 from ..state.model import Model
+from ..words import tables
+from ..words.markup import html_list, html_table
 from .base import View, box, classed, html, muted, reveal
 
 UNCHECKED = "S is only an estimate. The check solves each island in AC, with voltage, reactive and line limits."
@@ -17,7 +18,7 @@ UNCHECKED = "S is only an estimate. The check solves each island in AC, with vol
 
 def _buses_in(frame: pd.DataFrame) -> list[str]:
     is_placed = frame.columns[0] in ("Bus", "Generator")
-    return [f"bus:{str(cell).partition(':')[0]}" for cell in frame.iloc[:, 0]] * is_placed
+    return [f"bus:{str(cell).partition(':')[0]}" for cell in frame.iloc[:, 0]] if is_placed else []
 
 
 class SheetView(View):

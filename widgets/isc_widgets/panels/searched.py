@@ -6,7 +6,7 @@ import ipywidgets as widgets
 
 from isc_core import Result, Settings
 
-from ..colours import colours_after
+from ..drawing.colours import colours_after
 from ..state.model import Model
 from .base import View, box, classed, html, muted, offer, reveal
 

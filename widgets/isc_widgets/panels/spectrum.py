@@ -8,9 +8,9 @@ import numpy as np
 from isc_core import Result
 
 from .. import figures
+from ..drawing.scenes import buses_under
 from ..figures.style import message
-from ..plot import Plot
-from ..scenes import buses_under
+from ..scripted.plot import Plot
 from ..state.model import Model
 from .base import box, html, muted, reveal
 from .searched import ResultView

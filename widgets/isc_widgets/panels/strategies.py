@@ -2,11 +2,12 @@
 
 from isc_core import Result
 
-from .. import figures, tables
-from ..colours import colours_after
-from ..markup import html_list, html_table
-from ..plot import Plot
+from .. import figures
+from ..drawing.colours import colours_after
+from ..scripted.plot import Plot
 from ..state.model import Model
+from ..words import tables
+from ..words.markup import html_list, html_table
 from .base import box, html, muted
 from .searched import ResultView
 

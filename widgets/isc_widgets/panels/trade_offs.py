@@ -7,12 +7,13 @@ import pandas as pd
 
 from isc_core import Front, Plan
 
-from .. import figures, tables
-from ..elements import Sheet
+from .. import figures
 from ..figures.style import message
-from ..markup import html_table, link
-from ..plot import Plot
+from ..scripted.elements import Sheet
+from ..scripted.plot import Plot
 from ..state.model import Model
+from ..words import tables
+from ..words.markup import html_table, link
 from .base import View, box, classed, html, label, muted, reveal
 
 COLUMNS = {"Plan": "plan", "F": "F", "C": "C", "D (MW)": "D", "S (MW)": "S", "Lines": "lines"}
@@ -79,7 +80,9 @@ class TradeOffsView(View):
             }
         )
         is_current = [front.plans[row].id == current.id for row in table.index]
-        shown["Plan"] = [f"Plan {n}" + " (shown)" * own for n, own in zip(table["plan"], is_current, strict=True)]
+        shown["Plan"] = [
+            f"Plan {n} (shown)" if own else f"Plan {n}" for n, own in zip(table["plan"], is_current, strict=True)
+        ]
         arrows = {order: " ▲" if is_rising else " ▼"}
         heads = {
             title: link(title + arrows.get(name, ""), f"sort:{name}", "Sort by it") for title, name in COLUMNS.items()

@@ -70,12 +70,12 @@ class Memory:
             del self._waiting[name]
             answers[name] = answer = _answer(entry, known, watched)
             known.insert(0, answer.request.base)
-        words = f"Upload {' and '.join(missing)} again to get your work on it back." * bool(missing)
+        words = f"Upload {' and '.join(missing)} again to get your work on it back." if missing else ""
         current = answers.pop(CURRENT, None) or model._answer
         model._publish(_pins=dict(sorted((model._pins | answers).items())), error=words)
         if current is None:
             return Opened(known[0], is_new=False)
-        notice = "Your work is back." * (not missing)
+        notice = "Your work is back." if not missing else ""
         return Opened(current.request.base, False, current.plan, request=current.request, notice=notice)
 
     def forget_waiting_plan(self) -> None:

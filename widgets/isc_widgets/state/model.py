@@ -9,8 +9,8 @@ import traitlets
 import isc_core as isc
 from isc_core import Fault, Front, Grid, Plan, Progress, Result, Transient
 
-from ..colours import colours_after
-from ..layout import positions
+from ..drawing.colours import colours_after
+from ..drawing.layout import positions
 from .activity import LANES, Activity, Run
 from .catalogue import PUBLISHED, SCENARIOS
 from .request import Answer, Disturbance, Request, state_of
@@ -130,7 +130,7 @@ class Model(Activity):
             with run.still_wanted():
                 self.alone = found.alone
                 if found.best and found.helps:
-                    self._undos = [*self._undos, *filter(None, [self._answer])][-MOST_UNDOS:]
+                    self._keep_for_undo(self._answer)
                     self._take(found.best, request)
                 self._publish(notice="" if found.helps else repr(found).partition(". ")[0] + ".")
 
@@ -154,9 +154,9 @@ class Model(Activity):
             else:
                 best = isc.split(grid, ac=True, **settings, **run.watched()).best
             with run.still_wanted():
-                self._undos = [*self._undos, answer][-MOST_UNDOS:]
+                self._keep_for_undo(answer)
                 self._take(best, answer.request)
-                self._publish(notice="None passes; this is the nearest." * (not best.checks.get("AC")))
+                self._publish(notice="" if best.checks.get("AC") else "None passes; this is the nearest.")
 
         with self._lock, self._shown_errors():
             answer = self._current()
@@ -171,7 +171,7 @@ class Model(Activity):
             self._stop(*LANES)
             if unfinished and self._answer and not self._has_result:
                 self._take(self._answer.plan.annotated(UNFINISHED), self._answer.request)
-            self._publish(notice="Cancelled." * working)
+            self._publish(notice="Cancelled." if working else "")
 
     def select(self, buses: Iterable[int]) -> None:
         """Mark these buses in every view."""
@@ -253,6 +253,10 @@ class Model(Activity):
         if self._answer is None:
             raise isc.InputError("There is no plan yet.")
         return self._answer
+
+    def _keep_for_undo(self, answer: Answer | None) -> None:
+        if answer is not None:
+            self._undos = [*self._undos, answer][-MOST_UNDOS:]
 
     def _ask(self, request: Request, keep_plan: bool = False) -> None:
         self._stop("ac", "run")
@@ -384,7 +388,7 @@ class Model(Activity):
             grid = like.grid if like else state_of(answer.plan)
             settings = like.settings.to_dict() if like else answer.request.settings
             plan = isc.evaluate(grid, islands, **settings).annotated(origin=origin)
-            self._undos = [*self._undos, answer][-MOST_UNDOS:]
+            self._keep_for_undo(answer)
             self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours)))
 
     def _restore(self, answer: Answer) -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..dynamics.deadline import SAME_LOSS
 from ..dynamics.stepping import SURVIVING
-from ..dynamics.transient import Transient
+from ..dynamics.transient import Transient, simulation_of
+from ..plans.plan import Plan, partition_of
 from ..support.words import counted
 from ..support.writing import plain
-from .plan import Plan
 
 # Three cycles at 60 Hz: a slow breaker, or the error of the models.
 NARROW_MARGIN = 0.05
@@ -61,7 +61,14 @@ class Rescue:
     def table(self) -> pd.DataFrame:
         """A row for each of `plans`."""
         rows = [
-            (len(plan.islands), len(plan._opened), loss(plan), plan.transient.survives, plan._score.F, plan.origin)
+            (
+                len(plan.islands),
+                len(partition_of(plan).opened),
+                loss(plan),
+                plan.transient.survives,
+                partition_of(plan).score.F,
+                plan.origin,
+            )
             for plan in self.plans
             if plan.transient
         ]
@@ -85,14 +92,14 @@ class Rescue:
 
     def __repr__(self) -> str:
         if not self.needed:
-            margin = f", but only just: the grid fails if the fault lasts {NARROW_MARGIN:g} s longer" * self.narrow
-            return f"No split is needed{margin}. {self.alone!r}"
+            margin = f", but only just: the grid fails if the fault lasts {NARROW_MARGIN:g} s longer"
+            return f"No split is needed{margin if self.narrow else ''}. {self.alone!r}"
         unsplit = f"Unsplit: {self.alone!r}"
         if not self.best or not self.best.transient or not self.helps:
             split_at, fails_at = self.alone.conditions["split_at"], self.alone.islands["fails_at"][0]
             late = f", as the split at {split_at:g} s comes too late" if fails_at <= split_at else ""
             return f"No split that was tried helps{late}. {unsplit}"
-        lines, run = counted(len(self.best._opened), "line"), self.best.transient
+        lines, run = counted(len(partition_of(self.best).opened), "line"), self.best.transient
         return f"Open {lines} at {run.split_at:g} s, and by {self.latest_split:g} s at the latest. {run!r}\n{unsplit}"
 
     def _repr_html_(self) -> str:
@@ -106,5 +113,5 @@ def loss(plan: Plan) -> float:
 
 
 def main_piece_fails(alone: Transient) -> bool:
-    run = alone._run
+    run = simulation_of(alone)
     return bool(run.islands["cause"][np.argmax(np.bincount(run.label))] != SURVIVING)

@@ -10,8 +10,8 @@ from typing import Any
 import isc_core as isc
 from isc_core.files import is_table, write_whole
 
-from .. import tables
-from ..actions import actions_csv
+from ..sheets.actions import actions_csv
+from ..words import tables
 
 OUTPUTS = ("output", "csv", "actions", "report", "figures", "matpower")
 INPUTS = ("case", "inertia", "dynamics", "coordinates", "groups_file")
@@ -89,7 +89,7 @@ def write_files(options: Namespace, plan: isc.Plan, result: isc.Result | None = 
     if options.matpower:
         plan.save_matpower(options.matpower)
     if options.report:
-        from ..report import report_html
+        from ..sheets.report import report_html
 
         write_whole(options.report, report_html(plan, result))
     if options.figures:

@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 import traitlets
 from plotly.offline import get_plotlyjs
 
-STATIC = Path(__file__).parent / "static"
+STATIC = Path(__file__).parents[1] / "static"
 # Grid data is sensitive, so the button that uploads a chart to plotly's cloud is off.
 CONFIG = {
     "showSendToCloud": False,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from isc_core import Plan, files
 
-from . import tables
+from ..words import tables
 
 PLACES = ["kind", "name", "bus", "bus_name", "to_bus", "to_name", "circuit", "kv"]
 COLUMNS = ["action", *PLACES, "mw", "to_mw", "island", "time"]

@@ -10,9 +10,9 @@ import pandas as pd
 
 from isc_core import Plan
 
-from . import tables
+from ..words import tables
+from ..words.markup import chip, html_headline, html_list, html_table, mood
 from .actions import actions, time_allowed
-from .markup import chip, html_headline, html_list, html_table, mood
 
 ADVICE = {"good": "", "unknown": "Nothing shows yet that these islands survive.", "bad": "Do not act on it as it is."}
 
@@ -34,11 +34,11 @@ def verdict_html(plan: Plan) -> str:
     is_price = plan.verdict == "fails in simulation" and plan.latest_split is not None
     is_price = is_price and run is not None and (run.split_at or 0) <= (plan.latest_split or 0)
     advice = "It gives up part of the grid, and loses less than no split would." if is_price else ADVICE[mood(plan)]
-    state = f"State{' before the fault' * bool(run and run.fault)}: {tables.state_line(plan)}"
+    state = f"State{' before the fault' if run and run.fault else ''}: {tables.state_line(plan)}"
     facts = [*tables.faults(plan), *checked, *tables.shedding_remarks(plan), state]
     return (
         f'<section class="isc-verdict" data-mood="{mood(plan)}"><h2>{escape(plan.verdict_line)}</h2>'
-        f"{f'<p><b>{advice}</b></p>' * bool(advice)}{html_list(facts, 'isc-facts')}</section>"
+        f"{f'<p><b>{advice}</b></p>' if advice else ''}{html_list(facts, 'isc-facts')}</section>"
         f'<p class="isc-muted">{escape(stamp(plan))}</p>'
     )
 
@@ -59,8 +59,11 @@ def steps_html(plan: Plan) -> str:
         )
         none = "It is known only after the AC check." if action == "redispatch" and plan.ac is None else "None."
         remark = _left_out(small, least) if len(small) else "" if items else none
-        parts += [f"<h2>{escape(title)}</h2>", f'<ol class="isc-steps">{items}</ol>' * bool(items)]
-        parts += [f'<p class="isc-muted">{remark}</p>'] * bool(remark)
+        parts.append(f"<h2>{escape(title)}</h2>")
+        if items:
+            parts.append(f'<ol class="isc-steps">{items}</ol>')
+        if remark:
+            parts.append(f'<p class="isc-muted">{remark}</p>')
     return "".join(parts)
 
 
@@ -87,7 +90,7 @@ def _step(row: Any, least: float) -> str:
     megawatts, after, level = _megawatts(abs(row.mw), least), _megawatts(row.to_mw, least), escape(row.kv)
     if row.action == "open":
         one, other = _place(row.bus, row.bus_name), _place(row.to_bus, row.to_name)
-        name = f" ({escape(row.name)})" * bool(row.name)
+        name = f" ({escape(row.name)})" if row.name else ""
         return (
             f"Open {level} {escape(row.kind)} <b>{one} – {other}</b>, circuit {escape(row.circuit)}{name}. "
             f"<i>{megawatts} MW flows towards {other}.</i>"

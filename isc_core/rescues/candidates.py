@@ -12,9 +12,10 @@ from scipy.sparse.linalg import splu
 
 from ..dynamics.coherency import grouped, slow_modes
 from ..dynamics.simulation import Simulation
-from ..dynamics.transient import Transient
+from ..dynamics.transient import Transient, simulation_of
 from ..grid.fault import intact
 from ..grid.network import main_network
+from ..plans.plan import Plan, found_plan
 from ..problem.conflicts import refuse_impossible
 from ..problem.problem import Problem
 from ..search.refinement import Refiner
@@ -22,7 +23,6 @@ from ..support.arrays import Floats, Ints, components, digest, renumber, symmetr
 from ..support.errors import InputError, NoValidPlan
 from ..support.limits import MAX_ISLANDS
 from ..support.progress import Monitor
-from .plan import Plan, found_plan
 
 # For each search, at effort 1. Its best few are simulated, so it need not find the very best.
 CYCLES = 16
@@ -59,7 +59,7 @@ class Candidates:
         self._seen: set[bytes] = set()
 
     def around_runaways(self, alone: Transient) -> Iterator[Plan]:
-        for parting in self.partings(alone._run):
+        for parting in self.partings(simulation_of(alone)):
             yield from self._across(parting)
             least = int(parting.group.max()) + 1
             yield from self._searched([parting], (least, least + 1), AROUND_RUNAWAYS)
@@ -78,10 +78,10 @@ class Candidates:
     def further(self, alone: Transient, failed: Plan) -> Iterator[Plan]:
         """Plans that also part the machines which slipped inside the islands of this one."""
         assert failed.transient is not None
-        later = list(self.partings(failed.transient._run, gaps=1))
+        later = list(self.partings(simulation_of(failed.transient), gaps=1))
         if later:
             counts = (failed.settings.k, failed.settings.k + 1)
-            yield from self._searched([*later, *self.partings(alone._run, gaps=1)], counts, AROUND_RUNAWAYS)
+            yield from self._searched([*later, *self.partings(simulation_of(alone), gaps=1)], counts, AROUND_RUNAWAYS)
 
     def partings(self, run: Simulation, gaps: int = WIDEST_GAPS) -> Iterator[Parting]:
         """Ways to divide the machines of each island that slips, at the widest gaps between their angles."""
@@ -91,7 +91,10 @@ class Candidates:
             # A gap much narrower than the widest is only the spread of one group.
             widest = [gap for gap in np.argsort(-widths)[:gaps] if widths[gap] > widths.max() / 10]
             offset = np.abs(turned - np.average(turned, weights=inertia))
-            for cuts in [[gap] for gap in widest] + [widest[:2]] * (len(widest) > 1):
+            choices = [[gap] for gap in widest]
+            if len(widest) > 1:
+                choices.append(widest[:2])
+            for cuts in choices:
                 yield self._parting(rows, np.searchsorted(np.sort(cuts), np.arange(len(rows))), inertia * (1 + offset))
 
     def _parting(self, rows: Ints, group: Ints, weight: Floats) -> Parting:

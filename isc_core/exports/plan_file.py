@@ -10,10 +10,10 @@ import pandas as pd
 from ..dynamics.conditions import Conditions
 from ..grid.fault import Fault
 from ..grid.model import DEAD, MAIN_PIECE, Grid
+from ..islands.ac_check import AC_COLUMNS, AcCheck
 from ..problem.settings import Settings
-from ..readers.files import decode, parse_json, parsed_by
+from ..readers.content import decode, parse_json, parsed_by
 from ..support.errors import InputError
-from .ac_check import AC_COLUMNS, AcCheck
 
 FORMAT = 1
 # The columns of the AC check's tables that do not hold floats.

@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
+from ..plans.plan import Plan, found_plan, partition_of, ranking
+from ..plans.result import StrategyRun
 from ..problem.conflicts import none_found
 from ..problem.problem import Problem
 from ..search.population import Candidate
 from ..search.refinement import Refiner
 from ..support.progress import Monitor
-from .plan import Plan, found_plan, ranking
-from .result import StrategyRun
 
 PLANS_KEPT = 5
 # About the share of a search's time that has passed when refinement starts.
@@ -52,7 +52,7 @@ class Standings:
             raise none_found(self.problem, {name: run.failure for name, run in self.runs.items()}, cut_short)
         population = [self._plan(candidate) for candidate in self.refiner.population] if self.refiner else []
         found = [self.best, *population, *(run.plan for run in self.runs.values())]
-        distinct = {plan._labels.tobytes(): plan for plan in reversed(found) if plan}
+        distinct = {partition_of(plan).labels.tobytes(): plan for plan in reversed(found) if plan}
         plans = sorted(distinct.values(), key=lambda plan: (ranking(plan), plan is not self.best))
         return [replace(plan, cut_short=True) if cut_short else plan for plan in plans[:PLANS_KEPT]]
 

@@ -9,12 +9,12 @@ import ipywidgets as widgets
 import pandas as pd
 import plotly.graph_objects as go
 
-from . import tables
-from .markup import html_list, html_table
-from .panels.base import box, html, reveal, style_sheet
-from .plot import Plot
-from .state.activity import in_words
-from .state.lane import Lane
+from ..panels.base import box, html, reveal, style_sheet
+from ..scripted.plot import Plot
+from ..state.activity import in_words
+from ..state.lane import Lane
+from ..words import tables
+from ..words.markup import html_list, html_table
 
 
 def explore(show: Callable[..., Any], height: str = "360px", **controls: Any) -> widgets.Box:

@@ -30,7 +30,8 @@ def number(value: Any, digits: int = 1) -> str:
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     items = list(items)
-    return ", ".join(map(str, items[:most])) + f" and {len(items) - most} more" * (len(items) > most)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + rest
 
 
 def line_count(plan: Plan) -> int:
@@ -191,7 +192,9 @@ def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
     rows = []
     for (island, limit), group in ac.limits.groupby(["island", "limit"], sort=False):
         places = [place.rpartition(" ")[2] for place in group["where"][:6]]
-        rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places) + ", …" * (len(group) > 6)))
+        if len(group) > 6:
+            places.append("…")
+        rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places)))
     return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
 
 
@@ -209,7 +212,7 @@ def run_line(run: Transient) -> str:
 
 
 def typical_remark(run: Transient) -> str:
-    return f"{run.typical_share:.0%} of the generation ran on typical data." * (run.typical_share >= 0.005)
+    return f"{run.typical_share:.0%} of the generation ran on typical data." if run.typical_share >= 0.005 else ""
 
 
 def run_list(run: Transient) -> pd.DataFrame:
@@ -258,7 +261,7 @@ def surprise(plan: Plan) -> list[str]:
     estimate, shed = plan.metrics["S"], plan.ac.shed_mw
     beyond = shed - max(estimate, np.nan_to_num(plan.ac.intact_shed_mw))
     is_much = beyond > max(0.5 * estimate, 0.005 * plan.island_table["load_mw"].sum())
-    return [f"AC sheds {number(shed)} MW, far more than the estimate of {number(estimate)}."] * bool(is_much)
+    return [f"AC sheds {number(shed)} MW, far more than the estimate of {number(estimate)}."] if is_much else []
 
 
 def is_numeric(column: pd.Series) -> bool:
@@ -279,7 +282,8 @@ def settings_line(plan: Plan) -> str:
         "weights {:g}, {:g}, {:g}".format(*settings.weights),
         f"shares {least:.1%} to {most:.1%}",
         f"ramp {settings.ramp:.1%}",
-        *[f"{settings.line_cost:g} for each line"] * bool(settings.line_cost),
-        *(f"{what}: {count}" for count, what in constraints if count),
     ]
+    if settings.line_cost:
+        parts.append(f"{settings.line_cost:g} for each line")
+    parts += [f"{what}: {count}" for count, what in constraints if count]
     return "; ".join(parts)

@@ -14,7 +14,7 @@ import pandas as pd
 from ...grid.model import Grid
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, check_count
-from ..files import decode, open_workbook, parse_json, parsed_by
+from ..content import decode, open_workbook, parse_json, parsed_by
 from .net import from_net
 from .objects import cells, fix_impedances_at_their_taps, places
 from .solving import quietly
@@ -113,7 +113,7 @@ def _from_first_layout(tables: dict[str, Any]) -> Any:
 def _complete(net: Any, located: dict[int, str], curves: dict[Any, Any], left_out: list[str]) -> list[str]:
     if located:
         net.bus["geo"] = pd.Series(located).reindex(net.bus.index)
-    notes = [f"Left out, as they hold Python objects: {', '.join(sorted(left_out))}."] * bool(left_out)
+    notes = [f"Left out, as they hold Python objects: {', '.join(sorted(left_out))}."] if left_out else []
     if count := fix_impedances_at_their_taps(net, curves):
         notes.append(f"Tap-dependent transformers ({count}) are fixed at the impedance of their present tap.")
     return notes
@@ -140,7 +140,8 @@ def read_excel(content: bytes, name: str) -> Grid:
             objects = [name for name, values in sheet.select_dtypes(object).items() if not _is_plain(values.tolist())]
             if key not in GEODATA and (key in ELEMENTS or not objects):
                 plain[key] = sheet.drop(columns=objects)
-            left_out += [f"{key}.{name}" for name in objects] if key in ELEMENTS else [key] * bool(objects)
+            if objects:
+                left_out += [f"{key}.{name}" for name in objects] if key in ELEMENTS else [key]
         if "dtypes" in plain:
             plain["dtypes"] = plain["dtypes"][plain["dtypes"]["element"].isin(plain)]
         net = from_dict_of_dfs(plain)

@@ -53,7 +53,7 @@ def _compile() -> None:
 
 def _notebooks() -> Path:
     # The wheel carries the folder inside this package, and a checkout has it beside the data.
-    packed = Path(__file__).with_name("notebooks")
+    packed = Path(__file__).parents[1] / "notebooks"
     return packed if packed.is_dir() else data_path().with_name("notebooks")
 
 
@@ -101,7 +101,7 @@ def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
     template = folder / "jupyter" / "voila" / "templates" / "isc"
     for made in (served, kernel, template / "static"):
         made.mkdir(parents=True)
-    shutil.copy(Path(__file__).parent / "static" / "index.html.j2", template)
+    shutil.copy(Path(__file__).parents[1] / "static" / "index.html.j2", template)
     (template / "static" / "plotly.js").write_text(PLOTLY_SCRIPT.replace("SOURCE", get_plotlyjs()), "utf-8")
     (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
     # This interpreter, whatever other Python kernels the user has installed.
@@ -137,7 +137,10 @@ def open_lab(folder: Path, port: int | None, browser: bool) -> int:
         f"--ServerApp.root_dir={folder.resolve()}", "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
     ]  # fmt: skip
-    command += ["--no-browser"] * (not browser) + ["--allow-root"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if not browser:
+        command.append("--no-browser")
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        command.append("--allow-root")
     with tempfile.TemporaryDirectory(prefix="isc-") as settings:
         # Or JupyterLab greets each new user with a question about its news.
         quiet = {"@jupyterlab/apputils-extension:notification": {"fetchNews": "false"}}

@@ -22,10 +22,10 @@ def case_text(grid: Grid, island: Ints, name: str, is_checked: bool, verdict: st
         f"% {title} in {island.max()} islands, with {shedding} load shedding applied.",
         f"% Verdict: {verdict}",
         "% The opened branches have status 0, and the area column gives each bus's island.",
-        *["% Bus numbers are 1 higher than in the source, as MATPOWER has no bus 0."] * _offset(grid),
-        "mpc.version = '2';",
-        f"mpc.baseMVA = {BASE_MVA:g};",
     ]
+    if _offset(grid):
+        lines.append("% Bus numbers are 1 higher than in the source, as MATPOWER has no bus 0.")
+    lines += ["mpc.version = '2';", f"mpc.baseMVA = {BASE_MVA:g};"]
     for matrix in ("bus", "gen", "branch"):
         rows = (
             "\t" + "\t".join(f"{value:.15g}" for value in row).replace("inf", "Inf") + ";"

@@ -12,7 +12,7 @@ from typing import Any
 from ...grid.model import Grid
 from ...support.errors import InputError
 from ...support.limits import MAX_FILE_BYTES, check_count
-from ..files import TOO_LARGE, decode, parsed_by
+from ..content import TOO_LARGE, decode, parsed_by
 from .network import from_network
 
 SUFFIXES = (".zip", ".xml", ".xiidm", ".iidm", ".jiidm", ".uct", ".ucte", ".dgs")

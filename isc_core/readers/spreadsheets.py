@@ -15,7 +15,7 @@ import pandas as pd
 
 from ..support.errors import InputError
 from ..support.limits import MAX_ROWS, check_count
-from .files import decode, open_workbook, parsed_by, reading
+from .content import decode, open_workbook, parsed_by, reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 HEADER_WITHIN = 50  # rows: room for any title above it

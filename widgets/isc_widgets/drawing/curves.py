@@ -39,8 +39,7 @@ def panels(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[st
     ends = run.islands.set_index("island")["fails_at"]
     by_machine = run.machines["island"]
     found = []
-    for each in [alone] * (alone is not None and alone is not run) + [run]:
-        assert each is not None
+    for each in [run] if alone is None or alone is run else [alone, run]:
         own = each.islands.set_index("island")["fails_at"]
         swings = _until(each.swings, own[each.machines["island"]])
         chosen = _telling(swings, by_machine.to_numpy())

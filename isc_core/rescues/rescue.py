@@ -10,25 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from .dynamics.conditions import Conditions, conditions_for
-from .dynamics.deadline import SAME_LOSS
-from .dynamics.simulation import Simulation
-from .dynamics.stepping import advance
-from .dynamics.transient import Transient
-from .grid.fault import Fault, cleared, intact
-from .grid.model import Grid
-from .plans.candidates import Candidates
-from .plans.plan import Plan, ranking
-from .plans.rescued import NARROW_MARGIN, Rescue, loss, main_piece_fails
-from .plans.standings import PLANS_KEPT
-from .problem.conflicts import none_found, refuse_impossible
-from .problem.problem import Problem
-from .problem.settings import Settings, lists_settings
-from .support.errors import InputError
-from .support.kernels import COMPILING, is_ready
-from .support.limits import MAX_ISLANDS
-from .support.progress import Monitor, OnProgress
-from .support.threads import MOST_THREADS, workers
+from ..choosing.standings import PLANS_KEPT
+from ..dynamics.conditions import IMPEDANCE, STEP, UNTIL, Conditions, conditions_for
+from ..dynamics.deadline import SAME_LOSS, latest_split
+from ..dynamics.simulation import Simulation
+from ..dynamics.stepping import advance
+from ..dynamics.transient import Transient, simulation_of
+from ..grid.fault import Fault, cleared, intact
+from ..grid.model import Grid
+from ..plans.plan import Plan, checked_in_ac, partition_of, ranking
+from ..problem.conflicts import none_found, refuse_impossible
+from ..problem.problem import Problem
+from ..problem.settings import Settings, lists_settings
+from ..support.errors import InputError
+from ..support.kernels import COMPILING, is_ready
+from ..support.limits import MAX_ISLANDS
+from ..support.progress import Monitor, OnProgress
+from ..support.threads import MOST_THREADS, workers
+from .candidates import Candidates
+from .rescued import NARROW_MARGIN, Rescue, loss, main_piece_fails
 
 # How many of the plans that still slip are split further, and how often.
 RETRIED = 2
@@ -41,11 +41,11 @@ def rescue(
     fault: Fault,
     split_at: float | None = None,
     *,
-    until: float = 10,
+    until: float = UNTIL,
     relays: Any = True,
     band: tuple[float, float] | None = None,
-    loads: str = "impedance",
-    step: float = 0.005,
+    loads: str = IMPEDANCE,
+    step: float = STEP,
     ac: bool = False,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
@@ -116,18 +116,21 @@ def _conclude(trials: "Trials", ac: bool, monitor: Monitor) -> None:
     if monitor.out_of_time:
         trials.leaders = [replace(plan, cut_short=True) for plan in trials.leaders]
     if ac:
-        checked = [plan._checked(monitor.part(0.9, 0.9)) for plan in trials.leaders]
+        checked = [checked_in_ac(plan, monitor.part(0.9, 0.9)) for plan in trials.leaders]
         futile = trials.alone.load_lost_mw - SAME_LOSS
         trials.leaders = sorted(
             checked, key=lambda plan: (loss(plan) >= futile, np.isnan(plan.metrics["S_ac"]), _rank(plan, loss(plan)))
         )
     if loss(best := trials.leaders[0]) < trials.alone.load_lost_mw - SAME_LOSS:
         monitor.report("Finding the latest time to split", 0.9)
-        trials.leaders[0] = best._timed(trials.alone, monitor.silent(), trials.pool.map)
+        assert best.transient is not None
+        runs = simulation_of(best.transient), simulation_of(trials.alone)
+        latest = latest_split(*runs, monitor.silent(), trials.pool.map)
+        trials.leaders[0] = replace(best, latest_split=latest)
 
 
 def _slips(plan: Plan) -> bool:
-    return plan.transient is not None and bool(plan.transient._run.islands["slipped_at"].any())
+    return plan.transient is not None and bool(simulation_of(plan.transient).islands["slipped_at"].any())
 
 
 def _rank(plan: Plan, lost: float) -> tuple[float, ...]:
@@ -165,10 +168,10 @@ class Trials:
             monitor.report(stage, (first + MOST_THREADS) / len(waiting), better)
 
     def _least_loss(self, plan: Plan) -> float:
-        run = self.alone._run
-        shed = run.circuit.load_mw @ (1 - plan._served[run.network.bus.rows])
+        run = simulation_of(self.alone)
+        shed = run.circuit.load_mw @ (1 - partition_of(plan).served[run.network.bus.rows])
         return 0.0 if self.conditions.relays is None else float(shed)
 
     def _run(self, plan: Plan, give_up_above: float) -> Simulation:
-        simulation = plan._simulation(self.alone.grid, self.alone.fault, self.conditions)
+        simulation = partition_of(plan).simulation(self.alone.grid, self.alone.fault, self.conditions)
         return simulation.run(self.monitor.silent(), give_up_above)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..grid.breaches import breaches
 from ..grid.diagnosis import Cause, likely_cause
-from ..grid.model import Grid
+from ..grid.model import Grid, spoken_numbers
 from ..grid.network import Network
 from ..grid.powerflow import OperatingPoint
 from ..problem.problem import Problem
@@ -72,10 +72,10 @@ class AcCheck:
         """The part of `shed_mw` that the split causes. Opening lines can relieve a limit, so it may be negative."""
         return self.shed_mw - self.intact_shed_mw
 
-    @property
-    def _failures(self) -> list[str]:
-        failed = self.islands[~self.islands["solved"]]
-        return [f"Island {row.island} does not solve in AC. {row.cause}" for row in failed.itertuples()]
+
+def failures(ac: AcCheck) -> list[str]:
+    failed = ac.islands[~ac.islands["solved"]]
+    return [f"Island {row.island} does not solve in AC. {row.cause}" for row in failed.itertuples()]
 
 
 def check_islands(problem: Problem, labels: Ints, monitor: Monitor) -> AcCheck:
@@ -83,7 +83,7 @@ def check_islands(problem: Problem, labels: Ints, monitor: Monitor) -> AcCheck:
     pieces = [network.bus.rows[parts == part] for part in range(parts.max() + 1)]
     # A state within its limits is itself a solution that sheds nothing.
     is_sound = not breaches(network, network.available(problem.settings.ramp))
-    solutions = _solve_all(problem, pieces + [network.bus.rows] * (not is_sound), monitor)
+    solutions = _solve_all(problem, pieces if is_sound else [*pieces, network.bus.rows], monitor)
     intact = (
         0.0 if is_sound else np.nan if isinstance(solutions[-1], Cause) else solutions[-1]["buses"]["shed_mw"].sum()
     )
@@ -163,7 +163,7 @@ def _solve(grid: Grid, ramp: float, rows: Ints, monitor: Monitor | None = None, 
         return _tables(network, ramp, outcome.point)
     else:
         cause = likely_cause(network, outcome)
-    return cause._replace(bus=int(grid._spoken_numbers[rows[cause.bus]]))
+    return cause._replace(bus=int(spoken_numbers(grid)[rows[cause.bus]]))
 
 
 def _tables(network: Network, ramp: float, point: OperatingPoint) -> dict[str, pd.DataFrame]:
@@ -175,7 +175,7 @@ def _tables(network: Network, ramp: float, point: OperatingPoint) -> dict[str, p
     rating = np.where(branch.rate > 0, branch.rate, np.nan)
     ends = network.grid.branch_ends[branch.rows]
 
-    at_bus = np.char.add("bus ", network.grid._spoken_numbers[bus.rows].astype(str))
+    at_bus = np.char.add("bus ", spoken_numbers(network.grid)[bus.rows].astype(str))
     at_unit = np.char.add("generator at ", at_bus[network.sites])
     at_branch = np.array([f"branch {network.grid.branch_names[row]}" for row in branch.rows])
     can_vary = gen.qmax > gen.qmin

@@ -6,10 +6,11 @@ from html import escape
 
 from isc_core import Plan, Result
 
-from . import printing, tables
-from .colours import first_colours
-from .markup import html_list, html_table
-from .plot import STATIC
+from .. import printing
+from ..drawing.colours import first_colours
+from ..scripted.plot import STATIC
+from ..words import tables
+from ..words.markup import html_list, html_table
 from .sheet import evidence, sheet_html
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

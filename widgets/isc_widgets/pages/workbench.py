@@ -12,22 +12,22 @@ import ipywidgets as widgets
 
 import isc_core as isc
 
-from .elements import Access, Lifeline
-from .panels.base import Panel, box, classed, html, muted
-from .panels.compare import CompareView
-from .panels.controls import Controls
-from .panels.downloads import download_buttons
-from .panels.dynamics import DynamicsView
-from .panels.headline import Headline, Status
-from .panels.island_map import MapView
-from .panels.plan import PlanView, SheetView
-from .panels.spectrum import SpectrumView
-from .panels.strategies import StrategiesView
-from .panels.trade_offs import TradeOffsView
+from ..panels.base import Panel, box, classed, html, muted
+from ..panels.compare import CompareView
+from ..panels.controls import Controls
+from ..panels.downloads import download_buttons
+from ..panels.dynamics import DynamicsView
+from ..panels.headline import Headline, Status
+from ..panels.island_map import MapView
+from ..panels.plan import PlanView, SheetView
+from ..panels.spectrum import SpectrumView
+from ..panels.strategies import StrategiesView
+from ..panels.trade_offs import TradeOffsView
+from ..scripted.elements import Access, Lifeline
+from ..state.memory import Memory
+from ..state.model import Model
+from ..state.request import Request
 from .serving import PAGE_VARIABLE
-from .state.memory import Memory
-from .state.model import Model
-from .state.request import Request
 
 LOST = "The server is not answering, so this page is out of date. "
 Views = dict[str, Callable[[Model], Panel]]

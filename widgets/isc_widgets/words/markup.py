@@ -61,7 +61,8 @@ def html_table(
         return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
 
     rest = rows[most:] if most else []
-    return table(rows[:most]) + f"<details><summary>{len(rest):,} more</summary>{table(rest)}</details>" * bool(rest)
+    folded = f"<details><summary>{len(rest):,} more</summary>{table(rest)}</details>" if rest else ""
+    return table(rows[:most]) + folded
 
 
 def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:

@@ -1,0 +1,1 @@
+"""Internal: a plan in the forms that files and other tools take."""

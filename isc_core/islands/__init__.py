@@ -1,0 +1,1 @@
+"""Internal: given islands, with their score, their tables, their AC check and the grid that they leave."""

@@ -1,0 +1,1 @@
+"""Internal: what the figures for the screen and those for print share."""

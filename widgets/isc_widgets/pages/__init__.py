@@ -1,0 +1,1 @@
+"""Internal: the whole pages, and their servers."""

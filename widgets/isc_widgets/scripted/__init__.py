@@ -1,0 +1,1 @@
+"""Internal: the widgets that have a script of their own."""

@@ -1,0 +1,1 @@
+"""Internal: what an operator is given: the steps, the sheet and the report."""
