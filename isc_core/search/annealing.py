@@ -117,14 +117,16 @@ def _party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, wor
 
 @kernel
 def _gather(level: Level, pull: Floats, party: Ints, source: int, target: int, within: Bools, sums: Floats) -> float:
-    """What moving a party adds to the cut. Its totals are put in `sums`."""
-    sums[:], change = 0, 0.0
+    """What moving a party adds to the cut. Its totals are put in the last row of `sums`."""
+    change, last = 0.0, len(sums) - 1
+    for column in range(sums.shape[1]):
+        sums[last, column] = 0
     for vertex in party:
         within[vertex] = True
     for vertex in party:
         change += np.inf if level.pinned[vertex] else 2 * (pull[vertex, source] - pull[vertex, target])
         for column in range(sums.shape[1]):
-            sums[0, column] += level.sums[vertex, column]
+            sums[last, column] += level.sums[vertex, column]
         for links in (level.lines, level.coupling):
             for arc in range(links.starts[vertex], links.starts[vertex + 1]):
                 change -= 2 * links.weights[arc] * within[links.heads[arc]]
@@ -158,8 +160,8 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
     """Improve `labels` in place. Returns how far they break the limits."""
     starts, heads, weights = level.lines
     far_starts, far_heads, far_weights = level.coupling
-    sums = level.sums
     size = len(labels)
+    sums = np.empty((size + 1, level.sums.shape[1]))  # a row for each vertex, and the last for a party
     totals = np.zeros((goal.k, sums.shape[1]))
     pull = np.zeros((size, goal.k))
     # The boundary is a list of the vertices with lines to other islands; `place` finds them in it.
@@ -169,6 +171,7 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
     length = 0
     for vertex in range(size):
         for column in range(sums.shape[1]):
+            sums[vertex, column] = level.sums[vertex, column]
             totals[labels[vertex], column] += sums[vertex, column]
         for arc in range(starts[vertex], starts[vertex + 1]):
             pull[vertex, labels[heads[arc]]] += weights[arc]
@@ -187,7 +190,7 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
     strayed, home = np.empty(size, np.int64), np.full(size, -1)
     strays = 0
     work = np.zeros((5, size), np.int64)
-    party, within, party_sums = np.empty(size, np.int64), np.zeros(size, np.bool_), np.empty((1, sums.shape[1]))
+    party, within = np.empty(size, np.int64), np.zeros(size, np.bool_)
     # A stage lasts as long as the boundary is now, since that can grow from a few vertices to hundreds.
     step = stage = stage_end = 0
     temperature = price = shed_price = 0.0
@@ -212,27 +215,26 @@ def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
             skip -= target != source
             if skip < 0:
                 break
-        source_cost, source_shed, source_fault = _island(goal, totals, source, sums, vertex, -1.0)
-        target_cost, target_shed, target_fault = _island(goal, totals, target, sums, vertex, 1.0)
-        change = 2 * (pull[vertex, source] - pull[vertex, target])
-        change += source_cost + target_cost - costs[source] - costs[target]
-        priced = change + price * (source_fault + target_fault - faults[source] - faults[target])
-        priced += shed_price * (source_shed + target_shed - sheds[source] - sheds[target])
-        if _is_refused(priced, temperature):
-            continue
-        # The search is dear, so it is spent only on a move that has passed for the vertex alone.
-        members = _party(starts, heads, labels, vertex, step, work, party)
-        if members == 0:
-            continue
-        if members > 1:
-            change = _gather(level, pull, party[:members], source, target, within, party_sums)
-            source_cost, source_shed, source_fault = _island(goal, totals, source, party_sums, 0, -1.0)
-            target_cost, target_shed, target_fault = _island(goal, totals, target, party_sums, 0, 1.0)
+        # A move is priced for the vertex alone. Only if it passes is the dear search for its party made, and
+        # the move priced again for all of them.
+        change, row, members = 2 * (pull[vertex, source] - pull[vertex, target]), vertex, 0
+        while True:
+            source_cost, source_shed, source_fault = _island(goal, totals, source, sums, row, -1.0)
+            target_cost, target_shed, target_fault = _island(goal, totals, target, sums, row, 1.0)
             change += source_cost + target_cost - costs[source] - costs[target]
             priced = change + price * (source_fault + target_fault - faults[source] - faults[target])
             priced += shed_price * (source_shed + target_shed - sheds[source] - sheds[target])
             if _is_refused(priced, temperature):
-                continue
+                members = 0
+                break
+            if members:
+                break
+            members = _party(starts, heads, labels, vertex, step, work, party)
+            if members <= 1:
+                break
+            change, row = _gather(level, pull, party[:members], source, target, within, sums), size
+        if members == 0:
+            continue
 
         cost = cost + change
         costs[source], sheds[source], faults[source] = source_cost, source_shed, source_fault
