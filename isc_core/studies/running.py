@@ -1,5 +1,6 @@
 """Running cases on local processes or on a Dask cluster, through one interface."""
 
+import atexit
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
@@ -15,19 +16,25 @@ CONNECT_SECONDS = 10
 IDLE_SECONDS = 10
 WORKER_DIED = "The process that ran this case died each time; it may have run out of memory."
 
+# By their number of workers. A worker takes seconds to start, which the next batch of cases is spared.
+_idle: dict[int, Any] = {}
+# Or loky may print a traceback, when it is collected after the modules that it needs.
+atexit.register(_idle.clear)
+
 
 @contextmanager
 def _local(workers: int) -> Iterator[Executor]:
     # loky, unlike multiprocessing, needs no `if __name__` guard in the user's script.
     from loky import ProcessPoolExecutor
 
-    executor = ProcessPoolExecutor(workers, timeout=IDLE_SECONDS)
+    executor = _idle.pop(workers, None) or ProcessPoolExecutor(workers, timeout=IDLE_SECONDS)
     try:
         yield executor
     except BaseException:
         executor.shutdown(kill_workers=True)
         raise
-    executor.shutdown()
+    if _idle.setdefault(workers, executor) is not executor:
+        executor.shutdown()
 
 
 @contextmanager
@@ -86,7 +93,8 @@ def run_all(
         with _cluster(scheduler) as executor:
             drain(executor, list(waiting))
     while waiting:
-        count = min(workers or cores(), len(waiting))
+        count = workers or cores()
+        count = count if count in _idle else min(count, len(waiting))
         try:
             with _local(count) as executor:
                 drain(executor, list(waiting))
