@@ -14,6 +14,7 @@ from .plans.plan import Plan, checked_in_ac
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
 from .readers.bus_data import read_bus_sets
+from .support.ahead import SCORING, compile_ahead
 from .support.arrays import Ints
 from .support.errors import InputError
 from .support.progress import Monitor, OnProgress
@@ -44,6 +45,7 @@ def evaluate(
     if isinstance(islands, Plan):
         islands, settings = islands.islands, islands.settings.to_dict() | settings
     members = _bus_lists(islands)
+    compile_ahead(SCORING, monitor)
     problem = Problem(grid, Settings.from_dict({"k": len(members), **settings}), monitor)
     labels, notes = _labels(problem, members)
     plan = Plan(problem, labels, "given islands", notes)

@@ -14,6 +14,7 @@ from .problem.settings import Settings, lists_settings
 from .search.aggregate import Aggregate
 from .search.milp import solve_milp
 from .split import split
+from .support.ahead import SEARCH, compile_ahead
 from .support.errors import InputError, NoValidPlan
 from .support.progress import Monitor, OnProgress
 from .support.writing import plain
@@ -53,6 +54,7 @@ def optimum(
     """
     monitor = Monitor(progress, cancel)
     chosen = Settings.from_dict({"k": k, **settings})
+    compile_ahead(SEARCH, monitor)
     problem = Problem(grid, replace(chosen, time_limit=chosen.time_limit or DEFAULT_SECONDS), monitor)
     refuse_large(problem)
     try:

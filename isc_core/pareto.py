@@ -13,13 +13,12 @@ from .plans.plan import Plan, found_plan, partition_of, ranking
 from .plans.result import records_of
 from .problem.problem import Problem, Score
 from .problem.settings import Settings, lists_settings
-from .search.cycle import run_cycle
 from .search.front import next_weights, non_dominated, representatives
 from .search.refinement import Refiner
 from .spectral.strategies import Strategies
 from .split import three_steps, two_steps
+from .support.ahead import SEARCH, compile_ahead
 from .support.arrays import Floats, Ints
-from .support.kernels import COMPILING, is_ready
 from .support.progress import Monitor, OnProgress
 from .support.threads import workers
 
@@ -51,9 +50,10 @@ def pareto(
     True
     """
     chosen = Settings.from_dict({"k": k, **settings})
+    compile_ahead(SEARCH, Monitor(progress, cancel))
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
     with workers() as pool:
-        monitor.report("Finding the first plans" if is_ready(run_cycle) else COMPILING, 0)
+        monitor.report("Finding the first plans", 0)
         problem = Problem(grid, chosen, monitor)
         search = three_steps(problem, pool, monitor.silent())
         archive = _Archive(problem)

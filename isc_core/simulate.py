@@ -5,13 +5,12 @@ from typing import Any
 
 from .dynamics.conditions import IMPEDANCE, STEP, UNTIL, conditions_for
 from .dynamics.simulation import Simulation
-from .dynamics.stepping import advance
 from .dynamics.transient import Transient
 from .grid.fault import Fault, intact
 from .grid.model import Grid
 from .plans.plan import Plan, partition_of
+from .support.ahead import SIMULATOR, compile_ahead
 from .support.errors import InputError
-from .support.kernels import COMPILING, is_ready
 from .support.progress import Monitor, OnProgress
 
 
@@ -45,6 +44,7 @@ def simulate(
     if not isinstance(fault, Fault | None) or not isinstance(plan, Plan | None):
         raise InputError("simulate takes a grid, a Fault or None, and a Plan or None.")
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
-    monitor.report("Starting the machines" if is_ready(advance) else COMPILING, 0)
+    compile_ahead(SIMULATOR, monitor)
+    monitor.report("Starting the machines", 0)
     run = partition_of(plan).simulation(grid, fault, conditions) if plan else Simulation(grid, fault, None, conditions)
     return Transient(run.run(monitor))

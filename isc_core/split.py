@@ -15,14 +15,13 @@ from .problem.conflicts import refuse_impossible
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
 from .search.aggregate import Aggregate
-from .search.cycle import run_cycle
 from .search.enumeration import MAX_VERTICES
 from .search.exact import refuse_unsolvable, solve_exactly
 from .search.refinement import Refiner, reduced
 from .search.shortcuts import entangled_groups, quick_start
 from .spectral.strategies import Strategies, StrategyFailed
+from .support.ahead import SEARCH, compile_ahead
 from .support.arrays import Ints
-from .support.kernels import COMPILING, is_ready
 from .support.progress import Monitor, OnProgress
 from .support.threads import workers
 
@@ -109,9 +108,10 @@ def split(
     started = time.perf_counter()
     monitor = Monitor(progress, cancel)
     chosen = Settings.from_dict({"k": k, **settings})
+    compile_ahead(SEARCH, monitor)
     searching = monitor.limited_to(chosen.time_limit).part(0, 0.2 if ac else 1)
     with workers() as pool:
-        monitor.report("Preparing" if is_ready(run_cycle) else COMPILING, 0)
+        monitor.report("Preparing", 0)
         standings = three_steps(Problem(grid, chosen, monitor), pool, searching)
         plans = standings.finalists()
         if ac:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.kernels import kernel
+from ..support.kernels import part
 
 SLOTS = 8
 # A time constant below this, in seconds, is taken as no delay.
@@ -67,18 +67,18 @@ def fit_saturation(c: Any, first: float, at_first: float, second: float, at_seco
         c.steepness = at_second * second / (second - c.knee) ** 2
 
 
-@kernel
+@part
 def saturation(c: Any, level: float) -> float:
     """S(E)·E."""
     return c.steepness * max(level - c.knee, 0.0) ** 2
 
 
-@kernel
+@part
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
-@kernel
+@part
 def lag(c: Any, slot: int, signal: float, time: float) -> float:
     """1 / (1 + sT)"""
     if time < INSTANT:
@@ -87,20 +87,20 @@ def lag(c: Any, slot: int, signal: float, time: float) -> float:
     return c.x[slot]
 
 
-@kernel
+@part
 def lead_lag(c: Any, slot: int, signal: float, lead: float, time: float) -> float:
     """(1 + s·lead) / (1 + sT)"""
     lagged = lag(c, slot, signal, time)
     return signal if time < INSTANT else lagged + lead / time * (signal - lagged)
 
 
-@kernel
+@part
 def washout(c: Any, slot: int, signal: float, gain: float, time: float) -> float:
     """sK / (1 + sT)"""
     return 0.0 if time < INSTANT else gain / time * (signal - lag(c, slot, signal, time))
 
 
-@kernel
+@part
 def integrator(c: Any, slot: int, rate: float, low: float, high: float) -> float:
     """1 / s, with a non-windup limit."""
     c.x[slot] = state = clip(c.x[slot], low, high)
@@ -108,7 +108,7 @@ def integrator(c: Any, slot: int, rate: float, low: float, high: float) -> float
     return state
 
 
-@kernel
+@part
 def limited_lag(c: Any, slot: int, signal: float, time: float, low: float, high: float) -> float:
     """1 / (1 + sT), with a non-windup limit."""
     if time < INSTANT:
@@ -116,7 +116,7 @@ def limited_lag(c: Any, slot: int, signal: float, time: float, low: float, high:
     return integrator(c, slot, (signal - clip(c.x[slot], low, high)) / time, low, high)
 
 
-@kernel
+@part
 def second_order(c: Any, slot: int, signal: float, a1: float, a2: float, b1: float, b2: float) -> float:
     """(1 + b1·s + b2·s²) / (1 + a1·s + a2·s²), on two slots."""
     if a2 < INSTANT**2:

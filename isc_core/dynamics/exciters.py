@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.kernels import kernel
+from ..support.kernels import part
 from .blocks import (
     INSTANT,
     Model,
@@ -25,7 +25,7 @@ SIMPLE, DIRECT, ALTERNATOR, STATIC, COMPOUND, DIGITAL = range(1, 7)
 SENSOR = 7  # the slot of the voltage's transducer
 
 
-@kernel
+@part
 def _simple(c: Any, error: float, s: Signals) -> float:
     """SEXS and SCRX."""
     field = limited_lag(c, 1, c.ka * lead_lag(c, 0, error, c.ratio * c.tb, c.tb), c.ta, c.vrmin, c.vrmax)
@@ -40,7 +40,7 @@ def _start_simple(c: Any, field: float, s: Signals) -> float:
     return c.x[0]
 
 
-@kernel
+@part
 def _direct(c: Any, error: float, s: Signals) -> float:
     """The family of DC commutator exciters."""
     field = max(c.x[2], c.floor)
@@ -66,7 +66,7 @@ def _start_direct(c: Any, field: float, s: Signals) -> float:
     return c.x[0]
 
 
-@kernel
+@part
 def _rectified(source: float, drop: float) -> float:
     """What a bridge makes of its source's voltage, where `drop` is KC times the field current."""
     loading = drop / max(source, 1e-9)
@@ -77,7 +77,7 @@ def _rectified(source: float, drop: float) -> float:
     return source * max(1.732 * (1 - loading), 0.0)
 
 
-@kernel
+@part
 def _alternator(c: Any, error: float, s: Signals) -> float:
     """ESAC1A."""
     source = max(c.x[2], 0.0)
@@ -100,7 +100,7 @@ def _start_alternator(c: Any, field: float, s: Signals) -> float:
     return c.x[0]
 
 
-@kernel
+@part
 def _static(c: Any, error: float, s: Signals) -> float:
     """EXST1."""
     damped = clip(error - washout(c, 2, c.x[1], c.kf, c.tf), c.vimin, c.vimax)
@@ -118,7 +118,7 @@ def _start_static(c: Any, field: float, s: Signals) -> float:
     return c.x[0]
 
 
-@kernel
+@part
 def _supply(c: Any, s: Signals) -> float:
     """The voltage VB that the machine's own terminals give a static exciter."""
     gain = c.kp * np.exp(1j * np.radians(c.angle)) if c.angle else complex(c.kp)
@@ -126,7 +126,7 @@ def _supply(c: Any, s: Signals) -> float:
     return min(_rectified(source, c.kc * s.field_current), c.vbmax)
 
 
-@kernel
+@part
 def _compound(c: Any, error: float, s: Signals) -> float:
     """ESST3A."""
     shaped = lead_lag(c, 0, clip(error, c.vimin, c.vimax), c.tc, c.tb)
@@ -144,7 +144,7 @@ def _start_compound(c: Any, field: float, s: Signals) -> float:
     return c.x[0]
 
 
-@kernel
+@part
 def _digital(c: Any, error: float, s: Signals) -> float:
     """ESST4B."""
     outer = clip(c.kpr * error + integrator(c, 0, c.kir * error, c.vrmin, c.vrmax), c.vrmin, c.vrmax)
@@ -228,7 +228,7 @@ def start(c: Any, s: Signals) -> None:
     c.reference = s.voltage + STARTS[c.kind](c, s.field_current, s)
 
 
-@kernel
+@part
 def respond(c: Any, s: Signals, stabilising: float) -> None:
     error = c.reference - lag(c, SENSOR, s.voltage, c.tr) + stabilising
     if c.kind == SIMPLE:

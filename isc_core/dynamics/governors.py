@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.kernels import kernel
+from ..support.kernels import part
 from .blocks import INSTANT, Model, Signals, clip, integrator, lag, lead_lag, limited_lag, record_type, within
 
 SIMPLE, STEAM, HYDRO, GAS = range(1, 5)
@@ -12,7 +12,7 @@ SIMPLE, STEAM, HYDRO, GAS = range(1, 5)
 LEAST_GATE = 0.01
 
 
-@kernel
+@part
 def _simple(c: Any, speed: float) -> float:
     """TGOV1."""
     valve = limited_lag(c, 0, c.reference - speed / c.droop, c.t1, c.least, c.most)
@@ -23,7 +23,7 @@ def _start_simple(c: Any, power: float) -> None:
     c.x[:2] = c.reference = within(c, power, "least", "most")
 
 
-@kernel
+@part
 def _steam(c: Any, speed: float) -> float:
     """IEEEG1."""
     order = c.reference - c.gain * lead_lag(c, 0, speed, c.t2, c.t1)
@@ -39,7 +39,7 @@ def _start_steam(c: Any, power: float) -> None:
     within(c, 0, "closing", "opening")
 
 
-@kernel
+@part
 def _hydro(c: Any, speed: float) -> float:
     """HYGOV."""
     error = lag(c, 0, c.reference - speed - c.droop * c.x[1], c.tf)
@@ -58,7 +58,7 @@ def _start_hydro(c: Any, power: float) -> None:
     c.reference = c.droop * gate
 
 
-@kernel
+@part
 def _gas(c: Any, speed: float) -> float:
     """GAST."""
     allowed = c.ambient + c.kt * (c.ambient - c.x[2])
@@ -106,7 +106,7 @@ def start(c: Any, s: Signals) -> None:
     STARTS[c.kind](c, s.mechanical)
 
 
-@kernel
+@part
 def respond(c: Any, s: Signals) -> None:
     if c.kind == SIMPLE:
         c.output = _simple(c, s.speed)

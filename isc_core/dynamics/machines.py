@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.kernels import kernel
+from ..support.kernels import part
 from .blocks import Model, Signals, fit_saturation, record_type, saturation
 
 CLASSICAL, ROUND, SALIENT = 1, 2, 3
@@ -43,7 +43,7 @@ RECORD = np.dtype(
 )
 
 
-@kernel
+@part
 def inner_voltage(m: Any) -> complex:
     """Behind the subtransient reactance, on the rotor."""
     if m.kind == CLASSICAL:
@@ -56,7 +56,7 @@ def inner_voltage(m: Any) -> complex:
     return complex(quadrature * m.x[ED] + (1 - quadrature) * m.x[KQ], flux_d)
 
 
-@kernel
+@part
 def field_current(m: Any, inner: complex, current: complex) -> float:
     """Also sets the rates of the fluxes that do not depend on the field voltage."""
     if m.kind == CLASSICAL:
@@ -77,7 +77,7 @@ def field_current(m: Any, inner: complex, current: complex) -> float:
     return unsaturated + saturated * inner.imag
 
 
-@kernel
+@part
 def drive(m: Any, s: Signals, field: float, mechanical: float, island_speed: float) -> None:
     """The swing equation and the field winding. H = 0 is an infinite bus."""
     braking = s.electrical + m.damping * s.speed + m.relative_damping * (s.speed - island_speed)

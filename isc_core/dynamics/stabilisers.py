@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ..support.kernels import kernel
+from ..support.kernels import part
 from .blocks import Model, Signals, clip, lag, lead_lag, record_type, second_order, washout
 
 SINGLE, DUAL = 1, 2
 
 
-@kernel
+@part
 def _measured(code: float, s: Signals) -> float:
     """PSS/E's codes for an input. It is always taken at the machine's own terminals."""
     if code == 1:
@@ -24,7 +24,7 @@ def _measured(code: float, s: Signals) -> float:
     return s.voltage_rate if code == 6 else 0.0
 
 
-@kernel
+@part
 def _single(c: Any, s: Signals) -> float:
     """IEEEST."""
     # The filter's zeros go with whichever pair of poles can carry them.
@@ -35,7 +35,7 @@ def _single(c: Any, s: Signals) -> float:
     return c.gain * (washout(c, 6, signal, c.t5, c.t6) if c.t5 else lag(c, 6, signal, c.t6))
 
 
-@kernel
+@part
 def _dual(c: Any, s: Signals) -> float:
     """ST2CUT."""
     signal = lag(c, 0, c.gain * (_measured(c.input, s) - c.rest), c.t1)
@@ -62,7 +62,7 @@ def start(c: Any, s: Signals) -> None:
     c.least, c.most = min(c.least, 0), max(c.most, 0)
 
 
-@kernel
+@part
 def respond(c: Any, s: Signals) -> None:
     if c.kind == SINGLE or c.kind == DUAL:
         signal = _single(c, s) if c.kind == SINGLE else _dual(c, s)

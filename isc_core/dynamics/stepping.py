@@ -5,12 +5,12 @@ second order throughout, and for the rotors the leapfrog rule, which neither add
 controls take several substeps, on measurements interpolated across the step.
 """
 
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Complexes, Floats, Ints
-from ..support.kernels import kernel
+from ..support.arrays import Complexes, FloatMatrix, Floats, Ints
+from ..support.kernels import kernel, part
 from . import exciters, governors, machines, stabilisers
 from .blocks import SLOTS, Signals, clip
 from .machines import ANGLE, SPEED
@@ -33,6 +33,7 @@ ISLAND = np.dtype(
     ],
     align=True,
 )
+Islands = Annotated[Any, ISLAND, 1]
 # What is not an impedance. With a `limit` it is a converter at `power`; without, it turns a load's `power`,
 # which the network holds as an impedance, into a constant current.
 SOURCE = np.dtype(
@@ -53,12 +54,12 @@ MEASURED = np.dtype([(name, float if kind is float else complex) for name, kind 
 class Fleet(NamedTuple):
     """A row for each machine in the first five."""
 
-    machines: Any
-    stabilisers: Any
-    exciters: Any
-    governors: Any
-    measured: Any
-    sources: Any
+    machines: Annotated[Any, machines.RECORD, 1]
+    stabilisers: Annotated[Any, stabilisers.RECORD, 1]
+    exciters: Annotated[Any, exciters.RECORD, 1]
+    governors: Annotated[Any, governors.RECORD, 1]
+    measured: Annotated[Any, MEASURED, 1]
+    sources: Annotated[Any, SOURCE, 1]
 
 
 class Factors(NamedTuple):
@@ -67,10 +68,10 @@ class Factors(NamedTuple):
     into: Ints
     out_of: Ints
     lower_starts: Ints
-    lower_rows: Ints
+    lower_rows: Annotated[Any, np.uint32, 1]
     lower: Complexes
     upper_starts: Ints
-    upper_rows: Ints
+    upper_rows: Annotated[Any, np.uint32, 1]
     upper: Complexes
     pivots: Complexes
 
@@ -87,12 +88,12 @@ class Watch(NamedTuple):
 
 class Traces(NamedTuple):
     row: Ints  # for each instant, where it is recorded, or -1
-    angles: Floats
-    speeds: Floats
-    voltages: Any
+    angles: FloatMatrix
+    speeds: FloatMatrix
+    voltages: Annotated[Any, np.float32, 2]
 
 
-@kernel
+@part
 def _solve_network(fleet: Fleet, factors: Factors, work: Complexes, voltage: Complexes) -> None:
     work[:] = 0
     for m in fleet.machines:
@@ -116,7 +117,7 @@ def _solve_network(fleet: Fleet, factors: Factors, work: Complexes, voltage: Com
         voltage[bus] = work[factors.out_of[bus]]
 
 
-@kernel
+@part
 def _measure(m: Any, bus_voltage: complex, before: Signals, mechanical: float, span: float, radians: float) -> Signals:
     """With no `span`, the network has just been switched, and rates keep their values."""
     current = m.admittance * (m.inner * m.rotor - bus_voltage)
@@ -133,7 +134,7 @@ def _measure(m: Any, bus_voltage: complex, before: Signals, mechanical: float, s
     return Signals(m.x[SPEED], frequency, size, rate, field, power, mechanical, terminal, current)
 
 
-@kernel
+@part
 def _recalled(r: Any) -> Signals:
     return Signals(
         r.speed,
@@ -148,14 +149,14 @@ def _recalled(r: Any) -> Signals:
     )
 
 
-@kernel
+@part
 def _keep(r: Any, s: Signals) -> None:
     r.speed, r.frequency, r.voltage, r.voltage_rate = s.speed, s.frequency, s.voltage, s.voltage_rate
     r.field_current, r.electrical, r.mechanical = s.field_current, s.electrical, s.mechanical
     r.terminal, r.current = s.terminal, s.current
 
 
-@kernel
+@part
 def _between(a: Signals, b: Signals, share: float) -> Signals:
     rest = 1 - share
     return Signals(
@@ -171,20 +172,20 @@ def _between(a: Signals, b: Signals, share: float) -> Signals:
     )
 
 
-@kernel
+@part
 def _predict(c: Any, span: float) -> None:
     for slot in range(SLOTS if c.kind else 0):
         c.x_before[slot], c.dx_before[slot] = c.x[slot], c.dx[slot]
         c.x[slot] += span * c.dx[slot]
 
 
-@kernel
+@part
 def _correct(c: Any, span: float) -> None:
     for slot in range(SLOTS if c.kind else 0):
         c.x[slot] = c.x_before[slot] + span / 2 * (c.dx_before[slot] + c.dx[slot])
 
 
-@kernel
+@part
 def _respond(stabiliser: Any, exciter: Any, governor: Any, s: Signals) -> None:
     if exciter.kind:
         stabilisers.respond(stabiliser, s)
@@ -192,7 +193,7 @@ def _respond(stabiliser: Any, exciter: Any, governor: Any, s: Signals) -> None:
     governors.respond(governor, s)
 
 
-@kernel
+@part
 def _move_controls(fleet: Fleet, unit: int, before: Signals, now: Signals, span: float) -> None:
     """By Heun's rule."""
     stabiliser, exciter, governor = fleet.stabilisers[unit], fleet.exciters[unit], fleet.governors[unit]
@@ -229,7 +230,7 @@ def rates_at_rest(fleet: Fleet, nudge: float) -> Floats:
     return slopes
 
 
-@kernel
+@part
 def _move_sources(sources: Any, islands: Any, voltage: Complexes, span: float, radians: float) -> None:
     share = 1 - np.exp(-span / CONVERTER_LAG)
     for source in sources:
@@ -246,7 +247,7 @@ def _move_sources(sources: Any, islands: Any, voltage: Complexes, span: float, r
         source.current *= np.exp(1j * radians * span * islands[source.island].speed)
 
 
-@kernel
+@part
 def _survey(fleet: Fleet, islands: Any) -> None:
     """Each island's speed at its centre of inertia, and the least and most that a rotor has turned."""
     for island in islands:
@@ -258,7 +259,7 @@ def _survey(fleet: Fleet, islands: Any) -> None:
             island.least, island.most = min(island.least, turned), max(island.most, turned)
 
 
-@kernel
+@part
 def _judge(islands: Any, watch: Watch, now: float) -> bool:
     """Whether an island has just failed or a relay has fired."""
     happened = False
@@ -286,7 +287,7 @@ def _judge(islands: Any, watch: Watch, now: float) -> bool:
     return happened
 
 
-@kernel
+@part
 def _predict_machines(fleet: Fleet, span: float, radians: float) -> None:
     for m in fleet.machines:
         if m.on:
@@ -294,7 +295,7 @@ def _predict_machines(fleet: Fleet, span: float, radians: float) -> None:
             m.x[ANGLE] += span**2 / 2 * radians * m.dx[SPEED]
 
 
-@kernel
+@part
 def _correct_machines(fleet: Fleet, islands: Any, voltage: Complexes, span: float, radians: float) -> None:
     for unit in range(len(fleet.machines)):
         m, governor = fleet.machines[unit], fleet.governors[unit]
@@ -312,7 +313,7 @@ def _correct_machines(fleet: Fleet, islands: Any, voltage: Complexes, span: floa
         m.dx[ANGLE] = radians * m.x[SPEED]
 
 
-@kernel
+@part
 def _record(fleet: Fleet, voltage: Complexes, traces: Traces, instant: int) -> None:
     row = traces.row[instant]
     if row < 0:
@@ -327,7 +328,7 @@ def _record(fleet: Fleet, voltage: Complexes, traces: Traces, instant: int) -> N
 
 @kernel
 def advance(
-    fleet: Fleet, factors: Factors, islands: Any, watch: Watch, traces: Traces, times: Floats, first: int, last: int
+    fleet: Fleet, factors: Factors, islands: Islands, watch: Watch, traces: Traces, times: Floats, first: int, last: int
 ) -> int:
     """From instant `first` to `last`, or until something happens to an island. Gives the instant reached."""
     work, voltage = np.empty(len(factors.into), np.complex128), np.empty(len(factors.into), np.complex128)

@@ -29,6 +29,7 @@ from ..islands.ac_check import AcCheck, check_islands, failures
 from ..islands.partition import Partition
 from ..problem.problem import Problem
 from ..problem.settings import Settings
+from ..support.ahead import SIMULATOR, compile_ahead
 from ..support.arrays import Ints, renumber, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
@@ -205,6 +206,7 @@ class Plan:
             fault = last.fault if last else self.grid.before_fault and self.grid.before_fault[1]
         earlier = last.conditions if last and last.fault == fault else {}
         conditions = conditions_for(self.grid, fault, **earlier | keywords)
+        compile_ahead(SIMULATOR, Monitor(progress, cancel))
         run = self._partition.simulation(intact(self.grid), fault, conditions).run(Monitor(progress, cancel))
         only_timing = bool(earlier) and keywords.keys() <= {"split_at"}
         return replace(self, transient=Transient(run), latest_split=self.latest_split if only_timing else None)

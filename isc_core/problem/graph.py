@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Floats, Ints, components, contract, csr_parts, entries, renumber, totals
+from ..support.arrays import FloatMatrix, Floats, Ints, components, contract, csr_parts, entries, renumber, totals
 from ..support.kernels import kernel
 from .maxflow import unserved
 
@@ -117,7 +117,14 @@ def merge_pendants(
 
 @kernel
 def _merge_pendants(
-    starts: Ints, heads: Ints, volume: Floats, group: Ints, essentials: Floats, least: Floats, fewest: int, cap: float
+    starts: Ints,
+    heads: Ints,
+    volume: Floats,
+    group: Ints,
+    essentials: FloatMatrix,
+    least: Floats,
+    fewest: int,
+    cap: float,
 ) -> Ints:
     size = len(volume)
     degree = starts[1:] - starts[:-1]

@@ -6,7 +6,7 @@ SciPy's solver takes only integers and holds the interpreter lock, and this runs
 import numpy as np
 
 from ..support.arrays import Floats, Ints
-from ..support.kernels import kernel
+from ..support.kernels import kernel, part
 
 TINY = 1e-9
 # Sweeps that alternate in direction end quickest, but only one direction is sure to end.
@@ -79,7 +79,7 @@ def unserved(starts: Ints, heads: Ints, twins: Ints, capacity: Floats, need: Flo
     return left
 
 
-@kernel
+@part
 def estimate(shortfall: float, need: float, volume: float, a: float, b: float) -> float:
     """The paper's max(S_MF − a·reserve + b·w, 0). With a = b = 0 it is the shortfall itself."""
     return max(shortfall - a * (shortfall - need) + b * volume, 0.0)

@@ -14,7 +14,6 @@ from ..choosing.standings import PLANS_KEPT
 from ..dynamics.conditions import IMPEDANCE, STEP, UNTIL, Conditions, conditions_for
 from ..dynamics.deadline import SAME_LOSS, latest_split
 from ..dynamics.simulation import Simulation
-from ..dynamics.stepping import advance
 from ..dynamics.transient import Transient, simulation_of
 from ..grid.fault import Fault, cleared, intact
 from ..grid.model import Grid
@@ -22,8 +21,8 @@ from ..plans.plan import Plan, checked_in_ac, partition_of, ranking
 from ..problem.conflicts import none_found, refuse_impossible
 from ..problem.problem import Problem
 from ..problem.settings import Settings, lists_settings
+from ..support.ahead import SEARCH, SIMULATOR, compile_ahead
 from ..support.errors import InputError
-from ..support.kernels import COMPILING, is_ready
 from ..support.limits import MAX_ISLANDS
 from ..support.progress import Monitor, OnProgress
 from ..support.threads import MOST_THREADS, workers
@@ -68,10 +67,11 @@ def rescue(
         raise InputError(f"rescue needs a Fault, not {fault!r}.")
     chosen = rescue_settings(settings)
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
+    compile_ahead(SEARCH + SIMULATOR, Monitor(progress, cancel))
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
 
     with workers() as pool:
-        monitor.report("Simulating the fault" if is_ready(advance) else COMPILING, 0)
+        monitor.report("Simulating the fault", 0)
         problem = Problem(cleared(grid, fault), chosen, monitor)
         alone = Transient(Simulation(grid, fault, None, conditions).run(monitor.silent()))
         trials = Trials(alone, conditions, pool, monitor)

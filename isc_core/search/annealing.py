@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints
-from ..support.kernels import kernel
+from ..support.kernels import part
 from .coarsening import GENERATORS, NEED, SKETCH, STARTERS, VOLUME, Level
 
 # An island without a generator or a black-start bus is as wrong as one that is this share too large.
@@ -37,7 +37,7 @@ class Schedule(NamedTuple):
     strict: float  # and at the end, and when the best state is picked
 
 
-@kernel
+@part
 def _island(
     goal: Goal, totals: Floats, island: int, sums: Floats, vertex: int, sign: float
 ) -> tuple[float, float, float]:
@@ -57,7 +57,7 @@ def _island(
     return cost, shed, fault + MISSING * (totals[island, STARTERS] + sign * sums[vertex, STARTERS] < 0.5)
 
 
-@kernel
+@part
 def _party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, work: Ints, party: Ints) -> int:
     """How many vertices leave an island with `vertex`: itself, and all that hang from it. They are put in `party`.
 
@@ -115,7 +115,7 @@ def _party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, wor
     return members
 
 
-@kernel
+@part
 def _gather(level: Level, pull: Floats, party: Ints, source: int, target: int, within: Bools, sums: Floats) -> float:
     """What moving a party adds to the cut. Its totals are put in the last row of `sums`."""
     change, last = 0.0, len(sums) - 1
@@ -135,7 +135,7 @@ def _gather(level: Level, pull: Floats, party: Ints, source: int, target: int, w
     return change
 
 
-@kernel
+@part
 def _relist(vertex: int, belongs: bool, boundary: Ints, place: Ints, length: int) -> int:
     """Put a vertex on the boundary or take it off. Returns the boundary's new length."""
     if belongs and place[vertex] < 0:
@@ -149,13 +149,13 @@ def _relist(vertex: int, belongs: bool, boundary: Ints, place: Ints, length: int
     return length
 
 
-@kernel
+@part
 def _is_refused(rise: float, temperature: float) -> bool:
     # Beyond 12 temperatures the chance is under one in 100,000, so no number is drawn.
     return rise > 0 and (rise > 12 * temperature or np.random.random() > np.exp(-rise / temperature))
 
 
-@kernel
+@part
 def anneal(level: Level, goal: Goal, labels: Ints, schedule: Schedule) -> float:
     """Improve `labels` in place. Returns how far they break the limits."""
     starts, heads, weights = level.lines

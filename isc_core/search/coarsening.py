@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Bools, Floats, Ints
-from ..support.kernels import kernel
+from ..support.arrays import Bools, FloatMatrix, Floats, Ints
+from ..support.kernels import part
 
 # Columns of `Level.sums`. Those from SKETCH on are `ElectricalDistance.sketch`, when ECI has a weight.
 VOLUME, NEED, GENERATORS, STARTERS, BUSES, SKETCH = range(6)
@@ -20,11 +20,11 @@ class Links(NamedTuple):
 class Level(NamedTuple):
     lines: Links  # weighted by αD·|P|
     coupling: Links  # weighted by αC·φ
-    sums: Floats  # what adds up over an island; volume and buses as shares of the whole
+    sums: FloatMatrix  # what adds up over an island; volume and buses as shares of the whole
     pinned: Bools  # holds a bus of a planner's group, and so never moves
 
 
-@kernel
+@part
 def shuffled(size: int) -> Ints:
     order = np.arange(size)
     for last in range(size - 1, 0, -1):
@@ -33,7 +33,7 @@ def shuffled(size: int) -> Ints:
     return order
 
 
-@kernel
+@part
 def cluster(level: Level, kinds: Ints, cap: float, noise: float, evenness: float) -> tuple[Ints, int]:
     """Each vertex joins the neighbour of its kind that it is tied to most strongly for their size."""
     lines = level.lines
@@ -74,7 +74,7 @@ def cluster(level: Level, kinds: Ints, cap: float, noise: float, evenness: float
     return parent, count
 
 
-@kernel
+@part
 def coarsen(level: Level, parent: Ints, count: int) -> Level:
     sums = np.zeros((count, level.sums.shape[1]))
     pinned = np.zeros(count, np.bool_)
@@ -89,7 +89,7 @@ def coarsen(level: Level, parent: Ints, count: int) -> Level:
     return Level(lines, _contract(level.coupling, parent, first, following), sums, pinned)
 
 
-@kernel
+@part
 def _contract(links: Links, parent: Ints, first: Ints, following: Ints) -> Links:
     starts = np.zeros(len(first) + 1, np.int64)
     slot = np.full(len(first), -1)

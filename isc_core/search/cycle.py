@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Ints
-from ..support.kernels import kernel
+from ..support.kernels import kernel, part
 from .annealing import Goal, Schedule, anneal
 from .coarsening import STARTERS, VOLUME, Level, cluster, coarsen, shuffled
 
@@ -86,7 +86,7 @@ def polish(level: Level, goal: Goal, labels: Ints, style: Style) -> None:
     anneal(level, goal, labels, schedule)
 
 
-@kernel
+@part
 def _fill(level: Level, k: int, labels: Ints, islet: int) -> bool:
     """Seed the missing islands at random starters; then the lightest island grows until nothing is free."""
     size = len(labels)

@@ -7,8 +7,8 @@ A set of vertices is a bit mask.
 import numpy as np
 
 from ..problem.maxflow import estimate, unserved
-from ..support.arrays import Floats, Ints
-from ..support.kernels import kernel
+from ..support.arrays import FloatMatrix, Floats, Ints
+from ..support.kernels import kernel, part
 from .aggregate import Aggregate
 
 MAX_VERTICES = 20  # the paper's K_max
@@ -58,7 +58,7 @@ def enumerate_best(aggregate: Aggregate) -> list[Ints]:
 
 @kernel
 def _connected_sets(
-    neighbours: Ints, weights: Floats, need: Floats, volume: Floats, least: float, most: float
+    neighbours: Ints, weights: FloatMatrix, need: Floats, volume: Floats, least: float, most: float
 ) -> Floats:
     """A row (mask, cut, need, volume) for each connected set with a volume from `least` to `most`."""
     size = len(need)
@@ -88,8 +88,8 @@ def _connected_sets(
     return rows
 
 
-@kernel
-def _sums(mask: int, weights: Floats, need: Floats, volume: Floats) -> tuple[float, float, float]:
+@part
+def _sums(mask: int, weights: FloatMatrix, need: Floats, volume: Floats) -> tuple[float, float, float]:
     cut = short = held = 0.0
     for vertex in range(len(need)):
         if mask >> vertex & 1:
@@ -106,7 +106,7 @@ def _cover(
     bounds: Floats,
     costs: Floats,
     firsts: Ints,
-    weights: Floats,
+    weights: FloatMatrix,
     need: Floats,
     volume: Floats,
     terms: Floats,

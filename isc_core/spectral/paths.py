@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import FloatMatrix, Floats, Ints
 from ..support.kernels import kernel
 
 # No line has length 0, so that points which coincide can still be told apart.
@@ -87,7 +87,7 @@ def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[I
 
 
 @kernel
-def cosine_distances(points: Floats, tails: Ints, heads: Ints) -> Floats:
+def cosine_distances(points: FloatMatrix, tails: Ints, heads: Ints) -> Floats:
     """The paper's 1 − cos θ, as half the squared chord: subtracting from 1 loses the short ones to rounding."""
     lengths = np.empty(len(tails))
     for arc in range(len(tails)):

@@ -19,6 +19,7 @@ from ..problem.conflicts import refuse_impossible
 from ..problem.problem import Problem
 from ..problem.settings import Settings, lists_settings
 from ..rescues.rescue import rescue_settings
+from ..support.ahead import SEARCH, SIMULATOR, compile_ahead
 from ..support.arrays import digest
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
@@ -76,6 +77,8 @@ def study(
     if workers is not None and whole_number(workers, "workers") < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
     work = _Work(Path(folder), workers, scheduler, Monitor(progress, cancel))
+    # Here, or each worker would compile for itself.
+    compile_ahead(SEARCH if faults is None else SEARCH + SIMULATOR, work.monitor)
     if faults is not None:
         if contingencies is not None or optimum or paper:
             raise InputError("A study of faults takes no contingencies, optimum or paper.")

@@ -1,7 +1,7 @@
 """Internal: array types, and the small graph operations that several steps share."""
 
 import hashlib
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,9 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
+# A kernel takes the above as vectors. Any other array of its states its element and its dimensions.
+FloatMatrix = Annotated[Floats, float, 2]
+Indices = Annotated[Any, np.int32, 1]
 
 
 def symmetric(size: int, tails: Ints, heads: Ints, weights: Floats) -> sparse.csr_array:

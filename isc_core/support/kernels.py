@@ -1,11 +1,13 @@
-"""Internal: loops that Numba compiles on their first use and keeps on disk."""
+"""Internal: loops that Numba compiles once and keeps on disk."""
 
+import ast
 import hashlib
 import importlib.util
 import os
 import re
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -14,18 +16,70 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import compile_extra
+from numba.core.registry import cpu_target
+from numba.core.targetconfig import ConfigStack
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMPILING = "Compiling; this takes up to a minute, once"
+KERNELS: dict[str, list[Any]] = defaultdict(list)  # by the name of their module
 
 
 def kernel(function: Function) -> Function:
-    """Compile a loop once, keep it on disk if there is a place, and let other threads run beside it."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    """A loop that Python calls, and that lets other threads run beside it. Its annotations are its exact types."""
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError, OSError):  # no place: each process compiles anew
         compiled._cache = _stored_somewhere(function)
+    KERNELS[function.__module__].append(compiled)
     return cast(Function, compiled)
+
+
+def part(function: Function) -> Function:
+    """A function that kernels call. Called from Python, it runs as Python.
+
+    Numba would optimise it and make machine code of it, for each constant that it is given, only to do all that
+    again inside the kernel. Leaving that out saves a third of the time.
+    """
+    lowered: dict[tuple[Any, ...], Any] = {}
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+            types = tuple(map(numba.types.unliteral, arguments))
+            if types not in lowered:
+                lowered[types] = _lowered(function, types)
+            return lowered[types].signature
+
+    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        result = lowered[signature.args]
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, signature, arguments)
+
+    infer_global(function, numba.types.Function(Typing))
+    return function
+
+
+class _Unbuilt(JITCodeLibrary):
+    """Code that is only ever linked into other code."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _lowered(function: Callable[..., Any], types: tuple[Any, ...]) -> Any:
+    flags = ConfigStack().top().copy()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    typing, target = cpu_target.typing_context, cpu_target.target_context
+    library = _Unbuilt(target.codegen(), function.__name__)
+    return compile_extra(typing, target, function, types, None, flags, {}, library=library)
 
 
 def is_ready(compiled: Any) -> bool:
@@ -78,11 +132,19 @@ def _stored_somewhere(function: Any) -> _Cache:
 
 @cache
 def _stamp(name: str) -> str:
-    """A digest of a module with kernels, and of those that it imports. Empty for any other module."""
-    module = sys.modules[name]
-    source = Path(str(module.__file__)).read_text("utf-8")
-    if not re.search("^@kernel", source, re.MULTILINE):
+    return hashlib.sha256(compiled_source(name).encode()).hexdigest()
+
+
+@cache
+def compiled_source(name: str) -> str:
+    """The text of a module with compiled code, and of those that it imports. Empty for any other module."""
+    module = sys.modules.get(name)
+    source = Path(str(module.__file__)).read_text("utf-8") if module else ""
+    if not module or not re.search("^@(kernel|part)", source, re.MULTILINE):
         return ""
-    relative = re.findall(r"^from (\.+\w[\w.]*) import", source, re.MULTILINE)
-    imported = (importlib.util.resolve_name(each, module.__package__) for each in relative)
-    return hashlib.sha256("".join([source, *(_stamp(each) for each in imported)]).encode()).hexdigest()
+    imported = []
+    for line in re.findall(r"^from \.[\w.]* import (?:\([^)]*\)|.*)", source, re.MULTILINE):
+        node = cast(ast.ImportFrom, ast.parse(line).body[0])
+        origin = importlib.util.resolve_name("." * node.level + (node.module or ""), module.__package__)
+        imported += [origin] if node.module else [f"{origin}.{alias.name}" for alias in node.names]
+    return "".join([source, *map(compiled_source, imported)])

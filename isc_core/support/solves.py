@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .arrays import Floats, Ints
+from .arrays import FloatMatrix, Floats, Indices
 from .kernels import kernel
 
 BLOCK = 64  # right-hand sides at once: wide enough to vectorise, narrow enough for the cache
@@ -38,7 +38,9 @@ class BlockSolver:
 
 
 @kernel
-def _substitute(starts: Ints, rows: Ints, values: Floats, diagonal: Floats, block: Floats, forward: bool) -> None:
+def _substitute(
+    starts: Indices, rows: Indices, values: Floats, diagonal: Floats, block: FloatMatrix, forward: bool
+) -> None:
     size, width = block.shape
     for step in range(size):
         column = step if forward else size - 1 - step

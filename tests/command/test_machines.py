@@ -1,18 +1,20 @@
 """Users' machines: narrow encodings, and places for compiled kernels that are missing, stale or damaged."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
 
 from driving import ISC
+from isc_core.support import kernels
+from samples import SAMPLES
 
-INNER = "from isc_core.support.kernels import kernel\n@kernel\ndef inner():\n    return {}\n"
-OUTER = (
-    "from isc_core.support.kernels import kernel\nfrom .inner import inner\n@kernel\ndef outer():\n    return inner()\n"
-)
-CALL = "from isc_core.support.kernels import is_ready; from made.outer import outer; print(is_ready(outer), outer())"
+INNER = "from .kernels import kernel\n@kernel\ndef inner():\n    return {}\n"
+OUTER = INNER.replace("@kernel\ndef inner", "from . import inner\n@kernel\ndef outer").format("inner.inner()")
+CALL = "from made.kernels import is_ready; from made.outer import outer; print(is_ready(outer), outer())"
+pytestmark = pytest.mark.slow
 
 
 def run(*line, cwd=None, **variables):
@@ -37,6 +39,7 @@ def package(tmp_path):
     (folder := tmp_path / "made").mkdir()
     for name, text in (("__init__", ""), ("inner", INNER.format(1)), ("outer", OUTER)):
         (folder / f"{name}.py").write_text(text)
+    shutil.copy(kernels.__file__, folder)  # without the rest of the core, whose import takes longer than the test
     return folder
 
 
@@ -61,3 +64,10 @@ def test_an_install_and_a_home_that_cannot_be_written(package, tmp_path):
     assert [called(package, **blocked), called(package, **blocked)] == ["False 1", "True 1"]
     next(tmp_path.glob("isc-kernels-*")).chmod(0o777)
     assert called(package, **blocked) == "False 1"
+
+
+def test_the_wait_for_the_compiler_is_named_and_comes_only_once(tmp_path):
+    line = (*ISC, "evaluate", SAMPLES / "valley.m", SAMPLES / "valley_islands.csv")
+    first, second = (run(*line, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert (b"Compiling" in first.stderr, b"Compiling" in second.stderr) == (True, False)
+    assert (first.returncode, first.stdout) == (0, second.stdout)

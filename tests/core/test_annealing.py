@@ -38,6 +38,7 @@ def test_hot_annealing_returns_connected_islands_no_worse_than_its_start(seed):
         cut = sum(weight for tail, head, weight in graph.edges(data="weight") if labels[tail] != labels[head])
         return 4 * cut + np.maximum(np.bincount(labels, sums[:, 1]), 0).sum() + 30 * excess()
 
+    np.random.seed(seed)
     before, level = cost(), Level(links, links, sums, np.zeros(40, bool))
     schedule = Schedule(200.0, 5.0, 0.5, 30.0, 30.0, 30.0, 1.0, 1.0)
     assert anneal(level, Goal(3, 0.0, 0.4, 1.0, 0.0, 0.0, 0.0), labels, schedule) == pytest.approx(excess(), abs=1e-9)

@@ -15,7 +15,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from isc_core import Plan, Progress, Result, Transient, is_compiled
+from isc_core import Plan, Progress, Result, Transient
 
 from ..words import tables
 
@@ -32,13 +32,13 @@ def printable(text: object) -> str:
 @contextmanager
 def progress_shown() -> Iterator[Callable[[Progress], None]]:
     if not sys.stderr.isatty():
-        last, stage, may_compile = time.monotonic(), "", not is_compiled()
+        last = time.monotonic()
 
         def log(progress: Progress) -> None:
-            nonlocal last, stage
-            # A stage that has to compile is silent for long, so it is announced as it starts.
-            if (may_compile and progress.stage != stage) or time.monotonic() - last > LOG_SECONDS:
-                last, stage = time.monotonic(), progress.stage
+            nonlocal last
+            # Compiling is silent for long, so it is announced as it starts.
+            if progress.stage.startswith("Compiling") or time.monotonic() - last > LOG_SECONDS:
+                last = time.monotonic()
                 print(f"{progress.fraction:4.0%} {progress.stage}", file=sys.stderr, flush=True)
 
         yield log
