@@ -8,7 +8,7 @@ import pandapower.networks as networks
 import pytest
 
 import isc_core as isc
-from isc_widgets import Model
+from isc_widgets import Model, Workbench
 from isc_widgets.drawing.colours import island_of_rows
 from samples import AREAS, SAMPLES, VALLEY
 
@@ -151,3 +151,23 @@ def test_an_uploaded_plan_cannot_make_the_server_open_a_path(model, valley):
     assert "Upload its grid file" in done(model).error
     model.upload({"plan.json": json.dumps(stored).encode()} | files("valley.m"))
     assert done(model).plan.islands == AREAS
+
+
+def test_a_reload_at_any_moment_brings_back_what_was_on_show_or_asked_for():
+    def opened(text):
+        page = Workbench("case39", k=3)
+        page._remember()
+        page.children[0]._recall(text)
+        return done(page.model), page.children[0]
+
+    (model, lifeline), moments = opened(""), {}
+    model.observe(
+        lambda _: moments.setdefault(lifeline.memory, (model._request.settings["k"], model.fault)), "revision"
+    )
+    model.set(k=2)
+    done(model).set_fault(isc.Fault(3))
+    done(model)
+    assert len(moments) >= 4
+    for text, (k, fault) in moments.items():
+        again = opened(text)[0]
+        assert (again.plan.islands, again.fault, again.error) == (isc.split(again.plan.grid, k).best.islands, fault, "")

@@ -24,6 +24,7 @@ LOOPBACK = "127.0.0.1"
 PAGE_VARIABLE = "ISC_DASHBOARD_PAGE"
 FIRST_LESSON = "/lab/tree/1_quick_start.ipynb"
 IDLE_KERNEL_SECONDS = 1800
+LONGEST_SOCKET_FOLDER = 50  # bytes
 # The browser itself refuses any request to another host.
 CONTENT_POLICY = (
     "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'self'; form-action 'self'"
@@ -79,6 +80,10 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
         # The next visitor's kernel starts once this one's page has been drawn, so that they do not share the cores.
         config.VoilaKernelManager.fill_delay = 4
         config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
+        # A kernel is told of ports that were free a moment ago. If one has been taken since, it dies and its page
+        # never loads. Sockets in our own folder cannot be taken, but their paths must be short.
+        if os.name == "posix" and len(os.fsencode(name)) <= LONGEST_SOCKET_FOLDER:
+            config.KernelManager.transport = "ipc"
         # Tornado remarks on Jupyter's own ping settings at every visit.
         logging.getLogger("tornado.general").addFilter(lambda record: "websocket_ping" not in record.getMessage())
         server = Voila(config=config)

@@ -104,20 +104,22 @@ class Workbench(_Page):
             with model._lock, model._shown_errors():
                 recalled.append(model._request)
                 memory.recall(text)
+                model._keeper = keep
+                keep()
 
-        def keep(_: object) -> None:
+        def keep() -> None:
             with model._shown_errors():
-                if recalled and not model._stages:
+                if not model._opening:
                     if model._request.base is recalled[0].base and not model._request.matches(recalled[0]):
                         memory.forget_waiting_plan()
-                    memory.resume()
                     lifeline.memory = memory.text
+                if not model._stages:
+                    memory.resume()
 
         key = f"{model._request.base.name} {model._request.base.fingerprint}"
         lifeline = Lifeline(
             LOST + "Once it runs again, open its address in this tab to get your work back.", key, recall
         )
-        model.observe(keep, "revision")
         self.children = (lifeline, *self.children)
 
 

@@ -36,6 +36,8 @@ class Activity(traitlets.HasTraits):
         self._lock = RLock()
         self._lanes = {name: Lane() for name in LANES}
         self._stages: dict[str, Progress] = {}
+        # Hears of a change before any view does, so that what is on show has always been kept.
+        self._keeper: Callable[[], object] | None = None
 
     @property
     def progress(self) -> Progress | None:
@@ -54,6 +56,8 @@ class Activity(traitlets.HasTraits):
         with self._lock:
             for name, value in changes.items():
                 setattr(self, name, value)
+            if self._keeper is not None:
+                self._keeper()
             self.revision += 1
 
     @contextmanager

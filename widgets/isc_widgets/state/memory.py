@@ -25,24 +25,41 @@ class Memory:
         self._waiting: dict[str, Any] = {}
         self._tried: list[isc.Grid] = []
         self._plans: WeakKeyDictionary[isc.Plan, Any] = WeakKeyDictionary()
+        self._kept: tuple[Answer | None, Request | None] = (None, None)  # and the request that is being searched
+        self._written: tuple[Any, str] = (None, "")
 
     @property
     def text(self) -> str:
         model = self.model
-        answers = ({CURRENT: model._answer} if model._answer else {}) | model._pins
-        return json.dumps({name: self._entry(answer) for name, answer in answers.items()} | self._waiting)
+        self._follow()
+        (answer, asked), fault = self._kept, model.fault
+        if (facts := (answer, asked, fault, model._pins, tuple(self._waiting))) != self._written[0]:
+            entries = {name: self._entry(pin) for name, pin in model._pins.items()}
+            if answer is not None:
+                extras = {"asked": asked and _typed(asked), "fault": fault and fault.to_dict()}
+                entries[CURRENT] = self._entry(answer) | extras
+            self._written = facts, json.dumps(entries | self._waiting)
+        return self._written[1]
+
+    def _follow(self) -> None:
+        """A search's passing plans are not worth writing down. What it was asked is, as a reload may cut it short."""
+        model, (answer, asked) = self.model, self._kept
+        if "plan" not in model._stages:
+            answer, asked = model._answer, None
+        elif model.stale or asked or answer is None or not answer.request.matches(model._request):
+            asked = model._request
+            if answer is None or answer.request.base is not asked.base:
+                answer = model._answer
+            if answer is None or answer.request.base is not asked.base or not asked.is_sound:
+                return
+        self._kept = answer, asked
 
     def _entry(self, answer: Answer) -> dict[str, Any]:
         plan, request = answer.plan, answer.request
         if plan not in self._plans:
             stored = plan.to_dict()
             self._plans[plan] = stored if len(json.dumps(stored)) < LONGEST_PLAN else stored | {"ac": None}
-        return {
-            "plan": self._plans[plan],
-            "settings": isc.Settings.from_dict(request.settings).to_dict(),
-            "disturbance": request.disturbance,
-            "has_machines": bool(request.base.dynamics),
-        }
+        return _typed(request) | {"plan": self._plans[plan], "has_machines": bool(request.base.dynamics)}
 
     def recall(self, text: str) -> None:
         try:
@@ -61,7 +78,7 @@ class Memory:
 
     def _restored(self, watched: Mapping[str, Any]) -> Opened:
         model, answers, missing = self.model, {}, {}
-        known = [model._request.base, *model._grids]
+        known, latest = [model._request.base, *model._grids], self._waiting.get(CURRENT, {})
         for name, entry in list(self._waiting.items()):
             case = entry["plan"]["case"]
             if case["source"] not in isc.cases() and all(grid.fingerprint != case["fingerprint"] for grid in known):
@@ -71,21 +88,34 @@ class Memory:
             answers[name] = answer = _answer(entry, known, watched)
             known.insert(0, answer.request.base)
         words = f"Upload {' and '.join(missing)} again to get your work on it back." if missing else ""
-        current = answers.pop(CURRENT, None) or model._answer
+        is_back = CURRENT in answers
+        current = answers.pop(CURRENT, model._answer)
         model._publish(_pins=dict(sorted((model._pins | answers).items())), error=words)
         if current is None:
             return Opened(known[0], is_new=False)
         notice = "Your work is back." if not missing else ""
-        return Opened(current.request.base, False, current.plan, request=current.request, notice=notice)
+        base, fault = current.request.base, isc.Fault(**latest["fault"]) if latest.get("fault") else None
+        if is_back and (asked := latest.get("asked")):
+            return Opened(base, True, None, None, asked["settings"], notice, _disturbance(asked), fault)
+        return Opened(base, is_back, current.plan, notice=notice, fault=fault, request=current.request)
 
     def forget_waiting_plan(self) -> None:
         """Once the user works on, that work is what a reload should bring back."""
         self._waiting.pop(CURRENT, None)
 
 
+def _typed(request: Request) -> dict[str, Any]:
+    return {"settings": isc.Settings.from_dict(request.settings).to_dict(), "disturbance": request.disturbance}
+
+
+def _disturbance(entry: Mapping[str, Any]) -> Disturbance:
+    lines, generators, demand = entry["disturbance"]
+    return Disturbance(tuple(lines), tuple(generators), demand)
+
+
 def _answer(entry: Mapping[str, Any], known: list[isc.Grid], watched: Mapping[str, Any]) -> Answer:
-    stored, (lines, generators, demand) = entry["plan"], entry["disturbance"]
-    case, disturbance = stored["case"], Disturbance(tuple(lines), tuple(generators), demand)
+    stored, disturbance = entry["plan"], _disturbance(entry)
+    case = stored["case"]
     same = [grid for grid in known if (grid.fingerprint, grid.source) == (case["fingerprint"], case["source"])]
     same = [grid for grid in same if bool(grid.dynamics) == entry["has_machines"]]
     base = same[0] if same else grid_of(stored, known, watched)

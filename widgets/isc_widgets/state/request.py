@@ -47,6 +47,11 @@ class Request:
         """A rescue chooses K, and ignores the shares."""
         return self.settings | dict.fromkeys(("k", "min_share", "max_share"))
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether the settings can be read."""
+        return self.matches(self)
+
     def with_settings(self, **changes: Any) -> Request:
         return replace(self, settings=self.settings | changes)
 
