@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run lab test lint benchmark browser compiled
+.PHONY: run lab test quick lint benchmark browser compiled
 
 run: compiled
 	$(BIN)/isc dashboard $(ARGS)
@@ -11,7 +12,10 @@ lab: compiled
 	$(BIN)/isc lab $(ARGS)
 
 test: .venv/extra-test compiled browser
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(PYTEST) $(ARGS)
+
+quick: .venv/extra-test compiled
+	$(PYTEST) -q -m "not slow" $(ARGS)
 
 lint: .venv/extra-test
 	$(BIN)/ruff check .

@@ -1,3 +1,6 @@
+import gc
+
+import pandapower.auxiliary
 import pytest
 from hypothesis import settings
 
@@ -6,6 +9,15 @@ from samples import SAMPLES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+# pandapower's example nets would have it compile its own power flow, for longer than all of them take without.
+pandapower.auxiliary._check_if_numba_is_installed = lambda *_: False
+
+
+def pytest_collection_modifyitems(items):
+    """The files with slow tests start first, so that the workers end together."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: (item.path not in slow, "page" not in item.path.parts))
+    gc.freeze()  # or each collection walks through all the libraries
 
 
 @pytest.fixture(scope="session")

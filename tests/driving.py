@@ -5,16 +5,20 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from threading import Thread
 from urllib.parse import urlsplit
 
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
+import isc_core as isc
+
 FLAGS = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 ISC = (sys.executable, "-m", "isc_widgets")
-PATIENCE_MS = 120_000
+PATIENCE_MS = 30_000
+LOADING_MS = 90_000  # for a new page, whose server and kernel may still be starting
 expect.set_options(timeout=PATIENCE_MS)
 
 # The place on the screen of a trace's point, found by the trace's kind and the point's key.
@@ -38,10 +42,11 @@ def served(*arguments, command=ISC, **keywords):
             while not (address := re.search(r"http://127\.0\.0\.1:\d+/[\w/.]*\?token=\w+", "".join(printed))):
                 printed.append(server.stdout.readline())
                 assert printed[-1], "".join(printed)
+            # A pipe that nobody reads fills up, and then stops the server.
+            Thread(target=server.stdout.read, daemon=True).start()
             yield address.group()
         finally:
             server.terminate()
-            server.communicate()
 
 
 @contextmanager
@@ -49,7 +54,7 @@ def visit(address, size=(1366, 768)):
     """Fails on leaving if the page logged an error or asked another host for anything."""
     path = os.getenv("ISC_CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=FLAGS.split())
+        browser = playwright.chromium.launch(executable_path=path, args=[*FLAGS.split(), "--disable-gpu-compositing"])
         page, faults = browser.new_page(viewport=dict(zip(("width", "height"), size, strict=True))), []
 
         def check_host(request):
@@ -61,10 +66,54 @@ def visit(address, size=(1366, 768)):
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("request", check_host)
         page.on("websocket", check_host)
-        page.goto(address)
+        page.goto(address, timeout=LOADING_MS)
+        expect(page.locator(".isc-page, .jp-Notebook").first).to_be_visible(timeout=LOADING_MS)
         yield Visitor(page, faults)
         assert faults == []
         browser.close()
+
+
+class Site:
+    """One server and one page for many tests, as starting either takes seconds. A failed test's are not kept."""
+
+    def __init__(self, case, folder):
+        self.case, self.plan, self.file = case, isc.split(isc.load(case)).best, folder / "opening.json"
+        self.plan.save(self.file)
+        self.server, self.browser = ExitStack(), ExitStack()
+        self._address = self._user = None
+
+    @property
+    def address(self):
+        self._address = self._address or self.server.enter_context(served("dashboard", self.case))
+        return self._address
+
+    @contextmanager
+    def user(self, request):
+        """At the map of the opening plan, with its settings and no fault."""
+        failures = request.session.testsfailed
+        if user := self._user:
+            user.opens("Island map", 1)
+            user.chooses("case14")
+            expect(user.page.locator(".isc-controls")).to_contain_text("14 buses")
+            user.uploads(self.file)
+            expect(user.status).to_contain_text("Read the plan")
+            user.slides("k", 1)  # a search, for the views that show one
+            expect(user.metric("lines").locator("..")).to_contain_text("5 islands")
+            user.slides("k", -1)
+        else:
+            self._user = user = self.browser.enter_context(visit(self.address))
+        user.sees(self.plan)
+        user.opens("Island map", 1)
+        yield user
+        faults, user.faults[:] = user.faults[:], []
+        if request.session.testsfailed > failures:
+            self.close()
+        assert faults == []
+
+    def close(self):
+        self._address = self._user = None
+        with self.server:
+            self.browser.close()
 
 
 class Visitor:
@@ -88,6 +137,18 @@ class Visitor:
     def opens(self, tab, plots):
         self.page.locator(".isc-page .lm-TabBar-tab", has_text=tab).click()
         expect(self.page.locator(".isc-plot[data-drawn]:visible")).to_have_count(plots)
+
+    def chooses(self, name):
+        self.page.locator(".isc-set-grid select").select_option(name)
+
+    def unfolds(self, title):
+        header = self.page.locator(".jupyter-widget-Collapse-header", has_text=title)
+        if header.get_attribute("aria-expanded") != "true":
+            header.click()
+
+    def reloads(self):
+        self.page.reload(timeout=LOADING_MS)
+        expect(self.page.locator(".isc-page")).to_be_visible(timeout=LOADING_MS)
 
     def presses(self, label):
         self.page.get_by_role("button", name=label, exact=True).last.click()

@@ -17,6 +17,7 @@ from samples import ROOT
 
 NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 SHIPPED = ("isc_core", "widgets", "data", "notebooks", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+pytestmark = pytest.mark.slow
 
 
 def run(*line, **keywords):
@@ -36,6 +37,9 @@ def install(folder, source):
     assert run(programs / "python", "-c", "import isc_core; print(isc_core.__file__)", cwd=folder).startswith(
         str(folder)
     )
+    # Kernels are filed under their source's text, so this checkout's serve there too.
+    for compiled in (ROOT / "isc_core").rglob("*.nb[ic]"):
+        shutil.copy(compiled, packages / compiled.relative_to(ROOT))
     return programs
 
 
@@ -67,21 +71,27 @@ def git_url(repository, tmp_path_factory):
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
 def test_split_and_dashboard(request, source, case39, tmp_path, monkeypatch):
     monkeypatch.setenv("JUPYTER_PATH", str(Path(sys.prefix, "share", "jupyter")))  # the borrowed libraries' pages
-    command, expected = request.getfixturevalue(source) / "isc", isc.split(case39).best
-    printed = run(command, "split", "case39", "--inertia", "case39", "--json", cwd=tmp_path)
+    command, expected = request.getfixturevalue(source) / "isc", isc.split(case39, 3).best
+    printed = run(command, "split", "case39", "--inertia", "case39", "-k", 3, "--json", cwd=tmp_path)
     assert json.loads(printed)["metrics"] == pytest.approx(expected.metrics)
     with (
-        served("dashboard", "case39", "--inertia", "case39", command=[command], cwd=tmp_path) as address,
+        served("dashboard", "case39", "--inertia", "case39", "-k", 3, command=[command], cwd=tmp_path) as address,
         visit(address) as user,
     ):
         user.sees(expected)
         user.opens("Island map", 1)
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_every_notebook_runs_from_the_wheel(wheel, name, tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def lessons(wheel, tmp_path_factory):
     copy = "from pathlib import Path; from isc_widgets.pages.serving import copy_lessons; copy_lessons(Path())"
-    run(wheel / "python", "-c", copy, cwd=tmp_path)
+    run(wheel / "python", "-c", copy, cwd=(folder := tmp_path_factory.mktemp("lessons")))
+    return folder
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_every_notebook_runs_from_the_wheel(wheel, lessons, name, tmp_path, monkeypatch):
+    shutil.copytree(lessons, tmp_path, dirs_exist_ok=True)
     (kernel := tmp_path / "kernels" / "installed").mkdir(parents=True)
     command = [str(wheel / "python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
     (kernel / "kernel.json").write_text(

@@ -168,6 +168,7 @@ def test_a_study_says_which_faults_need_a_split_and_which_cuts_serve(studied, fo
     assert "The faults that need a split" in (folder / "report.md").read_text()
 
 
+@pytest.mark.slow
 def test_a_study_of_faults_resumes_and_runs_on_dask(studied, grid, tmp_path):
     study, folder = studied
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)

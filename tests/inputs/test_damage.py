@@ -103,6 +103,7 @@ def check(plan):
     assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRIDS)
 @given(edits=EDITS)
 def test_a_damaged_grid_file(folder, name, edits):

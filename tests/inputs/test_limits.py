@@ -1,9 +1,12 @@
 """Input past a limit is refused, by a process that may use 2 GB."""
 
 import io
+import json
+import os
 import struct
 import subprocess
 import sys
+import tempfile
 import zipfile
 import zlib
 
@@ -14,11 +17,15 @@ import isc_core as isc
 from isc_core.problem import coupling
 from samples import VALLEY
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
-CAPPED = (
-    "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31)); "
-    "from isc_widgets.cli import main; sys.exit(main())"
-)
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")]
+CAPPED = """
+import contextlib, io, json, resource, sys
+resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
+from isc_widgets.cli import main
+for path in sys.argv[1:]:
+    with contextlib.redirect_stderr(io.StringIO()) as errors:
+        print(json.dumps([main(["info", path]), errors.getvalue()]), flush=True)
+"""
 BUSES = range(1, 100_002)
 
 
@@ -69,16 +76,25 @@ FILES = {
 }
 
 
+@pytest.fixture(scope="module")
+def answers():
+    """The exit code and the message for each file."""
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (write, _) in FILES.items():
+            with open(os.path.join(folder, name), "wb") as file:
+                write(file)
+        variables = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # each of its threads reserves address space
+        line = [sys.executable, "-c", CAPPED, *FILES]
+        run = subprocess.run(line, capture_output=True, text=True, cwd=folder, env=variables)
+    assert run.returncode == 0, run.stdout + run.stderr
+    return dict(zip(FILES, map(json.loads, run.stdout.splitlines()), strict=True))
+
+
 @pytest.mark.parametrize("name", FILES)
-def test_the_refusal_states_the_limit(tmp_path, monkeypatch, name):
-    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # each of its threads reserves address space
-    write, limit = FILES[name]
-    with open(tmp_path / name, "wb") as file:
-        write(file)
-    run = subprocess.run([sys.executable, "-c", CAPPED, "info", tmp_path / name], capture_output=True, text=True)
-    (tmp_path / name).unlink()
-    assert run.returncode == 2, run.stderr
-    assert any(words in run.stderr for words in limit.split("|"))
+def test_the_refusal_states_the_limit(answers, name):
+    code, message = answers[name]
+    assert code == 2, message
+    assert any(words in message for words in FILES[name][1].split("|"))
 
 
 def test_the_limit_on_machines_is_stated(monkeypatch):

@@ -1,7 +1,7 @@
-import json
 import re
 import urllib.error
 import urllib.request
+from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -9,24 +9,23 @@ from playwright.sync_api import expect
 from scipy.spatial import KDTree
 
 import isc_core as isc
-from driving import served, visit
+from driving import Site
 from isc_core.readers.matpower.case import builtin_cases
-from samples import AREAS, SAMPLES, VALLEY
+from samples import SAMPLES, VALLEY
 
 MARKUP, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
-def address():
-    with served("dashboard") as address:
-        yield address
+def site(tmp_path_factory):
+    with closing(Site("case118", tmp_path_factory.mktemp("site"))) as site:
+        yield site
 
 
 @pytest.fixture
-def user(address, case118):
-    with visit(address) as user:
-        user.sees(isc.split(case118).best)
-        user.opens("Island map", 1)
+def user(site, request):
+    with site.user(request) as user:
         yield user
 
 
@@ -99,7 +98,7 @@ def test_a_planners_whole_job(user, tmp_path):
     assert user.downloads("Figures", tmp_path).read_bytes().startswith(b"%PDF")
     assert "mpc.branch" in user.downloads("Case", tmp_path).read_text()
 
-    page.locator(".isc-set-grid select").select_option("case9")
+    user.chooses("case9")
     user.sees(isc.split(isc.load("case9"), 3, weights=(1, 1, 2)).best)
     user.uploads(saved)
     user.sees(edited)
@@ -135,7 +134,7 @@ def test_mistakes_show_their_cause_and_keep_the_plan(user, tmp_path):
     (tmp_path / "bad.m").write_text(VALLEY + "% padding\n" * 1_200_000 + "mpc = scale_load(2, mpc);")
     user.uploads(tmp_path / "bad.m")
     expect(user.error).to_contain_text(re.compile("bad.m: line 12000.*savecase"))
-    user.page.get_by_text("Planner constraints").click()
+    user.unfolds("Planner constraints")
     user.types(".isc-set-groups", "10, 12; 12, 87")
     expect(user.error).to_contain_text("Bus 12 is in both group 1 and group 2")
     expect(user.metric("F")).to_have_text(cost)
@@ -164,54 +163,28 @@ def test_names_stay_text(user, tmp_path):
 
 @pytest.mark.parametrize("token", ["", "?token=wrong"])
 @pytest.mark.parametrize("path", ["", "api/kernels", "voila/render/dashboard.ipynb", "voila/files/dashboard.ipynb"])
-def test_without_the_token_there_is_no_page_and_no_data(address, path, token):
+def test_without_the_token_there_is_no_page_and_no_data(site, path, token):
     try:
-        with urllib.request.urlopen(address.partition("?")[0] + path + token) as response:
+        with urllib.request.urlopen(site.address.partition("?")[0] + path + token) as response:
             assert "/login" in response.url
             assert not re.search(r"case118|kernelId\W+\w", response.read().decode())
     except urllib.error.HTTPError as refusal:
         assert refusal.code in (403, 404)
 
 
-def test_at_9241_buses_the_controls_answer_and_cancel_works():
-    with served("dashboard", "case9241pegase", "--effort", "0.1") as address, visit(address) as user:
-        user.opens("Island map", 1)
-        user.page.get_by_text("Strategies and refinement").click()
-        user.slides("effort", 7)
-        expect(user.status).to_contain_text("Refining")
-        user.slides("k", 1)
-        expect(user.page.locator('.isc-card[data-metric="lines"]')).to_contain_text("5 islands")
-        user.presses("Cancel")
-        expect(user.status).to_contain_text("Cancelled")
-        user.waits()
-        user.opens("Plan", 0)
-        expect(user.page.locator(".isc-plan")).to_contain_text("The search was cancelled")
-
-
-def test_the_operators_view_has_nothing_that_changes_the_plan(valley, tmp_path):
-    (plan := isc.evaluate(valley, AREAS, ac=True)).save(tmp_path / "plan.json")
-    with served("dashboard", "--plan", tmp_path / "plan.json") as address, visit(address) as user:
-        user.sees(plan)
-        expect(user.page.locator(".isc-steps").first.locator("li")).to_have_count(3)
-        user.opens("Island map", 1)
-        user.clicks("bus", 4)
-        expect(user.page.locator(".isc-map .isc-details")).to_contain_text("North Wind")
-        buttons = user.page.locator(".isc-page button:visible:not(.modebar-btn)").all_inner_texts()
-        assert buttons == ["Plan", "Switching list", "Actions", "Report", "Figures", "Case", "Deselect"]
-        expect(user.page.locator(".widget-slider, input[type=file]")).to_have_count(0)
-        assert str(SAMPLES) not in json.dumps(json.loads(user.downloads("Plan", tmp_path).read_text()))
-
-
-def test_the_workbench_in_jupyterlab(case118, tmp_path, monkeypatch):
-    for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"):
-        monkeypatch.setenv(name, str(tmp_path / "jupyter"))
-    with served("lab", tmp_path) as address, visit(address.replace("1_quick_start", "dashboard")) as user:
-        assert "/lab/tree/1_quick_start.ipynb" in address
-        expect(user.page.get_by_text(re.compile(r"\| Idle"))).to_be_visible()
-        user.page.locator(".jp-Notebook .cm-content").first.click()
-        user.page.keyboard.press("Control+Enter")
-        user.sees(isc.split(case118).best)
-        user.opens("Island map", 1)
-        with user.sees_every_plot_change():
-            user.slides("k", 1)
-            user.sees(isc.split(case118, 5).best)
+def test_at_9241_buses_the_controls_answer_and_cancel_works(user):
+    user.unfolds("Strategies and refinement")
+    user.slides("effort", -3)
+    user.chooses("case9241pegase")
+    expect(user.page.locator(".isc-controls")).to_contain_text("9,241 buses")
+    user.waits()
+    user.opens("Island map", 1)
+    user.slides("effort", 7)
+    expect(user.status).to_contain_text("Refining")
+    user.slides("k", 1)
+    expect(user.page.locator('.isc-card[data-metric="lines"]')).to_contain_text("5 islands")
+    user.presses("Cancel")
+    expect(user.status).to_contain_text("Cancelled")
+    user.waits()
+    user.opens("Plan", 0)
+    expect(user.page.locator(".isc-plan")).to_contain_text("The search was cancelled")

@@ -47,6 +47,7 @@ def shown_panels(model):
     return [getattr(isc_widgets, name)(model) for name in PANELS]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRIDS)
 def test_all_views_of_an_awkward_grid(tmp_path, name):
     make, settings = GRIDS[name]

@@ -6,6 +6,7 @@ import inspect
 import json
 import re
 from collections import defaultdict
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,6 +16,22 @@ from interface import RECORD, breaks, current, members, public_objects
 from samples import ROOT
 
 PUBLIC = {name: value for name, value in public_objects() if callable(value)}
+
+
+def remembered(function):
+    """Many examples start with the same long search, which need run only once."""
+    results = {}
+
+    def call(*arguments, **keywords):
+        key = repr((arguments, keywords, [getattr(each, "notes", None) for each in arguments]))
+        if key not in results:
+            results[key] = function(*arguments, **keywords)
+        return results[key]
+
+    return call
+
+
+REMEMBERING = SimpleNamespace(**vars(isc) | {name: remembered(getattr(isc, name)) for name in ("split", "pareto")})
 
 
 def test_no_released_name_argument_or_flag_is_lost():
@@ -53,7 +70,7 @@ def test_help_names_every_argument_and_its_example_runs(name, tmp_path, monkeypa
         assert [key for key, each in methods.items() if not each.__doc__] == []
     else:
         assert [each for each in inspect.signature(value).parameters if not re.search(each, text, re.IGNORECASE)] == []
-    names = {"isc": isc} | {each: getattr(isc_widgets, each) for each in isc_widgets.__all__}
+    names = {"isc": REMEMBERING} | {each: getattr(isc_widgets, each) for each in isc_widgets.__all__}
     example = doctest.DocTestParser().get_doctest(text, names, name, None, None)
     outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
     assert outcome.attempted

@@ -17,6 +17,7 @@ from samples import ROOT, SAMPLES, load_case, random_case
 SMALL = {"scenarios": 8, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
 OPTIONS = [f"--{name}={value}" for name, value in SMALL.items()]
 REPEATABLE = ("cases", "plans", "islands", "opened")
+pytestmark = pytest.mark.slow
 
 
 def tables(folder):

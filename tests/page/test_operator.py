@@ -1,0 +1,66 @@
+"""The read-only page, at a desk and on a phone."""
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import isc_core as isc
+from driving import served, visit
+from isc_widgets.sheets.actions import actions
+from samples import SAMPLES, VALLEY
+
+MARKUP = "<img src=x onerror=alert(1)>"
+CUT_OFF = """root => [...root.querySelectorAll("h1, h2, p, li, td, button, .isc-card, .isc-title")]
+  .filter((each) => each.offsetParent)
+  .filter((each) => (each.getBoundingClientRect().right > innerWidth || each.scrollWidth > each.clientWidth + 1))
+  .map((each) => each.outerHTML.slice(0, 120))"""
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("operator")
+
+
+@pytest.fixture(scope="module")
+def plan(folder):
+    (folder / "names.m").write_text(VALLEY.replace("North Mill", MARKUP))
+    plan = isc.evaluate(isc.load(folder / "names.m"), SAMPLES / "valley_islands.csv", ac=True)
+    (plan := plan.check_transient(isc.Fault(3, 0.05))).save(folder / "plan.json")
+    return plan
+
+
+@pytest.fixture(scope="module")
+def user(plan, folder):
+    with served("dashboard", "--plan", folder / "plan.json") as address, visit(address) as user:
+        yield user
+
+
+def test_the_operators_view_has_nothing_that_changes_the_plan(user, plan, folder, tmp_path):
+    user.sees(plan)
+    expect(user.page.locator(".isc-steps").first.locator("li")).to_have_count(3)
+    user.opens("Island map", 1)
+    user.clicks("bus", 4)
+    expect(user.page.locator(".isc-map .isc-details")).to_contain_text("North Wind")
+    buttons = user.page.locator(".isc-page button:visible:not(.modebar-btn)").all_inner_texts()
+    assert buttons == ["Plan", "Switching list", "Actions", "Report", "Figures", "Case", "Deselect"]
+    expect(user.page.locator(".widget-slider, input[type=file]")).to_have_count(0)
+    assert str(folder) not in user.downloads("Plan", tmp_path).read_text()
+
+
+def test_the_operator_reads_the_sheet_on_a_phone(user, plan, tmp_path):
+    page = user.page
+    page.set_viewport_size({"width": 390, "height": 844})
+    expect(page.locator(".isc-verdict h2")).to_have_text(plan.verdict_line)
+    expect(page.locator(".isc-sheet")).to_contain_text(f"Plan {plan.id}")
+    expect(page.locator(".isc-steps").first).to_contain_text(MARKUP)
+    for view, plots in (("Island map", 1), ("Dynamics", 2), ("Actions", 0)):
+        user.opens(view, plots)
+        assert page.locator("body").evaluate(CUT_OFF) == []
+        user.finds_accessible()
+    page.locator(".isc-sheet summary").last.scroll_into_view_if_needed()
+    expect(page.locator(".isc-sheet summary").last).to_be_in_viewport()
+    assert len(pd.read_csv(user.downloads("Actions", tmp_path))) == len(actions(plan))
+    page.goto(user.downloads("Report", tmp_path).as_uri())
+    assert page.locator("body").evaluate(CUT_OFF) == []
+    expect(page.locator("img[src=x], script")).to_have_count(0)
