@@ -179,6 +179,15 @@ class Visitor:
         download.value.save_as(path := folder / download.value.suggested_filename)
         return path
 
+    @contextmanager
+    def reads(self, path):
+        """A file, in a window of its own. It may ask for nothing else."""
+        with self.page.context.browser.new_page(viewport=self.page.viewport_size) as page:
+            page.on("request", lambda request: request.url.startswith("http") and self.faults.append(request.url))
+            page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
+            page.goto(path.as_uri())
+            yield page
+
     def points_at(self, kind, key, plot=0):
         x, y = self.plots.nth(plot).evaluate(POINT, [kind, key])
         self.page.mouse.move(x - 1, y)

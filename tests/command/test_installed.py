@@ -34,12 +34,11 @@ def install(folder, source):
     # A plain path: the .pth files there, which point to the checkout, are not followed.
     (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     run(programs / "python", "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--ignore-installed", source)
-    assert run(programs / "python", "-c", "import isc_core; print(isc_core.__file__)", cwd=folder).startswith(
-        str(folder)
-    )
     # Kernels are filed under their source's text, so this checkout's serve there too.
     for compiled in (ROOT / "isc_core").rglob("*.nb[ic]"):
         shutil.copy(compiled, packages / compiled.relative_to(ROOT))
+    where = "import isc_core; print(isc_core.is_compiled(), isc_core.__file__)"
+    assert run(programs / "python", "-c", where, cwd=folder).startswith(f"True {folder}")
     return programs
 
 

@@ -156,9 +156,9 @@ def test_names_stay_text(user, tmp_path):
     switching = pd.read_csv(user.downloads("Switching list", tmp_path)).query("to == 23").iloc[0]
     assert (switching["from_name"], switching["to_name"]) == (MARKUP, f"'{FORMULA}")
     assert f"'{FORMULA}" in user.downloads("Actions", tmp_path).read_text("utf-8-sig")
-    user.page.goto(user.downloads("Report", tmp_path).as_uri())
-    expect(user.page.locator("body")).to_contain_text(MARKUP)
-    expect(user.page.locator("img[src=x], script")).to_have_count(0)
+    with user.reads(user.downloads("Report", tmp_path)) as report:
+        expect(report.locator("body")).to_contain_text(MARKUP)
+        expect(report.locator("img[src=x], script")).to_have_count(0)
 
 
 @pytest.mark.parametrize("token", ["", "?token=wrong"])

@@ -61,6 +61,6 @@ def test_the_operator_reads_the_sheet_on_a_phone(user, plan, tmp_path):
     page.locator(".isc-sheet summary").last.scroll_into_view_if_needed()
     expect(page.locator(".isc-sheet summary").last).to_be_in_viewport()
     assert len(pd.read_csv(user.downloads("Actions", tmp_path))) == len(actions(plan))
-    page.goto(user.downloads("Report", tmp_path).as_uri())
-    assert page.locator("body").evaluate(CUT_OFF) == []
-    expect(page.locator("img[src=x], script")).to_have_count(0)
+    with user.reads(user.downloads("Report", tmp_path)) as report:
+        assert report.locator("body").evaluate(CUT_OFF) == []
+        expect(report.locator("img[src=x], script")).to_have_count(0)
