@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .grid.model import Grid, whole_number
-from .plans.plan import Plan, checked_in_ac
+from .grid.network import main_network
+from .islands.scheme import Scheme
+from .plans.plan import Plan, checked_in_ac, with_scheme
 from .problem.problem import Problem
 from .problem.settings import Settings, lists_settings
 from .readers.bus_data import read_bus_sets
@@ -27,6 +29,8 @@ def evaluate(
     islands: Any,
     *,
     ac: bool = False,
+    trip_generators: Any = None,
+    shed_load: Mapping[int, float] | None = None,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
     **settings: Any,
@@ -35,7 +39,9 @@ def evaluate(
 
     `islands` is lists of bus numbers, a table of bus and island (file, DataFrame, Series or dict),
     or a `Plan`, whose settings are then the defaults. Islands that break a limit are scored all the
-    same: see `plan.violations`. `progress` and `cancel` are as for `split`.
+    same: see `plan.violations`. The plan can also `trip_generators` (a bus, or "38:1" for one unit) and `shed_load`
+    (MW by bus) as its lines open; with either, it sheds nothing else at that moment, and `islands` may be None
+    for the whole grid. `progress` and `cancel` are as for `split`.
 
     >>> plan = isc.evaluate(isc.load("case9"), [[1, 4], [2, 3, 5, 6, 7, 8, 9]])
     >>> round(plan.metrics["D"], 1)
@@ -43,12 +49,18 @@ def evaluate(
     """
     monitor = Monitor(progress, cancel)
     if isinstance(islands, Plan):
+        trip_generators = islands.trip_generators if trip_generators is None else trip_generators
+        shed_load = islands.shed_load if shed_load is None else shed_load
         islands, settings = islands.islands, islands.settings.to_dict() | settings
+    has_scheme = bool(trip_generators) or shed_load is not None
+    if islands is None and has_scheme and isinstance(grid, Grid):
+        islands = [grid.bus_numbers(main_network(grid).bus.rows)]
     members = _bus_lists(islands)
     compile_ahead(SCORING, monitor)
     problem = Problem(grid, Settings.from_dict({"k": len(members), **settings}), monitor)
     labels, notes = _labels(problem, members)
-    plan = Plan(problem, labels, "given islands", notes)
+    scheme = Scheme.named(grid, trip_generators, shed_load) if has_scheme else None
+    plan = with_scheme(problem, labels, "given islands", scheme).annotated(*notes)
     return checked_in_ac(plan, monitor) if ac or problem.settings.shed == "ac" else plan
 
 

@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from .dynamics.transient import SIMULATOR, Transient, simulation_of
 from .evaluate import evaluate
-from .exports.plan_file import StoredPlan, StoredRun, parse_plan, unpack
+from .exports.plan_file import StoredPlan, StoredRun, dynamics_entry, parse_plan, unpack
 from .grid.breaches import DEGREES
 from .grid.disturbance import disturb
 from .grid.fault import cleared, intact
 from .grid.model import Grid, UnitModel
 from .islands.ac_check import AcCheck
 from .load import load
-from .plans.plan import Plan, partition_of, rescored, warned
+from .plans.plan import Plan, partition_of, rescored, warned, with_margins
 from .readers.bus_data import with_inertia_note
-from .readers.content import reading
+from .readers.content import parsed_by, reading
 from .readers.formats import cases
 from .support.errors import InputError
 from .support.progress import OnProgress
-from .support.writing import PathLike
+from .support.writing import PathLike, plain
 
 # Metrics that agree this well come from the same state, solved on another machine.
 SAME_SHARE = 1e-3
 SAME_MW = 0.01
-RESCORED = "a saved plan"
 
 
 def load_plan(
@@ -67,19 +67,26 @@ def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress |
         for disturbance in stored.disturbances[len(grid.disturbances) :]:
             grid = disturb(grid, **disturbance, progress=progress, cancel=cancel)
     grid = _with_stored_dynamics(_with_stored_inertia(grid, stored.inertia), stored)
-    plan = _scored(stored, cleared(grid, stored.fault) if stored.fault else grid)
-    return plan if stored.transient is None else _simulated(plan, stored.transient, progress, cancel)
+    plan, is_as_stored = _scored(stored, cleared(grid, stored.fault) if stored.fault else grid)
+    if stored.transient is None:
+        return plan
+    # The file holds the verdict but not the curves, so the run is made again.
+    plan = plan.check_transient(stored.transient.fault, **stored.transient.conditions, progress=progress, cancel=cancel)
+    has_its_machines = plain(dynamics_entry(grid)["dynamics"]) == plain(case.get("dynamics", []))
+    return _as_judged(plan, stored.transient, is_as_stored, has_its_machines)
 
 
-def _simulated(plan: Plan, stored: StoredRun, progress: OnProgress | None, cancel: Event | None) -> Plan:
-    """The file holds the verdict but not the curves, so the run is made again."""
-    plan = plan.check_transient(stored.fault, **stored.conditions, progress=progress, cancel=cancel)
-    run = plan.transient
+def _as_judged(plan: Plan, stored: StoredRun, is_as_stored: bool, has_its_machines: bool) -> Plan:
+    run, verdict = plan.transient, stored.verdict
     assert run is not None
-    if run.survives == stored.survives and np.isclose(run.load_lost_mw, stored.load_lost_mw, SAME_SHARE, SAME_MW):
-        return replace(plan, latest_split=None if plan.origin == RESCORED and plan.warnings else stored.latest_split)
-    warning = f"The simulation now ends otherwise: the plan file has {stored.load_lost_mw:,.1f} MW lost. {run!r}"
-    return warned(plan, warning)
+    if run.survives != verdict.survives or not np.isclose(run.load_lost_mw, verdict.load_lost_mw, SAME_SHARE, SAME_MW):
+        is_ours = is_as_stored and has_its_machines and verdict.simulator < SIMULATOR
+        if not (is_ours and list(verdict.islands) == list(run.islands) and len(verdict.islands) == len(run.islands)):
+            words = f"The simulation now ends otherwise: the plan file has {verdict.load_lost_mw:,.1f} MW lost. {run!r}"
+            return warned(plan, words)
+        words = f"The verdict is an earlier simulator's. Today's, which drew the curves, ends otherwise. {run!r}"
+        plan = warned(replace(plan, transient=Transient(simulation_of(run), None, verdict)), words)
+    return with_margins(replace(plan, latest_split=stored.latest_split), stored.margins) if is_as_stored else plan
 
 
 def _with_stored_dynamics(grid: Grid, stored: StoredPlan) -> Grid:
@@ -92,10 +99,15 @@ def _with_stored_dynamics(grid: Grid, stored: StoredPlan) -> Grid:
     return replace(grid, dynamics=tuple(models))
 
 
-def _scored(stored: StoredPlan, grid: Grid) -> Plan:
+def _scored(stored: StoredPlan, grid: Grid) -> tuple[Plan, bool]:
+    """The plan, and whether the grid is in the state that it was made for."""
     # Without the AC model at first, since a stored check saves solving again.
     model = stored.settings["shed"]
-    plan = evaluate(grid, stored.islands, **stored.settings | {"shed": model.replace("ac", "maxflow")})
+    scheme: dict[str, Any] = {
+        "trip_generators": stored.trip_generators,
+        "shed_load": _sheddable(grid, stored.shed_load),
+    }
+    plan = evaluate(grid, stored.islands, **scheme, **stored.settings | {"shed": model.replace("ac", "maxflow")})
     plan = replace(rescored(plan, partition_of(plan).problem.with_settings(shed=model)), ac=stored.ac)
     now = plan.metrics | plan.island_table[list(stored.totals)].sum().to_dict()
     moves = [
@@ -112,9 +124,16 @@ def _scored(stored: StoredPlan, grid: Grid) -> Plan:
             "The grid is not in the state that the plan was made for, or is now read differently, so the plan "
             f"was scored afresh: {', '.join(moves)}."
         )
-        return warned(replace(plan, ac=None, origin=RESCORED), warning)
+        return warned(replace(plan, ac=None, origin="a saved plan"), warning), False
     plan = replace(plan, origin=stored.origin or plan.origin, cut_short=stored.cut_short)
-    return plan.annotated(*stored.notes)
+    return plan.annotated(*stored.notes), True
+
+
+def _sheddable(grid: Grid, shed_load: dict[int, float] | None) -> dict[int, float] | None:
+    """In another state, a bus may have less load than the plan sheds there."""
+    with parsed_by("a plan file"):
+        loads = grid.buses["pd"].clip(lower=0)[grid.bus_rows(list(shed_load or {}), "Load to shed")]
+        return shed_load and {bus: min(mw, load) for (bus, mw), load in zip(shed_load.items(), loads, strict=True)}
 
 
 def _is_outdated(ac: AcCheck | None, grid: Grid) -> bool:

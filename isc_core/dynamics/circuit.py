@@ -6,18 +6,23 @@ from scipy.sparse.linalg import splu
 
 from ..grid.model import BASE_MVA
 from ..grid.network import Network
-from ..support.arrays import Bools, Complexes, Floats, totals
+from ..support.arrays import Bools, Complexes, Floats, Ints, symmetric
+from ..support.kernels import kernel
+from ..support.memo import Memo
 from .fleet import Plant
 from .stepping import Factors
 
 FAULT_REACTANCE = 0.001  # p.u.
 # Keeps a part with no path to earth from making the matrix singular.
 LEAK = 1e-9
+# Of a multiplier in the elimination. Beyond it, near a resonance, too many digits would be lost without pivoting.
+MOST_GROWTH = 1e4
 
 
 class Circuit:
     def __init__(self, network: Network, plant: Plant) -> None:
         self.network = network
+        self.tripped = Memo(16)  # the rows that a fault's names stand for
         voltage, bus = network.voltage, network.bus
         # All that machines and sources do not inject is an impedance, so the run starts exactly at rest.
         drawn = plant.injected - voltage * (network.admittance @ voltage).conj()
@@ -25,31 +30,91 @@ class Circuit:
         self.loads: Complexes = np.where(self.load_mw > 0, self.load_mw - 1j * bus.qd, 0) / BASE_MVA / bus.vm**2
         self.shunts = drawn.conj() / bus.vm**2 - self.loads + (bus.gs + 1j * bus.bs) / BASE_MVA
 
-        own = np.arange(network.size)
-        rows = np.concatenate([network.tails, network.tails, network.heads, network.heads, own])
-        columns = np.concatenate([network.tails, network.heads, network.tails, network.heads, own])
+        # Switching only changes values, so the order of elimination and the pattern of the factors are found once.
+        pattern = symmetric(network.size, network.tails, network.heads, -np.ones(len(network.tails)))
+        dominant = sparse.diags_array(1e-3 - pattern.sum(axis=1)) + pattern
+        self._pattern = _pivoted(sparse.csc_array(dominant, dtype=complex))
+        order, own = self._pattern.out_of, np.arange(network.size)
+        rows = order[np.concatenate([network.tails, network.tails, network.heads, network.heads, own])]
+        columns = order[np.concatenate([network.tails, network.heads, network.tails, network.heads, own])]
         places, self._slots = np.unique(columns * network.size + rows, return_inverse=True)
         self._rows = places % network.size
         self._starts = np.searchsorted(places // network.size, np.arange(network.size + 1))
+        self._ports = np.array(network.two_ports)
 
-    def matrix(self, closed: Bools, served: Floats, machines: np.ndarray, fault: int | None = None) -> sparse.csc_array:
-        size, running = self.network.size, machines[machines["on"] > 0]
+    def factors(self, closed: Bools, served: Floats, machines: np.ndarray, fault: int | None) -> Factors:
+        """Raises `RuntimeError` at an exact resonance."""
         to_earth = self.shunts + served * self.loads + LEAK
-        np.add.at(to_earth, running["bus"], running["rating"] * running["admittance"])
+        np.add.at(to_earth, machines["bus"], machines["on"] * machines["rating"] * machines["admittance"])
         if fault is not None:
             to_earth[fault] += 1 / (1j * FAULT_REACTANCE)
-        terms = np.concatenate([*(port * closed for port in self.network.two_ports), to_earth])
-        values = totals(self._slots, terms.real) + 1j * totals(self._slots, terms.imag)
-        matrix = sparse.csc_array((values, self._rows.copy(), self._starts.copy()), shape=(size, size))
-        matrix.eliminate_zeros()
-        return matrix
+        values = np.zeros(len(self._rows), dtype=complex)
+        np.add.at(values, self._slots, np.append(self._ports * closed, to_earth))
+
+        pattern = self._pattern
+        factors = pattern._replace(
+            **{name: np.empty_like(getattr(pattern, name)) for name in ("lower", "upper", "pivots")}
+        )
+        if _eliminate(self._starts, self._rows, values, factors):
+            return factors
+        matrix = sparse.csc_array((values, self._rows, self._starts))
+        return _pivoted(sparse.csc_array(matrix[pattern.out_of][:, pattern.out_of]))
 
 
-def factorised(matrix: sparse.csc_array) -> Factors:
+@kernel
+def _eliminate(starts: Ints, rows: Ints, values: Complexes, factors: Factors) -> bool:
+    """Fill in the factors, column by column and without pivoting. False if that is not stable."""
+    work = np.zeros(len(factors.pivots), np.complex128)
+    lower_starts, lower_rows, lower = factors.lower_starts, factors.lower_rows, factors.lower
+    for column in range(len(work)):
+        for entry in range(starts[column], starts[column + 1]):
+            work[rows[entry]] = values[entry]
+        for above in range(factors.upper_starts[column], factors.upper_starts[column + 1]):
+            row = factors.upper_rows[above]
+            factors.upper[above] = known = work[row]
+            work[row] = 0
+            for entry in range(lower_starts[row], lower_starts[row + 1]):
+                work[lower_rows[entry]] -= lower[entry] * known
+        if work[column] == 0:
+            return False
+        factors.pivots[column] = pivot = 1 / work[column]
+        work[column] = 0
+        for entry in range(lower_starts[column], lower_starts[column + 1]):
+            lower[entry] = work[lower_rows[entry]] * pivot
+            work[lower_rows[entry]] = 0
+            if not abs(lower[entry].real) + abs(lower[entry].imag) < MOST_GROWTH:
+                return False
+    return True
+
+
+@kernel
+def pieces(size: int, tails: Ints, heads: Ints, closed: Bools) -> tuple[Ints, Ints]:
+    """Each bus's piece, and each piece's first bus. SciPy takes longer to set this up than a switching may take."""
+    root = np.arange(size)
+    for branch in range(len(tails)):
+        if closed[branch]:
+            one, other = tails[branch], heads[branch]
+            while one != other:
+                if one < other:
+                    one, other = other, one
+                if root[one] == one:
+                    root[one] = other
+                    break
+                root[one], one = min(root[one], other), root[one]
+    label, firsts, count = np.empty(size, np.int64), np.empty(size, np.int64), 0
+    for bus in range(size):
+        label[bus] = label[root[bus]]
+        if root[bus] == bus:
+            label[bus], firsts[count] = count, bus
+            count += 1
+    return label, firsts[:count]
+
+
+def _pivoted(matrix: sparse.csc_array) -> Factors:
     # Without padding into supernodes, whose zeros the solve would multiply at every step.
     options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
     factors = splu(matrix, **options, options={"SymmetricMode": True})
-    upper = factors.U
+    upper = factors.U.sorted_indices()
     triangles = (*_off_diagonal(factors.L), *_off_diagonal(upper))
     return Factors(factors.perm_r.astype(np.int64), factors.perm_c.astype(np.int64), *triangles, 1 / upper.diagonal())
 

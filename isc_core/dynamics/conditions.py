@@ -1,12 +1,13 @@
-"""How a run is made and judged: its times, relays, band and loads."""
+"""How a run is made and judged: its times, relays, protection, band and loads."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from ..grid.fault import SPLIT_DELAY, Fault
-from ..grid.model import Grid
+from ..grid.model import Grid, branch_name
 from ..problem.settings import checked_number
 from ..support.errors import InputError
 from .stepping import MOST_STAGES
@@ -27,6 +28,13 @@ LONGEST_STEP = 0.01
 
 
 @dataclass(frozen=True)
+class Protection:
+    reach: float = 0.8  # of zone 1, as a share of the line
+    seconds: float = 0.08  # from picking up to opening
+    blocked: tuple[str, ...] = ()  # branches that never open on a swing
+
+
+@dataclass(frozen=True)
 class Conditions:
     """With every default filled in."""
 
@@ -36,10 +44,11 @@ class Conditions:
     band: tuple[float, float]
     loads: str
     step: float
+    protection: Protection | None
 
     def to_dict(self) -> dict[str, Any]:
         """Keywords that repeat the run."""
-        return asdict(self) | {"relays": False if self.relays is None else self.relays}
+        return {name: False if value is None else value for name, value in asdict(self).items()}
 
 
 def nominal_hertz(grid: Grid) -> float:
@@ -55,6 +64,7 @@ def conditions_for(
     band: Any = None,
     loads: str = IMPEDANCE,
     step: float = STEP,
+    protection: Any = True,
 ) -> Conditions:
     hertz = nominal_hertz(grid)
     usual = min(BANDS, key=lambda each: abs(each - hertz))
@@ -83,6 +93,24 @@ def conditions_for(
         band=(low, high),
         loads=loads,
         step=checked_number(step, "step", 1e-4, LONGEST_STEP),
+        protection=_protection(grid, protection),
+    )
+
+
+def _protection(grid: Grid, given: Any) -> Protection | None:
+    if isinstance(given, bool | np.bool_):
+        return Protection() if given else None
+    usual = asdict(Protection())
+    if not isinstance(given, Mapping) or not given.keys() <= usual.keys():
+        raise InputError(f"protection is True, False, or a dict with any of {', '.join(usual)}; not {given!r}.")
+    chosen = usual | dict(given)
+    names = chosen["blocked"] if isinstance(chosen["blocked"], list | tuple) else [chosen["blocked"]]
+    for name in names:
+        grid.branch_rows(name, "Blocked line")
+    return Protection(
+        reach=checked_number(chosen["reach"], "The reach, a share of the line,", 0, 1),
+        seconds=checked_number(chosen["seconds"], "The relays' time", 0, 5),
+        blocked=tuple(map(branch_name, names)),
     )
 
 

@@ -41,7 +41,7 @@ class Plant:
 
     fleet: Fleet
     units: Ints  # of `network.gen`, for each machine
-    source_units: Ints  # likewise for each source; -1 where it is a link or a negative load
+    source_units: Ints  # likewise for each source; -1 where it is a link
     injected: Complexes  # by machines and sources at each bus, in p.u.
     typical_share: float
     notes: tuple[str, ...]
@@ -214,7 +214,7 @@ def _started(assignment: Assignment) -> Plant:
     notes = [f"{typical}.", *assignment.notes]
     if len(sources):
         size = f"{len(sources)}, {np.abs(sources['power'].real).sum() * BASE_MVA:,.0f} MW"
-        notes.append(f"Inverters, DC terminals and negative loads ({size}) are current sources with a limit.")
+        notes.append(f"Inverters and DC terminals ({size}) are current sources with a limit.")
     return Plant(fleet, units, source_units, injected, float(share), tuple(notes))
 
 
@@ -237,8 +237,7 @@ def _start_control(assignment: Assignment, family: str, index: int, signals: Sig
 def _sources(network: Network) -> tuple[Any, Ints]:
     gen, bus = network.gen, network.bus
     inverters = np.flatnonzero((~gen.regulates | (gen.inertia == 0)) & ~gen.auxiliary & (np.hypot(gen.pg, gen.qg) > 0))
-    rest = bus.pd - bus.link_mw
-    others = -bus.link_mw - np.where(rest < 0, rest + 1j * bus.qd * (bus.link_mw == 0), 0)
+    others = -bus.link_mw
     sites = np.concatenate([network.sites[inverters], np.flatnonzero(others)])
     power = np.concatenate([(gen.pg + 1j * gen.qg)[inverters], others[others != 0]]) / BASE_MVA
 

@@ -1,6 +1,6 @@
 """Synchronous machines, per unit on their own rating. Each is a voltage behind an impedance.
 
-Phasors on the rotor are d + jq. Torque and power are taken as equal, as is usual near the nominal speed.
+Phasors on the rotor are d + jq.
 """
 
 import cmath
@@ -34,10 +34,10 @@ MODELS = {
 OTHERS, TYPICAL = "(?!)", None
 RECORD = np.dtype(
     [
-        *(field for field in record_type(MODELS, "knee", "steepness").descr if field[0]),
-        *((name, np.int64) for name in ("bus", "island", "on")),
+        *(field for field in record_type(MODELS, "knee", "steepness", "due").descr if field[0]),
+        *((name, np.int64) for name in ("bus", "island", "on", "armed")),
         *((name, float) for name in ("rating", "weight", "first_angle", "step_up", "relative_damping", "quickness")),
-        *((name, complex) for name in ("admittance", "rotor", "inner")),
+        *((name, complex) for name in ("admittance", "rotor", "inner", "against")),
     ],
     align=True,
 )
@@ -80,8 +80,10 @@ def field_current(m: Any, inner: complex, current: complex) -> float:
 @part
 def drive(m: Any, s: Signals, field: float, mechanical: float, island_speed: float) -> None:
     """The swing equation and the field winding. H = 0 is an infinite bus."""
-    braking = s.electrical + m.damping * s.speed + m.relative_damping * (s.speed - island_speed)
-    m.dx[SPEED] = (mechanical - braking) / (2 * m.h) if m.h > 0 else 0.0
+    driving = mechanical - m.damping * s.speed - m.relative_damping * (s.speed - island_speed)
+    # Torque is power over speed. Fluxes times currents are a torque already; a classical voltage's product is not.
+    torque = (driving - s.electrical) / (1 + s.speed) if m.kind == CLASSICAL else driving / (1 + s.speed) - s.electrical
+    m.dx[SPEED] = torque / (2 * m.h) if m.h > 0 else 0.0
     if m.kind != CLASSICAL:
         m.dx[EQ] = (field - s.field_current) / m.tdo
 

@@ -7,63 +7,109 @@ import numpy as np
 from ..grid.fault import Fault, tripped_rows
 from ..grid.model import BASE_MVA, Grid, memo_of
 from ..grid.network import main_network
-from ..support.arrays import Bools, Floats, Ints, components, totals
+from ..support.arrays import Bools, Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
-from .circuit import Circuit, factorised
-from .conditions import CURRENT, Conditions, nominal_hertz
+from .circuit import Circuit, pieces
+from .conditions import CURRENT, Conditions, Protection, nominal_hertz
 from .fleet import plant_of
 from .machines import ANGLE
-from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SOURCE, SURVIVING, Fleet, Traces, Watch, advance
+from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP, RELAY, SPAN, branch_relays
+from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SOURCE, SURVIVING, Fleet, Guard, Traces, Watch, advance
 
 SAMPLE_SECONDS = 0.01
+# Of a run without curves, which records only enough to tell which machines run away.
+SKETCH_SECONDS = 0.05
 # Steps times buses between two looks at the cancel event: some hundredths of a second.
 WORK_AT_ONCE = 500_000
+# MW that two runs may differ by and still do equally well.
+SAME_LOSS = 0.05
+BRANCH, GENERATOR, LOAD = "branch", "generator", "load"
+FAULT, PLAN, UNDER_FREQUENCY, FAILURE = "fault", "plan", "under-frequency", "island failure"
+SWING_RELAYS = (DISTANCE, OUT_OF_STEP, POLE_SLIP)
 
 
-class Split(NamedTuple):
-    """What a plan does, for each bus of the grid's main network."""
+class Action(NamedTuple):
+    """What a plan does, on the grid's main network."""
 
-    island: Ints  # -1 outside the plan
-    served: Floats
+    island: Ints  # of each bus; -1 outside the plan
+    served: Floats  # the share of each bus's load that stays on
+    units: Ints  # the generators that it trips
+
+
+class Event(NamedTuple):
+    seconds: float
+    kind: str
+    place: int  # in the network; for load, the bus that loses most
+    mw: float  # carried before the fault, or lost
+    cause: str
+    buses: int = 1  # that lose load
 
 
 class Simulation:
-    def __init__(self, grid: Grid, fault: Fault | None, split: Split | None, conditions: Conditions) -> None:
-        self.grid, self.fault, self.split, self.conditions = grid, fault, split, conditions
+    """`inertia` is a factor on every machine's. Without `curves`, no voltage is recorded."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        fault: Fault | None,
+        action: Action | None,
+        conditions: Conditions,
+        inertia: float = 1.0,
+        curves: bool = True,
+    ) -> None:
+        self.grid, self.fault, self.action, self.conditions = grid, fault, action, conditions
         self.network = network = main_network(grid)
         self.plant = plant = plant_of(grid)
         self.circuit: Circuit = memo_of(grid).get("circuit", lambda: Circuit(network, plant))
-        self.hertz = nominal_hertz(grid)
-        if split is not None and conditions.split_at >= conditions.until:
+        self.hertz, self.has_curves = nominal_hertz(grid), curves
+        if action is not None and conditions.split_at >= conditions.until:
             raise InputError(f"The run ends at {conditions.until:g} s, before the split at {conditions.split_at:g} s.")
 
         self.fleet = Fleet(*(records.copy() for records in plant.fleet))
+        self.fleet.machines["h"] *= inertia
         if conditions.loads == CURRENT:
             self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
         self.closed: Bools = np.ones(len(network.tails), dtype=bool)
+        self.running: Bools = np.ones(len(network.sites), dtype=bool)
         # The shares of each bus's load that the plan and the relays have shed.
         self.by_plan, self.by_relays = np.zeros(network.size), np.zeros(network.size)
+        self.lost: Floats = np.zeros(network.size)  # MW, so far
+        self.events: list[Event] = []
         self.label: Ints = np.zeros(network.size, dtype=np.int64)
         self.islands = np.zeros(1, ISLAND)
         self.faulted: int | None = None
         self.clear = round(fault.clear, 6) if fault else 0.0
         self.reached = 0
 
-        samples = np.arange(0, conditions.until + 1e-9, SAMPLE_SECONDS).round(6)
-        steps = np.arange(0, conditions.until, conditions.step)
-        events = [self.clear, conditions.until, conditions.split_at if split else 0]
-        self.times: Floats = np.unique(np.concatenate([samples, steps, events]).round(6))
+        samples = np.arange(0, conditions.until + 1e-9, SAMPLE_SECONDS if curves else SKETCH_SECONDS).round(6)
+        # The same instants with curves or without, so that both runs end alike.
+        steps = [np.arange(0, conditions.until, each) for each in (conditions.step, SAMPLE_SECONDS)]
+        switchings = [self.clear, conditions.until, conditions.split_at if action else 0]
+        self.times: Floats = np.unique(np.concatenate([*steps, samples, switchings]).round(6))
         row = np.where(np.isin(self.times, samples), np.searchsorted(samples, self.times), -1)
         shape = (len(samples), len(plant.units))
-        voltages = np.empty((len(samples), network.size), np.float32)
+        voltages = np.empty((len(samples), network.size if curves else 0), np.float32)
         self.traces = Traces(row, np.empty(shape), np.zeros(shape), voltages)
-        self.traces.angles[0], voltages[0] = self.fleet.machines["x"][:, ANGLE], network.bus.vm
+        self.traces.angles[0], voltages[0] = self.fleet.machines["x"][:, ANGLE], network.bus.vm[: voltages.shape[1]]
 
         stages = np.array(conditions.relays or np.empty((0, 3)))
         self.shares = stages[:, 1]
         slowest, fastest = (limit / self.hertz - 1 for limit in conditions.band)
-        self.watch = Watch(2 * np.pi * self.hertz, slowest, fastest, stages[:, 0] / self.hertz - 1, stages[:, 2].copy())
+        # Relays get a second turn in which to end a slip.
+        slip = (4 if conditions.protection else 2) * np.pi
+        levels, delays = stages[:, 0] / self.hertz - 1, stages[:, 2].copy()
+        self.watch = Watch(2 * np.pi * self.hertz, slowest, fastest, levels, delays, slip)
+        self.guard = self._guard(conditions.protection)
+
+    @property
+    def now(self) -> float:
+        return float(self.times[self.reached])
+
+    @property
+    def is_over(self) -> bool:
+        """Whether it was not given up."""
+        return self.reached == len(self.times) - 1 or not (self.islands["cause"] == SURVIVING).any()
 
     @property
     def samples(self) -> Floats:
@@ -71,17 +117,31 @@ class Simulation:
         return self.times[: self.reached + 1][self.traces.row[: self.reached + 1] >= 0]
 
     @property
-    def lost(self) -> Floats:
-        """The MW that each bus has lost so far."""
-        failed = self.islands["cause"][self.label] != SURVIVING
-        return self.circuit.load_mw * np.where(failed, 1, self.by_plan + self.by_relays)
+    def lost_mw(self) -> float:
+        return float(self.lost.sum())
 
-    def turned(self, seconds: float, label: int | None = None) -> tuple[Ints, Floats, Floats]:
-        """The buses with machines, of one island or all, by how far they have turned then; that angle; the inertia."""
+    @property
+    def trips(self) -> list[Event]:
+        """What relays opened on a swing."""
+        return [event for event in self.events if event.cause in SWING_RELAYS]
+
+    @property
+    def parted_at(self) -> float:
+        """When the machines were first seen to part, by a relay or by a slip; infinite if they were not."""
+        slips = self.islands["slipped_at"]
+        return min([np.inf, *slips[slips > 0], *(event.seconds - self.guard.seconds for event in self.trips[:1])])
+
+    @property
+    def stays_whole(self) -> bool:
+        """No relay acts on the swing, and the main piece survives. What the fault itself cuts off does not count."""
+        return not self.trips and bool(self.islands["cause"][np.argmax(np.bincount(self.label))] == SURVIVING)
+
+    def turned(self, seconds: float, among: Bools | None = None) -> tuple[Ints, Floats, Floats]:
+        """The buses with machines, all or those `among`, by how far they have turned then; that angle; the inertia."""
         machines = self.fleet.machines
-        row = min(int(np.searchsorted(self.samples, seconds)), len(self.samples) - 1)
+        row = max(int(np.searchsorted(self.samples, seconds + 1e-9)) - 1, 0)
         angles = self.traces.angles[row] - self.traces.angles[0]
-        chosen = np.isfinite(angles) & (label is None or machines["island"] == label)
+        chosen = np.isfinite(angles) if among is None else np.isfinite(angles) & among[machines["bus"]]
         buses, site = np.unique(machines["bus"][chosen], return_inverse=True)
         inertia = totals(site, machines["weight"][chosen])
         turned = totals(site, (angles * machines["weight"])[chosen]) / inertia
@@ -90,34 +150,87 @@ class Simulation:
 
     def run(self, monitor: Monitor, give_up_above: float = np.inf) -> "Simulation":
         """To the end, or until more than `give_up_above` MW are lost."""
-        events = [(0.0, self._strike), (self.clear, self._clear)] if self.fault else []
-        events += [(self.conditions.split_at, self._split)] if self.split else []
-        events.sort(key=lambda event: event[0])
+        switchings = [(0.0, self._strike), (self.clear, self._clear)] if self.fault else []
+        if self.action:
+            switchings.append((self.conditions.split_at, self._act))
+        switchings.sort(key=lambda switching: switching[0])
         self._regroup()
         factors, end = None, len(self.times) - 1
-        while self.reached < end and self.lost.sum() <= give_up_above:
+        while self.reached < end and self.lost_mw <= give_up_above and (self.has_curves or not self.is_over):
             monitor.report("Simulating", self.reached / end)
-            while events and events[0][0] <= self.times[self.reached]:
-                events.pop(0)[1]()
+            while switchings and switchings[0][0] <= self.now:
+                switchings.pop(0)[1]()
                 factors = None
             if factors is None:
                 served = 1 - self.by_plan - self.by_relays
                 try:
-                    factors = factorised(self.circuit.matrix(self.closed, served, self.fleet.machines, self.faulted))
+                    factors = self.circuit.factors(self.closed, served, self.fleet.machines, self.faulted)
                 except RuntimeError:  # exact resonance
                     self._fail(self.islands["cause"] == SURVIVING, BROKE_DOWN)
                     break
-            stop = int(np.searchsorted(self.times, events[0][0])) if events else end
+            stop = int(np.searchsorted(self.times, switchings[0][0])) if switchings else end
             stop = min(stop, self.reached + WORK_AT_ONCE // self.network.size + 1)
-            fired = self.islands["fired"].copy()
+            fired, causes = self.islands["fired"].copy(), self.islands["cause"].copy()
+            guard = self.guard._replace(is_blind=self.faulted is not None, due=self._next_due())
             self.reached = advance(
-                self.fleet, factors, self.islands, self.watch, self.traces, self.times, self.reached, stop
+                self.fleet, factors, self.islands, self.watch, guard, self.traces, self.times, self.reached, stop
             )
+            if (self.islands["cause"] != causes).any():
+                self._count_losses(FAILURE)
             if (newly := (self.islands["fired"] - fired)[:, : len(self.shares)] @ self.shares).any():
                 self.by_relays = np.minimum(self.by_relays + newly[self.label], 1 - self.by_plan)
-                self._follow_loads()
+                self._follow_loads(UNDER_FREQUENCY)
+                factors = None
+            if self._next_due() <= self.now + 1e-9:
+                self._open_breakers()
                 factors = None
         return self
+
+    def _guard(self, protection: Protection | None) -> Guard:
+        if protection is None:
+            return Guard(np.zeros(0, SPAN), np.zeros(0, RELAY), 0.0, False, np.inf)
+
+        def relays_at_rest() -> tuple[np.ndarray, np.ndarray]:
+            rows = [row for name in protection.blocked for row in self.grid.branch_rows(name)]
+            return branch_relays(self.network, protection.reach, np.isin(self.network.branch.rows, rows))
+
+        spans, relays = memo_of(self.grid).get(protection, relays_at_rest)
+        self.fleet.machines["armed"] = self.fleet.machines["h"] > 0  # an infinite bus has no relay
+        return Guard(spans, relays.copy(), protection.seconds, False, np.inf)
+
+    def _next_due(self) -> float:
+        dues = (self.guard.relays["due"], self.fleet.machines["due"])
+        return float(min(due.min(where=due > 0, initial=np.inf) for due in dues))
+
+    def _open_breakers(self) -> None:
+        relays, machines = self.guard.relays, self.fleet.machines
+        branches, units = ((each["due"] > 0) & (each["due"] <= self.now + 1e-9) for each in (relays, machines))
+        touched = np.zeros(len(self.islands), dtype=bool)
+        touched[self.label[self.network.tails[branches]]] = touched[machines["island"][units]] = True
+        self._open(np.flatnonzero(branches & (relays["by_distance"] > 0)), DISTANCE)
+        self._open(np.flatnonzero(branches), OUT_OF_STEP)
+        self._trip(self.plant.units[units], POLE_SLIP)
+        # A slip that goes on is counted from here.
+        moved = touched[machines["island"]]
+        machines["first_angle"][moved] = machines["x"][moved, ANGLE]
+        self._regroup()
+
+    def _open(self, branches: Ints, cause: str) -> None:
+        for branch in branches[self.closed[branches]].tolist():
+            self.events.append(Event(self.now, BRANCH, branch, self.network.flows[branch], cause))
+        self.closed[branches] = False
+        if self.conditions.protection:
+            self.guard.relays["armed"][branches] = self.guard.relays["due"][branches] = 0
+
+    def _trip(self, units: Ints, cause: str) -> None:
+        if not len(units):
+            return
+        for unit in units[self.running[units]].tolist():
+            self.events.append(Event(self.now, GENERATOR, unit, self.network.gen.pg[unit], cause))
+        self.running[units] = False
+        stopped = ~self.running[self.plant.units]
+        self.fleet.machines["on"][stopped] = self.fleet.machines["due"][stopped] = 0
+        self._silence(np.flatnonzero((self.plant.source_units >= 0) & ~self.running[self.plant.source_units]))
 
     def _strike(self) -> None:
         assert self.fault is not None
@@ -127,29 +240,30 @@ class Simulation:
                 raise InputError(f"Fault: bus {self.fault.bus} is dead or already apart from the main grid.")
 
     def _clear(self) -> None:
-        assert self.fault is not None
-        lines, generators = tripped_rows(self.grid, self.fault)
+        fault = self.fault
+        assert fault is not None
+        names = (fault.trip, fault.generators)
+        lines, generators = self.circuit.tripped.get(names, lambda: tripped_rows(self.grid, fault))
         self.faulted = None
-        self.closed &= ~np.isin(self.network.branch.rows, lines)
-        tripped = np.flatnonzero(np.isin(self.network.gen.rows, generators))
-        self.fleet.machines["on"][np.isin(self.plant.units, tripped)] = 0
-        self._silence(np.flatnonzero(np.isin(self.plant.source_units, tripped)))
+        self._open(np.flatnonzero(np.isin(self.network.branch.rows, lines)), FAULT)
+        self._trip(np.flatnonzero(np.isin(self.network.gen.rows, generators)), FAULT)
         self._regroup()
 
-    def _split(self) -> None:
-        assert self.split is not None
-        tails, heads = self.split.island[self.network.tails], self.split.island[self.network.heads]
-        self.closed &= (tails == heads) | (tails < 0) | (heads < 0)
+    def _act(self) -> None:
+        assert self.action is not None
+        tails, heads = self.action.island[self.network.tails], self.action.island[self.network.heads]
+        self._open(np.flatnonzero((tails != heads) & (tails >= 0) & (heads >= 0)), PLAN)
+        self._trip(self.action.units, PLAN)
         if self.conditions.relays is not None:
-            self.by_plan = np.minimum(1 - self.split.served, 1 - self.by_relays)
-            self._follow_loads()
+            self.by_plan = np.minimum(1 - self.action.served, 1 - self.by_relays)
+            self._follow_loads(PLAN)
         self._regroup()
 
     def _regroup(self) -> None:
         """Find the islands. Each takes over the relays, and any failure, of the one that it was part of."""
         network, machines, sources = self.network, self.fleet.machines, self.fleet.sources
-        label = components(network.size, network.tails[self.closed], network.heads[self.closed])
-        self.islands = self.islands[self.label[np.unique(label, return_index=True)[1]]]
+        label, firsts = pieces(network.size, network.tails, network.heads, self.closed)
+        self.islands = self.islands[self.label[firsts]]
         self.label = label
         machines["island"], sources["island"] = label[machines["bus"]], label[sources["bus"]]
         self.islands["weight"] = totals(machines["island"], machines["weight"] * machines["on"], len(self.islands))
@@ -157,20 +271,36 @@ class Simulation:
         self._silence(np.flatnonzero(self.islands["weight"][sources["island"]] == 0))
 
     def _fail(self, chosen: Bools, cause: int) -> None:
-        self.islands["cause"][chosen], self.islands["failed_at"][chosen] = cause, self.times[self.reached]
+        if chosen.any():
+            self.islands["cause"][chosen], self.islands["failed_at"][chosen] = cause, self.now
+            self._count_losses(FAILURE)
+
+    def _count_losses(self, cause: str) -> None:
+        failed = self.islands["cause"][self.label] != SURVIVING
+        lost = self.circuit.load_mw * np.where(failed, 1, self.by_plan + self.by_relays)
+        more, self.lost = lost - self.lost, lost
+        for island in np.flatnonzero(np.bincount(self.label[more > 0])):
+            own = more * (self.label == island)
+            self.events.append(Event(self.now, LOAD, int(own.argmax()), own.sum(), cause, int((own > 0).sum())))
+        # A failed island runs on only for its curves.
+        if self.conditions.protection and failed.any():
+            relays, machines = self.guard.relays, self.fleet.machines
+            for records, buses in ((relays, self.network.tails), (machines, machines["bus"])):
+                records["armed"][failed[buses]] = records["due"][failed[buses]] = 0
 
     def _silence(self, sources: Ints) -> None:
         self.fleet.sources["power"][sources] = self.fleet.sources["current"][sources] = 0
 
     def _load_sources(self) -> np.ndarray:
-        sites = np.flatnonzero(self.circuit.load_mw)
+        drawn = self.network.bus.pd - self.network.bus.link_mw
+        sites = np.flatnonzero(drawn)
         sources = np.zeros(len(sites), SOURCE)
-        sources["bus"], sources["rest"] = sites, self.network.bus.vm[sites]
-        sources["power"] = self.circuit.load_mw[sites] / BASE_MVA
+        sources["bus"], sources["rest"], sources["power"] = sites, self.network.bus.vm[sites], drawn[sites] / BASE_MVA
         return sources
 
-    def _follow_loads(self) -> None:
+    def _follow_loads(self, cause: str) -> None:
         sources = self.fleet.sources
-        loads = np.flatnonzero((sources["limit"] == 0) & (sources["power"] != 0))
+        loads = np.flatnonzero((sources["limit"] == 0) & (sources["power"].real > 0))
         served = self.circuit.load_mw * (1 - self.by_plan - self.by_relays) / BASE_MVA
         sources["power"][loads] = served[sources["bus"][loads]]
+        self._count_losses(cause)

@@ -14,6 +14,7 @@ from ..support.kernels import kernel, part
 from . import exciters, governors, machines, stabilisers
 from .blocks import SLOTS, Signals, clip
 from .machines import ANGLE, SPEED
+from .relays import RELAY, SPAN, watch_branches, watch_machines
 
 SURVIVING, SLIPPED, TOO_SLOW, TOO_FAST, NO_MACHINE, BROKE_DOWN = range(6)
 MOST_STAGES = 16
@@ -84,6 +85,17 @@ class Watch(NamedTuple):
     fastest: float
     stages: Floats
     delays: Floats
+    slip: float  # the radians by which its machines may move apart
+
+
+class Guard(NamedTuple):
+    """The relays against swings."""
+
+    spans: Annotated[Any, SPAN, 1]
+    relays: Annotated[Any, RELAY, 1]
+    seconds: float  # from picking up to opening
+    is_blind: bool
+    due: float  # when the next breaker opens
 
 
 class Traces(NamedTuple):
@@ -260,11 +272,11 @@ def _survey(fleet: Fleet, islands: Any) -> None:
 
 
 @part
-def _judge(islands: Any, watch: Watch, now: float) -> bool:
+def _judge(islands: Any, watch: Watch, now: float, is_tripping: bool) -> bool:
     """Whether an island has just failed or a relay has fired."""
     happened = False
     for island in islands:
-        if not island.slipped_at and island.most - island.least > 2 * np.pi:
+        if not island.slipped_at and not is_tripping and island.most - island.least > watch.slip:
             island.slipped_at = now
         if island.cause != SURVIVING:
             continue
@@ -328,21 +340,40 @@ def _record(fleet: Fleet, voltage: Complexes, traces: Traces, instant: int) -> N
 
 @kernel
 def advance(
-    fleet: Fleet, factors: Factors, islands: Islands, watch: Watch, traces: Traces, times: Floats, first: int, last: int
+    fleet: Fleet,
+    factors: Factors,
+    islands: Islands,
+    watch: Watch,
+    guard: Guard,
+    traces: Traces,
+    times: Floats,
+    first: int,
+    last: int,
 ) -> int:
-    """From instant `first` to `last`, or until something happens to an island. Gives the instant reached."""
-    work, voltage = np.empty(len(factors.into), np.complex128), np.empty(len(factors.into), np.complex128)
+    """From instant `first` to `last`, or until a breaker is due or something happens to an island.
+
+    Gives the instant reached.
+    """
+    size, due = len(factors.into), guard.due
+    work, voltages = np.empty(size, np.complex128), np.empty((2, size), np.complex128)
     for instant in range(first, last + 1):
+        earlier, voltage, now = voltages[1 - instant % 2], voltages[instant % 2], times[instant]
         # The first pass takes no time: it finds the voltages and rates after the switching.
-        span = times[instant] - times[instant - 1] if instant > first else 0.0
+        span = now - times[instant - 1] if instant > first else 0.0
         if span > 0:
-            _move_sources(fleet.sources, islands, voltage, span, watch.radians)
+            _move_sources(fleet.sources, islands, earlier, span, watch.radians)
         _predict_machines(fleet, span, watch.radians)
         _solve_network(fleet, factors, work, voltage)
         _survey(fleet, islands)
         _correct_machines(fleet, islands, voltage, span, watch.radians)
+        is_blind, opens_at = guard.is_blind or span == 0, now + guard.seconds
+        has_picked_up = watch_machines(fleet.machines, voltage, is_blind, opens_at)
+        if not is_blind:
+            has_picked_up |= watch_branches(guard.spans, guard.relays, earlier, voltage, opens_at)
+        if has_picked_up:
+            due = min(due, opens_at)
         if span > 0:
             _record(fleet, voltage, traces, instant)
-            if _judge(islands, watch, times[instant]):
+            if _judge(islands, watch, now, due < np.inf) or now >= due - 1e-9:
                 return instant
     return last

@@ -1,27 +1,37 @@
 """What a run shows: curves, and a verdict for each island."""
 
 import html
+from collections import Counter
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..grid.fault import Fault
 from ..grid.model import Grid, spoken_numbers
-from ..support.arrays import Floats, Ints, totals
+from ..support.arrays import Bools, Floats, Ints, totals
+from ..support.progress import Monitor
 from ..support.words import counted
 from ..support.writing import plain
+from .remarks import cautions, event_table
 from .simulation import SAMPLE_SECONDS, Simulation
 from .stepping import BROKE_DOWN, NO_MACHINE, SLIPPED, SURVIVING, TOO_FAST, TOO_SLOW
 
 ROCOF_SECONDS = 0.5
 # Machines whose angles leave a gap this wide, in degrees, have parted too.
 PARTED = 180
-# Voltages in p.u. that deserve a note.
-DEEP_DIP, RESONANT = 0.4, 2.0
-# To tell whether a swing grows: the seconds that one takes at most, and the degrees from which it matters.
-SLOWEST_SWING, FELT_SWING = 2.5, 10
+# Goes up whenever the same data gives another run, so that a stored verdict can be told from today's.
+SIMULATOR = 2
+
+
+class Verdict(NamedTuple):
+    """How an earlier `simulator` judged a run."""
+
+    simulator: int
+    survives: bool
+    load_lost_mw: float
+    islands: pd.DataFrame
 
 
 class Transient:
@@ -29,15 +39,15 @@ class Transient:
 
     `angles` (degrees, a column "BUS:ID" for each machine), `frequency` (Hz, by island) and `voltages` (p.u., by
     bus) are indexed by the seconds since the fault. A tripped machine's column ends in NaN. `islands` has
-    each one's verdict. `conditions` holds the keywords that repeat the run.
+    each one's verdict, and `events` all that opened or was lost. `conditions` holds the keywords that repeat the run.
 
     >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.3, trip=["8-9"]))
-    >>> run.survives, run.islands["cause"][0]
-    (False, 'its machines fall out of step')
+    >>> run.events["cause"].tolist()[:2]
+    ['fault', 'distance']
     """
 
-    def __init__(self, _run: Simulation) -> None:
-        self._run = _run
+    def __init__(self, _run: Simulation, _alone: "Transient | None" = None, _stored: "Verdict | None" = None) -> None:
+        self._run, self._alone, self._stored = _run, _alone, _stored
 
     @property
     def grid(self) -> Grid:
@@ -51,8 +61,8 @@ class Transient:
 
     @property
     def split_at(self) -> float | None:
-        """When the plan's lines opened; None without a plan."""
-        return self._run.conditions.split_at if self._run.split else None
+        """When the plan acted; None without a plan."""
+        return self._run.conditions.split_at if self._run.action else None
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -61,13 +71,13 @@ class Transient:
 
     @property
     def survives(self) -> bool:
-        """Whether no island fails."""
-        return bool((self._run.islands["cause"] == SURVIVING).all())
+        """Whether no island fails. With protection, a piece without load does not count."""
+        return self._stored.survives if self._stored else not self._failed.any()
 
     @cached_property
     def load_lost_mw(self) -> float:
         """All the load of the islands that fail, and what the plan and the relays shed in the others."""
-        return float(self._run.lost.sum())
+        return self._stored.load_lost_mw if self._stored else self._run.lost_mw
 
     @property
     def load_mw(self) -> float:
@@ -82,13 +92,37 @@ class Transient:
     @property
     def notes(self) -> list[str]:
         """What was assumed or stood in for, and what calls for caution."""
-        guessed = ["The grid states no frequency, so 60 Hz is taken."] if self.grid.frequency is None else []
-        broke = (
-            ["The run broke down numerically, so it proves nothing."]
-            if BROKE_DOWN in self._run.islands["cause"]
-            else []
-        )
-        return [*broke, *self._cautions, *self._run.plant.notes, *guessed]
+        notes = self.warnings + list(self._run.plant.notes)
+        if self._run.conditions.protection is None:
+            notes.append("This run has no protection, so an island counts as lost as soon as its machines slip.")
+        if self.grid.frequency is None:
+            notes.append("The grid states no frequency, so 60 Hz is taken.")
+        return notes
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Those of the `notes` that a reader must not overlook."""
+        subjects = {label: self._subject(number) for label, number in enumerate(self._numbers.tolist())}
+        return cautions(self._run, self.swings.to_numpy(), subjects)
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """In order: `seconds`, `kind` (branch, generator or load), `name`, `mw` and `cause`.
+
+        `mw` is what a branch or generator carried before the fault, or the load lost. The cause is "fault", "plan",
+        a relay ("distance", "out-of-step", "pole-slip", "under-frequency"), or "island failure".
+        """
+        return event_table(self._run)
+
+    @property
+    def alone(self) -> "Transient":
+        """The same fault with no plan, which is what a plan must beat."""
+        run = self._run
+        if run.action is None:
+            return self
+        if self._alone is None:
+            self._alone = Transient(Simulation(run.grid, run.fault, None, run.conditions).run(Monitor()))
+        return self._alone
 
     @cached_property
     def machines(self) -> pd.DataFrame:
@@ -135,15 +169,17 @@ class Transient:
     @cached_property
     def islands(self) -> pd.DataFrame:
         """A row for each island at the end. Its extremes are those up to any failure; voltages, after the switching."""
+        if self._stored:
+            return self._stored.islands
         return pd.DataFrame([self._island(label) for label in np.argsort(self._numbers)])
 
     @cached_property
     def groups(self) -> list[list[int]]:
         """The machines' buses that swing together, heaviest group first: one group unless some slip."""
-        slips = self._run.islands["slipped_at"]
-        buses, turned, weights = self._run.turned(slips[slips > 0].min(initial=np.inf))
+        parted_at = self._run.parted_at
+        buses, turned, weights = self._run.turned(parted_at)
         order, gaps = spoken_numbers(self.grid)[self._run.network.bus.rows[buses]], np.degrees(np.diff(turned))
-        cuts = np.flatnonzero(slips.any() & (gaps >= min(gaps.max(initial=0), PARTED))) + 1
+        cuts = np.flatnonzero(np.isfinite(parted_at) & (gaps >= min(gaps.max(initial=0), PARTED))) + 1
         parts = sorted(np.split(np.arange(len(order)), cuts), key=lambda part: -weights[part].sum())
         return [sorted(order[part].tolist()) for part in parts]
 
@@ -157,60 +193,55 @@ class Transient:
                 "load_mw": self.load_mw,
                 "load_lost_mw": self.load_lost_mw,
                 "islands": self.islands,
+                "events": self.events,
                 "groups": self.groups,
                 "typical_share": self.typical_share,
                 "notes": self.notes,
+                "simulator": self._stored.simulator if self._stored else SIMULATOR,
             }
         )
 
     def __repr__(self) -> str:
-        failed = self.islands[self.islands["verdict"] == "fails"]
+        islands = self.islands[(self.islands["load_mw"] > 0) | (self._run.conditions.protection is None)]
+        failed = islands[islands["verdict"] == "fails"].sort_values("fails_at", kind="stable")
         lost = f"{self.load_lost_mw:,.1f} MW of load is lost ({self.load_lost_mw / max(self.load_mw, 1e-9):.1%})."
+        kinds = Counter(event.kind for event in self._run.trips)
+        tripped = " and ".join(counted(count, kind) for kind, count in sorted(kinds.items()))
+        sentences = [f"Relays trip {tripped}."] if tripped else []
         if not len(failed):
-            count = len(self.islands)
-            whole = {1: "The grid survives", 2: "Both islands survive"}.get(count, f"All {count} islands survive")
-            return f"{whole}; {lost if self.load_lost_mw else 'no load is lost.'}"
-        events = [
-            f"{self._subject(row.island)} fails at {row.fails_at:.2f} s: {row.cause}."
-            for row in failed[:3].itertuples()
-        ]
-        others = [f"{counted(len(failed) - 3, 'other')} fail too."] if len(failed) > 3 else []
-        return " ".join([*events, *others, lost if self.load_lost_mw else "No load is lost."])
+            whole = f"All {len(islands)} islands survive" if len(islands) > 2 else "Both islands survive"
+            whole = whole if len(islands) > 1 else "The grid survives"
+            return " ".join([*sentences, f"{whole}; {lost if self.load_lost_mw else 'no load is lost.'}"])
+        for row in failed[:3].itertuples():
+            sentences.append(f"{self._subject(row.island)} fails at {row.fails_at:.2f} s: {row.cause}.")
+        if len(failed) > 3:
+            sentences.append(
+                f"So does {counted(1, 'other')}." if len(failed) == 4 else f"So do {len(failed) - 3} others."
+            )
+        return " ".join([*sentences, lost if self.load_lost_mw else "No load is lost."])
 
     def _repr_html_(self) -> str:
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        table = self.islands.to_html(index=False, float_format="{:,.2f}".format, na_rep="")
+        table = "".join(
+            frame.to_html(index=False, float_format="{:,.2f}".format, na_rep="", max_rows=30)
+            for frame in (self.islands, self.events)
+        )
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(repr(self))}</b><ul>{notes}</ul>{table}</div>'
         )
 
-    @cached_property
-    def _cautions(self) -> list[str]:
-        found = []
-        for row in self.islands[self.islands["cause"] == ""].itertuples():
-            subject = self._subject(row.island)
-            if row.vm_min < DEEP_DIP:
-                dip = f"a voltage dips to {row.vm_min:.2f} p.u., which line protection may take for a fault"
-                found.append(f"{subject} stays in step only narrowly: {dip}.")
-            swings = self.swings.to_numpy()[:, self.machines["island"] == row.island]
-            if len(swings) * SAMPLE_SECONDS > 3 * SLOWEST_SWING:
-                _, before, last = (np.nanmax(np.ptp(part, axis=0)) for part in np.array_split(swings, 3))
-                if last > max(1.1 * before, FELT_SWING):
-                    found.append(f"{subject} swings wider and wider at the end of the run, so it may fail later.")
-        during = self.voltages.loc[: self._run.clear].max()
-        if during.max() > RESONANT:
-            found.append(
-                f"Bus {during.idxmax()} reaches {during.max():.1f} p.u. during the fault. Series capacitors can "
-                "resonate so, since their protection is not simulated."
-            )
-        return found
+    @property
+    def _failed(self) -> Bools:
+        run = self._run
+        counts = (totals(run.label, run.circuit.load_mw) > 0) | (run.conditions.protection is None)
+        return (run.islands["cause"] != SURVIVING) & counts
 
     def _subject(self, island: int) -> str:
         run = self._run
         if len(run.islands) == 1:
             return "The grid"
-        planned = run.split.island[np.argmax(self._numbers[run.label] == island)] + 1 if run.split else 0
-        if 0 < planned != island:
+        planned = run.action.island[np.argmax(self._numbers[run.label] == island)] + 1 if run.action else 0
+        if 0 < planned != island and run.action and run.action.island.max() > 0:
             return f"Island {island}, a piece cut off from island {planned},"
         return f"Island {island}"
 
@@ -223,7 +254,7 @@ class Transient:
         """Each island's: the plan's own for its largest part, then the next ones by falling load."""
         run = self._run
         size = totals(run.label, run.circuit.load_mw + 1e-9)
-        planned = run.split.island[np.unique(run.label, return_index=True)[1]] if run.split else np.zeros(len(size))
+        planned = run.action.island[np.unique(run.label, return_index=True)[1]] if run.action else np.zeros(len(size))
         by_size = np.argsort(-size, kind="stable")
         is_extra = np.empty(len(size), dtype=bool)
         is_extra[by_size] = pd.Index(planned[by_size]).duplicated() | (planned[by_size] < 0)

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..dynamics.conditions import Conditions
+from ..dynamics.transient import Verdict
+from ..dynamics.variations import Margins, variation_table
 from ..grid.fault import Fault
 from ..grid.model import DEAD, MAIN_PIECE, Grid
 from ..islands.ac_check import AC_COLUMNS, AcCheck
@@ -22,6 +24,7 @@ AC_TYPES = {
     **dict.fromkeys(("island", "bus", "from", "to"), int),
     "solved": bool,
 }
+VERDICT_WORDS = ("island", "verdict", "cause", "in_step")
 # Older files lack these.
 LATER_COLUMNS = ("near_bus", "lacking_mva")
 
@@ -62,9 +65,9 @@ def ac_entry(ac: AcCheck) -> dict[str, Any]:
 class StoredRun(NamedTuple):
     fault: Fault | None
     conditions: dict[str, Any]
-    survives: bool
-    load_lost_mw: float
+    verdict: Verdict
     latest_split: float | None
+    margins: Margins | None
 
 
 class StoredPlan(NamedTuple):
@@ -86,6 +89,8 @@ class StoredPlan(NamedTuple):
     dynamics: list[tuple[tuple[int, str], str, tuple[float, ...]]]
     frequency: float | None
     transient: StoredRun | None
+    trip_generators: list[str]
+    shed_load: dict[int, float] | None
 
 
 def parse_plan(content: bytes) -> dict[str, Any]:
@@ -131,16 +136,28 @@ def unpack(stored: Mapping[str, Any]) -> StoredPlan:
             ],
             frequency=case.get("frequency"),
             transient=_run(stored["transient"]) if stored.get("transient") else None,
+            trip_generators=[str(name) for name in stored.get("trip_generators") or []],
+            shed_load=None if stored.get("shed_load") is None else dict(stored["shed_load"]),
         )
 
 
 def _run(stored: Mapping[str, Any]) -> StoredRun:
+    # The first simulator had no protection, and its files name neither.
+    conditions = {"protection": False} | dict(stored["conditions"])
+    islands = pd.DataFrame(list(stored["islands"]))
+    islands = islands.astype({column: float for column in islands if column not in VERDICT_WORDS})
+    margins = None
+    if rows := stored.get("variations"):
+        columns = ([row[name] for row in rows] for name in ("variation", "alone_mw", "plan_mw"))
+        margins = Margins(variation_table(*columns), float(stored["needless_mw"]))
     return StoredRun(
         fault=Fault(**stored["fault"]) if stored["fault"] else None,
-        conditions={field.name: stored["conditions"][field.name] for field in fields(Conditions)},
-        survives=bool(stored["survives"]),
-        load_lost_mw=float(stored["load_lost_mw"]),
+        conditions={field.name: conditions[field.name] for field in fields(Conditions)},
+        verdict=Verdict(
+            int(stored.get("simulator", 1)), bool(stored["survives"]), float(stored["load_lost_mw"]), islands
+        ),
         latest_split=None if stored["latest_split"] is None else float(stored["latest_split"]),
+        margins=margins,
     )
 
 

@@ -43,10 +43,15 @@ IPOPT_OPTIONS = {
 }
 
 
-def shed_optimally(network: Network, available: Floats, monitor: Monitor, stage: str) -> Outcome:
+def shed_optimally(
+    network: Network, available: Floats, monitor: Monitor, stage: str, most_served: Floats | None = None
+) -> Outcome:
     """Serve the most load within the voltage, reactive and MVA limits, with outputs up to `available`."""
     with _SOLVING:
-        return _solve(_Model(network, available), monitor, stage)
+        model = _Model(network, available)
+        if most_served is not None:
+            model.upper[model.blocks[3] :] = most_served[model.loads]
+        return _solve(model, monitor, stage)
 
 
 def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:

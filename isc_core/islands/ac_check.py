@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -73,17 +73,30 @@ class AcCheck:
         return self.shed_mw - self.intact_shed_mw
 
 
+class Piece(NamedTuple):
+    """Connected buses, and the most of each one's load that may be served."""
+
+    rows: Ints
+    most_served: Floats
+
+    @property
+    def key(self) -> bytes:
+        return digest(self.rows) + digest(self.most_served)
+
+
 def failures(ac: AcCheck) -> list[str]:
     failed = ac.islands[~ac.islands["solved"]]
     return [f"Island {row.island} does not solve in AC. {row.cause}" for row in failed.itertuples()]
 
 
-def check_islands(problem: Problem, labels: Ints, monitor: Monitor) -> AcCheck:
+def check_islands(problem: Problem, labels: Ints, most_served: Floats, monitor: Monitor) -> AcCheck:
     network, parts = problem.network, problem.buses.connected_parts(labels)
-    pieces = [network.bus.rows[parts == part] for part in range(parts.max() + 1)]
+    pieces = [Piece(network.bus.rows[parts == part], most_served[parts == part]) for part in range(parts.max() + 1)]
     # A state within its limits is itself a solution that sheds nothing.
     is_sound = not breaches(network, network.available(problem.settings.ramp))
-    solutions = _solve_all(problem, pieces if is_sound else [*pieces, network.bus.rows], monitor)
+    solutions = _solve_all(
+        problem, pieces if is_sound else [*pieces, Piece(network.bus.rows, np.ones(network.size))], monitor
+    )
     intact = (
         0.0 if is_sound else np.nan if isinstance(solutions[-1], Cause) else solutions[-1]["buses"]["shed_mw"].sum()
     )
@@ -110,7 +123,9 @@ def check_islands(problem: Problem, labels: Ints, monitor: Monitor) -> AcCheck:
 def bus_shedding(problem: Problem, labels: Ints) -> Floats:
     """The MW that each bus of these connected islands sheds; 0 in one that does not solve."""
     members = [np.flatnonzero(labels == island) for island in range(labels.max() + 1)]
-    solutions = _solve_all(problem, [problem.network.bus.rows[each] for each in members], Monitor())
+    solutions = _solve_all(
+        problem, [Piece(problem.network.bus.rows[each], np.ones(len(each))) for each in members], Monitor()
+    )
     shed = np.zeros(len(labels))
     for buses, tables in zip(members, solutions, strict=True):
         if not isinstance(tables, Cause):
@@ -123,47 +138,51 @@ def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(filled, ignore_index=True)
 
 
-def _solve_all(problem: Problem, pieces: list[Ints], monitor: Monitor) -> list[Any]:
+def _solve_all(problem: Problem, pieces: list[Piece], monitor: Monitor) -> list[Any]:
     """Plans often share an island, so each is kept. MUMPS is not safe on threads, so large ones go to processes."""
     cache, ramp = problem.cache("ac", 256 if problem.network.size < HELPERS_FROM else 48), problem.settings.ramp
-    new = sorted((rows for rows in pieces if (digest(rows), ramp) not in cache), key=len, reverse=True)
-    edges = np.cumsum([0, *map(len, new)]) / max(sum(map(len, new)), 1)
+    unsolved = {piece.key: piece for piece in pieces if (piece.key, ramp) not in cache}
+    new = sorted(unsolved.values(), key=lambda piece: len(piece.rows), reverse=True)
+    sizes = np.cumsum([0, *(len(piece.rows) for piece in new)])
+    edges = sizes / max(sizes[-1], 1)
 
-    def here(rows: Ints) -> Any:
-        place = next((index for index, each in enumerate(new) if each is rows), None)
+    def here(piece: Piece) -> Any:
+        place = next((index for index, each in enumerate(new) if each is piece), None)
         share = monitor.silent() if place is None else monitor.part(*edges[place : place + 2])
-        stage = f"Checking {'the unsplit grid' if len(rows) == problem.network.size else 'the islands'} in AC"
+        stage = f"Checking {'the unsplit grid' if len(piece.rows) == problem.network.size else 'the islands'} in AC"
         share.report(stage, 0)
-        return _solve(problem.grid, ramp, rows, share, stage)
+        return _solve(problem.grid, ramp, piece, share, stage)
 
     if problem.network.size >= HELPERS_FROM:
         solved = share_out(here, partial(_solve, problem.grid, ramp), _warm_up, new, monitor)
     else:
-        solved = [here(rows) for rows in new]
-    fresh = {digest(rows): outcome for rows, outcome in zip(new, solved, strict=True)}
+        solved = [here(piece) for piece in new]
+    fresh = {piece.key: outcome for piece, outcome in zip(new, solved, strict=True)}
 
-    def kept(rows: Ints) -> Any:
-        return cache.get((digest(rows), ramp), lambda: fresh.get(digest(rows)) or here(rows))
+    def kept(piece: Piece) -> Any:
+        return cache.get((piece.key, ramp), lambda: fresh.get(piece.key) or here(piece))
 
-    return [kept(rows) for rows in pieces]
+    return [kept(piece) for piece in pieces]
 
 
 def _warm_up() -> None:
     import_module("..grid.optimal_shedding", __package__)
 
 
-def _solve(grid: Grid, ramp: float, rows: Ints, monitor: Monitor | None = None, stage: str = "") -> Any:
+def _solve(grid: Grid, ramp: float, piece: Piece, monitor: Monitor | None = None, stage: str = "") -> Any:
     """The tables of one connected set of buses, or the `Cause` of its failure, with its bus's number."""
     from ..grid.optimal_shedding import shed_optimally
 
-    network = Network(grid, rows)
+    network = Network(grid, piece.rows)
     if not network.holds_island.any():
         cause = Cause(f"The part around {network.bus_name(0)} has no generator.", 0, np.abs(network.bus.pd).sum())
-    elif (outcome := shed_optimally(network, network.available(ramp), monitor or Monitor(), stage)).solved:
+    elif (
+        outcome := shed_optimally(network, network.available(ramp), monitor or Monitor(), stage, piece.most_served)
+    ).solved:
         return _tables(network, ramp, outcome.point)
     else:
         cause = likely_cause(network, outcome)
-    return cause._replace(bus=int(spoken_numbers(grid)[rows[cause.bus]]))
+    return cause._replace(bus=int(spoken_numbers(grid)[piece.rows[cause.bus]]))
 
 
 def _tables(network: Network, ramp: float, point: OperatingPoint) -> dict[str, pd.DataFrame]:

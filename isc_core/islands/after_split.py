@@ -10,18 +10,16 @@ from ..support.arrays import Floats, Ints, totals
 from .ac_check import AcCheck
 
 
-def islanded(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | None) -> Grid:
+def islanded(problem: Problem, labels: Ints, served: Floats, ac: AcCheck | None) -> Grid:
     """Lines open, load shed, outputs matched to it and a reference bus in each island.
 
-    An island that solved in the AC check takes that solution. In any other, the `estimate` of its
-    shedding is spread over all loads in proportion.
+    An island that solved in the AC check takes that solution.
     """
     grid, network = problem.grid, problem.network
     buses = grid.buses.copy()
     units = grid.generators.copy()
     branches = grid.branches.copy()
     branches.loc[network.branch.rows[problem.opened(labels)], "on"] = False
-    served = served_shares(problem, labels, estimate, ac)
     output = _estimated_outputs(problem, labels, served)
     voltage = network.bus.vm.copy()
     angle = network.bus.va.copy()
@@ -52,11 +50,12 @@ def islanded(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | Non
     return replace(grid, buses=buses, generators=units, branches=branches)
 
 
-def served_shares(problem: Problem, labels: Ints, estimate: Floats, ac: AcCheck | None) -> Floats:
-    """The share of each bus's load that stays on."""
+def served_shares(problem: Problem, labels: Ints, estimate: Floats, most: Floats, ac: AcCheck | None) -> Floats:
+    """The share of each bus's load that stays on, of at `most` this. An `estimate` is spread over all loads."""
     bus = problem.network.bus
-    kept = np.clip(1 - np.nan_to_num(estimate) / np.maximum(totals(labels, problem.load), 1e-9), 0, 1)
-    served = np.where(bus.pd > 0, kept[labels], 1.0)
+    left = totals(labels, problem.load * most)
+    further = np.nan_to_num(estimate) - totals(labels, problem.load * (1 - most))
+    served = np.where(bus.pd > 0, most * np.clip(1 - further / np.maximum(left, 1e-9), 0, 1)[labels], 1.0)
     if ac is None:
         return served
     checked = ac.buses.set_index("bus")["served"].reindex(bus.number).to_numpy(float)

@@ -6,18 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from ..dynamics.conditions import Conditions
-from ..dynamics.simulation import Simulation, Split
+from ..dynamics.simulation import Action, Simulation
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..grid.network import Network, main_network
 from ..problem.dc import dc_shedding
 from ..problem.problem import Problem, Score
 from ..problem.settings import ESTIMATES
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from .ac_check import AcCheck, check_islands
 from .after_split import islanded, served_shares
+from .scheme import Scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Partition:
     problem: Problem
     labels: Ints
     ac: AcCheck | None = None
+    scheme: Scheme | None = None
 
     @cached_property
     def opened(self) -> Ints:
@@ -47,12 +49,24 @@ class Partition:
 
     @cached_property
     def shedding(self) -> Floats:
-        """Each island's MW, by the settings' model."""
+        """Each island's MW, by the settings' model, and no less than its scheme sheds."""
+        return np.maximum(self._modelled_shedding(), totals(self.labels, self.problem.load * (1 - self.most_served)))
+
+    @cached_property
+    def most_served(self) -> Floats:
+        """The share of each bus's load that its scheme leaves on."""
+        network = self.problem.network
+        return self.scheme.served[network.bus.rows] if self.scheme else np.ones(network.size)
+
+    def checked(self, monitor: Monitor) -> AcCheck:
+        return self.ac or check_islands(self.problem, self.labels, self.most_served, monitor)
+
+    def _modelled_shedding(self) -> Floats:
         problem = self.problem
         if problem.settings.shed in ESTIMATES:
             return problem.shedding(self.labels)
         if problem.settings.shed == "ac":
-            return (self.ac or check_islands(problem, self.labels, Monitor())).islands["shed_mw"].to_numpy()
+            return self.checked(Monitor()).islands["shed_mw"].to_numpy()
 
         members = [self.labels == island for island in range(len(self.island_rows))]
         return np.array(
@@ -68,18 +82,22 @@ class Partition:
 
     @cached_property
     def served(self) -> Floats:
-        """The share of each row's load that stays on."""
-        served = np.ones(len(self.problem.grid.buses))
-        served[self.problem.network.bus.rows] = served_shares(self.problem, self.labels, self.shedding, self.ac)
-        return served
+        """The share of each bus's load that stays on in the end."""
+        return served_shares(self.problem, self.labels, self.shedding, self.most_served, self.ac)
 
     def islanded(self) -> Grid:
-        return islanded(self.problem, self.labels, self.shedding, self.ac)
+        return islanded(self.problem, self.labels, self.served, self.ac)
 
-    def simulation(self, grid: Grid, fault: Fault | None, conditions: Conditions) -> Simulation:
-        """Of this split, on the same network in any state. It has not run yet."""
-        own = self.problem.grid
+    def action(self, grid: Grid) -> Action:
+        """What it does at once, on the same network in any state. Without a scheme, that is all its shedding."""
+        own, network = self.problem.grid, main_network(grid)
         if grid.fingerprint != own.fingerprint or not grid.buses["number"].equals(own.buses["number"]):
             raise InputError(f"The plan is for another grid than {grid.name}: their buses or branches differ.")
-        rows = main_network(grid).bus.rows
-        return Simulation(grid, fault, Split(self.island_of_rows[rows] - 1, self.served[rows]), conditions)
+        served = np.ones(len(own.buses))
+        served[self.problem.network.bus.rows] = self.most_served if self.scheme else self.served
+        units = np.flatnonzero(np.isin(network.gen.rows, self.scheme.units if self.scheme else []))
+        return Action(self.island_of_rows[network.bus.rows] - 1, served[network.bus.rows], units)
+
+    def simulation(self, grid: Grid, fault: Fault | None, conditions: Conditions) -> Simulation:
+        """It has not run yet."""
+        return Simulation(grid, fault, self.action(grid), conditions)

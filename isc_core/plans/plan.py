@@ -16,23 +16,24 @@ import numpy as np
 import pandas as pd
 
 from ..dynamics.conditions import conditions_for
-from ..dynamics.deadline import latest_split
-from ..dynamics.simulation import Simulation
-from ..dynamics.transient import Transient, simulation_of
+from ..dynamics.transient import Transient
+from ..dynamics.variations import Margins
 from ..exports import plan_file
 from ..exports.matpower_case import case_binary, case_text
 from ..exports.pandapower_net import apply_states
 from ..grid.fault import Fault, intact
 from ..grid.model import Grid
 from ..islands import listings
-from ..islands.ac_check import AcCheck, check_islands, failures
+from ..islands.ac_check import AcCheck, failures
 from ..islands.partition import Partition
+from ..islands.scheme import Scheme
 from ..problem.problem import Problem
 from ..problem.settings import Settings
 from ..support.ahead import SIMULATOR, compile_ahead
 from ..support.arrays import Ints, renumber, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
+from ..support.words import counted
 from ..support.writing import PathLike, plain, write_whole
 
 CHECKS = ("AC", "simulation")
@@ -61,19 +62,43 @@ class Plan:
     _warnings: tuple[str, ...] = ()
     transient: Transient | None = None
     latest_split: float | None = None
+    _scheme: Scheme | None = None
+    _margins: Margins | None = None
 
     @property
     def grid(self) -> Grid:
         """The grid, in the state that the plan is for."""
-        return self._problem.grid
+        return self._scheme.grid if self._scheme else self._problem.grid
+
+    @property
+    def trip_generators(self) -> list[str]:
+        """The generators that it trips as its lines open, such as "38:1". It is scored without them."""
+        return self._scheme.generator_names if self._scheme else []
+
+    @property
+    def shed_load(self) -> dict[int, float] | None:
+        """The MW that it sheds at once, by bus. None if it sheds whatever its estimate or its AC check asks."""
+        return self._scheme.shed_load if self._scheme else None
+
+    @property
+    def variations(self) -> pd.DataFrame | None:
+        """From `rescue`: the load lost in each variation of the fault, as `alone_mw` and `plan_mw`."""
+        return self._margins.variations if self._margins and self.transient else None
+
+    @property
+    def needless_mw(self) -> float | None:
+        """From `rescue`: the load lost if it acts after the same trip with no fault."""
+        return self._margins.needless_mw if self._margins and self.transient else None
 
     @property
     def id(self) -> str:
-        """Eight characters to tell plans apart by: they change with the grid, its state, or the lines to open."""
+        """Eight characters to tell plans apart by: they change with the grid, its state, or what the plan does."""
         fault = self.grid.before_fault and self.grid.before_fault[1].to_dict()
         opened = self._problem.network.branch.rows[self._partition.opened]
-        facts = json.dumps(plain([self.grid.fingerprint, self.grid.disturbances, fault, opened.tolist()]))
-        return hashlib.sha256(facts.encode()).hexdigest()[:8].upper()
+        facts = [self.grid.fingerprint, self.grid.disturbances, fault, opened.tolist()]
+        if self.shed_load is not None:
+            facts += [self.trip_generators, {bus: round(mw, 2) for bus, mw in self.shed_load.items()}]
+        return hashlib.sha256(json.dumps(plain(facts)).encode()).hexdigest()[:8].upper()
 
     @property
     def settings(self) -> Settings:
@@ -121,7 +146,7 @@ class Plan:
         notes = [*self._problem.notes, *self._notes]
         if self.cut_short:
             notes.append("The time limit cut the search short: a full run may find a better plan.")
-        return notes + self.warnings
+        return list(dict.fromkeys(notes + self.warnings))
 
     @property
     def warnings(self) -> list[str]:
@@ -164,7 +189,7 @@ class Plan:
     def bus_table(self) -> pd.DataFrame:
         """A row for each of `grid.buses`: its number, its island (0 outside the split), and its MW."""
         buses = self.grid.buses
-        units = self.grid.generators[self.grid.generators["on"]]
+        units = self._problem.grid.generators.query("on")
         generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(buses))
         return pd.DataFrame(
             {
@@ -209,7 +234,9 @@ class Plan:
         compile_ahead(SIMULATOR, Monitor(progress, cancel))
         run = self._partition.simulation(intact(self.grid), fault, conditions).run(Monitor(progress, cancel))
         only_timing = bool(earlier) and keywords.keys() <= {"split_at"}
-        return replace(self, transient=Transient(run), latest_split=self.latest_split if only_timing else None)
+        return replace(
+            self, transient=Transient(run), latest_split=self.latest_split if only_timing else None, _margins=None
+        )
 
     def annotated(self, *notes: str, origin: str | None = None) -> Plan:
         """This plan with more `notes`, and with another `origin` if one is given."""
@@ -238,10 +265,14 @@ class Plan:
             "notes": self.notes,
             "other_pieces": plan_file.other_pieces_entry(self.grid),
         }
+        if self.shed_load is not None:
+            content |= {"trip_generators": self.trip_generators, "shed_load": list(self.shed_load.items())}
         if self.ac is not None:
             content["ac"] = plan_file.ac_entry(self.ac)
         if self.transient is not None:
             content["transient"] = self.transient.to_dict() | {"latest_split": self.latest_split}
+            if self.variations is not None:
+                content["transient"] |= {"variations": self.variations.reset_index(), "needless_mw": self.needless_mw}
             content["case"] |= plan_file.dynamics_entry(self.transient.grid)
         return plain(content)
 
@@ -292,9 +323,10 @@ class Plan:
     def __repr__(self) -> str:
         figures = ", ".join(f"{name} = {value:,.2f}" for name, value in self.metrics.items())
         state = "" if self.verdict == "not checked" else f" ({self.verdict})"
-        return (
-            f"{len(self._partition.island_rows)} islands{state}, {len(self._partition.opened)} lines to open: {figures}"
-        )
+        steps = f"{counted(len(self._partition.opened), 'line')} to open"
+        if self.trip_generators:
+            steps += f", {counted(len(self.trip_generators), 'generator')} to trip"
+        return f"{counted(len(self._partition.island_rows), 'island')}{state}, {steps}: {figures}"
 
     def _repr_html_(self) -> str:
         remarks = [self.verdict_line, self.shed_note, *self.violations, *self.notes]
@@ -308,7 +340,7 @@ class Plan:
 
     @cached_property
     def _partition(self) -> Partition:
-        return Partition(self._problem, self._labels, self.ac)
+        return Partition(self._problem, self._labels, self.ac, self._scheme)
 
 
 def partition_of(plan: Plan) -> Partition:
@@ -330,16 +362,23 @@ def checked_in_ac(plan: Plan, monitor: Monitor) -> Plan:
     """Internal: `check_ac`, as part of a longer piece of work."""
     if plan.ac:
         return plan
-    checked = replace(plan, ac=check_islands(plan._problem, plan._labels, monitor))
-    # The check changes what is shed, so an earlier simulation no longer holds.
-    if plan.transient is None:
+    checked = replace(plan, ac=plan._partition.checked(monitor))
+    if plan.transient is None or plan._scheme:
         return checked
-    checked, run = replace(checked.check_transient(), latest_split=None), simulation_of(plan.transient)
-    if plan.latest_split is None or run.conditions.split_at > plan.latest_split:
-        return checked
-    assert checked.transient is not None
-    alone = Simulation(run.grid, run.fault, None, run.conditions).run(monitor.silent())
-    return replace(checked, latest_split=latest_split(simulation_of(checked.transient), alone, monitor.silent()))
+    # Without a scheme, the check changes what is shed at once, so an earlier simulation no longer holds.
+    return replace(checked.check_transient(), latest_split=None)
+
+
+def with_scheme(problem: Problem, labels: Ints, origin: str, scheme: Scheme | None) -> Plan:
+    """Internal: `problem` is on the grid before the scheme."""
+    if scheme and scheme.after is not problem.grid:
+        problem = Problem(scheme.after, problem.settings, Monitor())
+    return Plan(problem, labels, origin, _scheme=scheme)
+
+
+def with_margins(plan: Plan, margins: Margins | None) -> Plan:
+    """Internal: they hold until it is simulated again."""
+    return replace(plan, _margins=margins)
 
 
 def found_plan(problem: Problem, labels: Ints, origin: str) -> Plan:

@@ -1,37 +1,32 @@
-"""The split that saves most of the grid from a fault."""
+"""The action that saves most load from a fault, beyond what protection does by itself."""
 
 import time
-from collections.abc import Iterable
-from concurrent.futures import Executor
 from dataclasses import replace
-from itertools import chain
 from threading import Event
 from typing import Any
 
 import numpy as np
 
-from ..choosing.standings import PLANS_KEPT
-from ..dynamics.conditions import IMPEDANCE, STEP, UNTIL, Conditions, conditions_for
-from ..dynamics.deadline import SAME_LOSS, latest_split
+from ..dynamics.conditions import IMPEDANCE, STEP, UNTIL, conditions_for
 from ..dynamics.simulation import Simulation
 from ..dynamics.transient import Transient, simulation_of
+from ..dynamics.variations import VARIATIONS, Margins, variation_table
 from ..grid.fault import Fault, cleared, intact
 from ..grid.model import Grid
-from ..plans.plan import Plan, checked_in_ac, partition_of, ranking
+from ..plans.plan import Plan, checked_in_ac, with_margins
 from ..problem.conflicts import none_found, refuse_impossible
 from ..problem.problem import Problem
-from ..problem.settings import Settings, lists_settings
+from ..problem.settings import ESTIMATES, Settings, lists_settings
 from ..support.ahead import SEARCH, SIMULATOR, compile_ahead
-from ..support.errors import InputError
+from ..support.errors import InputError, NoValidPlan
 from ..support.limits import MAX_ISLANDS
 from ..support.progress import Monitor, OnProgress
-from ..support.threads import MOST_THREADS, workers
-from .candidates import Candidates
-from .rescued import NARROW_MARGIN, Rescue, loss, main_piece_fails
-
-# How many of the plans that still slip are split further, and how often.
-RETRIED = 2
-ROUNDS = 2
+from ..support.threads import workers
+from .cuts import Cuts
+from .deadline import latest_split
+from .rescued import NARROW_MARGIN, Rescue, helps, losses_alone
+from .search import search
+from .trials import Outcome, Trials
 
 
 @lists_settings
@@ -45,43 +40,47 @@ def rescue(
     band: tuple[float, float] | None = None,
     loads: str = IMPEDANCE,
     step: float = STEP,
+    protection: Any = True,
     ac: bool = False,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
     **settings: Any,
 ) -> Rescue:
-    """Simulate many splits of a grid after a `Fault`, and return those that lose least load.
+    """Search for the lines to open, generators to trip and load to shed that lose least load after a `Fault`.
 
+    Plans are ranked by their mean loss over five variations of the fault, and are judged against protection alone.
     It chooses the number of islands unless `k` is given, and shares are unlimited unless given.
-    `split_at`, `until`, `relays`, `band`, `loads` and `step` are as for `simulate`, and `progress` and
-    `cancel` as for `split`. With `ac`, the best few are checked in AC and simulated again with that shedding,
-    and those that pass come first.
+    `split_at`, `until`, `relays`, `band`, `loads`, `step` and `protection` are as for `simulate`, and `progress`
+    and `cancel` as for `split`. With `ac`, the best few are checked in AC, and those that pass come first.
 
     >>> grid = isc.load("case39", dynamics="case39")
-    >>> found = isc.rescue(grid, isc.Fault(bus=29, clear=0.15, trip=["28-29"]))
-    >>> found.alone.survives, found.helps
-    (False, True)
+    >>> found = isc.rescue(grid, isc.Fault(bus=16, clear=0.2, trip=["16-17", "16-24"]))
+    >>> found.needed, found.helps
+    (True, True)
     """
     started, grid = time.perf_counter(), intact(grid)
     if not isinstance(fault, Fault):
         raise InputError(f"rescue needs a Fault, not {fault!r}.")
     chosen = rescue_settings(settings)
-    conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step)
+    conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step, protection)
     compile_ahead(SEARCH + SIMULATOR, Monitor(progress, cancel))
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
 
     with workers() as pool:
         monitor.report("Simulating the fault", 0)
-        problem = Problem(cleared(grid, fault), chosen, monitor)
+        after = cleared(grid, fault)
         alone = Transient(Simulation(grid, fault, None, conditions).run(monitor.silent()))
-        trials = Trials(alone, conditions, pool, monitor)
-        if main_piece_fails(alone):
-            refuse_impossible(problem)
-            _search(Candidates(problem, settings.get("k") is not None, pool, monitor.silent()), trials, monitor)
-            _conclude(trials, ac, monitor)
-    is_narrow = not trials.leaders and _fails_if_longer(grid, fault, conditions, monitor.silent())
+        trials, plans = Trials(simulation_of(alone), pool, monitor.silent()), []
+        if not simulation_of(alone).stays_whole:
+            cuts = Cuts(Problem(after, chosen, monitor), settings.get("k") is not None, pool, monitor.silent())
+            _refuse_impossible(cuts)
+            search(cuts, trials, monitor.part(0.05, 0.8))
+            plans = _concluded(trials, alone, ac, monitor)
+            if not plans:
+                raise none_found(cuts.problem, {}, monitor.out_of_time)
+    is_narrow = not plans and _parts_if_longer(simulation_of(alone), monitor.silent())
     monitor.report("Done", 1)
-    return Rescue(alone, trials.leaders, trials.count, time.perf_counter() - started, is_narrow)
+    return Rescue(alone, plans, trials.count, time.perf_counter() - started, is_narrow)
 
 
 def rescue_settings(keywords: dict[str, Any]) -> Settings:
@@ -92,86 +91,49 @@ def rescue_settings(keywords: dict[str, Any]) -> Settings:
     return settings if "k" in given else replace(settings, k=min(max(2, len(settings.groups), enough), MAX_ISLANDS))
 
 
-def _fails_if_longer(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> bool:
-    if fault.bus is None or fault.clear + NARROW_MARGIN >= conditions.until:
+def _refuse_impossible(cuts: Cuts) -> None:
+    """A grid that cannot be split may still be saved by a trip."""
+    try:
+        refuse_impossible(cuts.problem)
+    except (InputError, NoValidPlan):
+        if not cuts.may_stay_whole or cuts.problem.settings.shed not in ESTIMATES:
+            raise
+
+
+def _parts_if_longer(run: Simulation, monitor: Monitor) -> bool:
+    fault = run.fault
+    if fault is None or fault.bus is None or fault.clear + NARROW_MARGIN >= run.conditions.until:
         return False
     longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
-    return main_piece_fails(Transient(Simulation(grid, longer, None, conditions).run(monitor)))
+    return not Simulation(run.grid, longer, None, run.conditions, curves=False).run(monitor).stays_whole
 
 
-def _search(candidates: Candidates, trials: "Trials", monitor: Monitor) -> None:
-    trials.run(candidates.around_runaways(trials.alone), "Cuts around the runaway machines", 0.05, 0.4)
-    trials.run(chain(candidates.coherent(), candidates.plain()), "Coherent groups and plain splits", 0.4, 0.7)
-    retried: list[Plan] = []
-    for edge in np.linspace(0.7, 0.9, ROUNDS, endpoint=False):
-        slipping = [plan for plan in trials.leaders if _slips(plan) and plan not in retried][:RETRIED]
-        retried += slipping
-        further = chain.from_iterable(candidates.further(trials.alone, plan) for plan in slipping)
-        trials.run(further, "Splitting further", edge, edge + 0.2 / ROUNDS)
-    if not trials.leaders:
-        raise none_found(candidates.problem, {}, monitor.out_of_time)
+def _concluded(trials: Trials, alone: Transient, ac: bool, monitor: Monitor) -> list[Plan]:
+    """The finalists as plans, each with its curves and its margins."""
+    monitor.report("Simulating the best plans", 0.8)
+    bare, quiet = simulation_of(alone), monitor.silent()
+    assert bare.fault is not None
+    unaided, names = losses_alone(bare, trials.pool.map, quiet), [variation.name for variation in VARIATIONS]
+    has_trip = bare.fault.trip or bare.fault.generators
+    trip_alone = replace(bare.fault, bus=None) if has_trip else None
 
-
-def _conclude(trials: "Trials", ac: bool, monitor: Monitor) -> None:
-    if monitor.out_of_time:
-        trials.leaders = [replace(plan, cut_short=True) for plan in trials.leaders]
-    if ac:
-        checked = [checked_in_ac(plan, monitor.part(0.9, 0.9)) for plan in trials.leaders]
-        futile = trials.alone.load_lost_mw - SAME_LOSS
-        trials.leaders = sorted(
-            checked, key=lambda plan: (loss(plan) >= futile, np.isnan(plan.metrics["S_ac"]), _rank(plan, loss(plan)))
+    def finished(outcome: Outcome) -> Plan:
+        action = outcome.option.action(bare.network)
+        run = Simulation(bare.grid, bare.fault, action, bare.conditions).run(quiet)
+        needless = Simulation(bare.grid, trip_alone, action, bare.conditions, curves=False).run(quiet)
+        plan = replace(
+            outcome.option.plan(bare.network), transient=Transient(run, alone), cut_short=monitor.out_of_time
         )
-    if loss(best := trials.leaders[0]) < trials.alone.load_lost_mw - SAME_LOSS:
-        monitor.report("Finding the latest time to split", 0.9)
-        assert best.transient is not None
-        runs = simulation_of(best.transient), simulation_of(trials.alone)
-        latest = latest_split(*runs, monitor.silent(), trials.pool.map)
-        trials.leaders[0] = replace(best, latest_split=latest)
+        return with_margins(plan, Margins(variation_table(names, unaided, list(outcome.losses)), needless.lost_mw))
 
-
-def _slips(plan: Plan) -> bool:
-    return plan.transient is not None and bool(simulation_of(plan.transient).islands["slipped_at"].any())
-
-
-def _rank(plan: Plan, lost: float) -> tuple[float, ...]:
-    return round(lost, 1), *ranking(plan)
-
-
-class Trials:
-    """Simulates plans on all cores, in batches of a fixed size so that the result does not depend on them."""
-
-    def __init__(self, alone: Transient, conditions: Conditions, pool: Executor, monitor: Monitor) -> None:
-        self.alone, self.conditions, self.pool, self.monitor = alone, conditions, pool, monitor
-        self.leaders: list[Plan] = []
-        self.count = 0
-
-    def run(self, plans: Iterable[Plan], stage: str, start: float, end: float) -> None:
-        monitor, waiting = self.monitor.part(start, end), []
-        for plan in plans:
-            monitor.report(stage, 0)
-            waiting.append((_rank(plan, self._least_loss(plan)), plan))
-            if monitor.out_of_time:
-                break
-        waiting.sort(key=lambda pair: pair[0])
-        for first in range(0, len(waiting), MOST_THREADS):
-            if monitor.out_of_time and self.leaders:
-                return
-            last = self.leaders[-1] if len(self.leaders) == PLANS_KEPT else None
-            batch = waiting[first : first + MOST_THREADS]
-            hopeful = [plan for floor, plan in batch if last is None or floor < _rank(last, loss(last))]
-            bound = loss(last) + 0.1 if last else np.inf
-            runs = self.pool.map(self._run, hopeful, [bound] * len(hopeful))
-            tried = [replace(plan, transient=Transient(run)) for plan, run in zip(hopeful, runs, strict=True)]
-            before, self.count = self.leaders[:1], self.count + len(tried)
-            self.leaders = sorted(self.leaders + tried, key=lambda plan: _rank(plan, loss(plan)))[:PLANS_KEPT]
-            better = None if self.leaders[:1] == before else self.leaders[0]
-            monitor.report(stage, (first + MOST_THREADS) / len(waiting), better)
-
-    def _least_loss(self, plan: Plan) -> float:
-        run = simulation_of(self.alone)
-        shed = run.circuit.load_mw @ (1 - partition_of(plan).served[run.network.bus.rows])
-        return 0.0 if self.conditions.relays is None else float(shed)
-
-    def _run(self, plan: Plan, give_up_above: float) -> Simulation:
-        simulation = partition_of(plan).simulation(self.alone.grid, self.alone.fault, self.conditions)
-        return simulation.run(self.monitor.silent(), give_up_above)
+    plans = [plan for plan in trials.pool.map(finished, trials.finalists) if plan.valid]
+    if ac:
+        plans = [checked_in_ac(plan, monitor.part(0.85, 0.85)) for plan in plans]
+        plans.sort(key=lambda plan: (not helps(plan), not plan.checks["AC"]))
+    if plans and helps(plans[0]):
+        monitor.report("Finding the latest time to act", 0.9)
+        assert plans[0].transient is not None
+        plans[0] = replace(
+            plans[0], latest_split=latest_split(simulation_of(plans[0].transient), bare, trials.pool, quiet)
+        )
+    return plans

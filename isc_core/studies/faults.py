@@ -1,25 +1,24 @@
-"""The cases of a study of faults: listing them, rescuing each, and trying the commonest cuts on all."""
+"""The cases of a study of faults: listing them, rescuing each, and trying the commonest schemes on all."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..dynamics.transient import simulation_of
+from ..evaluate import evaluate
 from ..grid.fault import Fault, cleared
 from ..grid.model import Grid
 from ..grid.network import main_network
-from ..plans.plan import Plan, found_plan, partition_of
-from ..problem.problem import Problem
-from ..problem.settings import Settings
+from ..plans.plan import Plan, partition_of
 from ..readers.spreadsheets import Headers, read_table
 from ..rescues.rescue import rescue
 from ..simulate import simulate
 from ..support.arrays import components
 from ..support.errors import InputError
-from ..support.limits import MAX_ISLANDS
-from ..support.progress import Monitor
 from .case import Record, guarded
 from .scenarios import COLUMNS, as_table, lines_in, units_in
 
@@ -96,9 +95,19 @@ def run_fault(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any], s
             "lost_mw": (best.transient if best and best.transient else alone).load_lost_mw,
             "latest_split": found.latest_split,
             "typical_share": alone.typical_share,
+            "relay_trips": len(simulation_of(alone).trips),
         }
+        if found.needed:
+            means = found.variations.mean()
+            record["summary"] |= {
+                "varied_unsplit_mw": means["alone_mw"],
+                "varied_mw": means["plan_mw" if best else "alone_mw"],
+            }
         if best:
-            record["summary"] |= {"islands": len(best.islands), "cut": " ".join(_cut(grid, best))}
+            scheme = {"cut": " ".join(_cut(grid, best)), "trip": " ".join(best.trip_generators)}
+            record["summary"] |= scheme | {"islands": len(best.islands), "needless_mw": best.needless_mw}
+            record["summary"] |= {"shed_mw": sum((best.shed_load or {}).values())}
+            record["summary"]["shed_load"] = list((best.shed_load or {}).items())
             record["opened"] = best.open_branches[["from", "to", "circuit", "mw"]]
 
     return guarded(case, fill)
@@ -113,24 +122,42 @@ def _cut(grid: Grid, plan: Plan) -> list[str]:
     return [grid.branch_names[row] for row in network.branch.rows[(tails != heads) & (tails * heads > 0)]]
 
 
-def commonest_cuts(records: Iterable[Record]) -> list[str]:
-    counts = Counter(cut for record in records if (cut := record["summary"].get("cut")))
-    return sorted(counts, key=lambda cut: (-counts[cut], cut))[:COMMONEST]
+def commonest_schemes(records: Iterable[Record]) -> list[dict[str, Any]]:
+    """Those that open the same lines and trip the same generators are one, which sheds as the most cautious does."""
+    alike = defaultdict(list)
+    for summary in (record["summary"] for record in records):
+        if summary.get("outcome") == "rescued":
+            alike[summary["cut"], summary.get("trip", "")].append(summary)
+    chosen = sorted(alike, key=lambda steps: (-len(alike[steps]), steps))[:COMMONEST]
+    cautious = [max(alike[steps], key=lambda summary: summary.get("shed_mw", 0)) for steps in chosen]
+    return [{"cut": each["cut"], "trip": each.get("trip", ""), "shed_load": each.get("shed_load")} for each in cautious]
 
 
-def try_cuts(
-    grid: Grid, case: Mapping[str, Any], cuts: list[str], simulation: dict[str, Any], settings: dict[str, Any]
+def scheme_plan(grid: Grid, scheme: Mapping[str, Any], settings: Mapping[str, Any]) -> Plan:
+    """On a grid that may lack what a fault has tripped."""
+    network = main_network(grid)
+    opened = [row for name in _names(scheme["cut"]) for row in grid.branch_rows(name, "Cut")]
+    closed = ~np.isin(network.branch.rows, opened)
+    labels = components(network.size, network.tails[closed], network.heads[closed])
+    islands = sorted(grid.bus_numbers(network.bus.rows[labels == island]) for island in range(labels.max() + 1))
+    shed_load = None if scheme["shed_load"] is None else dict(scheme["shed_load"])
+    keywords = {**settings, "k": len(islands), "trip_generators": _names(scheme["trip"]), "shed_load": shed_load}
+    return evaluate(grid, islands, **keywords)
+
+
+def _names(text: str) -> list[str]:
+    return re.split(r" (?=\d+[-:])", text) if text else []
+
+
+def try_schemes(
+    grid: Grid, case: Mapping[str, Any], schemes: list[Record], simulation: dict[str, Any], settings: dict[str, Any]
 ) -> Record:
     def fill(record: Record) -> None:
         fault, keywords = _arguments(case, simulation)
-        problem = Problem(cleared(grid, fault), Settings.from_dict(settings), Monitor())
-        network, record["tried"] = problem.network, []
-        for cut in cuts:
-            opened = np.concatenate([grid.branch_rows(name, "Cut") for name in re.split(r" (?=\d+-\d+)", cut)])
-            closed = ~np.isin(network.branch.rows, opened)
-            labels = components(network.size, network.tails[closed], network.heads[closed])
-            if (count := int(labels.max()) + 1) <= MAX_ISLANDS:
-                plan = found_plan(problem.with_settings(k=count), labels, "")
-                record["tried"].append({"cut": cut, "lost_mw": simulate(grid, fault, plan, **keywords).load_lost_mw})
+        after, record["tried"] = cleared(grid, fault), []
+        for scheme in schemes:
+            with suppress(InputError):  # more islands than a plan can have
+                lost = simulate(grid, fault, scheme_plan(after, scheme, settings), **keywords).load_lost_mw
+                record["tried"].append({"cut": scheme["cut"], "trip": scheme["trip"], "lost_mw": lost})
 
     return guarded(case, fill)

@@ -27,12 +27,12 @@ TABLES = {
 }
 FAULT_TABLES = {
     "cases": "name bus clear lines generators failure outcome load_mw fails_at lost_unsplit_mw lost_mw islands "
-    "latest_split cut typical_share",
+    "latest_split cut typical_share relay_trips varied_unsplit_mw varied_mw trip shed_mw needless_mw",
     "opened": TABLES["opened"],
-    "tried": "cut lost_mw",
+    "tried": "cut lost_mw trip",
     "times": TABLES["times"],
 }
-NOT_NUMBERS = {"outcome", "cut", "name", "generators", "failure", "method", "circuit", "step", "proven"}
+NOT_NUMBERS = {"outcome", "cut", "trip", "name", "generators", "failure", "method", "circuit", "step", "proven"}
 
 
 def case_path(folder: Path, number: int) -> Path:
@@ -92,11 +92,18 @@ def _manifest(folder: Path) -> dict[str, Any]:
         manifest = dict(parse_json(decode(content)[0]))
         if manifest["format"] not in (FORMAT, FAULT_FORMAT):
             raise InputError(f"it has format {manifest['format']!r}; this version reads 1 and 2. Upgrade to open it.")
+        if "simulation" in manifest:
+            manifest["has_protection"] = "protection" in manifest["simulation"]
+            manifest["simulation"] = {"protection": False} | manifest["simulation"]
         return manifest | {
             "name": str(manifest["name"]),
             "cases": list(manifest["cases"]),
             "settings": dict(manifest["settings"]),
         }
+
+
+def predates_protection(folder: Path) -> bool:
+    return (folder / "study.json").exists() and not _manifest(folder).get("has_protection", True)
 
 
 def finished(folder: Path, count: int) -> dict[int, Record]:
@@ -126,6 +133,8 @@ def load_study(folder: PathLike) -> Study:
     with parsed_by("a study"):
         tables = {name: _table(name, columns[name].split(), records) for name in columns}
         notes = tuple(map(str, manifest.get("notes", ())))
+        if kind is FaultStudy and not manifest["simulation"]["protection"]:
+            notes += ("Its faults were judged without protection: an island whose machines slip counts as lost.",)
     return kind(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]), notes)
 
 
@@ -137,7 +146,7 @@ def _table(name: str, columns: list[str], records: dict[int, Record]) -> pd.Data
     ]
     frame = pd.DataFrame(rows).reindex(columns=["case", *columns])
     texts = NOT_NUMBERS | ({"lines"} if name == "cases" else set())
-    frame = frame.astype({column: object for column in ("outcome", "cut") if column in frame})
+    frame = frame.astype({column: object for column in ("outcome", "cut", "trip") if column in frame})
     return frame.assign(**{column: pd.to_numeric(frame[column]).round(6) for column in frame if column not in texts})
 
 

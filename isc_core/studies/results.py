@@ -91,7 +91,7 @@ class Study:
 class FaultStudy(Study):
     """A `Study` of faults. Its `tables` are `cases`, `opened`, `tried` and `times`.
 
-    `tried` has the load that each of the commonest cuts loses after each fault that needs a split.
+    `tried` has the load that each of the commonest schemes loses after each fault that was rescued.
 
     >>> faults = [isc.Fault(bus=8, clear=0.05)]
     >>> isc.study(isc.load("case9", dynamics="case9"), "faults9", faults=faults).tables["cases"]["outcome"][0]
@@ -101,7 +101,7 @@ class FaultStudy(Study):
     TITLES: ClassVar[Mapping[str, str]] = {
         "outcomes": "Outcomes",
         "needy": "The faults that need a split",
-        "cuts": f"The cuts that serve most of them, to within {summary.NEARLY:.0%} of the load of each one's best",
+        "cuts": f"The schemes that serve most of them, to within {summary.NEARLY:.0%} of the load of each one's best",
         "times": TITLES["times"],
         "failures": TITLES["failures"],
     }

@@ -25,8 +25,8 @@ from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain, write_whole
 from .case import Protocol, Record, run_case
-from .faults import commonest_cuts, fault_cases, run_fault, try_cuts
-from .folder import FAULT_FORMAT, FORMAT, case_path, claim, finished, load_study, write_tables
+from .faults import commonest_schemes, fault_cases, run_fault, try_schemes
+from .folder import FAULT_FORMAT, FORMAT, case_path, claim, finished, load_study, predates_protection, write_tables
 from .paper import DEFAULTS
 from .results import Study
 from .running import run_all
@@ -144,6 +144,8 @@ def _study_faults(
     chosen = rescue_settings(settings)
     with suppress(NoValidPlan):
         refuse_impossible(Problem(grid, chosen, work.monitor))
+    if predates_protection(work.folder):  # and so it goes on
+        simulation = {"protection": False} | simulation
     conditions = conditions_for(grid, None, **simulation).to_dict() | {"split_at": simulation.get("split_at")}
     notes = list(plant_of(grid).notes[1:])
     cases = fault_cases(grid, faults, clear, notes)
@@ -157,13 +159,14 @@ def _study_faults(
     first.finish(cases, partial(run_fault, grid, simulation=conditions, settings=given))
 
     records = finished(work.folder, len(cases))
-    rescued = [number for number, record in records.items() if record["summary"].get("cut")]
+    rescued = [number for number, record in records.items() if record["summary"].get("outcome") == "rescued"]
     if waiting := {number: cases[number - 1] for number in rescued if "tried" not in records[number]}:
-        run = partial(try_cuts, grid, cuts=commonest_cuts(records.values()), simulation=conditions, settings=given)
+        schemes = commonest_schemes(records.values())
+        run = partial(try_schemes, grid, schemes=schemes, simulation=conditions, settings=given)
         replace(work, monitor=work.monitor.part(0.9, 1)).run(
             waiting,
             len(rescued),
-            "faults tried with the commonest cuts",
+            "faults tried with the commonest schemes",
             run,
             lambda number, record: records[number] | {"tried": record.get("tried", [])},
         )

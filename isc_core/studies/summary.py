@@ -77,24 +77,33 @@ def outcomes(cases: pd.DataFrame) -> pd.DataFrame:
 
 
 def needy(cases: pd.DataFrame) -> pd.DataFrame:
-    chosen = cases[cases["outcome"].isin(["rescued", "no split helps"])].fillna({"cut": "none helps"})
-    columns = ["case", "name", "fails_at", "lost_unsplit_mw", "lost_mw", "latest_split", "cut"]
+    chosen = cases[cases["outcome"].isin(["rescued", "no split helps"])]
+    chosen = chosen.assign(
+        cut=chosen["cut"].where(chosen["outcome"] == "rescued", "none helps"), trip=_texts(chosen["trip"])
+    )
+    columns = ["case", "name", "fails_at", "lost_unsplit_mw", "lost_mw", "latest_split", "cut", "trip"]
     return chosen.sort_values("lost_mw", ascending=False, kind="stable")[columns]
 
 
 def serving(cases: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
-    """In the order in which to arm them: each next cut serves most of the faults that are still left."""
+    """In the order in which to arm them: each next scheme serves most of the faults that are still left."""
     best = cases.set_index("case").loc[tried["case"]]
     lost = tried["lost_mw"].to_numpy()
     serves = (lost <= best["lost_mw"] + NEARLY * best["load_mw"]) & (lost < best["lost_unsplit_mw"] - TIE)
-    served = tried[serves.to_numpy()].groupby("cut")["case"].agg(set).to_dict()
+    served = (
+        tried.assign(trip=_texts(tried["trip"]))[serves.to_numpy()].groupby(["cut", "trip"])["case"].agg(set).to_dict()
+    )
     covered: set[int] = set()
     rows = []
     while served:
         cut = max(served, key=lambda each: (len(served[each] - covered), len(served[each])))
         covered |= served[cut]
-        rows.append((cut, len(served.pop(cut)), len(covered)))
-    return pd.DataFrame(rows, columns=["cut", "faults_served", "with_those_above"])
+        rows.append((cut[0], len(served.pop(cut)), len(covered), cut[1]))
+    return pd.DataFrame(rows, columns=["cut", "faults_served", "with_those_above", "trip"])
+
+
+def _texts(column: pd.Series) -> pd.Series:
+    return column.where(column.notna(), "")
 
 
 def _halves(islands: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:

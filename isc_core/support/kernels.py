@@ -30,7 +30,8 @@ KERNELS: dict[str, list[Any]] = defaultdict(list)  # by the name of their module
 
 def kernel(function: Function) -> Function:
     """A loop that Python calls, and that lets other threads run beside it. Its annotations are its exact types."""
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     with suppress(RuntimeError, OSError):  # no place: each process compiles anew
         compiled._cache = _stored_somewhere(function)
     KERNELS[function.__module__].append(compiled)

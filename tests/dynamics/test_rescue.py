@@ -1,3 +1,5 @@
+import dataclasses
+import itertools
 import json
 import shutil
 import threading
@@ -7,12 +9,19 @@ import pytest
 from distributed import LocalCluster
 
 import isc_core as isc
-from isc_widgets import printing, report_html
+from isc_widgets import actions_csv, printing, report_html
 from isc_widgets.cli import main
 from samples import ROOT
 
 FAULT = isc.Fault(29, 0.15, ["28-29"])
-FAULTS = [FAULT, isc.Fault(26, 0.2, ["26-28"]), isc.Fault(3, 0.05, ["3-4"]), isc.Fault(16, 0.2, ["16-17"])]
+FAULTS = [
+    FAULT,
+    isc.Fault(26, 0.15, ["26-27", "26-29"]),
+    isc.Fault(3, 0.05, ["3-4"]),
+    isc.Fault(6, 0.15, ["5-8", "6-7"]),
+]
+CASCADE = isc.Fault(16, 0.2, ["16-17", "16-24"])
+TRIPPED = isc.Fault(6, 0.15, ["5-8", "6-7"])
 OPTIONS = "case39 --dynamics case39 --fault 29 --clear 0.15 --open 28-29"
 
 
@@ -26,15 +35,74 @@ def found(grid):
     return isc.rescue(grid, FAULT)
 
 
-def test_the_best_plan_saves_a_grid_that_collapses_unsplit(grid, found):
-    assert found.alone.load_lost_mw == pytest.approx(6254.23)
+@pytest.fixture(scope="module")
+def tripping(grid):
+    return isc.rescue(grid, TRIPPED)
+
+
+def test_the_best_plan_saves_what_protection_alone_loses(grid, found):
+    assert found.alone.load_lost_mw == pytest.approx(283.5)
     assert [38] in found.alone.groups
     replay = isc.simulate(grid, FAULT, found.best)
-    assert replay.survives
-    assert replay.load_lost_mw == found.best.transient.load_lost_mw < 0.02 * replay.load_mw
-    ranks = [(round(plan.transient.load_lost_mw, 1), plan.metrics["F"]) for plan in found.plans]
-    assert ranks == sorted(ranks)
+    assert (replay.survives, replay.load_lost_mw, found.best.transient.load_lost_mw) == (True, 0, 0)
+    means = [round(plan.variations["plan_mw"].mean(), 1) for plan in found.plans]
+    assert means == sorted(means)
     assert all(plan.valid for plan in found.plans)
+
+
+def varied_losses(grid, fault, plan):
+    lighter = dataclasses.replace(grid, generators=grid.generators.assign(inertia=0.9 * grid.generators["inertia"]))
+    cases = [(grid, fault, {}), (grid, dataclasses.replace(fault, clear=fault.clear + 0.02), {})]
+    cases += [
+        (grid, fault, {"split_at": fault.clear + 0.25}),
+        (grid, fault, {"loads": "current"}),
+        (lighter, fault, {}),
+    ]
+    return [isc.simulate(state, event, plan, **keywords).load_lost_mw for state, event, keywords in cases]
+
+
+def test_each_variation_and_the_needless_firing_can_be_repeated_by_hand(grid):
+    found = isc.rescue(grid, fault := isc.Fault(28, 0.2, ["28-26", "28-29"]))
+    for column, plan in (("alone_mw", None), ("plan_mw", found.best)):
+        assert found.variations[column].tolist() == pytest.approx(varied_losses(grid, fault, plan))
+    assert found.variations["plan_mw"].nunique() > 1
+    needless = isc.simulate(grid, isc.Fault(None, 0.2, fault.trip), found.best)
+    assert found.best.needless_mw == pytest.approx(needless.load_lost_mw) == 206
+
+
+def test_a_plan_that_only_trips_has_one_island_and_reaches_every_export(grid, tripping, tmp_path):
+    best = tripping.best
+    assert (len(best.islands), len(best.open_branches), len(best.trip_generators), best.shed_load) == (1, 0, 1, {})
+    (unit,) = best.trip_generators
+    own = isc.evaluate(best.grid, best.islands, trip_generators=[unit])
+    assert isc.simulate(grid, TRIPPED, own).events.equals(best.transient.events)
+    assert best.transient.events.iloc[-1][["kind", "name", "cause"]].tolist() == ["generator", unit, "plan"]
+    assert own.id != isc.evaluate(best.grid, best.islands).id
+
+    best.check_ac().save(tmp_path / "plan.json")
+    assert isc.load_plan(tmp_path / "plan.json", grid).to_dict() == best.check_ac().to_dict()
+    best.save_matpower(tmp_path / "after.m")
+    assert isc.load(tmp_path / "after.m").info()["generators"] == 9
+    assert '"trip"' in actions_csv(best)
+    assert "Trip unit 1 at bus" in report_html(best)
+    assert printing.figures_pdf(best).startswith(b"%PDF")
+
+
+def test_the_ac_check_starts_from_what_the_plan_sheds(grid):
+    plan = isc.evaluate(grid, None, shed_load={4: 120}, ac=True)
+    assert plan.ac.buses.set_index("bus")["shed_mw"][4] == pytest.approx(120, abs=0.01)
+    assert plan.metrics["S"] == pytest.approx(120)
+    with pytest.raises(isc.InputError, match="500 MW of load, so it cannot shed 501"):
+        isc.evaluate(grid, None, shed_load={4: 501})
+
+
+def test_no_trip_of_one_or_two_generators_does_better(grid):
+    found = isc.rescue(grid, CASCADE, k=1)
+    trips = [units for count in (1, 2) for units in itertools.combinations(range(30, 40), count)]
+    plans = (isc.evaluate(grid, None, trip_generators=units) for units in trips)
+    least = min(np.mean(varied_losses(grid, CASCADE, plan)) for plan in plans)
+    assert found.variations["plan_mw"].mean() <= least + 0.05
+    assert len(found.best.islands) == 1
 
 
 def test_it_is_costed_before_the_fault_less_the_tripped_line(grid, found):
@@ -51,12 +119,12 @@ def test_the_latest_split_is_the_last_that_does_as_well(grid, found):
 
 def test_no_two_way_split_of_nine_buses_does_better():
     grid, fault = isc.load("case9", dynamics="case9"), isc.Fault(8, 0.25, ["8-9"])
-    found = isc.rescue(grid, fault, split_at=0.26, k=2)
+    found = isc.rescue(grid, fault, split_at=0.26, k=2, protection=False)
     sides = ([bus for bus in range(1, 9) if mask >> (bus - 1) & 1] for mask in range(1, 256))
     after = found.best.grid
     plans = [isc.evaluate(after, [side, sorted({*range(1, 10)} - {*side})], min_share=0, max_share=1) for side in sides]
-    least = min(isc.simulate(grid, fault, plan, 0.26).load_lost_mw for plan in plans if plan.valid)
-    assert found.best.transient.load_lost_mw == pytest.approx(least)
+    least = min(isc.simulate(grid, fault, plan, 0.26, protection=False).load_lost_mw for plan in plans if plan.valid)
+    assert found.best.transient.load_lost_mw <= least + 0.05
 
 
 def test_it_keeps_the_planners_constraints(grid):
@@ -76,12 +144,12 @@ def test_it_says_when_no_split_is_needed_and_when_none_helps(grid):
         assert repr(calm).startswith("No split is needed")
     late = isc.rescue(grid, FAULT, split_at=2)
     assert (late.needed, late.helps, late.latest_split) == (True, False, None)
-    assert "comes too late" in repr(late)
+    assert repr(late).startswith("Protection alone does as well as any plan that was tried, as the action at 2 s comes")
 
 
 def test_a_grid_that_only_just_survives_is_called_narrow(grid, tmp_path):
     faults = [isc.Fault(29, clear, ["28-29"]) for clear in np.arange(0.01, 0.15, 0.01)]
-    last = max(fault.clear for fault in faults if isc.simulate(grid, fault).survives)
+    last = max(fault.clear for fault in faults if len(isc.simulate(grid, fault).events) == 1)
     close, wide = isc.Fault(29, last, ["28-29"]), isc.Fault(3, 0.05)
     assert "only just" in repr(isc.rescue(grid, close))
     assert not isc.rescue(grid, wide).narrow
@@ -124,6 +192,24 @@ def test_the_stored_rescue_plan_opens_whole():
     assert plan.transient.load_lost_mw == pytest.approx(stored["transient"]["load_lost_mw"])
     assert plan.islands == [island["buses"] for island in stored["islands"]]
     assert not plan.warnings
+    assert plan.transient.conditions["protection"] is False
+    assert any("no protection" in note for note in plan.transient.notes)
+
+
+def test_a_verdict_of_the_earlier_simulator_is_kept_beside_a_warning():
+    stored = json.loads((ROOT / "tests" / "stored" / "plan_format_1_rescue.json").read_text())
+    stored["transient"]["load_lost_mw"] = stored["transient"]["islands"][0]["lost_mw"] = 500.0
+    for plan in (first := isc.load_plan(stored), isc.load_plan(first.to_dict())):
+        assert plan.transient.load_lost_mw == plan.transient.islands["lost_mw"][0] == 500
+        assert "an earlier simulator's" in plan.warnings[0]
+
+
+def test_the_stored_plan_with_a_scheme_opens_whole():
+    stored = json.loads((ROOT / "tests" / "stored" / "plan_format_1_scheme.json").read_text())
+    plan = isc.load_plan(stored)
+    assert (plan.trip_generators, plan.id, plan.warnings) == (["38:1"], stored["id"], [])
+    assert plan.variations["plan_mw"].tolist() == [row["plan_mw"] for row in stored["transient"]["variations"]]
+    assert plan.transient.events["name"].tolist() == [event["name"] for event in stored["transient"]["events"]]
 
 
 def test_the_commands(found, tmp_path, monkeypatch, capsys):
@@ -138,7 +224,11 @@ def test_the_commands(found, tmp_path, monkeypatch, capsys):
     assert (
         json.loads(run("simulate case39 plan.json --json")[1])["islands"] == found.best.transient.to_dict()["islands"]
     )
-    assert "fall out of step" in run("simulate case39 plan.json --split-at 1 --figures curves.pdf")[1]
+    assert "distance relay" in run("simulate case39 plan.json --split-at 1 --figures curves.pdf")[1]
+    assert "fall out of step" in run(f"simulate {OPTIONS} --no-protection")[1]
+    relays = json.loads(run(f"simulate {OPTIONS} --reach 0.5 --relay-time 0.1 --block 26-29 --json")[1])
+    assert relays["conditions"]["protection"] == {"reach": 0.5, "seconds": 0.1, "blocked": ["26-29"]}
+    assert json.loads(run("evaluate case39 plan.json --plan-trips 30 --json")[1])["trip_generators"] == ["30:1"]
     assert (tmp_path / "curves.pdf").read_bytes().startswith(b"%PDF")
     assert run(f"rescue {OPTIONS} --split-at 2")[0] == 1
     for wrong in (
@@ -161,9 +251,10 @@ def test_a_study_says_which_faults_need_a_split_and_which_cuts_serve(studied, fo
     cases, cuts = study.tables["cases"], study.summaries["cuts"]
     assert cases["outcome"].tolist() == ["rescued", "rescued", "no split needed", "rescued"]
     assert cases["lost_mw"][0] == pytest.approx(found.best.transient.load_lost_mw)
-    own = study.tables["tried"].merge(cases, on=["case", "cut"])
+    own = study.tables["tried"].merge(cases, on=["case", "cut", "trip"])
     assert own["lost_mw_x"].tolist() == pytest.approx(cases["lost_mw"][[0, 1, 3]].tolist())
-    assert cuts["faults_served"][0] >= 2
+    assert cases["trip"][3]
+    assert cuts["faults_served"][0] >= 1
     assert cuts["with_those_above"].iloc[-1] == 3
     assert "The faults that need a split" in (folder / "report.md").read_text()
 
@@ -195,4 +286,7 @@ def test_the_stored_study_of_faults_opens_and_resumes(grid, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_2", tmp_path / "study")
     opened = isc.load_study(folder)
     assert opened.tables["cases"]["outcome"].tolist() == ["rescued", "no split needed"]
+    assert "without protection" in repr(opened)
+    with pytest.raises(isc.InputError, match="simulation"):
+        isc.study(grid, folder, faults=FAULTS[::2], simulation={"protection": True})
     assert isc.study(grid, folder, faults=FAULTS[::2]).tables["tried"].equals(opened.tables["tried"])

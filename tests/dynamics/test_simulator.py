@@ -8,12 +8,11 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import isc_core as isc
+from infinite_bus import HERTZ, POWER, X_LINE, X_MACHINE, H, at_rest, on_infinite_bus
 from isc_core.dynamics.fleet import FAMILIES
 from ring import DYR, MACHINE, raw, says, with_dyr
 from samples import load_case
 
-H, X_MACHINE, X_LINE, POWER, HERTZ = 4.0, 0.3, 0.25, 0.9, 50
-STIFF = 1e-4
 DC = "0.02 50 0.05 1 0.5 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3"
 OLD_DC = "0.02 50 0.05 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3"
 AC = "0.02 1 0.5 200 0.02 15 -15 0.8 0.03 1 0.2 0.4 1 3 0.03 4 0.1"
@@ -54,25 +53,6 @@ def record(name, bus=1):
     return f"{bus} '{name}' 1 {CONSTANTS[name]} /\n"
 
 
-def on_infinite_bus(folder):
-    """One classical machine, tied by two lines."""
-    lines = [f"1,2,'{circuit}',0,{2 * X_LINE},0" for circuit in "12"]
-    units = [
-        f"{bus},'1',{mw},0,999,-999,1,0,100,0,{x},0,0,1,1,100,500,-500"
-        for bus, mw, x in ((1, 100 * POWER, X_MACHINE), (2, 0, STIFF))
-    ]
-    sections = [["1,'A',230,2,1,1,1,1,0", "2,'B',230,3,1,1,1,1,0"], [], [], units, lines, []]
-    text = "\n".join([f"0,100,33,0,1,{HERTZ}", "", "", *(row for each in sections for row in [*each, "0"]), "Q"])
-    return with_dyr(folder, f"1 'GENCLS' 1 {H} 0 /\n2 'GENCLS' 1 0 0 /\n", text, "dynamics")
-
-
-def at_rest():
-    """That machine's inner voltage and angle."""
-    terminal = np.exp(1j * np.arcsin(POWER * X_LINE))
-    inner = terminal + X_MACHINE * (terminal - 1) / X_LINE
-    return abs(inner), np.angle(inner)
-
-
 @pytest.mark.parametrize(("family", "name"), MODELS)
 def test_each_model_rests_until_something_happens_and_then_acts(family, name, tmp_path):
     base = DYR + record("SEXS") * (family == "stabiliser")
@@ -100,7 +80,10 @@ def test_the_critical_clearing_time_is_that_of_the_equal_areas(trip, tmp_path):
     critical = np.arccos(POWER * (furthest - start) / peak + np.cos(furthest))
     seconds = np.sqrt(4 * H * (critical - start) / (2 * np.pi * HERTZ * POWER))
     grid = on_infinite_bus(tmp_path)
-    verdicts = [isc.simulate(grid, isc.Fault(1, share * seconds, trip), until=3).survives for share in (0.98, 1.02)]
+    verdicts = [
+        isc.simulate(grid, isc.Fault(1, share * seconds, trip), until=3, protection=False).survives
+        for share in (0.98, 1.02)
+    ]
     assert verdicts == [True, False]
 
 
@@ -108,7 +91,8 @@ def test_a_large_swing_follows_the_swing_equation(tmp_path):
     inner, start = at_rest()
 
     def rates(_, state):
-        return state[1], np.pi * HERTZ / H * (POWER - inner / (X_MACHINE + 2 * X_LINE) * np.sin(state[0]))
+        power = POWER - inner / (X_MACHINE + 2 * X_LINE) * np.sin(state[0])
+        return state[1], np.pi * HERTZ / H * power / (1 + state[1] / (2 * np.pi * HERTZ))
 
     angles = isc.simulate(on_infinite_bus(tmp_path), isc.Fault(None, 0, ["1-2:2"]), until=3).angles["1:1"]
     expected = solve_ivp(rates, (0, 3), (start, 0), t_eval=angles.index, rtol=1e-9).y[0]
@@ -153,7 +137,7 @@ def test_half_the_step_gives_the_same_verdicts(england):
     random, verdicts = np.random.default_rng(0), []
     for row in random.choice(len(england.branches), 20, replace=False):
         fault = isc.Fault(england.branch_ends[row, 0], random.uniform(0.1, 0.35), [england.branch_names[row]])
-        usual, half = (isc.simulate(england, fault, until=5, step=step) for step in (0.005, 0.0025))
+        usual, half = (isc.simulate(england, fault, until=5, step=step, protection=False) for step in (0.005, 0.0025))
         assert usual.islands["cause"].tolist() == half.islands["cause"].tolist()
         verdicts.append(usual.survives)
     assert set(verdicts) == {True, False}
@@ -286,6 +270,9 @@ def test_a_run_that_breaks_down_does_not_survive(tmp_path):
         ({"bus": 1}, {"until": 0.05}, "before the fault is cleared"),
         ({"bus": 1}, {"band": (49, 51)}, "around the nominal 60"),
         ({"bus": 1}, {"relays": [(59, 50)]}, "as a fraction"),
+        ({"bus": 1}, {"protection": {"reach": 80}}, "a share of the line"),
+        ({"bus": 1}, {"protection": {"blocked": ["1-30"]}}, "Blocked line"),
+        ({"bus": 1}, {"protection": {"time": 1}}, "reach, seconds, blocked"),
         ({"bus": 1}, {"loads": "power"}, "impedance or current"),
     ],
 )

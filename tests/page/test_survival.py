@@ -10,7 +10,7 @@ import isc_core as isc
 from driving import Site
 from samples import SAMPLES
 
-FAULT = isc.Fault(29, 0.15, ["28-29"])
+FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
 VIEWS = {"Island map": 1, "Plan": 2, "Dynamics": 2, "Strategies": 2, "Spectrum": 4, "Trade-offs": 2, "Compare": 2}
 CONTROLS = "button, input, select, summary, .noUi-handle, .jupyter-widget-Collapse-header"
 pytestmark = pytest.mark.slow
@@ -36,21 +36,28 @@ def rescued():
 def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     outcomes = user.page.locator(".isc-outcomes")
     user.chooses("collapse")
-    expect(outcomes).to_contain_text("Unsplit: The grid fails at 0.84 s: its machines fall out of step")
+    expect(outcomes).to_contain_text(f"Protection alone: {rescued.transient.alone!r}")
     user.presses("Find a rescue")
     user.sees(rescued)
-    expect(outcomes).to_contain_text(f"Split at 0.35 s: {rescued.transient!r}")
+    expect(outcomes).to_contain_text(f"Plan at 0.4 s: {rescued.transient!r}")
     expect(user.metric("verdict")).to_have_text("Passed")
     user.slides("cursor", 5)
     expect(user.plots.first).to_contain_text("Rotors at 0.60 s")
 
+    user.page.locator(".isc-form select").select_option("Events")
+    expect(user.page.locator(".isc-events")).to_contain_text(re.compile("Branch 8-9 opens.*distance.*10% less inertia"))
+    user.page.locator(".isc-form select").select_option("Curves")
+
     handle = user.page.locator(".isc-set-split .noUi-handle")
     handle.hover()
     user.page.mouse.down()
-    user.page.mouse.move(handle.bounding_box()["x"] + 150, handle.bounding_box()["y"], steps=10)
+    user.page.mouse.move(handle.bounding_box()["x"] + 250, handle.bounding_box()["y"], steps=10)
     user.page.mouse.up()
     expect(user.metric("verdict")).to_have_text("Fails in simulation")
-    expect(outcomes).to_contain_text(re.compile(r"Split at [\d.]+ s: Island 1 fails"))
+    expect(outcomes).to_contain_text(re.compile(r"Plan at [\d.]+ s: Relays trip.*Too late"))
+    user.unfolds("Protection")
+    user.page.get_by_label("Relays act on swings").click()
+    expect(outcomes).to_contain_text(re.compile(r"Unsplit: The grid fails at [\d.]+ s: its machines fall out of step"))
 
 
 def test_a_fault_is_set_on_the_map_and_a_row_leads_to_its_line(user):
@@ -104,7 +111,7 @@ def test_the_trade_offs_can_be_sorted_and_limited(user):
 def test_work_survives_a_reload(user, rescued):
     page, grid = user.page, isc.disturb(isc.load("case39", dynamics="case39"), lines=["5-6"])
     user.chooses("collapse")
-    expect(page.locator(".isc-outcomes")).to_contain_text("Unsplit")
+    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
     user.presses("Find a rescue")
     user.sees(rescued)
     user.presses("Pin plan")
@@ -119,7 +126,7 @@ def test_work_survives_a_reload(user, rescued):
     expect(user.status).to_contain_text("Your work is back")
     user.sees(plan)
     expect(page.locator(".isc-set-k .widget-readout")).to_have_text("3")
-    for field, value in (("lines", "5-6"), ("fault", "29")):
+    for field, value in (("lines", "5-6"), ("fault", "16")):
         expect(page.locator(f".isc-set-{field} input")).to_have_value(value)
     user.opens("Compare", 2)
     user.presses("Use it")
@@ -152,7 +159,7 @@ def test_a_reload_during_a_search_keeps_the_change(user):
 def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user):
     page = user.page
     user.chooses("collapse")
-    expect(page.locator(".isc-outcomes")).to_contain_text("Unsplit")
+    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
     user.opens("Plan", 0)
     user.presses("Check in AC")
     expect(user.metric("S_ac")).to_be_visible()

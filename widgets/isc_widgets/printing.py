@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from isc_core import Front, Plan, Result, Transient
 
 from .drawing.colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, colours_after, first_colours
-from .drawing.curves import events, panels, unsplit
+from .drawing.curves import MARKS, events, panels
 from .drawing.scenes import LABELLED_UP_TO, SIDES, MapScene, island_of_points, top_of_tree
 from .figures.spectra import spectrum_of
-from .words.tables import METRICS, run_line, weights_of
+from .words.tables import METRICS, plan_line, run_line, tripped_units, weights_of
 
 __all__ = ["ac_check", "curves", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
 
@@ -81,13 +81,17 @@ def island_map(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
             axes.annotate(number, scene.places[row], shifts[row], textcoords="offset points", **text)
     keys = [(f"Island {island}", colour, "o") for island, colour in enumerate(colours, 1)]
     keys += [("Generator", MUTED, "s"), ("Line to open", ALERT, "X")]
+    for words, buses, marker in (
+        ("Generator to trip", tripped_units(plan)["bus"].tolist(), "D"),
+        ("Load to shed", list(plan.shed_load or ()), "v"),
+    ):
+        if buses:
+            places = scene.places[plan.grid.bus_rows(buses)]
+            axes.scatter(*_xy(places), s=max(scene.mark, 7) ** 2, color=ALERT, marker=marker, zorder=5)
+            keys.append((words, ALERT, marker))
     handles = [Line2D([], [], label=label, color=colour, marker=marker, linestyle="") for label, colour, marker in keys]
     sheet.legend(handles=handles, loc="outside lower center", ncols=min(len(keys), 7), frameon=False, fontsize=8)
-    axes.set_title(
-        f"{plan.grid.name}: {scene.count} islands, {scene.opened.sum()} lines to open. {plan.verdict_line}",
-        size=11,
-        parse_math=False,
-    )
+    axes.set_title(f"{plan.grid.name}: {plan_line(plan)}. {plan.verdict_line}", size=11, parse_math=False)
     axes.set_aspect("equal")
     axes.set_axis_off()
     return sheet
@@ -205,26 +209,32 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
 
 
 def curves(run: Transient, *, colours: Sequence[str] | None = None) -> _Sheet:
-    """Rotor angles against each island's centre of inertia, without and with any split; frequency; voltage.
+    """Rotor angles against each island's centre of inertia, without and with any plan; frequency; voltage.
 
     `run` comes from `simulate`, or is a plan's `transient`. `colours` has one for each island.
 
     >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.1))
     >>> printing.curves(run).savefig("curves.pdf")
     """
-    drawn = panels(run, unsplit(run) if run.fault else None, colours)
+    drawn = panels(run, run.alone if run.fault else None, colours)
     sheet, places = _sheet(5.6, 2, 2) if len(drawn) == 4 else _sheet(3, 3)
     for axes, panel in zip(places, drawn, strict=True):
         for (_, line), colour in zip(panel.lines.items(), panel.colours, strict=True):
             axes.plot(line.index, line, color=colour, linewidth=0.9)
         for level in panel.levels:
             axes.axhline(level, color=ALERT, linestyle=":", linewidth=0.7)
-        for name, seconds in events(run).items():
-            if name != "split" or "unsplit" not in panel.title:
-                axes.axvline(seconds, color=MUTED, linestyle="--" if name == "split" else ":", linewidth=0.7)
+        if panel.run.split_at is not None:
+            axes.axvline(panel.run.split_at, color=MUTED, linestyle="--", linewidth=0.7)
+        happened, along = events(panel.run), axes.get_xaxis_transform()
+        for row, kind in enumerate(panel.marked):
+            own = happened[happened["kind"] == kind]
+            heights = np.full(len(own), 0.03 + 0.05 * row)
+            axes.scatter(own["seconds"], heights, 16, own["colour"].tolist(), marker=MARKS[kind][2], transform=along)
         axes.set_title(panel.title, size=10)
         axes.set_xlabel("Seconds since the fault", size=8)
         axes.ticklabel_format(useOffset=False)
+    keys = [Line2D([], [], label=words, color=MUTED, marker=mark, linestyle="") for words, _, mark in MARKS.values()]
+    sheet.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False, fontsize=8)
     sheet.suptitle(run_line(run), size=9, parse_math=False)
     return sheet
 

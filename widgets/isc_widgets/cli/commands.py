@@ -87,6 +87,8 @@ def split(options: Namespace) -> int:
 def evaluate(options: Namespace) -> int:
     check_outputs(options)
     settings = settings_of(options)
+    if options.plan_trips:
+        settings["trip_generators"] = options.plan_trips
     with progress_shown() as progress:
         grid = grid_of(options, progress)
         if is_table(options.plan):
@@ -147,7 +149,9 @@ def rescue(options: Namespace) -> int:
         if options.json:
             print_json(found.to_dict())
         elif best:
-            print_lines([repr(found), ""])
+            print_lines([repr(found)])
+            print_table(f"{tables.baseline_name(found.alone)}: events", tables.event_list(found.alone))
+            print()
             print_plan(best)
         else:
             print_run(found.alone, repr(found))
@@ -157,7 +161,9 @@ def rescue(options: Namespace) -> int:
         print("isc: there is no plan, so none was written.", file=sys.stderr)
     if best:
         return _judged(options, best)
-    return NO_VALID_PLAN if found.needed else _required(options, found.alone.survives, repr(found.alone))
+    if found.needed and not found.alone.survives:
+        return NO_VALID_PLAN
+    return _required(options, found.alone.survives, repr(found.alone))
 
 
 def pareto(options: Namespace) -> None:

@@ -47,8 +47,12 @@ def fault_of(options: Namespace) -> isc.Fault | None:
 
 
 def conditions_of(options: Namespace) -> dict[str, Any]:
-    names = ("split_at", "until", "relays", "band", "loads", "step")
+    names = ("split_at", "until", "relays", "band", "loads", "step", "protection")
     given = {name: getattr(options, name) for name in names if name in options}
+    if relays := {name: getattr(options, name) for name in ("reach", "seconds", "blocked") if name in options}:
+        if given.get("protection") is False:
+            raise isc.InputError("--no-protection contradicts --reach, --relay-time and --block.")
+        given["protection"] = relays
     if "stage" in options and given.get("relays") is False:
         raise isc.InputError("--stage and --no-relays contradict each other.")
     return given | ({"relays": options.stage} if "stage" in options else {})

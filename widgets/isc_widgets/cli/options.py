@@ -118,13 +118,17 @@ def _add_fault(parser: Parser, is_one: bool = True) -> None:
         add("--faults", metavar="FILE", help="rescue from a table of faults, or 'lines' for each end of every line")
     add("--clear", metavar="SECONDS", type=float, help="when the fault is cleared (0.1)")
     add = parser.add_argument_group("simulation", argument_default=argparse.SUPPRESS).add_argument
-    add("--split-at", metavar="SECONDS", type=float, help="when the plan's lines open (0.2 after the clearing)")
+    add("--split-at", metavar="SECONDS", type=float, help="when the plan acts (0.2 after the clearing)")
     add("--until", metavar="SECONDS", type=float, help="when the run ends (10)")
     add("--relays", action=argparse.BooleanOptionalAction, help="shed load, by the plan and by frequency (on)")
     add("--stage", metavar="HZ,SHARE[,DELAY]", type=listed(float), action="append", help="a relay stage; repeat it")
     add("--band", metavar="LOW,HIGH", type=listed(float), help="the Hz that an island must keep (57,61.7 or 47.5,51.5)")
     add("--loads", metavar="KIND", help="impedance (default), or current for active power")
     add("--step", metavar="SECONDS", type=float, help="(0.005)")
+    add("--protection", action=argparse.BooleanOptionalAction, help="distance, out-of-step and pole-slip relays (on)")
+    add("--reach", metavar="SHARE", type=float, help="of a line, for its distance relays (0.8)")
+    add("--relay-time", metavar="SECONDS", dest="seconds", type=float, help="from picking up to opening (0.08)")
+    add("--block", metavar="3-4,…", dest="blocked", type=listed(str), action="extend", help="lines that ignore swings")
 
 
 def _add_plan_output(parser: Parser) -> None:
@@ -162,7 +166,7 @@ def build_parser() -> Parser:
     evaluate = command("evaluate", "score a saved plan or your own islands")
     pareto = command("pareto", "find the trade-offs between C, D and S")
     simulate = command("simulate", "follow a fault, and any plan's split, in time")
-    rescue = command("rescue", "find the split that saves most load from a fault")
+    rescue = command("rescue", "find the split or generator trip that saves most load from a fault")
     study = command("study", "split under many disturbances; run it again to resume")
     dashboard = command("dashboard", "serve the workbench to your browser", prints=False)
     _add_grid(simulate)
@@ -172,6 +176,8 @@ def build_parser() -> Parser:
 
     split.add_argument("--optimum", action="store_true", help="also solve the full-grid MILP and give its bound")
     evaluate.add_argument("plan", metavar="PLAN", help="a plan file, or a table of bus and island")
+    what = "generators that the plan trips as its lines open"
+    evaluate.add_argument("--plan-trips", metavar="BUS[:ID],…", type=listed(str), action="extend", help=what)
     simulate.add_argument("plan", metavar="PLAN", nargs="?", help="a plan file, whose fault is the default, or a table")
     for each in (simulate, rescue, study):
         _add_fault(each, is_one=each is not study)

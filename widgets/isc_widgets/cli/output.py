@@ -70,12 +70,13 @@ def print_table(title: str, frame: pd.DataFrame, most: int | None = MOST_ROWS) -
     print(f"\n{printable(title)}")
     Console(width=None if sys.stdout.isatty() else 160).print(table)
     if most and len(frame) > most:
-        print(f"and {len(frame) - most} more rows, which the plan file holds")
+        print(f"and {len(frame) - most} more rows, which the JSON holds")
 
 
 def print_run(run: Transient, summary: str = "") -> None:
     print_lines([f"{run.grid.name}: {tables.run_line(run)}", summary or repr(run)])
     print_table("Simulation", tables.run_list(run))
+    print_table("Events", tables.event_list(run))
     print()
     if len(run.groups) > 1:
         print_lines(f"Swinging together: bus {tables.listing(group, 20)}" for group in run.groups)
@@ -83,8 +84,7 @@ def print_run(run: Transient, summary: str = "") -> None:
 
 
 def print_plan(plan: Plan, result: Result | None = None) -> None:
-    count = f"{len(plan.islands)} islands, {len(plan.open_branches)} lines to open"
-    print_lines([f"{plan.grid.name}: {count}, from {plan.origin}", tables.settings_line(plan)])
+    print_lines([f"{plan.grid.name}: {tables.plan_line(plan)}, from {plan.origin}", tables.settings_line(plan)])
     print_lines([f"Verdict: {plan.verdict_line}", ""])
     print_lines(
         f"{title:<24}{tables.metric_text(plan, name):>12}"
@@ -93,6 +93,7 @@ def print_plan(plan: Plan, result: Result | None = None) -> None:
     )
     print_table("Islands", tables.island_list(plan))
     print_table("Lines to open", tables.switching_list(plan), most=None)
+    print_table("At the same moment", tables.scheme_list(plan), most=None)
     if plan.ac is not None:
         print_table("AC check", tables.ac_island_list(plan.ac))
         print_lines(tables.shedding_remarks(plan))
@@ -100,6 +101,8 @@ def print_plan(plan: Plan, result: Result | None = None) -> None:
         print_table("Limits that bind", tables.ac_limit_list(plan.ac))
     if plan.transient is not None:
         print_table(tables.run_line(plan.transient), tables.run_list(plan.transient))
+        print_table("Events", tables.event_list(plan.transient))
+        print_table("Variations", tables.variation_list(plan))
     if result is not None:
         print_table("Strategies", tables.strategy_list(result))
         print_lines(tables.strategy_failures(result))

@@ -8,7 +8,8 @@ import pandas as pd
 
 import isc_core as isc
 
-from .colours import MUTED, first_colours
+from ..words.tables import baseline_name, event_list
+from .colours import ALERT, INK, MUTED, first_colours
 
 # More lines than this for one island hide each other, so those that swing furthest and a spread of the rest are drawn.
 MOST_MACHINES = 30
@@ -16,6 +17,12 @@ MOST_MACHINES = 30
 AFTER_FAILURE = 0.3
 # In p.u. A spike during the fault would flatten all the rest.
 HIGHEST_VOLTAGE = 1.6
+# For each kind of event: its name in a key, and its symbol in plotly and in matplotlib.
+MARKS = {
+    "branch": ("branch opens", "x", "X"),
+    "generator": ("generator trips", "square", "s"),
+    "load": ("load is lost", "triangle-down", "v"),
+}
 
 
 @dataclass(frozen=True)
@@ -25,15 +32,13 @@ class Panel:
     title: str
     lines: pd.DataFrame
     colours: list[str]
+    run: isc.Transient
     levels: tuple[float, ...] = ()  # to mark across it
-
-
-def unsplit(run: isc.Transient) -> isc.Transient:
-    return run if run.split_at is None else isc.simulate(run.grid, run.fault, **run.conditions)
+    marked: tuple[str, ...] = ()  # the kinds of the run's events to mark along it
 
 
 def panels(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[str] | None) -> list[Panel]:
-    """Angles without and with the split, then frequency and voltage. All are coloured by the islands of `run`."""
+    """Angles without and with the plan, then frequency and voltage. All are coloured by the islands of `run`."""
     count = len(run.islands)
     shades = [*(colours or first_colours(count)), *[MUTED] * count]
     ends = run.islands.set_index("island")["fails_at"]
@@ -43,14 +48,24 @@ def panels(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[st
         own = each.islands.set_index("island")["fails_at"]
         swings = _until(each.swings, own[each.machines["island"]])
         chosen = _telling(swings, by_machine.to_numpy())
-        title = "Rotor angles (°)" + (", with the split" if each.split_at is not None else ", unsplit")
-        found.append(Panel(title, swings.iloc[:, chosen], [shades[island - 1] for island in by_machine.iloc[chosen]]))
+        title = f"Rotor angles (°), {baseline_name(each).lower() if each.split_at is None else 'with the plan'}"
+        own_shades = [shades[island - 1] for island in by_machine.iloc[chosen]]
+        found.append(Panel(title, swings.iloc[:, chosen], own_shades, each, marked=tuple(MARKS)))
 
     hertz = _until(run.frequency, ends).dropna(axis=1, how="all")
     stages = [stage[0] for stage in run.conditions["relays"] or ()]
     shown = [level for level in run.conditions["band"] if _is_near(level, hertz)] + stages
     names = [f"Island {island}" for island in hertz]
-    found.append(Panel("Frequency (Hz)", hertz.set_axis(names, axis=1), [shades[i - 1] for i in hertz], tuple(shown)))
+    found.append(
+        Panel(
+            "Frequency (Hz)",
+            hertz.set_axis(names, axis=1),
+            [shades[i - 1] for i in hertz],
+            run,
+            tuple(shown),
+            ("load",),
+        )
+    )
 
     values, island = run.voltages.to_numpy().clip(max=HIGHEST_VOLTAGE), run.bus_islands.to_numpy()
     extremes = {
@@ -60,12 +75,17 @@ def panels(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[st
     }
     owners = np.repeat(hertz.columns, 2)
     voltages = _until(pd.DataFrame(extremes, run.voltages.index), ends[owners])
-    return [*found, Panel("Lowest and highest voltage (p.u.)", voltages, [shades[each - 1] for each in owners])]
+    return [*found, Panel("Lowest and highest voltage (p.u.)", voltages, [shades[each - 1] for each in owners], run)]
 
 
-def events(run: isc.Transient) -> dict[str, float]:
-    found = {"cleared": run.fault.clear} if run.fault else {}
-    return found if run.split_at is None else found | {"split": run.split_at}
+def events(run: isc.Transient) -> pd.DataFrame:
+    """With `words` for each, and a `colour`: red for what nobody planned."""
+    shown = event_list(run)
+    words = (
+        shown["Time (s)"].astype(str) + " s: " + shown["Event"].astype(str) + " (" + shown["Cause"].astype(str) + ")"
+    )
+    colours = [{"fault": MUTED, "plan": INK}.get(cause, ALERT) for cause in run.events["cause"]]
+    return run.events.assign(words=words, colour=colours)
 
 
 def _until(lines: pd.DataFrame, ends: pd.Series) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 from isc_core import Plan, Transient
 
 from ..drawing.colours import ALERT, INK, MUTED, first_colours
-from ..drawing.curves import Panel, events, panels, unsplit
+from ..drawing.curves import MARKS, Panel, events, panels
 from ..drawing.scenes import MapScene
 from ..scripted.plot import Figure
 from .maps import map_parts
@@ -20,15 +20,15 @@ MOST_NEEDLES = 60
 
 
 def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[str] | None = None) -> Figure:
-    """Rotor angles against each island's centre of inertia, without and with any split; frequency; voltage.
+    """Rotor angles against each island's centre of inertia, without and with any plan; frequency; voltage.
 
-    `run` comes from `simulate`, or is a plan's `transient`. `alone` is the same fault unsplit, if you have it.
-    `colours` has one for each island.
+    `run` comes from `simulate`, or is a plan's `transient`. `alone` is the same fault with no plan, if you have
+    it. Events are marked along the foot of the curves. `colours` has one for each island.
 
     >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.1))
     >>> figure = figures.curves(run)
     """
-    drawn = panels(run, alone or (unsplit(run) if run.fault else None), colours)
+    drawn = panels(run, alone or (run.alone if run.fault else None), colours)
     places = (
         [(0, 0.46, 1), (0.54, 1, 1), (0, 0.46, 0), (0.54, 1, 0)]
         if len(drawn) == 4
@@ -42,7 +42,7 @@ def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[
         layout[f"xaxis{name}"] = {"domain": [left, right], "anchor": y, **title}
         layout[f"yaxis{name}"] = {"domain": rise, "anchor": x, "tickformat": "~g"}
         layout["annotations"].append(caption(panel.title, left) | {"y": rise[1]})
-        traces += [trace | {"xaxis": x, "yaxis": y} for trace in _lines(panel)]
+        traces += [trace | {"xaxis": x, "yaxis": y} for trace in _lines(panel) + _marks(panel)]
         marks = {
             "x": {"xref": x, "yref": f"{y} domain", "y0": 0, "y1": 1},
             "y": {"xref": f"{x} domain", "yref": y, "x0": 0, "x1": 1},
@@ -50,11 +50,9 @@ def curves(run: Transient, *, alone: Transient | None = None, colours: Sequence[
         for level in panel.levels:
             line = {"color": ALERT, "width": 1, "dash": "dot"}
             layout["shapes"].append(marks["y"] | {"type": "line", "y0": level, "y1": level, "line": line})
-        if "split" in (times := events(run)) and "unsplit" not in panel.title:
+        if (split_at := panel.run.split_at) is not None:
             line = {"color": MUTED, "width": 1, "dash": "dash"}
-            layout["shapes"].append(
-                marks["x"] | {"type": "line", "x0": times["split"], "x1": times["split"], "line": line}
-            )
+            layout["shapes"].append(marks["x"] | {"type": "line", "x0": split_at, "x1": split_at, "line": line})
     return figure(traces, margin={"t": 24, "l": 40}, meta={"stacks": True}, **layout)
 
 
@@ -75,10 +73,45 @@ def _lines(panel: Panel) -> list[Trace]:
     ]
 
 
+def _marks(panel: Panel) -> list[Trace]:
+    """A row below the curves for each kind of event, with one mark for all at an instant."""
+    low, high = np.nan_to_num([panel.lines.min().min(), panel.lines.max().max()])
+    happened = events(panel.run)
+    traces: list[Trace] = []
+    for kind in panel.marked:
+        at_once = happened[happened["kind"] == kind].groupby("seconds")
+        if not at_once.ngroups:
+            continue
+        told = at_once["words"].agg(lambda words: "<br>".join(map(text, words[:8])))
+        marker = {"symbol": MARKS[kind][1], "size": 7, "color": at_once["colour"].last().tolist()}
+        height = low - 0.06 * (len(traces) + 1) * max(high - low, 0.01)
+        traces.append(points(np.column_stack([told.index, np.full(len(told), height)])))
+        traces[-1] |= {"marker": marker, "hovertext": told.tolist()}
+    return traces
+
+
+def _event_places(plan: Plan, scene: MapScene, run: Transient, seconds: float) -> list[Trace]:
+    grid, traces = plan.grid, []
+    for kind, own in events(run).query("seconds <= @seconds + 1e-9").groupby("kind"):
+        if kind == "branch":
+            rows = [grid.branch_names.index(name) for name in own["name"]]
+            places = scene.segments(np.array(rows)).mean(axis=1)
+        else:
+            places = scene.places[grid.bus_rows(own["name"].str.extract(r"(\d+)")[0].astype(int).tolist())]
+        size = float(np.clip(scene.mark, 9, 13))
+        marker = {
+            "symbol": "square-x-open" if kind == "generator" else MARKS[str(kind)][1],
+            "color": own["colour"].tolist(),
+        }
+        marker |= {"size": 1.4 * size, "line": {"width": 2}} if kind == "generator" else {"size": size}
+        traces.append(points(places) | {"marker": marker, "hovertext": own["words"].map(text).tolist()})
+    return traces
+
+
 def swing_map(plan: Plan, run: Transient, seconds: float, *, colours: Sequence[str] | None = None) -> Figure:
     """The `plan`'s map with a needle at each machine, turned as far as its rotor is at `seconds` into the `run`.
 
-    `colours` has one for each island.
+    What has opened, tripped or been lost by then is marked. `colours` has one for each island.
 
     >>> plan = isc.split(isc.load("case9", dynamics="case9"), 2).best.check_transient(isc.Fault(bus=8))
     >>> figure = figures.swing_map(plan, plan.transient, 0.3)
@@ -91,11 +124,18 @@ def swing_map(plan: Plan, run: Transient, seconds: float, *, colours: Sequence[s
     ranks = turned.abs().groupby(run.machines["island"]).rank(ascending=False)
     turned = turned[ranks.nsmallest(MOST_NEEDLES).index]
     rows = plan.grid.bus_rows(run.machines["bus"][turned.index].tolist())
-    size, place = float(np.clip(2.4 * scene.mark, 11, 30)), points(scene.places[rows])
+    size, place = float(np.clip(1.7 * scene.mark, 10, 26)), points(scene.places[rows])
     dial = {"size": size, "color": "white", "line": indexed(np.maximum(scene.island[rows], 0), colours) | {"width": 2}}
     needle = {"symbol": "arrow", "size": size * 0.55, "angle": (turned.to_numpy() % 360 - 180).round(1), "color": INK}
     hover = [f"Machine {text(name)}: {angle:z.0f}°" for name, angle in turned.items()]
     traces += [place | {"marker": dial, "hovertext": hover}, place | {"marker": needle}]
+    traces += _event_places(plan, scene, run, seconds)
     for trace in traces:
         trace["type"] = scatter_type(len(plan.grid.buses))
-    return figure(traces, f"Rotors at {seconds:.2f} s; upright is at rest", **layout | {"margin": {"t": 26, "b": 2}})
+    key = caption("", 0) | {
+        "text": "✖ opened  ☒ tripped  ▼ load lost. Red: by relays.",
+        "y": 0,
+        "font": {"color": MUTED},
+    }
+    layout |= {"margin": {"t": 26, "b": 2}, "annotations": [key]}
+    return figure(traces, f"Rotors at {seconds:.2f} s; upright is at rest", **layout)

@@ -102,8 +102,14 @@ def _troubles(plan: Plan, scene: MapScene, mark: float, compact: bool, fault: Fa
     grid = plan.grid
     off = [int(unit.partition(":")[0]) for each in grid.disturbances for unit in map(str, each["generators"])]
     failed = [] if plan.ac is None else plan.ac.islands["near_bus"].dropna().astype(int).tolist()
+    tripped = [int(unit.partition(":")[0]) for unit in plan.trip_generators]
+    shed = list(plan.shed_load or ())
+    if compact and fault:  # a map of a run marks each as it happens
+        tripped = shed = []
     kinds = (
         ("Generator off", off, {"symbol": "square-x-open", "size": mark + 8, "color": INK}),
+        ("Generator to trip", tripped, {"symbol": "square-x-open", "size": mark + 10, "color": ALERT}),
+        ("Load to shed", shed, {"symbol": "triangle-down-open", "size": mark + 12, "color": ALERT}),
         ("Fails in AC here", failed, {"symbol": "triangle-up-open", "size": mark + 16, "color": ALERT}),
         ("Fault", [fault.bus] if fault else [], {"symbol": "star", "size": mark + 9, "color": "#FFD23F"}),
     )

@@ -30,9 +30,11 @@ STOPS: dict[str, tuple[float, ...]] = {
     "weights": WEIGHTS,
     "line_cost": (0, 1, 2, 5, 10, 20, 50, 100, 200, 500),
     "clear": tuple(step / 100 for step in range(1, 61)),
+    "reach": tuple(step / 20 for step in range(21)),
     "demand": tuple(step / 20 for step in range(10, 51)),
 }
-PERCENTAGES = ("max_share", "min_share", "ramp")
+PERCENTAGES = ("max_share", "min_share", "ramp", "reach")
+PROTECTION = {"reach": 0.8, "seconds": 0.08, "blocked": ()}
 SHEDDING = {
     "losses": "Max flow with losses",
     "maxflow": "Max flow",
@@ -91,6 +93,7 @@ class Controls(Panel):
         weights = ("Coherency α<sub>C</sub>", "Flow disruption α<sub>D</sub>", "Load shedding α<sub>S</sub>")
         folds = {
             "Disturbance": self._disturbance(),
+            "Protection": self._protection(),
             "Planner constraints": self._constraints(),
             "Shedding model": self._shedding(),
             "Strategies and refinement": self._method(),
@@ -178,6 +181,31 @@ class Controls(Panel):
             ),
             *self._fault(),
         ]
+
+    def _protection(self) -> list[widgets.Widget]:
+        def now() -> dict[str, Any]:
+            return self._relays() or PROTECTION
+
+        def change(**parts: Any) -> None:
+            self.model._set_protection(now() | parts)
+
+        def block(text: str) -> None:
+            change(blocked=tuple(_items(text)))
+
+        def switch(on: bool) -> None:
+            self.model._set_protection(PROTECTION if on else False)
+
+        return [
+            self._check("protection", "Relays act on swings", switch, lambda: bool(self._relays())),
+            self._slider("reach", "reach", "Zone 1 reach", lambda value: change(reach=value), lambda: now()["reach"]),
+            self._slider(
+                "seconds", "clear", "Relay time (s)", lambda value: change(seconds=value), lambda: now()["seconds"]
+            ),
+            self._text("blocked", "Lines blocked against swings", "8-9", block, lambda: _listed(now()["blocked"])),
+        ]
+
+    def _relays(self) -> Any:
+        return self.model._conditions.get("protection", PROTECTION)
 
     def _draw_disturbance(self) -> None:
         grid, self._draws = self.model._request.base, self._draws + 1
@@ -327,6 +355,7 @@ class Controls(Panel):
             trouble.append("fault")
         active = {
             "Disturbance": trouble,
+            "Protection": [] if self._relays() == PROTECTION else ["changed" if self._relays() else "off"],
             "Planner constraints": changed("groups", "keep_closed", "black_start", "line_cost"),
             "Shedding model": changed("shed", "ramp"),
             "Strategies and refinement": changed(
@@ -336,7 +365,7 @@ class Controls(Panel):
         return tuple(f"{title}: {', '.join(parts)}" if parts else title for title, parts in active.items())
 
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model._request, self.model._opening, self.model.fault
+        return self.model._request, self.model._opening, self.model.fault, self.model._conditions
 
     def _draw(self) -> None:
         model, grid, builtin = self.model, self.model._request.base, isc.cases()

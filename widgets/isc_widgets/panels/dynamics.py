@@ -1,23 +1,27 @@
-"""The fault in time, without and with the plan's split."""
+"""The fault in time, with protection alone and with the plan."""
 
 from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 
+from isc_core import Plan, Transient
+
 from .. import figures
 from ..scripted.plot import Plot
 from ..state.model import Model
 from ..words import tables
+from ..words.markup import html_table
 from .base import View, box, classed, html, label, muted, reveal
 
-RESCUE = "Simulate many splits, and take the one that loses least load. It chooses the number of islands."
+RESCUE = "Simulate many splits, generator trips and sheddings, and take what loses least load."
 NO_FAULT = "Set a fault under Disturbance, or click a bus or a line on the map, to see whether the plan survives it."
 LATEST_SPLIT = 2.0
+WITH_PLAN, CURVES = "With the plan", "Curves"
 
 
 class DynamicsView(View):
-    """Rotor angles, frequency and voltage after the fault. With `editable=False`, only the time cursor moves.
+    """Rotor angles, frequency, voltage and events after the fault. With `editable=False`, only the time cursor moves.
 
     Panels of the same `model` are linked.
 
@@ -26,47 +30,47 @@ class DynamicsView(View):
 
     def __init__(self, model: Model, *, editable: bool = True) -> None:
         super().__init__(model, "isc-dynamics")
-        self._editable = editable
         self._curves, self._map, self._words = Plot(height="auto"), Plot(height="auto"), html("isc-outcomes")
+        self._lists = html("isc-scrolls isc-events")
         self._shown: tuple[Any, ...] = ()
         self._split = widgets.FloatSlider(0.3, min=0, max=LATEST_SPLIT, step=0.01)
         self._cursor = widgets.FloatSlider(0.5, min=0, max=10, step=0.02)
-        self._which = widgets.Dropdown(
-            options=["With the split", "Unsplit"], tooltip="Run on the map: which run it shows."
-        )
+        self._which = widgets.Dropdown(options=[WITH_PLAN, "Without it"], tooltip="Run on the map: which run it shows.")
+        self._form = widgets.Dropdown(options=[CURVES, "Events"], tooltip="Form: the runs as curves, or as lists.")
         self._on_change(self._split, lambda seconds: model.set_fault(model.fault, round(seconds, 2)))
-        for control in (self._cursor, self._which):
+        for control in (self._cursor, self._which, classed(self._form, "isc-form")):
             self._on_change(control, lambda _: None)
-        self._rescue = classed(self._button("Find a rescue", model.find_rescue, RESCUE), "mod-primary")
         cursor = label("Time (s)", "The instant that the map shows.")
-        split = label("Split at (s)", "When the plan's lines open, in seconds after the fault.")
+        split = label("Act at (s)", "When the plan acts, in seconds after the fault.")
         sliders = [box("isc-field isc-set-cursor", cursor, self._cursor), self._which]
         outcomes = [self._words]
         if editable:
             sliders.append(box("isc-field isc-set-split", split, self._split))
-            outcomes.append(self._rescue)
+            outcomes.append(classed(self._button("Find a rescue", model.find_rescue, RESCUE), "mod-primary"))
         self._missing = box("isc-empty", html(value=muted(NO_FAULT)))
         self._content = box(
             "isc-column isc-wide",
             box("isc-row", *outcomes),
-            box("isc-toolbar", *sliders),
-            box("isc-halves isc-swings", self._map, self._curves),
+            box("isc-toolbar", *sliders, self._form),
+            box("isc-halves isc-swings", self._map, self._lists, self._curves),
         )
         self._lay_out(self._missing, self._content)
 
     def _is_stale(self) -> bool:
-        return self.model.stale or "plan" in self.model._stages
+        return self.model.stale or "plan" in self.model._stages or not self.model._has_run
 
     def _inputs(self) -> tuple[Any, ...]:
         model = self.model
-        run = model.plan and model.plan.transient
-        return model.fault, model.alone, run, model._split_time, self._cursor.value, self._which.value
+        chosen = self._cursor.value, self._which.value, self._form.value
+        return model.fault, model.alone, model.plan and model.plan.transient, model._split_time, *chosen
 
     def _draw(self) -> None:
         model, plan, alone = self.model, self.model.plan, self.model.alone
         run = plan.transient if plan else None
         reveal(self._missing, model.fault is None and run is None)
         reveal(self._content, model.fault or run)
+        reveal(self._curves, self._form.value == CURVES)
+        reveal(self._lists, self._form.value != CURVES)
         # Not while it is being dragged: the model has that value already, and an echo would lag behind.
         if abs(self._split.value - model._split_time) > 0.005:
             self._split.max = max(LATEST_SPLIT, model._split_time)
@@ -75,20 +79,40 @@ class DynamicsView(View):
             return
         if (run, alone) != self._shown:
             self._shown = run, alone
-            latest = f" It does as well up to {plan.latest_split:g} s." if plan.latest_split else ""
-            outcomes = {"Unsplit": alone, f"Split at {run.split_at:g} s": run}
-            self._words.value = (
-                muted(str(run.fault or "No fault") + ".")
-                + "".join(
-                    f'<p data-mood="{"good" if each.survives else "bad"}" title="{escape(" ".join(each.notes))}">'
-                    f"<b>{title}:</b> {escape(repr(each))}{latest if each is run else ''}</p>"
-                    for title, each in outcomes.items()
-                    if each
-                )
-                + muted(tables.typical_remark(run))
-            )
+            self._words.value, self._lists.value = _outcomes(plan, run, alone), _lists(plan, run, alone)
             self._curves.show(figures.curves(run, alone=alone, colours=model.colours))
             self._cursor.max = run.conditions["until"]
         self._curves._cursor = seconds = self._cursor.value
-        mapped = alone if alone and self._which.value == "Unsplit" else run
+        mapped = alone if alone and self._which.value != WITH_PLAN else run
         self._map.show(figures.swing_map(plan, mapped, seconds, colours=model.colours))
+
+
+def _outcomes(plan: Plan, run: Transient, alone: Transient | None) -> str:
+    def line(title: str, each: Transient, more: str = "") -> str:
+        is_worse = alone is not None and each.load_lost_mw > alone.load_lost_mw + 0.05
+        mood = "good" if each.survives and not is_worse else "bad"
+        hint = escape(" ".join(each.notes))
+        return f'<p data-mood="{mood}" title="{hint}"><b>{title}:</b> {escape(repr(each) + more)}</p>'
+
+    latest, remarks = "", [tables.typical_remark(run), *run.warnings]
+    if plan.latest_split and run.split_at is not None:
+        is_late = run.split_at > plan.latest_split
+        latest = f" {'Too late: it must act by' if is_late else 'It does as well up to'} {plan.latest_split:g} s."
+    if plan.variations is not None:
+        unaided, planned = map(tables.number, plan.variations.mean())
+        needless = tables.number(plan.needless_mw)
+        remarks.append(f"Over five variations: {planned} MW against {unaided}. Set off needlessly: {needless} MW.")
+    return (
+        muted(f"{run.fault or 'No fault'}.")
+        + (line(tables.baseline_name(alone), alone) if alone else "")
+        + line(f"Plan at {run.split_at:g} s", run, latest)
+        + muted(" ".join(filter(None, remarks)))
+    )
+
+
+def _lists(plan: Plan, run: Transient, alone: Transient | None) -> str:
+    lists = {tables.baseline_name(alone): tables.event_list(alone)} if alone else {}
+    lists[WITH_PLAN] = tables.event_list(run)
+    if plan.variations is not None:
+        lists["Variations"] = tables.variation_list(plan)
+    return "".join(f"<h3>{title}</h3>{html_table(frame, most=25)}" for title, frame in lists.items())

@@ -26,7 +26,7 @@ def time_allowed(plan: Plan) -> str:
 
 def actions(plan: Plan) -> pd.DataFrame:
     """A row for each step. On a branch, power flows from `bus` to `to_bus`."""
-    rows = [*_openings(plan), *_shedding(plan), *_redispatch(plan)]
+    rows = [*_openings(plan), *_trips(plan), *_shedding(plan), *_redispatch(plan)]
     frame = pd.DataFrame(rows, columns=COLUMNS).astype({"bus": "Int64", "to_bus": "Int64", "island": "Int64"})
     frame = frame.fillna(dict.fromkeys(("kind", "name", "bus_name", "to_name", "circuit", "kv"), ""))
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="step"))
@@ -59,6 +59,12 @@ def _openings(plan: Plan) -> Iterator[dict[str, Any]]:
             "mw": row["mw"],
             "time": time_allowed(plan),
         }
+
+
+def _trips(plan: Plan) -> Iterator[dict[str, Any]]:
+    for row in _at(plan, tables.tripped_units(plan)).itertuples():
+        place = {"name": row.name, "bus": row.bus, "bus_name": row.bus_name, "circuit": row.id, "kv": row.kv}
+        yield {"action": "trip", "kind": "generator", "mw": row.pg, "to_mw": 0, "time": time_allowed(plan)} | place
 
 
 def _at(plan: Plan, frame: pd.DataFrame) -> pd.DataFrame:

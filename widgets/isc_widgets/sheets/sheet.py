@@ -49,11 +49,12 @@ def steps_html(plan: Plan) -> str:
     parts = []
     for action, title in (
         ("open", f"Open, {time_allowed(plan)}"),
+        ("trip", "Trip generators, with the opening"),
         ("shed", "Shed load, with the opening"),
         ("redispatch", "Redispatch, straight after"),
     ):
         own = steps[steps["action"] == action]
-        small = own[(own["mw"].abs() < least) & (action != "open")]
+        small = own[(own["mw"].abs() < least) & (action not in ("open", "trip"))]
         items = "".join(
             f'<li value="{row.Index}">{_step(row, least)}</li>' for row in own.drop(small.index).itertuples()
         )
@@ -95,6 +96,8 @@ def _step(row: Any, least: float) -> str:
             f"Open {level} {escape(row.kind)} <b>{one} – {other}</b>, circuit {escape(row.circuit)}{name}. "
             f"<i>{megawatts} MW flows towards {other}.</i>"
         )
+    if row.action == "trip":
+        return f"Trip unit {escape(row.circuit)} at bus <b>{_place(row.bus, row.bus_name)}</b>. <i>{megawatts} MW.</i>"
     if pd.isna(row.bus):
         return f"Shed about <b>{megawatts} MW</b> across island {row.island}. <i>This is an estimate.</i>"
     where = f"<b>{_place(row.bus, row.bus_name)}</b>"
@@ -112,6 +115,11 @@ def evidence(plan: Plan, colours: Sequence[str]) -> dict[str, str]:
     sections = {"Islands": html_table(tables.island_list(plan), colours)}
     if plan.transient is not None:
         sections["Simulation"] = html_table(tables.run_list(plan.transient), colours)
+        sections["Events with the plan"] = html_table(tables.event_list(plan.transient), most=25)
+        if plan.transient.fault:
+            sections["Events without it"] = html_table(tables.event_list(plan.transient.alone), most=25)
+    if plan.variations is not None:
+        sections["Variations"] = html_table(tables.variation_list(plan))
     if plan.ac is not None:
         sections["AC check"] = html_table(tables.ac_island_list(plan.ac), colours)
         sections["Limits that bind"] = html_table(tables.ac_limit_list(plan.ac), colours, most=25)

@@ -19,11 +19,11 @@ class Scenario(NamedTuple):
 
 SCENARIOS = {
     "collapse": Scenario(
-        "Collapse unless split (39)",
-        "Unsplit, it collapses. Press Find a rescue.",
+        "Cascade (39)",
+        "Protection alone loses two thirds of the load. Press Find a rescue.",
         "case39",
         {"k": 4},
-        fault=isc.Fault(29, 0.15, ["28-29"]),
+        fault=isc.Fault(16, 0.2, ["16-17", "16-24"]),
     ),
     "ride-through": Scenario(
         "Fault ridden through (9)",

@@ -38,7 +38,7 @@ class Model(Activity):
     front = traitlets.Instance(Front, allow_none=True)
     selection = traitlets.Tuple()  # bus numbers
     fault = traitlets.Instance(Fault, allow_none=True)
-    alone = traitlets.Instance(Transient, allow_none=True)  # that fault without a split
+    alone = traitlets.Instance(Transient, allow_none=True)  # that fault with no plan
 
     def __init__(self, case: Any = "case118", **settings: Any) -> None:
         super().__init__()
@@ -47,6 +47,7 @@ class Model(Activity):
         self._undos: list[Answer] = []
         self._strategy = "II"
         self._split_at: float | None = None  # None for the usual delay
+        self._conditions: dict[str, Any] = {}  # the other keywords of `simulate`
         self._scenario = ""
         self._spot: tuple[str, int] | None = None  # a bus or line that a table has asked the map to show
         self._view = ""  # that the page is asked to open
@@ -120,13 +121,17 @@ class Model(Activity):
                 self._simulate()
                 self._publish(error="", notice="")
 
+    def _set_protection(self, protection: Any) -> None:
+        self._conditions = self._conditions | {"protection": protection}
+        self.set_fault(self.fault, self._split_at)
+
     def find_rescue(self) -> None:
-        """Search for the split that saves most load from the fault. It chooses K, and ignores the shares."""
+        """Search for the plan that saves most load from the fault. It chooses K, and ignores the shares."""
 
         def search(run: Run) -> None:
             assert fault is not None
             grid = self._disturbed(run, request)
-            found = isc.rescue(grid, fault, split_at, **request.rescue_settings, **run.watched())
+            found = isc.rescue(grid, fault, split_at, **conditions, **request.rescue_settings, **run.watched())
             with run.still_wanted():
                 self.alone = found.alone
                 if found.best and found.helps:
@@ -137,7 +142,7 @@ class Model(Activity):
         with self._lock, self._shown_errors():
             if (fault := self.fault) is None:
                 raise isc.InputError("A rescue needs a fault. Give its bus under Disturbance, or click one on the map.")
-            request, split_at = self._request, self._split_at
+            request, split_at, conditions = self._request, self._split_at, self._conditions
             self._stop("ac", "run")
             self._start("plan", "Finding a rescue", search)
             self._publish(error="", notice="", _view="Dynamics")
@@ -148,7 +153,7 @@ class Model(Activity):
         def search(run: Run) -> None:
             grid, settings = state_of(answer.plan), answer.request.settings
             if answer.plan.grid.before_fault:
-                free = answer.request.rescue_settings
+                free = answer.request.rescue_settings | self._conditions
                 fault = answer.plan.grid.before_fault[1]
                 best = isc.rescue(grid, fault, self._split_at, ac=True, **free, **run.watched()).best or answer.plan
             else:
@@ -192,7 +197,7 @@ class Model(Activity):
             islands[island - 1] += moved
             if [] in islands:
                 raise isc.InputError(f"That would leave island {islands.index([]) + 1} with no bus.")
-            self._edit(islands, EDITED, like=plan if plan.grid.before_fault else None)
+            self._edit(islands, EDITED, like=plan if plan.grid.before_fault or plan.shed_load is not None else None)
 
     def undo(self) -> None:
         """Go back to the plan before the last `move` or `show`."""
@@ -294,10 +299,11 @@ class Model(Activity):
         def work(run: Run) -> None:
             assert answer is not None
             plan, grid, alone = answer.plan, state_of(answer.plan), self.alone
-            if alone is None or alone.fault != fault or alone.grid is not grid:
-                alone = isc.simulate(grid, fault, **run.watched())
-            if not (plan.transient and plan.transient.fault == fault and plan.transient.split_at == split_at):
-                plan = plan.check_transient(fault, split_at=split_at, **run.watched())
+            if alone is None or alone.grid is not grid or not self._is_as_asked(alone):
+                alone = isc.simulate(grid, fault, **conditions, **run.watched())
+            if not self._is_as_asked(plan.transient):
+                changed = {} if plan.transient and self._is_as_asked(plan.transient, at_any_time=True) else conditions
+                plan = plan.check_transient(fault, split_at=split_at, **changed, **run.watched())
             with run.still_wanted():
                 self.alone = alone
                 self._revise(answer, plan)
@@ -306,8 +312,20 @@ class Model(Activity):
         if fault is None or (self.alone and self.alone.fault != fault):
             self.alone = None
         if answer and fault and not self.stale and not {"plan", "ac"} & set(self._stages):
-            split_at = self._split_time
+            split_at, conditions = self._split_time, self._conditions
             self._start("run", "Simulating", work)
+
+    def _is_as_asked(self, run: Transient | None, at_any_time: bool = False) -> bool:
+        if run is None or run.fault != self.fault or not (at_any_time or run.split_at in (None, self._split_time)):
+            return False
+        return all(run.conditions[name] == value for name, value in self._conditions.items())
+
+    @property
+    def _has_run(self) -> bool:
+        """Whether the plan's simulation is that of the fault as it is now set."""
+        return self.fault is None or (
+            self.plan is not None and self._is_as_asked(self.plan.transient, at_any_time=True)
+        )
 
     @property
     def _split_time(self) -> float:
@@ -350,7 +368,7 @@ class Model(Activity):
                 others = [grid for grid in self._grids if grid.name != request.base.name]
                 self._grids = [request.base, *others][:MOST_GRIDS]
             if opened.is_new:
-                self.fault, self._split_at, self.alone = opened.fault, None, None
+                self.fault, self._split_at, self.alone, self._conditions = opened.fault, None, None, {}
             if plan is not None:
                 self._undos = []
                 self._take(plan, request)
@@ -370,6 +388,7 @@ class Model(Activity):
         self._stop("ac", "run")
         if plan.transient:
             self.fault, split_at = plan.transient.fault, plan.transient.split_at
+            self._conditions = {name: value for name, value in plan.transient.conditions.items() if name != "split_at"}
             self._split_at = None
             self._split_at = None if split_at == self._split_time else split_at
         if not (self._front_request and self._front_request.matches(request, but_for_weights=True)):
@@ -387,6 +406,8 @@ class Model(Activity):
             answer = self._current()
             grid = like.grid if like else state_of(answer.plan)
             settings = like.settings.to_dict() if like else answer.request.settings
+            if like:
+                settings |= {"trip_generators": like.trip_generators, "shed_load": like.shed_load}
             plan = isc.evaluate(grid, islands, **settings).annotated(origin=origin)
             self._keep_for_undo(answer)
             self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours)))

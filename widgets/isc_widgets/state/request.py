@@ -35,6 +35,8 @@ class Request:
         settings, usual = plan.settings.to_dict(), Settings(k=plan.settings.k).shares
         for name, share, default in zip(("min_share", "max_share"), plan.settings.shares, usual, strict=True):
             settings[name] = None if share == default else share
+        if plan.grid.before_fault or settings["k"] == 1:  # a rescue's K and shares were its own choice
+            settings |= {"k": max(settings["k"], 2), "min_share": None, "max_share": None}
         state = state_of(plan)
         if base is None or len(state.disturbances) != len(base.disturbances) + 1:
             return cls(state, settings=settings)

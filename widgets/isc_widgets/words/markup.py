@@ -77,7 +77,10 @@ def html_headline(plan: Plan, has_verdict: bool = True) -> str:
     """The strip of headline figures."""
     metrics, weights = plan.metrics, tables.weights_of(plan)
     total = sum(weight * metrics[name] for name, weight in weights.items())
-    cards = [("lines", "Lines to open", f"{tables.line_count(plan):,}", f"for {tables.island_count(plan)} islands")]
+    islands = tables.counted(tables.island_count(plan), "island")
+    cards = [("lines", "Lines to open", f"{tables.line_count(plan):,}", f"for {islands}")]
+    if plan.trip_generators:
+        cards.append(("trips", "Units to trip", f"{len(plan.trip_generators):,}", ""))
     titles = {"C": "Coherency C", "D": "Disruption D, MW", "S": "Est. shed S, MW", "S_ac": "AC shed, MW"}
     titles["S"] = "Shedding S, MW" if plan.settings.shed == "ac" else titles["S"]
     for name, title in (tables.METRICS | titles).items():

@@ -19,6 +19,7 @@ METRICS = {
     "F_ac": "F with AC shedding",
 }
 UNSOLVED = "not solved"
+CAUSES = {"fault": "the fault", "plan": "the plan", "island failure": "its island fails"}
 
 
 def number(value: Any, digits: int = 1) -> str:
@@ -207,16 +208,70 @@ def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
 
 
 def run_line(run: Transient) -> str:
-    split = f"split at {run.split_at:g} s; " if run.split_at is not None else ""
-    return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s."
+    split = f"the plan acts at {run.split_at:g} s; " if run.split_at is not None else ""
+    guarded = "with" if run.conditions["protection"] else "without"
+    return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s, {guarded} protection."
 
 
 def typical_remark(run: Transient) -> str:
     return f"{run.typical_share:.0%} of the generation ran on typical data." if run.typical_share >= 0.005 else ""
 
 
+def baseline_name(run: Transient) -> str:
+    return "Protection alone" if run.conditions["protection"] else "Unsplit"
+
+
+def event_list(run: Transient) -> pd.DataFrame:
+    events = run.events
+    verbs = {"branch": "Branch {} opens", "generator": "Generator {} trips", "load": "Load is lost at {}"}
+    return pd.DataFrame(
+        {
+            "Time (s)": events["seconds"].map("{:.2f}".format),
+            "Event": [verbs[kind].format(name) for kind, name in zip(events["kind"], events["name"], strict=True)],
+            "MW": events["mw"].map(number),
+            "Cause": [CAUSES.get(cause, f"{cause} relay") for cause in events["cause"]],
+        }
+    )
+
+
+def variation_list(plan: Plan) -> pd.DataFrame:
+    """The load lost in each, on average, and when the plan is set off for nothing."""
+    if plan.variations is None or plan.transient is None:
+        return pd.DataFrame()
+    rows = [(name, *map(number, losses)) for name, *losses in plan.variations.itertuples()]
+    rows.append(("on average", *map(number, plan.variations.mean())))
+    rows.append(("set off with no fault", "", number(plan.needless_mw)))
+    return pd.DataFrame(rows, columns=["Load lost", f"{baseline_name(plan.transient)} (MW)", "With the plan (MW)"])
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def plan_line(plan: Plan) -> str:
+    parts = [counted(island_count(plan), "island"), f"{counted(line_count(plan), 'line')} to open"]
+    if plan.trip_generators:
+        parts.append(f"{counted(len(plan.trip_generators), 'generator')} to trip")
+    return ", ".join(parts)
+
+
+def scheme_list(plan: Plan) -> pd.DataFrame:
+    """What it trips and sheds as its lines open."""
+    rows = [(f"Trip generator {name}", number(unit["pg"])) for name, unit in tripped_units(plan).iterrows()]
+    rows += [(f"Shed load at bus {bus}", number(megawatts)) for bus, megawatts in (plan.shed_load or {}).items()]
+    return pd.DataFrame(rows, columns=["Action", "MW"])
+
+
+def tripped_units(plan: Plan) -> pd.DataFrame:
+    """Rows of the grid's generators, by their names, with `bus` as a number."""
+    units = plan.grid.generators
+    units = units.assign(bus=plan.grid.buses["number"].to_numpy()[units["bus"]])
+    return units.set_axis(units["bus"].astype(str) + ":" + units["id"]).loc[plan.trip_generators]
+
+
 def run_list(run: Transient) -> pd.DataFrame:
-    islands = run.islands
+    # Relays leave scraps, such as the middle of a line.
+    islands = run.islands[(run.islands["load_mw"] > 0) | (run.islands["verdict"] == "survives")]
 
     def span(lows: pd.Series, highs: pd.Series) -> list[str]:
         return ["" if pd.isna(low) else f"{low:.2f} to {high:.2f}" for low, high in zip(lows, highs, strict=True)]

@@ -1,4 +1,4 @@
-"""Varied plans for a rescue to simulate. No one recipe always wins, so each makes a few."""
+"""Varied cuts for a rescue to simulate. No one recipe always wins, so each makes a few."""
 
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
@@ -12,7 +12,6 @@ from scipy.sparse.linalg import splu
 
 from ..dynamics.coherency import grouped, slow_modes
 from ..dynamics.simulation import Simulation
-from ..dynamics.transient import Transient, simulation_of
 from ..grid.fault import intact
 from ..grid.network import main_network
 from ..plans.plan import Plan, found_plan
@@ -35,6 +34,7 @@ ANCHORS = 6
 # Where to cut between two groups: 0 is at the terminals of one, 1 at the other's, and a half is the swing's centre.
 DEPTHS = (0.001, 0.1, 0.3, 0.5, 0.7, 0.9, 0.999)
 AROUND_RUNAWAYS = "a cut around the machines that run away"
+AS_RELAYS, WITHOUT_CUT = "a cut where relays would split the grid", "a search of generator trips and shedding"
 # Changes to the settings that steer a search. With no ramp, S is the imbalance, which is what moves the frequency.
 AIMS: tuple[dict[str, object], ...] = (
     {},
@@ -50,17 +50,31 @@ class Parting(NamedTuple):
     weight: Floats
 
 
-class Candidates:
-    """Each method yields only valid plans that none has yielded before."""
+class Cuts:
+    """Each is a valid plan that only opens lines. The same islands are always the same object."""
 
     def __init__(self, problem: Problem, is_k_given: bool, pool: Executor, monitor: Monitor) -> None:
         self.problem, self.is_k_given, self.pool, self.monitor = problem, is_k_given, pool, monitor
         self._problems: dict[int, Problem | None] = {}
-        self._seen: set[bytes] = set()
+        self._known: dict[bytes, Plan] = {}
+        self.whole = found_plan(problem.with_settings(k=1), np.zeros(problem.network.size, np.int64), WITHOUT_CUT)
 
-    def around_runaways(self, alone: Transient) -> Iterator[Plan]:
-        for parting in self.partings(simulation_of(alone)):
+    @property
+    def may_stay_whole(self) -> bool:
+        return self.whole.valid and (self.problem.k == 1 or not self.is_k_given)
+
+    def across(self, run: Simulation) -> Iterator[Plan]:
+        """Quick ones, between the machines that part in this run."""
+        for parting in self.partings(run):
             yield from self._across(parting)
+
+    def as_relays_left(self, run: Simulation) -> Iterator[Plan]:
+        """Where protection split the grid, in good time."""
+        label = run.label[run.network.position[self.problem.network.bus.rows]]
+        yield from self._new(self._islands((label != np.argmax(np.bincount(label))).astype(np.int64)), AS_RELAYS)
+
+    def around_runaways(self, run: Simulation, gaps: int) -> Iterator[Plan]:
+        for parting in self.partings(run, gaps):
             least = int(parting.group.max()) + 1
             yield from self._searched([parting], (least, least + 1), AROUND_RUNAWAYS)
 
@@ -75,27 +89,20 @@ class Candidates:
     def plain(self) -> Iterator[Plan]:
         yield from self._searched([], PLAIN_K, "a plain split")
 
-    def further(self, alone: Transient, failed: Plan) -> Iterator[Plan]:
-        """Plans that also part the machines which slipped inside the islands of this one."""
-        assert failed.transient is not None
-        later = list(self.partings(simulation_of(failed.transient), gaps=1))
-        if later:
-            counts = (failed.settings.k, failed.settings.k + 1)
-            yield from self._searched([*later, *self.partings(simulation_of(alone), gaps=1)], counts, AROUND_RUNAWAYS)
-
     def partings(self, run: Simulation, gaps: int = WIDEST_GAPS) -> Iterator[Parting]:
-        """Ways to divide the machines of each island that slips, at the widest gaps between their angles."""
-        for label in np.flatnonzero(run.islands["slipped_at"]).tolist():
-            buses, turned, inertia = run.turned(run.islands["slipped_at"][label], label)
-            rows, widths = run.network.bus.rows[buses], np.diff(turned)
-            # A gap much narrower than the widest is only the spread of one group.
-            widest = [gap for gap in np.argsort(-widths)[:gaps] if widths[gap] > widths.max() / 10]
-            offset = np.abs(turned - np.average(turned, weights=inertia))
-            choices = [[gap] for gap in widest]
-            if len(widest) > 1:
-                choices.append(widest[:2])
-            for cuts in choices:
-                yield self._parting(rows, np.searchsorted(np.sort(cuts), np.arange(len(rows))), inertia * (1 + offset))
+        """Ways to divide the machines when they first part, at the widest gaps between their angles."""
+        if not np.isfinite(run.parted_at):
+            return
+        buses, turned, inertia = run.turned(run.parted_at + run.guard.seconds)
+        rows, widths = run.network.bus.rows[buses], np.diff(turned)
+        # A gap much narrower than the widest is only the spread of one group.
+        widest = [gap for gap in np.argsort(-widths)[:gaps] if widths[gap] > widths.max() / 10]
+        offset = np.abs(turned - np.average(turned, weights=inertia))
+        choices = [[gap] for gap in widest]
+        if len(widest) > 1:
+            choices.append(widest[:2])
+        for cuts in choices:
+            yield self._parting(rows, np.searchsorted(np.sort(cuts), np.arange(len(rows))), inertia * (1 + offset))
 
     def _parting(self, rows: Ints, group: Ints, weight: Floats) -> Parting:
         buses = self.problem.network.position[rows]
@@ -165,7 +172,7 @@ class Candidates:
     def _with_k(self, k: int) -> Problem | None:
         if k not in self._problems:
             self._problems[k] = None
-            if k <= MAX_ISLANDS and (k == self.problem.k or not self.is_k_given):
+            if 2 <= k <= MAX_ISLANDS and (k == self.problem.k or not self.is_k_given):
                 with suppress(InputError, NoValidPlan):
                     problem = self.problem.with_settings(k=k)
                     refuse_impossible(problem)
@@ -174,7 +181,7 @@ class Candidates:
 
     def _new(self, labels: Ints, origin: str) -> Iterator[Plan]:
         labels = renumber(labels)
-        if digest(labels) not in self._seen and (problem := self._with_k(int(labels.max()) + 1)):
-            self._seen.add(digest(labels))
-            if (plan := found_plan(problem, labels, origin)).valid:
-                yield plan
+        if digest(labels) not in self._known and (problem := self._with_k(int(labels.max()) + 1)):
+            self._known[digest(labels)] = found_plan(problem, labels, origin)
+        if (plan := self._known.get(digest(labels))) and plan.valid:
+            yield plan

@@ -1,0 +1,93 @@
+"""Protection against swings: distance and out-of-step relays on branches, and pole-slip relays on machines.
+
+A relay that picks up is committed: its breaker opens at `due`, whatever happens meanwhile.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..grid.network import JUMPER_REACTANCE, Network
+from ..support.arrays import Bools, Complexes, totals
+from ..support.kernels import part
+
+DISTANCE, OUT_OF_STEP, POLE_SLIP = "distance", "out-of-step", "pole-slip"
+# What is read at every step stands apart from the rest, to stay in the processor's cache.
+SPAN = np.dtype([("tail", np.uint32), ("head", np.uint32), ("unshift", complex)], align=True)
+RELAY = np.dtype(
+    [
+        *((name, np.int64) for name in ("armed", "by_distance")),
+        *((name, float) for name in ("at_tail", "at_head", "due", "lead")),
+    ],
+    align=True,
+)
+
+
+@part
+def _has_passed(before: complex, now: complex) -> bool:
+    """Whether a phasor has crossed 180° on its straight way between these."""
+    crosses = (before.imag > 0) != (now.imag > 0)
+    return crosses and (before.real * now.imag - now.real * before.imag) * (now.imag - before.imag) < 0
+
+
+@part
+def watch_branches(spans: Any, relays: Any, earlier: Complexes, voltage: Complexes, due: float) -> bool:
+    """Whether any relay picks up. `lead` is then above 0 if the tail ran ahead."""
+    has_picked_up = False
+    for branch in range(len(spans)):
+        span = spans[branch]
+        tail, head = voltage[span.tail], voltage[span.head]
+        across = tail * head.conjugate() * span.unshift
+        before = earlier[span.tail] * earlier[span.head].conjugate() * span.unshift
+        # Neither relay can act below 90°.
+        if (across.real >= 0 and before.real >= 0) or not relays[branch].armed:
+            continue
+        relay = relays[branch]
+        is_inside = across.real < relay.at_tail * (tail.real**2 + tail.imag**2)
+        is_inside |= across.real < relay.at_head * (head.real**2 + head.imag**2)
+        if is_inside or _has_passed(before, across):
+            relay.armed, relay.by_distance, relay.due, relay.lead = 0, is_inside, due, before.imag
+            has_picked_up = True
+    return has_picked_up
+
+
+@part
+def watch_machines(machines: Any, voltage: Complexes, is_blind: bool, due: float) -> bool:
+    has_picked_up = False
+    for m in machines:
+        against = 1j * m.rotor * voltage[m.bus].conjugate()
+        if m.on and m.armed and not is_blind and _has_passed(m.against, against):
+            m.armed, m.due, has_picked_up = 0, due, True
+        m.against = against
+    return has_picked_up
+
+
+def branch_relays(network: Network, reach: float, blocked: Bools) -> tuple[Any, Any]:
+    branch = network.branch
+    spans, relays = np.zeros(len(blocked), SPAN), np.zeros(len(blocked), RELAY)
+    spans["tail"], spans["head"] = network.tails, network.heads
+    spans["unshift"] = np.exp(-1j * np.radians(branch.shift))
+    relays["armed"] = ~blocked
+    # V/I is inside the mho circle of diameter r·Z when Re((r·Z·I − V)·V*) > 0. A line's I is y·V − V′/Z,
+    # which makes that Re(V·V′*) < (Re(Z·y) − 1/r)·|V|².
+    at_tail, _, _, at_head = network.two_ports
+    impedance, is_line = branch.r + 1j * branch.x, _has_zone_one(network) & (reach > 0)
+    for end, own in (("at_tail", at_tail), ("at_head", at_head)):
+        relays[end] = np.where(is_line, (impedance * own).real - 1 / max(reach, 1e-9), -np.inf)
+    return spans, relays
+
+
+def _has_zone_one(network: Network) -> Bools:
+    """The real lines. A section in series with a capacitor is not set to its own impedance, so it has none."""
+    branch, tails, heads = network.branch, network.tails, network.heads
+    is_line = (branch.kind == "line") & (branch.tap == 1) & (branch.shift == 0) & (branch.x_asym == 0)
+    pairs = np.unique(np.sort([tails, heads], axis=0), axis=1)
+    is_passed_through = np.bincount(pairs.ravel(), minlength=network.size) == 2
+    is_passed_through &= (network.bus.pd == 0) & (network.per_bus(np.ones(len(network.sites))) == 0)
+    compensated = is_line & (branch.x < 0)
+    while True:
+        joints = is_passed_through & (totals(np.append(tails, heads), np.tile(compensated, 2), network.size) > 0)
+        grown = compensated | (is_line & (joints[tails] | joints[heads]))
+        if (grown == compensated).all():
+            return is_line & ~compensated & (branch.r >= 0) & (branch.x > JUMPER_REACTANCE)
+        compensated = grown
