@@ -7,7 +7,7 @@ import pandas as pd
 import isc_core as isc
 from common import CACHE
 
-COUNTS = {"case118": 100, "case2383wp": 40, "case9241pegase": 2}
+COUNTS = {"case118": 100, "case2383wp": 40, "case9241pegase": 10}
 SEED = 1
 STORED = isc.data_path("experiments")
 

@@ -13,17 +13,18 @@ from .dynamics.transient import SIMULATOR, Transient, simulation_of
 from .evaluate import evaluate
 from .exports.plan_file import StoredPlan, StoredRun, dynamics_entry, parse_plan, unpack
 from .grid.breaches import DEGREES
-from .grid.disturbance import disturb
+from .grid.disturbance import by_first_method, disturbance_record, disturbed
 from .grid.fault import cleared, intact
 from .grid.model import Grid, UnitModel
+from .grid.state import FIRST_METHOD, METHOD
 from .islands.ac_check import AcCheck
 from .load import load
-from .plans.plan import Plan, partition_of, rescored, warned, with_margins
+from .plans.plan import Plan, partition_of, rescored, stamped, warned, with_margins
 from .readers.bus_data import with_inertia_note
 from .readers.content import parsed_by, reading
 from .readers.formats import cases
 from .support.errors import InputError
-from .support.progress import OnProgress
+from .support.progress import Monitor, OnProgress
 from .support.writing import PathLike, plain
 
 # Metrics that agree this well come from the same state, solved on another machine.
@@ -64,16 +65,25 @@ def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress |
             f"branches of {grid.name} differ."
         )
     if list(grid.disturbances) == stored.disturbances[: len(grid.disturbances)]:
-        for disturbance in stored.disturbances[len(grid.disturbances) :]:
-            grid = disturb(grid, **disturbance, progress=progress, cancel=cancel)
+        grid = _in_stored_state(grid, stored, Monitor(progress, cancel))
     grid = _with_stored_dynamics(_with_stored_inertia(grid, stored.inertia), stored)
     plan, is_as_stored = _scored(stored, cleared(grid, stored.fault) if stored.fault else grid)
-    if stored.transient is None:
-        return plan
-    # The file holds the verdict but not the curves, so the run is made again.
-    plan = plan.check_transient(stored.transient.fault, **stored.transient.conditions, progress=progress, cancel=cancel)
-    has_its_machines = plain(dynamics_entry(grid)["dynamics"]) == plain(case.get("dynamics", []))
-    return _as_judged(plan, stored.transient, is_as_stored, has_its_machines)
+    if (run := stored.transient) is not None:
+        # The file holds the verdict but not the curves, so the run is made again.
+        plan = plan.check_transient(run.fault, **run.conditions, progress=progress, cancel=cancel)
+        has_its_machines = plain(dynamics_entry(grid)["dynamics"]) == plain(case.get("dynamics", []))
+        plan = _as_judged(plan, run, is_as_stored, has_its_machines)
+    return stamped(plan, stored.id, stored.made) if is_as_stored else plan
+
+
+def _in_stored_state(grid: Grid, stored: StoredPlan, monitor: Monitor) -> Grid:
+    waiting = stored.disturbances[len(grid.disturbances) :]
+    methods = [METHOD] * len(stored.disturbances) + stored.methods
+    if set(stored.methods[: len(stored.methods) - len(waiting)]) == {FIRST_METHOD}:
+        grid = by_first_method(grid, monitor)
+    for disturbance, method in zip(waiting, methods[len(methods) - len(waiting) :], strict=True):
+        grid = disturbed(grid, disturbance_record(**disturbance), monitor, method)
+    return grid
 
 
 def _as_judged(plan: Plan, stored: StoredRun, is_as_stored: bool, has_its_machines: bool) -> Plan:

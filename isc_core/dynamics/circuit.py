@@ -6,9 +6,10 @@ from scipy.sparse.linalg import splu
 
 from ..grid.model import BASE_MVA
 from ..grid.network import Network
-from ..support.arrays import Bools, Complexes, Floats, Ints, symmetric
+from ..support.arrays import Bools, Complexes, Floats, Ints
 from ..support.kernels import kernel
 from ..support.memo import Memo
+from ..support.solves import SYMMETRIC, with_fill
 from .fleet import Plant
 from .stepping import Factors
 
@@ -31,9 +32,7 @@ class Circuit:
         self.shunts = drawn.conj() / bus.vm**2 - self.loads + (bus.gs + 1j * bus.bs) / BASE_MVA
 
         # Switching only changes values, so the order of elimination and the pattern of the factors are found once.
-        pattern = symmetric(network.size, network.tails, network.heads, -np.ones(len(network.tails)))
-        dominant = sparse.diags_array(1e-3 - pattern.sum(axis=1)) + pattern
-        self._pattern = _pivoted(sparse.csc_array(dominant, dtype=complex))
+        self._pattern = _pivoted(with_fill(network.size, network.tails, network.heads).astype(complex))
         order, own = self._pattern.out_of, np.arange(network.size)
         rows = order[np.concatenate([network.tails, network.tails, network.heads, network.heads, own])]
         columns = order[np.concatenate([network.tails, network.heads, network.tails, network.heads, own])]
@@ -112,8 +111,7 @@ def pieces(size: int, tails: Ints, heads: Ints, closed: Bools) -> tuple[Ints, In
 
 def _pivoted(matrix: sparse.csc_array) -> Factors:
     # Without padding into supernodes, whose zeros the solve would multiply at every step.
-    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "relax": 1, "panel_size": 1}
-    factors = splu(matrix, **options, options={"SymmetricMode": True})
+    factors = splu(matrix, **SYMMETRIC, relax=1, panel_size=1)
     upper = factors.U.sorted_indices()
     triangles = (*_off_diagonal(factors.L), *_off_diagonal(upper))
     return Factors(factors.perm_r.astype(np.int64), factors.perm_c.astype(np.int64), *triangles, 1 / upper.diagonal())

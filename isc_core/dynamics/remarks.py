@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..grid.model import spoken_numbers
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 from ..support.words import counted
 from .simulation import BRANCH, GENERATOR, SAMPLE_SECONDS, Event, Simulation
 from .stepping import BROKE_DOWN, SURVIVING
 
-# Voltages in p.u. that deserve a note.
-DEEP_DIP, RESONANT = 0.4, 2.0
+# Voltages in p.u. that deserve a note. After a fault, limits are commonly some 0.04 wider than before it.
+DEEP_DIP, RESONANT, OUTSIDE = 0.4, 2.0, 0.04
 # To tell whether a swing grows: the seconds that one takes at most, and the degrees from which it matters.
 SLOWEST_SWING, FELT_SWING = 2.5, 10
 
@@ -45,6 +45,8 @@ def cautions(run: Simulation, swings: Floats, subjects: Mapping[int, str]) -> li
         own = voltages[np.ix_(samples > last_switching, (run.label == label) & shown)]
         if own.size and own.min() < DEEP_DIP:
             found.append(f"{subjects[label]} stays in step only narrowly: a voltage dips to {own.min():.2f} p.u.")
+        if beyond := _ends_beyond_limits(run, voltages, (run.label == label) & shown):
+            found.append(f"{subjects[label]} ends with a voltage outside its limits: {beyond}.")
         if _grows(swings[:, (run.fleet.machines["island"] == label) & (run.fleet.machines["on"] > 0)]):
             found.append(f"{subjects[label]} swings wider and wider at the end of the run, so it may fail later.")
     during = voltages[samples <= run.clear].max(axis=0) * shown
@@ -54,6 +56,15 @@ def cautions(run: Simulation, swings: Floats, subjects: Mapping[int, str]) -> li
             "during the fault. Series capacitors can resonate so, since their protection is not simulated."
         )
     return found
+
+
+def _ends_beyond_limits(run: Simulation, voltages: Floats, inside: Bools) -> str:
+    """The worst bus, if it ends noticeably further out than it began."""
+    bus, last = run.network.bus, voltages[-round(1 / SAMPLE_SECONDS) :].mean(axis=0)
+    beyond = inside * np.maximum(last - np.maximum(bus.vmax, bus.vm), np.minimum(bus.vmin, bus.vm) - last)
+    worst = beyond.argmax()
+    is_settled = run.now > run.clear + 2
+    return f"{last[worst]:.2f} p.u. at {run.network.bus_name(worst)}" if is_settled and beyond[worst] > OUTSIDE else ""
 
 
 def _grows(swings: Floats) -> bool:

@@ -1,5 +1,6 @@
 """The plan file. Every format ever written must stay readable: add keys, and migrate any other change."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -10,8 +11,10 @@ import pandas as pd
 from ..dynamics.conditions import Conditions
 from ..dynamics.transient import Verdict
 from ..dynamics.variations import Margins, variation_table
+from ..grid.disturbance import methods_of
 from ..grid.fault import Fault
 from ..grid.model import DEAD, MAIN_PIECE, Grid
+from ..grid.state import FIRST_METHOD
 from ..islands.ac_check import AC_COLUMNS, AcCheck
 from ..problem.settings import Settings
 from ..readers.content import decode, parse_json, parsed_by
@@ -26,7 +29,7 @@ AC_TYPES = {
 }
 VERDICT_WORDS = ("island", "verdict", "cause", "in_step")
 # Older files lack these.
-LATER_COLUMNS = ("near_bus", "lacking_mva")
+LATER_COLUMNS = ("near_bus", "lacking_mva", "governed_mw")
 
 
 def case_entry(grid: Grid) -> dict[str, Any]:
@@ -34,6 +37,7 @@ def case_entry(grid: Grid) -> dict[str, Any]:
     units = grid.generators
     case = grid.info() | {"source": grid.source, "fingerprint": grid.fingerprint}
     case["disturbances"] = grid.disturbances
+    case["methods"] = methods_of(grid)
     if grid.before_fault:
         case["fault"] = grid.before_fault[1].to_dict()
     if (units["regulates"] & ~units["auxiliary"] & units["inertia"].notna()).any():
@@ -77,6 +81,7 @@ class StoredPlan(NamedTuple):
     islands: list[list[int]]
     settings: dict[str, Any]
     disturbances: list[dict[str, Any]]
+    methods: list[int]  # behind the file's state and each disturbance's, of which the file's may be left out
     inertia: dict[tuple[int, str], float]
     metrics: dict[str, float]  # those that tell whether the state is the same
     totals: dict[str, float]  # the same, over the islands
@@ -89,6 +94,8 @@ class StoredPlan(NamedTuple):
     dynamics: list[tuple[tuple[int, str], str, tuple[float, ...]]]
     frequency: float | None
     transient: StoredRun | None
+    id: str
+    made: str
     trip_generators: list[str]
     shed_load: dict[int, float] | None
 
@@ -121,6 +128,9 @@ def unpack(stored: Mapping[str, Any]) -> StoredPlan:
                 {"lines": list(each["lines"]), "generators": list(each["generators"]), "demand": each["demand"]}
                 for each in case.get("disturbances", [])
             ],
+            methods=[
+                int(each) for each in case.get("methods", [FIRST_METHOD] * (1 + len(case.get("disturbances", []))))
+            ],
             inertia={(bus, unit): np.nan if h is None else float(h) for bus, unit, h in case.get("inertia", [])},
             metrics=_metrics(stored["metrics"]) if "metrics" in stored else {},
             totals=_totals(stored["islands"]),
@@ -136,9 +146,15 @@ def unpack(stored: Mapping[str, Any]) -> StoredPlan:
             ],
             frequency=case.get("frequency"),
             transient=_run(stored["transient"]) if stored.get("transient") else None,
+            id=_matching(stored.get("id"), "[0-9A-F]{8}"),
+            made=_matching(stored.get("made"), r"\d{4}-\d\d-\d\d"),
             trip_generators=[str(name) for name in stored.get("trip_generators") or []],
             shed_load=None if stored.get("shed_load") is None else dict(stored["shed_load"]),
         )
+
+
+def _matching(value: Any, pattern: str) -> str:
+    return value if isinstance(value, str) and re.fullmatch(pattern, value) else ""
 
 
 def _run(stored: Mapping[str, Any]) -> StoredRun:

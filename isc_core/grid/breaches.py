@@ -5,6 +5,7 @@ import numpy as np
 from ..support.arrays import Floats
 from ..support.words import counted
 from .network import Network
+from .powerflow import OperatingPoint
 
 # Beyond a limit by less than this is rounding in the file, or the solver's tolerance.
 VOLTS = 1e-3  # p.u.
@@ -53,3 +54,15 @@ def breaches(network: Network, most_output: Floats) -> list[str]:
             f"reactive power at {counted(count, 'bus')} ({network.bus_name(worst)}: by {beyond[worst]:,.1f} Mvar)"
         )
     return found
+
+
+def excesses(network: Network, point: OperatingPoint) -> dict[str, Floats]:
+    """How far a state is past each limit: voltages in p.u., loadings as shares, angles in degrees. Within, below 0."""
+    bus, branch, voltage = network.bus, network.branch, point.voltage
+    apparent = np.abs(network.end_powers(voltage)).max(axis=0)
+    angles = np.degrees(np.angle(voltage[network.tails] * voltage[network.heads].conj()))
+    return {
+        "voltage": np.maximum(np.abs(voltage) - bus.vmax, bus.vmin - np.abs(voltage)),
+        "loading": np.divide(apparent, branch.rate, out=np.zeros_like(apparent), where=branch.rate > 0) - 1,
+        "angle": np.maximum(angles - branch.angle_max, branch.angle_min - angles),
+    }

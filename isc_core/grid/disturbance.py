@@ -1,7 +1,7 @@
 """Trips and demand changes, and the state that follows them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from threading import Event
@@ -14,7 +14,7 @@ from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from .model import BranchName, Grid, branch_name, disturbance_note, whole_number
 from .network import main_network
-from .state import settle
+from .state import FIRST_METHOD, METHOD, settle
 
 
 def disturb(
@@ -29,22 +29,30 @@ def disturb(
     """The grid after tripping `lines` and `generators` and multiplying all loads by `demand`.
 
     A line is "3-4" (all its circuits) or "3-4:2". A generator is a bus number (all its units) or
-    "12:2". The new state comes from AC optimal load shedding with generators free up to Pmax.
+    "12:2". The new state is the nearest ordinary one: generators keep their voltages and share the change of
+    power. If that breaks limits, AC optimal load shedding moves it as little as it can.
     `progress` and `cancel` are as for `split`.
 
     >>> isc.disturb(isc.load("case9"), lines=["4-5"], demand=1.2)
     case9: 9 buses, 8 branches, 3 generators, 378.0 MW of load
     """
+    return disturbed(grid, disturbance_record(lines, generators, demand), Monitor(progress, cancel))
+
+
+def disturbance_record(lines: Iterable[BranchName], generators: Iterable[int | str], demand: float) -> dict[str, Any]:
     if not (isinstance(demand, Real) and math.isfinite(demand) and float(demand) > 0):
         raise InputError(f"The demand factor must be a number above 0, not {demand!r}.")
-    record: dict[str, Any] = {
+    return {
         "lines": [branch_name(line) for line in ([lines] if isinstance(lines, str) else lines)],
         "generators": [str(unit) for unit in ([generators] if isinstance(generators, str | Real) else generators)],
         "demand": float(demand),
     }
+
+
+def disturbed(grid: Grid, record: Mapping[str, Any], monitor: Monitor, method: int = METHOD) -> Grid:
+    demand = record["demand"]
     if not record["lines"] and not record["generators"] and demand == 1:
         return grid
-
     grid = grid.before_fault[0] if grid.before_fault else grid
     buses = grid.buses.copy()
     units = grid.generators.copy()
@@ -55,7 +63,7 @@ def disturb(
         units.loc[generator_rows(grid, unit), "on"] = False
     buses[["pd", "qd", "link_mw"]] *= demand
 
-    disturbed = replace(
+    changed = replace(
         grid,
         buses=buses,
         generators=units,
@@ -64,7 +72,29 @@ def disturb(
         notes=(*grid.notes, disturbance_note(record)),
         disturbances=(*grid.disturbances, record),
     )
-    return settle(disturbed, Monitor(progress, cancel), redispatch=True)
+    return settle(changed, monitor, grid, method)
+
+
+def methods_of(grid: Grid) -> list[int]:
+    """The version of the method behind each state that was made on the way to this one, the earliest first."""
+    return [*methods_of(grid.solved_from[0]), grid.solved_from[1]] if grid.solved_from else []
+
+
+def by_first_method(grid: Grid, monitor: Monitor) -> Grid:
+    """The same grid, in the state that the first releases gave it."""
+    if grid.solved_from is None or set(methods_of(grid)) == {FIRST_METHOD}:
+        return grid
+    source = grid.solved_from[0]
+    if len(source.disturbances) < len(grid.disturbances):
+        old = disturbed(by_first_method(source, monitor), grid.disturbances[-1], monitor, FIRST_METHOD)
+    else:
+        old = settle(source, monitor, method=FIRST_METHOD)
+    # Machine data and coordinates may have been added since, and notes with them.
+    buses = grid.buses.assign(**old.buses[["pd", "qd", "link_mw", "vm", "va"]])
+    units = grid.generators.assign(**old.generators[["pg", "qg", "vset"]])
+    notes = [note for note in grid.notes if "Outputs moved by" not in note]
+    notes += [note for note in old.notes if "Outputs moved by" in note]
+    return replace(grid, buses=buses, generators=units, notes=tuple(notes), solved_from=old.solved_from)
 
 
 def random_disturbance(

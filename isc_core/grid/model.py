@@ -165,6 +165,7 @@ class Grid:
     switch fuses into another to that one. `disturbances` holds the keywords of each `disturb` so far.
     `frequency` is the nominal one in Hz, if it is known, and `dynamics` holds the generators' models. The grid
     of a plan from `rescue` lacks what the fault trips; its `before_fault` holds the whole grid and the `Fault`.
+    If its state is not its file's own, `solved_from` holds the grid that it was made from, and the method's version.
 
     >>> grid = isc.load("case9")
     >>> grid.buses["pd"][grid.bus_rows([5, 7])].tolist()
@@ -183,6 +184,7 @@ class Grid:
     frequency: float | None = None
     dynamics: tuple[UnitModel, ...] = ()
     before_fault: tuple[Grid, Any] | None = None
+    solved_from: tuple[Grid, int] | None = None
     _memo: Memo = field(default_factory=Memo, init=False)
 
     def info(self) -> dict[str, Any]:

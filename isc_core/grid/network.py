@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Bools, Complexes, Floats, Ints, totals
-from .model import BASE_MVA, MAIN_PIECE, Grid, memo_of, spoken_numbers
+from .model import BASE_MVA, MAIN_PIECE, PQ, Grid, memo_of, spoken_numbers
 
 # Up to this, in p.u., PSS/E takes a line as a closed switch.
 JUMPER_REACTANCE = 1e-4
@@ -101,6 +101,11 @@ class Network:
     def holds_island(self) -> Bools:
         """Which generators can hold up an island."""
         return self.gen.regulates & (self.gen.pmax > 0)
+
+    @cached_property
+    def holds_voltage(self) -> Bools:
+        """Which generators hold their bus at its set point. The others keep their reactive power."""
+        return self.gen.regulates & (self.bus.kind[self.sites] != PQ)
 
     @cached_property
     def angle_differences(self) -> Floats:

@@ -5,6 +5,7 @@ not linear happens inside one branch or one shunt, so derivatives are taken once
 and scattered: differentiating the whole grid symbolically would take longer than solving it.
 """
 
+import os
 from collections.abc import Callable
 from functools import cache
 from threading import RLock
@@ -19,9 +20,8 @@ from ..support.progress import Monitor
 from .model import BASE_MVA
 from .network import Network
 from .powerflow import OperatingPoint, Outcome
+from .preferences import OUTPUTS, SERVED, Preferences, Pull
 
-# Many dispatches shed the same load. This small cost on (change in p.u.)² picks the nearest one.
-REDISPATCH_COST = 1e-4
 # The most by which an accepted solution may break a balance or a limit, in p.u.
 FEASIBLE = 1e-5
 
@@ -41,17 +41,37 @@ IPOPT_OPTIONS = {
     "max_iter": 300,
     "mumps_pivot_order": 0,
 }
+# An interior point leaves each step that should be 0 at the barrier's last size over the step's price, so that must be
+# small. The last digits of the preferences need not be right.
+CRISP = {"compl_inf_tol": 1e-8, "tol": 1e-3, "dual_inf_tol": 1e-3, "min_refinement_steps": 0}
 
 
 def shed_optimally(
-    network: Network, available: Floats, monitor: Monitor, stage: str, most_served: Floats | None = None
+    network: Network,
+    available: Floats,
+    preferences: Preferences,
+    monitor: Monitor,
+    stage: str,
+    most_served: Floats | None = None,
 ) -> Outcome:
     """Serve the most load within the voltage, reactive and MVA limits, with outputs up to `available`."""
     with _SOLVING:
-        model = _Model(network, available)
-        if most_served is not None:
-            model.upper[model.blocks[3] :] = most_served[model.loads]
-        return _solve(model, monitor, stage)
+        _load_ipopt()
+        return _solve(_Model(network, available, preferences, most_served), monitor, stage)
+
+
+@cache
+def _load_ipopt() -> None:
+    """With its own BLAS on one thread. More only spin, and take the cores from the other islands."""
+    usual = os.environ.get("OPENBLAS_NUM_THREADS")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    try:
+        ca.has_nlpsol("ipopt")
+    finally:
+        if usual is None:
+            del os.environ["OPENBLAS_NUM_THREADS"]
+        else:
+            os.environ["OPENBLAS_NUM_THREADS"] = usual
 
 
 def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
@@ -64,7 +84,11 @@ def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
 
     watcher = _Watcher(after_iteration)
     problem, derivatives = model.functions()
-    options: dict[str, Any] = {"ipopt": IPOPT_OPTIONS, "print_time": False, "iteration_callback": watcher}
+    options: dict[str, Any] = {
+        "ipopt": IPOPT_OPTIONS | (CRISP if model.preferences.steps else {}),
+        "print_time": False,
+        "iteration_callback": watcher,
+    }
     quiet = {"show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     solver = ca.nlpsol("shedding", "ipopt", problem, options | quiet | derivatives)
     for start in (model.start, model.flat_start):
@@ -81,14 +105,17 @@ def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
 
 
 class _Model:
-    def __init__(self, network: Network, available: Floats) -> None:
+    def __init__(
+        self, network: Network, available: Floats, preferences: Preferences, most_served: Floats | None
+    ) -> None:
         bus, gen, size = network.bus, network.gen, network.size
-        self.network = network
+        self.network, self.preferences = network, preferences
         self.loads = np.flatnonzero(bus.pd != 0)
         self.rated = np.flatnonzero(network.branch.rate > 0)
         self.angled = np.flatnonzero(np.isfinite(network.branch.angle_min) | np.isfinite(network.branch.angle_max))
         units, loads = len(network.sites), len(self.loads)
-        self.blocks = np.cumsum([size, size, units, units])
+        self.blocks = np.cumsum([size, size, units, units, loads])
+        most_served = np.ones(loads) if most_served is None else most_served[self.loads]
 
         angles = np.radians(bus.va)
         turn = np.full(size, np.inf)
@@ -97,7 +124,7 @@ class _Model:
         q_high = np.maximum(gen.qmin, gen.qmax)
         p_low = np.minimum(gen.pmin, 0)
         self.lower = np.concatenate([angles - turn, bus.vmin, p_low / BASE_MVA, q_low / BASE_MVA, np.zeros(loads)])
-        self.upper = np.concatenate([angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, np.ones(loads)])
+        self.upper = np.concatenate([angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, most_served])
         present = np.concatenate([angles, bus.vm, gen.pg / BASE_MVA, gen.qg / BASE_MVA, np.ones(loads)])
         self.start = np.clip(present, self.lower, self.upper)
         flat = np.concatenate([angles, np.ones(size), np.zeros(2 * units), np.full(loads, 0.5)])
@@ -111,9 +138,52 @@ class _Model:
         unsheddable = np.concatenate([np.zeros(size), np.where(bus.pd == 0, -bus.qd / BASE_MVA, 0)])
         self.row_lower = np.concatenate([unsheddable, np.full(2 * len(self.rated), -np.inf), least_angle])
         self.row_upper = np.concatenate([unsheddable, np.ones(2 * len(self.rated)), most_angle])
+        self._first_angle_row = 2 * size + 2 * len(self.rated)
+        self._add_steps()
+
+    def _add_steps(self) -> None:
+        """A row for each: unknown = target + slope × level + up − down. The level, ups and downs are new unknowns."""
+        steps = self.preferences.steps
+        self._stepped, target, self._step_prices = self._joined(steps)
+        if steps:
+            off = self.start[self._stepped] - target
+            added = np.concatenate([[0], np.maximum(off, 0), np.maximum(-off, 0)])
+            reach = np.inf if any(each.slope is not None and each.slope.any() for each in steps) else 0
+            self.start, self.flat_start = (np.append(start, added) for start in (self.start, self.flat_start))
+            self.lower = np.concatenate([self.lower, [-reach], np.zeros(2 * len(off))])
+            self.upper = np.concatenate([self.upper, [reach], np.full(2 * len(off), np.inf)])
+            self.row_lower, self.row_upper = (np.append(rows, target) for rows in (self.row_lower, self.row_upper))
+
+    def _joined(self, pulls: list[Pull]) -> tuple[Ints, Floats, Floats]:
+        """Their unknowns, targets and prices."""
+        firsts, none = np.append(0, self.blocks), np.zeros(0, np.int64)
+        return (
+            np.concatenate([none, *(firsts[pull.kind] + pull.places for pull in pulls)]),
+            np.concatenate([np.zeros(0), *(pull.target for pull in pulls)]),
+            np.concatenate([np.zeros(0), *(np.broadcast_to(pull.price, len(pull.places)) for pull in pulls)]),
+        )
+
+    def _cost(self, x: Any) -> tuple[Any, Ints, Any]:
+        """The cost, and the places and values on the diagonal of its Hessian, which has nothing else."""
+        load, worth = self.network.bus.pd[self.loads] / BASE_MVA, np.zeros(len(self.start))
+        worth[self.blocks[SERVED - 1] : self.blocks[SERVED]] = np.maximum(load, -self.preferences.curtailing * load)
+        constant = worth.sum()
+        worth[self.blocks[OUTPUTS - 1] : self.blocks[OUTPUTS]] = -self.preferences.generating
+        worth[self.blocks[SERVED] + 1 :] = -np.tile(self._step_prices, 2)
+        cost, places, curvatures = constant - ca.dot(ca.DM(worth), x), [], []
+        drawn, target, price = self._joined(self.preferences.squares)
+        if len(drawn):
+            cost += ca.dot(ca.DM(price), (x[drawn.tolist()] - target) ** 2)
+            places, curvatures = [drawn], [ca.DM(2 * price)]
+        walled, target, price = self._joined(self.preferences.walls)
+        if len(walled):
+            past = ca.fmax(ca.DM(np.sign(price)) * (x[walled.tolist()] - target), 0)
+            cost += ca.dot(ca.DM(np.abs(price)), past**3)
+            places, curvatures = [*places, walled], [*curvatures, ca.DM(6 * np.abs(price)) * past]
+        return cost, np.concatenate(places), ca.vertcat(*curvatures)
 
     def point(self, values: Floats) -> OperatingPoint:
-        angles, magnitudes, pg, qg, shares = np.split(values, self.blocks)
+        angles, magnitudes, pg, qg, shares, _ = np.split(values, self.blocks)
         served = np.ones(self.network.size)
         served[self.loads] = np.clip(shares, 0, 1)
         return OperatingPoint(magnitudes * np.exp(1j * angles), pg * BASE_MVA, qg * BASE_MVA, served)
@@ -141,20 +211,12 @@ class _Model:
             (rows, count),
         )
 
-        outputs = np.arange(self.blocks[1], self.blocks[2])
-        change = x[int(self.blocks[1]) : int(self.blocks[2])] - self.start[outputs]
-        worth = np.zeros(count)
-        worth[self.blocks[3] :] = np.maximum(self.network.bus.pd[self.loads], 0) / BASE_MVA
-        cost = worth.sum() - ca.dot(ca.DM(worth), x) + REDISPATCH_COST * ca.sumsqr(change)
-
+        cost, curved, bends = self._cost(x)
         local_multipliers = ca.reshape(_dm(gather.T) @ multipliers, 6, -1)
-        first = np.concatenate([np.tile(columns, 4).ravel(), outputs])
-        second = np.concatenate([np.repeat(columns, 4, axis=1).ravel(), outputs])
+        first = np.concatenate([np.tile(columns, 4).ravel(), curved])
+        second = np.concatenate([np.repeat(columns, 4, axis=1).ravel(), curved])
         hessian = _assemble(
-            ca.vertcat(
-                ca.vec(curvatures(local, constants, local_multipliers)),
-                ca.repmat(2 * REDISPATCH_COST * scale, len(outputs)),
-            ),
+            ca.vertcat(ca.vec(curvatures(local, constants, local_multipliers)), scale * bends),
             np.where(first <= second, first, -1),
             second,
             (count, count),
@@ -188,22 +250,39 @@ class _Model:
             ca.DM(np.vstack([admittances.real, admittances.imag, per_rating])),
         )
 
+    def _step_rows(self) -> sparse.csc_array:
+        count, level = len(self._stepped), self.blocks[SERVED]
+        slopes = [np.zeros(len(each.places)) if each.slope is None else each.slope for each in self.preferences.steps]
+        return _sparse(
+            np.tile(len(self.row_lower) - count + np.arange(count), 4),
+            np.concatenate([self._stepped, np.full(count, level), level + 1 + np.arange(2 * count)]),
+            np.concatenate([np.ones(count), *(-slope for slope in slopes), -np.ones(count), np.ones(count)]),
+            len(self.row_lower),
+            len(self.start),
+        )
+
     def _linear_part(self) -> sparse.csc_array:
         bus, size, sites = self.network.bus, self.network.size, self.network.sites
         shares = self.blocks[3] + np.arange(len(self.loads))
         angles = _sparse(
-            np.tile(len(self.row_lower) - len(self.angled) + np.arange(len(self.angled)), 2),
+            np.tile(self._first_angle_row + np.arange(len(self.angled)), 2),
             np.concatenate([self.network.tails[self.angled], self.network.heads[self.angled]]),
             np.repeat([1.0, -1.0], len(self.angled)),
             len(self.row_lower),
             len(self.start),
         )
-        return angles + _sparse(
-            np.concatenate([sites, size + sites, self.loads, size + self.loads]),
-            np.concatenate([np.arange(self.blocks[1], self.blocks[3]), shares, shares]),
-            np.concatenate([-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]),
-            len(self.row_lower),
-            len(self.start),
+        return (
+            self._step_rows()
+            + angles
+            + _sparse(
+                np.concatenate([sites, size + sites, self.loads, size + self.loads]),
+                np.concatenate([np.arange(self.blocks[1], self.blocks[3]), shares, shares]),
+                np.concatenate(
+                    [-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]
+                ),
+                len(self.row_lower),
+                len(self.start),
+            )
         )
 
 

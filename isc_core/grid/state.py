@@ -4,21 +4,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..support.arrays import components, totals
+from ..support.arrays import Floats, components, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from ..support.words import counted, listing
 from .assumptions import raise_unknown_limits, with_assumptions
-from .breaches import breaches
+from .breaches import breaches, excesses
 from .diagnosis import likely_cause
 from .model import DEAD, MAIN_PIECE, REFERENCE, Grid
 from .network import Network, main_network
 from .powerflow import OperatingPoint, power_flow
+from .preferences import first_method, nearest
+from .sharing import Sharing, shared_flow
 
 # Stored voltages balance if the mismatch is under this at each bus, and under this share of all injections in sum.
 BALANCED_MVA = 0.1
 BALANCED_SHARE = 1e-3
 NOTICEABLE_MW = 0.05  # what a note's one decimal can show
+NOTICEABLE_VOLTS = 5e-4  # p.u.
+# By how much more than before a disturbed grid may break each kind of limit: p.u., a share of the rating, degrees.
+NOTICEABLE = {"voltage": 0.01, "loading": 0.02, "angle": 1.0}
+# Stored plans and studies name the way in which their states were made, so that the same can be made again.
+FIRST_METHOD, METHOD = 1, 2
 
 
 def first_state(grid: Grid, monitor: Monitor) -> Grid:
@@ -32,38 +39,45 @@ def first_state(grid: Grid, monitor: Monitor) -> Grid:
     return grid
 
 
-def settle(grid: Grid, monitor: Monitor, *, redispatch: bool = False) -> Grid:
+def settle(grid: Grid, monitor: Monitor, before: Grid | None = None, method: int = METHOD) -> Grid:
     """Find the grid's pieces and give each live one a solved state.
 
-    Stored voltages that balance are kept; else a power flow is run; failing that, or when
-    `redispatch` asks for it, the state comes from AC optimal load shedding.
+    In a file, voltages that balance are kept, and else a power flow is run. After a disturbance of the grid `before`,
+    it is the nearest ordinary state. Failing either, it comes from AC optimal load shedding.
     """
-    grid = with_pieces(grid)
+    stated, grid = grid, with_pieces(grid)
     buses = grid.buses.copy()
     generators = grid.generators.copy()
-    notes = list(grid.notes)
+    notes, solved_from = list(grid.notes), before and (before, method)
     for piece, rows in sorted(buses.groupby("piece").indices.items()):
         if piece == DEAD:
             continue
         network = Network(grid, rows)
-        if not redispatch and is_balanced(network):
+        if before is None and is_balanced(network):
             continue
         where = "" if piece == MAIN_PIECE else f" of the island around {network.bus_name(0)}"
         try:
-            point, note = _solve(network, monitor, redispatch, where)
+            if before is not None:
+                point, note = _after_disturbance(network, before, monitor, where, method)
+            elif flow := _first_flow(network, monitor):
+                point, note = flow, f"The stored voltages{where} do not balance, so an AC power flow was run."
+            else:
+                reason = f"The AC power flow{where} does not converge, so"
+                point, note = _optimised(network, None, monitor, reason, where, method)
+                solved_from = stated, method
         except InputError as error:
             if piece == MAIN_PIECE:
                 raise InputError(f"{grid.name}: {error}") from None
             notes.append(f"Left unsolved: {error}")
             continue
-        notes.append(note)
+        notes.append(f"{note} {_moves(network, point)}")
         buses.loc[rows, "vm"] = np.abs(point.voltage)
         buses.loc[rows, "va"] = np.degrees(np.angle(point.voltage))
         buses.loc[rows, ["pd", "qd", "link_mw"]] *= point.served[:, None]
         generators.loc[network.gen.rows, "pg"] = point.pg
         generators.loc[network.gen.rows, "qg"] = point.qg
         generators.loc[network.gen.rows, "vset"] = np.abs(point.voltage)[network.sites]
-    return replace(grid, buses=buses, generators=generators, notes=tuple(dict.fromkeys(notes)))
+    return replace(grid, buses=buses, generators=generators, notes=tuple(dict.fromkeys(notes)), solved_from=solved_from)
 
 
 def is_balanced(network: Network) -> bool:
@@ -72,20 +86,73 @@ def is_balanced(network: Network) -> bool:
     return mismatch.max() < BALANCED_MVA and mismatch.sum() < BALANCED_SHARE * np.abs(network.injection()).sum() + 1e-6
 
 
-def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> tuple[OperatingPoint, str]:
-    if not redispatch:
-        monitor.report("Running the AC power flow", 0)
-        if point := power_flow(network):
-            return (
-                point,
-                f"The stored voltages{where} do not balance, so an AC power flow was run. {_moves(network, point)}",
-            )
+def _first_flow(network: Network, monitor: Monitor) -> OperatingPoint | None:
+    monitor.report("Running the AC power flow", 0)
+    return power_flow(network)
 
+
+def _by_output(network: Network) -> Sharing:
+    """Each keeps its share of the generation, which keeps the pattern of the flows. Idle units come last."""
+    gen = network.gen
+    weights = (gen.regulates & ~gen.auxiliary) * (np.maximum(gen.pg, 0) + 1e-6 * np.maximum(gen.pmax, 0))
+    least, most = np.minimum(np.maximum(gen.pmin, np.minimum(gen.pg, 0)), gen.pg), np.maximum(gen.pmax, gen.pg)
+    return Sharing(gen.pg, weights, least, most)
+
+
+def _after_disturbance(
+    network: Network, before: Grid, monitor: Monitor, where: str, method: int
+) -> tuple[OperatingPoint, str]:
+    reason, flow = "After the disturbance,", None
+    if method > FIRST_METHOD:
+        monitor.report("Running the AC power flow", 0)
+        # A unit that was past a reactive limit already is not made to come back.
+        gen, holds = network.gen, network.holds_voltage
+        given, low, high = (network.per_bus(np.where(holds, each, 0)) for each in (gen.qg, gen.qmin, gen.qmax))
+        limits = np.minimum(low, given), np.maximum(high, given)
+        flow = shared_flow(network, _by_output(network), np.ones(network.size), limits)
+    flowing = f"{reason} the state{where} is the power flow in which generators share the change."
+    if flow:
+        allowed = _broken_before(network, before)
+        if all((now <= allowed[name] + NOTICEABLE[name]).all() for name, now in excesses(network, flow).items()):
+            return flow, f"{flowing} {_changes(network, flow)}"
+        # Mending what was broken before would not be the nearest state.
+        network = Network(network.grid, network.bus.rows)
+        bus, branch = vars(network.bus), vars(network.branch)
+        bus |= {
+            "vmin": np.minimum(network.bus.vmin, network.bus.vm),
+            "vmax": np.maximum(network.bus.vmax, network.bus.vm),
+        }
+        branch["rate"] = network.branch.rate * (1 + allowed["loading"])
+    try:
+        return _optimised(network, flow, monitor, reason, where, method)
+    except InputError:
+        if flow is None:
+            raise
+        return flow, f"{flowing} It breaks limits, and no state within them was found. {_changes(network, flow)}"
+
+
+def _broken_before(network: Network, before: Grid) -> dict[str, Floats]:
+    """How far past each of this network's limits the earlier state was."""
+    earlier = Network(before, network.bus.rows)
+    was = excesses(earlier, OperatingPoint(earlier.voltage, earlier.gen.pg, earlier.gen.qg, np.ones(earlier.size)))
+    kept = np.isin(earlier.branch.rows, network.branch.rows)
+    return {name: np.maximum(values if name == "voltage" else values[kept], 0) for name, values in was.items()}
+
+
+def _optimised(
+    network: Network, flow: OperatingPoint | None, monitor: Monitor, reason: str, where: str, method: int
+) -> tuple[OperatingPoint, str]:
     from .optimal_shedding import shed_optimally
 
-    available = np.maximum(network.gen.pmax, 0)
-    outcome = shed_optimally(network, available, monitor, "Redispatching by AC optimal load shedding")
-    reason = "After the disturbance," if redispatch else f"The AC power flow{where} does not converge, so"
+    available, gen = np.maximum(network.gen.pmax, 0), network.gen
+    setpoints = network.bus.vm.copy()
+    if not network.grid.disturbances:  # a file's voltages may be flat
+        setpoints[network.sites[network.holds_voltage]] = gen.vset[network.holds_voltage]
+    if method == FIRST_METHOD:
+        preferences = first_method(network, available)
+    else:
+        preferences = nearest(network, _by_output(network), flow and flow.pg, setpoints)
+    outcome = shed_optimally(network, available, preferences, monitor, "Redispatching by AC optimal load shedding")
     if not outcome.solved:
         raise InputError(
             f"{reason} AC optimal load shedding was tried, and it found no state{where} within the limits. "
@@ -93,7 +160,19 @@ def _solve(network: Network, monitor: Monitor, redispatch: bool, where: str) -> 
         )
     shed = np.maximum(network.bus.pd, 0) @ (1 - outcome.point.served)
     note = f"{reason} the state{where} comes from AC optimal load shedding: {shed:,.1f} MW shed."
-    return outcome.point, f"{note} {_moves(network, outcome.point)}"
+    return outcome.point, f"{note} {_changes(network, outcome.point)}"
+
+
+def _changes(network: Network, point: OperatingPoint) -> str:
+    """Of negative loads, set points and losses."""
+    bus, changes = network.bus, []
+    if (curtailed := np.maximum(-bus.pd, 0) @ (1 - point.served)) >= NOTICEABLE_MW:
+        changes.append(f"{curtailed:,.1f} MW of negative load is curtailed.")
+    moved = np.abs(np.abs(point.voltage) - bus.vm)[np.unique(network.sites[network.holds_voltage])]
+    if count := np.count_nonzero(moved >= NOTICEABLE_VOLTS):
+        changes.append(f"The voltage leaves its set point at {counted(count, 'bus')}, by up to {moved.max():.3f} p.u.")
+    losses = np.add(*network.end_powers(point.voltage)).real.sum()
+    return " ".join([*changes, f"Losses are {losses:z,.1f} MW."])
 
 
 def _moves(network: Network, point: OperatingPoint) -> str:

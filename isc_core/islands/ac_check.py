@@ -15,15 +15,17 @@ from ..grid.diagnosis import Cause, likely_cause
 from ..grid.model import Grid, spoken_numbers
 from ..grid.network import Network
 from ..grid.powerflow import OperatingPoint
+from ..grid.state import is_balanced
 from ..problem.problem import Problem
 from ..support.arrays import Floats, Ints, digest
 from ..support.processes import share_out
 from ..support.progress import Monitor
+from .settling import governed, settled
 
 AC_COLUMNS = {
     "islands": ["island", "solved", "shed_mw", "vm_min", "vm_max", "max_loading", "cause", "near_bus", "lacking_mva"],
     "buses": ["bus", "island", "vm", "va", "vmin", "vmax", "load_mw", "shed_mw", "served"],
-    "generators": ["bus", "id", "island", "before_mw", "mw", "change_mw", "available_mw", "mvar"],
+    "generators": ["bus", "id", "island", "before_mw", "mw", "change_mw", "available_mw", "mvar", "governed_mw"],
     "branches": ["from", "to", "circuit", "island", "mw", "mva", "rating_mva", "loading"],
     "limits": ["island", "limit", "where", "value"],
 }
@@ -42,7 +44,8 @@ class AcCheck:
 
     `islands` has each one's shedding, voltage range and highest loading; or, if it does not solve, the likely
     cause, with the bus and the MVA that it lacks. The other tables hold the islands that do: `buses` has voltages
-    and shedding, `generators` the redispatch, `branches` the loadings, and `limits` the limits that bind.
+    and shedding, `generators` the outputs (`governed_mw` is what governors alone would give),
+    `branches` the loadings, and `limits` the limits that bind.
     `intact_shed_mw` is what the grid must shed to meet the same limits unsplit; NaN if that is not known.
 
     >>> ac = isc.split(isc.load("case9"), 2).best.check_ac().ac
@@ -89,17 +92,20 @@ def failures(ac: AcCheck) -> list[str]:
     return [f"Island {row.island} does not solve in AC. {row.cause}" for row in failed.itertuples()]
 
 
-def check_islands(problem: Problem, labels: Ints, most_served: Floats, monitor: Monitor) -> AcCheck:
+def check_islands(problem: Problem, labels: Ints, most_served: Floats, whole: Problem, monitor: Monitor) -> AcCheck:
+    """`whole` is the grid with no plan: `problem` may lack generators that the plan trips."""
     network, parts = problem.network, problem.buses.connected_parts(labels)
     pieces = [Piece(network.bus.rows[parts == part], most_served[parts == part]) for part in range(parts.max() + 1)]
     # A state within its limits is itself a solution that sheds nothing.
-    is_sound = not breaches(network, network.available(problem.settings.ramp))
-    solutions = _solve_all(
-        problem, pieces if is_sound else [*pieces, Piece(network.bus.rows, np.ones(network.size))], monitor
-    )
-    intact = (
-        0.0 if is_sound else np.nan if isinstance(solutions[-1], Cause) else solutions[-1]["buses"]["shed_mw"].sum()
-    )
+    is_sound = is_balanced(whole.network) and not breaches(whole.network, whole.network.available(whole.settings.ramp))
+    unsplit = [] if is_sound else [Piece(network.bus.rows, np.ones(network.size))]
+    if whole is problem:
+        solutions = _solve_all(problem, pieces + unsplit, monitor)
+    else:
+        solutions = _solve_all(problem, pieces, monitor.part(0, 0.5)) + _solve_all(whole, unsplit, monitor.part(0.5, 1))
+    intact = 0.0
+    if unsplit:
+        intact = np.nan if isinstance(solutions[-1], Cause) else solutions[-1]["buses"]["shed_mw"].sum()
 
     found: dict[str, list[pd.DataFrame]] = {name: [] for name in AC_COLUMNS}
     for island in range(int(labels.max()) + 1):
@@ -171,14 +177,10 @@ def _warm_up() -> None:
 
 def _solve(grid: Grid, ramp: float, piece: Piece, monitor: Monitor | None = None, stage: str = "") -> Any:
     """The tables of one connected set of buses, or the `Cause` of its failure, with its bus's number."""
-    from ..grid.optimal_shedding import shed_optimally
-
     network = Network(grid, piece.rows)
     if not network.holds_island.any():
         cause = Cause(f"The part around {network.bus_name(0)} has no generator.", 0, np.abs(network.bus.pd).sum())
-    elif (
-        outcome := shed_optimally(network, network.available(ramp), monitor or Monitor(), stage, piece.most_served)
-    ).solved:
+    elif (outcome := settled(network, ramp, piece.most_served, monitor or Monitor(), stage)).solved:
         return _tables(network, ramp, outcome.point)
     else:
         cause = likely_cause(network, outcome)
@@ -227,6 +229,7 @@ def _tables(network: Network, ramp: float, point: OperatingPoint) -> dict[str, p
         "change_mw": point.pg - gen.pg,
         "available_mw": available,
         "mvar": point.qg,
+        "governed_mw": governed(network, ramp, point.pg),
     }
     branches = {
         "from": ends[:, 0],

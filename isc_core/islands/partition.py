@@ -59,7 +59,12 @@ class Partition:
         return self.scheme.served[network.bus.rows] if self.scheme else np.ones(network.size)
 
     def checked(self, monitor: Monitor) -> AcCheck:
-        return self.ac or check_islands(self.problem, self.labels, self.most_served, monitor)
+        if self.ac:
+            return self.ac
+        whole = self.problem
+        if self.scheme and len(self.scheme.units):
+            whole = Problem(self.scheme.grid, self.problem.settings, monitor.silent())
+        return check_islands(self.problem, self.labels, self.most_served, whole, monitor)
 
     def _modelled_shedding(self) -> Floats:
         problem = self.problem

@@ -6,11 +6,12 @@ import hashlib
 import html
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,14 @@ from ..support.writing import PathLike, plain, write_whole
 CHECKS = ("AC", "simulation")
 
 
+class Stamp(NamedTuple):
+    """A stored plan's ID and day, which hold for as long as its actions have this digest."""
+
+    id: str
+    made: str
+    digest: str
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """Islands of a grid, numbered from 1. Plans come from `split`, `evaluate`, `pareto` and `load_plan`.
@@ -64,6 +73,8 @@ class Plan:
     latest_split: float | None = None
     _scheme: Scheme | None = None
     _margins: Margins | None = None
+    _stamp: Stamp | None = None
+    _today: str = field(default_factory=lambda: datetime.now(UTC).date().isoformat())
 
     @property
     def grid(self) -> Grid:
@@ -92,13 +103,13 @@ class Plan:
 
     @property
     def id(self) -> str:
-        """Eight characters to tell plans apart by: they change with the grid, its state, or what the plan does."""
-        fault = self.grid.before_fault and self.grid.before_fault[1].to_dict()
-        opened = self._problem.network.branch.rows[self._partition.opened]
-        facts = [self.grid.fingerprint, self.grid.disturbances, fault, opened.tolist()]
-        if self.shed_load is not None:
-            facts += [self.trip_generators, {bus: round(mw, 2) for bus, mw in self.shed_load.items()}]
-        return hashlib.sha256(json.dumps(plain(facts)).encode()).hexdigest()[:8].upper()
+        """Eight characters to tell plans apart by: they change with the grid, its state, an action or its time."""
+        return self._stamp.id if self._stamp and self._stamp.digest == self._digest else self._digest
+
+    @property
+    def made(self) -> str:
+        """The day on which it was made or last changed, such as "2025-03-14". Empty if its file does not say."""
+        return self._stamp.made if self._stamp and self._stamp.digest == self._digest else self._today
 
     @property
     def settings(self) -> Settings:
@@ -250,6 +261,7 @@ class Plan:
         content = {
             "format": plan_file.FORMAT,
             "id": self.id,
+            "made": self.made,
             "case": plan_file.case_entry(self.grid),
             "settings": self.settings.to_dict() | {"min_share": least, "max_share": most},
             "islands": [row | {"buses": buses} for row, buses in zip(rows, self.islands, strict=True)],
@@ -339,6 +351,18 @@ class Plan:
         )
 
     @cached_property
+    def _digest(self) -> str:
+        grid, partition, run = self.grid, self._partition, self.transient
+        facts = [grid.fingerprint, grid.disturbances, grid.before_fault and grid.before_fault[1].to_dict()]
+        facts += [self._problem.network.branch.rows[partition.opened].tolist(), self.trip_generators]
+        facts += [run and run.fault and run.fault.to_dict(), run and run.split_at]
+        amounts = [self._problem.load * (1 - served) for served in (partition.most_served, partition.served)]
+        if self.ac is not None:
+            amounts += [self.ac.generators["mw"].to_numpy(float), 100 * self.ac.buses["vm"].to_numpy(float)]
+        facts.append([(each.round(1) + 0).tolist() for each in amounts])
+        return hashlib.sha256(json.dumps(plain(facts)).encode()).hexdigest()[:8].upper()
+
+    @cached_property
     def _partition(self) -> Partition:
         return Partition(self._problem, self._labels, self.ac, self._scheme)
 
@@ -346,6 +370,11 @@ class Plan:
 def partition_of(plan: Plan) -> Partition:
     """Internal: the one way into a plan for other modules."""
     return plan._partition
+
+
+def stamped(plan: Plan, id: str, made: str) -> Plan:
+    """Internal: with the ID and the day that its file gives."""
+    return replace(plan, _stamp=Stamp(id or plan.id, made, plan._digest))
 
 
 def rescored(plan: Plan, problem: Problem) -> Plan:

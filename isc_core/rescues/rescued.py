@@ -112,7 +112,7 @@ class Rescue:
                 lines.append(varied.replace("the plan", "the best plan"))
             return "\n".join(lines)
         run = simulation_of(self.best.transient)
-        when = f"at {run.conditions.split_at:g} s, and by {self.latest_split:g} s at the latest"
+        when = f"at {run.conditions.split_at:g} s; it does as well up to {self.latest_split:g} s"
         needless = f"Set off with no fault, it loses {self.best.needless_mw:,.1f} MW."
         return f"{_steps(self.best)} {when}. {self.best.transient!r}\n{alone}\n{varied} {needless}"
 

@@ -11,11 +11,14 @@ from scipy.cluster import hierarchy
 from ..problem.graph import NO_GROUP, merge_pendants
 from ..support.arrays import Floats, Ints, components, contract, csr_parts, entries, renumber, totals
 from ..support.memo import Memo
+from .elimination import Elimination
 from .embedding import eigenpairs, on_sphere
 from .paths import all_pairs, cosine_distances, landmarks, nearest
 
 # Up to this many vertices, linkage over all pairs is as cheap as over landmarks.
 EXACT_UP_TO = 300
+# Above this many, elimination finds all pairs' distances sooner than a search from each vertex.
+ELIMINATED_ABOVE = 500
 # Enough that a cluster's shape shows, and few enough that all their pairs cost less than the eigenvectors.
 LANDMARKS_PER_CLUSTER = 12
 FEWEST_LANDMARKS = 64
@@ -103,13 +106,16 @@ class Clusterer:
         most_leaves = max(LANDMARKS_PER_CLUSTER * count, FEWEST_LANDMARKS)
         if self.exact or self.size <= max(EXACT_UP_TO, most_leaves):
             leaf = np.arange(self.size)
-            distances = all_pairs(starts, heads, lengths)
+            if self.size <= ELIMINATED_ABOVE:
+                distances = all_pairs(starts, heads, lengths)
+            else:
+                distances = self._spectra.get("order", lambda: Elimination(self.size, tails, heads)).all_pairs(lengths)
         else:
             chosen, region, offset = landmarks(starts, heads, lengths, most_leaves)
             distances = all_pairs(*_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads]))
             leaf = region[nearest(starts, heads, lengths**BORDER_POWER, chosen)]
-        unreachable = np.isinf(distances)
-        distances[unreachable] = 2 * distances.max(where=~unreachable, initial=1.0)
+        if (unreachable := np.isinf(distances)).any():
+            distances[unreachable] = 2 * distances.max(where=~unreachable, initial=1.0)
         linkage = hierarchy.complete(distances) if len(distances) else np.empty((0, 4))
         edges = np.column_stack([tails, heads])[tails < heads]
         cluster = cut_tree(linkage, count)[leaf]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import baselines
-from ..grid.disturbance import disturb
+from ..grid.disturbance import disturbance_record, disturbed
 from ..grid.model import Grid
 from ..islands.ac_check import failures
 from ..optimum import optimum
@@ -18,6 +18,7 @@ from ..split import split
 from ..support.arrays import digest
 from ..support.errors import IscError
 from ..support.processes import without_helpers
+from ..support.progress import Monitor
 from ..support.threads import one_blas_thread
 from ..support.writing import plain
 from .paper import papers_optimum, papers_split
@@ -33,6 +34,7 @@ class Protocol(NamedTuple):
     ac: bool
     prove: bool
     paper: bool
+    method: int  # of making the states
 
 
 def failed(case: Mapping[str, Any], cause: str) -> Record:
@@ -56,7 +58,7 @@ def guarded(case: Mapping[str, Any], fill: Callable[[Record], None]) -> Record:
 
 
 def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protocol) -> None:
-    settings, ac, prove, paper = protocol
+    settings, ac, prove, paper, method = protocol
 
     def checked(plan: Plan) -> Plan:
         return replace(plan, ac=_with_ramp(plan, settings["ramp"]).check_ac().ac)
@@ -68,18 +70,20 @@ def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protoco
         record["times"].append({"step": step, "seconds": time.perf_counter() - started})
 
     with timed("disturbance"):
-        state = disturb(grid, lines=case["lines"], generators=case["generators"], demand=case["demand"])
+        state = disturbed(
+            grid, disturbance_record(case["lines"], case["generators"], case["demand"]), Monitor(), method
+        )
     with timed("split"):
         result = (papers_split if paper else split)(state, **settings)
     record["times"] += [{"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()]
     summary = record["summary"]
     summary["load_mw"] = partition_of(result.best).problem.load.sum()
-    for method in (baselines.hsc, baselines.csc):
+    for older in (baselines.hsc, baselines.csc):
         try:
-            share = method(state, **settings).island_table["share"].max()
+            share = older(state, **settings).island_table["share"].max()
         except IscError:
             share = np.nan
-        summary[f"{method.__name__}_largest_share"] = share
+        summary[f"{older.__name__}_largest_share"] = share
     if prove:
         with timed("full-grid MILP"):
             exact = (papers_optimum if paper else optimum)(state, **settings)

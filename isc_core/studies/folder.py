@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..grid.state import FIRST_METHOD, METHOD
 from ..problem.settings import Settings
 from ..readers.content import decode, parse_json, parsed_by, reading
 from ..support.errors import InputError
@@ -42,7 +43,7 @@ def case_path(folder: Path, number: int) -> Path:
 def claim(folder: Path, manifest: dict[str, Any]) -> None:
     """Start a study in `folder`, or confirm that it holds this very study."""
     if (folder / "study.json").exists():
-        stored = {"paper": False} | _manifest(folder)
+        stored = {"paper": False, "method": FIRST_METHOD} | _manifest(folder)
         # A setting added since the folder was written counts as its default.
         stored["settings"] = Settings.from_dict(stored["settings"]).to_dict()
         ignored = dict.fromkeys(("settings", "name", "notes"))
@@ -100,6 +101,10 @@ def _manifest(folder: Path) -> dict[str, Any]:
             "cases": list(manifest["cases"]),
             "settings": dict(manifest["settings"]),
         }
+
+
+def state_method(folder: Path) -> int:
+    return _manifest(folder).get("method", FIRST_METHOD) if (folder / "study.json").exists() else METHOD
 
 
 def predates_protection(folder: Path) -> bool:

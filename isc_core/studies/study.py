@@ -13,7 +13,9 @@ import numpy as np
 
 from ..dynamics.conditions import Conditions, conditions_for
 from ..dynamics.fleet import plant_of
+from ..grid.disturbance import by_first_method
 from ..grid.model import Grid, whole_number
+from ..grid.state import FIRST_METHOD
 from ..optimum import refuse_large
 from ..problem.conflicts import refuse_impossible
 from ..problem.problem import Problem
@@ -26,7 +28,17 @@ from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain, write_whole
 from .case import Protocol, Record, run_case
 from .faults import commonest_schemes, fault_cases, run_fault, try_schemes
-from .folder import FAULT_FORMAT, FORMAT, case_path, claim, finished, load_study, predates_protection, write_tables
+from .folder import (
+    FAULT_FORMAT,
+    FORMAT,
+    case_path,
+    claim,
+    finished,
+    load_study,
+    predates_protection,
+    state_method,
+    write_tables,
+)
 from .paper import DEFAULTS
 from .results import Study
 from .running import run_all
@@ -79,6 +91,9 @@ def study(
     work = _Work(Path(folder), workers, scheduler, Monitor(progress, cancel))
     # Here, or each worker would compile for itself.
     compile_ahead(SEARCH if faults is None else SEARCH + SIMULATOR, work.monitor)
+    # A study goes on with the kind of states that it began with.
+    method = state_method(work.folder)
+    grid = by_first_method(grid, work.monitor) if method == FIRST_METHOD and isinstance(grid, Grid) else grid
     if faults is not None:
         if contingencies is not None or optimum or paper:
             raise InputError("A study of faults takes no contingencies, optimum or paper.")
@@ -97,8 +112,9 @@ def study(
         cases = listed_cases(contingencies, notes)
     manifest = {"format": FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
     manifest |= {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases, "notes": notes}
+    manifest |= {"method": method}
     claim(work.folder, manifest)
-    work.finish(cases, partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper)))
+    work.finish(cases, partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper, method)))
     return work.result()
 
 
@@ -152,7 +168,7 @@ def _study_faults(
     models = digest(np.frombuffer(json.dumps(plain([grid.frequency, grid.dynamics])).encode(), np.uint8)).hex()
     manifest = {"format": FAULT_FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
     manifest |= {"dynamics": models, "simulation": conditions, "chooses_k": settings.get("k") is None}
-    claim(work.folder, plain(manifest | {"cases": cases, "notes": notes}))
+    claim(work.folder, plain(manifest | {"cases": cases, "notes": notes, "method": state_method(work.folder)}))
 
     given = {name: value for name, value in chosen.to_dict().items() if name != "k" or not manifest["chooses_k"]}
     first = replace(work, monitor=work.monitor.part(0, 0.9))

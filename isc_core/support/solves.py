@@ -1,27 +1,38 @@
 """Sparse solves with many right-hand sides, which SuperLU takes one at a time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .arrays import FloatMatrix, Floats, Indices
+from .arrays import FloatMatrix, Floats, Indices, Ints, symmetric
 from .kernels import kernel
 
 BLOCK = 64  # right-hand sides at once: wide enough to vectorise, narrow enough for the cache
+SYMMETRIC: dict[str, Any] = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+}
+
+
+def with_fill(size: int, tails: Ints, heads: Ints) -> sparse.csc_array:
+    """A matrix on this graph whose factors need no pivoting, and have an entry wherever elimination can make one."""
+    pattern = symmetric(size, tails, heads, -np.ones(len(tails)))
+    return sparse.csc_array(sparse.diags_array(1e-6 - pattern.sum(axis=1)) + pattern)
 
 
 class BlockSolver:
     def __init__(self, matrix: sparse.sparray) -> None:
         matrix = sparse.csc_array(matrix)
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
         try:
-            self.factors = splu(matrix, **options)
+            self.factors = splu(matrix, **SYMMETRIC)
         except RuntimeError:
             # Exact resonance, or a bus tied on by resistance alone: a tiny shunt removes the singularity.
             shunt = 1e-9 * max(abs(matrix).max(), 1) * sparse.eye_array(matrix.shape[0])
-            self.factors = splu(sparse.csc_array(matrix + shunt), **options)
+            self.factors = splu(sparse.csc_array(matrix + shunt), **SYMMETRIC)
         self._triangles = [
             (factor.indptr, factor.indices, factor.data, factor.diagonal())
             for factor in (self.factors.L, self.factors.U)

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -70,3 +71,14 @@ def test_the_exported_case_solves_with_a_reference_bus_in_each_island(tmp_path, 
     assert case["bus"][:, 7] == pytest.approx(plan.ac.buses["vm"].to_numpy(), abs=1e-4)
     plan.save_matpower(tmp_path / "split.mat")
     assert flows(isc.load(tmp_path / "split.mat")) == pytest.approx(flows(load_case(tmp_path, case)), abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["plan_format_1_disturbed", "plan_format_1_optimised"])
+def test_a_plan_for_a_state_of_the_first_method_opens_with_its_figures_and_checks(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT / "tests" / "stored")
+    stored = json.loads(Path(f"{name}.json").read_text())
+    given = isc.disturb(isc.load(stored["case"]["source"]), **stored["case"]["disturbances"][0])
+    for plan in (first := isc.load_plan(stored), isc.load_plan(stored, given), isc.load_plan(first.to_dict())):
+        assert plan.metrics == pytest.approx(stored["metrics"], rel=1e-4)
+        assert (plan.id, plan.checks, plan.warnings, plan.made) == (stored["id"], stored["checks"], [], "")
+    assert isc.evaluate(given, first).metrics["D"] != pytest.approx(stored["metrics"]["D"], rel=1e-3)

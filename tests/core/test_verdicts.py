@@ -95,7 +95,7 @@ def test_each_verdict_names_its_checks(failing):
     grid = isc.load("case39", dynamics="case39")
     plan, fatal = isc.split(grid, 2).best, isc.Fault(29, 0.4)
     plans = [isc.evaluate(grid, plan, max_share=0.5), plan, failing, plan.check_ac(), plan.check_ac().check_transient()]
-    plans.append(plan.check_ac().check_transient(fatal))
+    plans.append(plan.check_ac().check_transient(fatal, protection=False))
     assert [(each.verdict, each.verdict_line) for each in plans] == [
         ("not valid", "Not valid."),
         ("not checked", "Not checked in AC or in simulation."),
@@ -121,7 +121,7 @@ def test_every_export_has_the_verdict(failing, tmp_path, capsys):
 def test_a_rescue_can_ask_for_ac():
     best = isc.rescue(isc.load("case39", dynamics="case39"), isc.Fault(29, 0.15, ["28-29"]), ac=True).best
     assert best.checks == {"AC": True, "simulation": True}
-    assert best.transient.islands["plan_shed_mw"].sum() == pytest.approx(best.ac.shed_mw, abs=0.01)
+    assert best.transient.load_lost_mw < best.transient.alone.load_lost_mw
 
 
 def test_the_line_that_leaves_a_pocket_is_blamed_for_it():

@@ -92,7 +92,8 @@ def test_a_stale_solution_says_how_far_it_moved(tmp_path):
 
 def test_a_redispatch_that_sheds_nothing_says_how_far_it_moved(tmp_path):
     grid = isc.disturb(load_case(tmp_path, matrices()), demand=1.2)
-    assert "0.0 MW shed. Outputs moved by 30." in grid.notes[-1]
+    assert "generators share the change" in grid.notes[-1]
+    assert "Outputs moved by 30." in grid.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def user(plan, folder):
 
 def test_the_operators_view_has_nothing_that_changes_the_plan(user, plan, folder, tmp_path):
     user.sees(plan)
-    expect(user.page.locator(".isc-steps").first.locator("li")).to_have_count(3)
+    expect(user.page.locator(".isc-steps li", has_text="Open")).to_have_count(3)
     user.opens("Island map", 1)
     user.clicks("bus", 4)
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text("North Wind")
@@ -51,7 +51,8 @@ def test_the_operators_view_has_nothing_that_changes_the_plan(user, plan, folder
 def test_the_operator_reads_the_sheet_on_a_phone(user, plan, tmp_path):
     page = user.page
     page.set_viewport_size({"width": 390, "height": 844})
-    expect(page.locator(".isc-verdict h2")).to_have_text(plan.verdict_line)
+    expect(page.locator(".isc-verdict h2")).to_contain_text("Do not arm this scheme")
+    expect(page.locator(".isc-verdict")).to_contain_text(plan.verdict_line)
     expect(page.locator(".isc-sheet")).to_contain_text(f"Plan {plan.id}")
     expect(page.locator(".isc-steps").first).to_contain_text(MARKUP)
     for view, plots in (("Island map", 1), ("Dynamics", 2), ("Actions", 0)):

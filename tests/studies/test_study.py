@@ -119,6 +119,19 @@ def test_a_study_of_format_1_still_opens_and_resumes(valley, tmp_path):
     assert resumed.tables["cases"]["name"].tolist() == ["North tie out", "Evening peak", "Storm"]
 
 
+def test_a_resumed_study_goes_on_with_the_states_that_it_began_with(valley, tmp_path):
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_1", tmp_path / "study")
+    before = isc.load_study(folder).tables["plans"].query("case == 2 and method == 'final'")
+    (folder / "cases" / "000002.json").unlink()
+    keywords = {"contingencies": SAMPLES / "valley_contingencies.csv", "k": 3, "workers": 1}
+    resumed, new = (
+        isc.study(valley, place, **keywords).tables["plans"].query("case == 2 and method == 'final'")["D"].item()
+        for place in (folder, tmp_path / "new")
+    )
+    assert resumed == pytest.approx(before["D"].item(), rel=1e-4)
+    assert new != pytest.approx(resumed, rel=1e-3)
+
+
 def test_the_regression_recovers_known_terms_and_is_judged_on_other_cases():
     random = np.random.default_rng(0)
     islands = pd.DataFrame(random.uniform(0, (100, 200, 3000), (400, 3)), columns=["S_maxflow", "reserve_mw", "volume"])

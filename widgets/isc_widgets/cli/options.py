@@ -137,7 +137,7 @@ def _add_plan_output(parser: Parser) -> None:
     add = parser.add_argument_group("files to write").add_argument
     add("-o", "--output", metavar="FILE", help="the plan file (JSON)")
     add("--csv", metavar="FILE", help="the switching list")
-    add("--actions", metavar="FILE", help="every step as CSV: open, shed, redispatch")
+    add("--actions", metavar="FILE", help="every step as CSV, voltage set points too")
     add("--report", metavar="FILE", help="the action sheet, as one HTML file")
     add("--figures", metavar="FILE", help="figures for print (PDF)")
     add("--matpower", metavar="FILE", help="the split grid as a MATPOWER case (.m or .mat)")

@@ -23,7 +23,8 @@ def download_buttons(model: Model) -> list[Download]:
     def report(plan: Plan) -> bytes:
         from ..sheets.report import report_html
 
-        return report_html(plan, searched(), colours=model.colours).encode()
+        # In the plan's own colours, which it has wherever it is opened.
+        return report_html(plan, searched()).encode()
 
     def figures(plan: Plan) -> bytes:
         from ..printing import figures_pdf
@@ -54,7 +55,7 @@ def download_buttons(model: Model) -> list[Download]:
         ),
         button(
             "Actions",
-            "Every step (CSV): open, shed, redispatch",
+            "Every step (CSV), voltage set points too",
             "_actions.csv",
             lambda plan: actions_csv(plan).encode("utf-8-sig"),
         ),

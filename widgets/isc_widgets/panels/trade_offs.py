@@ -79,7 +79,9 @@ class TradeOffsView(View):
                 for title, name in COLUMNS.items()
             }
         )
-        is_current = [front.plans[row].id == current.id for row in table.index]
+        is_current = [
+            front.plans[row].branch_table["opened"].equals(current.branch_table["opened"]) for row in table.index
+        ]
         shown["Plan"] = [
             f"Plan {n} (shown)" if own else f"Plan {n}" for n, own in zip(table["plan"], is_current, strict=True)
         ]

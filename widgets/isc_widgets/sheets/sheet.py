@@ -1,113 +1,124 @@
-"""The action sheet: the verdict, the steps, then the evidence. The operator's page and the report both show it."""
+"""The action sheet: the advice, the steps, then the evidence. The operator's page and the report both show it."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from html import escape
 from importlib.metadata import version
 from typing import Any
 
 import pandas as pd
 
-from isc_core import Plan
+from isc_core import Fault, Grid, Plan
 
 from ..words import tables
-from ..words.markup import chip, html_headline, html_list, html_table, mood
-from .actions import actions, time_allowed
-
-ADVICE = {"good": "", "unknown": "Nothing shows yet that these islands survive.", "bad": "Do not act on it as it is."}
+from ..words.markup import chip, html_headline, html_list, html_table
+from .actions import GOVERNOR, OPERATOR, SCHEME, actions, deadline, is_armed
+from .advice import verdict_html
 
 
 def stamp(plan: Plan) -> str:
-    return (
-        f"Plan {plan.id}. Made out {datetime.now(UTC):%Y-%m-%d %H:%M} UTC by ISC Workbench {version('isc-workbench')}."
-    )
-
-
-def verdict_html(plan: Plan) -> str:
-    run, checked = plan.transient, []
-    if plan.ac is not None and plan.ac.solved:
-        shed = f"with {tables.number(plan.ac.shed_mw)} MW shed" if plan.ac.shed_mw >= 0.05 else "with no load shed"
-        checked.append(f"AC: every island keeps its voltage, reactive and line limits, {shed}.")
-    if run is not None:
-        checked.append(f"Simulation: {tables.run_line(run)} {run!r} {tables.typical_remark(run)}")
-    # A rescue may give up a small island to save the rest.
-    is_price = plan.verdict == "fails in simulation" and plan.latest_split is not None
-    is_price = is_price and run is not None and (run.split_at or 0) <= (plan.latest_split or 0)
-    advice = "It gives up part of the grid, and loses less than no split would." if is_price else ADVICE[mood(plan)]
-    state = f"State{' before the fault' if run and run.fault else ''}: {tables.state_line(plan)}"
-    facts = [*tables.faults(plan), *checked, *tables.shedding_remarks(plan), state]
-    return (
-        f'<section class="isc-verdict" data-mood="{mood(plan)}"><h2>{escape(plan.verdict_line)}</h2>'
-        f"{f'<p><b>{advice}</b></p>' if advice else ''}{html_list(facts, 'isc-facts')}</section>"
-        f'<p class="isc-muted">{escape(stamp(plan))}</p>'
-    )
+    made = f", made on {plan.made}" if plan.made else ""
+    return f"Plan {plan.id}{made}. Shown by ISC Workbench {version('isc-workbench')}."
 
 
 def steps_html(plan: Plan) -> str:
     steps = actions(plan)
-    least = 0 if plan.ac is None else tables.worth_listing(plan.ac)
+    listed = steps[steps["listed"]]
+    by_people = listed[listed["by"] == OPERATOR]
     parts = []
-    for action, title in (
-        ("open", f"Open, {time_allowed(plan)}"),
-        ("trip", "Trip generators, with the opening"),
-        ("shed", "Shed load, with the opening"),
-        ("redispatch", "Redispatch, straight after"),
-    ):
-        own = steps[steps["action"] == action]
-        small = own[(own["mw"].abs() < least) & (action not in ("open", "trip"))]
-        items = "".join(
-            f'<li value="{row.Index}">{_step(row, least)}</li>' for row in own.drop(small.index).itertuples()
-        )
-        none = "It is known only after the AC check." if action == "redispatch" and plan.ac is None else "None."
-        remark = _left_out(small, least) if len(small) else "" if items else none
-        parts.append(f"<h2>{escape(title)}</h2>")
-        if items:
-            parts.append(f'<ol class="isc-steps">{items}</ol>')
-        if remark:
-            parts.append(f'<p class="isc-muted">{remark}</p>')
-    return "".join(parts)
+    if is_armed(plan):
+        parts += ["<h2>Armed beforehand, to act by itself</h2>", _trigger(plan), _items(listed[listed["by"] == SCHEME])]
+        parts += ["<h2>Afterwards, by people</h2>", _items(by_people)]
+    else:
+        is_later = by_people["time"].str.startswith("straight after")
+        parts += ["<h2>First, all at once</h2>", _items(by_people[~is_later])]
+        parts += ["<h2>Straight after</h2>", _items(by_people[is_later])]
+    remarks = _unlisted(steps[~steps["listed"]])
+    if plan.ac is None:
+        remarks.append("Outputs and voltage set points are known only after the AC check.")
+    return "".join(parts + [f'<p class="isc-muted">{remark}</p>' for remark in remarks])
 
 
-def _left_out(small: pd.DataFrame, least: float) -> str:
-    first, last = small.index[0], small.index[-1]
-    if first == last:
-        return f"Step {first} is under {least:.2g} MW, and is only in the Actions file."
-    total = _megawatts(small["mw"].sum(), least)
+def _trigger(plan: Plan) -> str:
+    run = plan.transient
+    assert run is not None and run.fault is not None and run.split_at is not None
+    delay = round(run.split_at - run.fault.clear, 3)
+    when = (
+        f"<b>{delay:g} s</b> after that" if delay >= 0 else f"{-delay:g} s <b>before</b> that, which no trigger can do"
+    )
+    limit = ""
+    if due := deadline(plan):
+        latest, margin = round(due[0] - run.fault.clear, 3), due[1]
+        limit = f", and at most {latest:g} s after it. That keeps a margin of {margin:g} s from the last time"
+        limit += " that did as well"
     return (
-        f"Steps {first} to {last} are under {least:.2g} MW each, {total} MW in all, and are only in the Actions file."
+        f"<p><b>Trigger:</b> {_cause(run.grid, run.fault)}.</p><p><b>When:</b> all steps together, {when}{limit}.</p>"
     )
 
 
-def _megawatts(value: float, least: float) -> str:
-    """Where less than 1 MW is not worth listing, neither are its further digits."""
-    return f"{value:z,.1f}" if least >= 1 else tables.number(value)
+def _cause(grid: Grid, fault: Fault) -> str:
+    def bus(number: int) -> str:
+        return _place(number, grid.buses["name"][grid.bus_rows([number])[0]])
+
+    events = []
+    for row in (row for name in fault.trip for row in grid.branch_rows(name)):
+        branch, (one, other) = grid.branches.loc[row], map(bus, grid.branch_ends[row].tolist())
+        events.append(f"{escape(branch['kind'])} <b>{one} – {other}</b>, circuit {escape(branch['circuit'])}, opens")
+    for number, _, unit in (name.partition(":") for name in fault.generators):
+        events.append(f"{f'unit {escape(unit)}' if unit else 'the plant'} at bus <b>{bus(int(number))}</b> trips")
+    if not events and fault.bus is not None:
+        return f"a fault at bus <b>{bus(fault.bus)}</b> is cleared"
+    return " and ".join(events)
+
+
+def _items(steps: pd.DataFrame) -> str:
+    items = "".join(f'<li value="{row.Index}">{_step(row)}</li>' for row in steps.itertuples())
+    return f'<ol class="isc-steps">{items}</ol>' if items else '<p class="isc-muted">Nothing.</p>'
+
+
+def _unlisted(steps: pd.DataFrame) -> list[str]:
+    remarks, governed, small = [], steps[steps["by"] == GOVERNOR], steps[steps["by"] != GOVERNOR]
+    if len(governed):
+        changes = ", ".join(
+            f"{'up' if total > 0 else 'down'} by {tables.number(abs(total))} MW in island {island}"
+            for island, total in governed.groupby("island")["mw"].sum().items()
+        )
+        remarks.append(f"Governors share the rest by themselves: {changes}. The Actions file has each unit's part.")
+    if len(small):
+        remarks.append(f"{tables.counted(len(small), 'further step')} too small to show here: see the Actions file.")
+    return remarks
 
 
 def _place(number: Any, name: str) -> str:
     return escape(tables.bus_labels([number], [name])[0])
 
 
-def _step(row: Any, least: float) -> str:
-    megawatts, after, level = _megawatts(abs(row.mw), least), _megawatts(row.to_mw, least), escape(row.kv)
+def _step(row: Any) -> str:
+    megawatts, after, level = tables.number(abs(row.mw)), tables.number(row.to_mw), escape(row.kv)
+    name, unit = f" ({escape(row.name)})" if row.name else "", f"unit {escape(row.circuit)}"
     if row.action == "open":
         one, other = _place(row.bus, row.bus_name), _place(row.to_bus, row.to_name)
-        name = f" ({escape(row.name)})" if row.name else ""
         return (
             f"Open {level} {escape(row.kind)} <b>{one} – {other}</b>, circuit {escape(row.circuit)}{name}. "
             f"<i>{megawatts} MW flows towards {other}.</i>"
         )
-    if row.action == "trip":
-        return f"Trip unit {escape(row.circuit)} at bus <b>{_place(row.bus, row.bus_name)}</b>. <i>{megawatts} MW.</i>"
     if pd.isna(row.bus):
         return f"Shed about <b>{megawatts} MW</b> across island {row.island}. <i>This is an estimate.</i>"
-    where = f"<b>{_place(row.bus, row.bus_name)}</b>"
+    where = f"at bus <b>{_place(row.bus, row.bus_name)}</b>"
     detail = ", ".join(filter(None, [level, f"island {row.island}"]))
+    if row.action == "trip":
+        return f"Trip {unit}{name} {where}. <i>It gives {megawatts} MW; {detail}.</i>"
     if row.action == "shed":
-        return f"Shed <b>{megawatts} MW</b> at bus {where}. <i>{after} MW stays on; {detail}.</i>"
-    return (
-        f"{'Raise' if row.mw > 0 else 'Lower'} unit {escape(row.circuit)} at bus {where} to "
-        f"<b>{after} MW</b>. <i>By {megawatts} MW; {detail}.</i>"
-    )
+        return f"Shed <b>{megawatts} MW</b> {where}. <i>{after} MW stays on; {detail}.</i>"
+    if row.action == "curtail":
+        left = tables.number(-row.to_mw)
+        return f"Curtail the infeed {where} by <b>{megawatts} MW</b>. <i>{left} MW stays on; {detail}.</i>"
+    if row.action == "redispatch":
+        return (
+            f"Set {unit} {where} to <b>{after} MW</b>. <i>It gave {tables.number(row.to_mw - row.mw)} MW; {detail}.</i>"
+        )
+    if pd.isna(row.to_mvar):
+        return f"Set the voltage {where} to <b>{row.to_pu:.3f} p.u.</b> <i>It was {row.pu:.3f}; {detail}.</i>"
+    return f"Set {unit} {where} to <b>{tables.number(row.to_mvar)} Mvar</b>. <i>For {row.to_pu:.3f} p.u.; {detail}.</i>"
 
 
 def evidence(plan: Plan, colours: Sequence[str]) -> dict[str, str]:
@@ -136,4 +147,5 @@ def evidence(plan: Plan, colours: Sequence[str]) -> dict[str, str]:
 
 def sheet_html(plan: Plan, sections: dict[str, str]) -> str:
     shown = "".join(f"<h3>{heading}</h3>{content}" for heading, content in sections.items())
-    return f'<div class="isc-sheet">{verdict_html(plan)}{steps_html(plan)}<h2>Evidence</h2>{shown}</div>'
+    head = f'{verdict_html(plan)}<p class="isc-muted">{escape(stamp(plan))}</p>'
+    return f'<div class="isc-sheet">{head}{steps_html(plan)}<h2>Evidence</h2>{shown}</div>'

@@ -176,9 +176,9 @@ def worth_listing(ac: AcCheck) -> float:
 
 
 def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
-    moved = ac.generators[ac.generators["change_mw"].abs() > worth_listing(ac)].sort_values(
-        "change_mw", key=abs, ascending=False
-    )
+    """What governors do not do by themselves."""
+    by_hand = (ac.generators["mw"] - ac.generators["governed_mw"].fillna(ac.generators["before_mw"])).abs()
+    moved = ac.generators.loc[by_hand[by_hand > worth_listing(ac)].sort_values(ascending=False).index]
     return pd.DataFrame(
         {
             "Generator": [f"{bus}:{unit}" for bus, unit in zip(moved["bus"], moved["id"], strict=True)],
@@ -203,7 +203,7 @@ def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
     return {
         "Load shed in AC": ac_shedding_list(ac),
         "Limits that bind": ac_limit_list(ac),
-        "Redispatch": ac_redispatch_list(ac),
+        "Redispatch, beyond what governors do": ac_redispatch_list(ac),
     }
 
 
