@@ -4,7 +4,7 @@ from dataclasses import replace
 from threading import Event
 from typing import Any
 
-from .dynamics.fleet import Assignment
+from .dynamics.assignment import Assignment
 from .grid.model import Grid
 from .grid.state import first_state
 from .problem.settings import checked_number
@@ -47,6 +47,7 @@ def load(
         grid = replace(grid, frequency=checked_number(frequency, "frequency", 10, 400))
     if dynamics is not None:
         grid = with_dynamics(grid, dynamics)
-        grid = replace(grid, notes=(*grid.notes, *Assignment(grid).notes))
+        assignment = Assignment(grid)
+        grid = replace(grid, notes=(*grid.notes, *filter(None, [assignment.doubt]), *assignment.notes))
     grid = with_inertia_note(grid if inertia is None else with_inertia(grid, inertia))
     return grid if coordinates is None else with_coordinates(grid, coordinates)

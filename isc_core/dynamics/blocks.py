@@ -5,14 +5,14 @@ at its `slot`, sets that rate, and returns its output. A model whose fastest rat
 states it in `quickest`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.kernels import part
 
-SLOTS = 8
+MOST_SLOTS = 17
 # A time constant below this, in seconds, is taken as no delay.
 INSTANT = 1e-3
 ABSENT = 0  # the kind of a unit's control where it has none
@@ -36,18 +36,26 @@ class Model(NamedTuple):
     """A name in DYR files."""
 
     kind: int  # the function that simulates it
-    constants: str  # in the file's order; "-" for one that is not used
+    # In the file's order. "Name=0" is one that is not simulated, with the value or the other constant at which
+    # that does not matter. "-" never matters.
+    constants: str
     above_zero: str = ""  # those that it cannot do without
     presets: Mapping[str, float] = {}
     like: str = ""  # the model that stands in for it, if it is not simulated as specified
-    convert: Callable[[Any], object] | None = None  # completes the record from the file's constants
+    slots: int = 6
+
+    @property
+    def used(self) -> dict[str, int]:
+        """The place of each constant that is simulated."""
+        return {name: place for place, name in enumerate(self.constants.split()) if name.isidentifier()}
 
 
-def record_type(models: Mapping[str, Model], *more: str) -> np.dtype:
-    names = {name for model in models.values() for name in (*model.constants.split(), *model.presets)} - {"-"}
+def record_type(models: Mapping[str, Model], *more: str, slots: int = MOST_SLOTS) -> np.dtype:
+    names = {name for model in models.values() for name in (*model.used, *model.presets)}
+    wholes = [(name, np.int64) for name in ("kind", "slots", "widened")]
     numbers = [(name, float) for name in sorted({*names, *more, "output", "quickest"})]
-    states = [(name, float, SLOTS) for name in ("x", "dx", "x_before", "dx_before")]
-    return np.dtype([("kind", np.int64), ("widened", np.int64), *numbers, *states], align=True)
+    states = [(name, float, slots) for name in ("x", "dx", "x_before", "dx_before")]
+    return np.dtype([*wholes, *states, *numbers], align=True)
 
 
 def within(c: Any, value: float, low: str, high: str, scale: float = 1.0) -> float:
@@ -76,6 +84,12 @@ def saturation(c: Any, level: float) -> float:
 @part
 def clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
+
+
+@part
+def beyond(value: float, low: float, high: float) -> float:
+    """A dead band."""
+    return value - clip(value, low, high)
 
 
 @part

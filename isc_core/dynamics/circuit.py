@@ -27,7 +27,7 @@ class Circuit:
         voltage, bus = network.voltage, network.bus
         # All that machines and sources do not inject is an impedance, so the run starts exactly at rest.
         drawn = plant.injected - voltage * (network.admittance @ voltage).conj()
-        self.load_mw: Floats = np.maximum(bus.pd - bus.link_mw, 0)
+        self.load_mw: Floats = np.maximum(plant.demand, 0)
         self.loads: Complexes = np.where(self.load_mw > 0, self.load_mw - 1j * bus.qd, 0) / BASE_MVA / bus.vm**2
         self.shunts = drawn.conj() / bus.vm**2 - self.loads + (bus.gs + 1j * bus.bs) / BASE_MVA
 
@@ -44,7 +44,8 @@ class Circuit:
     def factors(self, closed: Bools, served: Floats, machines: np.ndarray, fault: int | None) -> Factors:
         """Raises `RuntimeError` at an exact resonance."""
         to_earth = self.shunts + served * self.loads + LEAK
-        np.add.at(to_earth, machines["bus"], machines["on"] * machines["rating"] * machines["admittance"])
+        own = machines["on"] * machines["rating"] * machines["admittance"] / machines["tap"] ** 2
+        np.add.at(to_earth, machines["bus"], own)
         if fault is not None:
             to_earth[fault] += 1 / (1j * FAULT_REACTANCE)
         values = np.zeros(len(self._rows), dtype=complex)

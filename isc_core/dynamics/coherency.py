@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from ..grid.fault import intact
-from ..grid.model import BASE_MVA, Grid, spoken_numbers, whole_number
+from ..grid.model import Grid, spoken_numbers, whole_number
 from ..grid.network import Network, main_network
 from ..support.arrays import Complexes, Floats, Ints, totals
 from ..support.errors import InputError
@@ -57,10 +57,11 @@ def slow_modes(grid: Grid, k: int) -> tuple[Ints, Floats, Floats, Floats]:
     count = len(sites)
     if not 1 <= k <= count:
         raise InputError(f"K must be from 1 to {count}, the number of buses with a machine, not {k}.")
-    reactance = np.where(machines["kind"] == CLASSICAL, machines["x2"], machines["xd1"]) + machines["step_up"]
+    reactance = np.where(machines["kind"] == CLASSICAL, machines["x2"], machines["xd1"]) + machines["step_up"].imag
+    reactance *= machines["tap"] ** 2
     susceptance, inertia = totals(site, machines["rating"] / reactance), totals(site, machines["weight"])
-    output = (network.gen.pg + 1j * network.gen.qg)[plant.units] / BASE_MVA
-    current = ((totals(site, output.real) + 1j * totals(site, output.imag)) / network.voltage[sites]).conj()
+    flowing = plant.fleet.measured["current"] * machines["rating"] / machines["tap"]
+    current = totals(site, flowing.real) + 1j * totals(site, flowing.imag)
     # The buses have no inertia, so solving the whole network is Kron's reduction without its dense matrix.
     factors = splu(_linearised(network, sites, susceptance, current, SHIFT * inertia))
 

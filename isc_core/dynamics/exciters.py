@@ -21,8 +21,8 @@ from .blocks import (
     within,
 )
 
-SIMPLE, DIRECT, ALTERNATOR, STATIC, COMPOUND, DIGITAL = range(1, 7)
-SENSOR = 7  # the slot of the voltage's transducer
+SIMPLE, DIRECT, ALTERNATOR, STATIC, COMPOUND, DIGITAL, LIMITED = range(1, 8)
+SENSOR = 5  # the slot of the voltage's transducer
 
 
 @part
@@ -44,7 +44,8 @@ def _start_simple(c: Any, field: float, s: Signals) -> float:
 def _direct(c: Any, error: float, s: Signals) -> float:
     """The family of DC commutator exciters."""
     field = max(c.x[2], c.floor)
-    damped = lead_lag(c, 0, error - washout(c, 3, field, c.kf, c.tf), c.tc, c.tb)
+    feedback = lag(c, 4, washout(c, 3, c.x[1] if c.from_regulator else field, c.kf, c.tf), c.tf2)
+    damped = lead_lag(c, 0, error - feedback, c.tc, c.tb)
     supply = s.voltage if c.bus_fed else 1.0
     regulator = limited_lag(c, 1, c.ka * damped, c.ta, supply * c.vrmin, supply * c.vrmax)
     return integrator(c, 2, (regulator - c.ke * field - saturation(c, field)) / c.te, c.floor, np.inf)
@@ -53,15 +54,17 @@ def _direct(c: Any, error: float, s: Signals) -> float:
 def _start_direct(c: Any, field: float, s: Signals) -> float:
     fit_saturation(c, c.e1, c.se1, c.e2, c.se2)
     # In PSS/E a 0 asks for the value that suits: a ceiling at the second saturation point, and a field
-    # rheostat that leaves the regulator idle.
+    # rheostat that leaves the regulator at a tenth of it.
     if c.vrmax == 0:
         c.vrmax = (c.se2 + max(c.ke, 0)) * c.e2
         c.vrmin = -c.vrmax
     if c.ke == 0:
-        c.ke = -saturation(c, field) / field
+        c.ke = (c.vrmax / 10 - saturation(c, field)) / field
     c.floor = min(c.floor, field)
-    c.x[2] = c.x[3] = field
+    if c.from_regulator:
+        c.ta = max(c.ta, 2 * INSTANT)  # the feedback needs a state to come from
     c.x[1] = within(c, c.ke * field + saturation(c, field), "vrmin", "vrmax", s.voltage if c.bus_fed else 1)
+    c.x[2], c.x[3] = field, c.x[1] if c.from_regulator else field
     c.x[0] = c.x[1] / c.ka
     return c.x[0]
 
@@ -79,12 +82,16 @@ def _rectified(source: float, drop: float) -> float:
 
 @part
 def _alternator(c: Any, error: float, s: Signals) -> float:
-    """ESAC1A."""
+    """ESAC1A, EXAC1, EXAC1A and EXAC2."""
     source = max(c.x[2], 0.0)
+    field = _rectified(source, c.kc * s.field_current)
     exciting = c.ke * source + saturation(c, source) + c.kd * s.field_current
-    damped = lead_lag(c, 0, error - washout(c, 3, exciting, c.kf, c.tf), c.tc, c.tb)
-    regulator = clip(limited_lag(c, 1, c.ka * damped, c.ta, c.vamin, c.vamax), c.vrmin, c.vrmax)
-    return _rectified(integrator(c, 2, (regulator - exciting) / c.te, 0.0, np.inf), c.kc * s.field_current)
+    damped = lead_lag(c, 0, error - washout(c, 3, field if c.from_field else exciting, c.kf, c.tf), c.tc, c.tb)
+    order = limited_lag(c, 1, c.ka * damped, c.ta, c.vamin, c.vamax) - c.kh * exciting
+    if c.kl > 0:
+        order = min(order, c.kl * (c.vlr - exciting))
+    integrator(c, 2, (clip(c.kb * order, c.vrmin, c.vrmax) - exciting) / c.te, 0.0, np.inf)
+    return field
 
 
 def _start_alternator(c: Any, field: float, s: Signals) -> float:
@@ -93,9 +100,11 @@ def _start_alternator(c: Any, field: float, s: Signals) -> float:
     for _ in range(60):
         source = (low + high) / 2
         low, high = (source, high) if _rectified(source, c.kc * field) < field else (low, source)
-    c.x[2] = source
-    c.x[3] = within(c, c.ke * source + saturation(c, source) + c.kd * field, "vrmin", "vrmax")
-    c.x[1] = within(c, c.x[3], "vamin", "vamax")
+    exciting = within(c, c.ke * source + saturation(c, source) + c.kd * field, "vrmin", "vrmax")
+    c.x[2], c.x[3] = source, field if c.from_field else exciting
+    if c.kl > 0:
+        within(c, exciting * (1 + 1 / (c.kl * c.kb)), "vrmin", "vlr")
+    c.x[1] = within(c, exciting / c.kb + c.kh * exciting, "vamin", "vamax")
     c.x[0] = c.x[1] / c.ka
     return c.x[0]
 
@@ -116,6 +125,24 @@ def _start_static(c: Any, field: float, s: Signals) -> float:
     c.x[1] = c.x[2] = field
     c.x[0] = within(c, field / c.ka, "vimin", "vimax")
     return c.x[0]
+
+
+@part
+def _limited(c: Any, error: float, s: Signals, stabilising: float) -> float:
+    """ESST1A. Its stabiliser enters with the error, or after the amplifier."""
+    late = stabilising if c.entry == 2 else 0.0
+    added = late - max(c.klr * (s.field_current - c.ilr), 0.0)
+    damped = clip(error - late - washout(c, 2, c.x[1] + added, c.kf, c.tf), c.vimin, c.vimax)
+    shaped = lead_lag(c, 3, lead_lag(c, 0, damped, c.tc, c.tb), c.tc1, c.tb1)
+    regulator = limited_lag(c, 1, c.ka * shaped, c.ta, c.vamin, c.vamax) + added
+    return clip(regulator, s.voltage * c.vrmin, s.voltage * c.vrmax - c.kc * s.field_current)
+
+
+def _start_limited(c: Any, field: float, s: Signals) -> float:
+    if c.klr > 0:
+        within(c, field, "vrmin", "ilr")
+    c.x[3] = _start_static(c, within(c, field, "vamin", "vamax"), s)
+    return c.x[3]
 
 
 @part
@@ -163,27 +190,21 @@ def _start_digital(c: Any, field: float, s: Signals) -> float:
     return 0 if c.kir else c.x[1] / c.kpr
 
 
-def _with_second_amplifier(c: Any) -> None:
-    """Both amplifiers as one, without the inner loop around the second."""
-    c.ka *= c.kb / (1 + c.kb * c.kh)
-    c.vamin, c.vamax = c.vrmin, c.vrmax
-
-
 CURVE = "e1 se1 e2 se2"
-DC = f"tr ka ta tb tc vrmax vrmin ke te kf tf - {CURVE}"
-OLD_DC = f"tr ka ta vrmax vrmin ke te kf tf - {CURVE}"
+DC = f"tr ka ta tb tc vrmax vrmin ke te kf tf Switch=0 {CURVE}"
+OLD_DC = DC.replace(" tb tc", "")
 AC = f"tr tb tc ka ta vamax vamin te kf tf kc kd ke {CURVE}"
 UNBOUNDED = {"floor": -np.inf}
-WIDE = {"vrmax": 999.0, "vrmin": -999.0}
+ONE_AMPLIFIER = {"kb": 1, "vrmax": 999.0, "vrmin": -999.0}
 MODELS = {
     "SEXS": Model(SIMPLE, "ratio tb ka ta vrmin vrmax", "ka", {"own_supply": 1}),
     "SCRX": Model(SIMPLE, "ratio tb ka ta vrmin vrmax own_supply crowbar", "ka"),
     "IEEET1": Model(DIRECT, OLD_DC, "ka te", UNBOUNDED),
-    "IEEEX1": Model(DIRECT, DC, "ka te", UNBOUNDED),
+    **dict.fromkeys(("IEEEX1", "EXDC1"), Model(DIRECT, DC, "ka te", UNBOUNDED)),
     "EXDC2": Model(DIRECT, DC, "ka te", UNBOUNDED | {"bus_fed": 1}),
     "ESDC1A": Model(DIRECT, DC, "ka te"),
     "ESDC2A": Model(DIRECT, DC, "ka te", {"bus_fed": 1}),
-    "ESAC1A": Model(ALTERNATOR, f"{AC} vrmax vrmin", "ka te"),
+    "ESAC1A": Model(ALTERNATOR, f"{AC} vrmax vrmin", "ka te", {"kb": 1}),
     "EXST1": Model(STATIC, "tr vimax vimin tc tb ka ta vrmax vrmin kc kf tf", "ka"),
     "ESST3A": Model(
         COMPOUND,
@@ -191,18 +212,16 @@ MODELS = {
         "ka km vbmax",
     ),
     "ESST4B": Model(DIGITAL, "tr kpr kir vrmax vrmin ta kpm kim vmmax vmmin kg kp ki vbmax kc xl angle", "kpr vbmax"),
-    "IEEET2": Model(DIRECT, OLD_DC, "ka te", UNBOUNDED, like="IEEET1"),
-    "IEEEX2": Model(DIRECT, DC, "ka te", UNBOUNDED, like="IEEEX1"),
-    "EXAC1": Model(ALTERNATOR, AC, "ka te", WIDE, like="ESAC1A"),
-    "EXAC1A": Model(ALTERNATOR, AC, "ka te", WIDE, like="ESAC1A"),
+    "IEEET2": Model(DIRECT, OLD_DC.replace("Switch=0", "tf2"), "ka te", UNBOUNDED | {"from_regulator": 1}),
+    "IEEEX2": Model(DIRECT, DC.replace("Switch=0", "tf2"), "ka te", UNBOUNDED | {"from_regulator": 1}),
+    "EXAC1": Model(ALTERNATOR, AC, "ka te", ONE_AMPLIFIER),
+    "EXAC1A": Model(ALTERNATOR, AC, "ka te", ONE_AMPLIFIER | {"from_field": 1}),
     "EXAC2": Model(
-        ALTERNATOR,
-        f"tr tb tc ka ta - - kb vrmax vrmin te - kh kf tf kc kd ke - {CURVE}",
-        "ka kb te",
-        like="ESAC1A",
-        convert=_with_second_amplifier,
+        ALTERNATOR, f"tr tb tc ka ta vamax vamin kb vrmax vrmin te kl kh kf tf kc kd ke vlr {CURVE}", "ka kb te"
     ),
-    "ESST1A": Model(STATIC, "- - tr vimax vimin tc tb - - ka ta - - vrmax vrmin kc kf tf", "ka", like="EXST1"),
+    "ESST1A": Model(
+        LIMITED, "- entry tr vimax vimin tc tb tc1 tb1 ka ta vamax vamin vrmax vrmin kc kf tf klr ilr", "ka"
+    ),
 }
 # Any other exciter gets a plain regulator: a transient gain of 20, and a ceiling of 5 p.u.
 OTHERS = r"ES[ADSU]|EX[A-Z2]|IEE[ET][TX]\d|IEET|(AC|DC|ST)\d+[A-C]|URST|REXSY|BBSEX|BUDCZT|CELIN|EMAC|IVOEX"
@@ -220,6 +239,7 @@ STARTS = {
     STATIC: _start_static,
     COMPOUND: _start_compound,
     DIGITAL: _start_digital,
+    LIMITED: _start_limited,
 }
 
 
@@ -243,3 +263,5 @@ def respond(c: Any, s: Signals, stabilising: float) -> None:
         c.output = _compound(c, error, s)
     elif c.kind == DIGITAL:
         c.output = _digital(c, error, s)
+    elif c.kind == LIMITED:
+        c.output = _limited(c, error, s, stabilising)

@@ -14,30 +14,31 @@ from .blocks import Model, Signals, fit_saturation, record_type, saturation
 CLASSICAL, ROUND, SALIENT = 1, 2, 3
 # The slots of the states. `eq` and `ed` are transient voltages, and `kd` and `kq` the dampers' fluxes.
 ANGLE, SPEED, EQ, ED, KD, KQ = range(6)
+# Of a reactance that is out of order: beyond this it is no rounding, and the record is not used.
+MOST_MENDED = 1.25
 
-ROUND_ROTOR = "tdo tdo2 tqo tqo2 h damping xd xq xd1 xq1"
+ROUND_ROTOR = "tdo tdo2 tqo tqo2 h damping xd xq xd1 xq1 x2"
 SALIENT_POLE = "tdo tdo2 tqo2 h damping xd xq xd1 x2 xl s1 s12"
-WITH_BOTH_AXES = f"{ROUND_ROTOR} x2 - xl s1 s12"
 MODELS = {
     "GENCLS": Model(CLASSICAL, "h damping", "x2"),
-    "GENROU": Model(ROUND, f"{ROUND_ROTOR} x2 xl s1 s12", "tdo tqo x2"),
+    "GENROU": Model(ROUND, f"{ROUND_ROTOR} xl s1 s12", "tdo x2"),
     "GENSAL": Model(SALIENT, SALIENT_POLE, "tdo x2"),
-    "GENROE": Model(ROUND, f"{ROUND_ROTOR} x2 xl s1 s12", "tdo tqo x2", like="GENROU"),
-    "GENDCO": Model(ROUND, f"{ROUND_ROTOR} x2 xl s1 s12", "tdo tqo x2", like="GENROU"),
-    "GENSAE": Model(SALIENT, SALIENT_POLE, "tdo x2", like="GENSAL"),
-    "GENTRA": Model(CLASSICAL, "- h damping - - x2", "x2", like="GENCLS"),
+    "GENROE": Model(ROUND, f"{ROUND_ROTOR} xl s1 s12", "tdo x2", {"exponential": 1}),
+    "GENSAE": Model(SALIENT, SALIENT_POLE, "tdo x2", {"exponential": 1}),
+    "GENDCO": Model(ROUND, f"{ROUND_ROTOR} xl s1 s12 Ta=0", "tdo x2", like="GENROU"),
+    "GENTRA": Model(CLASSICAL, "T′do=0 h damping Xd=x2 Xq=x2 x2 S(1.0)=0 S(1.2)=0 -", "x2", like="GENCLS"),
     **{
-        name: Model(ROUND, WITH_BOTH_AXES, "tdo x2", like="GENROU")
-        for name in ("GENTPJ1", "GENTPJ", "GENTPF", "GENQEC", "GENQEJ")
+        name: Model(ROUND, f"{ROUND_ROTOR} X″q=x2 xl s1 s12 {last}=0", "tdo x2", like="GENROU")
+        for name, last in {"GENTPJ1": "Kis", "GENTPJ": "Kis", "GENTPF": "Kis", "GENQEC": "Kw", "GENQEJ": "Kis"}.items()
     },
 }
-OTHERS, TYPICAL = "(?!)", None
+OTHERS, TYPICAL = "GEN[A-Z]", None
 RECORD = np.dtype(
     [
-        *(field for field in record_type(MODELS, "knee", "steepness", "due").descr if field[0]),
+        *(field for field in record_type(MODELS, "knee", "steepness", "exponent", "due", slots=6).descr if field[0]),
         *((name, np.int64) for name in ("bus", "island", "on", "armed")),
-        *((name, float) for name in ("rating", "weight", "first_angle", "step_up", "relative_damping", "quickness")),
-        *((name, complex) for name in ("admittance", "rotor", "inner", "against")),
+        *((name, float) for name in ("rating", "weight", "first_angle", "tap", "relative_damping", "quickness")),
+        *((name, complex) for name in ("admittance", "step_up", "rotor", "inner", "against")),
     ],
     align=True,
 )
@@ -57,6 +58,12 @@ def inner_voltage(m: Any) -> complex:
 
 
 @part
+def _saturated(m: Any, flux: float) -> float:
+    """S(E)."""
+    return m.s1 * flux**m.exponent if m.exponent else saturation(m, flux) / max(flux, 1e-9)
+
+
+@part
 def field_current(m: Any, inner: complex, current: complex) -> float:
     """Also sets the rates of the fluxes that do not depend on the field voltage."""
     if m.kind == CLASSICAL:
@@ -64,16 +71,19 @@ def field_current(m: Any, inner: complex, current: complex) -> float:
     damper_d = m.x[EQ] - m.x[KD] - (m.xd1 - m.xl) * current.real
     m.dx[KD] = damper_d / m.tdo2
     unsaturated = m.x[EQ] + (m.xd - m.xd1) * (current.real + (m.xd1 - m.x2) / (m.xd1 - m.xl) ** 2 * damper_d)
-    if m.kind == SALIENT:
+    if m.kind == SALIENT and not m.exponential:  # GENSAL saturates on the direct axis alone
         m.dx[KQ] = ((m.xq - m.x2) * current.imag - m.x[KQ]) / m.tqo2
         return unsaturated + saturation(m, m.x[EQ])
 
-    flux = np.sqrt(inner.real**2 + inner.imag**2)
-    saturated = saturation(m, flux) / max(flux, 1e-9)
-    damper_q = m.x[ED] - m.x[KQ] + (m.xq1 - m.xl) * current.imag
-    m.dx[KQ] = damper_q / m.tqo2
-    reaction = (m.xq - m.xq1) * (current.imag - (m.xq1 - m.x2) / (m.xq1 - m.xl) ** 2 * damper_q)
-    m.dx[ED] = (reaction - m.x[ED] - saturated * inner.real * (m.xq - m.xl) / (m.xd - m.xl)) / m.tqo
+    saturated = _saturated(m, np.sqrt(inner.real**2 + inner.imag**2))
+    across = saturated * inner.real * (m.xq - m.xl) / (m.xd - m.xl)
+    if m.kind == SALIENT:
+        m.dx[KQ] = ((m.xq - m.x2) * current.imag - m.x[KQ] - across) / m.tqo2
+    else:
+        damper_q = m.x[ED] - m.x[KQ] + (m.xq1 - m.xl) * current.imag
+        m.dx[KQ] = damper_q / m.tqo2
+        reaction = (m.xq - m.xq1) * (current.imag - (m.xq1 - m.x2) / (m.xq1 - m.xl) ** 2 * damper_q)
+        m.dx[ED] = (reaction - m.x[ED] - across) / m.tqo
     return unsaturated + saturated * inner.imag
 
 
@@ -88,10 +98,23 @@ def drive(m: Any, s: Signals, field: float, mechanical: float, island_speed: flo
         m.dx[EQ] = (field - s.field_current) / m.tdo
 
 
-def flaw(m: Any) -> str:
-    """What makes a detailed machine's reactances unusable, if anything."""
+def mend(m: Any) -> list[str]:
+    """Put reactances that are just out of order in order, and say which."""
     if m.kind == ROUND and m.tqo <= 0:
         m.kind = SALIENT  # as the models that serve both rotors mark one
+    pairs = [("X′d", "xd1", "Xd", "xd"), ("X″d", "x2", "X′d", "xd1"), ("X″d", "x2", "Xq", "xq")]
+    if m.kind == ROUND:
+        pairs.append(("X′q", "xq1", "Xq", "xq"))
+    mended = []
+    for label, name, bound_label, bound in pairs if m.kind != CLASSICAL else ():
+        if m[bound] < m[name] <= MOST_MENDED * m[bound]:
+            m[name] = m[bound]
+            mended.append(f"{label} is above {bound_label}, and is lowered to it")
+    return mended
+
+
+def flaw(m: Any) -> str:
+    """What makes a detailed machine's reactances unusable, if anything."""
     in_order = m.xd >= m.xd1 >= m.x2 and m.xd1 > m.xl and m.xq >= m.x2
     if m.kind == ROUND:
         in_order &= m.xq >= m.xq1 > m.xl
@@ -99,13 +122,16 @@ def flaw(m: Any) -> str:
 
 
 def start(m: Any, bus_voltage: complex, current: complex) -> Signals:
-    """Put it at rest with this current flowing out of it."""
+    """Put it at rest with this current flowing into its bus."""
+    bus_voltage, current = bus_voltage / m.tap, current * m.tap
     inner = bus_voltage + current / m.admittance
-    if m.kind != CLASSICAL:
+    if m.exponential and 0 < m.s1 < m.s12:
+        m.exponent = np.log(m.s12 / m.s1) / np.log(1.2)
+    elif m.kind != CLASSICAL:
         fit_saturation(m, 1.0, m.s1, 1.2, m.s12)
     beyond = 0 if m.kind == CLASSICAL else m.xq - m.x2
-    if m.kind == ROUND:
-        beyond /= 1 + saturation(m, abs(inner)) / abs(inner) * (m.xq - m.xl) / (m.xd - m.xl)
+    if m.kind == ROUND or m.exponential:
+        beyond /= 1 + _saturated(m, abs(inner)) * (m.xq - m.xl) / (m.xd - m.xl)
     m.x[ANGLE] = m.first_angle = cmath.phase(inner + 1j * beyond * current)
 
     to_rotor = 1j * cmath.exp(-1j * m.first_angle)
@@ -118,7 +144,7 @@ def start(m: Any, bus_voltage: complex, current: complex) -> Signals:
     if m.kind == ROUND:
         m.x[ED] = own.real - (m.xq1 - m.x2) * flowing.imag
         m.x[KQ] = m.x[ED] + (m.xq1 - m.xl) * flowing.imag
-    terminal = bus_voltage + 1j * m.step_up * current
+    terminal = bus_voltage + m.step_up * current
     power = (own * flowing.conjugate()).real
     field = field_current(m, own, flowing)
     return Signals(

@@ -36,7 +36,7 @@ def _name(run: Simulation, event: Event) -> str:
 
 def cautions(run: Simulation, swings: Floats, subjects: Mapping[int, str]) -> list[str]:
     """`subjects` names each island by its label."""
-    found, samples, shown = [], run.samples, ~run.network.bus.hidden
+    found, samples, shown = [run.plant.doubt] if run.plant.doubt else [], run.samples, ~run.network.bus.hidden
     if BROKE_DOWN in run.islands["cause"]:
         found.append("The run broke down numerically, so it proves nothing.")
     voltages = run.traces.voltages[: len(samples)]

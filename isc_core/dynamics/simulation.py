@@ -15,7 +15,8 @@ from .conditions import CURRENT, Conditions, Protection, nominal_hertz
 from .fleet import plant_of
 from .machines import ANGLE
 from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP, RELAY, SPAN, branch_relays
-from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SOURCE, SURVIVING, Fleet, Guard, Traces, Watch, advance
+from .sources import SOURCE
+from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Fleet, Guard, Traces, Watch, advance
 
 SAMPLE_SECONDS = 0.01
 # Of a run without curves, which records only enough to tell which machines run away.
@@ -289,10 +290,11 @@ class Simulation:
                 records["armed"][failed[buses]] = records["due"][failed[buses]] = 0
 
     def _silence(self, sources: Ints) -> None:
-        self.fleet.sources["power"][sources] = self.fleet.sources["current"][sources] = 0
+        for name in ("power", "current", "limit"):
+            self.fleet.sources[name][sources] = 0
 
     def _load_sources(self) -> np.ndarray:
-        drawn = self.network.bus.pd - self.network.bus.link_mw
+        drawn = self.plant.demand
         sites = np.flatnonzero(drawn)
         sources = np.zeros(len(sites), SOURCE)
         sources["bus"], sources["rest"], sources["power"] = sites, self.network.bus.vm[sites], drawn[sites] / BASE_MVA

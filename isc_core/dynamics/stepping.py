@@ -12,18 +12,16 @@ import numpy as np
 from ..support.arrays import Complexes, FloatMatrix, Floats, Ints
 from ..support.kernels import kernel, part
 from . import exciters, governors, machines, stabilisers
-from .blocks import SLOTS, Signals, clip
+from .blocks import MOST_SLOTS, Signals, clip
 from .machines import ANGLE, SPEED
 from .relays import RELAY, SPAN, watch_branches, watch_machines
+from .sources import SOURCE, move_sources
 
 SURVIVING, SLIPPED, TOO_SLOW, TOO_FAST, NO_MACHINE, BROKE_DOWN = range(6)
 MOST_STAGES = 16
 # A failed island runs on for its curves. This keeps its machines' numbers finite meanwhile.
 WILDEST_SPEED = 0.5
 WILDEST_VOLTAGE = 10.0
-# A converter's current follows its order with this lag, in seconds, and fades below this voltage.
-CONVERTER_LAG = 0.02
-FADING_VOLTAGE = 0.5
 
 ISLAND = np.dtype(
     [
@@ -35,20 +33,6 @@ ISLAND = np.dtype(
     align=True,
 )
 Islands = Annotated[Any, ISLAND, 1]
-# What is not an impedance. With a `limit` it is a converter at `power`; without, it turns a load's `power`,
-# which the network holds as an impedance, into a constant current.
-SOURCE = np.dtype(
-    [
-        ("bus", np.int64),
-        ("island", np.int64),
-        ("limit", float),
-        ("rest", float),
-        ("support", float),
-        ("power", complex),
-        ("current", complex),
-    ],
-    align=True,
-)
 MEASURED = np.dtype([(name, float if kind is float else complex) for name, kind in Signals.__annotations__.items()])
 
 
@@ -112,7 +96,7 @@ def _solve_network(fleet: Fleet, factors: Factors, work: Complexes, voltage: Com
         if m.on:
             m.rotor = complex(np.sin(m.x[ANGLE]), -np.cos(m.x[ANGLE]))
             m.inner = machines.inner_voltage(m)
-            work[factors.into[m.bus]] += m.rating * m.admittance * m.inner * m.rotor
+            work[factors.into[m.bus]] += m.rating / m.tap * m.admittance * m.inner * m.rotor
     for source in fleet.sources:
         work[factors.into[source.bus]] += source.current
     starts, rows, values = factors.lower_starts, factors.lower_rows, factors.lower
@@ -132,8 +116,9 @@ def _solve_network(fleet: Fleet, factors: Factors, work: Complexes, voltage: Com
 @part
 def _measure(m: Any, bus_voltage: complex, before: Signals, mechanical: float, span: float, radians: float) -> Signals:
     """With no `span`, the network has just been switched, and rates keep their values."""
-    current = m.admittance * (m.inner * m.rotor - bus_voltage)
-    terminal = bus_voltage + 1j * m.step_up * current
+    behind_tap = bus_voltage * (1 / m.tap)
+    current = m.admittance * (m.inner * m.rotor - behind_tap)
+    terminal = behind_tap + m.step_up * current
     on_rotor = current * m.rotor.conjugate()
     size = np.sqrt(terminal.real**2 + terminal.imag**2)
     frequency, rate = before.frequency, before.voltage_rate
@@ -186,14 +171,14 @@ def _between(a: Signals, b: Signals, share: float) -> Signals:
 
 @part
 def _predict(c: Any, span: float) -> None:
-    for slot in range(SLOTS if c.kind else 0):
+    for slot in range(c.slots):
         c.x_before[slot], c.dx_before[slot] = c.x[slot], c.dx[slot]
         c.x[slot] += span * c.dx[slot]
 
 
 @part
 def _correct(c: Any, span: float) -> None:
-    for slot in range(SLOTS if c.kind else 0):
+    for slot in range(c.slots):
         c.x[slot] = c.x_before[slot] + span / 2 * (c.dx_before[slot] + c.dx[slot])
 
 
@@ -226,37 +211,21 @@ def _move_controls(fleet: Fleet, unit: int, before: Signals, now: Signals, span:
 @kernel
 def rates_at_rest(fleet: Fleet, nudge: float) -> Floats:
     """For each unit, how the rates of its controls' states change with each of those states."""
-    slopes = np.zeros((len(fleet.machines), 3 * SLOTS, 3 * SLOTS))
+    slopes = np.zeros((len(fleet.machines), 3 * MOST_SLOTS, 3 * MOST_SLOTS))
     for unit in range(len(fleet.machines)):
         stabiliser, exciter, governor = fleet.stabilisers[unit], fleet.exciters[unit], fleet.governors[unit]
         states = (stabiliser.x, exciter.x, governor.x)
-        for column in range(3 * SLOTS):
-            at_rest = states[column // SLOTS][column % SLOTS]
-            states[column // SLOTS][column % SLOTS] += nudge
+        for column in range(3 * MOST_SLOTS):
+            own, place = states[column // MOST_SLOTS], column % MOST_SLOTS
+            at_rest = own[place]
+            own[place] += nudge
             _respond(stabiliser, exciter, governor, _recalled(fleet.measured[unit]))
-            states[column // SLOTS][column % SLOTS] = at_rest
+            own[place] = at_rest
             for family, rates in enumerate((stabiliser.dx, exciter.dx, governor.dx)):
-                for slot in range(SLOTS):
-                    slopes[unit, family * SLOTS + slot, column] = rates[slot] / nudge
+                for slot in range(MOST_SLOTS):
+                    slopes[unit, family * MOST_SLOTS + slot, column] = rates[slot] / nudge
         _respond(stabiliser, exciter, governor, _recalled(fleet.measured[unit]))
     return slopes
-
-
-@part
-def _move_sources(sources: Any, islands: Any, voltage: Complexes, span: float, radians: float) -> None:
-    share = 1 - np.exp(-span / CONVERTER_LAG)
-    for source in sources:
-        here = voltage[source.bus]
-        size = max(np.sqrt(here.real**2 + here.imag**2), 1e-9)
-        fading = min(size / min(FADING_VOLTAGE, source.rest), 1.0)
-        if source.limit > 0:
-            wanted = source.power.conjugate() / size - 1j * source.support * (source.rest - size)
-            wanted *= fading / max(abs(wanted) / source.limit, 1.0)
-        else:
-            wanted = source.power.conjugate() / source.rest * (size / source.rest - fading)
-        source.current += share * (wanted * here / size - source.current)
-        # Its loop locks on the island's frequency.
-        source.current *= np.exp(1j * radians * span * islands[source.island].speed)
 
 
 @part
@@ -361,7 +330,7 @@ def advance(
         # The first pass takes no time: it finds the voltages and rates after the switching.
         span = now - times[instant - 1] if instant > first else 0.0
         if span > 0:
-            _move_sources(fleet.sources, islands, earlier, span, watch.radians)
+            move_sources(fleet.sources, islands, earlier, span, watch.radians)
         _predict_machines(fleet, span, watch.radians)
         _solve_network(fleet, factors, work, voltage)
         _survey(fleet, islands)

@@ -14,6 +14,7 @@ from ..support.arrays import Bools, Floats, Ints, totals
 from ..support.progress import Monitor
 from ..support.words import counted
 from ..support.writing import plain
+from .fleet import trust_in_words
 from .remarks import cautions, event_table
 from .simulation import SAMPLE_SECONDS, Simulation
 from .stepping import BROKE_DOWN, NO_MACHINE, SLIPPED, SURVIVING, TOO_FAST, TOO_SLOW
@@ -88,6 +89,21 @@ class Transient:
     def typical_share(self) -> float:
         """The share of the generation that ran on typical data."""
         return self._run.plant.typical_share
+
+    @property
+    def given_shares(self) -> dict[str, float]:
+        """The share of the machines' MW whose "machine", "exciter", "governor" and "stabiliser" ran as given."""
+        return dict(self._run.plant.given_shares)
+
+    @property
+    def trust(self) -> str:
+        """Those shares in a sentence."""
+        return trust_in_words(self.given_shares)
+
+    @property
+    def doubt(self) -> str:
+        """Why the machines' data may be another grid's; empty if nothing suggests that."""
+        return self._run.plant.doubt
 
     @property
     def notes(self) -> list[str]:
@@ -196,6 +212,7 @@ class Transient:
                 "events": self.events,
                 "groups": self.groups,
                 "typical_share": self.typical_share,
+                "given_shares": self.given_shares,
                 "notes": self.notes,
                 "simulator": self._stored.simulator if self._stored else SIMULATOR,
             }

@@ -82,11 +82,12 @@ def _move_consumers_to_loads(buses: pd.DataFrame, units: pd.DataFrame, notes: li
     if not consumes.any():
         return 0.0
     # One that holds a voltage stays for that. MATPOWER marks a constant power factor by a Q limit of 0.
-    is_plain = (buses["kind"].to_numpy()[units["bus"]] == PQ) | (units["qmin"] == 0) | (units["qmax"] == 0)
-    leaves = consumes & is_plain
+    is_marked = ((units["qmin"] == 0) | (units["qmax"] == 0)) & units["x_source"].isna()
+    leaves = consumes & ((buses["kind"].to_numpy()[units["bus"]] == PQ) | is_marked)
     megawatts = -units["pg"][consumes].sum()
     buses["pd"] -= totals(units["bus"], units["pg"].where(consumes, 0), len(buses))
     buses["qd"] -= totals(units["bus"], units["qg"].where(leaves, 0), len(buses))
+    units.loc[consumes, "pumped_mw"] = -units["pg"][consumes]
     units.loc[consumes, ["pg", "pmin", "pmax"]] = 0.0
     units.loc[consumes, "auxiliary"] = True
     units.loc[leaves, "on"] = False

@@ -24,6 +24,7 @@ PQ, PV, REFERENCE = 1, 2, 3
 MAIN_PIECE, DEAD = 0, -1
 INFINITE_INERTIA = 1e6  # seconds; stands for an infinite bus
 TABLE_MODEL = "CLASSICAL"  # a machine from a table; its one constant is X′d on 100 MVA
+INDUCTION_MODELS = re.compile("WT[12]G|CIMTR")  # generators that follow the grid, as inverters do
 NO_INERTIA = "There is no inertia data, so C takes H = 1 s at every bus with a machine."
 
 # Each table's columns with their defaults; a bare type marks one that a reader must give.
@@ -65,7 +66,10 @@ GENERATOR_COLUMNS: dict[str, Any] = {
     "mbase": np.nan,  # MVA; NaN when unknown
     "r_source": 0.0,  # on mbase
     "x_source": np.nan,
-    "x_step_up": 0.0,  # of a transformer that is part of the unit
+    "r_step_up": 0.0,  # of a transformer that is part of the unit, whose tap is at the bus
+    "x_step_up": 0.0,
+    "tap_step_up": 1.0,
+    "pumped_mw": 0.0,  # what it draws, where that is counted in its bus's load
     "inertia": np.nan,  # seconds on 100 MVA; 0 for an inverter, NaN when unknown
     "element": "",  # the table and row in the user's own model
     "element_index": -1,

@@ -149,7 +149,7 @@ class Plan:
             if names:
                 clauses.append(f"{words} in {' and in '.join(names)}")
         line = "; ".join(clauses)
-        return f"{line[0].upper()}{line[1:]}."
+        return f"{line[0].upper()}{line[1:]}. {self.transient.doubt if self.transient else ''}".rstrip()
 
     @property
     def notes(self) -> list[str]:
@@ -162,7 +162,8 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         """Those of the `notes` that a reader must not overlook."""
-        return [*self._warnings, *(failures(self.ac) if self.ac else [])]
+        doubts = [self.transient.doubt] if self.transient and self.transient.doubt else []
+        return [*doubts, *self._warnings, *(failures(self.ac) if self.ac else [])]
 
     @property
     def shed_note(self) -> str:

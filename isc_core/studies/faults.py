@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dynamics.fleet import plant_of, trust_in_words
 from ..dynamics.transient import simulation_of
 from ..evaluate import evaluate
 from ..grid.fault import Fault, cleared
@@ -35,6 +36,8 @@ FAULT_COLUMNS: Headers = {
 
 
 def fault_cases(grid: Grid, source: Any, clear: float, notes: list[str]) -> list[dict[str, Any]]:
+    plant = plant_of(grid)
+    notes += filter(None, [plant.doubt, trust_in_words(plant.given_shares)])
     if isinstance(source, str) and source == EVERY_LINE:
         source = _at_each_end(grid, clear)
     if isinstance(source, list | tuple) and source and all(isinstance(each, Fault) for each in source):

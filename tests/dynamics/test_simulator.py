@@ -9,67 +9,9 @@ from scipy.integrate import solve_ivp
 
 import isc_core as isc
 from infinite_bus import HERTZ, POWER, X_LINE, X_MACHINE, H, at_rest, on_infinite_bus
-from isc_core.dynamics.fleet import FAMILIES
+from models import record
 from ring import DYR, MACHINE, raw, says, with_dyr
 from samples import load_case
-
-DC = "0.02 50 0.05 1 0.5 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3"
-OLD_DC = "0.02 50 0.05 8 -8 1 0.5 0.06 1 0 3 0.1 4 0.3"
-AC = "0.02 1 0.5 200 0.02 15 -15 0.8 0.03 1 0.2 0.4 1 3 0.03 4 0.1"
-ROUND = "6.5 0.03 0.5 0.05 5 0 1.8 1.7 0.3 0.55 0.25 0.2 0.1 0.4"
-SALIENT = "6.5 0.03 0.05 5 0 1.0 0.7 0.3 0.25 0.15 0.1 0.4"
-BOTH_AXES = "6.5 0.03 0.5 0.05 5 0 1.8 1.7 0.3 0.55 0.25 0.25 0.2 0.1 0.4"
-# Made-up constants of the usual size.
-CONSTANTS = {
-    "GENCLS": "5 1",
-    "GENTRA": "6 5 1 1.8 1.7 0.3",
-    **dict.fromkeys(("GENROU", "GENROE", "GENDCO"), ROUND),
-    **dict.fromkeys(("GENSAL", "GENSAE"), SALIENT),
-    **dict.fromkeys(("GENTPJ1", "GENTPJ", "GENTPF", "GENQEC", "GENQEJ"), BOTH_AXES),
-    "SEXS": "0.2 10 100 0.05 -4 5",
-    "SCRX": "0.2 10 100 0.05 -4 5 0 10",
-    **dict.fromkeys(("IEEET1", "IEEET2"), OLD_DC),
-    **dict.fromkeys(("IEEEX1", "IEEEX2", "EXDC2", "ESDC1A", "ESDC2A"), DC),
-    **dict.fromkeys(("EXAC1", "EXAC1A"), AC),
-    "ESAC1A": f"{AC} 8 -8",
-    "EXAC2": "0.02 1 1 200 0.02 9 -9 2 50 -50 0.8 4 0.5 0.03 1 0.2 0.4 1 9 3 0.03 4 0.1",
-    "EXST1": "0.02 0.5 -0.5 1 10 200 0.002 6 -5 0.05 0.001 1",
-    "ESST1A": "1 1 0.02 0.5 -0.5 1 10 0 0 200 0.01 9 -9 6 -5 0.05 0 1",
-    "ESST3A": "0.02 0.2 -0.2 8 1 10 200 0 10 -10 1 6 0 7 0.2 0.08 6 0 0.4 1 0",
-    "ESST4B": "0.02 4 4 1 -0.9 0.01 1 0 1 -0.9 0 6 0 8 0.1 0 0",
-    "TGOV1": "0.05 0.5 1 0 2 7 0",
-    "IEEEG1": "0 0 20 0.1 0 0.2 0.3 -0.3 1 0 0.3 0.3 0 7 0.4 0 0.5 0.3 0 0 0 0",
-    "HYGOV": "0.05 0.4 6 0.05 0.5 0.2 1 0 1 1.2 0.3 0.08",
-    "GAST": "0.05 0.4 0.1 3 1 2 1 0 0",
-    "IEESGO": "0.1 0 0.2 0.3 7 0.5 20 0.7 0.4 1 0",
-    "GGOV1": "1 0 0.05",
-    "IEEEST": "1 0 0 0 0 0 0 0 0.2 0.05 0.2 0.05 10 10 5 0.1 -0.1 0 0",
-    "ST2CUT": "1 0 3 0 5 0.1 0.02 0.02 10 10 0.2 0.05 0.2 0.05 0 0 0.1 -0.1 0 0",
-}
-MODELS = [(family, name) for family, module in FAMILIES.items() for name in module.MODELS]
-
-
-def record(name, bus=1):
-    return f"{bus} '{name}' 1 {CONSTANTS[name]} /\n"
-
-
-@pytest.mark.parametrize(("family", "name"), MODELS)
-def test_each_model_rests_until_something_happens_and_then_acts(family, name, tmp_path):
-    base = DYR + record("SEXS") * (family == "stabiliser")
-    own = MACHINE.format(3, 4) + record(name) if family == "machine" else base + record(name)
-    grid = with_dyr(tmp_path, own, keyword="dynamics")
-    flat = isc.simulate(grid, None)
-    assert (flat.angles - flat.angles.iloc[0]).abs().max().max() < 1e-3
-    assert (flat.voltages - flat.voltages.iloc[0]).abs().max().max() < 1e-5
-    assert not any(says(flat, words) for words in ("left out", "widened", "stands in"))
-
-    fault = isc.Fault(2, 0.08, ["2-3"])
-    run, finer = (isc.simulate(grid, fault, until=4, step=step) for step in (0.005, 0.001))
-    assert run.survives
-    assert (run.swings - finer.swings).abs().max().max() < 0.02 * finer.swings.abs().max().max()
-    if family != "machine":
-        without = isc.simulate(with_dyr(tmp_path, base, keyword="dynamics"), fault, until=4)
-        assert (run.angles - without.angles).abs().max().max() > 0.01
 
 
 @pytest.mark.parametrize("trip", [[], ["1-2:2"]])
@@ -202,7 +144,7 @@ def test_a_grid_without_data_runs_on_typical_machines_and_says_so(case118):
 @pytest.mark.parametrize(
     ("dyr", "note"),
     [
-        (DYR.replace("6.5 0.03", "0 0.03", 1), "TDO is not above 0, so a typical machine stands in"),
+        (DYR.replace("6.5 0.03", "0 0.03", 1), "T′do is not above 0, so a typical machine stands in"),
         (DYR.replace("6.5 0.03", "6.5 0", 1), "too small to follow"),
         (DYR.replace("0.25 0.2", "0 0.2", 1), "the reactance is not above 0"),
         (DYR.replace("1.8 1.7 0.3", "0.1 1.7 0.3", 1), "its reactances do not fall"),
@@ -211,7 +153,7 @@ def test_a_grid_without_data_runs_on_typical_machines_and_says_so(case118):
         (DYR + "1 'TGOV1' 1 0.05 0.5 /", "a constant is missing"),
         (DYR + "1 'TGOV1' 1 0.05 0 0.1 0 0 0 0 /", "starts outside a limit"),
         (DYR + "1 'AC7B' 1 1 2 3 /", "AC7B is simulated as a typical SEXS: 1 unit"),
-        (DYR + "1 'PSS2A' 1 1 2 3 /", "PSS2A is left out"),
+        (DYR + "1 'SEXS' 1 0.2 10 9 0.05 0 5 /\n1 'PSS4B' 1 1 2 3 /", "PSS4B cannot be used"),
         (DYR + MACHINE.format(99, 3), "99"),
     ],
 )
@@ -224,7 +166,7 @@ def test_unusable_data_gets_a_note_and_never_a_nan(dyr, note, tmp_path):
 
 
 def test_a_machine_far_beyond_its_base_is_rerated(tmp_path):
-    grid = with_dyr(tmp_path, DYR, raw().replace("1.02,0,100,0,0.25", "1.02,0,20,0,0.25"), "dynamics")
+    grid = with_dyr(tmp_path, DYR, raw().replace("1.02,0,100,0,0.25", "1.02,0,15,0,0.25"), "dynamics")
     assert says(grid, "MBASE is far too small for the output")
     assert isc.simulate(grid, isc.Fault(2, 0.05)).survives
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.model import BASE_MVA, INFINITE_INERTIA, Grid, UnitModel, spoken_numbers
+from ...grid.model import BASE_MVA, INDUCTION_MODELS, INFINITE_INERTIA, Grid, UnitModel, spoken_numbers
 from ...support.errors import InputError
 from ...support.words import counted, listing
 from ...support.writing import PathLike
@@ -24,6 +24,12 @@ INERTIA_AT = {
     **dict.fromkeys(("GENROU", "GENROE", "GENDCO", "GENTPJ1", "GENTPJ", "GENTPF", "GENQEC", "GENQEJ"), 4),
 }
 INVERTER_PREFIXES = ("REGC", "REGFM", "PVGU", "PVD", "WT3G", "WT4G", "DERA", "CBEST", "CSVGN", "CSTAT")
+# Their third field is a load's ID or another bus, which a generator's ID may happen to equal.
+NO_GENERATORS = re.compile(
+    r"(?!GEN)\w{4}(BL|OW|ZN|AR|AL)(U\d?)?$|DISTR|CIROS|RXR|SCGAP|SLLP|SLNOS|SLYPN|TIOCR|DPDTR|OLTC|OLPS|SWSH|CSSCST"
+)
+CROSS_COMPOUND = ("IEEEG1", "WSIEG1")
+HIGH_PRESSURE = (11, 14, 17, 20)  # the places of K1, K3, K5 and K7, each followed by the other shaft's
 # A bus and a model's name. Within a record no text follows a line's first number.
 RECORD_START = re.compile(r"""\s*\d+[\s,]*(?:['"]\s*[A-Za-z]\w{2,}\s*['"]|[\s,][A-Za-z]\w{3,}[\s,])""")
 # Between records, others start with a name in place of the bus.
@@ -49,8 +55,9 @@ def read_models(grid: Grid, content: bytes) -> tuple[list[Model], list[str]]:
     models, unknown = [], []
     for record in _records(text, notes):
         name, constants = _name_and_constants(record)
-        row = rows.get((record.value(0), record.text(2).upper()), -1) if record.is_number(0) else -1
-        models.append(Model(name, row, record._replace(fields=constants)))
+        is_a_units = record.is_number(0) and not NO_GENERATORS.match(name)
+        row = rows.get((record.value(0), record.text(2).upper()), -1) if is_a_units else -1
+        models += _by_shaft(Model(name, row, record._replace(fields=constants)), rows)
         if row < 0 and is_source(name):
             unknown.append(f"{record.text(0)}:{record.text(2)}")
     if not any(model.row >= 0 and is_source(model.name) for model in models):
@@ -61,8 +68,24 @@ def read_models(grid: Grid, content: bytes) -> tuple[list[Model], list[str]]:
     return models, notes
 
 
+def _by_shaft(model: Model, rows: dict[tuple[float, str], int]) -> list[Model]:
+    """A governor that drives two machines, as one record for each."""
+    line = model.constants
+    if model.name not in CROSS_COMPOUND or len(line.fields) < HIGH_PRESSURE[-1] + 2 or not line.is_number(0):
+        return [model]
+    if (second := rows.get((line.value(0), line.text(1).upper()), model.row)) == model.row:
+        return [model]
+    shafts = []
+    for shift, row in enumerate((model.row, second)):
+        fields = ["0", "0", *line.fields[2:]]
+        for place in HIGH_PRESSURE:
+            fields[place : place + 2] = line.fields[place + shift], "0"
+        shafts.append(Model(model.name, row, line._replace(fields=fields)))
+    return shafts
+
+
 def is_source(name: str) -> bool:
-    return name in INERTIA_AT or name.startswith(INVERTER_PREFIXES)
+    return name in INERTIA_AT or name.startswith(INVERTER_PREFIXES) or bool(INDUCTION_MODELS.match(name))
 
 
 def by_model(models: Iterable[Model]) -> str:
@@ -82,7 +105,7 @@ def with_dyr_dynamics(grid: Grid, path: PathLike) -> Grid:
     with reading(path) as content:
         models, notes = read_models(grid, content)
         if skipped := by_model(model for model in models if model.row < 0):
-            notes.append(f"DYR records for no generator of the grid were skipped: {skipped}.")
+            notes.append(f"DYR records for loads, relays or generators that the grid lacks were skipped: {skipped}.")
         grid = with_model_inertia(grid, models, notes)
     own = (UnitModel(name, row, tuple(_numbers(line))) for name, row, line in models if row >= 0)
     return replace(grid, dynamics=tuple(own))
@@ -106,7 +129,7 @@ def with_model_inertia(grid: Grid, models: list[Model], notes: list[str]) -> Gri
     inverters = sum(inertia[row] == 0 for row in sources)
     found = [f"Inertia of {counted(len(sources) - inverters, 'machine')} is from the DYR file."]
     if inverters:
-        found[0] += f" Inverters ({inverters}) have none."
+        found[0] += f" Inverters and induction generators ({inverters}) have none."
     if len(missing := units[units["on"] & units["regulates"] & np.isnan(inertia)]):
         names = (f"{spoken_numbers(grid)[bus]}:{name}" for bus, name in zip(missing["bus"], missing["id"], strict=True))
         size = f"{counted(len(missing), 'unit')} with {missing['pg'].sum():,.1f} MW"

@@ -94,7 +94,7 @@ def _outcomes(plan: Plan, run: Transient, alone: Transient | None) -> str:
         hint = escape(" ".join(each.notes))
         return f'<p data-mood="{mood}" title="{hint}"><b>{title}:</b> {escape(repr(each) + more)}</p>'
 
-    latest, remarks = "", [tables.typical_remark(run), *run.warnings]
+    latest, remarks = "", [run.trust, *run.warnings]
     if plan.latest_split and run.split_at is not None:
         is_late = run.split_at > plan.latest_split
         latest = f" {'Too late: it must act by' if is_late else 'It does as well up to'} {plan.latest_split:g} s."

@@ -50,7 +50,7 @@ def verdict_html(plan: Plan) -> str:
     words, mood = advice(plan)
     run = plan.transient
     outcomes = "".join(f"<p><b>{title}:</b> {escape(outcome)}</p>" for title, outcome in _outcomes(plan).items())
-    cautions = html_list([*tables.faults(plan), *(run.warnings if run else [])], "isc-alert")
+    cautions = html_list(list(dict.fromkeys([*tables.faults(plan), *(run.warnings if run else [])])), "isc-alert")
     return (
         f'<section class="isc-verdict" data-mood="{mood}"><h2>{escape(words)}</h2>'
         f"{outcomes}{cautions}{html_list(_grounds(plan), 'isc-facts')}</section>"
@@ -105,7 +105,5 @@ def _grounds(plan: Plan) -> list[str]:
             kept += f". {unrated:,} of {len(ac.branches):,} lines have no rating, and could not be checked"
         grounds.append(f"AC: after all the steps, every island keeps its {kept}.")
     if run is not None:
-        grounds.append(
-            " ".join(filter(None, [f"Simulated: {tables.run_line(run)}", tables.typical_remark(run), SCREENS]))
-        )
+        grounds.append(f"Simulated: {tables.run_line(run)} {run.trust} {SCREENS}")
     return [*grounds, f"State{' before the fault' if is_armed(plan) else ''}: {tables.state_line(plan)}"]

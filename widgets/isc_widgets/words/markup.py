@@ -70,7 +70,8 @@ def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:
 
 
 def mood(plan: Plan) -> str:
-    return {"passed": "good", "not checked": "unknown"}.get(plan.verdict, "bad")
+    passed = "unknown" if plan.transient and plan.transient.doubt else "good"
+    return {"passed": passed, "not checked": "unknown"}.get(plan.verdict, "bad")
 
 
 def html_headline(plan: Plan, has_verdict: bool = True) -> str:

@@ -213,10 +213,6 @@ def run_line(run: Transient) -> str:
     return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s, {guarded} protection."
 
 
-def typical_remark(run: Transient) -> str:
-    return f"{run.typical_share:.0%} of the generation ran on typical data." if run.typical_share >= 0.005 else ""
-
-
 def baseline_name(run: Transient) -> str:
     return "Protection alone" if run.conditions["protection"] else "Unsplit"
 

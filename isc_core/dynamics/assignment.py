@@ -1,0 +1,242 @@
+"""Which model each generator runs on, and what was mended, stood in for or left out."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..grid.model import BASE_MVA, INFINITE_INERTIA, TABLE_MODEL, Grid, UnitModel
+from ..grid.network import main_network
+from ..support.arrays import Floats
+from ..support.words import counted, listing
+from . import exciters, governors, machines, sources, stabilisers
+from .blocks import ABSENT, Model
+
+FAMILIES: dict[str, Any] = {"machine": machines, "exciter": exciters, "governor": governors, "stabiliser": stabilisers}
+CONTROLS = ("exciter", "governor", "stabiliser")
+# A machine without data, on its rating. Its damping acts against its island's speed, as damper windings do,
+# and gives a swing of 1 Hz a damping ratio of 4%.
+TYPICAL_SECONDS = 4.0
+TYPICAL_REACTANCE = 0.3
+TYPICAL_DAMPING = 4.0
+# On a machine's output, whatever its MBASE: no real one has both a larger X′d and a smaller H than these.
+MOST_REACTANCE, LEAST_SECONDS = 1.0, 2.0
+# The most by which a machine's flux may decay, and its rotor swing, in 1/s. Steps of 10 ms can follow both.
+QUICKEST_FLUX = 190.0
+QUICKEST_SWING = 100.0
+# A DYR file with models for less than this share of the machines' MW is probably not this grid's.
+LEAST_COVERED = 0.6
+LABELS = {"h": "H", "tdo": "T′do", "tdo2": "T″do", "tqo": "T′qo", "tqo2": "T″qo", "x2": "the reactance"}
+
+
+class Assignment:
+    """Each unit's models with their constants, before any is started."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.network = network = main_network(grid)
+        gen = network.gen
+        self.units = np.flatnonzero(gen.regulates & (gen.inertia != 0))
+        self.records = {
+            name: np.zeros(len(self.units), family.RECORD).view(np.recarray) for name, family in FAMILIES.items()
+        }
+        self.inverter_records: dict[int, dict[str, tuple[float, ...]]] = defaultdict(dict)
+        self.is_typical = np.zeros(len(self.units), dtype=bool)
+        # Whether it runs on the data's own model, or has none there either.
+        self.as_given = {name: np.ones(len(self.units), dtype=bool) for name in FAMILIES}
+        # The static model takes a machine that pumps as a load. With a model of its own, it is a machine again.
+        self.pumping = np.zeros(len(gen.rows))
+        self._remarks: dict[str, list[int]] = defaultdict(list)
+
+        given: dict[int, dict[str, UnitModel]] = {unit: {} for unit in self.units.tolist()}
+        place = dict(zip(gen.rows.tolist(), range(len(gen.rows)), strict=True))
+        for model in grid.dynamics:
+            if (unit := place.get(model.row)) is None:
+                continue
+            if unit not in given:
+                self._take_inverter(unit, model)
+            elif family := _family(model.name):
+                if family in given[unit] and model.name != TABLE_MODEL:
+                    self.remark(f"{given[unit][family].name} is replaced by a later record of its kind", unit)
+                given[unit][family] = model
+            else:
+                self.remark(f"{model.name} is left out", unit)
+        for index, (unit, own) in enumerate(given.items()):
+            self._assign(index, unit, own)
+
+    def remark(self, words: str, unit: int) -> None:
+        self._remarks[words].append(unit)
+
+    def leave_out(self, family: str, index: int, words: str) -> None:
+        record = self.records[family][index]
+        record.kind, record.slots, record.quickest = ABSENT, 0, 0
+        self.as_given[family][index] = False
+        self.remark(words, self.units[index])
+
+    @property
+    def notes(self) -> list[str]:
+        network = self.network
+        return [
+            f"{words}: {counted(len(units), 'unit')} with {network.gen.pg[units].sum():,.0f} MW "
+            f"({listing(map(network.unit_name, units), 4)})."
+            for words, units in self._remarks.items()
+        ]
+
+    @property
+    def sizes(self) -> Floats:
+        """The MW by which each machine counts."""
+        return np.abs(self.network.gen.pg - self.pumping)[self.units] + 1e-9
+
+    @property
+    def doubt(self) -> str:
+        rows = [model.row for model in self.network.grid.dynamics if model.name != TABLE_MODEL]
+        covered = np.isin(self.network.gen.rows[self.units], rows)
+        if not rows or self.sizes @ covered >= LEAST_COVERED * self.sizes.sum():
+            return ""
+        return (
+            f"The DYR file may be another grid's: it has models for {covered.sum()} of {len(covered)} machines, "
+            f"with {self.sizes @ covered / self.sizes.sum():.0%} of their MW."
+        )
+
+    def _take_inverter(self, unit: int, model: UnitModel) -> None:
+        own = self.inverter_records[unit]
+        own[model.name] = model.constants
+        if not sources.is_simulated(model.name, model.constants):
+            self.remark(f"{model.name} is replaced by a current source", unit)
+        elif model.name.startswith("REEC"):
+            self.remark(sources.FROM_RECORDS, unit)
+
+    def _assign(self, index: int, unit: int, given: dict[str, UnitModel]) -> None:
+        gen, m = self.network.gen, self.records["machine"][index]
+        m.bus, m.on, m.rating, m.tap = self.network.sites[unit], 1, gen.mbase[unit] / BASE_MVA, 1
+        m.x2 = gen.x_source[unit]
+        model = given.get("machine")
+        if model is None or model.name == TABLE_MODEL or not self._fill("machine", index, model):
+            for family in (family for family in CONTROLS if family in given):
+                self.remark(f"{given[family].name} is left out, as its machine has no usable model", unit)
+            self._make_typical(index, unit, model)
+            return
+        self.pumping[unit] = min(gen.pumped_mw[unit], max(self.network.bus.pd[m.bus], 0))
+        overload = abs(gen.pg[unit] - self.pumping[unit]) / BASE_MVA / m.rating
+        if overload * max(m.x2, m.xd1) > MOST_REACTANCE and 0 < m.h < LEAST_SECONDS * overload and overload > 1:
+            m.rating *= overload
+            self.as_given["machine"][index] = False
+            self.remark(
+                "MBASE is far too small for the output, so the constants are read on the output's MW. "
+                "That raises H and the governor's range, and lowers every reactance",
+                unit,
+            )
+        m.step_up, m.tap = complex(gen.r_step_up[unit], gen.x_step_up[unit]), gen.tap_step_up[unit]
+        m.admittance = 1 / (complex(max(gen.r_source[unit], 0), m.x2) + m.step_up)
+        m.weight = m.h * m.rating or INFINITE_INERTIA
+        self._slow_down(m, unit)
+        self.records["governor"][index].mbase = m.rating * BASE_MVA
+        for family in (family for family in CONTROLS if family in given):
+            has_field = m.kind != machines.CLASSICAL and (family == "exciter" or self.records["exciter"][index].kind)
+            if family == "governor" or has_field:
+                self._fill(family, index, given[family])
+            else:
+                self.leave_out(family, index, f"{given[family].name} has nothing to act on, and is left out")
+
+    def _fill(self, family: str, index: int, given: UnitModel) -> bool:
+        record, unit, module = self.records[family][index], self.units[index], FAMILIES[family]
+        model = module.MODELS.get(given.name, module.TYPICAL)
+        if model is None:
+            flaw = "it is not among the models"
+        elif not np.isfinite([(*given.constants[at:], np.nan)[0] for at in model.used.values()]).all():
+            flaw = "a constant is missing"
+        else:
+            _put(record, model, given.constants)
+            mends = machines.mend(record) if family == "machine" else []
+            zeros = [LABELS.get(name, name.upper()) for name in model.above_zero.split() if not record[name] > 0]
+            flaw = f"{zeros[0]} is not above 0" if zeros else module.flaw(record) if hasattr(module, "flaw") else ""
+        if flaw:
+            fate = "a typical machine stands in" if family == "machine" else "it is left out"
+            self.leave_out(family, index, f"{given.name} cannot be used, as {flaw}, so {fate}")
+            return False
+
+        for words in mends:
+            self.remark(f"In {given.name}, {words}", unit)
+        if model is governors.TYPICAL:
+            self._size_typical_governor(index, unit)
+        if model.like:
+            self.remark(f"{given.name} is simulated as {model.like}", unit)
+        if unused := self._unused(model, given, record, unit):
+            self.remark(f"{given.name} runs without its {listing(unused, 8)}", unit)
+        self.as_given[family][index] = not (model.like or unused)
+        return True
+
+    def _unused(self, model: Model, given: UnitModel, record: Any, unit: int) -> list[str]:
+        """The constants that matter, and are not simulated."""
+        names, found = model.constants.split(), []
+        for name, value in zip(names, given.constants, strict=False):
+            label, _, neutral = name.partition("=")
+            if neutral == "bus":
+                is_neutral = value in (0, self.network.bus.number[self.network.sites[unit]])
+            else:
+                is_neutral = not neutral or value == (record[neutral] if neutral.isidentifier() else float(neutral))
+            if not is_neutral:
+                found.append(label.replace("_", " "))
+        if names and any(extra := given.constants[len(names) :]):
+            found.append(f"last {counted(len(extra), 'constant')}")
+        return list(dict.fromkeys(found))
+
+    def _typical_rating(self, unit: int) -> float:
+        """Not MBASE, which MATPOWER cases mostly leave at 100. A condenser is as large as its reactive range."""
+        gen = self.network.gen
+        limits = (gen.qmin[unit], gen.qmax[unit])
+        reactive = [abs(limit) for limit in limits if gen.pmax[unit] < 1 and abs(limit) < 9000]
+        return max(gen.pmax[unit], np.hypot(gen.pg[unit], gen.qg[unit]), *reactive, 1e-3)
+
+    def _make_typical(self, index: int, unit: int, given: UnitModel | None) -> None:
+        gen, m = self.network.gen, self.records["machine"][index]
+        m.kind, m.slots, m.exponential = machines.CLASSICAL, 2, 0
+        m.rating = self._typical_rating(unit) / BASE_MVA
+        m.h = gen.inertia[unit] / m.rating if gen.inertia[unit] > 0 else TYPICAL_SECONDS
+        m.x2, m.damping, m.relative_damping = TYPICAL_REACTANCE, 0, TYPICAL_DAMPING
+        for flags in self.as_given.values():
+            flags[index] = False
+        if given is not None and given.name == TABLE_MODEL:
+            m.x2, self.as_given["machine"][index] = given.constants[0] * m.rating, True
+            self.remark("Classical machines from a table get a typical governor and damping, and no exciter", unit)
+        else:
+            self.is_typical[index] = True
+        m.admittance, m.weight = 1 / (1j * m.x2), m.h * m.rating
+        self._slow_down(m, unit)
+        if gen.pmax[unit] > 0:
+            _put(self.records["governor"][index], governors.TYPICAL, ())
+            self._size_typical_governor(index, unit)
+
+    def _size_typical_governor(self, index: int, unit: int) -> None:
+        gen, governor = self.network.gen, self.records["governor"][index]
+        base, output = self.records["machine"][index].rating * BASE_MVA, gen.pg[unit] - self.pumping[unit]
+        governor.droop *= base / self._typical_rating(unit)
+        governor.least = min(gen.pmin[unit], output) / base - 1e-9
+        governor.most = max(gen.pmax[unit], output) / base + 1e-9
+
+    def _slow_down(self, m: Any, unit: int) -> None:
+        least = {"h": (m.h > 0) * 400 * abs(m.admittance) / (2 * QUICKEST_SWING**2)}
+        if m.kind != machines.CLASSICAL:
+            across = m.xq1 if m.kind == machines.ROUND else m.xq
+            least |= {"tdo2": m.xd1 / m.x2 / QUICKEST_FLUX, "tqo2": across / m.x2 / QUICKEST_FLUX}
+            least["tdo"] = m.xd / m.xd1 / QUICKEST_FLUX
+        if m.kind == machines.ROUND:
+            least["tqo"] = m.xq / m.xq1 / QUICKEST_FLUX
+        for name, value in least.items():
+            if m[name] < value:
+                m[name] = value
+                self.remark(f"{LABELS[name]} is 0 or too small to follow, and is raised just enough", unit)
+
+
+def _family(name: str) -> str:
+    if name == TABLE_MODEL:
+        return "machine"
+    known = (family for family, module in FAMILIES.items() if name in module.MODELS)
+    alike = (family for family, module in FAMILIES.items() if re.match(module.OTHERS, name))
+    return next(known, None) or next(alike, "")
+
+
+def _put(record: Any, model: Model, constants: tuple[float, ...]) -> None:
+    record.kind, record.slots = model.kind, model.slots
+    for name, value in {**model.presets, **{name: constants[at] for name, at in model.used.items()}}.items():
+        record[name] = value

@@ -1,0 +1,191 @@
+"""Data as planners write it: two ways of saying the same give the same run, and what is not used is named."""
+
+import numpy as np
+import pytest
+
+import isc_core as isc
+from isc_widgets.sheets.sheet import sheet_html
+from isc_widgets.words.markup import mood
+from models import CONSTANTS, ROUND, SALIENT, STEAM, record
+from ring import DYR, MACHINE, says, with_dyr
+
+FAULT, ENDLESS = isc.Fault(1, 0.06), "2 'GENCLS' 1 0 0 /\n"
+
+
+def unit(bus=1, name="1", mw=85, mbase=100, step_up="0,0,1", most=100, least=0, volts=1.02):
+    return f"{bus},'{name}',{mw},0,999,-999,{volts},0,{mbase},0,0.2,{step_up},1,100,{most},{least}"
+
+
+def station(folder, dyr, units=None, buses=(), transformers=(), far=None, kind=2):
+    """Bus 1, tied by two lines to a large load and machine at bus 2."""
+    buses = [f"1,'A',230,{kind},1,1,1,1,0", "2,'B',230,3,1,1,1,1,0", *buses]
+    units = [*(units or [unit()]), far or unit(2, mw=0, mbase=1e4, most=5000, least=-5000, volts=1)]
+    sections = [buses, ["2,'1',1,1,1,200,0"], [], units, [f"1,2,'{each}',0,0.4,0" for each in "12"], transformers]
+    text = "\n".join(["0,100,33,0,1,60", "", "", *(row for each in sections for row in [*each, "0"]), "Q"])
+    return with_dyr(folder, (ENDLESS if far is None else "") + dyr, text, "dynamics")
+
+
+def angles(grid, machine="1:1", fault=FAULT):
+    return isc.simulate(grid, fault, until=4, relays=False).angles[machine].to_numpy()
+
+
+def assert_alike(one, other, degrees=1e-3):
+    assert np.ptp(one) > 1
+    assert one == pytest.approx(other, abs=degrees)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_machine_runs_the_same_on_any_base(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    seconds, reactances = random.uniform(2.5, 7), random.uniform(0.7, 1.7) * np.array([1.8, 1.7, 0.3, 0.55, 0.25, 0.2])
+
+    def on_base(scale):
+        own = " ".join(map(str, [seconds / scale, 1 / scale, *reactances * scale]))
+        governor = [f"'TGOV1' 1 {0.05 * scale} 0.5 {1 / scale} 0 2 7 0", "'WEHGOV' 1 1"][seed % 2]
+        dyr = f"1 'GENROU' 1 6 0.04 0.8 0.06 {own} 0.1 0.4 /\n{record('ESST4B')}1 {governor} /"
+        return angles(station(tmp_path, dyr, [unit(mbase=100 * scale)]))
+
+    assert_alike(on_base(1), on_base(10 ** random.uniform(-1.2, 1)))
+
+
+STATIC = "1 'ESST1A' 1 1 {} 0.02 9 -9 {} 200 0.01 99 -99 6 -5 0 0 1 0 9 /\n"
+STABILISER = "1 'IEEEST' 1 1 0 0 0 0 0 0 0 0.15 0.03 0.15 0.03 5 5 {} {} -{} 0 0 /"
+HYDRO = record("SEXS") + record("HYGOV")
+SAME = {
+    "a lead-lag in either place": [record("GENROU") + STATIC.format(1, lags) for lags in ("1 10 0 0", "0 0 1 10")],
+    "a stabiliser at either entry": [
+        record("GENROU")
+        + STATIC.replace("0.01 99", "0 99").format(entry, "0 0 0 0")
+        + STABILISER.format(10 * gain, gain / 10, gain / 10)
+        for entry, gain in ((1, 1), (2, 200))
+    ],
+    "T'qo of 0": [
+        f"1 'GENROU' 1 6.5 0.03 0 0.05 5 0 1.0 0.7 0.3 0.7 0.25 0.15 0.1 0.4 /\n{HYDRO}",
+        record("GENSAL") + HYDRO,
+    ],
+    "X''d above X'd": [f"1 'GENSAL' 1 {SALIENT.replace('0.25', each)} /" for each in ("0.31", "0.3")],
+    "WSIEG1": [record("GENROU") + record(name) for name in ("WSIEG1", "IEEEG1")],
+}
+
+
+@pytest.mark.parametrize("kind", SAME)
+def test_two_ways_of_writing_a_unit_give_one_run(kind, tmp_path):
+    assert_alike(*(angles(station(tmp_path, dyr)) for dyr in SAME[kind]))
+
+
+def test_a_ke_of_zero_starts_the_regulator_at_a_tenth_of_its_ceiling(tmp_path):
+    dyr = record("GENROU") + "1 'IEEET1' 1 0 25 0.06 1.5 -1.5 {} 0.5 0.06 1 0 0 0 0 0 /"
+    field = isc.simulate(station(tmp_path, dyr.format(1)), None, until=0.1)._run.plant.fleet.measured["field_current"][
+        0
+    ]
+    assert_alike(*(angles(station(tmp_path, dyr.format(ke))) for ke in (0, 0.15 / field)))
+
+
+def test_a_machine_that_pumps_does_so_whatever_its_pmax(tmp_path):
+    grids = [station(tmp_path, record("GENSAL"), [unit(mw=-85, most=most, least=-100)]) for most in (0, 1)]
+    assert_alike(*map(angles, grids))
+    assert isc.simulate(grids[0], FAULT).load_mw == pytest.approx(200)
+
+
+def test_a_step_up_transformer_in_the_record_is_one_in_the_grid(tmp_path):
+    inside = station(tmp_path, record("GENROU") + record("SEXS"), [unit(step_up="0.005,0.15,1.08")])
+    own = inside.generators.iloc[0]
+    current = complex(own["pg"], -own["qg"]) / 100 / 1.02 * 1.08
+    terminal = 1.02 / 1.08 + complex(0.005, 0.15) * current
+    units = [unit(3, mw=100 * (terminal * current.conjugate()).real, volts=abs(terminal))]
+    winding = ["1,3,0,'1',1,1,1,0,0,2,'T',1", "0.005,0.15,100", "1.08,0,0", "1,0"]
+    outside = station(
+        tmp_path, record("GENROU", 3) + record("SEXS", 3), units, ["3,'C',20,2,1,1,1,1,0"], winding, kind=1
+    )
+    assert_alike(angles(inside), angles(outside, "3:1"))
+
+
+def test_a_cross_compound_governor_drives_both_machines(tmp_path):
+    machines = "".join(f"{bus} 'GENROU' {name} {ROUND} /\n" for bus, name in ((1, "H"), (1, "L"), (2, 1)))
+    steam = "1 'IEEEG1' {} 20 0 0 0.2 0.3 -0.3 2 0 0.3 {} 6 {} 0.4 {} 0 0 0 /\n"
+    one = steam.format("H 1 'L'", "0.3 0", "0.2 0.2", "0 0.3")
+    two = steam.format("H 0 0", "0.3 0", "0.2 0", "0 0") + steam.format("L 0 0", "0 0", "0.2 0", "0.3 0")
+    units, far = [unit(name=name, mw=85, mbase=150) for name in "HL"], unit(2, mw=30, volts=1)
+    trip = isc.Fault(None, 0, generators=[2])
+    assert_alike(*(angles(station(tmp_path, machines + dyr, units, far=far), "1:L", trip) for dyr in (one, two)))
+
+
+def test_an_induction_generator_holds_no_island(tmp_path):
+    grid = station(tmp_path, "1 'WT1G1' 1 0.85 0 3.9 0.18 0 0.1 1 0.03 1.2 0.18 /")
+    run = isc.simulate(grid, isc.Fault(None, 0, ["1-2"]))
+    assert run.islands["cause"].tolist() == ["", "it has no machine"]
+    assert not run._run.plant.fleet.sources["support"].any()
+
+
+def test_another_grids_file_is_a_warning_beside_every_verdict(tmp_path):
+    grid = with_dyr(tmp_path, MACHINE.format(3, 4) + MACHINE.format(98, 4) + MACHINE.format(99, 4), keyword="dynamics")
+    plan = isc.evaluate(grid, None, shed_load={}).check_transient(isc.Fault(2, 0.03))
+    plan.save(tmp_path / "plan.json")
+    study = isc.study(grid, tmp_path / "study", faults=[isc.Fault(2, 0.03)], workers=1)
+    texts = [plan.verdict_line, isc.load_plan(tmp_path / "plan.json").verdict_line, *plan.warnings, repr(study)]
+    texts.append(sheet_html(plan, {}).partition("</section>")[0])
+    assert all("models for 1 of 2 machines" in text for text in texts)
+    assert (plan.verdict, mood(plan)) == ("passed", "unknown")
+
+
+def test_the_shares_that_ran_as_given_are_by_mw_and_by_family(tmp_path):
+    grid = with_dyr(tmp_path, DYR + record("SEXS") + "3 'AC7B' 1 1 2 /\n1 'PSS4B' 1 1 /", keyword="dynamics")
+    first = grid.generators["pg"][0] / grid.generators["pg"].sum()
+    shares = {"machine": 1, "exciter": first, "governor": 1, "stabiliser": 1 - first}
+    assert isc.simulate(grid, None, until=0.1).given_shares == pytest.approx(shares)
+    table = isc.simulate(isc.load("case39", dynamics="case39"), None, until=0.1)
+    assert table.trust == "Ran as given, by MW: machines 100%, exciters 0%, governors 0%, stabilisers 0%."
+
+
+@pytest.mark.parametrize(
+    ("dyr", "note"),
+    [
+        (record("SEXS") + record("IEEEST").replace("' 1 1 0", "' 1 2 4"), "IEEEST runs without its remote bus"),
+        (record("GGOV1").replace("0.5 0.1 0 3", "0.5 0.1 0.2 3"), "GGOV1 runs without its Teng"),
+        (f"1 'WSIEG1' 1 {STEAM} 0.001{' 0' * 13} /", "WSIEG1 runs without its db1"),
+        (f"1 'TGOV1' 1 {CONSTANTS['TGOV1']} 0.001 -0.001 /", "TGOV1 runs without its last 2 constants"),
+        (record("GENTPJ").replace("0.25 0.25", "0.25 0.3"), "GENTPJ runs without its X″q"),
+        (f"1 'GENROU' 1 0 {ROUND[4:]} /\n{record('SEXS')}", "SEXS is left out, as its machine has no usable model"),
+        (f"1 'GENSAL' 1 {SALIENT.replace('0.25', '0.31')} /", "X″d is above X′d, and is lowered to it"),
+        ("1 'IEELBL' 1 1 0 0 /\n3 'UFLSBL' 1 59 0.1 /", "loads, relays or generators that the grid lacks were skipped"),
+    ],
+)
+def test_what_is_not_simulated_is_named(dyr, note, tmp_path):
+    assert says(with_dyr(tmp_path, DYR + dyr, keyword="dynamics"), note)
+
+
+def inverter(p_first=0, gain=0, limit=1.0, droop=0, band=0.0):
+    electrical = f"0 0 0 0 {p_first} 0.9 1.1 0 0 0 {gain} 9 -9 0 0 1 -1 1.1 0.9 0 0 0 0 0.02 99 -99 0.9 0 {limit} 0.02"
+    plant = f"0 0 0 '0' 0 0 {int(droop > 0)} {'0 ' * 15}1 5 0 {-band} {band} 9 -9 2 0 0.1 {droop} {droop}"
+    return f"1 'REGCA1' 1 1 0.02 /\n1 'REECB1' 1 {electrical} /\n1 'REPCA1' 1 {plant} /\n"
+
+
+@pytest.mark.parametrize("p_first", [0, 1])
+def test_an_inverter_keeps_to_its_limit_and_its_priority(p_first, tmp_path):
+    """With one line left, bus 1 is 0.4 p.u. from a stiff bus, which gives its voltage from the current."""
+    grid = station(tmp_path, inverter(p_first, gain=2, limit=0.84))
+    run = isc.simulate(grid, isc.Fault(None, 0, ["1-2:2"]), until=3)
+    volts, far, own = run.voltages[1].iloc[-1], run.voltages[2].iloc[-1], grid.generators.iloc[0]
+    limit = max(0.84, np.hypot(own["pg"], own["qg"]) / 102)
+    active, reactive = min(0.85 / volts, limit), own["qg"] / 100 / volts + 2 * (1.02 - volts)
+    if p_first:
+        reactive = np.sqrt(limit**2 - active**2)
+    else:
+        active = np.sqrt(limit**2 - reactive**2)
+    assert abs(volts - 0.4j * complex(active, -reactive)) == pytest.approx(far, abs=1e-3)
+
+
+@pytest.mark.parametrize(("droop", "band"), [(0, 0), (20, 0), (20, 0.001)])
+def test_an_inverter_answers_frequency_beyond_its_dead_band(droop, band, tmp_path):
+    """A machine that only damps shows the imbalance as its speed: D·Δω = ΔP."""
+    far = unit(2, mw=0, mbase=1000, most=900, volts=1).replace(",0,0.2,", ",0,0.02,")
+    dyr = inverter(droop=droop, band=band) + "2 'GENCLS' 1 2 4 /\n2 'GENCLS' 2 1 0 /"
+    grid = station(tmp_path, dyr, [unit(mw=60), unit(2, "2", mw=20, volts=1)], far=far)
+    run = isc.simulate(grid, isc.Fault(None, 0, generators=["2:2"]), until=15, relays=False)
+    lost = grid.generators["pg"][1] / 100
+    assert 1 - run.frequency[1].iloc[-1] / 60 == pytest.approx((lost + droop * band) / (40 + droop), rel=0.01)
+
+
+def test_a_tripped_inverter_gives_no_current(tmp_path):
+    run = isc.simulate(station(tmp_path, "1 'REGCA1' 1 1 0.02 /"), isc.Fault(None, 0, generators=[1]), until=1)
+    assert run.voltages[1].iloc[-1] == pytest.approx(run.voltages[2].iloc[-1], abs=1e-5)
