@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .grid.model import Grid, whole_number
+from .grid.model import Grid, bus_key
 from .grid.network import main_network
 from .islands.scheme import Scheme
 from .plans.plan import Plan, checked_in_ac, with_scheme
@@ -59,6 +59,7 @@ def evaluate(
     compile_ahead(SCORING, monitor)
     problem = Problem(grid, Settings.from_dict({"k": len(members), **settings}), monitor)
     labels, notes = _labels(problem, members)
+    notes += tuple(getattr(members, "notes", ()))
     scheme = Scheme.named(grid, trip_generators, shed_load) if has_scheme else None
     plan = with_scheme(problem, labels, "given islands", scheme).annotated(*notes)
     return checked_in_ac(plan, monitor) if ac or problem.settings.shed == "ac" else plan
@@ -70,7 +71,7 @@ def _bus_lists(islands: Any) -> list[list[int]]:
     lists = list(islands) if isinstance(islands, Iterable) else []
     if not lists or not all(isinstance(buses, Iterable) and not isinstance(buses, str | Mapping) for buses in lists):
         raise InputError("Islands are given as lists of bus numbers, one list for each island.")
-    return [[whole_number(bus, "A bus number") for bus in buses] for buses in lists]
+    return [[bus_key(bus, "A bus number") for bus in buses] for buses in lists]
 
 
 def _labels(problem: Problem, members: list[list[int]]) -> tuple[Ints, tuple[str, ...]]:

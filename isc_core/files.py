@@ -56,7 +56,7 @@ def kinds(path: PathLike) -> list[str]:
     raise InputError(f"{Path(path).name}: a table needs a column bus, and one of: H; x and y; group; island.")
 
 
-def read_islands(source: Any) -> list[list[int]]:
+def read_islands(source: Any) -> bus_data.BusSets:
     """Islands for `evaluate`, from a `source` table (CSV, xlsx, DataFrame or dict) of bus and island.
 
     >>> isc.files.read_islands(isc.data_path("samples/valley_islands.csv"))[0]

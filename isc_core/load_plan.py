@@ -23,6 +23,7 @@ from .plans.plan import Plan, partition_of, rescored, stamped, warned, with_marg
 from .readers.bus_data import with_inertia_note
 from .readers.content import parsed_by, reading
 from .readers.formats import cases
+from .readers.powsybl.ucte import UCTE_ID
 from .support.errors import InputError
 from .support.progress import Monitor, OnProgress
 from .support.writing import PathLike, plain
@@ -64,6 +65,8 @@ def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress |
             f"the plan is for another grid: {case.get('name')}, with {case.get('buses')} buses. The buses or "
             f"branches of {grid.name} differ."
         )
+    if "methods" not in case:
+        grid = _with_counted_circuits(grid)
     if list(grid.disturbances) == stored.disturbances[: len(grid.disturbances)]:
         grid = _in_stored_state(grid, stored, Monitor(progress, cancel))
     grid = _with_stored_dynamics(_with_stored_inertia(grid, stored.inertia), stored)
@@ -74,6 +77,15 @@ def _restore(stored: StoredPlan, grid: Any, folder: Path, progress: OnProgress |
         has_its_machines = plain(dynamics_entry(grid)["dynamics"]) == plain(case.get("dynamics", []))
         plan = _as_judged(plan, run, is_as_stored, has_its_machines)
     return stamped(plan, stored.id, stored.made) if is_as_stored else plan
+
+
+def _with_counted_circuits(grid: Grid) -> Grid:
+    """Plan files without `methods` count a UCTE file's circuits from 1, whatever their order codes."""
+    if not grid.branches["id"].str.fullmatch(UCTE_ID).all() or not len(grid.branches):
+        return grid
+    ends = np.sort(grid.branches[["from_bus", "to_bus"]].to_numpy(), axis=1)
+    counted = grid.branches.groupby([ends[:, 0], ends[:, 1]]).cumcount() + 1
+    return replace(grid, branches=grid.branches.assign(circuit=counted.astype(str)))
 
 
 def _in_stored_state(grid: Grid, stored: StoredPlan, monitor: Monitor) -> Grid:

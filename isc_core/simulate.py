@@ -46,6 +46,7 @@ def simulate(
     grid, monitor = intact(grid), Monitor(progress, cancel)
     if not isinstance(fault, Fault | None) or not isinstance(plan, Plan | None):
         raise InputError("simulate takes a grid, a Fault or None, and a Plan or None.")
+    fault = fault and fault.on(grid)
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step, protection)
     compile_ahead(SIMULATOR, monitor)
     monitor.report("Starting the machines", 0)

@@ -1,6 +1,8 @@
 """Grids for tests, as MATPOWER matrices and files."""
 
+import io
 import re
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -119,3 +121,10 @@ def random_case(seed, size=8, loops=3, idle=0, parallel=0):
     apparent = np.hypot(case["branch"][:, 13], case["branch"][:, 14])
     case["branch"][:, 5] = (1.15 * apparent + 2) * (random.random(len(ends)) < 0.8)
     return case
+
+
+def zipped(members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return packed.getvalue()

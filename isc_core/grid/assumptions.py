@@ -14,6 +14,8 @@ LEAST_IMPEDANCE = 1e-6
 # Programs write 9999, 99999, 1e9 and the like for "not set". Real equivalents reach 60,000 MW.
 NINES = (9999, 10_000)
 BEYOND_ANY_UNIT = 99_000
+# Links may give this much more than they take, by rounding.
+FROM_NOTHING_MW = 2.0
 
 
 def with_assumptions(grid: Grid) -> tuple[Grid, Bools]:
@@ -38,6 +40,8 @@ def with_assumptions(grid: Grid) -> tuple[Grid, Bools]:
     if (unbounded := ~((buses["vmin"] <= buses["vmax"]) & (buses["vmax"] > 0))).any():
         buses.loc[unbounded, ["vmin", "vmax"]] = 0.9, 1.1
         notes.append(f"No usable voltage limits at {counted(unbounded.sum(), 'bus')}: 0.9 to 1.1 p.u. is taken.")
+    if (made := -buses["link_mw"][live].sum()) > FROM_NOTHING_MW:
+        notes.append(f"DC links and like devices give {made:,.1f} MW more than they take: an end of one lies outside.")
     load_mw = grid.load_mw + _move_consumers_to_loads(buses, units, notes)
     unknown = _replace_placeholders(units)
     tables = {"buses": buses, "generators": units, "branches": branches}

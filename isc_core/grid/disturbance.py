@@ -12,7 +12,8 @@ import numpy as np
 from ..support.arrays import Ints, components
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
-from .model import BranchName, Grid, branch_name, disturbance_note, whole_number
+from .model import BranchName, Grid, branch_name, bus_key, disturbance_note, memo_of, spoken_numbers
+from .names import Names
 from .network import main_network
 from .state import FIRST_METHOD, METHOD, settle
 
@@ -29,8 +30,8 @@ def disturb(
     """The grid after tripping `lines` and `generators` and multiplying all loads by `demand`.
 
     A line is "3-4" (all its circuits) or "3-4:2". A generator is a bus number (all its units) or
-    "12:2". The new state is the nearest ordinary one: generators keep their voltages and share the change of
-    power. If that breaks limits, AC optimal load shedding moves it as little as it can.
+    "12:2". Names and IDs do too. The new state is the nearest ordinary one: generators keep their voltages and
+    share the change of power. If that breaks limits, AC optimal load shedding moves it as little as it can.
     `progress` and `cancel` are as for `split`.
 
     >>> isc.disturb(isc.load("case9"), lines=["4-5"], demand=1.2)
@@ -132,10 +133,21 @@ def random_disturbance(
 
 
 def generator_rows(grid: Grid, unit: str) -> Ints:
+    """By its name or ID, or by its bus with any ID there."""
+    units, where = grid.generators, "Generator to trip"
     bus, _, name = (part.strip() for part in unit.partition(":"))
-    (row,) = grid.bus_rows([whole_number(bus, "A generator's bus")], "Generator to trip")
-    units = grid.generators
+    if isinstance(key := bus_key(bus, "A generator's bus"), str):
+        names = memo_of(grid).get("generator names", lambda: Names(units.index, units["id"], units["name"]))
+        if named := names.one(unit, where, lambda row: generator_name(grid, row)):
+            return np.array(named, dtype=np.int64)
+        if key not in grid:
+            raise InputError(f"{where}: {grid.name} has no generator or bus {unit!r}.")
+    (row,) = grid.bus_rows([key], where)
     rows = np.flatnonzero((units["bus"] == row) & ((units["id"] == name) | (not name)))
     if not len(rows):
-        raise InputError(f"Generator to trip: bus {bus} has no generator{' ' + name if name else ''}.")
+        raise InputError(f"{where}: bus {bus} has no generator{' ' + name if name else ''}.")
     return rows
+
+
+def generator_name(grid: Grid, row: int) -> str:
+    return f"{spoken_numbers(grid)[grid.generators['bus'][row]]}:{grid.generators['id'][row]}"

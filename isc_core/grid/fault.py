@@ -1,5 +1,6 @@
 """A fault, and the grid that a plan for it is costed on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -10,12 +11,13 @@ import numpy as np
 from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.words import listing
-from .disturbance import generator_rows
-from .model import Grid, branch_name, whole_number
+from .disturbance import generator_name, generator_rows
+from .model import BY_NUMBERS, Grid, branch_name, bus_key
 from .state import with_pieces
 
 # After the clearing: about what it takes to detect the swing, signal, and open the breakers.
 SPLIT_DELAY = 0.2
+BY_BUS = re.compile(r"[\d\s.]*(:.*)?")
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,14 @@ class Fault:
     """A three-phase short circuit at `bus` at time 0. With no bus, there is only the trip.
 
     After `clear` seconds it goes, the branches in `trip` open ("3-4", or "3-4:2" for one circuit), and the
-    `generators` go off (a bus, or "12:2" for one unit). `trip` may name generators too.
+    `generators` go off (a bus, or "12:2" for one unit). `trip` may name generators too. Each may
+    also be given by its name or ID.
 
     >>> isc.Fault(bus=16, clear=0.1, trip=["16-17", 33])
     Fault(bus=16, clear=0.1, trip=('16-17',), generators=('33',))
     """
 
-    bus: int | None = None
+    bus: Any = None
     clear: float = 0.1
     trip: Sequence[Any] = ()
     generators: Sequence[Any] = ()
@@ -38,11 +41,9 @@ class Fault:
         if isinstance(self.clear, bool) or not isinstance(self.clear, Real) or not 0 <= float(self.clear) < 120:
             raise InputError(f"clear is the seconds until the fault is cleared, such as 0.1, not {self.clear!r}.")
         named = _listed(self.trip)
-        units = [
-            each for each in named if isinstance(each, Real | str) and not set(str(each).partition(":")[0]) & set("-–")
-        ]
+        units = [each for each in named if isinstance(each, Real | str) and BY_BUS.fullmatch(str(each))]
         cleaned = {
-            "bus": None if self.bus is None else whole_number(self.bus, "The fault's bus"),
+            "bus": None if self.bus is None else bus_key(self.bus, "The fault's bus"),
             "clear": float(self.clear),
             "trip": tuple(branch_name(each) for each in named if not any(each is unit for unit in units)),
             "generators": tuple(str(each).strip() for each in [*units, *_listed(self.generators)]),
@@ -56,6 +57,32 @@ class Fault:
     def usual_split(self) -> float:
         """The second at which a plan's lines open, unless `split_at` is given."""
         return round(self.clear + SPLIT_DELAY, 6)
+
+    def on(self, grid: Grid) -> "Fault":
+        """The same fault with all that it gives by name in `grid`'s numbers.
+
+        >>> isc.Fault(16, trip=["16-17"]).on(isc.load("case39")).trip
+        ('16-17',)
+        """
+        lines, units = [], []
+        for name in self.trip:
+            if BY_NUMBERS.fullmatch(name):
+                lines.append(name)
+                continue
+            try:
+                lines += [grid.branch_names[row] for row in grid.branch_rows(name, "Line to trip")]
+            except InputError as as_line:
+                try:
+                    units += [generator_name(grid, row) for row in generator_rows(grid, name)]
+                except InputError as as_unit:
+                    raise (as_unit if "could be" in str(as_unit) else as_line) from None
+        for name in self.generators:
+            units += (
+                [name] if BY_BUS.fullmatch(name) else [generator_name(grid, row) for row in generator_rows(grid, name)]
+            )
+        is_named = isinstance(self.bus, str)
+        bus = int(grid.buses["number"][grid.bus_rows([self.bus], "Fault")[0]]) if is_named else self.bus
+        return Fault(bus, self.clear, lines, units)
 
     def to_dict(self) -> dict[str, Any]:
         """Its keywords, in JSON's types."""

@@ -18,6 +18,7 @@ from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.words import listing
+from .names import Names
 
 BASE_MVA = 100.0
 PQ, PV, REFERENCE = 1, 2, 3
@@ -104,6 +105,7 @@ BRANCH_COLUMNS: dict[str, Any] = {
 
 # A branch as users give it: "3-4", "3-4:2", (3, 4) or (3, 4, "2"). Without a circuit, all parallel ones.
 BranchName = str | Sequence[Any]
+BY_NUMBERS = re.compile(r"\s*(\d+)\s*[-–]\s*(\d+)\s*(?::\s*(\S.*?))?\s*")
 
 
 class UnitModel(NamedTuple):
@@ -141,13 +143,20 @@ def whole_number(value: Any, what: str) -> int:
     return int(value) if isinstance(value, int | np.integer) else int(number)
 
 
+def bus_key(bus: Any, what: str) -> Any:
+    """A bus's number, or else its name."""
+    return bus.strip() if isinstance(bus, str) and not re.fullmatch(r"[\d\s.+-]*", bus) else whole_number(bus, what)
+
+
 def branch_name(branch: BranchName) -> str:
-    """The one spelling of a branch: "3-4", or "3-4:2" for one circuit."""
+    """The one spelling of a branch: "3-4", "3-4:2" for one circuit, or its name."""
     if isinstance(branch, str):
-        if found := re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*(?::\s*(\S.*?))?\s*", branch):
+        if found := BY_NUMBERS.fullmatch(branch):
             return branch_name([part for part in found.groups() if part is not None])
+        if not re.fullmatch(r"[\d\s.:–-]*", branch):
+            return branch.strip()
     elif isinstance(branch, Sequence | np.ndarray) and len(branch) in (2, 3):
-        ends = "-".join(str(whole_number(end, "A branch's bus")) for end in branch[:2])
+        ends = "-".join(str(bus_key(end, "A branch's bus")) for end in branch[:2])
         return f"{ends}:{branch[2]}" if len(branch) == 3 else ends
     raise InputError(f"{branch!r} is not a branch: write FROM-TO, or FROM-TO:CIRCUIT for one of several.")
 
@@ -161,7 +170,7 @@ def disturbance_note(record: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
-    """A grid with a solved AC state, as `load` and `disturb` return it. `bus in grid` tests for a bus number.
+    """A grid with a solved AC state, as `load` and `disturb` return it. `bus in grid` tests for a bus's number or name.
 
     `buses`, `generators` and `branches` are read-only tables in MW, Mvar and per unit on 100 MVA, whose
     bus columns hold rows of `buses`. `load_mw` is the demand that the file states, and `notes` says what
@@ -230,20 +239,50 @@ class Grid:
         rows = dict(zip(shown.tolist(), shown.index.tolist(), strict=True))
         return rows | {alias: rows[number] for alias, number in self.aliases.items()}
 
-    def __contains__(self, bus: object) -> bool:
-        return bus in self._row_of_bus
+    @cached_property
+    def _bus_names(self) -> Names:
+        shown = self.buses[~self.buses["hidden"]]
+        return Names(shown.index, shown["id"], shown["name"])
 
-    def bus_rows(self, numbers: Sequence[int], where: str = "Bus") -> Ints:
-        """The rows of `buses` with these numbers. An unknown one raises `InputError`, which starts with `where`."""
-        if unknown := [number for number in numbers if number not in self._row_of_bus]:
+    @cached_property
+    def _branch_names(self) -> Names:
+        return Names(self.branches.index, self.branches["id"], self.branches["name"])
+
+    def __contains__(self, bus: object) -> bool:
+        return bus in self._row_of_bus or (isinstance(bus, str) and bool(self._bus_names.all(bus)))
+
+    def bus_rows(self, numbers: Sequence[int | str], where: str = "Bus") -> Ints:
+        """The rows of `buses` with these numbers, names or IDs. An error for any other starts with `where`."""
+        rows = [self._named_bus(bus, where) if isinstance(bus, str) else self._row_of_bus.get(bus) for bus in numbers]
+        if unknown := [bus for bus, row in zip(numbers, rows, strict=True) if row is None]:
             raise InputError(f"{where}: {self.name} has no bus {listing(unknown)}.")
-        return np.array([self._row_of_bus[number] for number in numbers], dtype=np.int64)
+        return np.array(rows, dtype=np.int64)
+
+    def _named_bus(self, name: str, where: str) -> int | None:
+        rows = self._bus_names.one(name, where, lambda row: f"bus {self.buses['number'][row]}")
+        return rows[0] if rows else None
 
     def branch_rows(self, branch: BranchName, where: str = "Branch") -> Ints:
-        """The rows of `branches` that "3-4" or "3-4:2" names. An error starts with `where`."""
+        """The rows of `branches` that "3-4", "3-4:2", a name or an ID stands for. An error starts with `where`."""
+
+        def described(row: int) -> str:
+            star = next((legs for legs, _ in self._legs.values() if row in legs), [row])
+            return self.branch_names[star[0]]
+
+        is_a_name = isinstance(branch, str) and not BY_NUMBERS.fullmatch(branch)
+        if is_a_name and (named := self._branch_names.one(branch, where, described)):
+            return np.array(named, dtype=np.int64)
         name = branch_name(branch)
         ends, _, circuit = name.partition(":")
-        one, other = self.bus_rows([int(end) for end in ends.split("-")], where)
+        # A bus's name may hold a dash too.
+        pairs = [
+            [bus_key(end, "A branch's bus") for end in (ends[: dash.start()], ends[dash.end() :])]
+            for dash in re.finditer(r"(?<=[^\s–-])\s*[-–](?=\s*[^\s–-])", ends)
+        ]
+        pair = next((each for each in pairs if BY_NUMBERS.fullmatch(name) or all(end in self for end in each)), None)
+        if pair is None:
+            raise InputError(f"{where}: {self.name} has no branch {name!r}. Write FROM-TO, or its name or ID.")
+        one, other = self.bus_rows(pair, where)
         tails = self.branches["from_bus"].to_numpy()
         heads = self.branches["to_bus"].to_numpy()
         rows = np.flatnonzero(((tails == one) & (heads == other)) | ((tails == other) & (heads == one)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..grid.disturbance import generator_rows
-from ..grid.model import Grid, spoken_numbers, whole_number
+from ..grid.model import Grid, bus_key, spoken_numbers
 from ..problem.settings import checked_number
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
@@ -29,7 +29,7 @@ class Scheme:
         units = [row for name in names for row in generator_rows(grid, str(name))]
         load, served = grid.buses["pd"].to_numpy(), np.ones(len(grid.buses))
         for bus, megawatts in (shed_load or {}).items():
-            (row,) = grid.bus_rows([whole_number(bus, "A bus that sheds load")], "Load to shed")
+            (row,) = grid.bus_rows([bus_key(bus, "A bus that sheds load")], "Load to shed")
             if checked_number(megawatts, f"The MW to shed at bus {bus}", 0, 1e9) > 0:
                 if megawatts > load[row] * served[row] + 1e-6:
                     raise InputError(

@@ -241,6 +241,7 @@ class Plan:
         last = self.transient
         if fault is None:
             fault = last.fault if last else self.grid.before_fault and self.grid.before_fault[1]
+        fault = fault and fault.on(self.grid)
         earlier = last.conditions if last and last.fault == fault else {}
         conditions = conditions_for(self.grid, fault, **earlier | keywords)
         compile_ahead(SIMULATOR, Monitor(progress, cancel))

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
 
-from ..grid.model import branch_name, whole_number
+from ..grid.model import branch_name, bus_key, whole_number
 from ..support.errors import InputError
 from ..support.limits import MAX_ISLANDS
 
@@ -46,7 +46,8 @@ shed: the model of S: "excess", "maxflow", "losses" (the default) or "regression
     score plans, but cannot steer a search.
 regression: (a, b) for that model. A study fits them.
 volume: "flow" (the default) measures a bus by its lines' flows, "capacity" by its Pmax and load.
-groups: lists of buses. Each list shares an island, and different lists do not.
+groups: lists of buses, here as anywhere by number, name or ID.
+    Each list shares an island, and different lists do not.
 keep_closed: branches that cannot be opened, such as "30-38" or "42-49:2".
 black_start: buses of which every island must hold one.
 strategies: which of "I" to "VII" to run in step 1 (all).
@@ -195,7 +196,7 @@ def _items(values: Any, what: str) -> list[Any]:
 
 
 def _buses(values: Any, what: str) -> tuple[int, ...]:
-    numbers = tuple(dict.fromkeys(whole_number(bus, "A bus number") for bus in _items(values, what)))
+    numbers = tuple(dict.fromkeys(bus_key(bus, "A bus number") for bus in _items(values, what)))
     if not numbers and what == "A group":
         raise InputError("A group must have at least one bus.")
     return numbers

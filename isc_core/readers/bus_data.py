@@ -2,6 +2,8 @@
 
 import os
 import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,11 +18,11 @@ from ..support.words import listing
 from .checks import noting_odd_inertia
 from .psse.dyr import with_dyr_dynamics, with_dyr_inertia
 from .shipped import data_path
-from .spreadsheets import Headers, Table, read_table
+from .spreadsheets import MVA, SECONDS, SHARES, Headers, Table, read_table
 
-BUS: Headers = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node")}
+BUS: Headers = {"bus": ("bus", "busi", "busid", "busno", "busnr", "busnum", "busnumber", "node", "busname")}
 INERTIA: Headers = {"H": ("h", "hs", "inertia", "inertias", "inertiah", "inertiaconstant")}
-REACTANCE: Headers = {"xd_transient": ("xdtransient", "xd1", "xdp", "xdprime")}
+REACTANCE: Headers = {"xd_transient": ("xdtransient", "xd1", "xdp", "xdprime", "xprimed", "transientreactance")}
 UNIT: Headers = {"id": ("id", "unit", "machineid", "genid"), "mbase": ("mbase", "mbasemva")}
 COORDINATES: Headers = {
     "x": ("x", "lon", "lng", "long", "longitude", "easting"),
@@ -32,8 +34,17 @@ def set_headers(kind: str) -> Headers:
     return {kind: (kind, f"{kind}id", f"{kind}no", f"{kind}number", f"{kind}name")}
 
 
-def _bus_numbers(table: Table) -> list[int]:
-    return [int(number) for number in table.numbers("bus", whole=True)]
+class BusSets(list[list[Any]]):
+    """Lists of buses. `notes` says what was assumed in reading their table."""
+
+    notes: Sequence[str] = ()
+
+
+def _bus_numbers(table: Table) -> list[Any]:
+    buses = table.buses("bus")
+    if None in buses:
+        raise InputError(f"row {table.rows[buses.index(None)]}: bus is '', which is not a whole number or a name.")
+    return buses
 
 
 def _rows(grid: Grid, table: Table) -> Ints:
@@ -49,22 +60,27 @@ def with_dynamics(grid: Grid, source: Any) -> Grid:
     """From a DYR file, or from a table of classical machines."""
     if isinstance(source, str | os.PathLike) and Path(source := _published(source)).suffix.lower() == ".dyr":
         return with_dyr_dynamics(grid, source)
-    grid, models = with_inertia(grid, source), []
-    units = grid.generators
+    grid = with_inertia(grid, source, REACTANCE)
+    units, reactances = grid.generators, defaultdict[int, list[float]](list)
     with read_table(source, BUS | INERTIA | REACTANCE, UNIT) as table:
-        base = np.nan_to_num(table.numbers("mbase"), nan=BASE_MVA) if "mbase" in table.cells else BASE_MVA
-        values = table.numbers("xd_transient") * BASE_MVA / base
+        values = table.measures("xd_transient", SHARES) * BASE_MVA / table.measures("mbase", MVA, BASE_MVA)
         for line, bus, name, value in zip(table.rows, _rows(grid, table), table.texts("id"), values, strict=True):
             if value <= 0:
                 raise InputError(f"row {line}: xd_transient is {value:g}; it must be above 0.")
             own = units[(units["bus"] == bus) & (units["inertia"] > 0) & ((units["id"] == name) | (not name))]
             # A bus's units stand in parallel, and share its admittance as they share its H.
-            shares = own["inertia"] / own["inertia"].sum()
-            models += [UnitModel(TABLE_MODEL, row, (value / share,)) for row, share in shares.items() if value > 0]
-    return replace(grid, dynamics=tuple(models))
+            for row, share in (own["inertia"] / own["inertia"].sum()).items() if value > 0 else ():
+                reactances[row].append(value / share)
+    models = (UnitModel(TABLE_MODEL, row, (_in_parallel(each),)) for row, each in reactances.items())
+    notes = tuple(dict.fromkeys([*grid.notes, *table.notes]))
+    return replace(grid, dynamics=tuple(models), notes=notes)
 
 
-def with_inertia(grid: Grid, source: Any) -> Grid:
+def _in_parallel(reactances: list[float]) -> float:
+    return reactances[0] if len(reactances) == 1 else 1 / sum(1 / each for each in reactances)
+
+
+def with_inertia(grid: Grid, source: Any, used_too: Headers | None = None) -> Grid:
     if isinstance(source, str | os.PathLike):
         source = _published(source)
         if Path(source).suffix.lower() == ".dyr":
@@ -78,10 +94,10 @@ def with_inertia(grid: Grid, source: Any) -> Grid:
     running = units["on"].to_numpy()
     size = units["pmax"].clip(lower=1e-6).to_numpy()
     unused = []
-    with read_table(source, BUS | INERTIA, UNIT) as table:
-        values = table.numbers("H")
+    with read_table(source, BUS | INERTIA, UNIT | (used_too or {})) as table:
+        values = table.measures("H", SECONDS)
         if "mbase" in table.cells:
-            values = values * np.nan_to_num(table.numbers("mbase"), nan=BASE_MVA) / BASE_MVA
+            values = values * table.measures("mbase", MVA, BASE_MVA) / BASE_MVA
         for line, row, name, value in zip(table.rows, _rows(grid, table), table.texts("id"), values, strict=True):
             if value < 0 or 0 < value < 1e-9 or value > 1e9:
                 raise InputError(f"row {line}: H is {value:g}; it must be from 1e-9 to 1e9, or 0 for an inverter.")
@@ -119,10 +135,12 @@ def with_coordinates(grid: Grid, source: Any) -> Grid:
     places = given.groupby("row")[["x", "y"]].mean().reindex(grid.buses.index)
     missing = int((places["x"].isna() & ~grid.buses["hidden"]).sum())
     notes = [f"{missing} buses have no coordinates and are drawn among their neighbours."] if missing else []
-    return replace(grid, buses=grid.buses.assign(x=places["x"], y=places["y"]), notes=(*grid.notes, *notes))
+    return replace(
+        grid, buses=grid.buses.assign(x=places["x"], y=places["y"]), notes=(*grid.notes, *table.notes, *notes)
+    )
 
 
-def read_bus_sets(source: Any, kind: str) -> list[list[int]]:
+def read_bus_sets(source: Any, kind: str) -> BusSets:
     """The buses of each group or island, by its number if all have one, else as the table first names them."""
     sets: dict[str, list[int]] = {}
     with read_table(source, BUS | set_headers(kind)) as table:
@@ -134,11 +152,15 @@ def read_bus_sets(source: Any, kind: str) -> list[list[int]]:
         if not sets:
             raise InputError(f"the {kind} column is empty.")
     numbered = all(label.isdecimal() and len(label) < 20 for label in sets)
-    return [sets[label] for label in (sorted(sets, key=int) if numbered else sets)]
+    found = BusSets(sets[label] for label in (sorted(sets, key=int) if numbered else sets))
+    found.notes = table.notes
+    return found
 
 
-def read_groups(source: Any) -> list[list[int]]:
+def read_groups(source: Any) -> BusSets:
     """Coherent groups for `split`, from a `source` table (CSV, xlsx, DataFrame or dict) of bus and group.
+
+    The list's `notes` name any column that is not used.
 
     >>> isc.read_groups({30: "north", 39: "north", 31: "south"})
     [[30, 39], [31]]

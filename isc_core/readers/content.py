@@ -47,7 +47,9 @@ def parsed_by(library: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        # The name of a Java exception tells a user nothing.
+        words = re.sub(r"\b(?:[a-z]\w*\.)+[A-Z]\w*(?:Exception|Error)\b:?", "", str(error)[:2000])
+        detail = " ".join(words.split())[:200] or "no cause is given"
         raise InputError(f"it is damaged or not {library} ({detail}).") from None
 
 

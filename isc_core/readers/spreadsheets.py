@@ -15,6 +15,7 @@ import pandas as pd
 
 from ..support.errors import InputError
 from ..support.limits import MAX_ROWS, check_count
+from ..support.words import listing
 from .content import decode, open_workbook, parsed_by, reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
@@ -24,6 +25,14 @@ WIDEST = 200  # columns that are looked at
 COMMENT = re.compile(r"#(?![^\s#]+[!?]$|[A-ZÄÖÜ/.]{2,6}$|#+$)")
 # Column: the headers that mean it, in lower case and without spaces, punctuation or a unit in brackets.
 Headers = dict[str, Sequence[str]]
+# For each kind of quantity, the factor from each unit that a header may name. NaN is one that cannot be converted.
+Units = Mapping[str, float]
+SECONDS = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"ms": 1e-3, "msec": 1e-3, "min": 60.0}
+SHARES = {"pu": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01} | dict.fromkeys(("ohm", "ohms", "ω", "mw"), np.nan)
+MVA = {"mva": 1.0, "kva": 1e-3, "gva": 1e3}
+CYCLES = ("cycles", "cycle", "cyc", "periods")
+UNIT_WORDS = {*SECONDS, *SHARES, *MVA, *CYCLES, "mws", "mj"}
+TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totale|suma|count|average|mean):?", re.IGNORECASE)
 
 
 class NoHeader(InputError):
@@ -34,12 +43,41 @@ class Table(NamedTuple):
     cells: dict[str, list[Any]]  # text, numbers, or "" where empty
     rows: list[int]  # as the user's spreadsheet numbers them
     delimiter: str
-    notes: list[str]  # on a guessed encoding
+    notes: list[str]  # on a guessed encoding, and on what is not used
+    headers: dict[str, str]  # as they are written
 
     def texts(self, column: str) -> list[str]:
         cells = self.cells.get(column, [""] * len(self.rows))
         # pandas writes a column of whole numbers with gaps as 3.0.
         return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+
+    def buses(self, column: str) -> list[Any]:
+        """Each cell's number, or its text if that is a name. None where it is empty."""
+        texts = self.texts(column)
+        named = [bool(re.search(r"[^\W\d_eE]", text)) and not text.startswith("#") for text in texts]
+        cells = [
+            0 if is_name or not text else cell
+            for is_name, text, cell in zip(named, texts, self.cells.get(column, texts), strict=True)
+        ]
+        numbers = self._replace(cells=self.cells | {column: cells}).numbers(column, whole=True)
+        return [
+            text if is_name else int(number) if text else None
+            for is_name, text, number in zip(named, texts, numbers, strict=True)
+        ]
+
+    def measures(self, column: str, units: Units, default: float = np.nan) -> np.ndarray:
+        """Numbers in the first of the `units`, from whichever the header names. `default` is for those not given."""
+        if column not in self.cells:
+            return np.full(len(self.rows), default)
+        header = self.headers[column]
+        words = _unit_words(header)
+        unit = next((word for word in words if word in units), next((word for word in words if word in UNIT_WORDS), ""))
+        if unit and np.isnan(units.get(unit, np.nan)):
+            raise InputError(f"the column {header!r} is in a unit that cannot be used. Give it in {next(iter(units))}.")
+        if not unit and re.search(r"[(\[]", header):
+            self.notes.append(f"The column {header!r} names no known unit, and is taken in {next(iter(units))}.")
+        values = self.numbers(column) * units.get(unit, 1)
+        return np.where(np.isnan(values), default, values)
 
     def numbers(self, column: str, whole: bool = False) -> np.ndarray:
         """NaN where a cell is empty."""
@@ -99,7 +137,8 @@ def read_table(source: Any, required: Headers, optional: Headers | None = None) 
     if isinstance(source, str | os.PathLike):
         with reading(source) as content:
             notes: list[str] = []
-            yield _find(_readings(content, notes), required, optional or {})._replace(notes=notes)
+            table = _find(_readings(content, notes), required, optional or {})
+            yield table._replace(notes=notes + table.notes)
         return
     rows: list[Sequence[Any]]
     if isinstance(source, pd.DataFrame):
@@ -138,9 +177,9 @@ def _find(readings: Iterator[tuple[Iterator[Sequence[Any]], str]], required: Hea
         with parsed_by("a table"):
             numbered = enumerate(([_cell(cell) for cell in row[:WIDEST]] for row in rows), 1)
             for _, header in islice(numbered, HEADER_WITHIN):
-                keys = [re.sub(r"\(.*\)|\[.*\]|[\W_]", "", str(cell).lower()) for cell in header]
+                keys = [_keys(str(cell)) for cell in header]
                 places = {
-                    column: [place for place, key in enumerate(keys) if key in names]
+                    column: [place for place, key in enumerate(keys) if key & set(names)]
                     for column, names in {**required, **optional}.items()
                 }
                 if all(places[column] for column in required) and any(places.values()):
@@ -148,15 +187,48 @@ def _find(readings: Iterator[tuple[Iterator[Sequence[Any]], str]], required: Hea
     raise NoHeader(f"no header row with the columns {' and '.join(required) or ' or '.join(optional)} was found.")
 
 
+def _unit_words(header: str) -> list[str]:
+    """Those in its brackets, or else its last word."""
+    header = header.lower().replace("p.u.", "pu").replace("mw·s", "mws").replace("mw s", "mws")
+    bracketed = re.findall(r"[(\[](.*)[)\]]", header)
+    words = re.findall(r"%|[^\W\d_]+", " ".join(bracketed) or header)
+    return words if bracketed else words[1:][-1:]
+
+
+def _keys(header: str) -> set[str]:
+    """With and without a unit at its end."""
+    bare = re.sub(r"\(.*\)|\[.*\]", "", header.lower()).replace("p.u.", "pu").strip()
+    bare = re.sub(r"['′’´]", "prime", re.sub(r"^'(.*)'$|^'", r"\1", bare))
+    words = re.findall(r"[^\W_]+", bare)
+    unitless = words[:-1] if len(words) > 1 and words[-1] in UNIT_WORDS else words
+    return {"".join(words), "".join(unitless), "".join(unitless).removesuffix("in" if unitless[-1:] == ["in"] else "")}
+
+
 def _below(
     numbered: Iterator[tuple[int, list[Any]]], header: list[Any], places: dict[str, list[int]], delimiter: str
 ) -> Table:
+    # Where a table has both a bus's number and its name, the number counts.
+    for found in places.values():
+        if len(found) > 1 and len(others := [at for at in found if "busname" not in _keys(str(header[at]))]) == 1:
+            found[:] = others
     if repeated := [column for column, found in places.items() if len(found) > 1]:
         raise InputError(f"more than one column could be {repeated[0]}. Keep one.")
-    table = Table({column: [] for column, found in places.items() if found}, [], delimiter, [])
-    for number, row in numbered:
-        if row == header or all(cell == "" for cell in row) or COMMENT.match(str(row[0])):
-            continue
+    used = {column: found[0] for column, found in places.items() if found}
+    headers = {column: str(header[place]) for column, place in used.items()}
+    table = Table({column: [] for column in used}, [], delimiter, [], headers)
+    rows = [
+        (number, row)
+        for number, row in numbered
+        if row != header and any(cell != "" for cell in row) and not COMMENT.match(str(row[0]))
+    ]
+    if len(rows) > 1 and TOTALS.fullmatch(str(next(cell for cell in rows[-1][1] if cell != ""))):
+        table.notes.append(f"Row {rows.pop()[0]} of the table holds totals, and is left out.")
+    filled = {place for _, row in rows for place, cell in enumerate(row[: len(header)]) if cell != ""}
+    if unused := [
+        repr(str(header[place])[:40]) for place in sorted(filled - set(used.values())) if header[place] != ""
+    ]:
+        table.notes.append(f"Columns of the table that are not used: {listing(unused)}.")
+    for number, row in rows:
         if any(cell != "" for cell in row[len(header) :]):
             raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")
         table.rows.append(number)

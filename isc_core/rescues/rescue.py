@@ -61,7 +61,7 @@ def rescue(
     started, grid = time.perf_counter(), intact(grid)
     if not isinstance(fault, Fault):
         raise InputError(f"rescue needs a Fault, not {fault!r}.")
-    chosen = rescue_settings(settings)
+    fault, chosen = fault.on(grid), rescue_settings(settings)
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step, protection)
     compile_ahead(SEARCH + SIMULATOR, Monitor(progress, cancel))
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..dynamics.conditions import nominal_hertz
 from ..dynamics.fleet import plant_of, trust_in_words
 from ..dynamics.transient import simulation_of
 from ..evaluate import evaluate
@@ -15,7 +16,7 @@ from ..grid.fault import Fault, cleared
 from ..grid.model import Grid
 from ..grid.network import main_network
 from ..plans.plan import Plan, partition_of
-from ..readers.spreadsheets import Headers, read_table
+from ..readers.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..rescues.rescue import rescue
 from ..simulate import simulate
 from ..support.arrays import components
@@ -27,10 +28,11 @@ EVERY_LINE = "lines"
 COMMONEST = 8
 FAULT_COLUMNS: Headers = {
     "name": (*COLUMNS["name"], "fault"),
-    "bus": ("bus", "faultbus", "faultedbus", "busnumber"),
-    "clear": ("clear", "clearing", "clearingtime", "clears"),
+    "bus": ("bus", "faultbus", "faultedbus", "busnumber", "busname"),
+    "clear": ("clear", "clearing", "clearingtime", "clears", "cleartime", "tclear", "clearedafter", "duration"),
     "lines": (*COLUMNS["lines"], "trip", "open"),
     "generators": COLUMNS["generators"],
+    **{name: COLUMNS[name] for name in ("from", "to", "circuit")},
     "split_at": ("splitat", "split", "splittime"),
 }
 
@@ -41,22 +43,26 @@ def fault_cases(grid: Grid, source: Any, clear: float, notes: list[str]) -> list
     if isinstance(source, str) and source == EVERY_LINE:
         source = _at_each_end(grid, clear)
     if isinstance(source, list | tuple) and source and all(isinstance(each, Fault) for each in source):
-        return [_case(fault) for fault in source]
+        return [_case(fault.on(grid), _words(fault)) for fault in source]
     with read_table(as_table(source), {}, FAULT_COLUMNS) as table:
-        if not {"bus", "lines", "generators"} & table.cells.keys():
+        if not {"bus", "lines", "generators", "from"} & table.cells.keys():
             raise InputError("a table of faults needs a column bus, lines or generators.")
+        seconds = SECONDS | dict.fromkeys(CYCLES, 1 / nominal_hertz(grid))
+        times = table.measures("clear", seconds, clear).round(6).tolist(), table.measures("split_at", seconds).tolist()
         notes += table.notes
-        empty = np.full(len(table.rows), np.nan)
-        numbers = [
-            (table.numbers(name) if name in table.cells else empty).tolist() for name in ("bus", "clear", "split_at")
-        ]
-        texts = [table.texts(name) for name in ("name", "lines", "generators")]
+        columns = (
+            table.rows,
+            table.texts("name"),
+            table.buses("bus"),
+            *times,
+            lines_in(grid, table),
+            units_in(grid, table),
+        )
         cases = []
-        for row, name, lines, units, *values in zip(table.rows, *texts, *numbers, strict=True):
-            bus, own, split_at = (None if np.isnan(value) else value for value in values)
-            tripped = lines_in(lines, row), units_in(units, row)
+        for row, name, bus, own, split_at, lines, units in zip(*columns, strict=True):
             try:
-                cases.append(_case(Fault(bus, clear if own is None else own, *tripped), name, split_at))
+                fault = Fault(bus, own, lines, units)
+                cases.append(_case(fault.on(grid), name or _words(fault), None if np.isnan(split_at) else split_at))
             except InputError as error:
                 raise InputError(f"row {row}: {error}") from None
         return cases
@@ -70,12 +76,13 @@ def _at_each_end(grid: Grid, clear: float) -> list[Fault]:
     return [Fault(bus, clear, [grid.branch_names[row]]) for row in rows for bus in grid.branch_ends[row].tolist()]
 
 
-def _case(fault: Fault, name: str = "", split_at: float | None = None) -> dict[str, Any]:
-    words = [*fault.trip, *fault.generators]
-    if fault.bus is not None:
-        words.insert(0, f"bus {fault.bus}")
+def _words(fault: Fault) -> str:
+    return ", ".join([*([] if fault.bus is None else [f"bus {fault.bus}"]), *fault.trip, *fault.generators])
+
+
+def _case(fault: Fault, name: str, split_at: float | None = None) -> dict[str, Any]:
     parts = {"bus": fault.bus, "clear": fault.clear, "lines": list(fault.trip), "generators": list(fault.generators)}
-    return {"name": name or ", ".join(words), **parts, "split_at": split_at}
+    return {"name": name, **parts, "split_at": split_at}
 
 
 def _arguments(case: Mapping[str, Any], keywords: Mapping[str, Any]) -> tuple[Fault, dict[str, Any]]:

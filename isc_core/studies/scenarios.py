@@ -1,23 +1,26 @@
 """The cases of a study: drawn by the paper's protocol, or read from the user's table."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..grid.disturbance import random_disturbance
+from ..grid.disturbance import generator_rows, random_disturbance
 from ..grid.model import Grid, branch_name, whole_number
-from ..readers.spreadsheets import Headers, read_table
+from ..readers.spreadsheets import SHARES, Headers, Table, read_table
 from ..support.errors import InputError
 
 MOST_CASES = 100_000
 COLUMNS: Headers = {
     "name": ("name", "case", "contingency", "scenario"),
-    "lines": ("lines", "line", "linesout", "branches", "branch"),
+    "lines": ("lines", "line", "linesout", "branches", "branch", "linename", "lineid"),
     "generators": ("generators", "generator", "generatorsoff", "gens", "units"),
     "demand": ("demand", "demandfactor", "loadfactor"),
+    "from": ("from", "frombus", "busfrom", "fbus"),
+    "to": ("to", "tobus", "busto", "tbus"),
+    "circuit": ("circuit", "ckt", "circuitid"),
 }
 LINE = r"\d+\s*[-–]\s*\d+(?::[^\s,;'\"\]]+)?"
 UNIT = r"\d+(?::[^\s,;'\"\]]+)?"
@@ -47,21 +50,16 @@ def drawn_cases(grid: Grid, count: int, seed: int, lines: int, generators: int, 
     ]
 
 
-def listed_cases(source: Any, notes: list[str]) -> list[dict[str, Any]]:
+def listed_cases(grid: Grid, source: Any, notes: list[str]) -> list[dict[str, Any]]:
     with read_table(as_table(source), {}, COLUMNS) as table:
         if list(table.cells) == ["name"]:
             raise InputError("a table of contingencies needs a column lines, generators or demand.")
+        demand = table.measures("demand", SHARES, 1.0).tolist()
         notes += table.notes
-        demand = np.nan_to_num(table.numbers("demand"), nan=1) if "demand" in table.cells else np.ones(len(table.rows))
-        columns = (table.rows, table.texts("name"), table.texts("lines"), table.texts("generators"), demand.tolist())
+        columns = (table.texts("name"), lines_in(grid, table), units_in(grid, table), demand)
         return [
-            {
-                "name": name or f"case {number}",
-                "lines": lines_in(lines, row),
-                "generators": units_in(units, row),
-                "demand": factor,
-            }
-            for number, (row, name, lines, units, factor) in enumerate(zip(*columns, strict=True), 1)
+            {"name": name or f"case {number}", "lines": lines, "generators": units, "demand": factor}
+            for number, (name, lines, units, factor) in enumerate(zip(*columns, strict=True), 1)
         ]
 
 
@@ -70,15 +68,36 @@ def as_table(source: Any) -> Any:
     return pd.DataFrame(source) if is_records else source
 
 
-def lines_in(text: str, row: int) -> list[str]:
-    return [branch_name(line) for line in _items(text, LINE, row, "lines such as 3-4 or 3-4:2")]
+def lines_in(grid: Grid, table: Table) -> list[list[str]]:
+    """For each row, those of its column `lines` and that between its `from` and `to`."""
+    found = []
+    cells = (table.texts("lines"), table.buses("from"), table.buses("to"), table.texts("circuit"))
+    for row, text, one, other, circuit in zip(table.rows, *cells, strict=True):
+        lines = _items(text, LINE, row, "lines such as 3-4 or 3-4:2", lambda name: grid.branch_rows(name, "Line"))
+        if (one is None) != (other is None):
+            raise InputError(f"row {row}: a line needs both from and to.")
+        if one is not None:
+            lines.append(branch_name((one, other)))
+        found.append([branch_name(f"{line}:{circuit}" if circuit and ":" not in line else line) for line in lines])
+    return found
 
 
-def units_in(text: str, row: int) -> list[str]:
-    return _items(re.sub(r"(?<=\d)\.0\b", "", text), UNIT, row, "generators such as 12 or 12:2")
+def units_in(grid: Grid, table: Table) -> list[list[str]]:
+    what = "generators such as 12 or 12:2"
+    return [
+        _items(re.sub(r"(?<=\d)\.0\b", "", text), UNIT, row, what, lambda name: generator_rows(grid, name))
+        for row, text in zip(table.rows, table.texts("generators"), strict=True)
+    ]
 
 
-def _items(text: str, pattern: str, row: int, what: str) -> list[str]:
-    if re.sub(pattern, "", text).strip(" \t\n,;'\"[]"):
-        raise InputError(f"row {row}: {text[:40]!r} is not a list of {what}. A spreadsheet may have made a date of it.")
-    return re.findall(pattern, text)
+def _items(text: str, pattern: str, row: int, what: str, find: Callable[[str], object]) -> list[str]:
+    """Numbers may be parted by blanks; names by commas or semicolons, unless the whole cell is one."""
+    if not re.sub(pattern, "", text).strip(" \t\n,;'\"[]"):
+        return re.findall(pattern, text)
+    for names in ([text], *([name.strip(" '\"[]") for name in re.split(marks, text)] for marks in ("[;\n]", "[,;\n]"))):
+        try:
+            return [name for name in names if name and find(name) is not None]
+        except InputError as error:
+            cause = error
+    hint = " A spreadsheet may have made a date of it." if re.search(r"\d", text) else ""
+    raise InputError(f"row {row}: {text[:40]!r} is not a list of {what}, or of their names. {cause}{hint}")

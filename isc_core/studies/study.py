@@ -109,7 +109,7 @@ def study(
     if contingencies is None:
         cases = drawn_cases(grid, scenarios, chosen.seed, lines, generators, demand)
     else:
-        cases = listed_cases(contingencies, notes)
+        cases = listed_cases(grid, contingencies, notes)
     manifest = {"format": FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
     manifest |= {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases, "notes": notes}
     manifest |= {"method": method}

@@ -12,7 +12,7 @@ import isc_core as isc
 from isc_core.grid.network import Network
 from isc_widgets import Model, switching_csv
 from ring import says
-from samples import DGS, UCTE, load_text
+from samples import DGS, UCTE, load_text, zipped
 
 MAKERS = [
     "ieee14",
@@ -47,13 +47,6 @@ def solved(network):
 
 def cgmes(network):
     return network.save_to_binary_buffer("CGMES").getvalue()
-
-
-def zipped(members):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return packed.getvalue()
 
 
 @pytest.fixture(scope="module")

@@ -220,3 +220,33 @@ def test_a_wind_unit_without_a_record_is_an_inverter(tmp_path, revision):
     plan = isc.evaluate(grid, HALVES)
     assert plan.metrics["C"] == 0
     assert isc.load_plan(plan.to_dict()).grid.generators["inertia"].tolist() == [10, 0]
+
+
+def small_raw(revision, *sections):
+    return "\n".join([f"0,100,{revision},0,1,50", "", "", *(row for each in sections for row in [*each, "0"]), "Q"])
+
+
+def test_a_series_device_beside_a_jumper_makes_no_power(tmp_path):
+    """Solved by hand: 150 MW cross 0.1 p.u., then a jumper, and then 90 the line and 60 the device."""
+    first, second = np.arcsin(0.15), np.arcsin(0.09)
+    near, far = 1000 * (1 - np.cos(first)), 1000 * (1 - np.cos(second))
+    angles = np.degrees([0, -first, -first, -first - second])
+    buses = [f"{n},'B',220,{kind},1,1,1,1,{angle}" for n, kind, angle in zip(range(1, 5), "3112", angles, strict=True)]
+    loads = [f"2,'1',1,1,1,0,{-near}", f"3,'1',1,1,1,0,{-far}", "4,'1',1,1,1,170,0"]
+    units = [f"{bus},'1',{mw},{mvar},99,-99,1,0,300" for bus, mw, mvar in ((1, 150, near), (4, 20, far))]
+    lines = ["1,2,'1',0,0.1,0", "2,3,'1',0,0.0001,0", "3,4,'1',0,0.1,0"]
+    text = small_raw(33, buses, loads, [], units, lines, *[[]] * 10, ["'F',3,4,1,60,0,1,0"])
+    (tmp_path / "jumper.raw").write_text(text)
+    grid = isc.load(tmp_path / "jumper.raw")
+    assert grid.buses["link_mw"].tolist() == pytest.approx([0, 0, 60, -60], abs=0.01)
+    assert grid.generators["pg"][0] == pytest.approx(150, abs=0.01)
+
+
+@pytest.mark.parametrize("end", ["0,0,0", "0,0", "0"])
+def test_a_correction_table_ends_at_any_point_of_zeros(end, tmp_path):
+    buses, unit = ["1,'A',220,3", "2,'B',110,1"], ["1,'1',50,0,99,-99,1,0,0,200"]
+    winding = ["1,2,0,'1',1,1,1,0,0,2,'T',1", "0,0.1,100", "1.0,0,0" + ",0" * 15 + ",1.1,0.9,1.1,0.9,33,2", "1,0"]
+    tables = [f"1,0.9,1.1,0,1.1,0.9,0,{end}", "2,0.9,1.0,0,1.1,0.4,0,0,0,0"]
+    text = small_raw(35, [], buses, ["2,'1',1,1,1,50,0"], [], unit, [], [], winding, [], [], [], tables)
+    (tmp_path / "table.raw").write_text(text)
+    assert isc.load(tmp_path / "table.raw").branches["x"][0] == pytest.approx(0.07)

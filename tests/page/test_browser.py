@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 import isc_core as isc
 from driving import Site
 from isc_core.readers.matpower.case import builtin_cases
-from samples import SAMPLES, VALLEY
+from samples import SAMPLES, UCTE, VALLEY
 
 MARKUP, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"
 pytestmark = pytest.mark.slow
@@ -188,3 +188,17 @@ def test_at_9241_buses_the_controls_answer_and_cancel_works(user):
     user.waits()
     user.opens("Plan", 0)
     expect(user.page.locator(".isc-plan")).to_contain_text("The search was cancelled")
+
+
+def test_three_european_files_in_a_row_are_each_split(user, tmp_path):
+    import pypowsybl as pp
+
+    (tmp_path / "ring.uct").write_text(UCTE)
+    for name, network in (("one", pp.network.create_ieee14()), ("other", pp.network.create_ieee30())):
+        (tmp_path / f"{name}.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())
+    for name, buses in (("one.zip", 14), ("ring.uct", 4), ("other.zip", 30)):
+        user.uploads(tmp_path / name)
+        expect(user.page.locator(".isc-controls")).to_contain_text(f"{buses} buses")
+        user.waits()
+        islands = int(user.page.locator(".isc-set-k .widget-readout").inner_text())
+        user.sees(isc.split(isc.load(tmp_path / name), islands).best)

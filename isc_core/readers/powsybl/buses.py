@@ -28,6 +28,8 @@ class Buses:
         fused = own["bus_id"].mask(own["bus_id"] == "", "alone " + own.index.to_series())
         first = ~fused.duplicated().to_numpy()
         self._row = pd.Series(pd.factorize(fused)[0], own.index)
+        extra = own["fictitious_p0"].fillna(0) + 1j * own["fictitious_q0"].fillna(0)
+        self.extra_load = extra.set_axis(self._row)  # in MVA, by row
         self._number = own["number"]
         self._row_of_level = self._row.groupby(own["voltage_level_id"]).first()
         self.boundary = pd.Series(dtype=int)  # the row of each boundary line's far end

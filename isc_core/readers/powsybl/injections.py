@@ -10,6 +10,7 @@ from ...support.arrays import Complexes, totals
 from ...support.errors import InputError
 from ...support.words import listing
 from .buses import Buses, named
+from .stated import Stated
 
 # pypowsybl lowers a larger limit to this, to keep it credible.
 CAPPED = 4999
@@ -24,7 +25,7 @@ def _drawn(frame: pd.DataFrame, real: Any, reactive: Any) -> Complexes:
     return megawatts + 1j * megavars
 
 
-def add_loads(network: Any, buses: Buses, notes: list[str]) -> float:
+def add_loads(network: Any, buses: Buses, stated: Stated, notes: list[str], has_x_nodes: bool) -> float:
     """Put all fixed injections and shunts into the bus table. Gives the MW of the loads proper."""
     drawn = np.zeros(len(buses.table), dtype=complex)
 
@@ -36,12 +37,19 @@ def add_loads(network: Any, buses: Buses, notes: list[str]) -> float:
     loads = network.get_loads(all_attributes=True)
     if len(unstated := loads[loads["p0"].isna() & loads["p"].isna() & buses.are_connected(loads)]):
         raise InputError(f"it gives no power for load {listing(named(unstated), 3)}. Is its SSH profile missing?")
+    loads = loads.drop(_infeeds(loads, stated).index)
     load_mw = draw(loads, _drawn(loads, loads["p0"], loads["q0"]))
+    np.add.at(drawn, buses.extra_load.index, buses.extra_load)
+    if (extra := buses.extra_load.to_numpy().real.sum()) != 0:
+        load_mw += extra
+        notes.append(f"The buses' fictitious injections ({extra:,.1f} MW drawn) are taken as load.")
 
     halves = network.get_boundary_lines(all_attributes=True)
-    if len(alone := halves[~halves["paired"].astype(bool) & buses.are_connected(halves)]):
+    # An X-node's own power is drawn however many lines meet there. Elsewhere, a tie line's halves replace theirs.
+    is_paired = halves["paired"].astype(bool)
+    if len(alone := halves[(~is_paired | (has_x_nodes & (halves["p0"] != 0))) & buses.are_connected(halves)]):
         made = network.get_boundary_lines_generation().reindex(alone.index)[["target_p", "target_q"]].fillna(0)
-        beyond = pd.DataFrame({"p": -alone["boundary_p"], "q": -alone["boundary_q"]})
+        beyond = pd.DataFrame({"p": -alone["boundary_p"], "q": -alone["boundary_q"]}).mask(is_paired[alone.index])
         power = _drawn(beyond, alone["p0"] - made["target_p"], alone["q0"] - made["target_q"])
         draw(alone, power, buses.boundary[alone.index].to_numpy())
         size = f"{len(alone)}, {np.abs(power.real).sum():,.1f} MW"
@@ -73,7 +81,12 @@ def add_loads(network: Any, buses: Buses, notes: list[str]) -> float:
     return load_mw
 
 
-def generator_table(network: Any, buses: Buses) -> pd.DataFrame:
+def _infeeds(loads: pd.DataFrame, stated: Stated) -> pd.DataFrame:
+    """One that draws power, such as a battery, stays a load."""
+    return loads[loads.index.isin(stated.infeeds) & (loads["p0"] <= 0)]
+
+
+def generator_table(network: Any, buses: Buses, stated: Stated) -> pd.DataFrame:
     """With one more column, `holds_voltage`."""
 
     def part(frame: pd.DataFrame, power: np.ndarray, holds: Any, **columns: Any) -> pd.DataFrame:
@@ -102,10 +115,10 @@ def generator_table(network: Any, buses: Buses) -> pd.DataFrame:
         units,
         -_drawn(units, -units["target_p"], -units["target_q"]),
         units["voltage_regulator_on"],
-        mbase=units["rated_s"],
+        mbase=units["rated_s"].fillna(pd.Series(stated.machine_mva, dtype=float)),
         pmax=units["max_p"].mask(units["max_p"] == CAPPED, np.inf),
         pmin=units["min_p"].mask(units["min_p"] == -CAPPED, -np.inf),
-        inertia=np.where(units["energy_source"].isin(INVERTERS), 0, np.nan),
+        inertia=np.where(units["energy_source"].isin(INVERTERS) | units.index.isin(stated.inverters), 0, np.nan),
         **reactive_limits(units),
     )
 
@@ -119,4 +132,8 @@ def generator_table(network: Any, buses: Buses) -> pd.DataFrame:
     vscs = network.get_vsc_converter_stations(all_attributes=True)
     power = -1j * _drawn(vscs, 0, -vscs["target_q"]).imag
     converters = part(vscs, power, vscs["voltage_regulator_on"], **reactive_limits(vscs), **helping)
-    return pd.concat([machines, compensators, converters], ignore_index=True)
+
+    infeeds = _infeeds(network.get_loads(all_attributes=True), stated).assign(target_v=np.nan)
+    power = -_drawn(infeeds, infeeds["p0"], infeeds["q0"])
+    inverters = part(infeeds, power, [False] * len(infeeds), regulates=False, pmax=power.real, inertia=0)
+    return pd.concat([machines, compensators, converters, inverters], ignore_index=True)

@@ -5,62 +5,121 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...grid.assumptions import LEAST_IMPEDANCE
 from ...grid.model import BASE_MVA, PV, REFERENCE, Grid
 from ...grid.network import Network
 from ...grid.state import is_balanced
+from ...support.errors import InputError
+from ...support.words import listing
 from ..content import parsed_by
 from .branches import branch_table
-from .buses import Buses
+from .buses import Buses, named
 from .injections import add_loads, generator_table
+from .library import with_library
+from .stated import Stated
+from .ucte import UCTE_ID
 
+# Between a set point and its stored result.
+OUTDATED_MW = 0.1
 # Its load flow leaves up to 1 MW at the slack bus, given to no generator.
 LEFT_AT_SLACK_MW = 1.5
 # For the voltage of a star point or boundary node, whose neighbours' are known.
 SETTLING_STEPS = 30
 
 
-def from_network(user_network: Any, is_ours: bool = False) -> Grid:
-    from pypowsybl import loadflow
+def from_network(network: Any) -> Grid:
+    def read(pypowsybl: Any) -> Grid:
+        with parsed_by("a network that pypowsybl can copy"):
+            own = copy.deepcopy(network)
+        return converted(pypowsybl, own, Stated(), source_format=network.source_format)
 
+    return with_library(read)
+
+
+def converted(
+    pypowsybl: Any, network: Any, stated: Stated, trusts_its_state: bool = False, source_format: str = ""
+) -> Grid:
+    """It may change `network`. A CGMES file's state is a profile in its own right, and no leftover of a run."""
+    loadflow, source_format = pypowsybl.loadflow, source_format or network.source_format
     with parsed_by("a network that pypowsybl can solve"), np.errstate(all="ignore"):
-        network = user_network if is_ours else copy.deepcopy(user_network)
         network.per_unit = False
-        stored = _converted(network, user_network.source_format)
+        is_outdated = not trusts_its_state and _forget_outdated_powers(network)
+        stored = _converted(network, source_format, stated)
         if _is_solved(stored):
             return _finished(stored, [])
+        notes = _load_idle_slack(network, stored)
         results = loadflow.run_ac(network, loadflow.Parameters(component_mode=loadflow.ComponentMode.ALL_CONNECTED))
-        if not results or results[0].status != loadflow.ComponentStatus.CONVERGED:
-            return _finished(stored, ["pypowsybl's load flow does not converge on this network."])
-        solved = _with_remainders(_converted(network, user_network.source_format))
+        if not results or results[0].status == loadflow.ComponentStatus.NO_CALCULATION:
+            return _finished(stored, ["pypowsybl ran no load flow, as no generator in service holds a voltage."])
+        if results[0].status != loadflow.ComponentStatus.CONVERGED:
+            return _finished(stored, [f"pypowsybl's load flow finds no state ({results[0].status_text})."])
+        solved = _with_remainders(_converted(network, source_format, stated))
         moved = (solved.generators["pg"] - stored.generators["pg"])[solved.generators["on"]].abs().sum()
+        cause = (
+            "The stored state is not that of the set points" if is_outdated else "The file holds no state that balances"
+        )
         note = (
-            "The file holds no state that balances, so pypowsybl's load flow was run, with the slack shared among the "
+            f"{cause}, so pypowsybl's load flow was run, with the slack shared among the "
             f"generators. Outputs moved by {moved:,.1f} MW in all."
         )
-        return _finished(solved, [note])
+        return _finished(solved, [note, *notes])
 
 
-def _converted(network: Any, source_format: str) -> Grid:
+def _forget_outdated_powers(network: Any) -> bool:
+    """A solution stays in a network whose set points are changed. Only a slack's share may differ from those."""
+    loads, units = network.get_loads(), network.get_generators()
+    loads, units = loads[loads["connected"].astype(bool)], units[units["connected"].astype(bool)]
+    moves = -units["p"] - units["target_p"]
+    # Balancing moves all units one way.
+    is_shared = min(moves.clip(lower=0).sum(), -moves.clip(upper=0).sum()) < OUTDATED_MW
+    if is_shared and not (np.hypot(loads["p"] - loads["p0"], loads["q"] - loads["q0"]) > OUTDATED_MW).any():
+        return False
+    network.update_loads(loads[["p", "q"]] * np.nan)
+    network.update_generators(units[["p", "q"]] * np.nan)
+    return True
+
+
+def _load_idle_slack(network: Any, grid: Grid) -> list[str]:
+    """pypowsybl gives no share of the slack to a unit at 0 MW, which is how a file leaves that output open."""
+    units = network.get_generators()
+    idle = units[units["bus_id"].isin(network.get_extensions("slackTerminal")["bus_id"]) & (units["bus_id"] != "")]
+    lacking = grid.buses["pd"][grid.buses["on"]].sum() - grid.generators["pg"][grid.generators["on"]].sum()
+    if idle["bus_id"].nunique() != 1 or idle["target_p"].any() or lacking <= 0:
+        return []
+    network.update_generators(id=idle.index.tolist(), target_p=[lacking / len(idle)] * len(idle))
+    return [f"The slack is stated at 0 MW, and takes up the {lacking:,.1f} MW that the schedule lacks."]
+
+
+def _converted(network: Any, source_format: str, stated: Stated) -> Grid:
     buses = Buses(network)
     own_buses = len(buses.table)
-    notes: list[str] = []
-    branches = branch_table(network, buses)
-    load_mw = add_loads(network, buses, notes)
-    units = generator_table(network, buses)
+    notes = list(stated.notes)
+    branches = _with_stated(branch_table(network, buses), stated, source_format)
+    load_mw = add_loads(network, buses, stated, notes, source_format == "UCTE")
+    units = generator_table(network, buses, stated)
     holds = units.pop("holds_voltage")
     if len(holding := units[units["on"] & holds]):
         buses.table.loc[holding["bus"], "kind"] = PV
         buses.table.loc[holding["bus"][holding["pg"].idxmax()], "kind"] = REFERENCE
     if buses.aliases:
         notes.append(f"Closed switches fuse {len(buses.aliases)} buses with others; fused buses stay together.")
-    if len(network.get_voltage_source_converters()):
-        notes.append("The converters of a detailed DC grid are left out.")
-    hertz = 50.0 if source_format in ("CGMES", "UCTE") else None
+    if len(converters := network.get_voltage_source_converters()):
+        raise InputError(f"the converters of a detailed DC grid are not read: {listing(named(converters), 3)}.")
+    hertz = 50.0 if source_format in ("CGMES", "UCTE") else stated.hertz
     tables = (buses.table, units, branches)
     grid = Grid(network.name or network.id, *tables, load_mw, tuple(notes), aliases=buses.aliases, frequency=hertz)
     return _with_implied_voltages(grid, own_buses)
+
+
+def _with_stated(branches: pd.DataFrame, stated: Stated, source_format: str) -> pd.DataFrame:
+    if stated.ratings:
+        legs = zip(branches["id"], branches.groupby("id").cumcount(), branches["rate"], strict=True)
+        branches["rate"] = [stated.ratings[key][leg] if key in stated.ratings else rate for key, leg, rate in legs]
+    if source_format == "UCTE":
+        branches["circuit"] = branches["id"].str.extract(UCTE_ID, expand=False).fillna("")
+    return branches
 
 
 def _live(grid: Grid) -> Network:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from ...support.errors import InputError
 
-# Names may hold apostrophes, as in 'O'HARA', so a quotation ends best where a field ends.
-QUOTED = r"""'([^']*)'(?=[\s,/]|$)|'([^,]*?)'(?=\s*(?:[,/]|$))|'([^']*)'"""
+# Names may hold apostrophes, as in 'O'HARA' or 'O''HARA', so a quotation ends best where a field ends.
+QUOTED = r"""'((?:[^']|'')*)'(?=[\s,/]|$)|'([^,]*?)'(?=\s*(?:[,/]|$))|'([^']*)'"""
 REST = r"""|"([^"]*)"|([^,\s'"/]+)|(?=,))[ \t]*,?"""
 FIELD = re.compile(r"[ \t]*(?:" + QUOTED + REST)
 # For a name such as 'ST JOHNS' 230', in a line whose fields are parted by commas.
@@ -56,7 +56,7 @@ def split_line(number: int, text: str) -> Line:
     for pattern in (FIELD, FIELD_BY_COMMAS):
         fields, position = [], 0
         while found := pattern.match(text, position):
-            fields.append(found.group(found.lastindex) if found.lastindex else "")
+            fields.append(found.group(found.lastindex).replace("''", "'") if found.lastindex else "")
             position = found.end()
         rest = text[position:].strip()
         if not rest or rest.startswith("/"):

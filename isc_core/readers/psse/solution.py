@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...grid.assumptions import FROM_NOTHING_MW
 from ...grid.model import BASE_MVA, REFERENCE, Grid
 from ...grid.network import Network
-from ...support.arrays import components, totals
+from ...support.arrays import Ints, components, totals
 from .building import Tables
 
 # Voltages are written to five decimals, which across a short line is worth many MVA.
@@ -36,7 +37,11 @@ def with_stored_solution(grid: Grid, tables: Tables, remote: list[int]) -> Grid:
 
     units["vset"] = stored
     rows = [row for row in sorted(tables.estimated) if buses["on"][row]]
-    lacking = lacking[network.position[rows]]
+    lacking = _at_devices(network, lacking, network.position[rows])
+    is_link = buses["link_mw"][rows].to_numpy() != 0
+    if buses["link_mw"].sum() - lacking.real @ is_link < min(buses["link_mw"].sum(), 0) - FROM_NOTHING_MW:
+        note = "By the stored voltages, DC and FACTS devices would give more than they take, so their schedules hold."
+        return replace(grid, generators=units, notes=(*grid.notes, note))
     # A compensator takes the reactive power at its bus, so that it stays free to change.
     takes = units["auxiliary"] & ~units["bus"].where(units["auxiliary"]).duplicated() & units["bus"].isin(rows)
     reactive = totals(np.array(rows, dtype=int), lacking.imag, len(buses))
@@ -44,7 +49,7 @@ def with_stored_solution(grid: Grid, tables: Tables, remote: list[int]) -> Grid:
     reactive[units["bus"][takes]] = 0
     buses["qd"] -= reactive
     buses.loc[rows, "pd"] -= lacking.real
-    buses.loc[rows, "link_mw"] -= lacking.real * (buses["link_mw"][rows] != 0)
+    buses.loc[rows, "link_mw"] -= lacking.real * is_link
     note = (
         "The power of DC, FACTS and like devices is taken from the stored solution, which differs from their "
         f"schedules by {np.abs(lacking.real).sum():,.1f} MW and {np.abs(lacking.imag).sum():,.1f} Mvar."
@@ -52,12 +57,22 @@ def with_stored_solution(grid: Grid, tables: Tables, remote: list[int]) -> Grid:
     return replace(grid, buses=buses, generators=units, notes=(*grid.notes, note) if rows else grid.notes)
 
 
+def _nodes(network: Network) -> Ints:
+    """PSS/E gives the two ends of a jumper one voltage, so only their sum can balance."""
+    return components(network.size, network.tails[network.jumpers], network.heads[network.jumpers])
+
+
+def _at_devices(network: Network, lacking: np.ndarray, buses: Ints) -> np.ndarray:
+    node = _nodes(network)
+    sums = totals(node, lacking.real) + 1j * totals(node, lacking.imag)
+    return sums[node[buses]] / np.bincount(node[buses], minlength=len(sums))[node[buses]]
+
+
 def _is_solved(network: Network, lacking: np.ndarray, is_estimated: np.ndarray) -> bool:
     if not network.size or np.ptp(network.bus.va) == 0:
         return False
     rounding = ROUNDING * BASE_MVA * abs(network.admittance).sum(axis=1)
-    # PSS/E gives the two ends of a jumper one voltage, so only their sum can balance.
-    node = components(network.size, network.tails[network.jumpers], network.heads[network.jumpers])
+    node = _nodes(network)
     # A generator's Q and the slack's P are results, which some programs do not write back.
     real = np.where(totals(node, network.bus.kind == REFERENCE) > 0, 0, totals(node, lacking.real))
     reactive = np.where(totals(node, network.per_bus(network.gen.regulates)) > 0, 0, totals(node, lacking.imag))

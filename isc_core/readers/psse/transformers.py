@@ -25,14 +25,18 @@ def correction_tables(records: list[list[Line]], revision: int) -> Corrections:
     is_open = False
     for (line,) in records:
         # From revision 34 the factors are complex, and a table runs on until a point of zeros.
+        # Some writers cut that point short.
         if not is_open:
             points = tables.setdefault(line.value(0), [])
-        for at in range(int(not is_open), len(line.fields) - width + 1, width):
+        first = int(not is_open)
+        for at in range(first, len(line.fields) - width + 1, width):
             factor = complex(line.value(at + 1), line.value(at + 2) if width == 3 else 0)
             is_open = width == 3 and factor != 0
             if factor == 0:
                 break
             points.append((line.value(at), factor))
+        else:
+            is_open = is_open and (len(line.fields) - first) % width == 0
     return tables
 
 

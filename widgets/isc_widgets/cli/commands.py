@@ -63,7 +63,11 @@ def cases(options: Namespace) -> None:
 def info(options: Namespace) -> None:
     with progress_shown() as progress:
         grid = grid_of(options, progress)
-    if options.json:
+    if options.list and options.json:
+        print_json(tables.name_list(grid, options.list).to_dict("records"))
+    elif options.list:
+        print_table(repr(grid), tables.name_list(grid, options.list), most=None)
+    elif options.json:
         print_json(grid.info())
     else:
         print_lines([repr(grid), *(f"Note: {note}" for note in grid.notes)])

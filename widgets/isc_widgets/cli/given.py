@@ -1,6 +1,7 @@
 """What every command reads from its options, and the files that it writes."""
 
 import os
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
@@ -12,6 +13,7 @@ from isc_core.files import is_table, write_whole
 
 from ..sheets.actions import actions_csv
 from ..words import tables
+from .output import printable
 
 OUTPUTS = ("output", "csv", "actions", "report", "figures", "matpower")
 INPUTS = ("case", "inertia", "dynamics", "coordinates", "groups_file")
@@ -32,7 +34,10 @@ def settings_of(options: Namespace) -> dict[str, Any]:
     """The settings that were given, checked before any long work."""
     given = {field.name: getattr(options, field.name) for field in fields(isc.Settings) if field.name in options}
     if "groups_file" in options:
-        given["groups"] = isc.read_groups(options.groups_file) + given.get("groups", [])
+        groups = isc.read_groups(options.groups_file)
+        given["groups"] = groups + given.get("groups", [])
+        for note in groups.notes:
+            print(printable(f"isc: {note}"), file=sys.stderr)
     if options.command != "evaluate":
         isc.Settings(**given)
     return given

@@ -33,8 +33,7 @@ def listed(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
         try:
             return [kind(item.strip()) for item in text.split(",") if item.strip()]
         except ValueError:
-            what = "whole numbers" if kind is int else "numbers"
-            raise argparse.ArgumentTypeError(f"{text!r} is not a list of {what} with commas between") from None
+            raise argparse.ArgumentTypeError(f"{text!r} is not a list of numbers with commas between") from None
 
     return parse
 
@@ -85,7 +84,7 @@ def _add_settings(parser: Parser) -> None:
         "--group",
         metavar="BUS,…",
         dest="groups",
-        type=listed(int),
+        type=listed(str),
         action="append",
         help="a coherent group; repeat for each",
     )
@@ -97,7 +96,7 @@ def _add_settings(parser: Parser) -> None:
         action="extend",
         help="lines that cannot be opened",
     )
-    add("--black-start", metavar="BUS,…", type=listed(int), action="extend", help="each island holds one of these")
+    add("--black-start", metavar="BUS,…", type=listed(str), action="extend", help="each island holds one of these")
     add("--strategies", metavar="I,II,…", type=listed(str), help="which of I to VII to run (all)")
     add("--solver", metavar="NAME", help="for step 2: enumeration (default), milp or greedy")
     add("--linkage", metavar="KIND", help="auto (default), or exact at any size")
@@ -111,7 +110,7 @@ def _add_settings(parser: Parser) -> None:
 def _add_fault(parser: Parser, is_one: bool = True) -> None:
     add = parser.add_argument_group("fault").add_argument
     if is_one:
-        add("--fault", metavar="BUS", type=int, help="a three-phase short circuit here at time 0")
+        add("--fault", metavar="BUS", help="a three-phase short circuit here at time 0")
         what = "lines, or generators as BUS[:ID], that trip to clear it"
         add("--open", metavar="3-4[:CIRCUIT],…", type=listed(str), action="extend", default=[], help=what)
     else:
@@ -160,7 +159,8 @@ def build_parser() -> Parser:
         return added
 
     command("cases", "list the built-in grids")
-    _add_grid(command("info", "describe a grid, and what was assumed in reading it"))
+    _add_grid(info := command("info", "describe a grid, and what was assumed in reading it"))
+    info.add_argument("--list", choices=("buses", "branches", "generators"), help="list these with their names and IDs")
 
     split = command("split", "find a plan")
     evaluate = command("evaluate", "score a saved plan or your own islands")

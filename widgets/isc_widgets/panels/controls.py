@@ -50,7 +50,12 @@ ACCEPTED = (
 
 
 def _items(text: str) -> list[str]:
-    return [item for item in re.split(r"[,;\s]+", re.sub(r"\s*([-–:])\s*", r"\1", text)) if item]
+    """Blanks part numbers, but belong to a name."""
+    items = []
+    for part in re.split("[,;]", text):
+        numbers = re.sub(r"\s*([-–:])\s*", r"\1", part).split()
+        items += numbers if all(re.fullmatch(r"[\d.–-]+(:.*)?", each) for each in numbers) else [part.strip()]
+    return items
 
 
 def _listed(items: Any) -> str:

@@ -35,6 +35,13 @@ def find_bus(grid: Grid, words: str) -> int:
     raise InputError(f"{grid.name} has no bus numbered or named {words!r}.")
 
 
+def _branches_named(grid: Grid, words: str) -> list[int]:
+    try:
+        return grid.branch_rows(words).tolist()
+    except InputError:
+        return []
+
+
 class MapView(View):
     """The island map. With `editable=False`, a click only shows details.
 
@@ -86,6 +93,8 @@ class MapView(View):
         grid = self.model._current().plan.grid
         if re.fullmatch(r"\d+ ?[-–] ?\d+(:\S+)?", words):
             self._go_to(grid, "line", int(grid.branch_rows(words.replace(" ", ""), "Line")[0]))
+        elif words and words not in grid and len(rows := _branches_named(grid, words)):
+            self._go_to(grid, "line", rows[0])
         elif words:
             self._go_to(grid, "bus", find_bus(grid, words))
         else:

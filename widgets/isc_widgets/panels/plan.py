@@ -86,7 +86,7 @@ class PlanView(View):
         self._ac.value += "".join(map(muted, tables.shedding_remarks(plan)))
         self._ac_details.value = "".join(
             f"<h3>{title}</h3>{html_table(frame, colours, most=25, picks=_buses_in(frame))}"
-            for title, frame in tables.ac_details(plan.ac).items()
+            for title, frame in tables.ac_details(plan.ac, plan.grid).items()
         )
         self._voltages.show(figures.ac_voltages(plan, colours=colours))
         self._loadings.show(figures.ac_loadings(plan, colours=colours))

@@ -64,7 +64,8 @@ def _cause(grid: Grid, fault: Fault) -> str:
         branch, (one, other) = grid.branches.loc[row], map(bus, grid.branch_ends[row].tolist())
         events.append(f"{escape(branch['kind'])} <b>{one} – {other}</b>, circuit {escape(branch['circuit'])}, opens")
     for number, _, unit in (name.partition(":") for name in fault.generators):
-        events.append(f"{f'unit {escape(unit)}' if unit else 'the plant'} at bus <b>{bus(int(number))}</b> trips")
+        label = tables.unit_label(grid, f"{number}:{unit}").rpartition(" at bus ")[0] or unit
+        events.append(f"{f'unit {escape(label)}' if unit else 'the plant'} at bus <b>{bus(int(number))}</b> trips")
     if not events and fault.bus is not None:
         return f"a fault at bus <b>{bus(fault.bus)}</b> is cleared"
     return " and ".join(events)
@@ -94,7 +95,7 @@ def _place(number: Any, name: str) -> str:
 
 def _step(row: Any) -> str:
     megawatts, after, level = tables.number(abs(row.mw)), tables.number(row.to_mw), escape(row.kv)
-    name, unit = f" ({escape(row.name)})" if row.name else "", f"unit {escape(row.circuit)}"
+    name, unit = f" ({escape(row.name)})" if row.name else "", f"unit {escape(row.name or row.circuit)}"
     if row.action == "open":
         one, other = _place(row.bus, row.bus_name), _place(row.to_bus, row.to_name)
         return (
@@ -106,7 +107,7 @@ def _step(row: Any) -> str:
     where = f"at bus <b>{_place(row.bus, row.bus_name)}</b>"
     detail = ", ".join(filter(None, [level, f"island {row.island}"]))
     if row.action == "trip":
-        return f"Trip {unit}{name} {where}. <i>It gives {megawatts} MW; {detail}.</i>"
+        return f"Trip {unit} {where}. <i>It gives {megawatts} MW; {detail}.</i>"
     if row.action == "shed":
         return f"Shed <b>{megawatts} MW</b> {where}. <i>{after} MW stays on; {detail}.</i>"
     if row.action == "curtail":

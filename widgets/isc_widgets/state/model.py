@@ -108,7 +108,8 @@ class Model(Activity):
 
     def set_fault(self, fault: Fault | None, split_at: float | None = None) -> None:
         """From now on, simulate each plan after this fault, with its lines opening at `split_at` seconds."""
-        with self._lock:
+        with self._lock, self._shown_errors():
+            fault = fault and fault.on(self._request.base)
             self._stop("run")
             self.fault, self._split_at = fault, split_at
             if (answer := self._answer) is None:

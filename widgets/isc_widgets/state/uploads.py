@@ -43,6 +43,8 @@ def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watch
                     raise InputError(f"{found[kind].name} and {path.name} both hold {kind} data. Upload one.")
         opened = _read(found, known, watched)
     opened.notice = "Read " + "; ".join(f"the {kind} from {path.name}" for kind, path in found.items()) + "."
+    for buses in (opened.settings.get("groups"), opened.islands):
+        opened.notice = " ".join([opened.notice, *getattr(buses, "notes", ())])
     return opened
 
 

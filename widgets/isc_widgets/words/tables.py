@@ -1,12 +1,13 @@
 """Tables in the words that people read, shared by the page, the report and the command."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from isc_core import AcCheck, Plan, Result, Transient, files
+from isc_core import AcCheck, Grid, Plan, Result, Transient, files
 
 METRICS = {
     "C": "Coherency loss C",
@@ -18,6 +19,7 @@ METRICS = {
     "S_ac": "Shedding in AC (MW)",
     "F_ac": "F with AC shedding",
 }
+LONGEST_ID = 24
 UNSOLVED = "not solved"
 CAUSES = {"fault": "the fault", "plan": "the plan", "island failure": "its island fails"}
 
@@ -60,6 +62,26 @@ def bus_labels(numbers: Iterable[int], names: Iterable[str]) -> list[str]:
     ]
 
 
+def unit_label(grid: Grid, unit: str) -> str:
+    """A generator such as "12:1", by its name if it has one."""
+    bus, _, key = unit.partition(":")
+    own = grid.generators[(grid.generators["bus"] == grid.bus_rows([int(bus)])[0]) & (grid.generators["id"] == key)]
+    return next((f"{name} at bus {bus}" for name in own["name"] if name), unit)
+
+
+def name_list(grid: Grid, kind: str) -> pd.DataFrame:
+    """The buses, branches or generators, in each way that they can be given."""
+    frame = getattr(grid, kind)
+    if kind == "buses":
+        frame = frame[~frame["hidden"]]
+        numbers = frame["number"].astype(str)
+    elif kind == "branches":
+        numbers = pd.Series(grid.branch_names)
+    else:
+        numbers = grid.buses["number"].astype(str).to_numpy()[frame["bus"]] + ":" + frame["id"]
+    return pd.DataFrame({"Number": numbers, "Name": frame["name"], "ID": frame["id"]})
+
+
 def kilovolts(*levels: float) -> str:
     known = [f"{level:g}" for level in dict.fromkeys(levels) if level > 0]
     return f"{'/'.join(known)} kV" if known else ""
@@ -83,7 +105,8 @@ def switching_list(plan: Plan) -> pd.DataFrame:
             ],
         }
     )
-    if "id" in opened and (opened["id"].str.strip() != opened["name"]).any():
+    # A UUID tells a reader nothing beside a name, and the CSV has both.
+    if "id" in opened and ((opened["id"].str.strip() != opened["name"]) & (opened["id"].str.len() <= LONGEST_ID)).any():
         shown["ID"] = opened["id"]
     if "element" in opened:
         shown["Element"] = opened["element"] + " " + opened["element_index"].astype(str)
@@ -175,13 +198,15 @@ def worth_listing(ac: AcCheck) -> float:
     return min(1.0, 1e-3 * ac.buses["load_mw"].abs().sum())
 
 
-def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
+def ac_redispatch_list(ac: AcCheck, grid: Grid) -> pd.DataFrame:
     """What governors do not do by themselves."""
     by_hand = (ac.generators["mw"] - ac.generators["governed_mw"].fillna(ac.generators["before_mw"])).abs()
     moved = ac.generators.loc[by_hand[by_hand > worth_listing(ac)].sort_values(ascending=False).index]
     return pd.DataFrame(
         {
-            "Generator": [f"{bus}:{unit}" for bus, unit in zip(moved["bus"], moved["id"], strict=True)],
+            "Generator": [
+                unit_label(grid, f"{bus}:{unit}") for bus, unit in zip(moved["bus"], moved["id"], strict=True)
+            ],
             "Island": moved["island"],
             "Before (MW)": moved["before_mw"].map(number),
             "After (MW)": moved["mw"].map(number),
@@ -192,18 +217,18 @@ def ac_redispatch_list(ac: AcCheck) -> pd.DataFrame:
 def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
     rows = []
     for (island, limit), group in ac.limits.groupby(["island", "limit"], sort=False):
-        places = [place.rpartition(" ")[2] for place in group["where"][:6]]
+        places = [re.sub(rf":.{{{LONGEST_ID},}}", "", place.partition(" ")[2]) for place in group["where"][:6]]
         if len(group) > 6:
             places.append("…")
         rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places)))
     return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
 
 
-def ac_details(ac: AcCheck) -> dict[str, pd.DataFrame]:
+def ac_details(ac: AcCheck, grid: Grid) -> dict[str, pd.DataFrame]:
     return {
         "Load shed in AC": ac_shedding_list(ac),
         "Limits that bind": ac_limit_list(ac),
-        "Redispatch, beyond what governors do": ac_redispatch_list(ac),
+        "Redispatch, beyond what governors do": ac_redispatch_list(ac, grid),
     }
 
 
@@ -220,10 +245,14 @@ def baseline_name(run: Transient) -> str:
 def event_list(run: Transient) -> pd.DataFrame:
     events = run.events
     verbs = {"branch": "Branch {} opens", "generator": "Generator {} trips", "load": "Load is lost at {}"}
+    names = [
+        unit_label(run.grid, name) if kind == "generator" else name
+        for kind, name in zip(events["kind"], events["name"], strict=True)
+    ]
     return pd.DataFrame(
         {
             "Time (s)": events["seconds"].map("{:.2f}".format),
-            "Event": [verbs[kind].format(name) for kind, name in zip(events["kind"], events["name"], strict=True)],
+            "Event": [verbs[kind].format(name) for kind, name in zip(events["kind"], names, strict=True)],
             "MW": events["mw"].map(number),
             "Cause": [CAUSES.get(cause, f"{cause} relay") for cause in events["cause"]],
         }
@@ -253,7 +282,10 @@ def plan_line(plan: Plan) -> str:
 
 def scheme_list(plan: Plan) -> pd.DataFrame:
     """What it trips and sheds as its lines open."""
-    rows = [(f"Trip generator {name}", number(unit["pg"])) for name, unit in tripped_units(plan).iterrows()]
+    rows = [
+        (f"Trip generator {unit_label(plan.grid, name)}", number(unit["pg"]))
+        for name, unit in tripped_units(plan).iterrows()
+    ]
     rows += [(f"Shed load at bus {bus}", number(megawatts)) for bus, megawatts in (plan.shed_load or {}).items()]
     return pd.DataFrame(rows, columns=["Action", "MW"])
 
