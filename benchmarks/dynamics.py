@@ -1,12 +1,14 @@
 """The simulator and `rescue`, on grids that ANDES ships and beside it.
 
 python benchmarks/dynamics.py speed | traces | replay | security [RAW DYR] | cascades [RAW DYR] | large [RAW DYR]
+python benchmarks/dynamics.py screening [RAW DYR] | calm RAW DYR | lines RAW DYR
 
-With a pair of files, the last three use that grid.
+With a pair of files, a part uses that grid.
 """
 
 import statistics
 import sys
+import tempfile
 from collections.abc import Iterator
 from functools import cache
 
@@ -15,6 +17,8 @@ import pandas as pd
 
 import isc_core as isc
 from common import peak_megabytes, timed
+from isc_core.dynamics.transient import simulation_of
+from isc_core.studies.faults import fault_cases, screened
 
 CASCADES = 8  # on each grid
 # Grid, faulted bus, the far end of the line that trips, and the clearing time.
@@ -140,6 +144,48 @@ def large(raw: str = "case9241pegase", dyr: str | None = None) -> None:
     print(f"Peak memory: {peak_megabytes():,.0f} MB")
 
 
+def screening(raw: str | None = None, dyr: str | None = None) -> None:
+    """Whether whole runs agree with every line fault that a study screens out as calm. It runs the others whole."""
+    for grid in grids(raw, dyr):
+        for clear in (0.08, 0.15):
+            cases = fault_cases(grid, "lines", clear, [])
+            passed = [case for case in cases if screened(grid, case, {})]
+            runs = (
+                [isc.simulate(grid, isc.Fault(case["bus"], clear + more, case["lines"])) for more in (0, 0.05)]
+                for case in passed
+            )
+            wrong = sum(
+                run.load_lost_mw > 0 or not all(simulation_of(each).stays_whole for each in (run, longer))
+                for run, longer in runs
+            )
+            print(
+                f"{grid.name}, {clear} s: {len(passed)} of {len(cases)} are screened out, {wrong} wrongly", flush=True
+            )
+
+
+def calm(raw: str, dyr: str) -> None:
+    """A study of 300 faults that whole runs find calm, against one such run."""
+    grid, chosen, whole = isc.load(raw, dynamics=dyr), [], []
+    for case in np.random.default_rng(0).permutation(fault_cases(grid, "lines", 0.08, [])):
+        fault = isc.Fault(case["bus"], 0.08, case["lines"])
+        run, seconds = timed(isc.simulate, grid, fault)
+        if simulation_of(run).stays_whole and not run.load_lost_mw:
+            chosen.append(fault)
+            whole.append(seconds)
+        if len(chosen) == 300:
+            break
+    for workers in (1, 2):
+        with tempfile.TemporaryDirectory() as folder:
+            each = timed(isc.study, grid, folder, faults=chosen, workers=workers)[1] / len(chosen)
+        print(f"A whole run {np.median(whole):.4f} s; a fault {each / np.median(whole):.2f} of that on {workers} cores")
+
+
+def lines(raw: str, dyr: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        study, seconds = timed(isc.study, isc.load(raw, dynamics=dyr), folder, faults="lines", clear=0.08)
+    print(f"{seconds:,.0f} s", study.summaries["outcomes"], study.summaries["times"], sep="\n")
+
+
 def speed() -> None:
     from peer import Peer
 
@@ -155,5 +201,5 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, traces, replay, security, cascades, large)}
+    parts = {part.__name__: part for part in (speed, traces, replay, security, cascades, large, screening, calm, lines)}
     parts[sys.argv[1]](*sys.argv[2:])

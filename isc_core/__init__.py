@@ -27,13 +27,14 @@ from .problem.settings import Settings
 from .readers.bus_data import read_groups
 from .readers.formats import cases
 from .readers.shipped import data_path
+from .recheck import recheck
 from .rescues.rescue import rescue
 from .rescues.rescued import Rescue
 from .simulate import simulate
 from .spectral.clustering import Spectrum
 from .split import split
 from .studies.folder import load_study
-from .studies.results import FaultStudy, Study
+from .studies.results import FaultStudy, PlanStudy, Study
 from .studies.study import study
 from .support.errors import Cancelled, InputError, IscError, NoValidPlan
 from .support.progress import Progress
@@ -52,6 +53,7 @@ __all__ = [
     "NoValidPlan",
     "Optimum",
     "Plan",
+    "PlanStudy",
     "Progress",
     "Rescue",
     "Result",
@@ -78,6 +80,7 @@ __all__ = [
     "pareto",
     "random_disturbance",
     "read_groups",
+    "recheck",
     "rescue",
     "simulate",
     "split",

@@ -1,5 +1,6 @@
 """One run: the switching events in their order, and the steps between them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ SAMPLE_SECONDS = 0.01
 SKETCH_SECONDS = 0.05
 # Steps times buses between two looks at the cancel event: some hundredths of a second.
 WORK_AT_ONCE = 500_000
+LOOK_SECONDS = 0.5  # between two looks at whether a run has gone far enough
 # MW that two runs may differ by and still do equally well.
 SAME_LOSS = 0.05
 BRANCH, GENERATOR, LOAD = "branch", "generator", "load"
@@ -149,8 +151,10 @@ class Simulation:
         order = np.argsort(turned, kind="stable")
         return buses[order], turned[order], inertia[order]
 
-    def run(self, monitor: Monitor, give_up_above: float = np.inf) -> "Simulation":
-        """To the end, or until more than `give_up_above` MW are lost."""
+    def run(
+        self, monitor: Monitor, give_up_above: float = np.inf, is_enough: Callable[["Simulation"], bool] | None = None
+    ) -> "Simulation":
+        """To the end, until more than `give_up_above` MW are lost, or until what has happened so far `is_enough`."""
         switchings = [(0.0, self._strike), (self.clear, self._clear)] if self.fault else []
         if self.action:
             switchings.append((self.conditions.split_at, self._act))
@@ -171,6 +175,10 @@ class Simulation:
                     break
             stop = int(np.searchsorted(self.times, switchings[0][0])) if switchings else end
             stop = min(stop, self.reached + WORK_AT_ONCE // self.network.size + 1)
+            if is_enough is not None:
+                if is_enough(self):
+                    break
+                stop = min(stop, int(np.searchsorted(self.times, self.now + LOOK_SECONDS)))
             fired, causes = self.islands["fired"].copy(), self.islands["cause"].copy()
             guard = self.guard._replace(is_blind=self.faulted is not None, due=self._next_due())
             self.reached = advance(

@@ -48,7 +48,7 @@ def settle(grid: Grid, monitor: Monitor, before: Grid | None = None, method: int
     stated, grid = grid, with_pieces(grid)
     buses = grid.buses.copy()
     generators = grid.generators.copy()
-    notes, solved_from = list(grid.notes), before and (before, method)
+    notes, solved_from = list(grid.notes), (before, method) if before else None
     for piece, rows in sorted(buses.groupby("piece").indices.items()):
         if piece == DEAD:
             continue
@@ -151,7 +151,7 @@ def _optimised(
     if method == FIRST_METHOD:
         preferences = first_method(network, available)
     else:
-        preferences = nearest(network, _by_output(network), flow and flow.pg, setpoints)
+        preferences = nearest(network, _by_output(network), flow.pg if flow else None, setpoints)
     outcome = shed_optimally(network, available, preferences, monitor, "Redispatching by AC optimal load shedding")
     if not outcome.solved:
         raise InputError(

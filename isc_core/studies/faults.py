@@ -1,6 +1,7 @@
 """The cases of a study of faults: listing them, rescuing each, and trying the commonest schemes on all."""
 
 import re
+import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dynamics.conditions import nominal_hertz
+from ..dynamics.conditions import conditions_for, nominal_hertz
 from ..dynamics.fleet import plant_of, trust_in_words
 from ..dynamics.transient import simulation_of
 from ..evaluate import evaluate
@@ -18,10 +19,12 @@ from ..grid.network import main_network
 from ..plans.plan import Plan, partition_of
 from ..readers.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..rescues.rescue import rescue
+from ..rescues.screening import is_plainly_calm
 from ..simulate import simulate
 from ..support.arrays import components
-from ..support.errors import InputError
-from .case import Record, guarded
+from ..support.errors import InputError, IscError
+from ..support.progress import Monitor
+from .case import Record, failed, guarded
 from .scenarios import COLUMNS, as_table, lines_in, units_in
 
 EVERY_LINE = "lines"
@@ -90,7 +93,32 @@ def _arguments(case: Mapping[str, Any], keywords: Mapping[str, Any]) -> tuple[Fa
     return Fault(case["bus"], case["clear"], case["lines"], case["generators"]), {**keywords, **own}
 
 
-def run_fault(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any], settings: dict[str, Any]) -> Record:
+def screened(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any]) -> Record | None:
+    """The record of a fault that is plainly calm."""
+    started, (fault, keywords) = time.perf_counter(), _arguments(case, simulation)
+    try:
+        if not is_plainly_calm(grid, fault, conditions_for(grid, fault, **keywords), Monitor()):
+            return None
+    except IscError:  # its whole run names the cause
+        return None
+    record, plant = failed(case, ""), plant_of(grid)
+    record["times"] = [{"step": "screening", "seconds": time.perf_counter() - started}]
+    record["summary"] |= {"outcome": "no split needed", "load_mw": float(np.maximum(plant.demand, 0).sum())}
+    record["summary"] |= {
+        "lost_unsplit_mw": 0.0,
+        "lost_mw": 0.0,
+        "typical_share": plant.typical_share,
+        "relay_trips": 0,
+    }
+    return record
+
+
+def run_fault(
+    grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any], settings: dict[str, Any], screens: bool = False
+) -> Record:
+    if screens and (calm := screened(grid, case, simulation)):
+        return calm
+
     def fill(record: Record) -> None:
         fault, keywords = _arguments(case, simulation)
         found = rescue(grid, fault, **keywords, **settings)
@@ -150,13 +178,25 @@ def scheme_plan(grid: Grid, scheme: Mapping[str, Any], settings: Mapping[str, An
     closed = ~np.isin(network.branch.rows, opened)
     labels = components(network.size, network.tails[closed], network.heads[closed])
     islands = sorted(grid.bus_numbers(network.bus.rows[labels == island]) for island in range(labels.max() + 1))
-    shed_load = None if scheme["shed_load"] is None else dict(scheme["shed_load"])
-    keywords = {**settings, "k": len(islands), "trip_generators": _names(scheme["trip"]), "shed_load": shed_load}
+    shed_load = None if scheme.get("shed_load") is None else dict(scheme["shed_load"])
+    keywords = {
+        **settings,
+        "k": len(islands),
+        "trip_generators": _names(scheme.get("trip", "")),
+        "shed_load": shed_load,
+    }
     return evaluate(grid, islands, **keywords)
 
 
 def _names(text: str) -> list[str]:
     return re.split(r" (?=\d+[-:])", text) if text else []
+
+
+def rescued_plan(grid: Grid, case: Mapping[str, Any], scheme: Mapping[str, Any], manifest: Mapping[str, Any]) -> Plan:
+    """A case's scheme as a plan, simulated after its fault."""
+    fault, keywords = _arguments(case, manifest["simulation"])
+    plan = scheme_plan(cleared(grid, fault), scheme, manifest["settings"]).annotated(origin="a study of faults")
+    return plan.check_transient(fault, **keywords)
 
 
 def try_schemes(

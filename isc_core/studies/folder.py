@@ -13,10 +13,10 @@ from ..readers.content import decode, parse_json, parsed_by, reading
 from ..support.errors import InputError
 from ..support.writing import PathLike, csv_text, write_whole
 from .case import Record
-from .results import FaultStudy, Study
+from .results import FaultStudy, PlanStudy, Study
 
-# A study of faults has a format of its own, so that a version without them refuses it clearly.
-FORMAT, FAULT_FORMAT = 1, 2
+# Each kind of study has a format of its own, so that a version without that kind refuses it clearly.
+FORMAT, FAULT_FORMAT, PLAN_FORMAT = 1, 2, 3
 # Each table's columns after `case`. Times stand apart, so that the others repeat exactly.
 TABLES = {
     "cases": "name lines generators demand failure load_mw hsc_largest_share csc_largest_share "
@@ -33,7 +33,13 @@ FAULT_TABLES = {
     "tried": "cut lost_mw trip",
     "times": TABLES["times"],
 }
-NOT_NUMBERS = {"outcome", "cut", "trip", "name", "generators", "failure", "method", "circuit", "step", "proven"}
+PLAN_TABLES = {
+    "cases": "name state lines generators demand fault_name failure outcome verdict reason load_mw lost_unsplit_mw "
+    "lost_mw F S S_ac"
+}
+KINDS = {FORMAT: (Study, TABLES), FAULT_FORMAT: (FaultStudy, FAULT_TABLES), PLAN_FORMAT: (PlanStudy, PLAN_TABLES)}
+NOT_NUMBERS = {"state", "fault_name", "verdict", "reason"}
+NOT_NUMBERS |= {"outcome", "cut", "trip", "name", "generators", "failure", "method", "circuit", "step", "proven"}
 
 
 def case_path(folder: Path, number: int) -> Path:
@@ -46,7 +52,7 @@ def claim(folder: Path, manifest: dict[str, Any]) -> None:
         stored = {"paper": False, "method": FIRST_METHOD} | _manifest(folder)
         # A setting added since the folder was written counts as its default.
         stored["settings"] = Settings.from_dict(stored["settings"]).to_dict()
-        ignored = dict.fromkeys(("settings", "name", "notes"))
+        ignored = dict.fromkeys(("settings", "name", "notes", "disturbances", "plan"))
         ours, theirs = (each | each["settings"] | ignored for each in (manifest, stored))
         differing = [key for key in ours if ours[key] != theirs.get(key)]
         # Only a study from before there were notes can have read the same network otherwise.
@@ -91,9 +97,9 @@ def _make(folder: Path) -> None:
 def _manifest(folder: Path) -> dict[str, Any]:
     with reading(folder / "study.json") as content, parsed_by("a study"):
         manifest = dict(parse_json(decode(content)[0]))
-        if manifest["format"] not in (FORMAT, FAULT_FORMAT):
-            raise InputError(f"it has format {manifest['format']!r}; this version reads 1 and 2. Upgrade to open it.")
-        if "simulation" in manifest:
+        if manifest["format"] not in KINDS:
+            raise InputError(f"it has format {manifest['format']!r}; this version reads 1 to 3. Upgrade to open it.")
+        if manifest["format"] == FAULT_FORMAT:
             manifest["has_protection"] = "protection" in manifest["simulation"]
             manifest["simulation"] = {"protection": False} | manifest["simulation"]
         return manifest | {
@@ -134,13 +140,14 @@ def load_study(folder: PathLike) -> Study:
     """
     manifest = _manifest(Path(folder))
     records = finished(Path(folder), len(manifest["cases"]))
-    kind, columns = (FaultStudy, FAULT_TABLES) if manifest["format"] == FAULT_FORMAT else (Study, TABLES)
+    kind, columns = KINDS[manifest["format"]]
     with parsed_by("a study"):
         tables = {name: _table(name, columns[name].split(), records) for name in columns}
         notes = tuple(map(str, manifest.get("notes", ())))
         if kind is FaultStudy and not manifest["simulation"]["protection"]:
             notes += ("Its faults were judged without protection: an island whose machines slip counts as lost.",)
-    return kind(manifest["name"], Settings.from_dict(manifest["settings"]), tables, len(manifest["cases"]), notes)
+    settings, summaries = Settings.from_dict(manifest["settings"]), {n: each["summary"] for n, each in records.items()}
+    return kind(manifest["name"], settings, tables, len(manifest["cases"]), notes, manifest, summaries)
 
 
 def _table(name: str, columns: list[str], records: dict[int, Record]) -> pd.DataFrame:
@@ -161,3 +168,4 @@ def write_tables(folder: Path, study: Study) -> None:
         # Without the mark, Excel reads names in the machine's own code page.
         write_whole(folder / f"{name}.csv", text.encode("ascii" if text.isascii() else "utf-8-sig"))
     write_whole(folder / "report.md", study.report())
+    write_whole(folder / "report.html", study.report_html())

@@ -2,15 +2,22 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import pandas as pd
 
+from ..grid.fault import Fault
+from ..grid.model import Grid
+from ..load_plan import load_plan
+from ..plans.plan import Plan
 from ..problem.settings import Settings
+from ..support.errors import InputError
 from ..support.writing import plain
-from . import summary
+from . import report, summary
+from .faults import rescued_plan
+from .held import FAILS, HARMS, HOLDS, checked_plan, fault_of
 
 TITLES = {
     "strategies": "Win rate and mean metrics by strategy",
@@ -43,6 +50,24 @@ class Study:
     tables: Mapping[str, pd.DataFrame]
     planned: int
     notes: tuple[str, ...] = ()
+    _manifest: Mapping[str, Any] = field(default_factory=dict)
+    _records: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+
+    def is_for(self, grid: Grid) -> bool:
+        """Whether `grid` has the buses and branches of the one that was studied."""
+        return str(self._manifest.get("grid")).partition("-")[0] == grid.fingerprint
+
+    @property
+    def disturbances(self) -> list[dict[str, Any]]:
+        """Those of the grid that a study of faults or of a plan was given, as keywords of `disturb`."""
+        return list(self._manifest.get("disturbances", ()))
+
+    def _case(self, case: int, grid: Grid | None = None) -> Mapping[str, Any]:
+        if grid is not None and not self.is_for(grid):
+            raise InputError(f"The study is of {self.name}, and the buses or branches of {grid.name} differ.")
+        if case not in self._records:
+            raise InputError(f"The study has no finished case {case}.")
+        return self._manifest["cases"][case - 1]
 
     @cached_property
     def regression(self) -> tuple[float, float] | None:
@@ -83,6 +108,19 @@ class Study:
                 parts += [f"## {self.TITLES[name]}", "\n".join(f"| {' | '.join(row)} |" for row in cells)]
         return "\n\n".join(parts) + "\n"
 
+    def report_html(self) -> str:
+        """The report as one HTML file, with figures and no scripts."""
+        sections = {self.TITLES[name]: frame for name, frame in self.summaries.items() if name != "times"}
+        return report.page(f"Islanding study of {self.name}", self._headline(), self._figures(), sections, self.notes)
+
+    def _headline(self) -> str:
+        return repr(replace(self, notes=()))
+
+    def _figures(self) -> dict[str, str]:
+        wins = self.summaries["strategies"].dropna(subset="win_percent")
+        labels = (wins["method"] + " " + wins["description"]).tolist()
+        return {"Which strategy wins": report.bars(labels, {"Share of the cases won": wins["win_percent"]}, "%")}
+
     def _repr_markdown_(self) -> str:
         return self.report()
 
@@ -102,9 +140,35 @@ class FaultStudy(Study):
         "outcomes": "Outcomes",
         "needy": "The faults that need a split",
         "cuts": f"The schemes that serve most of them, to within {summary.NEARLY:.0%} of the load of each one's best",
+        "narrow": "The faults that would need one if they lasted 0.05 s longer",
         "times": TITLES["times"],
         "failures": TITLES["failures"],
     }
+
+    def fault(self, case: int) -> Fault:
+        """That of a `case`."""
+        found = fault_of(self._case(case))
+        assert found is not None
+        return found
+
+    def plan(self, case: int, grid: Grid) -> Plan | None:
+        """The plan that rescues a `case`, simulated on the study's `grid`. None if it needs none, or none helps."""
+        own, record = self._case(case, grid), self._records[case]
+        return rescued_plan(grid, own, record, self._manifest) if record.get("outcome") == "rescued" else None
+
+    @cached_property
+    def scheme_cases(self) -> list[int]:
+        """For each row of the summary `cuts`, the case that it was found for. The folder has `scheme_N.json` for it."""
+        cases = self.tables["cases"].sort_values("shed_mw", ascending=False, kind="stable")
+        steps = list(zip(cases["cut"], cases["trip"].where(cases["trip"].notna(), ""), strict=True))
+        return [
+            int(cases["case"].iloc[steps.index((row.cut, row.trip))]) for row in self.summaries["cuts"].itertuples()
+        ]
+
+    def _figures(self) -> dict[str, str]:
+        worst = self.tables["cases"].query("lost_unsplit_mw > 0").nlargest(report.MOST_BARS, "lost_unsplit_mw")
+        series = {"With no plan": worst["lost_unsplit_mw"], "With its best scheme, if one helps": worst["lost_mw"]}
+        return {"The faults that lose most load": report.bars(worst["name"].tolist(), series, " MW")}
 
     @cached_property
     def regression(self) -> None:
@@ -118,6 +182,7 @@ class FaultStudy(Study):
             "outcomes": summary.outcomes(cases),
             "needy": summary.needy(cases),
             "cuts": summary.serving(cases, self.tables["tried"]),
+            "narrow": summary.narrow(cases),
             "times": summary.times(self.tables["times"]),
             "failures": cases.loc[cases["failure"] != "", ["case", "name", "failure"]],
         }
@@ -128,9 +193,79 @@ class FaultStudy(Study):
             f"{self.name}: {len(cases)} of {self.planned} faults finished, "
             f"{len(self.summaries['needy'])} need a split, and {len(self.summaries['failures'])} could not be run."
         ]
-        if typical >= 0:
+        if (clear := cases["clear"].dropna()).nunique():
+            span = " to ".join(f"{each:g}" for each in sorted({clear.min(), clear.max()}))
+            sentences.append(f"They are cleared after {span} s.")
+        if typical > 0:
             sentences.append(f"{typical:.0%} of the generation ran on typical data.")
         return " ".join([*sentences, *self.notes])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanStudy(Study):
+    """A `Study` of one plan. In its one table, `cases`, the `outcome` is "holds", "fails" or "does harm".
+
+    It does harm where it loses more load than no plan, and else fails where its verdict does.
+
+    >>> plan = isc.split(isc.load("case39"), 2).best
+    >>> isc.study(plan.grid, "held39", plan=plan, levels=[0.9], ac=False).tables["cases"]["outcome"][0]
+    'holds'
+    """
+
+    TITLES: ClassVar[Mapping[str, str]] = {
+        "outcomes": "Outcomes",
+        "harms": "Where it does harm",
+        "fails": "Where it fails, and why",
+        "failures": TITLES["failures"],
+    }
+
+    @cached_property
+    def regression(self) -> None:
+        """None, as nothing is fitted."""
+
+    @cached_property
+    def summaries(self) -> dict[str, pd.DataFrame]:
+        """The tables of the report."""
+        cases = self.tables["cases"]
+        return {
+            "outcomes": summary.outcomes(cases).rename(columns={"faults": "cases"}),
+            "harms": summary.by_outcome(cases, HARMS),
+            "fails": summary.by_outcome(cases, FAILS),
+            "failures": cases.loc[cases["failure"] != "", ["case", "name", "failure"]],
+        }
+
+    def fault(self, case: int) -> Fault | None:
+        """That of a `case`."""
+        return fault_of(self._case(case)["fault"])
+
+    def plan(self, case: int, grid: Grid) -> Plan:
+        """The plan as it was checked in a `case`, on the study's `grid`."""
+        own, manifest = self._case(case, grid), self._manifest
+        return checked_plan(load_plan(manifest["plan"], grid), grid, own, manifest["ac"], manifest["simulation"])
+
+    def is_of(self, plan: Plan) -> bool:
+        """Whether `plan` has the islands and trips of the one that was studied."""
+        stored = self._manifest["plan"]
+        return bool(stored["islands"] == plan.islands and stored.get("trip_generators", []) == plan.trip_generators)
+
+    def matrix_html(self, linked: bool = False) -> str:
+        """Its faults against its states, as an HTML table. `linked` makes each cell a button for the page."""
+        return report.matrix(self.tables["cases"], linked)
+
+    def _figures(self) -> dict[str, str]:
+        return {"The plan in each state, after each fault": self.matrix_html()}
+
+    def __repr__(self) -> str:
+        cases = self.tables["cases"]
+        holds, fails, harms = ((cases["outcome"] == each).sum() for each in (HOLDS, FAILS, HARMS))
+        checks = ["in AC"] if self._manifest["ac"] else []
+        checks += ["in simulation"] if cases["lost_mw"].notna().any() else []
+        words = (
+            f"{self.name}: {len(cases)} of {self.planned} cases finished. The plan holds in {holds}, fails in {fails} "
+            f"and does harm in {harms}; {len(self.summaries['failures'])} could not be run. "
+            f"It was checked {' and '.join(checks) or 'for validity alone'}."
+        )
+        return " ".join([words, *self.notes])
 
 
 def _markdown(value: Any) -> str:

@@ -1,9 +1,11 @@
 """Running cases on local processes or on a Dask cluster, through one interface."""
 
 import atexit
+import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any
 
 from ..support.errors import Cancelled, InputError, IscError
@@ -69,6 +71,16 @@ def _answers(client: Any) -> bool:
         return False
 
 
+@lru_cache(1)
+def _unpacked(packed: bytes) -> Any:
+    """Once in each worker, so that what is computed for the grid serves all its cases."""
+    return pickle.loads(packed)
+
+
+def _run_packed(packed: bytes, case: Mapping[str, Any]) -> Record:
+    return _unpacked(packed)(case)
+
+
 def run_all(
     run: Callable[[Mapping[str, Any]], Record],
     cases: dict[int, dict[str, Any]],
@@ -78,10 +90,10 @@ def run_all(
     monitor: Monitor,
 ) -> None:
     """Hand each case's record to `keep` as soon as it is finished."""
-    waiting = dict(cases)
+    waiting, packed = dict(cases), pickle.dumps(run) if cases else b""
 
     def drain(executor: Executor, numbers: list[int]) -> None:
-        futures = {executor.submit(run, waiting[number]): number for number in numbers}
+        futures = {executor.submit(_run_packed, packed, waiting[number]): number for number in numbers}
         while futures:
             monitor.check()
             for future in wait(futures, timeout=0.2, return_when=FIRST_COMPLETED).done:

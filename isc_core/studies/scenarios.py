@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..grid.disturbance import generator_rows, random_disturbance
 from ..grid.model import Grid, branch_name, whole_number
+from ..problem.settings import checked_number
 from ..readers.spreadsheets import SHARES, Headers, Table, read_table
 from ..support.errors import InputError
 
@@ -61,6 +62,20 @@ def listed_cases(grid: Grid, source: Any, notes: list[str]) -> list[dict[str, An
             {"name": name or f"case {number}", "lines": lines, "generators": units, "demand": factor}
             for number, (name, lines, units, factor) in enumerate(zip(*columns, strict=True), 1)
         ]
+
+
+def at_levels(states: list[dict[str, Any]], levels: Sequence[float] | None) -> list[dict[str, Any]]:
+    if levels is None:
+        return [state | {"name": state["name"] or "as it is"} for state in states]
+    factors = [checked_number(level, "A level of demand", 0.01, 100) for level in np.ravel(levels).tolist()]
+    if not factors:
+        raise InputError("levels needs at least one factor on demand.")
+    return [
+        state
+        | {"name": f"{state['name']} at {factor:.0%} demand".strip(), "demand": round(state["demand"] * factor, 9)}
+        for state in states
+        for factor in factors
+    ]
 
 
 def as_table(source: Any) -> Any:

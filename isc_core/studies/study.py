@@ -1,9 +1,9 @@
 """Many cases in one resumable folder: the paper's random disturbances, a user's own, or faults."""
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
 from threading import Event
@@ -14,37 +14,29 @@ import numpy as np
 from ..dynamics.conditions import Conditions, conditions_for
 from ..dynamics.fleet import plant_of
 from ..grid.disturbance import by_first_method
+from ..grid.fault import Fault
 from ..grid.model import Grid, whole_number
-from ..grid.state import FIRST_METHOD
+from ..grid.state import FIRST_METHOD, METHOD
 from ..optimum import refuse_large
+from ..plans.plan import Plan
 from ..problem.conflicts import refuse_impossible
 from ..problem.problem import Problem
 from ..problem.settings import Settings, lists_settings
+from ..recheck import recheck
 from ..rescues.rescue import rescue_settings
 from ..support.ahead import SEARCH, SIMULATOR, compile_ahead
 from ..support.arrays import digest
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
-from ..support.writing import PathLike, plain, write_whole
-from .case import Protocol, Record, run_case
-from .faults import commonest_schemes, fault_cases, run_fault, try_schemes
-from .folder import (
-    FAULT_FORMAT,
-    FORMAT,
-    case_path,
-    claim,
-    finished,
-    load_study,
-    predates_protection,
-    state_method,
-    write_tables,
-)
+from ..support.writing import PathLike, plain
+from .case import Protocol, run_case
+from .faults import commonest_schemes, fault_cases, run_fault, screened, try_schemes
+from .folder import FAULT_FORMAT, FORMAT, PLAN_FORMAT, claim, finished, predates_protection, state_method
+from .held import plan_cases, run_plan
 from .paper import DEFAULTS
-from .results import Study
-from .running import run_all
-from .scenarios import drawn_cases, listed_cases
-
-Run = Callable[[Mapping[str, Any]], Record]
+from .results import FaultStudy, Study
+from .scenarios import at_levels, drawn_cases, listed_cases
+from .work import Work
 
 
 @lists_settings
@@ -58,6 +50,8 @@ def study(
     demand: tuple[float, float] = (1.0, 2.0),
     contingencies: Any = None,
     faults: Any = None,
+    plan: Plan | None = None,
+    levels: Sequence[float] | None = None,
     clear: float = 0.1,
     simulation: Mapping[str, Any] | None = None,
     ac: bool = True,
@@ -82,22 +76,43 @@ def study(
     of `Fault`s, or a table with the columns name, bus, clear, lines, generators and split_at. `clear` is for
     those that give none, and `simulation` holds keywords of `simulate`.
 
+    With `plan`, each case checks that one plan, as `recheck` does. The states are the `contingencies` or else the
+    grid as it is, each at the `levels` of demand; with none of these and no `faults`, they are random `scenarios`.
+    Every state is tried with each of the `faults`, or else with the plan's own.
+
     >>> done = isc.study(isc.load("case39"), "study39", scenarios=2, lines=1, generators=1, k=3, ac=False)
     >>> done.tables["cases"]["name"].tolist()
     ['case 1', 'case 2']
     """
     if workers is not None and whole_number(workers, "workers") < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
-    work = _Work(Path(folder), workers, scheduler, Monitor(progress, cancel))
+    work = Work(Path(folder), workers, scheduler, Monitor(progress, cancel))
     # Here, or each worker would compile for itself.
-    compile_ahead(SEARCH if faults is None else SEARCH + SIMULATOR, work.monitor)
+    compile_ahead(SEARCH if faults is None and plan is None else SEARCH + SIMULATOR, work.monitor)
     # A study goes on with the kind of states that it began with.
     method = state_method(work.folder)
     grid = by_first_method(grid, work.monitor) if method == FIRST_METHOD and isinstance(grid, Grid) else grid
+    if plan is not None:
+        if optimum or paper or settings:
+            raise InputError("A study of one plan takes that plan's settings, and no optimum or paper.")
+        notes: list[str] = []
+        if contingencies is not None:
+            states = listed_cases(grid, contingencies, notes)
+        elif faults is None and levels is None:
+            states = drawn_cases(grid, scenarios, plan.settings.seed, lines, generators, demand)
+        else:
+            states = [{"name": "", "lines": [], "generators": [], "demand": 1.0}]
+        listed = _own_fault(plan) if faults is None else faults
+        cases = plan_cases(
+            at_levels(states, levels), fault_cases(grid, listed, clear, notes) if listed is not None else []
+        )
+        return _study_plan(grid, work, plan, {"cases": cases, "notes": notes, "ac": bool(ac)}, _known(simulation))
+    if levels is not None:
+        raise InputError("levels of demand are for a study of one plan. Give the plan too.")
     if faults is not None:
         if contingencies is not None or optimum or paper:
             raise InputError("A study of faults takes no contingencies, optimum or paper.")
-        return _study_faults(grid, work, faults, clear, dict(simulation or {}), settings)
+        return _study_faults(grid, work, faults, clear, _known(simulation), settings)
 
     chosen = Settings.from_dict(DEFAULTS | settings if paper else settings)
     problem = Problem(grid, chosen, work.monitor)
@@ -105,7 +120,7 @@ def study(
         refuse_impossible(problem)
     if optimum:
         refuse_large(problem)
-    notes: list[str] = []
+    notes = []
     if contingencies is None:
         cases = drawn_cases(grid, scenarios, chosen.seed, lines, generators, demand)
     else:
@@ -114,49 +129,43 @@ def study(
     manifest |= {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper), "cases": cases, "notes": notes}
     manifest |= {"method": method}
     claim(work.folder, manifest)
-    work.finish(cases, partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper, method)))
+    with work.kept():
+        work.finish(cases, partial(run_case, grid, protocol=Protocol(chosen.to_dict(), ac, optimum, paper, method)))
     return work.result()
 
 
-@dataclass(frozen=True)
-class _Work:
-    folder: Path
-    workers: int | None
-    scheduler: str | None
-    monitor: Monitor
+def _known(simulation: Mapping[str, Any] | None) -> dict[str, Any]:
+    if unknown := (simulation or {}).keys() - {field.name for field in fields(Conditions)}:
+        raise InputError(f"simulation has no keyword called {min(unknown)!r}.")
+    return dict(simulation or {})
 
-    def finish(self, cases: list[dict[str, Any]], run: Run) -> None:
-        done = finished(self.folder, len(cases))
-        waiting = {number: case for number, case in enumerate(cases, 1) if number not in done}
-        self.run(waiting, len(cases), "cases finished", run, lambda _, record: record)
 
-    def run(
-        self, waiting: dict[int, Any], count: int, words: str, run: Run, stored: Callable[[int, Record], Record]
-    ) -> None:
-        left = set(waiting)
+def _own_fault(plan: Plan) -> list[Fault] | None:
+    return [plan.transient.fault] if plan.transient and plan.transient.fault else None
 
-        def report() -> None:
-            self.monitor.report(f"{count - len(left)} of {count} {words}", 1 - len(left) / count)
 
-        def keep(number: int, record: Record) -> None:
-            write_whole(case_path(self.folder, number), json.dumps(stored(number, record)))
-            left.remove(number)
-            report()
+def _models(grid: Grid) -> str:
+    return digest(np.frombuffer(json.dumps(plain([grid.frequency, grid.dynamics])).encode(), np.uint8)).hex()
 
-        report()
-        run_all(run, waiting, keep, self.workers, self.scheduler, self.monitor)
 
-    def result(self) -> Study:
-        result = load_study(self.folder)
-        write_tables(self.folder, result)
-        return result
+def _study_plan(grid: Grid, work: Work, plan: Plan, manifest: dict[str, Any], simulation: dict[str, Any]) -> Study:
+    # Its states are those of `grid`, whatever state the plan was made for.
+    fault = plan.transient.fault if plan.transient else None
+    own = recheck(plan, grid, fault)
+    manifest |= {"format": PLAN_FORMAT, "name": grid.name, "grid": _identity(grid), "dynamics": _models(grid)}
+    manifest |= {"settings": own.settings.to_dict(), "plan": own.to_dict(), "actions": own.id, "method": METHOD}
+    manifest |= {"simulation": simulation, "disturbances": grid.disturbances}
+    claim(work.folder, manifest := plain(manifest))
+    plan.save(work.folder / "plan.json")
+    with work.kept():
+        run = partial(run_plan, grid, plan=manifest["plan"], ac=manifest["ac"], simulation=simulation)
+        work.finish(manifest["cases"], run)
+    return work.result()
 
 
 def _study_faults(
-    grid: Grid, work: _Work, faults: Any, clear: float, simulation: dict[str, Any], settings: dict[str, Any]
+    grid: Grid, work: Work, faults: Any, clear: float, simulation: dict[str, Any], settings: dict[str, Any]
 ) -> Study:
-    if unknown := simulation.keys() - {field.name for field in fields(Conditions)}:
-        raise InputError(f"simulation has no keyword called {min(unknown)!r}.")
     chosen = rescue_settings(settings)
     with suppress(NoValidPlan):
         refuse_impossible(Problem(grid, chosen, work.monitor))
@@ -165,28 +174,41 @@ def _study_faults(
     conditions = conditions_for(grid, None, **simulation).to_dict() | {"split_at": simulation.get("split_at")}
     notes = list(plant_of(grid).notes[1:])
     cases = fault_cases(grid, faults, clear, notes)
-    models = digest(np.frombuffer(json.dumps(plain([grid.frequency, grid.dynamics])).encode(), np.uint8)).hex()
     manifest = {"format": FAULT_FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
-    manifest |= {"dynamics": models, "simulation": conditions, "chooses_k": settings.get("k") is None}
+    manifest |= {"dynamics": _models(grid), "simulation": conditions, "chooses_k": settings.get("k") is None}
+    manifest |= {"disturbances": grid.disturbances}
     claim(work.folder, plain(manifest | {"cases": cases, "notes": notes, "method": state_method(work.folder)}))
 
     given = {name: value for name, value in chosen.to_dict().items() if name != "k" or not manifest["chooses_k"]}
-    first = replace(work, monitor=work.monitor.part(0, 0.9))
-    first.finish(cases, partial(run_fault, grid, simulation=conditions, settings=given))
+    with work.kept():
+        _rescue_all(grid, work, cases, conditions, given)
+    done = work.result()
+    assert isinstance(done, FaultStudy)
+    for number, case in enumerate(done.scheme_cases, 1):
+        if plan := done.plan(case, grid):
+            plan.save(work.folder / f"scheme_{number}.json")
+    return done
+
+
+def _rescue_all(
+    grid: Grid, work: Work, cases: list[dict[str, Any]], conditions: dict[str, Any], settings: dict[str, Any]
+) -> None:
+    if work.scheduler is None:
+        replace(work, monitor=work.monitor.part(0, 0.3)).screen(cases, partial(screened, grid, simulation=conditions))
+    run = partial(run_fault, grid, simulation=conditions, settings=settings, screens=work.scheduler is not None)
+    replace(work, monitor=work.monitor.part(0.3, 0.9)).finish(cases, run)
 
     records = finished(work.folder, len(cases))
     rescued = [number for number, record in records.items() if record["summary"].get("outcome") == "rescued"]
     if waiting := {number: cases[number - 1] for number in rescued if "tried" not in records[number]}:
         schemes = commonest_schemes(records.values())
-        run = partial(try_schemes, grid, schemes=schemes, simulation=conditions, settings=given)
         replace(work, monitor=work.monitor.part(0.9, 1)).run(
             waiting,
             len(rescued),
             "faults tried with the commonest schemes",
-            run,
+            partial(try_schemes, grid, schemes=schemes, simulation=conditions, settings=settings),
             lambda number, record: records[number] | {"tried": record.get("tried", [])},
         )
-    return work.result()
 
 
 def _identity(grid: Grid) -> str:

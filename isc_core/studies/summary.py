@@ -81,8 +81,17 @@ def needy(cases: pd.DataFrame) -> pd.DataFrame:
     chosen = chosen.assign(
         cut=chosen["cut"].where(chosen["outcome"] == "rescued", "none helps"), trip=_texts(chosen["trip"])
     )
-    columns = ["case", "name", "fails_at", "lost_unsplit_mw", "lost_mw", "latest_split", "cut", "trip"]
+    columns = ["case", "name", "fails_at", "lost_unsplit_mw", "lost_mw", "latest_split", "cut", "trip", "clear"]
     return chosen.sort_values("lost_mw", ascending=False, kind="stable")[columns]
+
+
+def narrow(cases: pd.DataFrame) -> pd.DataFrame:
+    return cases.loc[cases["outcome"] == "survives narrowly", ["case", "name", "clear", "lost_unsplit_mw"]]
+
+
+def by_outcome(cases: pd.DataFrame, outcome: str) -> pd.DataFrame:
+    chosen = cases[cases["outcome"] == outcome].sort_values("lost_mw", ascending=False, kind="stable")
+    return chosen[["case", "name", "lost_unsplit_mw", "lost_mw", "reason"]]
 
 
 def serving(cases: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:

@@ -17,8 +17,9 @@ from ring import says
 from samples import DGS, NODE, UCTE, load_text, zipped
 
 UNIT = "31;Unit;2;30;1;40;0;1.02;-1;1"
-TRANSFORMER = """$$TypTr2;ID(a:40);loc_name(a:40);strn(r);utrn_h(r);utrn_l(r);uktr(r);pcutr(r);curmg(r);pfe(r);tap_side(i)
-60;Kind;63;110;110;12;0;0;0;0
+TRANSFORMER = """$$TypTr2;ID(a:40);loc_name(a:40);strn(r);utrn_h(r);utrn_l(r);uktr(r);pcutr(r);\
+curmg(r);pfe(r);tap_side(i);nntap0(i);ntpmn(i);ntpmx(i);dutap(r);phitr(r)
+60;Kind;63;110;110;12;0;0;0;0;0;0;0;0;0
 $$ElmTr2;ID(a:40);loc_name(a:40);fold_id(p);typ_id(p);ntnum(i);outserv(i);nntap(i)
 61;Link;2;60;{};{};0
 """
@@ -76,7 +77,8 @@ def test_what_is_out_of_service_in_dgs_is_off(tmp_path):
 
 def test_a_dgs_reference_machine_at_zero_takes_up_the_balance(tmp_path):
     changes = [*unit_with("ip_ctrl(i)", "1\n32;Other;2;30;1;10;0;1.02;-1;1;0"), ("30;1;40;", "30;1;0;")]
-    assert dgs(tmp_path, *changes, cubicles=[(11, 32)]).generators["pg"].tolist() == pytest.approx([28, 10], abs=0.3)
+    units = dgs(tmp_path, *changes, cubicles=[(11, 32)]).generators.set_index("id")
+    assert units["pg"].to_dict() == pytest.approx({"Unit": 28, "Other": 10}, abs=0.3)
 
 
 def test_dgs_that_cannot_be_read_whole_is_refused_by_name_and_size(tmp_path):

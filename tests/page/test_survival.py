@@ -11,7 +11,16 @@ from driving import Site
 from samples import SAMPLES
 
 FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
-VIEWS = {"Island map": 1, "Plan": 2, "Dynamics": 2, "Strategies": 2, "Spectrum": 4, "Trade-offs": 2, "Compare": 2}
+VIEWS = {
+    "Island map": 1,
+    "Plan": 2,
+    "Dynamics": 2,
+    "Study": 0,
+    "Strategies": 2,
+    "Spectrum": 4,
+    "Trade-offs": 2,
+    "Compare": 2,
+}
 CONTROLS = "button, input, select, summary, .noUi-handle, .jupyter-widget-Collapse-header"
 pytestmark = pytest.mark.slow
 
@@ -58,6 +67,56 @@ def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     user.unfolds("Protection")
     user.page.get_by_label("Relays act on swings").click()
     expect(outcomes).to_contain_text(re.compile(r"Unsplit: The grid fails at [\d.]+ s: its machines fall out of step"))
+
+
+def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user, rescued):
+    page, england = user.page, isc.load("case39", dynamics="case39")
+    user.chooses("collapse")
+    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
+    user.presses("Find a rescue")
+    user.sees(rescued)
+    user.unfolds("Disturbance: fault")
+    user.slides("demand", 2)
+    user.sees(higher := isc.recheck(rescued, isc.disturb(england, demand=1.1), FAULT))
+    expect(page.locator(".isc-outcomes")).to_contain_text(f"Plan at 0.4 s: {higher.transient!r}")
+    expect(user.status).to_contain_text("Holding the plan")
+    user.opens("Plan", 0)
+    expect(page.locator(".isc-lines tbody td:nth-child(2)")).to_have_text(list(map(str, rescued.open_branches["to"])))
+    for tab in ("Strategies", "Spectrum"):
+        user.opens(tab, 0)
+        expect(page.locator(".isc-view:visible")).to_contain_text("have not been run")
+    user.opens("Trade-offs", 2)
+    expect(page.locator(".isc-trade-offs")).to_contain_text("plain splits")
+
+    user.types(".isc-set-fault", "999")
+    expect(user.error).to_contain_text("no bus 999")
+    for tab in (tab for tab in VIEWS if tab != "Study"):
+        page.locator(".isc-page .lm-TabBar-tab", has_text=tab).click()
+        expect(page.locator(".isc-view:visible")).to_have_class(re.compile("isc-stale"))
+
+
+def test_a_study_is_cancelled_resumed_and_its_worst_fault_clicked(user):
+    page, words = user.page, user.page.locator(".isc-study-words")
+    user.chooses("collapse")
+    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
+    user.opens("Study", 0)
+    user.slides("duration", 10 - round(100 * float(page.locator(".isc-set-duration .widget-readout").inner_text())))
+    user.presses("Run")
+    expect(user.status).to_contain_text("of 68 cases finished")
+    user.presses("Cancel")
+    expect(words).to_contain_text(re.compile(r"case39: ([1-5]\d|6[0-7]) of 68 faults finished"))
+    user.presses("Run")
+    expect(words).to_contain_text("68 of 68 faults finished", timeout=90_000)
+    user.waits()
+    user.finds_accessible()
+    worst = page.locator(".isc-study table", has_text="Lost with no plan").first.locator("tbody tr").first
+    name, lost = (worst.locator("td").nth(column).inner_text() for column in (0, 1))
+    worst.locator("button").click()
+    bus, line = re.fullmatch(r"bus (\d+), (.*)", name).groups()
+    alone = isc.simulate(isc.load("case39", dynamics="case39"), isc.Fault(int(bus), 0.1, [line]))
+    expect(page.locator(".isc-outcomes")).to_contain_text(f"Protection alone: {alone!r}")
+    expect(page.locator(".isc-plot[data-drawn]:visible")).to_have_count(2)
+    assert lost == f"{alone.load_lost_mw:,.1f}"
 
 
 def test_a_fault_is_set_on_the_map_and_a_row_leads_to_its_line(user):
@@ -117,7 +176,7 @@ def test_work_survives_a_reload(user, rescued):
     user.presses("Pin plan")
     user.unfolds("Disturbance: fault")
     user.types(".isc-set-lines", "5-6")
-    user.slides("k", -1)
+    user.slides("k", 1)
     user.sees(plan := isc.split(grid, 3).best)
     expect(page.locator(".isc-outcomes")).to_contain_text(repr(plan.check_transient(FAULT).transient))
     user.waits()

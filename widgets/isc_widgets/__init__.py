@@ -23,6 +23,7 @@ _HOMES = {
     "TradeOffsView": "panels.trade_offs",
     "CompareView": "panels.compare",
     "DynamicsView": "panels.dynamics",
+    "StudyView": "panels.studies",
     "actions_csv": "sheets.actions",
     "explore": "pages.exploring",
     "report_html": "sheets.report",

@@ -12,7 +12,7 @@ from typing import Any
 import isc_core as isc
 from isc_core.files import is_table, write_whole
 
-from ..state.request import Request
+from ..state.request import Request, with_machines_of
 from ..words import tables
 from . import NO_VALID_PLAN
 from .given import (
@@ -199,22 +199,27 @@ def study(options: Namespace) -> int:
         "paper",
         "workers",
         "scheduler",
+        "levels",
     )
     keywords = {name: getattr(options, name) for name in names} | settings_of(options)
-    if options.faults:
+    if options.faults or options.plan:
         clear = {} if options.clear is None else {"clear": options.clear}
         keywords |= {"faults": options.faults, "simulation": conditions_of(options), **clear}
     elif options.clear is not None or conditions_of(options):
-        raise isc.InputError("The options of a fault and its simulation need --faults.")
+        raise isc.InputError("The options of a fault and its simulation need --faults or --plan.")
     with progress_shown() as progress:
-        done = isc.study(grid_of(options, progress), options.output, progress=progress, **keywords)
+        grid = grid_of(options, progress)
+        if options.plan:
+            keywords["plan"] = plan = isc.load_plan(options.plan, grid, progress=progress)
+            grid = with_machines_of(plan, grid)
+        done = isc.study(grid, options.output, progress=progress, **keywords)
     if options.json:
         print_json(done.to_dict())
     else:
         print_lines([repr(done)])
         for name, frame in done.summaries.items():
             print_table(done.TITLES[name], frame, most=None)
-        print_lines(["", f"The tables and report.md are in {options.output}."])
+        print_lines(["", f"The tables and report.html are in {options.output}."])
     return NO_VALID_PLAN if len(done.summaries["failures"]) == done.planned else 0
 
 

@@ -167,7 +167,7 @@ def build_parser() -> Parser:
     pareto = command("pareto", "find the trade-offs between C, D and S")
     simulate = command("simulate", "follow a fault, and any plan's split, in time")
     rescue = command("rescue", "find the split or generator trip that saves most load from a fault")
-    study = command("study", "split under many disturbances; run it again to resume")
+    study = command("study", "split, rescue or test one plan under many disturbances; run it again to resume")
     dashboard = command("dashboard", "serve the workbench to your browser", prints=False)
     _add_grid(simulate)
     for each in (split, evaluate, pareto, rescue, study, dashboard):
@@ -192,6 +192,8 @@ def build_parser() -> Parser:
     add("--generators", metavar="N", type=int, default=5, help="generators off in each (5)")
     add("--demand", metavar="LOW,HIGH", type=listed(float), default=[1.0, 2.0], help="range of the demand factor (1,2)")
     add("--contingencies", metavar="FILE", help="your own cases: a table of name, lines, generators and demand")
+    add("--plan", metavar="FILE", help="test this one plan in every state and after every fault")
+    add("--levels", metavar="FACTOR,…", type=listed(float), help="with --plan: the factors on demand to test it at")
     add("--ac", action=argparse.BooleanOptionalAction, default=True, help="check every plan in AC (on)")
     add("--optimum", action="store_true", help="also solve each case's full-grid MILP")
     add("--paper", action="store_true", help="the paper's own problem: Pmax in the search, and K islands or fewer")

@@ -2,6 +2,7 @@
 
 from .ac import ac_loadings, ac_voltages
 from .dynamics import curves, swing_map
+from .faults import fault_map
 from .maps import island_map, strategy_steps
 from .spectra import dendrogram, eigenvalues, embedding
 from .strategies import strategy_bars
@@ -14,6 +15,7 @@ __all__ = [
     "dendrogram",
     "eigenvalues",
     "embedding",
+    "fault_map",
     "island_map",
     "pareto_3d",
     "pareto_pairs",

@@ -15,6 +15,7 @@ from .style import HIDDEN, Trace, figure, paths, points
 PLAN_COLOURS = ("#77AADD", "#EE8866", "#44BB99", "#EEDD88", "#FFAABB", "#99DDFF", "#BBCC33", "#AA99CC", "#AAAA00")
 CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
 # A metric that spans more than this factor gets a logarithmic axis.
+USEFUL_WITHIN = 3
 LOGARITHMIC_FROM = 8
 
 
@@ -83,13 +84,25 @@ def _marks(
     )
 
 
-def _axis(values: np.ndarray, column: int, title: str) -> dict[str, Any]:
+def _useful(values: np.ndarray, current: Plan | None) -> np.ndarray:
+    """Plans that cost several times the best would crowd the others into a corner. Zooming out shows them."""
+    if current is None:
+        return values
+    costs = values @ current.settings.weights
+    near = values[costs <= USEFUL_WITHIN * costs.min()]
+    return np.vstack([near, _values([current])]) if 3 <= len(near) < len(values) - 1 else values
+
+
+def _axis(values: np.ndarray, column: int, title: str, is_cut: bool = False) -> dict[str, Any]:
     low, high = values[:, column].min(), values[:, column].max()
     scale: dict[str, Any] = (
         {"type": "log", "dtick": "D2" if high < 60 * low else 1}
         if 1e-3 < low < high / LOGARITHMIC_FROM
         else {"type": "linear"}
     )
+    if is_cut and high > low:
+        ends = np.log10([low, high]) if scale["type"] == "log" else np.array([low, high])
+        scale["range"] = (ends + np.ptp(ends) * np.array([-0.08, 0.08])).tolist()
     scale |= {"range": [-0.1, 1], "tickvals": [0]} if high < 1e-6 else {}
     return {"title": {"text": title}, "minorloglabels": "complete", **scale}
 
@@ -105,12 +118,14 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
     values = _values(front.plans)
     colours, traces = _colours(_regions(values)), []
     layout: dict[str, Any] = {}
+    useful = _useful(values, current)
+    is_cut = len(useful) < len(values)
     for index, (name, (x, y)) in enumerate(zip(("", "2", "3"), ((0, 1), (0, 2), (1, 2)), strict=True)):
         axes = {"xaxis": f"x{name}", "yaxis": f"y{name}", "showlegend": not index}
         traces += [trace | axes for trace in _marks(values, [x, y], current, colours, 9)]
         domain = [index * 0.358, index * 0.358 + 0.284]
-        layout[f"xaxis{name}"] = _axis(values, x, METRICS["CDS"[x]]) | {"domain": domain, "anchor": f"y{name}"}
-        layout[f"yaxis{name}"] = _axis(values, y, METRICS["CDS"[y]]) | {"anchor": f"x{name}"}
+        layout[f"xaxis{name}"] = _axis(useful, x, METRICS["CDS"[x]], is_cut) | {"domain": domain, "anchor": f"y{name}"}
+        layout[f"yaxis{name}"] = _axis(useful, y, METRICS["CDS"[y]], is_cut) | {"anchor": f"x{name}"}
     legend = {"y": 1, "yanchor": "top", "itemclick": False, "itemdoubleclick": False}
     return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid.fingerprint)
 

@@ -22,6 +22,7 @@ from ..panels.island_map import MapView
 from ..panels.plan import PlanView, SheetView
 from ..panels.spectrum import SpectrumView
 from ..panels.strategies import StrategiesView
+from ..panels.studies import StudyView
 from ..panels.trade_offs import TradeOffsView
 from ..scripted.elements import Access, Lifeline
 from ..state.memory import Memory
@@ -87,6 +88,7 @@ class Workbench(_Page):
             "Island map": MapView,
             "Plan": PlanView,
             "Dynamics": DynamicsView,
+            "Study": StudyView,
             "Strategies": StrategiesView,
             "Spectrum": SpectrumView,
             "Trade-offs": TradeOffsView,

@@ -141,10 +141,15 @@ class CompareView(View):
             }
             for name, plan in plans.items()
         ]
-        return html_table(pd.DataFrame(rows))
+        states = [tables.state_line(plan).removeprefix("Disturbance: ").rstrip(".") for plan in plans.values()]
+        frame = pd.DataFrame(rows)
+        return html_table(frame.assign(State=states) if len(set(states)) > 1 else frame)
 
     def _in_words(self, plans: dict[str, Plan], found: dict[str, list[Any]]) -> str:
         faults = [f"{name}: {' '.join(plan.violations)}" for name, plan in plans.items() if plan.violations]
+        if len({tables.state_line(plan) for plan in plans.values()}) > 1:
+            states = " ".join(f"{name}: {tables.state_line(plan)}" for name, plan in plans.items())
+            faults.insert(0, f"These plans are for different states, so their costs do not compare. {states}")
         if len(plans) == 2 and not found:
             words = muted("These plans are for different grids.")
         elif not any(found.values()):

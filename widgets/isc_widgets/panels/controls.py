@@ -13,6 +13,7 @@ from ..scripted.elements import Menu
 from ..scripted.transfer import Upload
 from ..state import catalogue
 from ..state.model import Model
+from ..state.request import PROTECTION
 from ..words.glossary import HELP
 from .base import Panel, box, classed, html, label, muted, offer, reveal
 from .dynamics import RESCUE
@@ -34,7 +35,6 @@ STOPS: dict[str, tuple[float, ...]] = {
     "demand": tuple(step / 20 for step in range(10, 51)),
 }
 PERCENTAGES = ("max_share", "min_share", "ramp", "reach")
-PROTECTION = {"reach": 0.8, "seconds": 0.08, "blocked": ()}
 SHEDDING = {
     "losses": "Max flow with losses",
     "maxflow": "Max flow",
@@ -51,7 +51,7 @@ ACCEPTED = (
 
 def _items(text: str) -> list[str]:
     """Blanks part numbers, but belong to a name."""
-    items = []
+    items: list[str] = []
     for part in re.split("[,;]", text):
         numbers = re.sub(r"\s*([-–:])\s*", r"\1", part).split()
         items += numbers if all(re.fullmatch(r"[\d.–-]+(:.*)?", each) for each in numbers) else [part.strip()]
@@ -182,10 +182,16 @@ class Controls(Panel):
             box(
                 "isc-row",
                 self._button("Draw one at random", self._draw_disturbance, hint),
-                self._button("Clear", self.model.disturb, "Put all lines and generators back, at normal demand."),
+                self._button(
+                    "Clear", self._clear, "Put all lines and generators back, at normal demand and with no fault."
+                ),
             ),
             *self._fault(),
         ]
+
+    def _clear(self) -> None:
+        self.model.set_fault(None)
+        self.model.disturb()
 
     def _protection(self) -> list[widgets.Widget]:
         def now() -> dict[str, Any]:

@@ -98,6 +98,10 @@ def _outcomes(plan: Plan, run: Transient, alone: Transient | None) -> str:
     if plan.latest_split and run.split_at is not None:
         is_late = run.split_at > plan.latest_split
         latest = f" {'Too late: it must act by' if is_late else 'It does as well up to'} {plan.latest_split:g} s."
+    if (extra := int((run.islands["load_mw"] > 0).sum()) - len(plan.islands)) > 0:
+        remarks.insert(
+            0, f"The fault's trip or relays cut off {tables.counted(extra, 'more island')} than the plan makes."
+        )
     if plan.variations is not None:
         unaided, planned = map(tables.number, plan.variations.mean())
         needless = tables.number(plan.needless_mw)

@@ -22,11 +22,15 @@ class Status(Panel):
         self._words, self._bar = html("isc-stage"), widgets.FloatProgress(max=1)
         self._cancel = self._button("Cancel", model.cancel, "Stop, and keep the best plan so far.")
         self._again = self._button("Search again", model.set, "Run the search for the settings as they are.")
-        self._lay_out(self._words, self._bar, self._cancel, self._again)
+        self._hold = self._button(
+            "Hold plan", model.hold, "Check this same plan as the demand, outages or fault change."
+        )
+        self._let_go = self._button("Let go", model.let_go, "Search for a new plan, now and after each change.")
+        self._lay_out(self._words, self._bar, self._cancel, self._again, self._hold, self._let_go)
 
     def _inputs(self) -> tuple[Any, ...]:
         model = self.model
-        return model.progress, model.notice, model.plan, model.stale, model._has_result, bool(model.error)
+        return model.progress, model.notice, model.plan, model.stale, model._has_result, bool(model.error), model.held
 
     def _draw(self) -> None:
         model, progress = self.model, self.model.progress
@@ -37,14 +41,18 @@ class Status(Panel):
         else:
             is_best = model.result is not None and model.plan.islands == model.result.best.islands and model._has_result
             seconds = f" ({model.result.seconds:.1f} s)" if is_best and model.result else ""
-            words = model.notice or f"Plan from {model.plan.origin}{seconds}."
+            words = model.notice or f"{'Holding the plan' if model.held else 'Plan'} from {model.plan.origin}{seconds}."
         hint = f"{words} {HELP['a fresh start']}" if "a fresh start" in words else words
         self._words.value = f'<span title="{escape(hint)}">{escape(words)}</span>'
         self._bar.value = progress.fraction if progress else 0
         set_class(self, "isc-busy", progress)
         for widget in (self._bar, self._cancel):
             reveal(widget, progress)
-        reveal(self._again, not progress and not model.error and (model.stale or not model._has_result))
+        # One of the three at a time.
+        is_due = not model.held and (model.stale or not model._has_result)
+        reveal(self._again, not progress and is_due and not model.error)
+        reveal(self._hold, not progress and not is_due and not model.held and model.plan)
+        reveal(self._let_go, not progress and model.held)
 
 
 class Headline(Panel):

@@ -5,12 +5,13 @@ from typing import Any
 import ipywidgets as widgets
 import pandas as pd
 
-from isc_core import Front, Plan
+from isc_core import Front, InputError, Plan, files
 
 from .. import figures
 from ..figures.style import message
 from ..scripted.elements import Sheet
 from ..scripted.plot import Plot
+from ..scripted.transfer import Download
 from ..state.model import Model
 from ..words import tables
 from ..words.markup import html_table, link
@@ -36,6 +37,7 @@ class TradeOffsView(View):
         self._again = self._button("Find the trade-offs", model.find_front, "Search the weights to the end.")
         self._table = classed(Sheet(lambda kind, key: self._act(lambda: self._pick(kind, key))), "isc-scrolls")
         self._order = ("F", True)
+        self._simulated: tuple[Any, ...] = ()
         self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("S", "lines")}
         self._form = widgets.Dropdown(options=["Table", "3-D"], tooltip="Form: the plans as a table, or in space.")
         for control in (*self._limits.values(), self._form):
@@ -54,7 +56,9 @@ class TradeOffsView(View):
         )
         listed = box("isc-column isc-listed", box("isc-toolbar", *limits, self._form), self._table, self._cube)
         self._lay_out(
-            box("isc-toolbar", self._words, self._again), self._pairs, box("isc-halves", self._triangle, listed)
+            box("isc-toolbar", self._words, self._again, Download("Table", "These plans as CSV", self._csv)),
+            self._pairs,
+            box("isc-halves", self._triangle, listed),
         )
 
     def _pick(self, kind: str, key: str) -> None:
@@ -63,9 +67,36 @@ class TradeOffsView(View):
         elif key in COLUMNS.values():
             self._order = key, self._order != (key, True)
 
-    def _listed(self, front: Front, current: Plan) -> str:
-        table, (order, is_rising) = front.table.assign(plan=range(1, len(front.plans) + 1)), self._order
+    def _table_of(self, front: Front, current: Plan) -> pd.DataFrame:
+        """With the plan on show, numbered 0, if it is a plain split that the front lacks."""
+        table = front.table.assign(plan=range(1, len(front.plans) + 1))
+        opened = current.branch_table["opened"]
+        table["shown"] = [plan.branch_table["opened"].equals(opened) for plan in front.plans]
+        if not table["shown"].any() and not current.grid.before_fault:
+            own = {name: current.metrics[name] for name in "CDS"} | {"lines": tables.line_count(current)}
+            table = pd.concat([table, pd.DataFrame(own | {"plan": 0, "shown": True}, index=[len(table)])])
         table["F"] = sum(weight * table[name] for name, weight in tables.weights_of(current).items())
+        if self.model.fault:
+            found = (self.model._front_losses.get(plan, (None, "")) for plan in front.plans)
+            losses = [lost if asked == self.model._asked_run else "" for asked, lost in found]
+            table["lost"] = [*losses, tables.loss_text(current.transient) if current.transient else ""][: len(table)]
+        return table
+
+    def _csv(self) -> tuple[str, bytes] | None:
+        model = self.model
+        with model._lock, model._shown_errors():
+            if model.front is None or model.stale:
+                raise InputError("The trade-offs for these settings are not found yet.")
+            table = model.front.table.assign(plan=range(1, len(model.front.plans) + 1))
+            cuts = [
+                [plan.grid.branch_names[row] for row in plan.branch_table.query("opened").index]
+                for plan in model.front.plans
+            ]
+            return "trade_offs.csv", files.csv_text(table.assign(cut=list(map(" ".join, cuts)))).encode("utf-8-sig")
+        return None
+
+    def _listed(self, front: Front, current: Plan) -> str:
+        table, (order, is_rising) = self._table_of(front, current), self._order
         for name, field in self._limits.items():
             if field.value.strip():
                 most = pd.to_numeric(field.value.strip(), errors="coerce")
@@ -79,12 +110,12 @@ class TradeOffsView(View):
                 for title, name in COLUMNS.items()
             }
         )
-        is_current = [
-            front.plans[row].branch_table["opened"].equals(current.branch_table["opened"]) for row in table.index
-        ]
         shown["Plan"] = [
-            f"Plan {n} (shown)" if own else f"Plan {n}" for n, own in zip(table["plan"], is_current, strict=True)
+            f"Plan {n} (shown)" if n and own else f"Plan {n}" if n else "The plan on show"
+            for n, own in zip(table["plan"], table["shown"], strict=True)
         ]
+        if "lost" in table:
+            shown["Lost in the fault (MW)"] = table["lost"]
         arrows = {order: " ▲" if is_rising else " ▼"}
         heads = {
             title: link(title + arrows.get(name, ""), f"sort:{name}", "Sort by it") for title, name in COLUMNS.items()
@@ -102,12 +133,18 @@ class TradeOffsView(View):
 
     def _inputs(self) -> tuple[Any, ...]:
         listed = self._order, self._form.value, *(field.value for field in self._limits.values())
-        return self.model.front, self.model.plan, self._is_due(), "front" in self.model._stages, *listed
+        model = self.model
+        simulated = model._asked_run, model._front_losses
+        return model.front, model.plan, self._is_due(), "front" in model._stages, *simulated, *listed
 
     def _draw(self) -> None:
         model = self.model
         if self._is_due():
             model.find_front()
+        is_at_rest, wanted = not model._stages.keys() & {"plan", "front"}, (model.front, model._asked_run)
+        if model.front and model.fault and not model.stale and is_at_rest and wanted != self._simulated:
+            self._simulated = wanted
+            model._simulate_front()
         front, plan, searching = model.front, model.plan, bool({"plan", "front"} & set(model._stages))
         reveal(self._again, plan and not searching and (front is None or len(front.notes) > 1))
         reveal(self._table, self._form.value == "Table")
@@ -118,7 +155,8 @@ class TradeOffsView(View):
             for plot in (self._triangle, self._cube):
                 plot.show(message(""))
             return
-        self._words.value = muted(f"{front!r} Click a point, a region or a row to load its plan.")
+        plain = "These are plain splits, not rescues. " if plan.grid.before_fault else ""
+        self._words.value = muted(f"{plain}{front!r} Click a point, a region or a row to load its plan.")
         self._pairs.show(figures.pareto_pairs(front, plan))
         self._triangle.show(figures.weight_triangle(front, plan))
         self._table.value = self._listed(front, plan)

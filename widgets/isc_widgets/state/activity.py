@@ -14,7 +14,7 @@ from isc_core import Cancelled, IscError, Progress
 from .lane import Lane
 
 # The first of these that is at work has the progress bar.
-LANES = ("plan", "ac", "run", "front")
+LANES = ("plan", "ac", "run", "front", "study")
 PROGRESS_SECONDS, PREVIEW_SECONDS = 0.1, 0.4
 
 

@@ -36,7 +36,11 @@ class Memory:
         if (facts := (answer, asked, fault, model._pins, tuple(self._waiting))) != self._written[0]:
             entries = {name: self._entry(pin) for name, pin in model._pins.items()}
             if answer is not None:
-                extras = {"asked": asked and _typed(asked), "fault": fault and fault.to_dict()}
+                extras = {
+                    "asked": asked and _typed(asked),
+                    "stays_held": model.held,
+                    "fault": fault and fault.to_dict(),
+                }
                 entries[CURRENT] = self._entry(answer) | extras
             self._written = facts, json.dumps(entries | self._waiting)
         return self._written[1]
@@ -59,7 +63,11 @@ class Memory:
         if plan not in self._plans:
             stored = plan.to_dict()
             self._plans[plan] = stored if len(json.dumps(stored)) < LONGEST_PLAN else stored | {"ac": None}
-        return _typed(request) | {"plan": self._plans[plan], "has_machines": bool(request.base.dynamics)}
+        return _typed(request) | {
+            "plan": self._plans[plan],
+            "has_machines": bool(request.base.dynamics),
+            "held": bool(answer.held),
+        }
 
     def recall(self, text: str) -> None:
         try:
@@ -95,9 +103,11 @@ class Memory:
             return Opened(known[0], is_new=False)
         notice = "Your work is back." if not missing else ""
         base, fault = current.request.base, isc.Fault(**latest["fault"]) if latest.get("fault") else None
-        if is_back and (asked := latest.get("asked")):
+        if is_back and (asked := latest.get("asked")) and not (current.held and latest.get("stays_held")):
             return Opened(base, True, None, None, asked["settings"], notice, _disturbance(asked), fault)
-        return Opened(base, is_back, current.plan, notice=notice, fault=fault, request=current.request)
+        return Opened(
+            base, is_back, current.plan, notice=notice, fault=fault, request=current.request, is_held=bool(current.held)
+        )
 
     def forget_waiting_plan(self) -> None:
         """Once the user works on, that work is what a reload should bring back."""
@@ -123,4 +133,4 @@ def _answer(entry: Mapping[str, Any], known: list[isc.Grid], watched: Mapping[st
         base = isc.load(base, dynamics=base.source)
     plan = isc.load_plan(stored, base, **watched)
     base = Request.behind(plan, base).base if disturbance != Disturbance() else state_of(plan)
-    return Answer(plan, Request(base, disturbance, dict(entry["settings"])), [])
+    return Answer(plan, Request(base, disturbance, dict(entry["settings"])), [], plan if entry.get("held") else None)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from isc_core import Grid, InputError, Plan, Settings
 
+PROTECTION = {"reach": 0.8, "seconds": 0.08, "blocked": ()}
 CONSTRAINTS = ("groups", "keep_closed", "black_start")
 
 
@@ -15,10 +17,21 @@ def state_of(plan: Plan) -> Grid:
     return plan.grid.before_fault[0] if plan.grid.before_fault else plan.grid
 
 
+def with_machines_of(plan: Plan, grid: Grid) -> Grid:
+    """A plan file brings its own inertia and models."""
+    state = state_of(plan)
+    units = grid.generators.assign(inertia=state.generators["inertia"])
+    return replace(grid, generators=units, dynamics=state.dynamics, frequency=state.frequency)
+
+
 class Disturbance(NamedTuple):
     lines: tuple[str, ...] = ()
     generators: tuple[str, ...] = ()
     demand: float = 1.0
+
+    @classmethod
+    def of(cls, record: Mapping[str, Any]) -> Disturbance:
+        return cls(tuple(record["lines"]), tuple(record["generators"]), record["demand"])
 
 
 @dataclass(frozen=True)
@@ -40,9 +53,7 @@ class Request:
         state = state_of(plan)
         if base is None or len(state.disturbances) != len(base.disturbances) + 1:
             return cls(state, settings=settings)
-        last, units = state.disturbances[-1], base.generators.assign(inertia=state.generators["inertia"])
-        base = replace(base, generators=units, dynamics=state.dynamics, frequency=state.frequency)
-        return cls(base, Disturbance(tuple(last["lines"]), tuple(last["generators"]), last["demand"]), settings)
+        return cls(with_machines_of(plan, base), Disturbance.of(state.disturbances[-1]), settings)
 
     @property
     def rescue_settings(self) -> dict[str, Any]:
@@ -83,3 +94,4 @@ class Answer(NamedTuple):
     plan: Plan
     request: Request
     colours: list[str]
+    held: Plan | None = None  # as it was when it was taken hold of

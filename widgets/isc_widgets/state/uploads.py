@@ -25,6 +25,7 @@ class Opened:
     notice: str = ""
     disturbance: Disturbance | None = None
     fault: Fault | None = None
+    is_held: bool = True  # the plan, if there is one
     request: Request | None = None  # that the plan answers, if that is not its own settings
 
 

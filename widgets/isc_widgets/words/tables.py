@@ -238,6 +238,10 @@ def run_line(run: Transient) -> str:
     return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s, {guarded} protection."
 
 
+def loss_text(run: Transient) -> str:
+    return number(run.load_lost_mw) + ("" if run.survives else ", fails")
+
+
 def baseline_name(run: Transient) -> str:
     return "Protection alone" if run.conditions["protection"] else "Unsplit"
 

@@ -1,0 +1,66 @@
+"""Telling a calm fault for a fraction of a run.
+
+The fault is made as much longer as a narrow escape would take, and followed in long steps until it has plainly
+settled. If it has, so has the shorter one. Anything else proves nothing, and is left to whole runs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..dynamics.conditions import LONGEST_STEP, Conditions
+from ..dynamics.simulation import FAULT, SKETCH_SECONDS, Simulation
+from ..grid.fault import Fault
+from ..grid.model import Grid
+from ..support.progress import Monitor
+from .rescued import NARROW_MARGIN
+
+# Speeds against the centre of inertia peak twice in a swing, so this window holds a peak of any above 0.3 Hz.
+WINDOW_SECONDS = 1.5
+# Settled: the highest speed in the last window is at most this share of that in the one before,
+DECAY = 0.7
+# and in the last no rotor has moved by more than the first of these degrees, nor ever by more than the second.
+LAST_DEGREES, MOST_DEGREES = 15, 70
+# At its present rate, the frequency would use at most this share of the way to its first limit.
+FREQUENCY_SHARE = 0.5
+
+
+def is_plainly_calm(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> bool:
+    """Whether the grid stays whole and loses no load, also if the fault lasts a little longer."""
+    longer = replace(fault, clear=fault.clear + NARROW_MARGIN) if fault.bus is not None else fault
+    if longer.clear + 2 * WINDOW_SECONDS >= conditions.until:
+        return False
+    run = Simulation(grid, longer, None, replace(conditions, step=LONGEST_STEP), curves=False)
+    run.run(monitor, is_enough=lambda run: not _is_mild(run) or _has_settled(run))
+    return _is_mild(run) and (run.is_over or _has_settled(run))
+
+
+def _swings(run: Simulation, values: np.ndarray) -> np.ndarray:
+    """Of the machines that are on, against their centre of inertia."""
+    machines = run.fleet.machines[["on", "weight"]]
+    is_on = machines["on"] > 0
+    own = values[: len(run.samples), is_on]
+    return own - (own @ machines["weight"][is_on] / machines["weight"][is_on].sum())[:, None]
+
+
+def _is_mild(run: Simulation) -> bool:
+    if len(run.islands) > 1 or run.islands["cause"].any() or any(event.cause != FAULT for event in run.events):
+        return False
+    angles = _swings(run, run.traces.angles)
+    return bool(np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES)
+
+
+def _has_settled(run: Simulation) -> bool:
+    if run.now < run.clear + 2 * WINDOW_SECONDS - 1e-6:
+        return False
+    count = round(WINDOW_SECONDS / SKETCH_SECONDS)
+    speeds = np.abs(_swings(run, run.traces.speeds)[-2 * count :])
+    moved = np.ptp(_swings(run, run.traces.angles)[-count:], axis=0).max()
+    mean = np.nanmean(run.traces.speeds[: len(run.samples)][[-count, -1]], axis=1)
+    at_the_end = mean[1] + (mean[1] - mean[0]) / WINDOW_SECONDS * (run.conditions.until - run.now)
+    slowest = run.watch.stages.max(initial=run.watch.slowest)
+    return bool(
+        speeds[count:].max() <= DECAY * speeds[:count].max()
+        and np.degrees(moved) < LAST_DEGREES
+        and FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest
+    )

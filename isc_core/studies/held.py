@@ -1,0 +1,68 @@
+"""The cases of a study of one plan: each state with each fault."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+from ..dynamics.simulation import SAME_LOSS
+from ..grid.disturbance import disturbance_record, disturbed
+from ..grid.fault import Fault
+from ..grid.model import Grid, memo_of
+from ..load_plan import load_plan
+from ..plans.plan import Plan
+from ..recheck import recheck
+from ..support.errors import InputError
+from ..support.memo import Memo
+from ..support.progress import Monitor
+from .case import Record, guarded
+from .scenarios import MOST_CASES
+
+HOLDS, FAILS, HARMS = "holds", "fails", "does harm"
+
+
+def plan_cases(states: list[dict[str, Any]], faults: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    if len(states) * len(faults) > MOST_CASES:
+        raise InputError(
+            f"A study has up to {MOST_CASES:,} cases, not {len(states):,} states by {len(faults):,} faults."
+        )
+    return [
+        state
+        | {"name": "; ".join(filter(None, [fault.get("name"), state["name"]])), "state": state["name"]}
+        | {"fault_name": fault.get("name", ""), "fault": fault or None}
+        for state, fault in product(states, faults or [{}])
+    ]
+
+
+def fault_of(case: Mapping[str, Any] | None) -> Fault | None:
+    return Fault(case["bus"], case["clear"], case["lines"], case["generators"]) if case else None
+
+
+def checked_plan(plan: Plan, grid: Grid, case: Mapping[str, Any], ac: bool, simulation: Mapping[str, Any]) -> Plan:
+    record = disturbance_record(case["lines"], case["generators"], case["demand"])
+    states = memo_of(grid).get("states", lambda: Memo(4))
+    state = states.get(repr(record), lambda: disturbed(grid, record, Monitor()))
+    own = {"split_at": case["fault"]["split_at"]} if case["fault"] and case["fault"]["split_at"] is not None else {}
+    return recheck(plan, state, fault_of(case["fault"]), ac=ac, simulation={**simulation, **own})
+
+
+def run_plan(
+    grid: Grid, case: Mapping[str, Any], plan: Mapping[str, Any], ac: bool, simulation: Mapping[str, Any]
+) -> Record:
+    """`plan` is as in its file, which any worker can read."""
+
+    def fill(record: Record) -> None:
+        own = memo_of(grid).get(("plan", repr(plan)), lambda: load_plan(plan, grid))
+        checked = checked_plan(own, grid, case, ac, simulation)
+        run, reasons = checked.transient, [*checked.violations, *checked.warnings]
+        summary: Record = {"outcome": FAILS if checked.verdict not in ("passed", "not checked") else HOLDS}
+        summary |= {"verdict": checked.verdict_line, **checked.metrics}
+        if run is not None:
+            unaided = run.alone.load_lost_mw
+            summary |= {"load_mw": run.load_mw, "lost_mw": run.load_lost_mw, "lost_unsplit_mw": unaided}
+            if run.load_lost_mw > unaided + SAME_LOSS:
+                summary["outcome"] = HARMS
+            if run.load_lost_mw or not run.survives:
+                reasons.append(repr(run))
+        record["summary"] |= summary | {"reason": " ".join(reasons)}
+
+    return guarded(case, fill)

@@ -1,0 +1,132 @@
+"""A study's report as HTML, in plain words. It has no scripts and asks for nothing, so it can be mailed."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from .held import FAILS, HARMS, HOLDS
+
+MOST_BARS, MOST_ROWS, MOST_STATES = 15, 200, 9
+HEADINGS = {
+    "lost_unsplit_mw": "Lost with no plan (MW)",
+    "lost_mw": "Lost with the plan (MW)",
+    "mean_lost_unsplit_mw": "Mean lost with no plan (MW)",
+    "mean_lost_mw": "Mean lost with the plan (MW)",
+    "fails_at": "Fails at (s)",
+    "latest_split": "Act by (s)",
+    "clear": "Cleared after (s)",
+    "cut": "Lines to open",
+    "trip": "Generators to trip",
+    "with_those_above": "Served with those above",
+    "failure": "Why it could not be run",
+    "reason": "Why",
+    "win_percent": "Wins (%)",
+    "mean_percent": "Mean (%)",
+    "most_percent": "Most (%)",
+    "solved_in_ac": "Solved in AC",
+    "S_ac": "S in AC",
+    "F_ac": "F in AC",
+}
+# A cell says its outcome in words too, for those who cannot tell the colours.
+TINTS = {HOLDS: "#edf7f0", FAILS: "#fbdedb", HARMS: "#fdeec9"}
+BAR_COLOURS = ("#8a96a3", "#0b5c94")
+STYLE = """
+body { max-width: 960px; margin: 28px auto; padding: 0 16px; color: #1f2933; font: 14px/1.4 system-ui, sans-serif }
+h2 { margin: 24px 0 6px; font-size: 17px; break-after: avoid }
+section { overflow-x: auto } svg { max-width: 100%; font-size: 12px } tr { break-inside: avoid }
+table { width: 100%; border-collapse: collapse; font-size: 12.5px; print-color-adjust: exact }
+th, td { padding: 3px 8px; border-bottom: 1px solid #dde2e7; text-align: left; vertical-align: top }
+th, li { color: #5a6673; font-weight: 500 } .number { text-align: right; font-variant-numeric: tabular-nums }
+"""
+
+
+def page(
+    title: str, headline: str, figures: Mapping[str, str], tables: Mapping[str, pd.DataFrame], notes: Sequence[str]
+) -> str:
+    parts = {**figures, **{heading: _table(frame) for heading, frame in tables.items() if len(frame)}}
+    parts["What it rests on"] = f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
+    body = "".join(f"<h2>{escape(heading)}</h2><section>{part}</section>" for heading, part in parts.items() if part)
+    return (
+        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
+        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
+        f'<meta name="viewport" content="width=device-width"><style>{STYLE}</style>'
+        f'<body class="isc-report"><main><h1>{escape(title)}</h1><p>{escape(headline)}</p>{body}</main></body></html>\n'
+    )
+
+
+def _heading(column: str) -> str:
+    words = column.replace("_mw", " (MW)").replace("_", " ")
+    return HEADINGS.get(column, words[0].upper() + words[1:])
+
+
+def _cell(value: Any, column: str) -> str:
+    if isinstance(value, float):
+        return "" if value != value else f"{value:z,.{1 if column.endswith('_mw') else 2}f}"
+    return "" if value is None else escape(str(value))
+
+
+def _table(frame: pd.DataFrame) -> str:
+    frame = frame.loc[:, frame.map(lambda value: value == value and value not in ("", None)).any()]
+    if "with_those_above" in frame:
+        frame.insert(0, "plan file", [f"scheme_{number + 1}.json" for number in range(len(frame))])
+    kinds = {name: ' class="number"' if pd.api.types.is_numeric_dtype(frame[name]) else "" for name in frame}
+    head = "".join(f"<th{kind}>{escape(_heading(name))}</th>" for name, kind in kinds.items())
+    rows = "".join(
+        "<tr>" + "".join(f"<td{kinds[name]}>{_cell(value, name)}</td>" for name, value in row.items()) + "</tr>"
+        for row in frame[:MOST_ROWS].to_dict("records")
+    )
+    rest = f"<p>{len(frame) - MOST_ROWS:,} more are in cases.csv.</p>" if len(frame) > MOST_ROWS else ""
+    return f"<table><tr>{head}</tr>{rows}</table>{rest}"
+
+
+def bars(labels: Sequence[str], series: Mapping[str, pd.Series], unit: str) -> str:
+    if not labels:
+        return ""
+    left, width, thick = 250, 560, 13
+    pitch, scale = thick * len(series) + 9, width / max(max(values.max() for values in series.values()), 1e-9)
+    marks = [
+        f'<text x="{left - 8}" y="{26 + row * pitch + pitch / 2}" text-anchor="end">{escape(label[:38])}</text>'
+        for row, label in enumerate(labels)
+    ]
+    for place, ((name, values), colour) in enumerate(zip(series.items(), BAR_COLOURS[-len(series) :], strict=True)):
+        marks.append(f'<rect x="{left + 150 * place}" y="3" width="10" height="10" fill="{colour}"/>')
+        marks.append(f'<text x="{left + 150 * place + 15}" y="12">{escape(name)}</text>')
+        for row, value in enumerate(values):
+            top = 26 + row * pitch + place * thick
+            marks.append(
+                f'<rect x="{left}" y="{top}" width="{value * scale + 1:.1f}" height="{thick - 1}" fill="{colour}"/>'
+            )
+            marks.append(f'<text x="{left + value * scale + 6:.1f}" y="{top + 10}">{value:,.0f}{unit}</text>')
+    title = escape(", ".join(series))
+    return f'<svg role="img" aria-label="{title}" viewBox="0 0 900 {30 + pitch * len(labels)}">{"".join(marks)}</svg>'
+
+
+def matrix(cases: pd.DataFrame, linked: bool) -> str:
+    """A row for each fault and a column for each state, or the other way round if the states are many."""
+
+    def cell(case: Any) -> str:
+        if case is None:
+            return "<td></td>"
+        outcome = case.outcome if isinstance(case.outcome, str) else "not run"
+        words = outcome.capitalize()
+        if case.lost_mw == case.lost_mw and max(case.lost_mw, case.lost_unsplit_mw) >= 0.5:
+            words += f"<br><small>{case.lost_mw:,.0f} against {case.lost_unsplit_mw:,.0f}</small>"
+        if linked:
+            words = f'<button class="isc-link" data-pick="case:{int(case.case)}">{words}</button>'
+        why = escape(str(case.failure or case.reason or case.verdict))
+        return f'<td style="background: {TINTS.get(outcome, "none")}" title="{why}">{words}</td>'
+
+    named = cases.assign(fault_name=cases["fault_name"].replace("", "No fault"))
+    down, across = ("fault_name", "state") if named["state"].nunique() <= MOST_STATES else ("state", "fault_name")
+    rows, columns = named[down].unique()[:MOST_ROWS], named[across].unique()[:MOST_STATES]
+    found = {(getattr(case, down), getattr(case, across)): case for case in named.itertuples()}
+    head = "".join(f"<th>{escape(str(name))}</th>" for name in ["Fault" if down == "fault_name" else "State", *columns])
+    body = "".join(
+        f"<tr><td>{escape(str(row))}</td>{''.join(cell(found.get((row, column))) for column in columns)}</tr>"
+        for row in rows
+    )
+    key = "<p>Figures are the MW lost with the plan, against those lost with none.</p>" if "<small>" in body else ""
+    rest = "<p>The other cases are in cases.csv.</p>" if len(rows) * len(columns) < len(found) else ""
+    return f'<table class="isc-table"><tr>{head}</tr>{body}</table>{key}{rest}'

@@ -1,0 +1,80 @@
+"""Running a study's cases into its folder."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..support.errors import Cancelled
+from ..support.progress import Monitor
+from ..support.threads import cores, one_blas_thread
+from ..support.writing import write_whole
+from .case import Record
+from .folder import case_path, finished, load_study, write_tables
+from .results import Study
+from .running import run_all
+
+Run = Callable[[Mapping[str, Any]], Record]
+
+
+@dataclass(frozen=True)
+class Work:
+    folder: Path
+    workers: int | None
+    scheduler: str | None
+    monitor: Monitor
+
+    def finish(self, cases: list[dict[str, Any]], run: Run) -> None:
+        self.run(self._waiting(cases), len(cases), "cases finished", run, lambda _, record: record)
+
+    def _waiting(self, cases: list[dict[str, Any]]) -> dict[int, dict[str, Any]]:
+        done = finished(self.folder, len(cases))
+        return {number: case for number, case in enumerate(cases, 1) if number not in done}
+
+    def screen(self, cases: list[dict[str, Any]], screen: Callable[[Mapping[str, Any]], Record | None]) -> None:
+        """Finish the easy cases on threads, since starting a process costs as much as a hundred of them."""
+
+        def keep(number: int) -> None:
+            if record := screen(waiting[number]):
+                write_whole(case_path(self.folder, number), json.dumps(record))
+
+        waiting, pool = self._waiting(cases), ThreadPoolExecutor(self.workers or cores(), "isc")
+        try:
+            with one_blas_thread():
+                for count, _ in enumerate(pool.map(keep, waiting), 1):
+                    self.monitor.report(f"{count} of {len(waiting)} faults screened", count / len(waiting))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """A cancelled study still gets the tables and the report of what it finished."""
+        try:
+            yield
+        except Cancelled:
+            self.result()
+            raise
+
+    def run(
+        self, waiting: dict[int, Any], count: int, words: str, run: Run, stored: Callable[[int, Record], Record]
+    ) -> None:
+        left = set(waiting)
+
+        def report() -> None:
+            self.monitor.report(f"{count - len(left)} of {count} {words}", 1 - len(left) / count)
+
+        def keep(number: int, record: Record) -> None:
+            write_whole(case_path(self.folder, number), json.dumps(stored(number, record)))
+            left.remove(number)
+            report()
+
+        report()
+        run_all(run, waiting, keep, self.workers, self.scheduler, self.monitor)
+
+    def result(self) -> Study:
+        result = load_study(self.folder)
+        write_tables(self.folder, result)
+        return result

@@ -1,0 +1,127 @@
+"""A held plan, and studies, in the page's model."""
+
+import pytest
+
+import isc_core as isc
+from isc_widgets import CompareView, Controls, Model, StrategiesView, StudyView, TradeOffsView
+from samples import UCTE, zipped
+
+FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
+
+
+def settled(model):
+    assert (model.wait(), model.error) == (True, "")
+    return model
+
+
+@pytest.fixture
+def model():
+    model = Model(isc.load("case39", dynamics="case39"))
+    model.set_fault(FAULT)
+    model.find_rescue()
+    return settled(model)
+
+
+def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
+    rescue = model.plan
+    for change in (
+        lambda: model.disturb(demand=1.1),
+        lambda: model.set_fault(isc.Fault(3, 0.1)),
+        lambda: model.set(weights=(1, 2, 3)),
+    ):
+        change()
+        assert (settled(model).plan.islands, model.held, model.stale) == (rescue.islands, True, False)
+        assert model.plan.transient.fault == model.fault
+    assert model.plan.grid.load_mw == pytest.approx(1.1 * rescue.grid.load_mw)
+    model.let_go()
+    assert (settled(model).held, model.plan.islands) == (False, model.result.best.islands)
+    model.undo()
+    assert (settled(model).held, model.plan.islands) == (True, rescue.islands)
+    model.set(k=3)
+    assert (settled(model).held, len(model.plan.islands)) == (False, 3)
+
+
+def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_path):
+    model = Model("case39", k=3)
+    model.plan.save(tmp_path / "plan.json")
+    assert not model.held
+    for take in (
+        model.hold,
+        lambda: model.move([3], 2),
+        lambda: model.upload({"a.json": (tmp_path / "plan.json").read_bytes()}),
+    ):
+        take()
+        islands = settled(model).plan.islands
+        model.disturb(demand=0.6)
+        assert (settled(model).held, model.plan.islands) == (True, islands)
+        model.let_go()
+        settled(model)
+
+
+def test_no_view_shows_the_earlier_search_as_a_rescues(model):
+    assert model._request.settings["k"] == len(model.plan.islands)
+    assert StrategiesView(model)._is_missing()
+    view = TradeOffsView(model)
+    settled(model)
+    assert "plain splits" in view._words.value
+    assert [len(plan.islands) for plan in model.front.plans] == [2] * len(model.front.plans)
+    first = isc.simulate(model.front.plans[0].grid, FAULT, model.front.plans[0])
+    assert f"{first.load_lost_mw:,.1f}" in view._table_of(model.front, model.plan)["lost"][0]
+    assert view._csv()[1].count(b"\n") == 1 + len(model.front.plans)
+
+
+def test_a_wrong_fault_leaves_a_held_plan_stale_and_clear_takes_the_fault_away(model):
+    model.set_fault(isc.Fault(999))
+    assert (model.wait(), "999" in model.error, model.stale) == (True, True, True)
+    Controls(model)._clear()
+    assert (settled(model).fault, model.plan.transient, model.stale) == (None, None, False)
+
+
+def test_compare_says_when_the_states_differ(model):
+    model.pin()
+    model.disturb(demand=0.9)
+    assert "different states" in CompareView(settled(model))._changes.value
+
+
+def test_a_small_grid_gets_a_k_that_works():
+    model = Model("case39")
+    model.open("case9")
+    assert len(settled(model).plan.islands) == 3
+    model.open("case39")
+    settled(model).set(k=5)
+    settled(model).open("case14")
+    assert settled(model).plan.valid
+
+
+@pytest.mark.slow
+def test_a_plans_study_is_run_downloaded_opened_and_clicked(model):
+    view, rescue = StudyView(model), model.plan
+    view._question.value = "plan"
+    model._studies.run(0.1)
+    kept = settled(model)._studies.on_show()
+    assert (len(kept.study.tables["cases"]), model._studies.difference()) == (50, "")
+    other = Model(isc.load("case39", dynamics="case39"))
+    other._studies.open({"study.zip": kept.zipped})
+    assert settled(other)._studies.difference() == "another plan"
+    other._studies.load(41)
+    assert (settled(other).plan.islands, other.fault, other._request.disturbance.demand) == (rescue.islands, FAULT, 1.2)
+    assert other.plan.transient.load_lost_mw == pytest.approx(kept.study.tables["cases"]["lost_mw"][40])
+
+    other.upload({"ring.uct": UCTE.encode()})
+    other.wait()
+    other._studies.open({"study.zip": kept.zipped})
+    assert other.error == "That study is of case39. Open that grid first."
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (b"/etc", "from one zip"),
+        (zipped({"../other.json": "{}"}), "its study.json"),
+        (zipped({"../study.json": "{"}), "damaged"),
+    ],
+)
+def test_only_a_studys_zip_opens(content, words):
+    model = Model("case9", k=2)
+    model._studies.open({"study.zip": content})
+    assert words in model.error

@@ -1,0 +1,117 @@
+"""One plan over many states and faults, screening, and what a study leaves in its folder."""
+
+import re
+import threading
+
+import pytest
+
+import isc_core as isc
+from isc_core.dynamics.transient import simulation_of
+from isc_core.studies.faults import fault_cases, screened
+from isc_widgets.cli import main
+from ring import with_dyr
+
+FAULT, MILD = isc.Fault(16, 0.2, ["16-17", "16-24"]), isc.Fault(3, 0.05, ["3-4"])
+
+
+@pytest.fixture(scope="module")
+def england():
+    return isc.load("case39", dynamics="case39")
+
+
+@pytest.fixture(scope="module")
+def rescued(england):
+    return isc.rescue(england, FAULT).best
+
+
+def test_a_recheck_keeps_the_lines_the_delay_and_the_share_shed(england, rescued):
+    assert isc.recheck(rescued, england, FAULT).id == rescued.id
+    lower, later = isc.disturb(england, demand=0.9), isc.Fault(16, 0.25, FAULT.trip)
+    again = isc.recheck(rescued, lower, later)
+    assert again.open_branches[["from", "to"]].equals(rescued.open_branches[["from", "to"]])
+    assert again.transient.split_at == pytest.approx(0.45)
+    assert again.transient.load_lost_mw == isc.simulate(lower, later, rescued).load_lost_mw
+    scheme = isc.evaluate(england, None, trip_generators=[34], shed_load={4: 100})
+    assert isc.recheck(scheme, lower).shed_load == pytest.approx({4: 90})
+    with pytest.raises(isc.InputError, match="not one for case9"):
+        isc.recheck(rescued, isc.load("case9"))
+
+
+def test_a_bus_that_comes_back_goes_with_its_neighbour(england):
+    plan = isc.split(isc.disturb(england, lines=["12-11", "12-13"]), 2).best
+    assert sorted(bus for island in isc.recheck(plan, england).islands for bus in island) == list(range(1, 40))
+
+
+@pytest.mark.slow
+def test_a_plans_study_says_where_it_holds_fails_and_harms(england, tmp_path):
+    plan = isc.evaluate(england, None, trip_generators=[35]).check_transient(FAULT)
+    faults, levels = [FAULT, MILD, isc.Fault(29, 0.15, ["28-29"])], [0.9, 1]
+    study = isc.study(england, tmp_path, plan=plan, faults=faults, levels=levels, ac=False)
+    cases = study.tables["cases"]
+    for row, (level, fault) in zip(cases.itertuples(), [(a, b) for a in levels for b in faults], strict=True):
+        run = isc.simulate(isc.disturb(england, demand=level), fault, plan)
+        assert (row.lost_mw, row.lost_unsplit_mw) == pytest.approx((run.load_lost_mw, run.alone.load_lost_mw), abs=1e-3)
+        harms = run.load_lost_mw > run.alone.load_lost_mw + 0.05
+        assert row.outcome == ("does harm" if harms else "holds" if run.survives else "fails")
+    assert {"holds", "does harm"} <= set(cases["outcome"])
+    assert isc.load_study(tmp_path).plan(4, england).transient.load_lost_mw == pytest.approx(cases["lost_mw"][3])
+    assert isc.load_plan(tmp_path / "plan.json").id == plan.id
+    assert "Where it does harm" in (tmp_path / "report.html").read_text()
+    with pytest.raises(isc.InputError, match="other settings"):
+        isc.study(england, tmp_path, plan=isc.split(england, 2).best, faults=faults, levels=levels, ac=False)
+
+
+@pytest.mark.slow
+def test_the_command_tests_a_plan_over_states(tmp_path, capsys):
+    isc.split(isc.load("case39"), 2).best.save(tmp_path / "plan.json")
+    (tmp_path / "states.csv").write_text('name,lines\n<b>calm,\ncut,2-30\nparted,"16-19, 16-21, 16-24"\n')
+    options = ["--plan", tmp_path / "plan.json", "--contingencies", tmp_path / "states.csv", "-o", tmp_path / "study"]
+    assert main(["study", "case39", *map(str, options)]) == 0
+    assert "checked in AC" in capsys.readouterr().out
+    assert isc.load_study(tmp_path / "study").tables["cases"]["outcome"][0] == "holds"
+    report = (tmp_path / "study" / "report.html").read_text()
+    assert "&lt;b&gt;calm" in report
+    assert not re.search("<script|<b>|_mw", report)
+
+
+@pytest.mark.slow
+def test_a_study_of_faults_writes_a_plan_for_each_scheme(england, tmp_path):
+    study = isc.study(england, tmp_path, faults=[MILD, FAULT])
+    assert study.tables["cases"]["outcome"].tolist() == ["no split needed", "rescued"]
+    assert (study.plan(1, england), study.fault(2), study.scheme_cases) == (None, FAULT, [2])
+    scheme = isc.load_plan(tmp_path / "scheme_1.json")
+    assert (scheme.transient.fault, scheme.transient.load_lost_mw) == (FAULT, study.tables["cases"]["lost_mw"][1])
+    assert re.search(
+        "cleared after 0.05 to 0.2 s.*<svg.*scheme_1.json", (tmp_path / "report.html").read_text(), re.DOTALL
+    )
+
+
+def test_a_cancelled_study_has_the_report_of_what_it_finished(england, tmp_path):
+    cancel = threading.Event()
+    with pytest.raises(isc.Cancelled):
+        isc.study(
+            england,
+            tmp_path,
+            faults="lines",
+            clear=0.02,
+            cancel=cancel,
+            progress=lambda step: step.stage.startswith("20 of") and cancel.set(),
+        )
+    assert re.search(r"\d+ of 68 faults finished", (tmp_path / "report.html").read_text())
+
+
+def test_whole_runs_agree_with_what_is_screened_out(england):
+    cases = fault_cases(england, "lines", 0.1, [])[::3]
+    calm = [case for case in cases if screened(england, case, {})]
+    assert 0 < len(calm) < len(cases)
+    for case in calm:
+        run, longer = (isc.simulate(england, isc.Fault(case["bus"], clear, case["lines"])) for clear in (0.1, 0.15))
+        assert (run.load_lost_mw, simulation_of(run).stays_whole, simulation_of(longer).stays_whole) == (0, True, True)
+
+
+def test_a_small_swing_that_grows_is_not_taken_as_settled(tmp_path):
+    grid = with_dyr(tmp_path, "1 'GENCLS' 1 5 -9 /\n3 'GENCLS' 1 4 -9 /", keyword="dynamics")
+    (case,) = fault_cases(grid, [isc.Fault(2, 0.01)], 0.1, [])
+    assert isc.simulate(grid, isc.Fault(2, 0.06), until=4).swings.abs().max().max() < 15
+    assert not simulation_of(isc.simulate(grid, isc.Fault(2, 0.06))).stays_whole
+    assert screened(grid, case, {}) is None

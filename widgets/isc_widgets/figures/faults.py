@@ -1,0 +1,67 @@
+"""A study's faults on the map."""
+
+import numpy as np
+
+from isc_core import FaultStudy, Grid
+
+from ..drawing.colours import ALERT, FAINT, MUTED
+from ..drawing.layout import positions
+from ..scripted.plot import Figure
+from .style import HIDDEN, figure, paths, points, scatter_type, text
+
+# A fault at the end of a line is drawn this far along it, so that a bus's lines can be told apart.
+ALONG = 0.25
+KINDS = {
+    "no split needed": ("Calm", "#7FB692", "circle"),
+    "survives narrowly": ("Narrow", "#E69F00", "diamond"),
+    "no split helps": ("Relays act; no scheme helps", MUTED, "square"),
+    "rescued": ("A scheme helps", ALERT, "circle"),
+}
+
+
+def fault_map(study: FaultStudy, grid: Grid) -> Figure:
+    """The faults of a `study` on its `grid`, each as large as the load that it loses with no plan.
+
+    >>> grid = isc.load("case9", dynamics="case9")
+    >>> figure = figures.fault_map(isc.study(grid, "calm9", faults=[isc.Fault(8, 0.02)]), grid)
+    """
+    places, ends = positions(grid), grid.branches[["from_bus", "to_bus"]].to_numpy()
+    cases, least = study.tables["cases"], float(np.clip(45 / len(places) ** 0.42, 2.5, 8))
+
+    def place(case: int) -> np.ndarray:
+        fault = study.fault(case)
+        line = ends[grid.branch_rows(fault.trip[0])[0]] if fault.trip else None
+        if fault.bus is None:
+            return places[line].mean(axis=0) if line is not None else places[_plant(grid, fault.generators[0])]
+        bus = places[grid.bus_rows([fault.bus])[0]]
+        return bus if line is None else bus + 2 * ALONG * (places[line].mean(axis=0) - bus)
+
+    traces = [paths(places[ends[grid.branches["on"]]], FAINT, 1.2)]
+    for outcome, (name, colour, symbol) in KINDS.items():
+        if (own := cases[cases["outcome"] == outcome]).empty:
+            continue
+        sizes = least + 20 * np.sqrt(own["lost_unsplit_mw"].to_numpy() / max(cases["lost_unsplit_mw"].max(), 1e-9))
+        hover = [
+            f"<b>{text(row.name)}</b><br>{row.lost_unsplit_mw:,.1f} MW lost with no plan"
+            + (f"<br>{row.lost_mw:,.1f} MW with its scheme" if outcome == "rescued" else "")
+            for row in own.itertuples()
+        ]
+        marker = {"size": sizes, "color": colour, "symbol": symbol, "opacity": 0.8, "line": {"width": 0}}
+        traces.append(
+            points(np.array([place(case) for case in own["case"]]))
+            | {"name": f"{name} ({len(own):,})", "showlegend": True, "marker": marker, "hovertext": hover}
+            | {"meta": "case", "customdata": own["case"].to_numpy()}
+        )
+    return figure(
+        [trace | {"type": scatter_type(len(places))} for trace in traces],
+        xaxis=HIDDEN,
+        yaxis=HIDDEN | ({"scaleanchor": "x"} if grid.buses["x"].notna().any() else {}),
+        dragmode="pan",
+        uirevision=grid.fingerprint,
+        margin={"l": 2, "r": 2, "t": 2, "b": 26},
+        legend={"itemsizing": "constant"},
+    )
+
+
+def _plant(grid: Grid, unit: str) -> int:
+    return int(grid.bus_rows([int(float(unit.partition(":")[0]))])[0])

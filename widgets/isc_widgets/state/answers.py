@@ -1,0 +1,269 @@
+"""The part of the model that keeps the plan on show an answer to what is asked."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import traitlets
+
+import isc_core as isc
+from isc_core import Fault, Front, Grid, Plan, Progress, Result, Transient
+
+from ..drawing.colours import colours_after
+from ..drawing.layout import positions
+from .activity import Activity, Run
+from .request import Answer, Request, state_of
+from .uploads import Opened
+
+MOST_UNDOS, MOST_GRIDS = 50, 6
+
+
+class Answers(Activity):
+    _request: Request
+    _grids: list[Grid]
+
+    plan = traitlets.Instance(Plan, allow_none=True)
+    result = traitlets.Instance(Result, allow_none=True)  # the last search, which may be for other settings
+    front = traitlets.Instance(Front, allow_none=True)
+    selection = traitlets.Tuple()  # bus numbers
+    fault = traitlets.Instance(Fault, allow_none=True)
+    alone = traitlets.Instance(Transient, allow_none=True)  # that fault with no plan
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._answer: Answer | None = None
+        self._pins: dict[str, Answer] = {}
+        self._undos: list[Answer] = []
+        self._lets_go = False  # of the held plan, once a search has another
+        self._strategy = "II"
+        self._split_at: float | None = None  # None for the usual delay
+        self._conditions: dict[str, Any] = {}  # the other keywords of `simulate`
+        self._scenario = ""
+        self._spot: tuple[str, int] | None = None  # a bus or line that a table has asked the map to show
+        self._view = ""  # that the page is asked to open
+        self._opening: Callable[[Run], Opened] | None = None
+        self._state: tuple[Request, Grid] | None = None  # the last disturbed grid
+        self._result_request: Request | None = None
+        self._front_request: Request | None = None
+        self._front_losses: dict[Plan, tuple[Any, str]] = {}  # what each was simulated for, and what it lost
+
+    @property
+    def stale(self) -> bool:
+        """Whether `plan` answers something other than what is now asked."""
+        if (answer := self._answer) is None:
+            return False
+        costed_for = answer.plan.grid.before_fault
+        is_for_another_fault = costed_for is not None and costed_for[1] != self.fault
+        return bool(self._opening) or is_for_another_fault or not answer.request.matches(self._request)
+
+    @property
+    def held(self) -> bool:
+        """Whether a change of the state, the fault or a weight checks this same plan again, with no search."""
+        return self._answer is not None and self._answer.held is not None and not self._lets_go
+
+    @property
+    def colours(self) -> list[str]:
+        """Those of the islands of `plan`."""
+        return self._answer.colours if self._answer else []
+
+    @property
+    def _has_result(self) -> bool:
+        """Whether `result` is the search for the plan's own settings."""
+        return bool(self._answer and self._result_request and self._result_request.matches(self._answer.request))
+
+    def _current(self) -> Answer:
+        if self._answer is None:
+            raise isc.InputError("There is no plan yet.")
+        return self._answer
+
+    def _keep_for_undo(self, answer: Answer | None) -> None:
+        if answer is not None:
+            self._undos = [*self._undos, answer][-MOST_UNDOS:]
+
+    def _ask(self, request: Request, keep_plan: bool = False) -> None:
+        self._stop("ac", "run")
+        if self._front_request and not self._front_request.matches(request, but_for_weights=True):
+            self._front_request = None if "front" in self._stages else self._front_request
+            self._stop("front")
+        self._start("plan", "Starting", lambda run: self._search(run, keep_plan))
+        self._publish(_request=request, error="", notice="")
+
+    def _open(self, opening: Callable[[Run], Opened]) -> None:
+        with self._lock:
+            self._opening, self._scenario = opening, ""
+            self._ask(self._request)
+
+    def _ended(self, lane: str) -> None:
+        if lane == "plan":
+            self._opening = None
+
+    def _finished(self, lane: str) -> None:
+        if lane in ("plan", "ac"):
+            self._simulate()
+
+    def _revise(self, answer: Answer, plan: Plan) -> None:
+        """The same islands with another check, in the pins too."""
+        self._answer = answer._replace(plan=plan)
+        is_richer = plan.ac is not answer.plan.ac
+        pins = {
+            name: self._answer if is_richer and pin.plan is answer.plan else pin for name, pin in self._pins.items()
+        }
+        self._publish(plan=plan, _pins=pins)
+
+    def _simulate(self) -> None:
+        """Bring `alone` and the plan's simulation up to date, once the plan is settled."""
+
+        def work(run: Run) -> None:
+            assert answer is not None
+            plan, grid, alone = answer.plan, state_of(answer.plan), self.alone
+            if alone is None or alone.grid is not grid or not self._is_as_asked(alone):
+                alone = isc.simulate(grid, fault, **conditions, **run.watched())
+            if not self._is_as_asked(plan.transient):
+                changed = {} if plan.transient and self._is_as_asked(plan.transient, at_any_time=True) else conditions
+                plan = plan.check_transient(fault, split_at=split_at, **changed, **run.watched())
+            with run.still_wanted():
+                self.alone = alone
+                self._revise(answer, plan)
+
+        answer, fault = self._answer, self.fault
+        if fault is None or (self.alone and self.alone.fault != fault):
+            self.alone = None
+        if answer and fault and not self.stale and not {"plan", "ac"} & set(self._stages):
+            split_at, conditions = self._split_time, self._conditions
+            self._start("run", "Simulating", work)
+
+    def _is_as_asked(self, run: Transient | None, at_any_time: bool = False) -> bool:
+        if run is None or run.fault != self.fault or not (at_any_time or run.split_at in (None, self._split_time)):
+            return False
+        return all(run.conditions[name] == value for name, value in self._conditions.items())
+
+    @property
+    def _has_run(self) -> bool:
+        """Whether the plan's simulation is that of the fault as it is now set."""
+        return self.fault is None or (
+            self.plan is not None and self._is_as_asked(self.plan.transient, at_any_time=True)
+        )
+
+    @property
+    def _split_time(self) -> float:
+        if self._split_at is None:
+            return self.fault.usual_split if self.fault else 0.0
+        return round(self._split_at, 6)
+
+    def _search(self, run: Run, keep_plan: bool) -> None:
+        opened = self._opening(run) if self._opening else None
+        if opened and not self._arrive(run, opened):
+            return
+        is_new = opened is not None and opened.is_new
+        request, answer = self._request, self._answer
+        isc.Settings.from_dict(request.settings)
+        grid = self._disturbed(run, request)
+        if answer and answer.held and not keep_plan and not is_new and not self._lets_go:
+            self._recheck(run, answer, answer.held, request, grid)
+            return
+
+        def preview(progress: Progress) -> None:
+            if progress.plan and not keep_plan:
+                self._take(progress.plan, request)
+
+        while True:
+            try:
+                result = isc.split(grid, **request.settings, **run.watched(preview))
+                break
+            except isc.NoValidPlan:
+                # K was chosen for the grid before this one.
+                if not is_new or (k := request.settings["k"]) == 2:
+                    raise
+                with run.still_wanted():
+                    request = request.with_settings(k=k - 1, min_share=None, max_share=None)
+                    self._publish(_request=request, notice=f"No plan has more than {k - 1} islands, so K is {k - 1}.")
+        with run.still_wanted():
+            self.result, self._result_request = result, request
+            if not keep_plan:
+                self._undos = [answer] if answer and answer.held and not is_new else []
+                self._take(result.best, request)
+
+    def _recheck(self, run: Run, answer: Answer, held: Plan, request: Request, grid: Grid) -> None:
+        settings = {name: value for name, value in request.settings.items() if name != "k"}
+        if held.grid.before_fault or held.settings.k == 1:  # a rescue's shares were its own choice
+            settings = {name: value for name, value in settings.items() if not name.endswith("_share")}
+        conditions = self._conditions | {"split_at": self._split_time}
+        ac = answer.plan.ac is not None
+        plan = isc.recheck(held, grid, self.fault, ac=ac, simulation=conditions, **settings, **run.watched())
+        with run.still_wanted():
+            self._take(plan, request, held=held)
+
+    def _arrive(self, run: Run, opened: Opened) -> bool:
+        """Take in what was opened, all or nothing. True if it still needs a plan."""
+        positions(opened.grid)
+        plan, request = opened.plan, self._request
+        request = request.on_grid(opened.grid) if opened.is_new else replace(request, base=opened.grid)
+        request = replace(request, disturbance=opened.disturbance or request.disturbance)
+        if plan is not None:
+            request = opened.request or Request.behind(plan, opened.grid)
+        elif opened.islands is not None:
+            request = request.with_settings(**opened.settings, k=len(opened.islands))
+            plan = isc.evaluate(self._disturbed(run, request), opened.islands, **request.settings)
+        with run.still_wanted():
+            self._opening, self._request = None, request.with_settings(**opened.settings)
+            if self._request.base.source not in isc.cases():
+                others = [grid for grid in self._grids if grid.name != request.base.name]
+                self._grids = [request.base, *others][:MOST_GRIDS]
+            if opened.is_new:
+                self.fault, self._split_at, self.alone, self._conditions = opened.fault, None, None, {}
+            if plan is not None:
+                self._undos = []
+                self._take(plan, request, held=plan if opened.is_held else None)
+            self._publish(notice=opened.notice)
+        return plan is None
+
+    def _disturbed(self, run: Run, request: Request) -> Grid:
+        """Kept from run to run, since all that a change of settings leaves intact is cached on the grid."""
+        if (answer := self._answer) and answer.request.same_state(request):
+            return state_of(answer.plan)
+        if self._state is None or not self._state[0].same_state(request):
+            self._state = request, isc.disturb(request.base, **request.disturbance._asdict(), **run.watched())
+        positions(self._state[1])
+        return self._state[1]
+
+    def _take(self, plan: Plan, request: Request, colours: list[str] | None = None, held: Plan | None = None) -> None:
+        self._stop("ac", "run")
+        if plan.transient:
+            self.fault, split_at = plan.transient.fault, plan.transient.split_at
+            self._conditions = {name: value for name, value in plan.transient.conditions.items() if name != "split_at"}
+            self._split_at = None
+            self._split_at = None if split_at == self._split_time else split_at
+        if not (self._front_request and self._front_request.matches(request, but_for_weights=True)):
+            self._stop("front")
+            self.front = self._front_request = None
+        if self.plan is not None and self.plan.grid.fingerprint != plan.grid.fingerprint:
+            self.selection = ()
+        self._answer = Answer(plan, request, colours or colours_after(plan, self.plan, self.colours), held)
+        self._lets_go = False
+        self._simulate()
+        self._publish(plan=plan)
+
+    def _take_rescue(self, plan: Plan, request: Request) -> None:
+        """The last search and its trade-offs say nothing of this plan."""
+        self._keep_for_undo(self._answer)
+        self._request = request = request.with_settings(k=max(len(plan.islands), 2))
+        self._result_request = self._front_request = None
+        self._take(plan, request, held=plan)
+
+    def _edit(self, islands: list[list[int]], origin: str, like: Plan | None = None) -> None:
+        """Scored as the request asks, or on the grid and with the settings of a plan that they are `like`."""
+        with self._lock, self._shown_errors():
+            answer = self._current()
+            grid = like.grid if like else state_of(answer.plan)
+            settings = like.settings.to_dict() if like else answer.request.settings
+            if like:
+                settings |= {"trip_generators": like.trip_generators, "shed_load": like.shed_load}
+            plan = isc.evaluate(grid, islands, **settings).annotated(origin=origin)
+            self._keep_for_undo(answer)
+            self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours), plan))
+
+    def _restore(self, answer: Answer) -> None:
+        with self._lock:
+            self._stop("plan")
+            self._request, self.error, self.notice = answer.request, "", ""
+            self._take(*answer)
