@@ -8,7 +8,7 @@ H, X_MACHINE, X_LINE, POWER, HERTZ = 4.0, 0.3, 0.25, 0.9, 50
 STIFF = 1e-4
 
 
-def on_infinite_bus(folder):
+def on_infinite_bus(folder, damping=0):
     """One classical machine, tied by two lines."""
     lines = [f"1,2,'{circuit}',0,{2 * X_LINE},0" for circuit in "12"]
     units = [
@@ -17,7 +17,7 @@ def on_infinite_bus(folder):
     ]
     sections = [["1,'A',230,2,1,1,1,1,0", "2,'B',230,3,1,1,1,1,0"], [], [], units, lines, []]
     text = "\n".join([f"0,100,33,0,1,{HERTZ}", "", "", *(row for each in sections for row in [*each, "0"]), "Q"])
-    return with_dyr(folder, f"1 'GENCLS' 1 {H} 0 /\n2 'GENCLS' 1 0 0 /\n", text, "dynamics")
+    return with_dyr(folder, f"1 'GENCLS' 1 {H} {damping} /\n2 'GENCLS' 1 0 0 /\n", text, "dynamics")
 
 
 def at_rest():

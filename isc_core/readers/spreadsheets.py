@@ -59,7 +59,7 @@ class Table(NamedTuple):
             0 if is_name or not text else cell
             for is_name, text, cell in zip(named, texts, self.cells.get(column, texts), strict=True)
         ]
-        numbers = self._replace(cells=self.cells | {column: cells}).numbers(column, whole=True)
+        numbers = Table(self.cells | {column: cells}, *self[1:]).numbers(column, whole=True)
         return [
             text if is_name else int(number) if text else None
             for is_name, text, number in zip(named, texts, numbers, strict=True)

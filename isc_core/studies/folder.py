@@ -13,7 +13,7 @@ from ..readers.content import decode, parse_json, parsed_by, reading
 from ..support.errors import InputError
 from ..support.writing import PathLike, csv_text, write_whole
 from .case import Record
-from .results import FaultStudy, PlanStudy, Study
+from .results import FaultStudy, PlanStudy, Study, with_record
 
 # Each kind of study has a format of its own, so that a version without that kind refuses it clearly.
 FORMAT, FAULT_FORMAT, PLAN_FORMAT = 1, 2, 3
@@ -147,7 +147,7 @@ def load_study(folder: PathLike) -> Study:
         if kind is FaultStudy and not manifest["simulation"]["protection"]:
             notes += ("Its faults were judged without protection: an island whose machines slip counts as lost.",)
     settings, summaries = Settings.from_dict(manifest["settings"]), {n: each["summary"] for n, each in records.items()}
-    return kind(manifest["name"], settings, tables, len(manifest["cases"]), notes, manifest, summaries)
+    return with_record(kind(manifest["name"], settings, tables, len(manifest["cases"]), notes), manifest, summaries)
 
 
 def _table(name: str, columns: list[str], records: dict[int, Record]) -> pd.DataFrame:

@@ -25,6 +25,8 @@ def plan_cases(states: list[dict[str, Any]], faults: list[dict[str, Any]]) -> li
         raise InputError(
             f"A study has up to {MOST_CASES:,} cases, not {len(states):,} states by {len(faults):,} faults."
         )
+    if len({fault["clear"] for fault in faults}) > 1:
+        faults = [fault | {"name": f"{fault['name']} ({fault['clear']:g} s)"} for fault in faults]
     return [
         state
         | {"name": "; ".join(filter(None, [fault.get("name"), state["name"]])), "state": state["name"]}

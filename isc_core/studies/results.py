@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -50,8 +50,8 @@ class Study:
     tables: Mapping[str, pd.DataFrame]
     planned: int
     notes: tuple[str, ...] = ()
-    _manifest: Mapping[str, Any] = field(default_factory=dict)
-    _records: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    _manifest: Mapping[str, Any] = field(default_factory=dict, init=False)
+    _records: Mapping[int, Mapping[str, Any]] = field(default_factory=dict, init=False)
 
     def is_for(self, grid: Grid) -> bool:
         """Whether `grid` has the buses and branches of the one that was studied."""
@@ -114,7 +114,7 @@ class Study:
         return report.page(f"Islanding study of {self.name}", self._headline(), self._figures(), sections, self.notes)
 
     def _headline(self) -> str:
-        return repr(replace(self, notes=()))
+        return repr(self).removesuffix(" ".join(self.notes))
 
     def _figures(self) -> dict[str, str]:
         wins = self.summaries["strategies"].dropna(subset="win_percent")
@@ -246,7 +246,8 @@ class PlanStudy(Study):
     def is_of(self, plan: Plan) -> bool:
         """Whether `plan` has the islands and trips of the one that was studied."""
         stored = self._manifest["plan"]
-        return bool(stored["islands"] == plan.islands and stored.get("trip_generators", []) == plan.trip_generators)
+        islands = [island["buses"] for island in stored["islands"]]
+        return bool(islands == plan.islands and stored.get("trip_generators", []) == plan.trip_generators)
 
     def matrix_html(self, linked: bool = False) -> str:
         """Its faults against its states, as an HTML table. `linked` makes each cell a button for the page."""
@@ -266,6 +267,12 @@ class PlanStudy(Study):
             f"It was checked {' and '.join(checks) or 'for validity alone'}."
         )
         return " ".join([words, *self.notes])
+
+
+def with_record(study: Study, manifest: Mapping[str, Any], summaries: Mapping[int, Mapping[str, Any]]) -> Study:
+    """Internal: a study that can make its cases' plans again."""
+    vars(study).update({"_manifest": manifest, "_records": summaries})
+    return study
 
 
 def _markdown(value: Any) -> str:

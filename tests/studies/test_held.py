@@ -2,14 +2,15 @@
 
 import re
 import threading
+from pathlib import Path
 
 import pytest
 
 import isc_core as isc
+from infinite_bus import on_infinite_bus
 from isc_core.dynamics.transient import simulation_of
 from isc_core.studies.faults import fault_cases, screened
 from isc_widgets.cli import main
-from ring import with_dyr
 
 FAULT, MILD = isc.Fault(16, 0.2, ["16-17", "16-24"]), isc.Fault(3, 0.05, ["3-4"])
 
@@ -110,8 +111,18 @@ def test_whole_runs_agree_with_what_is_screened_out(england):
 
 
 def test_a_small_swing_that_grows_is_not_taken_as_settled(tmp_path):
-    grid = with_dyr(tmp_path, "1 'GENCLS' 1 5 -9 /\n3 'GENCLS' 1 4 -9 /", keyword="dynamics")
-    (case,) = fault_cases(grid, [isc.Fault(2, 0.01)], 0.1, [])
-    assert isc.simulate(grid, isc.Fault(2, 0.06), until=4).swings.abs().max().max() < 15
-    assert not simulation_of(isc.simulate(grid, isc.Fault(2, 0.06))).stays_whole
+    grid = on_infinite_bus(tmp_path, damping=-4)
+    (case,) = fault_cases(grid, [trip := isc.Fault(None, 0, ["1-2:2"])], 0.1, [])
+    assert simulation_of(isc.simulate(grid, trip, until=3)).stays_whole
+    assert not simulation_of(isc.simulate(grid, trip)).stays_whole
     assert screened(grid, case, {}) is None
+    assert screened(on_infinite_bus(tmp_path, damping=20), case, {})
+
+
+def test_the_stored_sample_of_a_plans_study_opens(england):
+    study = isc.load_study(Path(__file__).parents[1] / "stored" / "study_format_3")
+    assert study.tables["cases"][["demand", "outcome", "lost_mw"]].to_numpy().tolist() == [
+        [0.9, "holds", 0],
+        [1, "holds", 0],
+    ]
+    assert study.plan(2, england).transient.fault == FAULT

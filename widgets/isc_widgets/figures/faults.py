@@ -11,8 +11,10 @@ from .style import HIDDEN, figure, paths, points, scatter_type, text
 
 # A fault at the end of a line is drawn this far along it, so that a bus's lines can be told apart.
 ALONG = 0.25
+CUT_OFF = "cut off"
 KINDS = {
     "no split needed": ("Calm", "#7FB692", "circle"),
+    CUT_OFF: ("The trip itself loses load", "#56B4E9", "triangle-down"),
     "survives narrowly": ("Narrow", "#E69F00", "diamond"),
     "no split helps": ("Relays act; no scheme helps", MUTED, "square"),
     "rescued": ("A scheme helps", ALERT, "circle"),
@@ -37,8 +39,9 @@ def fault_map(study: FaultStudy, grid: Grid) -> Figure:
         return bus if line is None else bus + 2 * ALONG * (places[line].mean(axis=0) - bus)
 
     traces = [paths(places[ends[grid.branches["on"]]], FAINT, 1.2)]
+    is_cut_off = (cases["outcome"] == "no split needed") & (cases["lost_unsplit_mw"] > 0)
     for outcome, (name, colour, symbol) in KINDS.items():
-        if (own := cases[cases["outcome"] == outcome]).empty:
+        if (own := cases[cases["outcome"].mask(is_cut_off, CUT_OFF) == outcome]).empty:
             continue
         sizes = least + 20 * np.sqrt(own["lost_unsplit_mw"].to_numpy() / max(cases["lost_unsplit_mw"].max(), 1e-9))
         hover = [
