@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from pypower.api import ppoption, runpf
+from pypower.api import ppoption, rundcpf, runpf
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -48,6 +48,22 @@ def islands_of(case):
         yield case | {"bus": own, "gen": units, "branch": branch[label[rows(branch[:, 0])] == island]}
 
 
+def solved(island):
+    """After a split, Newton's method can diverge or find a collapsed solution, so it gets several starts."""
+    options, bus = ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30), island["bus"]
+    with warnings.catch_warnings(action="ignore"):
+        for start in (
+            bus[:, 7:9].copy(),
+            (1, 0),
+            np.column_stack([bus[:, 7], rundcpf(island, options)[0]["bus"][:, 8]]),
+        ):
+            bus[:, 7:9] = start
+            flow, has_converged = runpf(island, options)
+            if has_converged and flow["bus"][:, 7].min() > 0.7:
+                return flow
+    return None
+
+
 def broken_limits(case, csv):
     """The names of the limits that the islands break. Outputs are held against the CSV's own."""
     broken = set()
@@ -55,9 +71,7 @@ def broken_limits(case, csv):
         bus, gen, branch = island["bus"], island["gen"], island["branch"]
         if len(bus) == 1:
             continue
-        with warnings.catch_warnings(action="ignore"):
-            flow, has_converged = runpf(island, ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30))
-        if not has_converged:
+        if (flow := solved(island)) is None:
             return ["convergence"]
         voltage = flow["bus"][:, 7] * np.exp(1j * np.radians(flow["bus"][:, 8]))
         rows = pd.Index(bus[:, 0]).get_indexer

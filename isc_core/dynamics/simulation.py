@@ -50,7 +50,7 @@ class Event(NamedTuple):
 
 
 class Simulation:
-    """`inertia` is a factor on every machine's. Without `curves`, no voltage is recorded."""
+    """`inertia` scales every machine's. Without `curves` it records less often, and `voltages` only if asked."""
 
     def __init__(
         self,
@@ -60,6 +60,7 @@ class Simulation:
         conditions: Conditions,
         inertia: float = 1.0,
         curves: bool = True,
+        voltages: bool = False,
     ) -> None:
         self.grid, self.fault, self.action, self.conditions = grid, fault, action, conditions
         self.network = network = main_network(grid)
@@ -92,9 +93,9 @@ class Simulation:
         self.times: Floats = np.unique(np.concatenate([*steps, samples, switchings]).round(6))
         row = np.where(np.isin(self.times, samples), np.searchsorted(samples, self.times), -1)
         shape = (len(samples), len(plant.units))
-        voltages = np.empty((len(samples), network.size if curves else 0), np.float32)
-        self.traces = Traces(row, np.empty(shape), np.zeros(shape), voltages)
-        self.traces.angles[0], voltages[0] = self.fleet.machines["x"][:, ANGLE], network.bus.vm[: voltages.shape[1]]
+        sizes = np.empty((len(samples), network.size if curves or voltages else 0), np.float32)
+        self.traces = Traces(row, np.empty(shape), np.zeros(shape), sizes)
+        self.traces.angles[0], sizes[0] = self.fleet.machines["x"][:, ANGLE], network.bus.vm[: sizes.shape[1]]
 
         stages = np.array(conditions.relays or np.empty((0, 3)))
         self.shares = stages[:, 1]

@@ -21,6 +21,8 @@ WINDOW_SECONDS = 1.5
 DECAY = 0.7
 # and in the last no rotor has moved by more than the first of these degrees, nor ever by more than the second.
 LAST_DEGREES, MOST_DEGREES = 15, 70
+# A voltage that is still this far down, in p.u., may be collapsing slowly while the swings die away.
+MOST_SAG = 0.06
 # At its present rate, the frequency would use at most this share of the way to its first limit.
 FREQUENCY_SHARE = 0.5
 
@@ -30,9 +32,9 @@ def is_plainly_calm(grid: Grid, fault: Fault, conditions: Conditions, monitor: M
     longer = replace(fault, clear=fault.clear + NARROW_MARGIN) if fault.bus is not None else fault
     if longer.clear + 2 * WINDOW_SECONDS >= conditions.until:
         return False
-    run = Simulation(grid, longer, None, replace(conditions, step=LONGEST_STEP), curves=False)
+    run = Simulation(grid, longer, None, replace(conditions, step=LONGEST_STEP), curves=False, voltages=True)
     run.run(monitor, is_enough=lambda run: not _is_mild(run) or _has_settled(run))
-    return _is_mild(run) and (run.is_over or _has_settled(run))
+    return _is_mild(run) and (_has_recovered(run) if run.is_over else _has_settled(run))
 
 
 def _swings(run: Simulation, values: np.ndarray) -> np.ndarray:
@@ -50,6 +52,11 @@ def _is_mild(run: Simulation) -> bool:
     return bool(np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES)
 
 
+def _has_recovered(run: Simulation) -> bool:
+    voltages = run.traces.voltages[: len(run.samples)]
+    return bool((voltages[0] - voltages[-round(WINDOW_SECONDS / SKETCH_SECONDS) :].min(axis=0)).max() < MOST_SAG)
+
+
 def _has_settled(run: Simulation) -> bool:
     if run.now < run.clear + 2 * WINDOW_SECONDS - 1e-6:
         return False
@@ -62,5 +69,6 @@ def _has_settled(run: Simulation) -> bool:
     return bool(
         speeds[count:].max() <= DECAY * speeds[:count].max()
         and np.degrees(moved) < LAST_DEGREES
+        and _has_recovered(run)
         and FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest
     )

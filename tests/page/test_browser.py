@@ -196,9 +196,7 @@ def test_three_european_files_in_a_row_are_each_split(user, tmp_path):
     (tmp_path / "ring.uct").write_text(UCTE)
     for name, network in (("one", pp.network.create_ieee14()), ("other", pp.network.create_ieee30())):
         (tmp_path / f"{name}.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())
-    for name, buses in (("one.zip", 14), ("ring.uct", 4), ("other.zip", 30)):
+    for name, buses, islands in (("one.zip", 14, 4), ("ring.uct", 4, 2), ("other.zip", 30, 2)):
         user.uploads(tmp_path / name)
         expect(user.page.locator(".isc-controls")).to_contain_text(f"{buses} buses")
-        user.waits()
-        islands = int(user.page.locator(".isc-set-k .widget-readout").inner_text())
         user.sees(isc.split(isc.load(tmp_path / name), islands).best)

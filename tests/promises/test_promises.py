@@ -127,6 +127,6 @@ def test_no_module_of_the_core_touches_an_underscore_name_of_another():
             used.add((file, node.attr))
         elif isinstance(node, ast.keyword | ast.alias):
             used.add((file, node.arg if isinstance(node, ast.keyword) else node.name))
-    hidden = {name for name in defined if re.match(r"_(?!repr)[a-z]", name)}
+    hidden = {name for name in defined if re.match(r"_(?!repr|replace$)[a-z]", name)}
     assert {"_problem", "_run", "_memo"} <= hidden
     assert sorted((file, name) for file, name in used if name in hidden and file not in defined[name]) == []

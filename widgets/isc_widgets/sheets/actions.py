@@ -14,7 +14,9 @@ PLACES = ["kind", "name", "bus", "bus_name", "to_bus", "to_name", "circuit", "kv
 COLUMNS = ["action", *PLACES, "mw", "to_mw", "island", "time", "pu", "to_pu", "to_mvar", "by"]
 SCHEME, OPERATOR, GOVERNOR = "scheme", "operator", "governor"
 # Less is the solver's tolerance.
-LEAST_MW, LEAST_PU = 0.005, 2e-6
+LEAST_MW = 0.005
+# The CSV has finer rows: hundreds of them add up, and across a short line 1e-6 p.u. is a Mvar.
+FINE_MW, FINE_PU = 2e-4, 5e-8
 # A set point is shown to three decimals.
 SHOWN_PU = 5e-4
 # The deadline on a sheet is earlier than the last time that did as well by this share of the time allowed, or this.
@@ -72,7 +74,7 @@ def actions_csv(plan: Plan) -> str:
     >>> actions_csv(plan).splitlines()[1].split(",")[:2]
     ['1', '"open"']
     """
-    steps = actions(plan).round(7).reset_index().assign(plan_id=plan.id, verdict=plan.verdict_line)
+    steps = actions(plan).round(8).reset_index().assign(plan_id=plan.id, verdict=plan.verdict_line)
     return files.csv_text(steps[["step", *COLUMNS[:-4], "plan_id", "verdict", *COLUMNS[-4:]]])
 
 
@@ -127,7 +129,7 @@ def _loads(plan: Plan) -> pd.DataFrame:
     # A load may be nearly all reactive.
     ratio = plan.grid.buses.set_index("number").eval("abs(qd / pd)")[loads["bus"]].clip(1, 1e6).fillna(1)
     loads["mva"] = loads["mw"] * ratio.to_numpy()
-    return loads[loads["mva"] > LEAST_MW].sort_values("mw", ascending=False, kind="stable")
+    return loads[loads["mva"] > FINE_MW].sort_values("mw", ascending=False, kind="stable")
 
 
 def _lowered(plan: Plan, action: str, loads: pd.DataFrame) -> Iterator[Step]:
@@ -159,7 +161,7 @@ def _redispatch(plan: Plan) -> Iterator[Step]:
     least = tables.worth_listing(plan.ac)
     # An older check does not say what governors do.
     units = units.assign(by_hand=(units["mw"] - units["governed_mw"].fillna(units["before_mw"])).abs())
-    moved = units[(units["change_mw"].abs() > LEAST_MW) | (units["by_hand"] > LEAST_MW)]
+    moved = units[(units["change_mw"].abs() > FINE_MW) | (units["by_hand"] > LEAST_MW)]
     for row, place in _placed(plan, moved.sort_values("by_hand", ascending=False, kind="stable")):
         step = place | {
             "action": "redispatch",
@@ -184,9 +186,9 @@ def _voltages(plan: Plan) -> Iterator[Step]:
     both["to_pu"] = both["bus"].map(plan.ac.buses.set_index("bus")["vm"])
     change, reactive = (both["to_pu"] - both["pu"]).abs(), (both["mvar"] - both["qg"]).abs()
     # A file's set point need not be the voltage that it stores.
-    is_reset = both["holds"] & (np.maximum(change, (both["to_pu"] - both["vset"]).abs()) > LEAST_PU)
+    is_reset = both["holds"] & (np.maximum(change, (both["to_pu"] - both["vset"]).abs()) > FINE_PU)
     is_small = np.where(both["holds"], change < SHOWN_PU, reactive < tables.worth_listing(plan.ac))
-    chosen = both.assign(is_small=is_small, change=change)[is_reset | (~both["holds"] & (reactive > LEAST_MW))]
+    chosen = both.assign(is_small=is_small, change=change)[is_reset | (~both["holds"] & (reactive > FINE_MW))]
     chosen = chosen[~(chosen["holds"] & chosen.duplicated(["bus", "holds"]))]
     for row, place in _placed(plan, chosen.sort_values("change", ascending=False, kind="stable")):
         step = place | {
