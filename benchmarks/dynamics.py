@@ -17,8 +17,11 @@ import pandas as pd
 
 import isc_core as isc
 from common import peak_megabytes, timed
+from isc_core.dynamics.conditions import conditions_for
 from isc_core.dynamics.transient import simulation_of
-from isc_core.studies.faults import fault_cases, screened
+from isc_core.rescues.screening import is_plainly_calm
+from isc_core.studies.faults import fault_cases
+from isc_core.support.progress import Monitor
 
 CASCADES = 8  # on each grid
 # Grid, faulted bus, the far end of the line that trips, and the clearing time.
@@ -144,12 +147,17 @@ def large(raw: str = "case9241pegase", dyr: str | None = None) -> None:
     print(f"Peak memory: {peak_megabytes():,.0f} MB")
 
 
+def is_calm(grid: isc.Grid, case: dict) -> bool:
+    fault = isc.Fault(case["bus"], case["clear"], case["lines"])
+    return is_plainly_calm(grid, fault, conditions_for(grid, fault), Monitor())
+
+
 def screening(raw: str | None = None, dyr: str | None = None) -> None:
     """Whether whole runs agree with every line fault that a study screens out as calm. It runs the others whole."""
     for grid in grids(raw, dyr):
         for clear in (0.08, 0.15):
             cases = fault_cases(grid, "lines", clear, [])
-            passed = [case for case in cases if screened(grid, case, {})]
+            passed = [case for case in cases if is_calm(grid, case)]
             runs = (
                 [isc.simulate(grid, isc.Fault(case["bus"], clear + more, case["lines"])) for more in (0, 0.05)]
                 for case in passed

@@ -24,7 +24,7 @@ from ..support.progress import Monitor, OnProgress
 from ..support.threads import workers
 from .cuts import Cuts
 from .deadline import latest_split
-from .rescued import NARROW_MARGIN, Rescue, helps, losses_alone
+from .rescued import Rescue, helps, losses_alone, parts_if_longer
 from .search import search
 from .trials import Outcome, Trials
 
@@ -78,7 +78,7 @@ def rescue(
             plans = _concluded(trials, alone, ac, monitor)
             if not plans:
                 raise none_found(cuts.problem, {}, monitor.out_of_time)
-    is_narrow = not plans and _parts_if_longer(simulation_of(alone), monitor.silent())
+    is_narrow = not plans and parts_if_longer(simulation_of(alone), monitor.silent())
     monitor.report("Done", 1)
     return Rescue(alone, plans, trials.count, time.perf_counter() - started, is_narrow)
 
@@ -98,14 +98,6 @@ def _refuse_impossible(cuts: Cuts) -> None:
     except (InputError, NoValidPlan):
         if not cuts.may_stay_whole or cuts.problem.settings.shed not in ESTIMATES:
             raise
-
-
-def _parts_if_longer(run: Simulation, monitor: Monitor) -> bool:
-    fault = run.fault
-    if fault is None or fault.bus is None or fault.clear + NARROW_MARGIN >= run.conditions.until:
-        return False
-    longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
-    return not Simulation(run.grid, longer, None, run.conditions, curves=False).run(monitor).stays_whole
 
 
 def _concluded(trials: Trials, alone: Transient, ac: bool, monitor: Monitor) -> list[Plan]:

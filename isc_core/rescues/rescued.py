@@ -2,7 +2,7 @@
 
 import html
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -127,6 +127,14 @@ def helps(plan: Plan) -> bool:
     assert plan.variations is not None
     gains = plan.variations["alone_mw"] - plan.variations["plan_mw"]
     return bool(gains.iloc[0] > SAME_LOSS and gains.mean() >= 0)
+
+
+def parts_if_longer(run: Simulation, monitor: Monitor) -> bool:
+    fault = run.fault
+    if fault is None or fault.bus is None or fault.clear + NARROW_MARGIN >= run.conditions.until:
+        return False
+    longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
+    return not Simulation(run.grid, longer, None, run.conditions, curves=False).run(monitor).stays_whole
 
 
 def losses_alone(run: Simulation, each: Callable[..., Iterable[float]], monitor: Monitor) -> list[float]:

@@ -13,7 +13,7 @@ from ..dynamics.simulation import FAULT, SKETCH_SECONDS, Simulation
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..support.progress import Monitor
-from .rescued import NARROW_MARGIN
+from .rescued import NARROW_MARGIN, parts_if_longer
 
 # Speeds against the centre of inertia peak twice in a swing, so this window holds a peak of any above 0.3 Hz.
 WINDOW_SECONDS = 1.5
@@ -22,7 +22,9 @@ DECAY = 0.7
 # and in the last no rotor has moved by more than the first of these degrees, nor ever by more than the second.
 LAST_DEGREES, MOST_DEGREES = 15, 70
 # A voltage that is still this far down, in p.u., may be collapsing slowly while the swings die away.
-MOST_SAG = 0.06
+LAST_SAG = 0.06
+# A run that never settles is followed to its end, and must then be this far from any relay.
+MOST_SAG = 0.25
 # At its present rate, the frequency would use at most this share of the way to its first limit.
 FREQUENCY_SHARE = 0.5
 
@@ -33,42 +35,53 @@ def is_plainly_calm(grid: Grid, fault: Fault, conditions: Conditions, monitor: M
     if longer.clear + 2 * WINDOW_SECONDS >= conditions.until:
         return False
     run = Simulation(grid, longer, None, replace(conditions, step=LONGEST_STEP), curves=False, voltages=True)
-    run.run(monitor, is_enough=lambda run: not _is_mild(run) or _has_settled(run))
-    return _is_mild(run) and (_has_recovered(run) if run.is_over else _has_settled(run))
+    run.run(monitor, is_enough=lambda run: not _is_uneventful(run) or _has_settled(run))
+    if not _is_uneventful(run):
+        return False
+    angles = _swings(run, run.traces.angles)
+    return bool(np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES and _sag(run) < MOST_SAG)
 
 
-def _swings(run: Simulation, values: np.ndarray) -> np.ndarray:
-    """Of the machines that are on, against their centre of inertia."""
+def whole_and_narrow(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> tuple[bool, bool]:
+    """Whether nothing happens but the fault's own trip, and whether that is a narrow escape."""
+    if is_plainly_calm(grid, fault, conditions, monitor):
+        return True, False
+    run = Simulation(grid, fault, None, conditions, curves=False).run(
+        monitor, is_enough=lambda run: not _is_uneventful(run)
+    )
+    return (True, parts_if_longer(run, monitor)) if _is_uneventful(run) else (False, False)
+
+
+def _swings(run: Simulation, values: np.ndarray, last: int = 0) -> np.ndarray:
+    """Of the machines that are on, against their centre of inertia: all samples, or the `last` ones."""
     machines = run.fleet.machines[["on", "weight"]]
     is_on = machines["on"] > 0
-    own = values[: len(run.samples), is_on]
+    own = values[: len(run.samples)][-last:, is_on]
     return own - (own @ machines["weight"][is_on] / machines["weight"][is_on].sum())[:, None]
 
 
-def _is_mild(run: Simulation) -> bool:
-    if len(run.islands) > 1 or run.islands["cause"].any() or any(event.cause != FAULT for event in run.events):
-        return False
-    angles = _swings(run, run.traces.angles)
-    return bool(np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES)
+def _is_uneventful(run: Simulation) -> bool:
+    return len(run.islands) == 1 and not run.islands["cause"].any() and all(each.cause == FAULT for each in run.events)
 
 
-def _has_recovered(run: Simulation) -> bool:
+def _sag(run: Simulation) -> float:
     voltages = run.traces.voltages[: len(run.samples)]
-    return bool((voltages[0] - voltages[-round(WINDOW_SECONDS / SKETCH_SECONDS) :].min(axis=0)).max() < MOST_SAG)
+    return float((voltages[0] - voltages[-round(WINDOW_SECONDS / SKETCH_SECONDS) :].min(axis=0)).max())
 
 
 def _has_settled(run: Simulation) -> bool:
     if run.now < run.clear + 2 * WINDOW_SECONDS - 1e-6:
         return False
     count = round(WINDOW_SECONDS / SKETCH_SECONDS)
-    speeds = np.abs(_swings(run, run.traces.speeds)[-2 * count :])
-    moved = np.ptp(_swings(run, run.traces.angles)[-count:], axis=0).max()
+    speeds = np.abs(_swings(run, run.traces.speeds, 2 * count))
+    if speeds[count:].max() > DECAY * speeds[:count].max():
+        return False
+    moved = np.ptp(_swings(run, run.traces.angles, count), axis=0).max()
     mean = np.nanmean(run.traces.speeds[: len(run.samples)][[-count, -1]], axis=1)
     at_the_end = mean[1] + (mean[1] - mean[0]) / WINDOW_SECONDS * (run.conditions.until - run.now)
     slowest = run.watch.stages.max(initial=run.watch.slowest)
     return bool(
-        speeds[count:].max() <= DECAY * speeds[:count].max()
-        and np.degrees(moved) < LAST_DEGREES
-        and _has_recovered(run)
+        np.degrees(moved) < LAST_DEGREES
+        and _sag(run) < LAST_SAG
         and FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest
     )

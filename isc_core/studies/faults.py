@@ -19,7 +19,7 @@ from ..grid.network import main_network
 from ..plans.plan import Plan, partition_of
 from ..readers.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..rescues.rescue import rescue
-from ..rescues.screening import is_plainly_calm
+from ..rescues.screening import whole_and_narrow
 from ..simulate import simulate
 from ..support.arrays import components
 from ..support.errors import InputError, IscError
@@ -94,16 +94,18 @@ def _arguments(case: Mapping[str, Any], keywords: Mapping[str, Any]) -> tuple[Fa
 
 
 def screened(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any]) -> Record | None:
-    """The record of a fault that is plainly calm."""
+    """The record of a fault after which nothing happens but its own trip."""
     started, (fault, keywords) = time.perf_counter(), _arguments(case, simulation)
     try:
-        if not is_plainly_calm(grid, fault, conditions_for(grid, fault, **keywords), Monitor()):
-            return None
+        is_whole, is_narrow = whole_and_narrow(grid, fault, conditions_for(grid, fault, **keywords), Monitor())
     except IscError:  # its whole run names the cause
+        return None
+    if not is_whole:
         return None
     record, plant = failed(case, ""), plant_of(grid)
     record["times"] = [{"step": "screening", "seconds": time.perf_counter() - started}]
-    record["summary"] |= {"outcome": "no split needed", "load_mw": float(np.maximum(plant.demand, 0).sum())}
+    record["summary"] |= {"outcome": "survives narrowly" if is_narrow else "no split needed"}
+    record["summary"] |= {"load_mw": float(np.maximum(plant.demand, 0).sum())}
     record["summary"] |= {
         "lost_unsplit_mw": 0.0,
         "lost_mw": 0.0,

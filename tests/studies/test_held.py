@@ -102,12 +102,15 @@ def test_a_cancelled_study_has_the_report_of_what_it_finished(england, tmp_path)
 
 
 def test_whole_runs_agree_with_what_is_screened_out(england):
-    cases = fault_cases(england, "lines", 0.1, [])[::3]
-    calm = [case for case in cases if screened(england, case, {})]
-    assert 0 < len(calm) < len(cases)
-    for case in calm:
-        run, longer = (isc.simulate(england, isc.Fault(case["bus"], clear, case["lines"])) for clear in (0.1, 0.15))
-        assert (run.load_lost_mw, simulation_of(run).stays_whole, simulation_of(longer).stays_whole) == (0, True, True)
+    cases = fault_cases(england, "lines", 0.1, [])[1::2]
+    outcomes = set()
+    for case in cases:
+        if record := screened(england, case, {}):
+            run, longer = (isc.simulate(england, isc.Fault(case["bus"], clear, case["lines"])) for clear in (0.1, 0.15))
+            assert (run.load_lost_mw, simulation_of(run).stays_whole) == (0, True)
+            assert (record["summary"]["outcome"] == "no split needed") == simulation_of(longer).stays_whole
+            outcomes.add(record["summary"]["outcome"])
+    assert outcomes == {"no split needed", "survives narrowly"}
 
 
 def test_a_small_swing_that_grows_is_not_taken_as_settled(tmp_path):
