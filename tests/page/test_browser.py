@@ -69,7 +69,8 @@ def test_a_planners_whole_job(user, tmp_path):
     expect(page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
     user.waits()
     spots = front.table[["C", "D"]].apply(lambda values: values / values.max()).to_numpy()
-    index = int(KDTree(spots).query(spots, 2)[0][:, 1].argmax())  # the point that is easiest to hit
+    room = KDTree(spots).query(spots, 2)[0][:, 1] * [plan.islands != first.islands for plan in front.plans]
+    index = int(room.argmax())  # of the other plans, the one that is easiest to hit
     with user.sees_every_plot_change():
         user.clicks("plan", index)
         user.sees(chosen := front.plans[index])
@@ -194,9 +195,9 @@ def test_three_european_files_in_a_row_are_each_split(user, tmp_path):
     import pypowsybl as pp
 
     (tmp_path / "ring.uct").write_text(UCTE)
-    for name, network in (("one", pp.network.create_ieee14()), ("other", pp.network.create_ieee30())):
+    for name, network in (("one", pp.network.create_ieee14()), ("other", pp.network.create_ieee9())):
         (tmp_path / f"{name}.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())
-    for name, buses, islands in (("one.zip", 14, 4), ("ring.uct", 4, 2), ("other.zip", 30, 2)):
+    for name, buses, islands in (("one.zip", 14, 4), ("ring.uct", 4, 2), ("other.zip", 9, 2)):
         user.uploads(tmp_path / name)
         expect(user.page.locator(".isc-controls")).to_contain_text(f"{buses} buses")
         user.sees(isc.split(isc.load(tmp_path / name), islands).best)

@@ -75,6 +75,8 @@ class DynamicsView(View):
         if abs(self._split.value - model._split_time) > 0.005:
             self._split.max = max(LATEST_SPLIT, model._split_time)
             self._split.value = model._split_time
+        if model.fault is None and run is None:
+            self._shown, self._words.value = (), ""
         if plan is None or run is None or (run.fault and alone is None):
             return
         if (run, alone) != self._shown:
