@@ -69,8 +69,9 @@ def test_a_planners_whole_job(user, tmp_path):
     expect(page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
     user.waits()
     spots = front.table[["C", "D"]].apply(lambda values: values / values.max()).to_numpy()
-    room = KDTree(spots).query(spots, 2)[0][:, 1] * [plan.islands != first.islands for plan in front.plans]
-    index = int(room.argmax())  # of the other plans, the one that is easiest to hit
+    costs = front.table.eval("C + D + 2 * S")
+    is_another_in_view = (costs > costs.min()) & (costs < 2 * costs.min())
+    index = int((KDTree(spots).query(spots, 2)[0][:, 1] * is_another_in_view).argmax())  # the easiest to hit
     with user.sees_every_plot_change():
         user.clicks("plan", index)
         user.sees(chosen := front.plans[index])
