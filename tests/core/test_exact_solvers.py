@@ -12,6 +12,8 @@ from isc_core.support.progress import Monitor
 from oracle import Oracle
 from samples import load_case, random_case
 
+pytestmark = pytest.mark.slow
+
 
 def both_solvers(grid, **settings):
     """F by enumeration and by the MILP on the whole grid; None where there is no plan."""

@@ -19,6 +19,8 @@ from isc_widgets import report_html, switching_csv
 from isc_widgets.cli import main
 from samples import load_case, random_case
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def case89():

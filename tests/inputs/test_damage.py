@@ -19,6 +19,8 @@ import isc_core as isc
 from ring import raw, rawx
 from samples import AREAS, DGS, SAMPLES, UCTE, matrices
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 GRIDS = ["valley.m", "valley.mat", "valley.raw", "23.raw", "30.raw", "36.raw", "ring.rawx", "net.json", "net.xlsx"]
 GRIDS += ["ring.uct", "two.dgs", "net.xiidm", "net.zip"]
@@ -103,7 +105,6 @@ def check(plan):
     assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", GRIDS)
 @given(edits=EDITS)
 def test_a_damaged_grid_file(folder, name, edits):

@@ -16,6 +16,8 @@ import isc_core as isc
 from ring import says
 from samples import DGS, NODE, UCTE, load_text, zipped
 
+pytestmark = pytest.mark.slow
+
 UNIT = "31;Unit;2;30;1;40;0;1.02;-1;1"
 TRANSFORMER = """$$TypTr2;ID(a:40);loc_name(a:40);strn(r);utrn_h(r);utrn_l(r);uktr(r);pcutr(r);\
 curmg(r);pfe(r);tap_side(i);nntap0(i);ntpmn(i);ntpmx(i);dutap(r);phitr(r)
@@ -221,7 +223,6 @@ def test_messages_give_true_causes(network, tmp_path):
     assert "Exception" not in str(refusal.value)
 
 
-@pytest.mark.slow
 def test_files_load_from_one_new_thread_after_another(tmp_path):
     (tmp_path / "model.zip").write_bytes(pp.network.create_ieee9().save_to_binary_buffer("CGMES").getvalue())
     script = """import sys, threading, isc_core as isc

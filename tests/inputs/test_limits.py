@@ -22,6 +22,8 @@ CAPPED = """
 import contextlib, io, json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 from isc_widgets.cli import main
+
+pytestmark = pytest.mark.slow
 for path in sys.argv[1:]:
     with contextlib.redirect_stderr(io.StringIO()) as errors:
         print(json.dumps([main(["info", path]), errors.getvalue()]), flush=True)

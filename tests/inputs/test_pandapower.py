@@ -10,6 +10,8 @@ from pandapower.topology import connected_components, create_nxgraph
 import isc_core as isc
 from samples import flows
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 

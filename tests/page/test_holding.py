@@ -4,7 +4,9 @@ import pytest
 
 import isc_core as isc
 from isc_widgets import CompareView, Controls, Model, StrategiesView, StudyView, TradeOffsView
-from samples import UCTE, zipped
+from samples import UCTE, load_case, m_text, matrices, zipped
+
+pytestmark = pytest.mark.slow
 
 FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
 
@@ -83,17 +85,21 @@ def test_compare_says_when_the_states_differ(model):
     assert "different states" in CompareView(settled(model))._changes.value
 
 
-def test_a_small_grid_gets_a_k_that_works():
+def test_a_small_grid_gets_a_k_that_works(tmp_path):
+    """Four generators around one hub, of which two are too small for an island."""
+    case = matrices()
+    case["bus"], case["gen"], case["branch"] = case["bus"][[1] * 5], case["gen"][[0] * 4], case["branch"][[0] * 4]
+    case["bus"][:, :4] = [[1, 3, 0, 0], [2, 2, 0, 0], [3, 2, 0, 0], [4, 2, 0, 0], [5, 1, 100, 0]]
+    case["gen"][:, :2] = [[1, 50], [2, 48], [3, 1], [4, 1]]
+    case["branch"][:, :2] = [[bus, 5] for bus in range(1, 5)]
+    with pytest.raises(isc.NoValidPlan):
+        isc.split(load_case(tmp_path, case), 4)
     model = Model("case39")
-    model.open("case9")
-    assert len(settled(model).plan.islands) == 3
-    model.open("case39")
-    settled(model).set(k=5)
-    settled(model).open("case14")
-    assert settled(model).plan.valid
+    model.upload({"star.m": m_text(case).encode()})
+    assert (settled(model).plan.valid, model.stale, len(model.plan.islands)) == (True, False, 2)
+    assert "so K is 2" in model.notice
 
 
-@pytest.mark.slow
 def test_a_plans_study_is_run_downloaded_opened_and_clicked(model):
     view, rescue = StudyView(model), model.plan
     view._question.value = "plan"

@@ -12,6 +12,8 @@ from isc_widgets import Model, Workbench
 from isc_widgets.drawing.colours import island_of_rows
 from samples import AREAS, SAMPLES, VALLEY
 
+pytestmark = pytest.mark.slow
+
 
 def files(*names):
     return {name: (SAMPLES / name).read_bytes() for name in names}

@@ -59,6 +59,7 @@ def test_each_kind_of_break_is_noticed(now, fault):
     assert breaks(released, {"f": ["a", "b=1", "z=0", "*", "c=2", "d=3"], "g": ["a"]}) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_help_names_every_argument_and_its_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

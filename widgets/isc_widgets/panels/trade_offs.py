@@ -115,7 +115,7 @@ class TradeOffsView(View):
             for n, own in zip(table["plan"], table["shown"], strict=True)
         ]
         if "lost" in table:
-            shown["Lost in the fault (MW)"] = table["lost"]
+            shown["Lost (MW)"] = table["lost"]
         arrows = {order: " ▲" if is_rising else " ▼"}
         heads = {
             title: link(title + arrows.get(name, ""), f"sort:{name}", "Sort by it") for title, name in COLUMNS.items()
