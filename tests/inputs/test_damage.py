@@ -19,9 +19,7 @@ import isc_core as isc
 from ring import raw, rawx
 from samples import AREAS, DGS, SAMPLES, UCTE, matrices
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 GRIDS = ["valley.m", "valley.mat", "valley.raw", "23.raw", "30.raw", "36.raw", "ring.rawx", "net.json", "net.xlsx"]
 GRIDS += ["ring.uct", "two.dgs", "net.xiidm", "net.zip"]
 TOKENS = [

@@ -17,13 +17,14 @@ import isc_core as isc
 from isc_core.problem import coupling
 from samples import VALLEY
 
-pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")]
+pytestmark = [
+    pytest.mark.slow,
+    [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")],
+]
 CAPPED = """
 import contextlib, io, json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 from isc_widgets.cli import main
-
-pytestmark = pytest.mark.slow
 for path in sys.argv[1:]:
     with contextlib.redirect_stderr(io.StringIO()) as errors:
         print(json.dumps([main(["info", path]), errors.getvalue()]), flush=True)

@@ -10,9 +10,7 @@ from pandapower.topology import connected_components, create_nxgraph
 import isc_core as isc
 from samples import flows
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 
 
 def awkward_net():
