@@ -17,10 +17,7 @@ import isc_core as isc
 from isc_core.problem import coupling
 from samples import VALLEY
 
-pytestmark = [
-    pytest.mark.slow,
-    [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")],
-]
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")]
 CAPPED = """
 import contextlib, io, json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
