@@ -39,14 +39,14 @@ def recheck(
     """
     watched: dict[str, Any] = {"progress": progress, "cancel": cancel}
     fault = fault and fault.on(intact(grid))
-    moved = moved_plan(plan, intact(grid), fault, **settings, **watched)
+    moved = _moved(plan, intact(grid), fault, **settings, **watched)
     moved = moved.check_ac(**watched) if ac else moved
     if fault is None:
         return moved
-    return moved.check_transient(fault, **conditions_after(plan, fault) | (simulation or {}), **watched)
+    return moved.check_transient(fault, **_conditions_after(plan, fault) | (simulation or {}), **watched)
 
 
-def moved_plan(plan: Plan, grid: Grid, fault: Fault | None, **keywords: Any) -> Plan:
+def _moved(plan: Plan, grid: Grid, fault: Fault | None, **keywords: Any) -> Plan:
     if not isinstance(plan, Plan) or plan.grid.fingerprint != grid.fingerprint:
         raise InputError(f"The plan is not one for {grid.name}: its buses or branches differ.")
     # A rescue is scored without what its fault trips.
@@ -61,12 +61,12 @@ def moved_plan(plan: Plan, grid: Grid, fault: Fault | None, **keywords: Any) -> 
     return evaluate(grid, islands, **keywords).annotated(origin=plan.origin)
 
 
-def conditions_after(plan: Plan, fault: Fault | None) -> dict[str, Any]:
+def _conditions_after(plan: Plan, fault: Fault) -> dict[str, Any]:
     """Those of the plan's simulation. The clearing of a fault sets it off."""
     run = plan.transient
     if run is None or run.split_at is None:
         return {}
-    later = (fault.clear if fault else 0) - (run.fault.clear if run.fault else 0)
+    later = fault.clear - (run.fault.clear if run.fault else 0)
     return run.conditions | {"split_at": max(round(run.split_at + later, 6), 0)}
 
 

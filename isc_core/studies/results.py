@@ -85,7 +85,7 @@ class Study:
             "shedding": summary.shedding_errors(self.tables["islands"], self.settings.seed),
             "times": summary.times(self.tables["times"]),
             "opened": summary.most_opened(self.tables["opened"]),
-            "failures": cases.loc[cases["failure"] != "", ["case", "name", "failure"]],
+            "failures": summary.failures(cases),
         }
 
     def __repr__(self) -> str:
@@ -184,7 +184,7 @@ class FaultStudy(Study):
             "cuts": summary.serving(cases, self.tables["tried"]),
             "narrow": summary.narrow(cases),
             "times": summary.times(self.tables["times"]),
-            "failures": cases.loc[cases["failure"] != "", ["case", "name", "failure"]],
+            "failures": summary.failures(cases),
         }
 
     def __repr__(self) -> str:
@@ -231,7 +231,7 @@ class PlanStudy(Study):
             "outcomes": summary.outcomes(cases).rename(columns={"faults": "cases"}),
             "harms": summary.by_outcome(cases, HARMS),
             "fails": summary.by_outcome(cases, FAILS),
-            "failures": cases.loc[cases["failure"] != "", ["case", "name", "failure"]],
+            "failures": summary.failures(cases),
         }
 
     def fault(self, case: int) -> Fault | None:

@@ -85,6 +85,10 @@ def needy(cases: pd.DataFrame) -> pd.DataFrame:
     return chosen.sort_values("lost_mw", ascending=False, kind="stable")[columns]
 
 
+def failures(cases: pd.DataFrame) -> pd.DataFrame:
+    return cases.loc[cases["failure"] != "", ["case", "name", "failure"]]
+
+
 def narrow(cases: pd.DataFrame) -> pd.DataFrame:
     return cases.loc[cases["outcome"] == "survives narrowly", ["case", "name", "clear", "lost_unsplit_mw"]]
 
