@@ -88,9 +88,13 @@ def _case(fault: Fault, name: str, split_at: float | None = None) -> dict[str, A
     return {"name": name, **parts, "split_at": split_at}
 
 
+def fault_of(case: Mapping[str, Any]) -> Fault:
+    return Fault(case["bus"], case["clear"], case["lines"], case["generators"])
+
+
 def _arguments(case: Mapping[str, Any], keywords: Mapping[str, Any]) -> tuple[Fault, dict[str, Any]]:
     own = {} if case["split_at"] is None else {"split_at": case["split_at"]}
-    return Fault(case["bus"], case["clear"], case["lines"], case["generators"]), {**keywords, **own}
+    return fault_of(case), {**keywords, **own}
 
 
 def screened(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any]) -> Record | None:

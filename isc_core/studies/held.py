@@ -6,7 +6,6 @@ from typing import Any
 
 from ..dynamics.simulation import SAME_LOSS
 from ..grid.disturbance import disturbance_record, disturbed
-from ..grid.fault import Fault
 from ..grid.model import Grid, memo_of
 from ..load_plan import load_plan
 from ..plans.plan import Plan
@@ -15,6 +14,7 @@ from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.progress import Monitor
 from .case import Record, guarded
+from .faults import fault_of
 from .scenarios import MOST_CASES
 
 HOLDS, FAILS, HARMS = "holds", "fails", "does harm"
@@ -35,16 +35,12 @@ def plan_cases(states: list[dict[str, Any]], faults: list[dict[str, Any]]) -> li
     ]
 
 
-def fault_of(case: Mapping[str, Any] | None) -> Fault | None:
-    return Fault(case["bus"], case["clear"], case["lines"], case["generators"]) if case else None
-
-
 def checked_plan(plan: Plan, grid: Grid, case: Mapping[str, Any], ac: bool, simulation: Mapping[str, Any]) -> Plan:
     record = disturbance_record(case["lines"], case["generators"], case["demand"])
     states = memo_of(grid).get("states", lambda: Memo(4))
     state = states.get(repr(record), lambda: disturbed(grid, record, Monitor()))
     own = {"split_at": case["fault"]["split_at"]} if case["fault"] and case["fault"]["split_at"] is not None else {}
-    return recheck(plan, state, fault_of(case["fault"]), ac=ac, simulation={**simulation, **own})
+    return recheck(plan, state, case["fault"] and fault_of(case["fault"]), ac=ac, simulation={**simulation, **own})
 
 
 def run_plan(

@@ -16,8 +16,8 @@ from ..problem.settings import Settings
 from ..support.errors import InputError
 from ..support.writing import plain
 from . import report, summary
-from .faults import rescued_plan
-from .held import FAILS, HARMS, HOLDS, checked_plan, fault_of
+from .faults import fault_of, rescued_plan
+from .held import FAILS, HARMS, HOLDS, checked_plan
 
 TITLES = {
     "strategies": "Win rate and mean metrics by strategy",
@@ -147,9 +147,7 @@ class FaultStudy(Study):
 
     def fault(self, case: int) -> Fault:
         """That of a `case`."""
-        found = fault_of(self._case(case))
-        assert found is not None
-        return found
+        return fault_of(self._case(case))
 
     def plan(self, case: int, grid: Grid) -> Plan | None:
         """The plan that rescues a `case`, simulated on the study's `grid`. None if it needs none, or none helps."""
@@ -236,7 +234,8 @@ class PlanStudy(Study):
 
     def fault(self, case: int) -> Fault | None:
         """That of a `case`."""
-        return fault_of(self._case(case)["fault"])
+        own = self._case(case)["fault"]
+        return fault_of(own) if own else None
 
     def plan(self, case: int, grid: Grid) -> Plan:
         """The plan as it was checked in a `case`, on the study's `grid`."""
