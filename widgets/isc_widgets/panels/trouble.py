@@ -1,0 +1,105 @@
+"""The controls for what happens to the grid: the disturbance, the fault, and its protection."""
+
+from typing import Any
+
+import ipywidgets as widgets
+
+import isc_core as isc
+
+from ..state.request import PROTECTION
+from .base import box
+from .dynamics import RESCUE
+from .form import Form, items_in, listed
+
+
+class TroubleForm(Form):
+    _draws = 0  # of a random disturbance
+    _clearing = isc.Fault.clear  # kept while there is no fault
+
+    def _fault(self) -> list[widgets.Widget]:
+        def now() -> dict[str, Any]:
+            fault = self.model.fault
+            parts = {"bus": fault.bus, "trip": [*fault.trip, *fault.generators]} if fault else {"bus": None, "trip": []}
+            return parts | {"clear": fault.clear if fault else self._clearing}
+
+        def change(**parts: Any) -> None:
+            parts = now() | parts
+            self._clearing = parts["clear"]
+            self.model.set_fault(isc.Fault(**parts) if parts["bus"] is not None or parts["trip"] else None)
+
+        def read_bus() -> str:
+            return "" if now()["bus"] is None else str(now()["bus"])
+
+        return [
+            box(
+                "isc-halves isc-fixed",
+                self._text("fault", "Fault at bus", "16", lambda text: change(bus=text.strip() or None), read_bus),
+                self._text(
+                    "trip", "It trips", "16-17", lambda text: change(trip=items_in(text)), lambda: listed(now()["trip"])
+                ),
+            ),
+            self._slider(
+                "clear", "clear", "Cleared after (s)", lambda value: change(clear=value), lambda: now()["clear"]
+            ),
+            box("isc-row", self._button("Find a rescue", self.model.find_rescue, RESCUE)),
+        ]
+
+    def _disturbance(self) -> list[widgets.Widget]:
+        def now() -> Any:
+            return self.model._request.disturbance
+
+        def change(**parts: Any) -> None:
+            self.model.disturb(**now()._asdict() | parts)
+
+        lines = (lambda text: change(lines=items_in(text)), lambda: listed(now().lines))
+        units = (lambda text: change(generators=items_in(text)), lambda: listed(now().generators))
+        hint = "The paper's protocol: 5 lines and 5 generators out (fewer on a small grid), demand × 1 to 2"
+        return [
+            self._text("lines", "Lines out", "3-5, 42-49:2", *lines),
+            self._text("generators", "Generators off", "10, 12", *units),
+            self._slider("demand", "demand", "Demand factor", lambda value: change(demand=value), lambda: now().demand),
+            box(
+                "isc-row",
+                self._button("Draw one at random", self._draw_disturbance, hint),
+                self._button(
+                    "Clear", self._clear, "Put all lines and generators back, at normal demand and with no fault."
+                ),
+            ),
+            *self._fault(),
+        ]
+
+    def _clear(self) -> None:
+        self.model.set_fault(None)
+        self.model.disturb()
+
+    def _protection(self) -> list[widgets.Widget]:
+        def now() -> dict[str, Any]:
+            return self._relays() or PROTECTION
+
+        def change(**parts: Any) -> None:
+            self.model._set_protection(now() | parts)
+
+        def block(text: str) -> None:
+            change(blocked=tuple(items_in(text)))
+
+        def switch(on: bool) -> None:
+            self.model._set_protection(PROTECTION if on else False)
+
+        return [
+            self._check("protection", "Relays act on swings", switch, lambda: bool(self._relays())),
+            self._slider("reach", "reach", "Zone 1 reach", lambda value: change(reach=value), lambda: now()["reach"]),
+            self._slider(
+                "seconds", "clear", "Relay time (s)", lambda value: change(seconds=value), lambda: now()["seconds"]
+            ),
+            self._text("blocked", "Lines blocked against swings", "8-9", block, lambda: listed(now()["blocked"])),
+        ]
+
+    def _relays(self) -> Any:
+        return self.model._conditions.get("protection", PROTECTION)
+
+    def _draw_disturbance(self) -> None:
+        grid, self._draws = self.model._request.base, self._draws + 1
+        size = grid.info()
+        lines, units = min(5, max(size["branches"] - size["buses"], 0) // 8), min(5, size["generators"] // 10)
+        drawn = isc.random_disturbance(grid, (self._setting("seed"), self._draws), lines, units)
+        self.model.disturb(**drawn | {"demand": round(drawn["demand"], 2)})
