@@ -134,7 +134,8 @@ def parts_if_longer(run: Simulation, monitor: Monitor) -> bool:
     if fault is None or fault.bus is None or fault.clear + NARROW_MARGIN >= run.conditions.until:
         return False
     longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
-    return not Simulation(run.grid, longer, None, run.conditions, curves=False).run(monitor).stays_whole
+    again = Simulation(run.grid, longer, None, run.conditions, curves=False)
+    return not again.run(monitor, is_enough=lambda run: bool(run.trips)).stays_whole
 
 
 def losses_alone(run: Simulation, each: Callable[..., Iterable[float]], monitor: Monitor) -> list[float]:

@@ -17,14 +17,18 @@ from .rescued import NARROW_MARGIN, parts_if_longer
 
 # Speeds against the centre of inertia peak twice in a swing, so this window holds a peak of any above 0.3 Hz.
 WINDOW_SECONDS = 1.5
+WINDOW = round(WINDOW_SECONDS / SKETCH_SECONDS)  # samples
 # Settled: the highest speed in the last window is at most this share of that in the one before,
 DECAY = 0.7
 # and in the last no rotor has moved by more than the first of these degrees, nor ever by more than the second.
 LAST_DEGREES, MOST_DEGREES = 15, 70
 # A voltage that is still this far down, in p.u., may be collapsing slowly while the swings die away.
 LAST_SAG = 0.06
-# A run that never settles is followed to its end, and must then be this far from any relay.
+# A run that is followed to its end must then be this far from any relay.
 MOST_SAG = 0.25
+# A swing that neither dies nor grows much is left once it would stay within half of `MOST_DEGREES`, and within
+# `MOST_SAG`, even if from now on it grew this much faster in each window than it ever has.
+FASTER = 1.25
 # At its present rate, the frequency would use at most this share of the way to its first limit.
 FREQUENCY_SHARE = 0.5
 
@@ -66,22 +70,25 @@ def _is_uneventful(run: Simulation) -> bool:
 
 def _sag(run: Simulation) -> float:
     voltages = run.traces.voltages[: len(run.samples)]
-    return float((voltages[0] - voltages[-round(WINDOW_SECONDS / SKETCH_SECONDS) :].min(axis=0)).max())
+    return float((voltages[0] - voltages[-WINDOW:].min(axis=0)).max())
 
 
 def _has_settled(run: Simulation) -> bool:
-    if run.now < run.clear + 2 * WINDOW_SECONDS - 1e-6:
+    windows = int((run.now - run.clear + 1e-6) // WINDOW_SECONDS)
+    if windows < 2 or not _keeps_frequency(run):
         return False
-    count = round(WINDOW_SECONDS / SKETCH_SECONDS)
-    speeds = np.abs(_swings(run, run.traces.speeds, 2 * count))
-    if speeds[count:].max() > DECAY * speeds[:count].max():
-        return False
-    moved = np.ptp(_swings(run, run.traces.angles, count), axis=0).max()
-    mean = np.nanmean(run.traces.speeds[: len(run.samples)][[-count, -1]], axis=1)
+    speeds = np.abs(_swings(run, run.traces.speeds, windows * WINDOW)).reshape(windows, -1).max(axis=1)
+    angles, sag = np.degrees(_swings(run, run.traces.angles)), _sag(run)
+    if speeds[-1] <= DECAY * speeds[-2] and np.ptp(angles[-WINDOW:], axis=0).max() < LAST_DEGREES and sag < LAST_SAG:
+        return True
+    rate = FASTER * np.max(speeds[1:] / np.maximum(speeds[:-1], 1e-12), initial=1)
+    growth = rate ** ((run.conditions.until - run.now) / WINDOW_SECONDS)
+    turned = np.abs(angles[-WINDOW:] - angles[0]).max()
+    return bool(windows > 2 and growth * turned < MOST_DEGREES / 2 and growth * sag < MOST_SAG)
+
+
+def _keeps_frequency(run: Simulation) -> bool:
+    mean = np.nanmean(run.traces.speeds[: len(run.samples)][[-WINDOW, -1]], axis=1)
     at_the_end = mean[1] + (mean[1] - mean[0]) / WINDOW_SECONDS * (run.conditions.until - run.now)
     slowest = run.watch.stages.max(initial=run.watch.slowest)
-    return bool(
-        np.degrees(moved) < LAST_DEGREES
-        and _sag(run) < LAST_SAG
-        and FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest
-    )
+    return bool(FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest)
