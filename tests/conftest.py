@@ -1,16 +1,19 @@
 import gc
+import sys
 
 import pandapower.auxiliary
 import pytest
 from hypothesis import settings
 
 import isc_core as isc
+from isc_widgets.pages.serving import SLOW_AND_UNUSED
 from samples import SAMPLES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 # pandapower's example nets would have it compile its own power flow, for longer than all of them take without.
 pandapower.auxiliary._check_if_numba_is_installed = lambda *_: False
+sys.modules.setdefault(SLOW_AND_UNUSED, None)
 
 
 def pytest_collection_modifyitems(items):
@@ -28,6 +31,16 @@ def valley():
 @pytest.fixture(scope="session")
 def case39():
     return isc.load("case39", inertia="case39")
+
+
+@pytest.fixture(scope="session")
+def england():
+    return isc.load("case39", dynamics="case39")
+
+
+@pytest.fixture(scope="session")
+def rescued(england):
+    return isc.rescue(england, isc.Fault(16, 0.2, ["16-17", "16-24"])).best
 
 
 @pytest.fixture(scope="session")

@@ -14,10 +14,18 @@ from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.progress import Monitor
 from .case import Record, guarded
-from .faults import fault_of
+from .faults import fault_cases, fault_of
 from .scenarios import MOST_CASES
 
 HOLDS, FAILS, HARMS = "holds", "fails", "does harm"
+AS_IT_IS = {"name": "", "lines": [], "generators": [], "demand": 1.0}
+
+
+def plan_faults(grid: Grid, plan: Plan, faults: Any, clear: float, notes: list[str]) -> list[dict[str, Any]]:
+    """Those given, else the plan's own, else none."""
+    if faults is None and plan.transient and plan.transient.fault:
+        faults = [plan.transient.fault]
+    return [] if faults is None else fault_cases(grid, faults, clear, notes)
 
 
 def plan_cases(states: list[dict[str, Any]], faults: list[dict[str, Any]]) -> list[dict[str, Any]]:

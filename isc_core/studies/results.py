@@ -89,11 +89,16 @@ class Study:
         }
 
     def __repr__(self) -> str:
+        return " ".join([self.headline, *self.notes])
+
+    @property
+    def headline(self) -> str:
+        """What it found, in a few sentences."""
         fit = " Regression: a = {:g}, b = {:g}.".format(*self.regression) if self.regression else ""
         return (
             f"{self.name}: {len(self.tables['cases'])} of {self.planned} cases finished, "
             f"{len(self.summaries['failures'])} of them failed. S is by the {self.settings.shed} estimate.{fit}"
-        ) + "".join(f" {note}" for note in self.notes)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The number of cases, the regression and the summaries, in JSON's types."""
@@ -111,10 +116,7 @@ class Study:
     def report_html(self) -> str:
         """The report as one HTML file, with figures and no scripts."""
         sections = {self.TITLES[name]: frame for name, frame in self.summaries.items() if name != "times"}
-        return report.page(f"Islanding study of {self.name}", self._headline(), self._figures(), sections, self.notes)
-
-    def _headline(self) -> str:
-        return repr(self).removesuffix(" ".join(self.notes))
+        return report.page(f"Islanding study of {self.name}", self.headline, self._figures(), sections, self.notes)
 
     def _figures(self) -> dict[str, str]:
         wins = self.summaries["strategies"].dropna(subset="win_percent")
@@ -185,7 +187,9 @@ class FaultStudy(Study):
             "failures": summary.failures(cases),
         }
 
-    def __repr__(self) -> str:
+    @property
+    def headline(self) -> str:
+        """How many faults need a split."""
         cases, typical = self.tables["cases"], self.tables["cases"]["typical_share"].max()
         sentences = [
             f"{self.name}: {len(cases)} of {self.planned} faults finished, "
@@ -196,7 +200,7 @@ class FaultStudy(Study):
             sentences.append(f"They are cleared after {span} s.")
         if typical > 0:
             sentences.append(f"{typical:.0%} of the generation ran on typical data.")
-        return " ".join([*sentences, *self.notes])
+        return " ".join(sentences)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -243,9 +247,13 @@ class PlanStudy(Study):
         return checked_plan(load_plan(manifest["plan"], grid), grid, own, manifest["ac"], manifest["simulation"])
 
     def is_of(self, plan: Plan) -> bool:
-        """Whether `plan` has the islands and trips of the one that was studied."""
-        stored = self._manifest["plan"]
-        islands = [island["buses"] for island in stored["islands"]]
+        """Whether `plan` does what the one that was studied does, as long after a fault's clearing."""
+        stored, run = self._manifest["plan"], plan.transient
+        islands, then = [island["buses"] for island in stored["islands"]], stored.get("transient")
+        if run and run.fault and run.split_at is not None and then and then["fault"]:
+            later = run.split_at - then["conditions"]["split_at"]
+            if abs(later - (run.fault.clear - then["fault"]["clear"])) > 1e-6:
+                return False
         return bool(islands == plan.islands and stored.get("trip_generators", []) == plan.trip_generators)
 
     def matrix_html(self, linked: bool = False) -> str:
@@ -255,17 +263,18 @@ class PlanStudy(Study):
     def _figures(self) -> dict[str, str]:
         return {"The plan in each state, after each fault": self.matrix_html()}
 
-    def __repr__(self) -> str:
+    @property
+    def headline(self) -> str:
+        """How often the plan holds."""
         cases = self.tables["cases"]
         holds, fails, harms = ((cases["outcome"] == each).sum() for each in (HOLDS, FAILS, HARMS))
         checks = ["in AC"] if self._manifest["ac"] else []
         checks += ["in simulation"] if cases["lost_mw"].notna().any() else []
-        words = (
+        return (
             f"{self.name}: {len(cases)} of {self.planned} cases finished. The plan holds in {holds}, fails in {fails} "
             f"and does harm in {harms}; {len(self.summaries['failures'])} could not be run. "
             f"It was checked {' and '.join(checks) or 'for validity alone'}."
         )
-        return " ".join([words, *self.notes])
 
 
 def with_record(study: Study, manifest: Mapping[str, Any], summaries: Mapping[int, Mapping[str, Any]]) -> Study:

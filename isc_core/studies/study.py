@@ -14,7 +14,6 @@ import numpy as np
 from ..dynamics.conditions import Conditions, conditions_for
 from ..dynamics.fleet import plant_of
 from ..grid.disturbance import by_first_method
-from ..grid.fault import Fault
 from ..grid.model import Grid, whole_number
 from ..grid.state import FIRST_METHOD, METHOD
 from ..optimum import refuse_large
@@ -32,7 +31,7 @@ from ..support.writing import PathLike, plain
 from .case import Protocol, run_case
 from .faults import commonest_schemes, fault_cases, run_fault, screened, try_schemes
 from .folder import FAULT_FORMAT, FORMAT, PLAN_FORMAT, claim, finished, predates_protection, state_method
-from .held import plan_cases, run_plan
+from .held import AS_IT_IS, plan_cases, plan_faults, run_plan
 from .paper import DEFAULTS
 from .results import FaultStudy, Study
 from .scenarios import at_levels, drawn_cases, listed_cases
@@ -96,16 +95,11 @@ def study(
         if optimum or paper or settings:
             raise InputError("A study of one plan takes that plan's settings, and no optimum or paper.")
         notes: list[str] = []
-        if contingencies is not None:
-            states = listed_cases(grid, contingencies, notes)
-        elif faults is None and levels is None:
+        if contingencies is None and faults is None and levels is None:
             states = drawn_cases(grid, scenarios, plan.settings.seed, lines, generators, demand)
         else:
-            states = [{"name": "", "lines": [], "generators": [], "demand": 1.0}]
-        listed = _own_fault(plan) if faults is None else faults
-        cases = plan_cases(
-            at_levels(states, levels), fault_cases(grid, listed, clear, notes) if listed is not None else []
-        )
+            states = [AS_IT_IS] if contingencies is None else listed_cases(grid, contingencies, notes)
+        cases = plan_cases(at_levels(states, levels), plan_faults(grid, plan, faults, clear, notes))
         return _study_plan(grid, work, plan, {"cases": cases, "notes": notes, "ac": bool(ac)}, _known(simulation))
     if levels is not None:
         raise InputError("levels of demand are for a study of one plan. Give the plan too.")
@@ -138,10 +132,6 @@ def _known(simulation: Mapping[str, Any] | None) -> dict[str, Any]:
     if unknown := (simulation or {}).keys() - {field.name for field in fields(Conditions)}:
         raise InputError(f"simulation has no keyword called {min(unknown)!r}.")
     return dict(simulation or {})
-
-
-def _own_fault(plan: Plan) -> list[Fault] | None:
-    return [plan.transient.fault] if plan.transient and plan.transient.fault else None
 
 
 def _models(grid: Grid) -> str:

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
 
 from ..problem.problem import SHARE_TOLERANCE
 from ..problem.settings import STRATEGIES
@@ -134,6 +133,8 @@ def _predicted(islands: pd.DataFrame, a: float, b: float) -> np.ndarray:
 
 def fit_regression(islands: pd.DataFrame, seed: int) -> tuple[float, float] | None:
     """The a and b with the least absolute error on half of the cases."""
+    from scipy.optimize import minimize
+
     fitted = _halves(islands, seed)[0]
     if not len(fitted):
         return None

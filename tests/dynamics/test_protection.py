@@ -20,11 +20,6 @@ def tied(tmp_path_factory):
     return on_infinite_bus(tmp_path_factory.mktemp("tied"))
 
 
-@pytest.fixture(scope="module")
-def england():
-    return isc.load("case39", dynamics="case39")
-
-
 def zone_one_angle(reach):
     """The rotor's angle at which V/I, at either end of the one line left, first lies on its mho circle."""
     line = 2j * X_LINE

@@ -70,11 +70,6 @@ def test_the_frequency_settles_on_the_droop_line(governor, tmp_path):
     assert run.load_lost_mw == pytest.approx(5)
 
 
-@pytest.fixture(scope="module")
-def england():
-    return isc.load("case39", dynamics="case39")
-
-
 def test_half_the_step_gives_the_same_verdicts(england):
     random, verdicts = np.random.default_rng(0), []
     for row in random.choice(len(england.branches), 20, replace=False):

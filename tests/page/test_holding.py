@@ -18,7 +18,7 @@ def settled(model):
 
 @pytest.fixture
 def model():
-    model = Model(isc.load("case39", dynamics="case39"))
+    model = Model(isc.load("case39", dynamics="case39"), effort=0.1)
     model.set_fault(FAULT)
     model.find_rescue()
     return settled(model)
@@ -44,7 +44,7 @@ def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
 
 
 def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_path):
-    model = Model("case39", k=3)
+    model = Model("case39", k=3, effort=0.1)
     model.plan.save(tmp_path / "plan.json")
     assert not model.held
     for take in (
@@ -70,6 +70,19 @@ def test_no_view_shows_the_earlier_search_as_a_rescues(model):
     first = isc.simulate(model.front.plans[0].grid, FAULT, model.front.plans[0])
     assert f"{first.load_lost_mw:,.1f}" in view._table_of(model.front, model.plan)["lost"][0]
     assert view._csv()[1].count(b"\n") == 1 + len(model.front.plans)
+
+
+def test_of_a_large_front_only_the_best_are_simulated_and_cancel_holds(monkeypatch):
+    monkeypatch.setattr("isc_widgets.state.model.SIMULATED_BUSES", 4 * 39)
+    model = Model("case39", effort=0.02)
+    model.set_fault(FAULT)
+    view = TradeOffsView(settled(model))
+    table = view._table_of(settled(model).front, model.plan).query("plan > 0").sort_values("F", kind="stable")
+    assert (table["lost"] != "").tolist() == [True] * 4 + [False] * (len(table) - 4)
+    with model._lock:
+        model.set_fault(isc.Fault(3, 0.1))
+        model.cancel()
+        assert model.progress is None
 
 
 def test_a_wrong_fault_leaves_a_held_plan_stale_and_clear_takes_the_fault_away(model):
@@ -100,18 +113,21 @@ def test_a_small_grid_gets_a_k_that_works(tmp_path):
     assert "so K is 2" in model.notice
 
 
-def test_a_plans_study_is_run_downloaded_opened_and_clicked(model):
+def test_a_plans_study_is_run_downloaded_opened_and_clicked(model, monkeypatch):
+    monkeypatch.setattr("isc_widgets.state.studies.MOST_FAULTS", 2)
     view, rescue = StudyView(model), model.plan
     view._question.value = "plan"
     model._studies.run(0.1)
     kept = settled(model)._studies.on_show()
-    assert (len(kept.study.tables["cases"]), model._studies.difference()) == (50, "")
+    assert (len(kept.study.tables["cases"]), model._studies.difference()) == (10, "")
+    model.set_fault(FAULT, split_at=0.6)
+    assert settled(model)._studies.difference() == "another plan"
     other = Model(isc.load("case39", dynamics="case39"))
     other._studies.open({"study.zip": kept.zipped})
     assert settled(other)._studies.difference() == "another plan"
-    other._studies.load(41)
+    other._studies.load(9)
     assert (settled(other).plan.islands, other.fault, other._request.disturbance.demand) == (rescue.islands, FAULT, 1.2)
-    assert other.plan.transient.load_lost_mw == pytest.approx(kept.study.tables["cases"]["lost_mw"][40])
+    assert other.plan.transient.load_lost_mw == pytest.approx(kept.study.tables["cases"]["lost_mw"][8])
 
     other.upload({"ring.uct": UCTE.encode()})
     other.wait()

@@ -19,16 +19,6 @@ from samples import AREAS, load_case, matrices, solved
 CASCADE = isc.Fault(16, 0.2, ["16-17", "16-24"])
 
 
-@pytest.fixture(scope="module")
-def england():
-    return isc.load("case39", dynamics="case39")
-
-
-@pytest.fixture(scope="module")
-def rescued(england):
-    return isc.rescue(england, CASCADE).best
-
-
 def words(plan):
     return re.sub(r"<[^>]+>", "", sheet_html(plan, {}).replace("</h2>", " ").replace("</p>", " "))
 

@@ -8,21 +8,14 @@ import pytest
 
 import isc_core as isc
 from infinite_bus import on_infinite_bus
+from isc_core.dynamics.conditions import conditions_for
 from isc_core.dynamics.transient import simulation_of
+from isc_core.rescues.screening import is_plainly_calm
 from isc_core.studies.faults import fault_cases, screened
+from isc_core.support.progress import Monitor
 from isc_widgets.cli import main
 
 FAULT, MILD = isc.Fault(16, 0.2, ["16-17", "16-24"]), isc.Fault(3, 0.05, ["3-4"])
-
-
-@pytest.fixture(scope="module")
-def england():
-    return isc.load("case39", dynamics="case39")
-
-
-@pytest.fixture(scope="module")
-def rescued(england):
-    return isc.rescue(england, FAULT).best
 
 
 def test_a_recheck_keeps_the_lines_the_delay_and_the_share_shed(england, rescued):
@@ -120,6 +113,15 @@ def test_a_small_swing_that_grows_is_not_taken_as_settled(tmp_path):
     assert not simulation_of(isc.simulate(grid, trip)).stays_whole
     assert screened(grid, case, {}) is None
     assert screened(on_infinite_bus(tmp_path, damping=20), case, {})
+
+
+@pytest.mark.parametrize("damping", [-6, -3, -2, -1.5, -1, -0.5, 0, 1])
+def test_a_lasting_swing_is_screened_out_only_if_a_whole_run_stays_whole(tmp_path, damping):
+    grid, trip, reached = on_infinite_bus(tmp_path, damping), isc.Fault(1, 0.001), []
+    monitor = Monitor(lambda step: reached.append(step.fraction))
+    is_calm = is_plainly_calm(grid, trip, conditions_for(grid, trip), monitor)
+    assert is_calm <= simulation_of(isc.simulate(grid, isc.Fault(1, 0.051))).stays_whole
+    assert damping < 0 or (is_calm and max(reached) < 0.8)
 
 
 def test_the_stored_sample_of_a_plans_study_opens(england):

@@ -29,7 +29,9 @@ def _regions(values: np.ndarray) -> dict[int, np.ndarray]:
     for index, own in enumerate(values):
         polygon = np.eye(3)
         for rival in values:
-            if len(polygon) and (lead := polygon @ (rival - own)).min() < 0:
+            if not len(polygon):
+                break
+            if (lead := polygon @ (rival - own)).min() < 0:
                 following, next_lead = np.roll(polygon, -1, axis=0), np.roll(lead, -1)
                 kept = []
                 for corner, after, here, there in zip(polygon, following, lead, next_lead, strict=True):

@@ -31,6 +31,9 @@ CONTENT_POLICY = (
 )
 # With a module of its own, so that it meets no other loader on the page.
 PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
+# jsonschema imports this if it can, which takes seconds, for a format that Jupyter's events do not use.
+SLOW_AND_UNUSED = "rfc3987_syntax"
+LAB = f"import sys; sys.modules[{SLOW_AND_UNUSED!r}] = None; from jupyterlab.labapp import main; sys.exit(main())"
 
 
 def _port(wanted: int | None, first: int) -> int:
@@ -59,8 +62,7 @@ def _notebooks() -> Path:
 
 
 def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> None:
-    # jsonschema imports this if it can, which takes seconds, for a format that Jupyter's events do not use.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    sys.modules.setdefault(SLOW_AND_UNUSED, None)  # type: ignore[arg-type]
     from tornado.ioloop import IOLoop
     from traitlets.config import Config
     from voila.app import Voila
@@ -138,7 +140,7 @@ def open_lab(folder: Path, port: int | None, browser: bool) -> int:
     print(f"Copied {len(copy_lessons(folder))} new files to {folder}; none was overwritten.", flush=True)
     _compile()
     command = [
-        sys.executable, "-m", "jupyterlab", f"--ip={LOOPBACK}", f"--port={port}", "--ServerApp.port_retries=0",
+        sys.executable, "-c", LAB, f"--ip={LOOPBACK}", f"--port={port}", "--ServerApp.port_retries=0",
         f"--ServerApp.root_dir={folder.resolve()}", "--LabApp.news_url=None",
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly",
     ]  # fmt: skip

@@ -95,10 +95,9 @@ class StudyView(View):
             self._words.value = muted(INTRODUCTIONS[studies.kind])
             return
         study = kept.study
-        headline = repr(study).removesuffix(" ".join(study.notes))
         doubts = [note for note in study.notes if "another grid's" in note]
         outdated = [f"This study is for {difference} than the page now has."] if difference else []
-        self._words.value = f"<p>{escape(headline)}</p>{html_list(outdated + doubts, 'isc-alert')}"
+        self._words.value = f"<p>{escape(study.headline)}</p>{html_list(outdated + doubts, 'isc-alert')}"
         if isinstance(study, FaultStudy):
             self._map.show(figures.fault_map(study, kept.base))
             self._lists.value = _fault_lists(study) + html_list(study.notes)

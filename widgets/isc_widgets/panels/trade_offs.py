@@ -38,6 +38,7 @@ class TradeOffsView(View):
         self._table = classed(Sheet(lambda kind, key: self._act(lambda: self._pick(kind, key))), "isc-scrolls")
         self._order = ("F", True)
         self._simulated: tuple[Any, ...] = ()
+        self._plotted: tuple[Any, ...] = ()
         self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("S", "lines")}
         self._form = widgets.Dropdown(options=["Table", "3-D"], tooltip="Form: the plans as a table, or in space.")
         for control in (*self._limits.values(), self._form):
@@ -77,8 +78,7 @@ class TradeOffsView(View):
             table = pd.concat([table, pd.DataFrame(own | {"plan": 0, "shown": True}, index=[len(table)])])
         table["F"] = sum(weight * table[name] for name, weight in tables.weights_of(current).items())
         if self.model.fault:
-            found = (self.model._front_losses.get(plan, (None, "")) for plan in front.plans)
-            losses = [lost if asked == self.model._asked_run else "" for asked, lost in found]
+            losses = map(self.model._front_loss, front.plans)
             table["lost"] = [*losses, tables.loss_text(current.transient) if current.transient else ""][: len(table)]
         return table
 
@@ -141,8 +141,9 @@ class TradeOffsView(View):
         model = self.model
         if self._is_due():
             model.find_front()
-        is_at_rest, wanted = not model._stages.keys() & {"plan", "front"}, (model.front, model._asked_run)
-        if model.front and model.fault and not model.stale and is_at_rest and wanted != self._simulated:
+        is_at_rest, wanted = not model._stages.keys() & {"plan", "front"}, (model._front_to_simulate, model._asked_run)
+        # Remembered, or Cancel would only start it again.
+        if wanted[0] and not model.stale and is_at_rest and wanted != self._simulated:
             self._simulated = wanted
             model._simulate_front()
         front, plan, searching = model.front, model.plan, bool({"plan", "front"} & set(model._stages))
@@ -150,15 +151,18 @@ class TradeOffsView(View):
         reveal(self._table, self._form.value == "Table")
         reveal(self._cube, self._form.value == "3-D")
         if front is None or plan is None:
-            self._words.value = self._table.value = ""
+            self._words.value, self._table.value, self._plotted = "", "", ()
             self._pairs.show(message("Searching for the trade-offs…" if searching else "No trade-offs were found yet."))
             for plot in (self._triangle, self._cube):
                 plot.show(message(""))
             return
         plain = "These are plain splits, not rescues. " if plan.grid.before_fault else ""
         self._words.value = muted(f"{plain}{front!r} Click a point, a region or a row to load its plan.")
+        self._table.value = self._listed(front, plan)
+        if self._plotted == (plotted := (front, plan, self._form.value)):
+            return
+        self._plotted = plotted
         self._pairs.show(figures.pareto_pairs(front, plan))
         self._triangle.show(figures.weight_triangle(front, plan))
-        self._table.value = self._listed(front, plan)
         if self._form.value == "3-D":
             self._cube.show(figures.pareto_3d(front, plan))

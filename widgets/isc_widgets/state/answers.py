@@ -235,7 +235,7 @@ class Answers(Activity):
             self._split_at = None if split_at == self._split_time else split_at
         if not (self._front_request and self._front_request.matches(request, but_for_weights=True)):
             self._stop("front")
-            self.front = self._front_request = None
+            self.front, self._front_request, self._front_losses = None, None, {}
         if self.plan is not None and self.plan.grid.fingerprint != plan.grid.fingerprint:
             self.selection = ()
         self._answer = Answer(plan, request, colours or colours_after(plan, self.plan, self.colours), held)

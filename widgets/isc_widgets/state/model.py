@@ -16,6 +16,7 @@ from .studies import Studies
 from .uploads import Opened, open_files
 
 MOST_PINS = 8
+SIMULATED_BUSES = 10_000  # in all, over the plans of a front
 EDITED = "edits on the map"
 UNFINISHED = "The search was cancelled: a full run may find a better plan."
 
@@ -224,19 +225,30 @@ class Model(Answers):
             self._start("ac", "Checking in AC", check)
             self._publish(notice="")
 
-    def _simulate_front(self) -> None:
-        """Each of its plans, after the fault as it is now set."""
+    @property
+    def _front_to_simulate(self) -> list[Plan]:
+        """The best at the present weights, as many as take some seconds."""
+        if not (self.front and self.plan and self.fault):
+            return []
+        costs = self.front.table[["C", "D", "S"]].to_numpy() @ self.plan.settings.weights
+        count = max(SIMULATED_BUSES // len(self.plan.grid.buses), 3)
+        return [self.front.plans[index] for index in costs.argsort(kind="stable")[:count]]
 
+    def _front_loss(self, plan: Plan) -> str:
+        asked, lost = self._front_losses.get(plan, (None, ""))
+        return lost if asked == self._asked_run else ""
+
+    def _simulate_front(self) -> None:
         def work(run: Run) -> None:
+            watched = run.watched()
             for plan in plans:
-                own = plan.check_transient(fault, **keywords, **run.watched()).transient
+                own = plan.check_transient(fault, **keywords, **watched).transient
                 assert own is not None
                 with run.still_wanted():
-                    self._publish(_front_losses=self._front_losses | {plan: (asked, loss_text(own))})
+                    self._front_losses = self._front_losses | {plan: (asked, loss_text(own))}
 
         fault, keywords, asked = self.fault, self._conditions | {"split_at": self._split_time}, self._asked_run
-        plans = self.front.plans if self.front else []
-        self._front_losses = {}
+        plans = [plan for plan in self._front_to_simulate if not self._front_loss(plan)]
         self._start("front", "Simulating the trade-offs", work)
 
     @property
