@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST := $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+# The two workers fill the cores, so BLAS's own threads would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: run lab test quick lint benchmark browser compiled
 
@@ -40,6 +41,7 @@ benchmark: .venv/extra-benchmark compiled
 
 # The kernels know when they are out of date.
 compiled: .venv/installed
+	@$(BIN)/python -m compileall -q isc_core widgets
 	@$(BIN)/python -c 'import isc_core as isc; isc.is_compiled() or isc.compile_kernels(progress=lambda p: print(p.stage))'
 
 # The browser tests use the Chromium on PATH or in ISC_CHROMIUM. Without one: Debian's as root, else Playwright's.

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from threading import Thread
 from urllib.parse import urlsplit
 
@@ -19,6 +20,9 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 ISC = (sys.executable, "-m", "isc_widgets")
 PATIENCE_MS = 30_000
 LOADING_MS = 90_000  # for a new page, whose server and kernel may still be starting
+# Of the shared pages' searches, and of those that say what they must show.
+EFFORT = 0.1
+split, pareto = (partial(search, effort=EFFORT) for search in (isc.split, isc.pareto))
 expect.set_options(timeout=PATIENCE_MS)
 
 # The place on the screen of a trace's point, found by the trace's kind and the point's key.
@@ -43,7 +47,7 @@ def served(*arguments, command=ISC, **keywords):
                 printed.append(server.stdout.readline())
                 assert printed[-1], "".join(printed)
             # A pipe that nobody reads fills up, and then stops the server.
-            Thread(target=server.stdout.read, daemon=True).start()
+            Thread(target=lambda: [print(line, end="") for line in server.stdout], daemon=True).start()
             yield address.group()
         finally:
             server.terminate()
@@ -77,38 +81,44 @@ class Site:
     """One server and one page for many tests, as starting either takes seconds. A failed test's are not kept."""
 
     def __init__(self, case, folder):
-        self.case, self.plan, self.file = case, isc.split(isc.load(case)).best, folder / "opening.json"
+        self.case, self.plan, self.file = case, split(isc.load(case)).best, folder / "opening.json"
         self.plan.save(self.file)
         self.server, self.browser = ExitStack(), ExitStack()
         self._address = self._user = None
 
     @property
     def address(self):
-        self._address = self._address or self.server.enter_context(served("dashboard", self.case))
+        self._address = self._address or self.server.enter_context(served("dashboard", self.case, "--effort", EFFORT))
         return self._address
 
     @contextmanager
     def user(self, request):
         """At the map of the opening plan, with its settings and no fault."""
-        failures = request.session.testsfailed
-        if user := self._user:
+        failures, is_sound = request.session.testsfailed, False
+        try:
+            if self._user:
+                self._start_over(self._user)
+            self._user = user = self._user or self.browser.enter_context(visit(self.address))
+            user.sees(self.plan)
             user.opens("Island map", 1)
-            user.chooses("case14")
-            expect(user.page.locator(".isc-controls")).to_contain_text("14 buses")
-            user.uploads(self.file)
-            expect(user.status).to_contain_text("Read the plan")
-            user.slides("k", 1)  # a search, for the views that show one
-            expect(user.metric("lines").locator("..")).to_contain_text("5 islands")
-            user.slides("k", -1)
-        else:
-            self._user = user = self.browser.enter_context(visit(self.address))
-        user.sees(self.plan)
+            yield user
+            is_sound = request.session.testsfailed == failures
+            faults, user.faults[:] = user.faults[:], []
+            assert faults == []
+        finally:
+            if self._user and not is_sound:
+                print(self._user.faults, self._user.page.locator(".isc-page").inner_text()[:2000])
+                self.close()
+
+    def _start_over(self, user):
         user.opens("Island map", 1)
-        yield user
-        faults, user.faults[:] = user.faults[:], []
-        if request.session.testsfailed > failures:
-            self.close()
-        assert faults == []
+        user.chooses("case14")
+        expect(user.page.locator(".isc-controls")).to_contain_text("14 buses")
+        user.uploads(self.file)
+        expect(user.status).to_contain_text("Read the plan")
+        user.sees(self.plan)
+        user.presses("Let go")  # a search, for the views that show one
+        expect(user.status).to_contain_text("Plan from")
 
     def close(self):
         self._address = self._user = None
@@ -153,10 +163,9 @@ class Visitor:
     def presses(self, label):
         self.page.get_by_role("button", name=label, exact=True).last.click()
 
-    def finds_accessible(self):
+    def finds_accessible(self, within=".isc-page, .isc-report"):
         """axe-core has no serious or critical finding in the page, apart from plotly's own toolbar."""
-        context = {"include": [".isc-page, .isc-report"], "exclude": [".modebar"]}
-        found = Axe().run(self.page, context).response["violations"]
+        found = Axe().run(self.page, {"include": [within], "exclude": [".modebar"]}).response["violations"]
         grave = [each for each in found if each["impact"] in ("serious", "critical")]
         faults = [(each["id"], node["html"][:150]) for each in grave for node in each["nodes"]]
         assert not faults, faults

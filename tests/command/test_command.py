@@ -66,7 +66,7 @@ def test_pareto_and_the_full_grid_milp(run):
     exact = json.loads(run("split GRID -k 2 --optimum --json")[1])
     assert exact["proven"]
     assert min(plan["metrics"]["F"] for plan in plans) == pytest.approx(exact["bound"])
-    assert "not a proven one" in run("pareto GRID -k 2")[1]
+    assert "not a proven one" in run("pareto GRID -k 2 --effort 0.1")[1]
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,7 @@ def test_a_plan_can_be_saved_over_itself_with_its_ac_check(run, tmp_path):
 
 @pytest.mark.parametrize("command", ["split", "pareto"])
 def test_the_file_is_written_even_if_nobody_reads_the_output(tmp_path, command):
-    line = [sys.executable, "-m", "isc_widgets", command, "case9", "-k", "2", "-o", tmp_path / "out.json"]
+    line = [sys.executable, "-m", "isc_widgets", command, "case9", "-k2", "--effort=0.1", "-o", tmp_path / "out.json"]
     with subprocess.Popen(line, stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert "islands" in (tmp_path / "out.json").read_text()

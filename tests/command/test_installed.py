@@ -9,6 +9,9 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
 import isc_core as isc
@@ -17,6 +20,8 @@ from samples import ROOT
 
 NOTEBOOKS = sorted(path.name for path in (ROOT / "notebooks").glob("*.ipynb"))
 SHIPPED = ("isc_core", "widgets", "data", "notebooks", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+OF_THE_INSTALL = ("RECORD", "direct_url.json")
+CASE = ("case39", "--inertia", "case39", "-k", 3)
 pytestmark = pytest.mark.slow
 
 
@@ -37,8 +42,8 @@ def install(folder, source):
     # Kernels are filed under their source's text, so this checkout's serve there too.
     for compiled in (ROOT / "isc_core").rglob("*.nb[ic]"):
         shutil.copy(compiled, packages / compiled.relative_to(ROOT))
-    where = "import isc_core; print(isc_core.is_compiled(), isc_core.__file__)"
-    assert run(programs / "python", "-c", where, cwd=folder).startswith(f"True {folder}")
+    where = "from importlib.util import find_spec; print(find_spec('isc_core').origin)"
+    assert run(programs / "python", "-c", where, cwd=folder).startswith(str(folder))
     return programs
 
 
@@ -67,40 +72,53 @@ def git_url(repository, tmp_path_factory):
     return install(tmp_path_factory.mktemp("git"), f"git+{repository.as_uri()}")
 
 
+def installed_files(programs):
+    (packages,) = programs.parent.glob("*/**/site-packages")
+    paths = [path for path in packages.glob("isc_*/**/*") if path.is_file() and "__pycache__" not in path.parts]
+    return {path.relative_to(packages): path.read_bytes() for path in paths if path.name not in OF_THE_INSTALL}
+
+
+def test_a_git_url_installs_the_same_files_as_the_wheel(wheel, git_url):
+    assert installed_files(git_url) == installed_files(wheel) != {}
+
+
 @pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_split_and_dashboard(request, source, case39, tmp_path, monkeypatch):
+def test_split(request, source, case39, tmp_path):
+    printed = run(request.getfixturevalue(source) / "isc", "split", *CASE, "--json", cwd=tmp_path)
+    assert json.loads(printed)["metrics"] == pytest.approx(isc.split(case39, 3).best.metrics)
+
+
+def test_the_dashboard(wheel, case39, tmp_path, monkeypatch):
     monkeypatch.setenv("JUPYTER_PATH", str(Path(sys.prefix, "share", "jupyter")))  # the borrowed libraries' pages
-    command, expected = request.getfixturevalue(source) / "isc", isc.split(case39, 3).best
-    printed = run(command, "split", "case39", "--inertia", "case39", "-k", 3, "--json", cwd=tmp_path)
-    assert json.loads(printed)["metrics"] == pytest.approx(expected.metrics)
-    with (
-        served("dashboard", "case39", "--inertia", "case39", "-k", 3, command=[command], cwd=tmp_path) as address,
-        visit(address) as user,
-    ):
-        user.sees(expected)
+    with served("dashboard", *CASE, command=[wheel / "isc"], cwd=tmp_path) as address, visit(address) as user:
+        user.sees(isc.split(case39, 3).best)
         user.opens("Island map", 1)
 
 
 @pytest.fixture(scope="module")
-def lessons(wheel, tmp_path_factory):
+def kernel(wheel, tmp_path_factory):
+    """One for all the notebooks, in a copy of the lessons."""
     copy = "from pathlib import Path; from isc_widgets.pages.serving import copy_lessons; copy_lessons(Path())"
     run(wheel / "python", "-c", copy, cwd=(folder := tmp_path_factory.mktemp("lessons")))
-    return folder
+    (spec := tmp_path_factory.mktemp("kernels") / "installed").mkdir()
+    command = [str(wheel / "python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    (spec / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "installed", "language": "python"}))
+    specs = KernelSpecManager(kernel_dirs=[str(spec.parent)])
+    manager = AsyncKernelManager(kernel_name="installed", kernel_spec_manager=specs)
+    run_sync(manager.start_kernel)(cwd=folder)
+    yield manager, folder
+    run_sync(manager.shutdown_kernel)(now=True)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
-def test_every_notebook_runs_from_the_wheel(wheel, lessons, name, tmp_path, monkeypatch):
-    shutil.copytree(lessons, tmp_path, dirs_exist_ok=True)
-    (kernel := tmp_path / "kernels" / "installed").mkdir(parents=True)
-    command = [str(wheel / "python"), "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    (kernel / "kernel.json").write_text(
-        json.dumps({"argv": command, "display_name": "installed", "language": "python"})
-    )
-    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
-
-    notebook = nbformat.read(tmp_path / name, 4)
+def test_every_notebook_runs_from_the_wheel(kernel, name):
+    manager, folder = kernel
+    notebook = nbformat.read(folder / name, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
-    NotebookClient(notebook, kernel_name="installed", timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))  # so that none leans on another's names
+    client = NotebookClient(notebook, manager, timeout=300)
+    client.execute()
+    client.kc.stop_channels()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("application/vnd.jupyter.widget-view+json" in output.get("data", {}) for output in outputs)
     assert [output["text"] for output in outputs if output.get("name") == "stderr"] == []

@@ -11,7 +11,8 @@ from samples import AREAS, ROOT, SAMPLES, flows, load_case, matrices, solved
 @pytest.fixture(scope="module")
 def plan(case39):
     state = isc.disturb(case39, lines=["5-6"], demand=1.05)
-    return isc.split(state, 3, weights=(5, 1, 2), groups=[[30, 39]], keep_closed=["16-19"], ac=True).best
+    settings = {"weights": (5, 1, 2), "groups": [[30, 39]], "keep_closed": ["16-19"], "effort": 0.1, "ac_effort": 0.1}
+    return isc.split(state, 3, ac=True, **settings).best
 
 
 def test_a_plan_reopens_whole(plan, tmp_path):

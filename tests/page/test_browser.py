@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from scipy.spatial import KDTree
 
 import isc_core as isc
-from driving import Site
+from driving import Site, pareto, split
 from isc_core.readers.matpower.case import builtin_cases
 from samples import SAMPLES, UCTE, VALLEY
 
@@ -37,7 +37,7 @@ def test_weights_and_k_change_every_figure(user, case118):
         with user.sees_every_plot_change():
             user.slides("weights-0", 1)
             user.slides("k", 1)
-            user.sees(isc.split(case118, 4 + step, weights=(weight, 1, 1)).best)
+            user.sees(split(case118, 4 + step, weights=(weight, 1, 1)).best)
     assert user.page.evaluate("document.documentElement.scrollWidth") <= 1366
 
 
@@ -45,7 +45,7 @@ def test_twenty_quick_changes_end_on_the_last(user, case118):
     for steps in (8, -10, 2):
         user.slides("weights-1", steps)
     user.slides("weights-1", -4)
-    user.sees(isc.split(case118, weights=(1, 0.2, 1)).best)
+    user.sees(split(case118, weights=(1, 0.2, 1)).best)
     expect(user.page.locator(".isc-stale")).to_have_count(0)
 
 
@@ -54,17 +54,17 @@ def test_a_planners_whole_job(user, tmp_path):
     (tmp_path / "my grid.m").write_bytes(builtin_cases()["case39"].read_bytes())
     with user.sees_every_plot_change():
         user.uploads(tmp_path / "my grid.m")
-        user.sees(isc.split(grid).best)
+        user.sees(split(grid).best)
 
     grid = isc.disturb(grid, lines=["26-29"])
     user.clicks("line", grid.branch_names.index("26-29"))
     user.presses("Trip it")
-    user.sees(isc.split(grid).best)
+    user.sees(split(grid).best)
     user.slides("weights-2", 2)
-    user.sees(first := isc.split(grid, weights=(1, 1, 2)).best)
+    user.sees(first := split(grid, weights=(1, 1, 2)).best)
     user.presses("Pin plan")
 
-    front = isc.pareto(grid, weights=(1, 1, 2))
+    front = pareto(grid, weights=(1, 1, 2))
     user.opens("Trade-offs", 2)
     expect(page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
     user.waits()
@@ -101,7 +101,7 @@ def test_a_planners_whole_job(user, tmp_path):
     assert "mpc.branch" in user.downloads("Case", tmp_path).read_text()
 
     user.chooses("case9")
-    user.sees(isc.split(isc.load("case9"), 3, weights=(1, 1, 2)).best)
+    user.sees(split(isc.load("case9"), 3, weights=(1, 1, 2)).best)
     user.uploads(saved)
     user.sees(edited)
     expect(page.locator(".isc-set-k .widget-readout")).to_have_text("4")
@@ -126,7 +126,7 @@ def test_a_selection_is_shared_and_the_zoom_is_kept(user, case118):
     zoomed = x_range()
     with user.sees_every_plot_change():
         user.slides("k", 1)
-        user.sees(isc.split(case118, 5).best)
+        user.sees(split(case118, 5).best)
     assert x_range() == zoomed != whole
 
 
@@ -145,7 +145,7 @@ def test_mistakes_show_their_cause_and_keep_the_plan(user, tmp_path):
 def test_names_stay_text(user, tmp_path):
     (tmp_path / "names.m").write_text(VALLEY.replace("North Mill", MARKUP).replace("South Farms", FORMULA))
     user.uploads(tmp_path / "names.m")
-    user.sees(isc.split(isc.load(tmp_path / "names.m")).best)
+    user.sees(split(isc.load(tmp_path / "names.m")).best)
     user.clicks("bus", 3)
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text(MARKUP)
     user.points_at("bus", 3)
@@ -176,7 +176,6 @@ def test_without_the_token_there_is_no_page_and_no_data(site, path, token):
 
 def test_at_9241_buses_the_controls_answer_and_cancel_works(user):
     user.unfolds("Strategies and refinement")
-    user.slides("effort", -3)
     user.chooses("case9241pegase")
     expect(user.page.locator(".isc-controls")).to_contain_text("9,241 buses")
     user.waits()
@@ -201,4 +200,4 @@ def test_three_european_files_in_a_row_are_each_split(user, tmp_path):
     for name, buses, islands in (("one.zip", 14, 4), ("ring.uct", 4, 2), ("other.zip", 9, 2)):
         user.uploads(tmp_path / name)
         expect(user.page.locator(".isc-controls")).to_contain_text(f"{buses} buses")
-        user.sees(isc.split(isc.load(tmp_path / name), islands).best)
+        user.sees(split(isc.load(tmp_path / name), islands).best)

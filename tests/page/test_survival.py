@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import isc_core as isc
-from driving import Site
+from driving import Site, pareto, split
 from samples import SAMPLES
 
 FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
@@ -22,6 +22,16 @@ VIEWS = {
     "Compare": 2,
 }
 CONTROLS = "button, input, select, summary, .noUi-handle, .jupyter-widget-Collapse-header"
+# Puts the focus on the first control, and gives their number and those with no help.
+FOLLOW_FOCUS = """all => {
+  window.unreached = new Set(all);
+  document.addEventListener("focusin", (event) => unreached.delete(event.target));
+  all[0].blur();
+  all[0].focus();
+  const bare = all.filter((each) => !each.closest('[title]:not([title=""]), summary, [aria-expanded]'));
+  return [all.length, bare.map((each) => each.outerHTML)];
+}"""
+UNREACHED = "[...unreached].map((each) => each.outerHTML)"
 pytestmark = pytest.mark.slow
 
 
@@ -35,11 +45,6 @@ def site(tmp_path_factory):
 def user(site, request):
     with site.user(request) as user:
         yield user
-
-
-@pytest.fixture(scope="module")
-def rescued():
-    return isc.rescue(isc.load("case39", dynamics="case39"), FAULT).best
 
 
 def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
@@ -122,7 +127,7 @@ def test_a_study_is_cancelled_resumed_and_its_worst_fault_clicked(user):
 def test_a_fault_is_set_on_the_map_and_a_row_leads_to_its_line(user):
     user.opens("Plan", 0)
     user.page.locator(".isc-lines tbody tr").first.click()
-    line = isc.split(isc.load("case39")).best.open_branches.iloc[0]
+    line = split(isc.load("case39")).best.open_branches.iloc[0]
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text(f"Line {line['from']}-{line['to']}")
     user.types(".isc-find", "3-4")
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text("Line 3-4")
@@ -155,7 +160,7 @@ def test_a_failed_check_offers_a_plan_that_passes(user):
 
 
 def test_the_trade_offs_can_be_sorted_and_limited(user):
-    table = (front := isc.pareto(isc.load("case39"))).table
+    table = (front := pareto(isc.load("case39"))).table
     user.opens("Trade-offs", 2)
     expect(user.page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
     most = int(table["lines"].median())
@@ -195,9 +200,9 @@ def test_work_survives_a_reload(user, rescued):
 
 def test_an_uploaded_grid_is_asked_for_by_name(user, valley):
     user.uploads(SAMPLES / "valley.m")
-    user.sees(isc.split(valley).best)
+    user.sees(split(valley).best)
     user.slides("k", -2)
-    user.sees(plan := isc.split(valley, 2).best)
+    user.sees(plan := split(valley, 2).best)
     user.reloads()
     expect(user.error).to_contain_text("Upload valley.m again")
     user.uploads(SAMPLES / "valley.m")
@@ -207,7 +212,7 @@ def test_an_uploaded_grid_is_asked_for_by_name(user, valley):
 
 def test_a_reload_during_a_search_keeps_the_change(user):
     user.unfolds("Strategies and refinement")
-    user.slides("effort", 4)
+    user.slides("effort", 7)
     user.slides("k", -2)
     expect(user.page.locator('.isc-card[data-metric="lines"]')).to_contain_text("2 islands")
     user.reloads()
@@ -235,24 +240,18 @@ def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user):
             folds.nth(place).press("Enter")
             expect(folds.nth(place)).to_have_attribute("aria-expanded", "true")
         user.waits()
-        user.finds_accessible()
 
-        # Once every fold has had its turn, only the view is new.
-        region = page.locator(".isc-page" if place < folds.count() else ".isc-main")
-        wanted = region.locator(CONTROLS).locator("visible=true").and_(page.locator(":not(.modebar *, :disabled)"))
-        page.evaluate("() => document.addEventListener('focusin', (event) => (event.target.reached = true))")
-        wanted.evaluate_all("all => all.forEach((each) => (each.reached = false))")
-        wanted.first.blur()
-        wanted.first.focus()
-        for presses in range(wanted.count() + 45):
+        # After the first turn, only the view and the open fold are new.
+        within = ".isc-page" if place == 0 else ".isc-main, .jupyter-widget-Collapse-open"
+        user.finds_accessible(within)
+        wanted = page.locator(within).locator(f":is({CONTROLS}):not(.modebar *, :disabled)").filter(visible=True)
+        count, unexplained = wanted.evaluate_all(FOLLOW_FOCUS)
+        assert (count > 0, unexplained) == (True, [])
+        for presses in range(count + 45):
             page.keyboard.press("Tab")
-            if presses % 8 == 7 and wanted.evaluate_all("all => all.every((each) => each.reached)"):
+            if presses % 8 == 7 and not page.evaluate(UNREACHED):
                 break
-        assert wanted.evaluate_all("all => all.filter((each) => !each.reached).map((each) => each.outerHTML)") == []
-        unexplained = (
-            "all => all.filter((each) => !each.closest('[title]:not([title=\"\"]), summary, [aria-expanded]'))"
-        )
-        assert wanted.evaluate_all(f"{unexplained}.map((each) => each.outerHTML)") == []
+        assert page.evaluate(UNREACHED) == []
 
 
 def test_a_lost_server_is_announced(site, user):

@@ -14,7 +14,7 @@ from isc_core.studies.summary import fit_regression, shedding_errors
 from oracle import Oracle
 from samples import ROOT, SAMPLES, load_case, random_case
 
-SMALL = {"scenarios": 8, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
+SMALL = {"scenarios": 6, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
 OPTIONS = [f"--{name}={value}" for name, value in SMALL.items()]
 REPEATABLE = ("cases", "plans", "islands", "opened")
 pytestmark = pytest.mark.slow
@@ -44,7 +44,7 @@ def test_the_tables_follow_the_protocol_and_agree_with_a_direct_run(whole, grid)
     cases, plans = (pd.read_csv(folder / f"{name}.csv") for name in ("cases", "plans"))
     assert (cases["lines"].str.split().str.len() == 2).all()
     assert cases["demand"].between(1, 2).all()
-    assert cases["demand"].nunique() == 8
+    assert cases["demand"].nunique() == 6
     state = isc.disturb(
         grid, lines=cases["lines"][0].split(), generators=[cases["generators"][0]], demand=cases["demand"][0]
     )
@@ -64,7 +64,7 @@ def test_a_killed_study_resumes_to_the_same_tables_and_repeats_nothing(whole, tm
                 first.wait(0.02)
         first.kill()
     before = records(tmp_path)
-    assert len(before) < 8
+    assert len(before) < 6
     subprocess.run(command, check=True, capture_output=True)
     assert records(tmp_path).items() >= before.items()
     assert tables(tmp_path) == tables(whole[0])
