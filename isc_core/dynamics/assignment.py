@@ -12,6 +12,7 @@ from ..support.arrays import Floats
 from ..support.words import counted, listing
 from . import exciters, governors, machines, sources, stabilisers
 from .blocks import ABSENT, Model
+from .conditions import STEP
 
 FAMILIES: dict[str, Any] = {"machine": machines, "exciter": exciters, "governor": governors, "stabiliser": stabilisers}
 CONTROLS = ("exciter", "governor", "stabiliser")
@@ -22,8 +23,7 @@ TYPICAL_REACTANCE = 0.3
 TYPICAL_DAMPING = 4.0
 # On a machine's output, whatever its MBASE: no real one has both a larger X′d and a smaller H than these.
 MOST_REACTANCE, LEAST_SECONDS = 1.0, 2.0
-# The most by which a machine's flux may decay, and its rotor swing, in 1/s. Steps of 10 ms can follow both.
-QUICKEST_FLUX = 190.0
+# The quickest swing of a rotor, in 1/s, that the longest step can follow.
 QUICKEST_SWING = 100.0
 # A DYR file with models for less than this share of the machines' MW is probably not this grid's.
 LEAST_COVERED = 0.6
@@ -215,17 +215,11 @@ class Assignment:
         governor.most = max(gen.pmax[unit], output) / base + 1e-9
 
     def _slow_down(self, m: Any, unit: int) -> None:
-        least = {"h": (m.h > 0) * 400 * abs(m.admittance) / (2 * QUICKEST_SWING**2)}
-        if m.kind != machines.CLASSICAL:
-            across = m.xq1 if m.kind == machines.ROUND else m.xq
-            least |= {"tdo2": m.xd1 / m.x2 / QUICKEST_FLUX, "tqo2": across / m.x2 / QUICKEST_FLUX}
-            least["tdo"] = m.xd / m.xd1 / QUICKEST_FLUX
-        if m.kind == machines.ROUND:
-            least["tqo"] = m.xq / m.xq1 / QUICKEST_FLUX
-        for name, value in least.items():
-            if m[name] < value:
-                m[name] = value
-                self.remark(f"{LABELS[name]} is 0 or too small to follow, and is raised just enough", unit)
+        least = (m.h > 0) * 400 * abs(m.admittance) / (2 * QUICKEST_SWING**2)
+        raised = ["h"] if m.h < least else []
+        m.h = max(m.h, least)
+        for name in raised + machines.slow_fluxes(m, STEP):
+            self.remark(f"{LABELS[name]} is 0 or too small to follow, and is raised just enough", unit)
 
 
 def _family(name: str) -> str:

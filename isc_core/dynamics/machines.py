@@ -113,6 +113,20 @@ def mend(m: Any) -> list[str]:
     return mended
 
 
+def slow_fluxes(m: Any, step: float) -> list[str]:
+    """Raise the time constants that such steps cannot follow, and name them. A flux may not decay within one step."""
+    ratios = {}
+    if m.kind != CLASSICAL:
+        ratios = {"tdo2": m.xd1 / m.x2, "tqo2": (m.xq1 if m.kind == ROUND else m.xq) / m.x2, "tdo": m.xd / m.xd1}
+    if m.kind == ROUND:
+        ratios["tqo"] = m.xq / m.xq1
+    least = {name: ratio * step / 0.95 for name, ratio in ratios.items()}
+    raised = [name for name in least if m[name] < least[name]]
+    for name in raised:
+        m[name] = least[name]
+    return raised
+
+
 def flaw(m: Any) -> str:
     """What makes a detailed machine's reactances unusable, if anything."""
     in_order = m.xd >= m.xd1 >= m.x2 and m.xd1 > m.xl and m.xq >= m.x2

@@ -12,9 +12,9 @@ from ..support.arrays import Bools, Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from .circuit import Circuit, pieces
-from .conditions import CURRENT, Conditions, Protection, nominal_hertz
+from .conditions import CURRENT, LONGEST_STEP, STEP, Conditions, Protection, nominal_hertz
 from .fleet import plant_of
-from .machines import ANGLE
+from .machines import ANGLE, slow_fluxes
 from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP, RELAY, SPAN, branch_relays
 from .sources import SOURCE
 from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Fleet, Guard, Traces, Watch, advance
@@ -50,7 +50,10 @@ class Event(NamedTuple):
 
 
 class Simulation:
-    """`inertia` scales every machine's. Without `curves` it records less often, and `voltages` only if asked."""
+    """`inertia` scales every machine's. Without `curves` it records less often, and no voltages.
+
+    A `rough` run records them even so. It takes the longest steps, and slows the fluxes that are too quick for those.
+    """
 
     def __init__(
         self,
@@ -60,7 +63,7 @@ class Simulation:
         conditions: Conditions,
         inertia: float = 1.0,
         curves: bool = True,
-        voltages: bool = False,
+        rough: bool = False,
     ) -> None:
         self.grid, self.fault, self.action, self.conditions = grid, fault, action, conditions
         self.network = network = main_network(grid)
@@ -71,6 +74,12 @@ class Simulation:
             raise InputError(f"The run ends at {conditions.until:g} s, before the split at {conditions.split_at:g} s.")
 
         self.fleet = Fleet(*(records.copy() for records in plant.fleet))
+        step = LONGEST_STEP if rough else conditions.step
+        if step > STEP and (slowed := memo_of(grid).get(("slowed", step), lambda: self._slowed(step))) is not None:
+            if rough:
+                self.fleet.machines[:] = slowed
+            else:
+                step = STEP
         self.fleet.machines["h"] *= inertia
         if conditions.loads == CURRENT:
             self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
@@ -88,12 +97,12 @@ class Simulation:
 
         samples = np.arange(0, conditions.until + 1e-9, SAMPLE_SECONDS if curves else SKETCH_SECONDS).round(6)
         # The same instants with curves or without, so that both runs end alike.
-        steps = [np.arange(0, conditions.until, each) for each in (conditions.step, SAMPLE_SECONDS)]
+        steps = [np.arange(0, conditions.until, each) for each in (step, SAMPLE_SECONDS)]
         switchings = [self.clear, conditions.until, conditions.split_at if action else 0]
         self.times: Floats = np.unique(np.concatenate([*steps, samples, switchings]).round(6))
         row = np.where(np.isin(self.times, samples), np.searchsorted(samples, self.times), -1)
         shape = (len(samples), len(plant.units))
-        sizes = np.empty((len(samples), network.size if curves or voltages else 0), np.float32)
+        sizes = np.empty((len(samples), network.size if curves or rough else 0), np.float32)
         self.traces = Traces(row, np.empty(shape), np.zeros(shape), sizes)
         self.traces.angles[0], sizes[0] = self.fleet.machines["x"][:, ANGLE], network.bus.vm[: sizes.shape[1]]
 
@@ -195,6 +204,12 @@ class Simulation:
                 self._open_breakers()
                 factors = None
         return self
+
+    def _slowed(self, step: float) -> np.ndarray | None:
+        """The machines as such steps can follow them, unless they are so already."""
+        machines = self.plant.fleet.machines.copy()
+        raised = [slow_fluxes(each, step) for each in machines.view(np.recarray)]
+        return machines if any(raised) else None
 
     def _guard(self, protection: Protection | None) -> Guard:
         if protection is None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dynamics.conditions import LONGEST_STEP, Conditions
+from ..dynamics.conditions import Conditions
 from ..dynamics.simulation import FAULT, SKETCH_SECONDS, Simulation
 from ..grid.fault import Fault
 from ..grid.model import Grid
@@ -38,7 +38,7 @@ def is_plainly_calm(grid: Grid, fault: Fault, conditions: Conditions, monitor: M
     longer = replace(fault, clear=fault.clear + NARROW_MARGIN) if fault.bus is not None else fault
     if longer.clear + 2 * WINDOW_SECONDS >= conditions.until:
         return False
-    run = Simulation(grid, longer, None, replace(conditions, step=LONGEST_STEP), curves=False, voltages=True)
+    run = Simulation(grid, longer, None, conditions, curves=False, rough=True)
     run.run(monitor, is_enough=lambda run: not _is_uneventful(run) or _has_settled(run))
     if not _is_uneventful(run):
         return False

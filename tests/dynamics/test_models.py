@@ -7,7 +7,10 @@ from scipy.integrate import solve_ivp
 import isc_core as isc
 from isc_core.dynamics.assignment import FAMILIES
 from isc_core.dynamics.blocks import Signals
+from isc_core.dynamics.conditions import conditions_for
 from isc_core.dynamics.fleet import plant_of
+from isc_core.rescues.screening import is_plainly_calm
+from isc_core.support.progress import Monitor
 from models import CONSTANTS, record
 from ring import DYR, MACHINE, says, with_dyr
 
@@ -32,6 +35,16 @@ def test_each_model_rests_until_something_happens_and_then_acts(family, name, tm
     if family != "machine":
         without = isc.simulate(with_dyr(tmp_path, base, keyword="dynamics"), fault, until=4)
         assert (run.angles - without.angles).abs().max().max() > 0.01
+
+
+def test_a_flux_too_quick_for_long_steps_neither_blows_up_nor_spoils_screening(tmp_path):
+    quick = "1 'GENROU' 1 6 0.04 0.8 0.012 4 0 1.8 1.7 0.3 0.55 0.25 0.2 0 0 /\n"
+    grid = with_dyr(tmp_path, MACHINE.format(3, 4) + quick + record("SEXS"), keyword="dynamics")
+    fault = isc.Fault(2, 0.02)
+    long, finer = (isc.simulate(grid, fault, until=4, step=step) for step in (0.01, 0.001))
+    assert not says(long, "too small")
+    assert (long.swings - finer.swings).abs().max().max() < 0.02 * finer.swings.abs().max().max()
+    assert is_plainly_calm(grid, fault, conditions_for(grid, fault), Monitor())
 
 
 def step_of(transfer, points=40):
