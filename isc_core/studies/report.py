@@ -56,6 +56,21 @@ def page(
     )
 
 
+def steps(plan: Mapping[str, Any]) -> str:
+    """What a plan does, from its file."""
+    lines = [
+        f"{line['from']}-{line['to']}" + (f":{line['circuit']}" if line["circuit"] != "1" else "")
+        for line in plan["open_branches"]
+    ]
+    shed = sum(dict(plan.get("shed_load") or {}).values())
+    done = {"opens": ", ".join(lines), "trips": ", ".join(plan.get("trip_generators") or ())}
+    done["sheds"] = f"{shed:,.1f} MW" if shed else ""
+    words = " and ".join(f"{verb} {what}" for verb, what in done.items() if what) or "does nothing"
+    if (run := plan.get("transient")) and run["fault"]:
+        words += f", {run['conditions']['split_at'] - run['fault']['clear']:.2f} s after a fault is cleared"
+    return f"<p>It {escape(words)}. The study's folder has it as plan.json.</p>"
+
+
 def _heading(column: str) -> str:
     words = column.replace("_mw", " (MW)").replace("_", " ")
     return HEADINGS.get(column, words[0].upper() + words[1:])

@@ -192,9 +192,11 @@ class FaultStudy(Study):
         """How many faults need a split."""
         cases, typical = self.tables["cases"], self.tables["cases"]["typical_share"].max()
         sentences = [
-            f"{self.name}: {len(cases)} of {self.planned} faults finished, "
+            f"{self.name}: {len(cases):,} of {self.planned:,} faults finished, "
             f"{len(self.summaries['needy'])} need a split, and {len(self.summaries['failures'])} could not be run."
         ]
+        if len(cases) < self.planned:
+            sentences.append("The calm ones finish first, so the worst may be among the rest.")
         if (clear := cases["clear"].dropna()).nunique():
             span = " to ".join(f"{each:g}" for each in sorted({clear.min(), clear.max()}))
             sentences.append(f"They are cleared after {span} s.")
@@ -261,7 +263,8 @@ class PlanStudy(Study):
         return report.matrix(self.tables["cases"], linked)
 
     def _figures(self) -> dict[str, str]:
-        return {"The plan in each state, after each fault": self.matrix_html()}
+        steps = report.steps(self._manifest["plan"])
+        return {"The plan": steps, "The plan in each state, after each fault": self.matrix_html()}
 
     @property
     def headline(self) -> str:

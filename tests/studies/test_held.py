@@ -50,7 +50,7 @@ def test_a_plans_study_says_where_it_holds_fails_and_harms(england, tmp_path):
     assert {"holds", "does harm"} <= set(cases["outcome"])
     assert isc.load_study(tmp_path).plan(4, england).transient.load_lost_mw == pytest.approx(cases["lost_mw"][3])
     assert isc.load_plan(tmp_path / "plan.json").id == plan.id
-    assert "Where it does harm" in (tmp_path / "report.html").read_text()
+    assert re.search("It trips 35.*, 0.20 s after.*Where it does harm", (tmp_path / "report.html").read_text(), re.S)
     with pytest.raises(isc.InputError, match="other settings"):
         isc.study(england, tmp_path, plan=isc.split(england, 2).best, faults=faults, levels=levels, ac=False)
 
@@ -91,7 +91,7 @@ def test_a_cancelled_study_has_the_report_of_what_it_finished(england, tmp_path)
             cancel=cancel,
             progress=lambda step: step.stage.startswith("20 of") and cancel.set(),
         )
-    assert re.search(r"\d+ of 68 faults finished", (tmp_path / "report.html").read_text())
+    assert re.search(r"\d+ of 68 faults finished.*worst may be among the rest", (tmp_path / "report.html").read_text())
 
 
 def test_whole_runs_agree_with_what_is_screened_out(england):

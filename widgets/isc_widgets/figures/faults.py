@@ -28,7 +28,7 @@ def fault_map(study: FaultStudy, grid: Grid) -> Figure:
     >>> figure = figures.fault_map(isc.study(grid, "calm9", faults=[isc.Fault(8, 0.02)]), grid)
     """
     places, ends = positions(grid), grid.branches[["from_bus", "to_bus"]].to_numpy()
-    cases, least = study.tables["cases"], float(np.clip(45 / len(places) ** 0.42, 2.5, 8))
+    cases, least = study.tables["cases"], float(np.clip(45 / len(places) ** 0.42, 4.5, 8))
 
     def place(case: int) -> np.ndarray:
         fault = study.fault(case)

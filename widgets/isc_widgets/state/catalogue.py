@@ -20,7 +20,7 @@ class Scenario(NamedTuple):
 SCENARIOS = {
     "collapse": Scenario(
         "Cascade (39)",
-        "Protection alone loses two thirds of the load. Press Find a rescue.",
+        "The grid breaks up. Press Find a rescue.",
         "case39",
         {"k": 4},
         fault=isc.Fault(16, 0.2, ["16-17", "16-24"]),
