@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import isc_core as isc
+from isc_core.studies import running
 from isc_widgets.pages.serving import SLOW_AND_UNUSED
 from samples import SAMPLES
 
@@ -13,6 +14,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # pandapower's example nets would have it compile its own power flow, for longer than all of them take without.
 pandapower.auxiliary._check_if_numba_is_installed = lambda *_: False
+# The workers of one study wait for the next test's, as each takes seconds to start.
+running.IDLE_SECONDS = 600
 sys.modules.setdefault(SLOW_AND_UNUSED, None)
 
 

@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from threading import Thread
 from urllib.parse import urlsplit
@@ -36,6 +36,12 @@ POINT = """(plot, [kind, key]) => {
 }"""
 
 
+def pass_on(pipe):
+    with suppress(ValueError):  # it was closed
+        for line in pipe:
+            print(line, end="")
+
+
 @contextmanager
 def served(*arguments, command=ISC, **keywords):
     """Runs `isc` with these arguments, and gives the address that it prints."""
@@ -47,7 +53,7 @@ def served(*arguments, command=ISC, **keywords):
                 printed.append(server.stdout.readline())
                 assert printed[-1], "".join(printed)
             # A pipe that nobody reads fills up, and then stops the server.
-            Thread(target=lambda: [print(line, end="") for line in server.stdout], daemon=True).start()
+            Thread(target=pass_on, args=(server.stdout,), daemon=True).start()
             yield address.group()
         finally:
             server.terminate()
@@ -165,7 +171,8 @@ class Visitor:
 
     def finds_accessible(self, within=".isc-page, .isc-report"):
         """axe-core has no serious or critical finding in the page, apart from plotly's own toolbar."""
-        found = Axe().run(self.page, {"include": [within], "exclude": [".modebar"]}).response["violations"]
+        context, options = {"include": [within], "exclude": [".modebar"]}, {"resultTypes": ["violations"]}
+        found = Axe().run(self.page, context, options | {"selectors": False}).response["violations"]
         grave = [each for each in found if each["impact"] in ("serious", "critical")]
         faults = [(each["id"], node["html"][:150]) for each in grave for node in each["nodes"]]
         assert not faults, faults

@@ -73,7 +73,7 @@ def git_url(repository, tmp_path_factory):
 
 
 def installed_files(programs):
-    (packages,) = programs.parent.glob("*/**/site-packages")
+    packages = next(programs.parent.glob("*/**/site-packages"))
     paths = [path for path in packages.glob("isc_*/**/*") if path.is_file() and "__pycache__" not in path.parts]
     return {path.relative_to(packages): path.read_bytes() for path in paths if path.name not in OF_THE_INSTALL}
 

@@ -1,5 +1,6 @@
 import copy
 import json
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -45,12 +46,22 @@ def line_flows(grid):
     return dict(zip(network.branch.element_index[is_line].tolist(), network.flows[is_line], strict=True))
 
 
+@cache
+def made_once(make):
+    return make()
+
+
+def net_of(make):
+    """pandapower takes seconds to make an example."""
+    return copy.deepcopy(made_once(make))
+
+
 NETS = [networks.case39, networks.case118, networks.mv_oberrhein, networks.example_multivoltage, awkward_net]
 
 
 @pytest.mark.parametrize("make", NETS)
 def test_flows_are_pandapowers_own_and_the_net_is_untouched(make):
-    net = make()
+    net = net_of(make)
     before, ours = pp.to_json(net), line_flows(isc.load(net))
     assert pp.to_json(net) == before
     pp.runpp(net, numba=False)
@@ -62,8 +73,8 @@ def test_flows_are_pandapowers_own_and_the_net_is_untouched(make):
     ("make", "k"), [(networks.case39, 3), (networks.case118, 4), (networks.example_multivoltage, 2), (awkward_net, 2)]
 )
 def test_an_applied_plan_converges_with_k_energised_islands(make, k):
-    net = make()
-    before, plan = pp.to_json(net), isc.split(isc.load(net), k, min_share=0, max_share=min(2 / k, 1)).best
+    net = net_of(make)
+    before, plan = pp.to_json(net), isc.split(isc.load(net), k, min_share=0, max_share=min(2 / k, 1), effort=0.1).best
     after = plan.apply(net)
     pp.runpp(after, numba=False)
     pieces = [sorted(piece) for piece in connected_components(create_nxgraph(after, include_dclines=False))]
@@ -99,13 +110,13 @@ def test_a_piece_without_supply_is_dead():
 
 def test_feeders_with_one_source_each_are_refused_for_that():
     with pytest.raises(isc.InputError, match="only 1 generator bus"):
-        isc.split(isc.load(networks.mv_oberrhein()), 2)
+        isc.split(isc.load(net_of(networks.mv_oberrhein)), 2)
 
 
 def test_a_plan_is_not_applied_to_another_net():
-    plan = isc.split(isc.load(networks.case9()), 2).best
+    plan = isc.split(isc.load(net_of(networks.case39)), 2, effort=0.1).best
     with pytest.raises(isc.InputError, match="not the net"):
-        plan.apply(networks.case14())
+        plan.apply(net_of(networks.case118))
 
 
 @pytest.mark.parametrize(("save", "suffix"), [(pp.to_json, "json"), (pp.to_excel, "xlsx")])

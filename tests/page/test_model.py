@@ -8,6 +8,7 @@ import pandapower.networks as networks
 import pytest
 
 import isc_core as isc
+from driving import EFFORT, split
 from isc_widgets import Model, Workbench
 from isc_widgets.drawing.colours import island_of_rows
 from samples import AREAS, SAMPLES, VALLEY
@@ -26,7 +27,7 @@ def done(model):
 
 @pytest.fixture
 def model(case39):
-    return Model(case39, k=3)
+    return Model(case39, k=3, effort=EFFORT)
 
 
 def test_it_opens_on_a_plan_with_a_k_that_the_grid_allows():
@@ -43,7 +44,7 @@ def test_the_last_of_many_requests_wins_and_no_earlier_one_shows_as_current(mode
     )
     for weight in range(1, 21):
         model.set(weights=(weight, 1, 1))
-    assert done(model).plan.islands == isc.split(case39, 3, weights=(20, 1, 1)).best.islands
+    assert done(model).plan.islands == split(case39, 3, weights=(20, 1, 1)).best.islands
     assert current[-1] == (20, 20)
     assert all(shown == asked for shown, asked in current)
 
@@ -172,4 +173,4 @@ def test_a_reload_at_any_moment_brings_back_what_was_on_show_or_asked_for():
     assert len(moments) >= 4
     for text, (k, fault) in moments.items():
         again = opened(text)[0]
-        assert (again.plan.islands, again.fault, again.error) == (isc.split(again.plan.grid, k).best.islands, fault, "")
+        assert (again.plan.islands, again.fault, again.error) == (split(again.plan.grid, k).best.islands, fault, "")

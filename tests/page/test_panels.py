@@ -70,7 +70,7 @@ def test_all_views_of_an_awkward_grid(tmp_path, name):
 
 
 def test_the_views_with_no_plan_at_all():
-    model = Model("case33bw")
+    model = Model("case33bw", effort=0.02)
     panels = shown_panels(model)
     assert "only 1 generator bus" in panels[1]._error.value
     model.open("case9")
@@ -79,7 +79,7 @@ def test_the_views_with_no_plan_at_all():
 
 
 def test_balance_brings_the_terms_of_f_together():
-    model = Model(isc.load("case39", inertia="case39"), k=4)
+    model = Model(isc.load("case39", inertia="case39"), k=4, effort=0.1)
     before = model.plan.metrics
     isc_widgets.Controls(model)._balance()
     assert model.wait(120)

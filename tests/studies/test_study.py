@@ -1,7 +1,6 @@
 import json
 import shutil
 import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -10,7 +9,9 @@ import pytest
 from distributed import LocalCluster
 
 import isc_core as isc
+from driving import ISC
 from isc_core.studies.summary import fit_regression, shedding_errors
+from isc_widgets.cli import main
 from oracle import Oracle
 from samples import ROOT, SAMPLES, load_case, random_case
 
@@ -57,15 +58,15 @@ def test_the_tables_follow_the_protocol_and_agree_with_a_direct_run(whole, grid)
 
 
 def test_a_killed_study_resumes_to_the_same_tables_and_repeats_nothing(whole, tmp_path):
-    command = [sys.executable, "-m", "isc_widgets", "study", "case39", "-o", tmp_path, "--workers=1", *OPTIONS]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as first:
+    command = ["study", "case39", "-o", str(tmp_path), "--workers=1", *OPTIONS]
+    with subprocess.Popen([*ISC, *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as first:
         while len(records(tmp_path)) < 2:
             with pytest.raises(subprocess.TimeoutExpired):
                 first.wait(0.02)
         first.kill()
     before = records(tmp_path)
     assert len(before) < 6
-    subprocess.run(command, check=True, capture_output=True)
+    assert main(command) == 0
     assert records(tmp_path).items() >= before.items()
     assert tables(tmp_path) == tables(whole[0])
 
