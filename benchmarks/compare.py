@@ -15,7 +15,6 @@ from isc_core.grid.network import main_network
 from isc_core.support.arrays import Ints, symmetric
 
 RUNS, KAHIP_STRONG, LONG_EFFORT = 8, 2, 10
-EXACT_UP_TO = 5000  # buses. Beyond, the paper's exact linkage takes many minutes a state
 K, IMBALANCE = REFERENCE["k"], REFERENCE["k"] * REFERENCE["max_share"] - 1
 Graph = tuple[list[int], list[int], list[int], list[int]]  # volumes, starts, weights, heads
 
@@ -84,8 +83,6 @@ def long_search(grids: list[isc.Grid]) -> list[tuple[float, bool]]:
 def compare(title: str, grids: list[isc.Grid]) -> None:
     results = {}
     for method in METHODS:
-        if method == "The paper's method" and len(grids[0].buses) > EXACT_UP_TO:
-            continue
         print(f"{title}: {method}", file=sys.stderr)
         results[method] = in_fresh_process(measure, method, grids)
     searched, proven = zip(*in_fresh_process(long_search, grids), strict=True)

@@ -173,19 +173,20 @@ def screening(raw: str | None = None, dyr: str | None = None) -> None:
 
 def calm(raw: str, dyr: str) -> None:
     """A study of 300 faults that whole runs find calm, against one such run."""
-    grid, chosen, whole = isc.load(raw, dynamics=dyr), [], []
+    grid, chosen = isc.load(raw, dynamics=dyr), []
     for case in np.random.default_rng(0).permutation(fault_cases(grid, "lines", 0.08, [])):
-        fault = isc.Fault(case["bus"], 0.08, case["lines"])
-        run, seconds = timed(isc.simulate, grid, fault)
+        run = isc.simulate(grid, fault := isc.Fault(case["bus"], 0.08, case["lines"]))
         if simulation_of(run).stays_whole and not run.load_lost_mw:
             chosen.append(fault)
-            whole.append(seconds)
         if len(chosen) == 300:
             break
     for workers in (1, 2):
+        # On both sides of the study, since a machine's speed drifts.
+        whole = [timed(isc.simulate, grid, fault)[1] for fault in chosen[:75]]
         with tempfile.TemporaryDirectory() as folder:
             each = timed(isc.study, grid, folder, faults=chosen, workers=workers)[1] / len(chosen)
-        print(f"A whole run {np.median(whole):.4f} s; a fault {each / np.median(whole):.2f} of that on {workers} cores")
+        whole += [timed(isc.simulate, grid, fault)[1] for fault in chosen[-75:]]
+        print(f"A whole run {np.mean(whole):.4f} s; a fault {each / np.mean(whole):.2f} of that on {workers} cores")
 
 
 def lines(raw: str, dyr: str) -> None:

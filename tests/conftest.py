@@ -1,7 +1,6 @@
 import gc
 import sys
 
-import pandapower.auxiliary
 import pytest
 from hypothesis import settings
 
@@ -12,18 +11,29 @@ from samples import SAMPLES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-# pandapower's example nets would have it compile its own power flow, for longer than all of them take without.
-pandapower.auxiliary._check_if_numba_is_installed = lambda *_: False
 # The workers of one study wait for the next test's, as each takes seconds to start.
 running.IDLE_SECONDS = 600
 sys.modules.setdefault(SLOW_AND_UNUSED, None)
 
 
+def pytest_itemcollected(item):
+    """Tests that share a fixture go to one worker: those of a file, and all that use the installed package."""
+    folder = item.path.parent.name
+    item.add_marker(pytest.mark.xdist_group(folder if folder == "installed" else item.path.stem))
+
+
 def pytest_collection_modifyitems(items):
     """The files with slow tests start first, so that the workers end together."""
     slow = {item.path for item in items if item.get_closest_marker("slow")}
-    items.sort(key=lambda item: (item.path not in slow, "page" not in item.path.parts))
+    items.sort(key=lambda item: (item.path not in slow, item.path.parent.name not in ("installed", "page")))
     gc.freeze()  # or each collection walks through all the libraries
+
+
+@pytest.fixture(scope="session", autouse=True)
+def plain_pandapower():
+    """Its example nets would have it compile its own power flow, for longer than all of them take without."""
+    if auxiliary := sys.modules.get("pandapower.auxiliary"):
+        auxiliary._check_if_numba_is_installed = lambda *_: False
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import partial
 from threading import Thread
 from urllib.parse import urlsplit
@@ -81,55 +81,6 @@ def visit(address, size=(1366, 768)):
         yield Visitor(page, faults)
         assert faults == []
         browser.close()
-
-
-class Site:
-    """One server and one page for many tests, as starting either takes seconds. A failed test's are not kept."""
-
-    def __init__(self, case, folder):
-        self.case, self.plan, self.file = case, split(isc.load(case)).best, folder / "opening.json"
-        self.plan.save(self.file)
-        self.server, self.browser = ExitStack(), ExitStack()
-        self._address = self._user = None
-
-    @property
-    def address(self):
-        self._address = self._address or self.server.enter_context(served("dashboard", self.case, "--effort", EFFORT))
-        return self._address
-
-    @contextmanager
-    def user(self, request):
-        """At the map of the opening plan, with its settings and no fault."""
-        failures, is_sound = request.session.testsfailed, False
-        try:
-            if self._user:
-                self._start_over(self._user)
-            self._user = user = self._user or self.browser.enter_context(visit(self.address))
-            user.sees(self.plan)
-            user.opens("Island map", 1)
-            yield user
-            is_sound = request.session.testsfailed == failures
-            faults, user.faults[:] = user.faults[:], []
-            assert faults == []
-        finally:
-            if self._user and not is_sound:
-                print(self._user.faults, self._user.page.locator(".isc-page").inner_text()[:2000])
-                self.close()
-
-    def _start_over(self, user):
-        user.opens("Island map", 1)
-        user.chooses("case14")
-        expect(user.page.locator(".isc-controls")).to_contain_text("14 buses")
-        user.uploads(self.file)
-        expect(user.status).to_contain_text("Read the plan")
-        user.sees(self.plan)
-        user.presses("Let go")  # a search, for the views that show one
-        expect(user.status).to_contain_text("Plan from")
-
-    def close(self):
-        self._address = self._user = None
-        with self.server:
-            self.browser.close()
 
 
 class Visitor:

@@ -111,6 +111,7 @@ def test_a_plan_can_be_saved_over_itself_with_its_ac_check(run, tmp_path):
     assert isc.load_plan(tmp_path / "plan.json").ac.solved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["split", "pareto"])
 def test_the_file_is_written_even_if_nobody_reads_the_output(tmp_path, command):
     line = [sys.executable, "-m", "isc_widgets", command, "case9", "-k2", "--effort=0.1", "-o", tmp_path / "out.json"]
@@ -126,6 +127,7 @@ def test_lessons_are_copied_without_overwriting(tmp_path):
     assert (tmp_path / "dashboard.ipynb").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_the_core_imports_no_display_library():
     program = "import sys, isc_core as isc; isc.split(isc.load('case9'), 2, ac=True); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()

@@ -96,6 +96,7 @@ def test_the_ac_check_starts_from_what_the_plan_sheds(grid):
         isc.evaluate(grid, None, shed_load={4: 501})
 
 
+@pytest.mark.slow
 def test_no_trip_of_one_or_two_generators_does_better(grid):
     found = isc.rescue(grid, CASCADE, k=1)
     trips = [units for count in (1, 2) for units in itertools.combinations(range(30, 40), count)]

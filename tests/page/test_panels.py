@@ -2,6 +2,7 @@
 
 import re
 import threading
+from importlib import import_module
 
 import ipywidgets
 import numpy as np
@@ -49,7 +50,8 @@ def shown_panels(model):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", GRIDS)
-def test_all_views_of_an_awkward_grid(tmp_path, name):
+def test_all_views_of_an_awkward_grid(tmp_path, name, monkeypatch):
+    monkeypatch.setattr(import_module("isc_core.pareto"), "SWEEP", 6)
     make, settings = GRIDS[name]
     model = Model(make(tmp_path), effort=0.02, **settings)
     panels = shown_panels(model)

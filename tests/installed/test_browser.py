@@ -1,7 +1,6 @@
 import re
 import urllib.error
 import urllib.request
-from contextlib import closing
 
 import pandas as pd
 import pytest
@@ -9,24 +8,13 @@ from playwright.sync_api import expect
 from scipy.spatial import KDTree
 
 import isc_core as isc
-from driving import Site, pareto, split
+from driving import pareto, split
 from isc_core.readers.matpower.case import builtin_cases
 from samples import SAMPLES, UCTE, VALLEY
 
 MARKUP, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"
+CASE = "case118"
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    with closing(Site("case118", tmp_path_factory.mktemp("site"))) as site:
-        yield site
-
-
-@pytest.fixture
-def user(site, request):
-    with site.user(request) as user:
-        yield user
 
 
 def test_weights_and_k_change_every_figure(user, case118):
@@ -90,6 +78,8 @@ def test_a_planners_whole_job(user, tmp_path):
     user.opens("Compare", 2)
     expect(page.locator(".isc-compare tr", has_text="Plan A")).to_contain_text(f"{first.metrics['F']:,.1f}")
     expect(page.locator(".isc-changes")).to_contain_text("Lines that only Plan A opens")
+    user.presses("Unpin")
+    expect(page.locator(".isc-compare tr", has_text="Plan A")).to_have_count(0)
     user.opens("Plan", 0)
     user.presses("Check in AC")
     expect(page.locator(".isc-plan .isc-plot[data-drawn]")).to_have_count(2)
@@ -169,7 +159,7 @@ def test_without_the_token_there_is_no_page_and_no_data(site, path, token):
     try:
         with urllib.request.urlopen(site.address.partition("?")[0] + path + token) as response:
             assert "/login" in response.url
-            assert not re.search(r"case118|kernelId\W+\w", response.read().decode())
+            assert not re.search(r"case9|kernelId\W+\w", response.read().decode())
     except urllib.error.HTTPError as refusal:
         assert refusal.code in (403, 404)
 

@@ -1,13 +1,12 @@
 """In the served page: faults, verdicts, reloads, the keyboard, and the operator's phone."""
 
 import re
-from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
 import isc_core as isc
-from driving import Site, pareto, split
+from driving import pareto, split
 from samples import SAMPLES
 
 FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
@@ -32,19 +31,8 @@ FOLLOW_FOCUS = """all => {
   return [all.length, bare.map((each) => each.outerHTML)];
 }"""
 UNREACHED = "[...unreached].map((each) => each.outerHTML)"
+CASE = "case39"
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    with closing(Site("case39", tmp_path_factory.mktemp("site"))) as site:
-        yield site
-
-
-@pytest.fixture
-def user(site, request):
-    with site.user(request) as user:
-        yield user
 
 
 def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
@@ -220,10 +208,13 @@ def test_a_reload_during_a_search_keeps_the_change(user):
     expect(user.page.locator('.isc-card[data-metric="lines"]')).to_contain_text("2 islands")
 
 
-def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user):
-    page = user.page
-    user.chooses("collapse")
-    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
+def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user, tmp_path):
+    page, grid = user.page, isc.load("case39", dynamics="case39")
+    split(grid).best.check_transient(FAULT).save(tmp_path / "plan.json")
+    user.uploads(tmp_path / "plan.json")
+    expect(user.metric("verdict")).to_have_text("Fails in simulation")
+    user.presses("Let go")
+    expect(user.status).to_contain_text("Plan from")
     user.opens("Plan", 0)
     user.presses("Check in AC")
     expect(user.metric("S_ac")).to_be_visible()
