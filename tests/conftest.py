@@ -1,3 +1,4 @@
+import atexit
 import gc
 import sys
 
@@ -9,11 +10,16 @@ from isc_core.studies import running
 from isc_widgets.pages.serving import SLOW_AND_UNUSED
 from samples import SAMPLES
 
+atexit.register(gc.freeze)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 # The workers of one study wait for the next test's, as each takes seconds to start.
 running.IDLE_SECONDS = 600
 sys.modules.setdefault(SLOW_AND_UNUSED, None)
+
+
+def pytest_collectstart():
+    gc.disable()
 
 
 def pytest_itemcollected(item):
@@ -26,7 +32,9 @@ def pytest_collection_modifyitems(items):
     """The files with slow tests start first, so that the workers end together."""
     slow = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: (item.path not in slow, item.path.parent.name not in ("installed", "page")))
-    gc.freeze()  # or each collection walks through all the libraries
+    # Or each collection walks through all the libraries.
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -1,6 +1,7 @@
 """Running cases on local processes or on a Dask cluster, through one interface."""
 
 import atexit
+import gc
 import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -29,7 +30,7 @@ def _local(workers: int) -> Iterator[Executor]:
     # loky, unlike multiprocessing, needs no `if __name__` guard in the user's script.
     from loky import ProcessPoolExecutor
 
-    executor = _idle.pop(workers, None) or ProcessPoolExecutor(workers, timeout=IDLE_SECONDS)
+    executor = _idle.pop(workers, None) or ProcessPoolExecutor(workers, timeout=IDLE_SECONDS, initializer=gc.disable)
     try:
         yield executor
     except BaseException:
@@ -74,6 +75,9 @@ def _answers(client: Any) -> bool:
 @lru_cache(1)
 def _unpacked(packed: bytes) -> Any:
     """Once in each worker, so that what is computed for the grid serves all its cases."""
+    if not gc.isenabled():  # a local worker starts sooner without, while the libraries load
+        gc.freeze()
+        gc.enable()
     return pickle.loads(packed)
 
 

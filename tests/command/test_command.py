@@ -61,6 +61,7 @@ def test_evaluate_scores_a_table_and_exits_with_1_if_it_is_not_valid(run):
     assert "NOT VALID" in out
 
 
+@pytest.mark.slow
 def test_pareto_and_the_full_grid_milp(run):
     plans = json.loads(run("pareto GRID -k 2 --json")[1])["plans"]
     exact = json.loads(run("split GRID -k 2 --optimum --json")[1])

@@ -51,6 +51,7 @@ def test_it_fills_in_as_it_goes(search):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_tiny_grids_front_is_the_true_one(tmp_path, seed):
     case = random_case(seed, 9, loops=6)
     oracle = Oracle(case)

@@ -60,6 +60,7 @@ def test_every_k_up_to_12(stressed118, k):
 
 
 @pytest.mark.parametrize("name", ["case2383wp", "case9241pegase"])
+@pytest.mark.slow
 def test_the_papers_large_systems(name):
     grid = isc.load(name)
     plan = isc.split(grid, effort=0.05).best
@@ -67,6 +68,7 @@ def test_the_papers_large_systems(name):
     assert plan.valid
 
 
+@pytest.mark.slow
 def test_the_plan_depends_neither_on_the_cores_nor_on_what_ran_before(monkeypatch):
     def islands(grid, cores):
         monkeypatch.setattr(threads, "cores", lambda: cores)

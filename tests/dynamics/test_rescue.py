@@ -213,6 +213,7 @@ def test_the_stored_plan_with_a_scheme_opens_whole():
     assert plan.transient.events["name"].tolist() == [event["name"] for event in stored["transient"]["events"]]
 
 
+@pytest.mark.slow
 def test_the_commands(found, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
@@ -247,6 +248,7 @@ def studied(grid, tmp_path_factory):
     return isc.study(grid, folder, faults=FAULTS), folder
 
 
+@pytest.mark.slow
 def test_a_study_says_which_faults_need_a_split_and_which_cuts_serve(studied, found):
     study, folder = studied
     cases, cuts = study.tables["cases"], study.summaries["cuts"]
@@ -272,6 +274,7 @@ def test_a_study_of_faults_resumes_and_runs_on_dask(studied, grid, tmp_path):
         isc.study(grid, tmp_path, faults=FAULTS, simulation={"until": 5})
 
 
+@pytest.mark.slow
 def test_faults_come_from_a_table_or_from_every_line(tmp_path):
     grid = isc.load("case9", dynamics="case9")
     (tmp_path / "faults.csv").write_text("Name;Bus;Clear;Trip\n=Storm;8;0,05;8-9\nGone;77;;\n")
@@ -283,6 +286,7 @@ def test_faults_come_from_a_table_or_from_every_line(tmp_path):
     assert len(every) == 2 * (grid.branches["kind"] == "line").sum() >= 12
 
 
+@pytest.mark.slow
 def test_the_stored_study_of_faults_opens_and_resumes(grid, tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_2", tmp_path / "study")
     opened = isc.load_study(folder)

@@ -166,6 +166,7 @@ DEVICES = {
 
 
 @pytest.mark.parametrize("device", DEVICES)
+@pytest.mark.slow
 def test_an_applied_net_keeps_the_checked_limits_or_warns(device):
     net = ring_net()
     net.gen["slack_weight"] = 1.0

@@ -84,6 +84,7 @@ def test_ucte_limits_and_names_reach_the_switching_list(tmp_path):
     assert plan.open_branches["from_name"][0].startswith("F")
 
 
+@pytest.mark.slow
 def test_cgmes_as_a_zip_zips_in_a_zip_a_folder_and_an_upload(tmp_path, profiles):
     whole = load_text(tmp_path, zipped(profiles), "model.zip")
     assert (whole.load_mw, whole.info()["buses"]) == (pytest.approx(259), 14)

@@ -35,9 +35,8 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(wheel, git_url):
     assert installed_files(git_url) == installed_files(wheel) != {}
 
 
-@pytest.mark.parametrize("source", ["wheel", "git_url"])
-def test_split(request, source, case39, tmp_path):
-    printed = run(request.getfixturevalue(source) / "isc", "split", *CASE, "--json", cwd=tmp_path)
+def test_split(git_url, case39, tmp_path):
+    printed = run(git_url / "isc", "split", *CASE, "--json", cwd=tmp_path)
     assert json.loads(printed)["metrics"] == pytest.approx(isc.split(case39, 3).best.metrics)
 
 

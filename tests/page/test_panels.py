@@ -90,6 +90,7 @@ def test_balance_brings_the_terms_of_f_together():
     assert for_c * before["C"] == pytest.approx(for_d * before["D"], rel=0.25)
 
 
+@pytest.mark.slow
 def test_names_and_ids_stay_text_in_a_simulation_and_its_sheet(tmp_path):
     markup, formula = "<img src=x>", "=1+1"
     raw = (SAMPLES / "valley.raw").read_text()

@@ -24,6 +24,7 @@ def words(plan):
 
 
 @pytest.mark.parametrize(("make", "k"), [(case30, 2), (case39, 4), (case118, 4), (case300, 3), (matrices, 3)])
+@pytest.mark.slow
 def test_following_nothing_but_the_csv_keeps_every_limit(tmp_path, make, k):
     case = solved(make())
     case["branch"] = case["branch"][:, :13]

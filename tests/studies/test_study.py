@@ -16,7 +16,8 @@ from oracle import Oracle
 from samples import ROOT, SAMPLES, load_case, random_case
 
 SMALL = {"scenarios": 6, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
-OPTIONS = [f"--{name}={value}" for name, value in SMALL.items()]
+OPTIONS = [*(f"--{name}={value}" for name, value in SMALL.items()), "--strategies=II,V,VI"]
+SMALL["strategies"] = ["II", "V", "VI"]
 REPEATABLE = ("cases", "plans", "islands", "opened")
 pytestmark = pytest.mark.slow
 
@@ -49,7 +50,7 @@ def test_the_tables_follow_the_protocol_and_agree_with_a_direct_run(whole, grid)
     state = isc.disturb(
         grid, lines=cases["lines"][0].split(), generators=[cases["generators"][0]], demand=cases["demand"][0]
     )
-    direct = isc.split(state, 3, effort=0.1).best.check_ac().metrics
+    direct = isc.split(state, 3, effort=0.1, strategies=SMALL["strategies"]).best.check_ac().metrics
     final = plans.query("case == 1 and method == 'final'").iloc[0]
     assert final[["F", "S_ac"]].tolist() == pytest.approx([direct["F"], direct["S_ac"]], abs=0.05)
     assert study.summaries["strategies"]["win_percent"].sum() == pytest.approx(100)

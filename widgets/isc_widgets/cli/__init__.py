@@ -1,10 +1,13 @@
 """The `isc` command. Exit codes: 0 done, 1 no valid plan (or none that passes, if required), 2 bad input or usage."""
 
+import atexit
 import codecs
+import gc
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 
 from .options import build_parser
 
@@ -17,6 +20,16 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return "".join(SPELLED_OUT.get(each, "?") for each in error.object[error.start : error.end]), error.end
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Looking for garbage among the libraries, as they load and at the exit, takes a third of a short command."""
+    gc.disable()
+    yield
+    gc.freeze()
+    gc.enable()
+    atexit.register(gc.freeze)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     # A pipe on Windows takes only the machine's own code page.
     codecs.register_error("isc_spell_out", _spell_out)
@@ -26,10 +39,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     try:
         # Only now, so that help and usage errors do not wait for the numerical libraries.
-        from isc_core import IscError, NoValidPlan
+        with _uncollected() if arguments is None else nullcontext():
+            from isc_core import IscError, NoValidPlan
 
-        from . import commands
-        from .output import printable
+            from . import commands
+            from .output import printable
 
         try:
             code = getattr(commands, options.command)(options) or 0

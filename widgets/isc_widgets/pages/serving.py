@@ -33,6 +33,8 @@ CONTENT_POLICY = (
 PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
 # jsonschema imports this if it can, which takes seconds, for a format that Jupyter's events do not use.
 SLOW_AND_UNUSED = "rfc3987_syntax"
+# It starts sooner if it looks for no garbage while the libraries load.
+KERNEL = "import gc; gc.disable(); from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
 LAB = f"import sys; sys.modules[{SLOW_AND_UNUSED!r}] = None; from jupyterlab.labapp import main; sys.exit(main())"
 
 
@@ -112,7 +114,7 @@ def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
     (template / "static" / "plotly.js").write_text(PLOTLY_SCRIPT.replace("SOURCE", get_plotlyjs()), "utf-8")
     (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
     # This interpreter, whatever other Python kernels the user has installed.
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=ERROR"]
+    command = [sys.executable, "-c", KERNEL, "-f", "{connection_file}", "--log-level=ERROR"]
     (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
     (folder / "page.pickle").write_bytes(pickle.dumps(page))
     os.environ[PAGE_VARIABLE] = str(folder / "page.pickle")

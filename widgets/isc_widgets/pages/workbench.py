@@ -1,5 +1,6 @@
 """The whole pages: the planner's workbench, and the operator's read-only view."""
 
+import gc
 import os
 import pickle
 from collections.abc import Callable
@@ -149,6 +150,8 @@ def dashboard_page() -> Workbench | OperatorView:
     """
     if PAGE_VARIABLE not in os.environ:
         return Workbench()
+    gc.freeze()
+    gc.enable()  # the server's kernel starts without
     # Written by our own server, in a folder that only its user can reach.
     page = pickle.loads(Path(os.environ[PAGE_VARIABLE]).read_bytes())
     if "plan" in page:
