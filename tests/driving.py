@@ -103,6 +103,10 @@ class Visitor:
 
     def opens(self, tab, plots):
         self.page.locator(".isc-page .lm-TabBar-tab", has_text=tab).click()
+        self.sees_view(plots)
+
+    def sees_view(self, plots):
+        expect(self.page.locator(".isc-view:visible:not(.isc-behind)")).to_have_count(1)
         expect(self.page.locator(".isc-plot[data-drawn]:visible")).to_have_count(plots)
 
     def chooses(self, name):

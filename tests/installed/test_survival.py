@@ -35,9 +35,16 @@ CASE = "case39"
 pytestmark = pytest.mark.slow
 
 
+def opens_the_cascade(user):
+    user.chooses("collapse")
+    expect(user.metric("verdict")).to_have_text("Fails in simulation")
+    user.waits()
+    expect(user.page.locator(".isc-outcomes:visible")).to_contain_text("Protection alone")
+
+
 def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     outcomes = user.page.locator(".isc-outcomes")
-    user.chooses("collapse")
+    opens_the_cascade(user)
     expect(outcomes).to_contain_text(f"Protection alone: {rescued.transient.alone!r}")
     user.presses("Find a rescue")
     user.sees(rescued)
@@ -64,8 +71,7 @@ def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
 
 def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user, rescued):
     page, england = user.page, isc.load("case39", dynamics="case39")
-    user.chooses("collapse")
-    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
+    opens_the_cascade(user)
     user.presses("Find a rescue")
     user.sees(rescued)
     user.unfolds("Disturbance: fault")
@@ -90,8 +96,7 @@ def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user,
 
 def test_a_study_is_cancelled_resumed_and_its_worst_fault_clicked(user):
     page, words = user.page, user.page.locator(".isc-study-words")
-    user.chooses("collapse")
-    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
+    opens_the_cascade(user)
     user.opens("Study", 0)
     user.slides("duration", 10 - round(100 * float(page.locator(".isc-set-duration .widget-readout").inner_text())))
     user.presses("Run")
@@ -162,8 +167,7 @@ def test_the_trade_offs_can_be_sorted_and_limited(user):
 
 def test_work_survives_a_reload(user, rescued):
     page, grid = user.page, isc.disturb(isc.load("case39", dynamics="case39"), lines=["5-6"])
-    user.chooses("collapse")
-    expect(page.locator(".isc-outcomes")).to_contain_text("Protection alone")
+    opens_the_cascade(user)
     user.presses("Find a rescue")
     user.sees(rescued)
     user.presses("Pin plan")
@@ -226,7 +230,7 @@ def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user, tmp_
     for place, (view, plots) in enumerate(VIEWS.items()):
         page.get_by_role("tab", name=view, exact=True).press("Enter")
         expect(page.locator(".lm-TabBar-tab.lm-mod-current")).to_have_text(view)
-        expect(page.locator(".isc-plot[data-drawn]:visible")).to_have_count(plots)
+        user.sees_view(plots)
         if place < folds.count():
             folds.nth(place).press("Enter")
             expect(folds.nth(place)).to_have_attribute("aria-expanded", "true")

@@ -80,6 +80,16 @@ def test_the_views_with_no_plan_at_all():
     assert (model.error, len(model.plan.islands)) == ("", 3)
 
 
+def test_a_hidden_view_is_faded_until_it_has_caught_up():
+    view = isc_widgets.PlanView(model := Model("case9", k=2))
+    view._set_seen(False)
+    assert "isc-behind" not in view._dom_classes
+    model.set(k=3)
+    assert (model.wait(120), "isc-behind" in view._dom_classes) == (True, True)
+    view._set_seen(True)
+    assert "isc-behind" not in view._dom_classes
+
+
 def test_balance_brings_the_terms_of_f_together():
     model = Model(isc.load("case39", inertia="case39"), k=4, effort=0.1)
     before = model.plan.metrics

@@ -124,5 +124,11 @@ class View(Panel):
         model.observe(lambda _: set_class(self, "isc-stale", self._is_stale()), "revision")
         set_class(self, "isc-stale", self._is_stale())
 
+    def _refresh(self) -> None:
+        """A hidden view is not drawn, so once opened it shows what it last did until the kernel has answered."""
+        with self.model._lock, self.model._shown_errors():
+            super()._refresh()
+            set_class(self, "isc-behind", not self._seen and self._drawn is not None and self._inputs() != self._drawn)
+
     def _is_stale(self) -> bool:
         return self.model.stale
