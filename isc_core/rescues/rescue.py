@@ -17,7 +17,7 @@ from ..plans.plan import Plan, checked_in_ac, with_margins
 from ..problem.conflicts import none_found, refuse_impossible
 from ..problem.problem import Problem
 from ..problem.settings import ESTIMATES, Settings, lists_settings
-from ..support.ahead import SEARCH, SIMULATOR, compile_ahead
+from ..support.ahead import RESCUE, compile_ahead
 from ..support.errors import InputError, NoValidPlan
 from ..support.limits import MAX_ISLANDS
 from ..support.progress import Monitor, OnProgress
@@ -63,7 +63,7 @@ def rescue(
         raise InputError(f"rescue needs a Fault, not {fault!r}.")
     fault, chosen = fault.on(grid), rescue_settings(settings)
     conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step, protection)
-    compile_ahead(SEARCH + SIMULATOR, Monitor(progress, cancel))
+    compile_ahead(RESCUE, Monitor(progress, cancel))
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
 
     with workers() as pool:

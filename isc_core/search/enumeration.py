@@ -49,7 +49,8 @@ def enumerate_best(aggregate: Aggregate) -> list[Ints]:
         aggregate.weights,
         graph.need,
         graph.volume,
-        np.array([problem.min_volume, problem.max_volume, for_s, a, b]),
+        np.array([problem.min_volume, problem.max_volume, for_s, a, b, bounds[order].min()]),
+        bool(aggregate.weights.min() >= 0),
         *graph.arcs,
         graph.capacity.data,
     )
@@ -110,16 +111,15 @@ def _cover(
     need: Floats,
     volume: Floats,
     terms: Floats,
+    subadditive: bool,
     starts: Ints,
     heads: Ints,
     twins: Ints,
     capacity: Floats,
 ) -> Ints:
     """Branch and bound: each step picks the island of the lowest vertex not yet covered."""
-    least, most, for_s, a, b = terms
+    least, most, for_s, a, b, cheapest = terms
     size = len(need)
-    cheapest = bounds.min()
-    subadditive = weights.min() >= 0
     index_of = np.zeros(1 << size, np.int32)
     for index, mask in enumerate(masks):
         index_of[mask] = index + 1

@@ -23,8 +23,7 @@ def blame(
             room[arc] = capacity[arc] * (labels[heads[arc]] == labels[vertex])
     route(starts, heads, twins, room, left)
 
-    count = labels.max() + 1
-    members, unmet, unused = np.zeros(count), np.zeros(count), np.zeros(count)
+    members, unmet, unused = np.zeros(size), np.zeros(size), np.zeros(size)  # by island
     for vertex in range(size):
         members[labels[vertex]] += 1
         unmet[labels[vertex]] += max(left[vertex], 0.0)

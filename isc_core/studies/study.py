@@ -23,7 +23,7 @@ from ..problem.problem import Problem
 from ..problem.settings import Settings, lists_settings
 from ..recheck import recheck
 from ..rescues.rescue import rescue_settings
-from ..support.ahead import SEARCH, SIMULATOR, compile_ahead
+from ..support.ahead import RESCUE, SEARCH, compile_ahead
 from ..support.arrays import digest
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
@@ -87,7 +87,7 @@ def study(
         raise InputError(f"workers must be at least 1, not {workers}.")
     work = Work(Path(folder), workers, scheduler, Monitor(progress, cancel))
     # Here, or each worker would compile for itself.
-    compile_ahead(SEARCH if faults is None and plan is None else SEARCH + SIMULATOR, work.monitor)
+    compile_ahead(SEARCH if faults is None and plan is None else RESCUE, work.monitor)
     # A study goes on with the kind of states that it began with.
     method = state_method(work.folder)
     grid = by_first_method(grid, work.monitor) if method == FIRST_METHOD and isinstance(grid, Grid) else grid

@@ -12,10 +12,11 @@ from .kernels import KERNELS, compiled_source, is_ready
 from .processes import share_out
 from .progress import Monitor
 
-# The floors whose kernels each kind of work runs.
+# The floors, or the modules, whose kernels each kind of work runs.
 SCORING = ("support", "problem")
 SEARCH = (*SCORING, "spectral", "search")
 SIMULATOR = ("dynamics",)
+RESCUE = (*SCORING, *SIMULATOR, "search.cycle", "search.pockets", "spectral.paths")
 _ELEMENTS: dict[Any, type] = {Floats: float, Ints: np.int64, Bools: bool, Complexes: complex}
 _ready: set[str] = set()
 

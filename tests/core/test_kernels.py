@@ -1,6 +1,8 @@
+import sys
+
 import isc_core as isc
 from isc_core.search.separation import separate
-from isc_core.support.ahead import signature
+from isc_core.support.ahead import RESCUE, signature
 from isc_core.support.kernels import KERNELS
 
 
@@ -13,3 +15,16 @@ def test_the_work_needs_no_kernel_but_those_compiled_ahead(case39, case1354):
     kernels = [kernel for module in KERNELS.values() for kernel in module]
     assert len(kernels) > 10
     assert [kernel.__name__ for kernel in kernels if kernel.signatures != [signature(kernel)]] == []
+
+
+def test_a_rescue_runs_no_kernel_that_it_has_not_announced(case39, monkeypatch):
+    def refuse(*_):
+        raise AssertionError("this kernel would be compiled in the middle of a rescue")
+
+    others = [name for name in KERNELS if not name.removeprefix("isc_core.").startswith(RESCUE)]
+    assert others
+    for name in others:
+        for kernel in KERNELS[name]:
+            monkeypatch.setattr(sys.modules[name], kernel.__name__, refuse)
+    fault = isc.Fault(29, 0.3)
+    assert isc.rescue(case39, fault, until=3, groups=[[30, 39], [31, 36]], ac=True).needed
