@@ -77,7 +77,8 @@ def _ordered(source: Any, size: float, speed: float, span: float) -> complex:
 
 @part
 def move_sources(sources: Any, islands: Any, voltage: Complexes, span: float, radians: float) -> None:
-    share = 1 - np.exp(-span / CONVERTER_LAG)
+    # The voltage is a step old. Euler's rule makes up for that; the exact decay would add half a step to the lag.
+    share = span / CONVERTER_LAG
     for source in sources:
         here, speed = voltage[source.bus], islands[source.island].speed
         size = max(np.sqrt(here.real**2 + here.imag**2), 1e-9)

@@ -23,7 +23,7 @@ ROCOF_SECONDS = 0.5
 # Machines whose angles leave a gap this wide, in degrees, have parted too.
 PARTED = 180
 # Goes up whenever the same data gives another run, so that a stored verdict can be told from today's.
-SIMULATOR = 2
+SIMULATOR = 3
 
 
 class Verdict(NamedTuple):

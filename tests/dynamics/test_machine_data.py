@@ -186,6 +186,13 @@ def test_an_inverter_answers_frequency_beyond_its_dead_band(droop, band, tmp_pat
     assert 1 - run.frequency[1].iloc[-1] / 60 == pytest.approx((lost + droop * band) / (40 + droop), rel=0.01)
 
 
+def test_the_damping_that_an_inverter_gives_does_not_depend_on_the_step(tmp_path):
+    grid = station(tmp_path, "1 'REGCA1' 1 1 0.02 /\n1 'GENCLS' 2 3 0 /", [unit(mw=80), unit(1, "2", mw=20)])
+    swings = [isc.simulate(grid, isc.Fault(1, 0.05), until=4, step=step).swings for step in (0.001, 0.005, 0.01)]
+    fine, *others = (np.ptp(each.loc[3:], axis=0).max() for each in swings)
+    assert others == pytest.approx([fine, fine], rel=0.03)
+
+
 def test_a_tripped_inverter_gives_no_current(tmp_path):
     run = isc.simulate(station(tmp_path, "1 'REGCA1' 1 1 0.02 /"), isc.Fault(None, 0, generators=[1]), until=1)
     assert run.voltages[1].iloc[-1] == pytest.approx(run.voltages[2].iloc[-1], abs=1e-5)
