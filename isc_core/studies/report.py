@@ -58,17 +58,21 @@ def page(
 
 def steps(plan: Mapping[str, Any]) -> str:
     """What a plan does, from its file."""
-    lines = [
-        f"{line['from']}-{line['to']}" + (f":{line['circuit']}" if line["circuit"] != "1" else "")
-        for line in plan["open_branches"]
-    ]
+    # A cut opens all the circuits between two buses, so none is named.
+    lines = dict.fromkeys(f"{line['from']}-{line['to']}" for line in plan["open_branches"])
     shed = sum(dict(plan.get("shed_load") or {}).values())
     done = {"opens": ", ".join(lines), "trips": ", ".join(plan.get("trip_generators") or ())}
     done["sheds"] = f"{shed:,.1f} MW" if shed else ""
     words = " and ".join(f"{verb} {what}" for verb, what in done.items() if what) or "does nothing"
-    if (run := plan.get("transient")) and run["fault"]:
-        words += f", {run['conditions']['split_at'] - run['fault']['clear']:.2f} s after a fault is cleared"
+    if (seconds := delay(plan)) is not None:
+        words += f", {seconds:.2f} s after a fault is cleared"
     return f"<p>It {escape(words)}. The study's folder has it as plan.json.</p>"
+
+
+def delay(plan: Mapping[str, Any]) -> float | None:
+    """The seconds from a fault's clearing until the plan of this file acts."""
+    run = plan.get("transient")
+    return run["conditions"]["split_at"] - run["fault"]["clear"] if run and run["fault"] else None
 
 
 def _heading(column: str) -> str:

@@ -251,11 +251,10 @@ class PlanStudy(Study):
     def is_of(self, plan: Plan) -> bool:
         """Whether `plan` does what the one that was studied does, as long after a fault's clearing."""
         stored, run = self._manifest["plan"], plan.transient
-        islands, then = [island["buses"] for island in stored["islands"]], stored.get("transient")
-        if run and run.fault and run.split_at is not None and then and then["fault"]:
-            later = run.split_at - then["conditions"]["split_at"]
-            if abs(later - (run.fault.clear - then["fault"]["clear"])) > 1e-6:
-                return False
+        islands, delay = [island["buses"] for island in stored["islands"]], report.delay(stored)
+        own = run.split_at - run.fault.clear if run and run.fault and run.split_at is not None else None
+        if own is not None and delay is not None and abs(own - delay) > 1e-6:
+            return False
         return bool(islands == plan.islands and stored.get("trip_generators", []) == plan.trip_generators)
 
     def matrix_html(self, linked: bool = False) -> str:
