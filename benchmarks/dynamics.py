@@ -10,7 +10,9 @@ import statistics
 import sys
 import tempfile
 from collections.abc import Iterator
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -19,9 +21,10 @@ import isc_core as isc
 from common import peak_megabytes, timed
 from isc_core.dynamics.conditions import conditions_for
 from isc_core.dynamics.transient import simulation_of
-from isc_core.rescues.screening import is_plainly_calm
-from isc_core.studies.faults import fault_cases
+from isc_core.rescues.screening import screen
+from isc_core.studies.faults import fault_cases, fault_of
 from isc_core.support.progress import Monitor
+from isc_core.support.threads import workers
 
 CASCADES = 8  # on each grid
 # Grid, faulted bus, the far end of the line that trips, and the clearing time.
@@ -147,46 +150,49 @@ def large(raw: str = "case9241pegase", dyr: str | None = None) -> None:
     print(f"Peak memory: {peak_megabytes():,.0f} MB")
 
 
-def is_calm(grid: isc.Grid, case: dict) -> bool:
-    fault = isc.Fault(case["bus"], case["clear"], case["lines"])
-    return is_plainly_calm(grid, fault, conditions_for(grid, fault), Monitor())
-
-
 def screening(raw: str | None = None, dyr: str | None = None) -> None:
-    """Whether whole runs agree with every line fault that a study screens out as calm. It runs the others whole."""
-    for grid in grids(raw, dyr):
-        for clear in (0.08, 0.15):
-            cases = fault_cases(grid, "lines", clear, [])
-            passed = [case for case in cases if is_calm(grid, case)]
-            runs = (
-                [isc.simulate(grid, isc.Fault(case["bus"], clear + more, case["lines"])) for more in (0, 0.05)]
-                for case in passed
-            )
-            wrong = sum(
-                run.load_lost_mw > 0 or not all(simulation_of(each).stays_whole for each in (run, longer))
-                for run, longer in runs
-            )
-            print(
-                f"{grid.name}, {clear} s: {len(passed)} of {len(cases)} are screened out, {wrong} wrongly", flush=True
-            )
+    """For every line fault, what a study's screening says against what whole runs say."""
+
+    def screened(grid: isc.Grid, fault: isc.Fault) -> tuple[float, bool] | None:
+        found = screen(grid, fault, conditions_for(grid, fault), Monitor())
+        return found and (found[0].lost_mw, found[1])
+
+    def whole(grid: isc.Grid, fault: isc.Fault) -> tuple[float, bool] | None:
+        if not simulation_of(run := isc.simulate(grid, fault)).stays_whole:
+            return None
+        longer = isc.simulate(grid, replace(fault, clear=fault.clear + 0.05))
+        return run.load_lost_mw, not simulation_of(longer).stays_whole
+
+    for grid, clear in product(grids(raw, dyr), (0.08, 0.15)):
+        chosen = [fault_of(case) for case in fault_cases(grid, "lines", clear, [])]
+        with workers() as pool:
+            ours, theirs = (list(pool.map(partial(way, grid), chosen)) for way in (screened, whole))
+        wrong = [fault for fault, one, other in zip(chosen, ours, theirs, strict=True) if one != other]
+        print(f"{grid.name}, {clear} s: {len(wrong)} of {len(chosen)} outcomes differ", *wrong, sep="\n", flush=True)
 
 
 def calm(raw: str, dyr: str) -> None:
     """A study of 300 faults that whole runs find calm, against one such run."""
     grid, chosen = isc.load(raw, dynamics=dyr), []
     for case in np.random.default_rng(0).permutation(fault_cases(grid, "lines", 0.08, [])):
-        run = isc.simulate(grid, fault := isc.Fault(case["bus"], 0.08, case["lines"]))
+        run = isc.simulate(grid, fault := fault_of(case))
         if simulation_of(run).stays_whole and not run.load_lost_mw:
             chosen.append(fault)
         if len(chosen) == 300:
             break
-    for workers in (1, 2):
-        # On both sides of the study, since a machine's speed drifts.
-        whole = [timed(isc.simulate, grid, fault)[1] for fault in chosen[:75]]
-        with tempfile.TemporaryDirectory() as folder:
-            each = timed(isc.study, grid, folder, faults=chosen, workers=workers)[1] / len(chosen)
-        whole += [timed(isc.simulate, grid, fault)[1] for fault in chosen[-75:]]
-        print(f"A whole run {np.mean(whole):.4f} s; a fault {each / np.mean(whole):.2f} of that on {workers} cores")
+    for cores in (1, 2):
+        # Each study stands between two timings of whole runs, since a machine's speed drifts.
+        wholes, shares = [_whole_run(grid, chosen)], []
+        for _ in range(5):
+            with tempfile.TemporaryDirectory() as folder:
+                each = timed(isc.study, grid, folder, faults=chosen, workers=cores)[1] / len(chosen)
+            wholes.append(_whole_run(grid, chosen))
+            shares.append(each / np.mean(wholes[-2:]))
+        print(f"A whole run {np.mean(wholes):.4f} s; a fault on {cores} cores, as a share:", np.sort(shares).round(2))
+
+
+def _whole_run(grid: isc.Grid, faults: list[isc.Fault]) -> float:
+    return statistics.mean(timed(isc.simulate, grid, fault)[1] for fault in faults[::4])
 
 
 def lines(raw: str, dyr: str) -> None:

@@ -24,7 +24,7 @@ SAMPLE_SECONDS = 0.01
 SKETCH_SECONDS = 0.05
 # Steps times buses between two looks at the cancel event: some hundredths of a second.
 WORK_AT_ONCE = 500_000
-LOOK_SECONDS = 1.0  # between two looks at whether a run has gone far enough
+LOOK_SECONDS = 1.5  # between two looks at whether a run has gone far enough
 # MW that two runs may differ by and still do equally well.
 SAME_LOSS = 0.05
 BRANCH, GENERATOR, LOAD = "branch", "generator", "load"

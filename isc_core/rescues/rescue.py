@@ -78,7 +78,7 @@ def rescue(
             plans = _concluded(trials, alone, ac, monitor)
             if not plans:
                 raise none_found(cuts.problem, {}, monitor.out_of_time)
-    is_narrow = not plans and parts_if_longer(simulation_of(alone), monitor.silent())
+    is_narrow = not plans and parts_if_longer(grid, fault, conditions, monitor.silent())
     monitor.report("Done", 1)
     return Rescue(alone, plans, trials.count, time.perf_counter() - started, is_narrow)
 

@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..dynamics.conditions import Conditions
 from ..dynamics.simulation import SAME_LOSS, Simulation
 from ..dynamics.transient import Transient, simulation_of
 from ..dynamics.variations import VARIATIONS, Variation, variation_table
+from ..grid.fault import Fault
+from ..grid.model import Grid
 from ..plans.plan import Plan, partition_of
 from ..support.progress import Monitor
 from ..support.words import counted, listing
@@ -129,12 +132,10 @@ def helps(plan: Plan) -> bool:
     return bool(gains.iloc[0] > SAME_LOSS and gains.mean() >= 0)
 
 
-def parts_if_longer(run: Simulation, monitor: Monitor) -> bool:
-    fault = run.fault
-    if fault is None or fault.bus is None or fault.clear + NARROW_MARGIN >= run.conditions.until:
+def parts_if_longer(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> bool:
+    if fault.bus is None or fault.clear + NARROW_MARGIN >= conditions.until:
         return False
-    longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
-    again = Simulation(run.grid, longer, None, run.conditions, curves=False)
+    again = Simulation(grid, replace(fault, clear=fault.clear + NARROW_MARGIN), None, conditions, curves=False)
     return not again.run(monitor, is_enough=lambda run: bool(run.trips)).stays_whole
 
 

@@ -1,22 +1,23 @@
 """Telling a calm fault for a fraction of a run.
 
-The fault is made as much longer as a narrow escape would take, and followed in long steps until it has plainly
-settled. If it has, so has the shorter one. Anything else proves nothing, and is left to whole runs.
+A fault is followed in long steps until it has plainly settled. Relays are set keener meanwhile, so that what such
+steps get wrong cannot turn a trip into a near miss. Anything else proves nothing, and is left to whole runs.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from ..dynamics.conditions import Conditions
-from ..dynamics.simulation import FAULT, SKETCH_SECONDS, Simulation
+from ..dynamics.conditions import Conditions, nominal_hertz
+from ..dynamics.simulation import FAULT, LOOK_SECONDS, SKETCH_SECONDS, Simulation
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..support.progress import Monitor
 from .rescued import NARROW_MARGIN, parts_if_longer
 
+KEENER = 0.05  # a share of each relay's reach, and of the way to each limit on the frequency
 # Speeds against the centre of inertia peak twice in a swing, so this window holds a peak of any above 0.3 Hz.
-WINDOW_SECONDS = 1.5
+WINDOW_SECONDS = LOOK_SECONDS
 WINDOW = round(WINDOW_SECONDS / SKETCH_SECONDS)  # samples
 # Settled: the highest speed in the last window is at most this share of that in the one before,
 DECAY = 0.7
@@ -24,41 +25,54 @@ DECAY = 0.7
 LAST_DEGREES, MOST_DEGREES = 15, 70
 # A voltage that is still this far down, in p.u., may be collapsing slowly while the swings die away.
 LAST_SAG = 0.06
-# A run that is followed to its end must then be this far from any relay.
-MOST_SAG = 0.25
 # A swing that neither dies nor grows much is left once it would stay within half of `MOST_DEGREES`, and within
-# `MOST_SAG`, even if from now on it grew this much faster in each window than it ever has.
-FASTER = 1.25
+# this sag, even if from now on it grew this much faster in each window than it ever has.
+MOST_SAG, FASTER = 0.25, 1.25
 # At its present rate, the frequency would use at most this share of the way to its first limit.
 FREQUENCY_SHARE = 0.5
 
 
-def is_plainly_calm(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> bool:
-    """Whether the grid stays whole and loses no load, also if the fault lasts a little longer."""
-    longer = replace(fault, clear=fault.clear + NARROW_MARGIN) if fault.bus is not None else fault
-    if longer.clear + 2 * WINDOW_SECONDS >= conditions.until:
-        return False
-    run = Simulation(grid, longer, None, conditions, curves=False, rough=True)
+def screen(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> tuple[Simulation, bool] | None:
+    """A run that tells what the fault loses, and whether the escape is narrow. None if it needs a rescue."""
+    # For most faults one run answers both: if the grid bears the longer fault, it bears this one.
+    longer = replace(fault, clear=fault.clear + NARROW_MARGIN)
+    if fault.bus is not None and (run := calm_run(grid, longer, conditions, monitor)):
+        return run, False
+    if not (run := calm_run(grid, fault, conditions, monitor)):
+        run = Simulation(grid, fault, None, conditions, curves=False)
+        if not run.run(monitor, is_enough=lambda run: not run.stays_whole).stays_whole:
+            return None
+    return run, parts_if_longer(grid, fault, conditions, monitor)
+
+
+def calm_run(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> Simulation | None:
+    """The run in long steps, if it leaves no doubt that nothing happens but the fault's own trip."""
+    if fault.clear + 2 * WINDOW_SECONDS >= conditions.until:
+        return None
+    run = Simulation(grid, fault, None, _keener(conditions, nominal_hertz(grid)), curves=False, rough=True)
     run.run(monitor, is_enough=lambda run: not _is_uneventful(run) or _has_settled(run))
     if not _is_uneventful(run):
-        return False
+        return None
     angles = _swings(run, run.traces.angles)
-    return bool(np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES and _sag(run) < MOST_SAG)
+    return run if np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES else None
 
 
-def whole_and_narrow(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> tuple[bool, bool]:
-    """Whether nothing happens but the fault's own trip, and whether that is a narrow escape."""
-    if is_plainly_calm(grid, fault, conditions, monitor):
-        return True, False
-    run = Simulation(grid, fault, None, conditions, curves=False).run(
-        monitor, is_enough=lambda run: not _is_uneventful(run)
+def _keener(conditions: Conditions, nominal: float) -> Conditions:
+    def nearer(hertz: float) -> float:
+        return hertz + KEENER * (nominal - hertz)
+
+    guard, stages, (lowest, highest) = conditions.protection, conditions.relays, conditions.band
+    return replace(
+        conditions,
+        protection=guard and replace(guard, reach=(1 + KEENER) * guard.reach),
+        relays=stages and tuple((nearer(hertz), share, delay) for hertz, share, delay in stages),
+        band=(nearer(lowest), nearer(highest)),
     )
-    return (True, parts_if_longer(run, monitor)) if _is_uneventful(run) else (False, False)
 
 
 def _swings(run: Simulation, values: np.ndarray, last: int = 0) -> np.ndarray:
     """Of the machines that are on, against their centre of inertia: all samples, or the `last` ones."""
-    machines = run.fleet.machines[["on", "weight"]]
+    machines = run.fleet.machines
     is_on = machines["on"] > 0
     own = values[: len(run.samples)][-last:, is_on]
     return own - (own @ machines["weight"][is_on] / machines["weight"][is_on].sum())[:, None]

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..dynamics.conditions import conditions_for, nominal_hertz
 from ..dynamics.fleet import plant_of, trust_in_words
+from ..dynamics.simulation import Simulation
+from ..dynamics.stepping import SURVIVING
 from ..dynamics.transient import simulation_of
 from ..evaluate import evaluate
 from ..grid.fault import Fault, cleared
@@ -19,11 +21,12 @@ from ..grid.network import main_network
 from ..plans.plan import Plan, partition_of
 from ..readers.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..rescues.rescue import rescue
-from ..rescues.screening import whole_and_narrow
+from ..rescues.screening import screen
 from ..simulate import simulate
 from ..support.arrays import components
 from ..support.errors import InputError, IscError
 from ..support.progress import Monitor
+from ..support.writing import plain
 from .case import Record, failed, guarded
 from .scenarios import COLUMNS, as_table, lines_in, units_in
 
@@ -98,25 +101,32 @@ def _arguments(case: Mapping[str, Any], keywords: Mapping[str, Any]) -> tuple[Fa
 
 
 def screened(grid: Grid, case: Mapping[str, Any], simulation: dict[str, Any]) -> Record | None:
-    """The record of a fault after which nothing happens but its own trip."""
+    """The record of a fault that needs no rescue."""
     started, (fault, keywords) = time.perf_counter(), _arguments(case, simulation)
     try:
-        is_whole, is_narrow = whole_and_narrow(grid, fault, conditions_for(grid, fault, **keywords), Monitor())
+        found = screen(grid, fault, conditions_for(grid, fault, **keywords), Monitor())
     except IscError:  # its whole run names the cause
         return None
-    if not is_whole:
+    if found is None:
         return None
-    record, plant = failed(case, ""), plant_of(grid)
+    record = failed(case, "")
     record["times"] = [{"step": "screening", "seconds": time.perf_counter() - started}]
-    record["summary"] |= {"outcome": "survives narrowly" if is_narrow else "no split needed"}
-    record["summary"] |= {"load_mw": float(np.maximum(plant.demand, 0).sum())}
-    record["summary"] |= {
-        "lost_unsplit_mw": 0.0,
-        "lost_mw": 0.0,
-        "typical_share": plant.typical_share,
-        "relay_trips": 0,
+    record["summary"] |= _unaided(*found)
+    return plain(record)
+
+
+def _unaided(run: Simulation, is_narrow: bool) -> dict[str, Any]:
+    """A case's summary where no plan acts."""
+    calm = "survives narrowly" if is_narrow else "no split needed"
+    return {
+        "outcome": calm if run.stays_whole else "no split helps",
+        "load_mw": float(run.circuit.load_mw.sum()),
+        "lost_unsplit_mw": run.lost_mw,
+        "fails_at": min(run.islands["failed_at"][run.islands["cause"] != SURVIVING], default=None),
+        "lost_mw": run.lost_mw,
+        "typical_share": run.plant.typical_share,
+        "relay_trips": len(run.trips),
     }
-    return record
 
 
 def run_fault(
@@ -128,26 +138,17 @@ def run_fault(
     def fill(record: Record) -> None:
         fault, keywords = _arguments(case, simulation)
         found = rescue(grid, fault, **keywords, **settings)
-        alone, best = found.alone, found.best if found.helps else None
+        best = found.best if found.helps else None
         record["times"] = [{"step": "rescue" if found.needed else "simulation", "seconds": found.seconds}]
-        calm = "survives narrowly" if found.narrow else "no split needed"
-        record["summary"] |= {
-            "outcome": "rescued" if best else "no split helps" if found.needed else calm,
-            "load_mw": alone.load_mw,
-            "lost_unsplit_mw": alone.load_lost_mw,
-            "fails_at": alone.islands["fails_at"].min(),
-            "lost_mw": (best.transient if best and best.transient else alone).load_lost_mw,
-            "latest_split": found.latest_split,
-            "typical_share": alone.typical_share,
-            "relay_trips": len(simulation_of(alone).trips),
-        }
+        record["summary"] |= _unaided(simulation_of(found.alone), found.narrow) | {"latest_split": found.latest_split}
         if found.needed:
             means = found.variations.mean()
             record["summary"] |= {
                 "varied_unsplit_mw": means["alone_mw"],
                 "varied_mw": means["plan_mw" if best else "alone_mw"],
             }
-        if best:
+        if best and best.transient:
+            record["summary"] |= {"outcome": "rescued", "lost_mw": best.transient.load_lost_mw}
             scheme = {"cut": " ".join(_cut(grid, best)), "trip": " ".join(best.trip_generators)}
             record["summary"] |= scheme | {"islands": len(best.islands), "needless_mw": best.needless_mw}
             record["summary"] |= {"shed_mw": sum((best.shed_load or {}).values())}

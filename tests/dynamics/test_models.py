@@ -9,7 +9,7 @@ from isc_core.dynamics.assignment import FAMILIES
 from isc_core.dynamics.blocks import Signals
 from isc_core.dynamics.conditions import conditions_for
 from isc_core.dynamics.fleet import plant_of
-from isc_core.rescues.screening import is_plainly_calm
+from isc_core.rescues.screening import calm_run
 from isc_core.support.progress import Monitor
 from models import CONSTANTS, record
 from ring import DYR, MACHINE, says, with_dyr
@@ -44,7 +44,7 @@ def test_a_flux_too_quick_for_long_steps_neither_blows_up_nor_spoils_screening(t
     long, finer = (isc.simulate(grid, fault, until=4, step=step) for step in (0.01, 0.001))
     assert not says(long, "too small")
     assert (long.swings - finer.swings).abs().max().max() < 0.02 * finer.swings.abs().max().max()
-    assert is_plainly_calm(grid, fault, conditions_for(grid, fault), Monitor())
+    assert calm_run(grid, fault, conditions_for(grid, fault), Monitor())
 
 
 def step_of(transfer, points=40):

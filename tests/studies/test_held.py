@@ -10,8 +10,8 @@ import isc_core as isc
 from infinite_bus import on_infinite_bus
 from isc_core.dynamics.conditions import conditions_for
 from isc_core.dynamics.transient import simulation_of
-from isc_core.rescues.screening import is_plainly_calm
-from isc_core.studies.faults import fault_cases, screened
+from isc_core.rescues.screening import calm_run
+from isc_core.studies.faults import fault_cases, run_fault, screened
 from isc_core.support.progress import Monitor
 from isc_widgets.cli import main
 
@@ -100,7 +100,7 @@ def test_whole_runs_agree_with_what_is_screened_out(england):
     for case in cases:
         if record := screened(england, case, {}):
             run, longer = (isc.simulate(england, isc.Fault(case["bus"], clear, case["lines"])) for clear in (0.1, 0.15))
-            assert (run.load_lost_mw, simulation_of(run).stays_whole) == (0, True)
+            assert (run.load_lost_mw, simulation_of(run).stays_whole) == (record["summary"]["lost_mw"], True)
             assert (record["summary"]["outcome"] == "no split needed") == simulation_of(longer).stays_whole
             outcomes.add(record["summary"]["outcome"])
     assert outcomes == {"no split needed", "survives narrowly"}
@@ -117,11 +117,42 @@ def test_a_small_swing_that_grows_is_not_taken_as_settled(tmp_path):
 
 @pytest.mark.parametrize("damping", [-6, -3, -2, -1.5, -1, -0.5, 0, 1])
 def test_a_lasting_swing_is_screened_out_only_if_a_whole_run_stays_whole(tmp_path, damping):
-    grid, trip, reached = on_infinite_bus(tmp_path, damping), isc.Fault(1, 0.001), []
+    grid, trip, reached = on_infinite_bus(tmp_path, damping), isc.Fault(1, 0.051), []
     monitor = Monitor(lambda step: reached.append(step.fraction))
-    is_calm = is_plainly_calm(grid, trip, conditions_for(grid, trip), monitor)
-    assert is_calm <= simulation_of(isc.simulate(grid, isc.Fault(1, 0.051))).stays_whole
+    is_calm = bool(calm_run(grid, trip, conditions_for(grid, trip), monitor))
+    assert is_calm <= simulation_of(isc.simulate(grid, trip)).stays_whole
     assert damping < 0 or (is_calm and max(reached) < 0.8)
+
+
+def test_a_near_miss_of_a_relay_is_left_to_a_whole_run(tmp_path, monkeypatch):
+    """A heavily loaded line holds the swing's centre, so a small swing enters its zone."""
+    monkeypatch.setattr("infinite_bus.X_LINE", 0.94)
+    monkeypatch.setattr("infinite_bus.X_MACHINE", 0.05)
+    grid, fault = on_infinite_bus(tmp_path, damping=5), isc.Fault(1, 0.08)
+
+    def trips(reach):
+        return not simulation_of(isc.simulate(grid, fault, protection={"reach": reach})).stays_whole
+
+    def is_calm(reach):
+        return bool(calm_run(grid, fault, conditions_for(grid, fault, protection={"reach": reach}), Monitor()))
+
+    least = next(reach / 100 for reach in range(60, 100) if trips(reach / 100))
+    assert (is_calm(least - 0.02), is_calm(least - 0.1)) == (False, True)
+
+
+def test_a_near_miss_of_a_limit_on_frequency_is_left_to_a_whole_run(england):
+    fault = isc.Fault(None, 0, generators=[30])
+    dip = 60 - isc.simulate(england, fault).frequency.min().min()
+    for share, is_calm in ((1.02, False), (1.2, True)):
+        for limit in ({"band": (60 - share * dip, 62)}, {"relays": [(60 - share * dip, 0.05, 0)]}):
+            assert bool(calm_run(england, fault, conditions_for(england, fault, **limit), Monitor())) == is_calm
+
+
+def test_a_fault_that_only_cuts_off_its_own_load_is_screened_as_a_rescue_would_report_it(england):
+    (case,) = fault_cases(england, [isc.Fault(12, 0.02, ["12-11", "12-13"])], 0.1, [])
+    ours, theirs = screened(england, case, {})["summary"], run_fault(england, case, {}, {})["summary"]
+    assert ours | {"latest_split": None} == theirs
+    assert (ours["lost_mw"], ours["fails_at"]) == (pytest.approx(8.53), 0.02)
 
 
 def test_the_stored_sample_of_a_plans_study_opens(england):
