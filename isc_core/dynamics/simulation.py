@@ -22,6 +22,7 @@ from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Fleet, Guard, T
 SAMPLE_SECONDS = 0.01
 # Of a run without curves, which records only enough to tell which machines run away.
 SKETCH_SECONDS = 0.05
+ROUGH_STEPS = (SKETCH_SECONDS / 3, SKETCH_SECONDS / 4)
 # Steps times buses between two looks at the cancel event: some hundredths of a second.
 WORK_AT_ONCE = 500_000
 LOOK_SECONDS = 1.5  # between two looks at whether a run has gone far enough
@@ -52,7 +53,8 @@ class Event(NamedTuple):
 class Simulation:
     """`inertia` scales every machine's. Without `curves` it records less often, and no voltages.
 
-    A `rough` run records them even so. It takes the longest steps, and slows the fluxes that are too quick for those.
+    A `rough` run records them even so. It takes the longest steps that the fluxes can follow, but at least
+    `LONGEST_STEP`, and slows any flux that is too quick for that.
     """
 
     def __init__(
@@ -74,12 +76,12 @@ class Simulation:
             raise InputError(f"The run ends at {conditions.until:g} s, before the split at {conditions.split_at:g} s.")
 
         self.fleet = Fleet(*(records.copy() for records in plant.fleet))
-        step = LONGEST_STEP if rough else conditions.step
-        if step > STEP and (slowed := memo_of(grid).get(("slowed", step), lambda: self._slowed(step))) is not None:
-            if rough:
+        if rough:
+            step = next((each for each in ROUGH_STEPS if self._slowed(each) is None), LONGEST_STEP)
+            if (slowed := self._slowed(step)) is not None:
                 self.fleet.machines[:] = slowed
-            else:
-                step = STEP
+        else:
+            step = conditions.step if conditions.step <= STEP or self._slowed(conditions.step) is None else STEP
         self.fleet.machines["h"] *= inertia
         if conditions.loads == CURRENT:
             self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
@@ -97,7 +99,7 @@ class Simulation:
 
         samples = np.arange(0, conditions.until + 1e-9, SAMPLE_SECONDS if curves else SKETCH_SECONDS).round(6)
         # The same instants with curves or without, so that both runs end alike.
-        steps = [np.arange(0, conditions.until, each) for each in (step, SAMPLE_SECONDS)]
+        steps = [np.arange(0, conditions.until, each) for each in ([step] if rough else [step, SAMPLE_SECONDS])]
         switchings = [self.clear, conditions.until, conditions.split_at if action else 0]
         self.times: Floats = np.unique(np.concatenate([*steps, samples, switchings]).round(6))
         row = np.where(np.isin(self.times, samples), np.searchsorted(samples, self.times), -1)
@@ -207,9 +209,13 @@ class Simulation:
 
     def _slowed(self, step: float) -> np.ndarray | None:
         """The machines as such steps can follow them, unless they are so already."""
-        machines = self.plant.fleet.machines.copy()
-        raised = [slow_fluxes(each, step) for each in machines.view(np.recarray)]
-        return machines if any(raised) else None
+
+        def slowed() -> np.ndarray | None:
+            machines = self.plant.fleet.machines.copy()
+            raised = [slow_fluxes(each, step) for each in machines.view(np.recarray)]
+            return machines if any(raised) else None
+
+        return memo_of(self.grid).get(("slowed", step), slowed)
 
     def _guard(self, protection: Protection | None) -> Guard:
         if protection is None:
