@@ -219,6 +219,16 @@ class Grid:
         rows = np.unique(units["bus"][units["on"] & units["regulates"] & (units["pmax"] > 0)])
         return self.buses["number"][rows][self.buses["piece"][rows] == MAIN_PIECE].tolist()
 
+    @cached_property
+    def shed_mw(self) -> float:
+        """The load that had to be shed to give it a state, before any plan. No plan's figures count it."""
+        if self.solved_from is None:
+            return 0.0
+        source = self.solved_from[0]
+        factor = np.prod([record["demand"] for record in self.disturbances[len(source.disturbances) :]])
+        wanted, served = (grid.buses["pd"].clip(lower=0).sum() for grid in (source, self))
+        return max(float(factor * (wanted + source.shed_mw) - served), 0.0)
+
     @property
     def disturbance_notes(self) -> list[str]:
         """Each of the `disturbances` in words."""

@@ -45,7 +45,7 @@ FAULT_COLUMNS: Headers = {
 
 def fault_cases(grid: Grid, source: Any, clear: float, notes: list[str]) -> list[dict[str, Any]]:
     plant = plant_of(grid)
-    notes += filter(None, [plant.doubt, trust_in_words(plant.given_shares)])
+    notes += filter(None, [*plant.notes[1:], plant.doubt, trust_in_words(plant.given_shares)])
     if isinstance(source, str) and source == EVERY_LINE:
         source = _at_each_end(grid, clear)
     if isinstance(source, list | tuple) and source and all(isinstance(each, Fault) for each in source):

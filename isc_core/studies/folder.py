@@ -35,7 +35,7 @@ FAULT_TABLES = {
 }
 PLAN_TABLES = {
     "cases": "name state lines generators demand fault_name failure outcome verdict reason load_mw lost_unsplit_mw "
-    "lost_mw F S S_ac"
+    "lost_mw F S S_ac shed_first_mw"
 }
 KINDS = {FORMAT: (Study, TABLES), FAULT_FORMAT: (FaultStudy, FAULT_TABLES), PLAN_FORMAT: (PlanStudy, PLAN_TABLES)}
 NOT_NUMBERS = {"state", "fault_name", "verdict", "reason"}

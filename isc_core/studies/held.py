@@ -61,7 +61,7 @@ def run_plan(
         checked = checked_plan(own, grid, case, ac, simulation)
         run, reasons = checked.transient, [*checked.violations, *checked.warnings]
         summary: Record = {"outcome": FAILS if checked.verdict not in ("passed", "not checked") else HOLDS}
-        summary |= {"verdict": checked.verdict_line, **checked.metrics}
+        summary |= {"verdict": checked.verdict_line, "shed_first_mw": checked.grid.shed_mw, **checked.metrics}
         if run is not None:
             unaided = run.alone.load_lost_mw
             summary |= {"load_mw": run.load_mw, "lost_mw": run.load_lost_mw, "lost_unsplit_mw": unaided}

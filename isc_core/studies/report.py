@@ -9,6 +9,7 @@ import pandas as pd
 from .held import FAILS, HARMS, HOLDS
 
 MOST_BARS, MOST_ROWS, MOST_STATES = 15, 200, 9
+NOTICEABLE_MW = 0.5
 HEADINGS = {
     "lost_unsplit_mw": "Lost with no plan (MW)",
     "lost_mw": "Lost with the plan (MW)",
@@ -65,7 +66,7 @@ def steps(plan: Mapping[str, Any]) -> str:
     done["sheds"] = f"{shed:,.1f} MW" if shed else ""
     words = " and ".join(f"{verb} {what}" for verb, what in done.items() if what) or "does nothing"
     if (seconds := delay(plan)) is not None:
-        words += f", {seconds:.2f} s after a fault is cleared"
+        words += f". It acts {seconds:.2f} s after a fault is cleared"
     return f"<p>It {escape(words)}. The study's folder has it as plan.json.</p>"
 
 
@@ -130,14 +131,17 @@ def matrix(cases: pd.DataFrame, linked: bool) -> str:
             return "<td></td>"
         outcome = case.outcome if isinstance(case.outcome, str) else "not run"
         words = outcome.capitalize()
-        if case.lost_mw == case.lost_mw and max(case.lost_mw, case.lost_unsplit_mw) >= 0.5:
+        if case.lost_mw == case.lost_mw and max(case.lost_mw, case.lost_unsplit_mw) >= NOTICEABLE_MW:
             words += f"<br><small>{case.lost_mw:,.0f} against {case.lost_unsplit_mw:,.0f}</small>"
         if linked:
             words = f'<button class="isc-link" data-pick="case:{int(case.case)}">{words}</button>'
         why = escape(str(case.failure or case.reason or case.verdict))
         return f'<td style="background: {TINTS.get(outcome, "none")}" title="{why}">{words}</td>'
 
-    named = cases.assign(fault_name=cases["fault_name"].replace("", "No fault"))
+    shed = cases["shed_first_mw"].groupby(cases["state"]).transform("max")
+    first = shed.map(lambda mw: f", {mw:,.0f} MW shed first" if mw >= NOTICEABLE_MW else "")
+    states = [f"{state}{words}".removeprefix(", ") for state, words in zip(cases["state"], first, strict=True)]
+    named = cases.assign(fault_name=cases["fault_name"].replace("", "No fault"), state=states)
     down, across = ("fault_name", "state") if named["state"].nunique() <= MOST_STATES else ("state", "fault_name")
     rows, columns = named[down].unique()[:MOST_ROWS], named[across].unique()[:MOST_STATES]
     found = {(getattr(case, down), getattr(case, across)): case for case in named.itertuples()}

@@ -197,9 +197,8 @@ class FaultStudy(Study):
         ]
         if len(cases) < self.planned:
             sentences.append("The calm ones finish first, so the worst may be among the rest.")
-        if (clear := cases["clear"].dropna()).nunique():
-            span = " to ".join(f"{each:g}" for each in sorted({clear.min(), clear.max()}))
-            sentences.append(f"They are cleared after {span} s.")
+        if clear := set(cases["clear"].dropna()):
+            sentences.append(f"They are {_cleared_after(clear)}.")
         if typical > 0:
             sentences.append(f"{typical:.0%} of the generation ran on typical data.")
         return " ".join(sentences)
@@ -271,18 +270,27 @@ class PlanStudy(Study):
         cases = self.tables["cases"]
         holds, fails, harms = ((cases["outcome"] == each).sum() for each in (HOLDS, FAILS, HARMS))
         checks = ["in AC"] if self._manifest["ac"] else []
-        checks += ["in simulation"] if cases["lost_mw"].notna().any() else []
-        return (
+        if cases["lost_mw"].notna().any():
+            clear = {case["fault"]["clear"] for case in self._manifest["cases"]}
+            checks.append(f"in simulation, with faults {_cleared_after(clear)}")
+        words = (
             f"{self.name}: {len(cases)} of {self.planned} cases finished. The plan holds in {holds}, fails in {fails} "
             f"and does harm in {harms}; {len(self.summaries['failures'])} could not be run. "
             f"It was checked {' and '.join(checks) or 'for validity alone'}."
         )
+        if (shed := cases["shed_first_mw"].max()) >= report.NOTICEABLE_MW:
+            words += f" The grid cannot serve every state: up to {shed:,.0f} MW is shed first, and no figure counts it."
+        return words
 
 
 def with_record(study: Study, manifest: Mapping[str, Any], summaries: Mapping[int, Mapping[str, Any]]) -> Study:
     """Internal: a study that can make its cases' plans again."""
     vars(study).update({"_manifest": manifest, "_records": summaries})
     return study
+
+
+def _cleared_after(seconds: set[float]) -> str:
+    return f"cleared after {' to '.join(f'{each:g}' for each in sorted({min(seconds), max(seconds)}))} s"
 
 
 def _markdown(value: Any) -> str:

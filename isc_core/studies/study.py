@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..dynamics.conditions import Conditions, conditions_for
-from ..dynamics.fleet import plant_of
 from ..grid.disturbance import by_first_method
 from ..grid.model import Grid, whole_number
 from ..grid.state import FIRST_METHOD, METHOD
@@ -162,7 +161,7 @@ def _study_faults(
     if predates_protection(work.folder):  # and so it goes on
         simulation = {"protection": False} | simulation
     conditions = conditions_for(grid, None, **simulation).to_dict() | {"split_at": simulation.get("split_at")}
-    notes = list(plant_of(grid).notes[1:])
+    notes: list[str] = []
     cases = fault_cases(grid, faults, clear, notes)
     manifest = {"format": FAULT_FORMAT, "name": grid.name, "grid": _identity(grid), "settings": chosen.to_dict()}
     manifest |= {"dynamics": _models(grid), "simulation": conditions, "chooses_k": settings.get("k") is None}

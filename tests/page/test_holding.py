@@ -1,9 +1,11 @@
 """A held plan, and studies, in the page's model."""
 
+import re
+
 import pytest
 
 import isc_core as isc
-from isc_widgets import CompareView, Controls, Model, StrategiesView, StudyView, TradeOffsView
+from isc_widgets import CompareView, Controls, Headline, Model, StrategiesView, StudyView, TradeOffsView
 from samples import UCTE, load_case, m_text, matrices, zipped
 
 pytestmark = pytest.mark.slow
@@ -25,7 +27,7 @@ def model():
 
 
 def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
-    rescue = model.plan
+    rescue, controls = model.plan, Controls(model)
     for change in (
         lambda: model.disturb(demand=1.1),
         lambda: model.set_fault(isc.Fault(3, 0.1)),
@@ -35,12 +37,25 @@ def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
         assert (settled(model).plan.islands, model.held, model.stale) == (rescue.islands, True, False)
         assert model.plan.transient.fault == model.fault
     assert model.plan.grid.load_mw == pytest.approx(1.1 * rescue.grid.load_mw)
+    assert "6,843 of 6,880 MW served" in controls._summary.value
     model.let_go()
     assert (settled(model).held, model.plan.islands) == (False, model.result.best.islands)
     model.undo()
     assert (settled(model).held, model.plan.islands) == (True, rescue.islands)
     model.set(k=3)
     assert (settled(model).held, len(model.plan.islands)) == (False, 3)
+
+
+def test_a_held_plan_that_passes_is_not_green_where_no_plan_loses_less(model, tmp_path):
+    cards = Headline(model)._cards
+    assert 'data-mood="good"' in cards.value
+    model.disturb(demand=1.2)
+    assert (settled(model).plan.verdict, model.alone.load_lost_mw) == ("passed", 0)
+    assert model.plan.transient.load_lost_mw > 0
+    model.plan.save(tmp_path / "plan.json")
+    (other := Model("case9", k=2)).upload({"plan.json": (tmp_path / "plan.json").read_bytes()})
+    for shown in (cards, Headline(settled(other))._cards):
+        assert re.search('data-mood="bad".*Passed.*but does harm', shown.value)
 
 
 def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_path):

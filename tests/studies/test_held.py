@@ -50,9 +50,26 @@ def test_a_plans_study_says_where_it_holds_fails_and_harms(england, tmp_path):
     assert {"holds", "does harm"} <= set(cases["outcome"])
     assert isc.load_study(tmp_path).plan(4, england).transient.load_lost_mw == pytest.approx(cases["lost_mw"][3])
     assert isc.load_plan(tmp_path / "plan.json").id == plan.id
-    assert re.search("It trips 35.*, 0.20 s after.*Where it does harm", (tmp_path / "report.html").read_text(), re.S)
+    wanted = "cleared after 0.05 to 0.2 s.*It trips 35.*acts 0.20 s after.*Where it does harm.*a typical governor"
+    assert re.search(wanted, (tmp_path / "report.html").read_text(), re.S)
     with pytest.raises(isc.InputError, match="other settings"):
         isc.study(england, tmp_path, plan=isc.split(england, 2).best, faults=faults, levels=levels, ac=False)
+
+
+def test_a_state_knows_the_load_that_was_shed_to_reach_it(england):
+    high = isc.disturb(england, demand=1.2)
+    for state in (england, isc.disturb(england, demand=1.05), high, isc.disturb(high, demand=0.9)):
+        assert state.shed_mw == pytest.approx(state.load_mw - state.buses["pd"].sum(), abs=1e-6)
+    assert high.shed_mw > high.load_mw - england.generators["pmax"].sum() > 0
+
+
+@pytest.mark.slow
+def test_a_plans_study_names_the_load_shed_before_the_plan_acts(england, rescued, tmp_path):
+    study = isc.study(england, tmp_path, plan=rescued, levels=[1, 1.2], ac=False)
+    shed = isc.disturb(england, demand=1.2).shed_mw
+    assert study.tables["cases"]["shed_first_mw"].tolist() == pytest.approx([0, shed])
+    assert f"up to {shed:.0f} MW is shed first" in study.headline
+    assert f"at 100% demand</th><th>at 120% demand, {shed:.0f} MW shed first" in study.matrix_html()
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from ..scripted.elements import Menu
 from ..scripted.transfer import Upload
 from ..state import catalogue
 from ..state.model import Model
-from ..state.request import PROTECTION
+from ..state.request import PROTECTION, state_of
 from .base import box, classed, html, muted, offer, reveal
 from .form import WEIGHTS, items_in, listed, number_in
 from .trouble import TroubleForm
@@ -212,8 +212,16 @@ class Controls(TroubleForm):
         }
         return tuple(f"{title}: {', '.join(parts)}" if parts else title for title, parts in active.items())
 
+    def _served(self) -> str:
+        """Where the state on show sheds load even with no plan."""
+        state = state_of(self.model.plan) if self.model.plan and not self.model.stale else None
+        if state is None or state.shed_mw < 0.5:
+            return ""
+        served = _live_load(state).clip(lower=0).sum()
+        return f"{served:,.0f} of {served + state.shed_mw:,.0f} MW served"
+
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model._request, self.model._opening, self.model.fault, self.model._conditions
+        return self.model._request, self.model._opening, self.model.fault, self.model._conditions, self._served()
 
     def _draw(self) -> None:
         model, grid, builtin = self.model, self.model._request.base, isc.cases()
@@ -228,11 +236,17 @@ class Controls(TroubleForm):
             scenario = catalogue.SCENARIOS.get(model._scenario)
             is_scenario = scenario is not None and scenario.case == grid.source
             self._grid.value = model._scenario if is_scenario else f"{YOURS}0" if grid in self._own else grid.source
-        load = grid.buses["pd"][grid.buses["piece"] >= 0]
-        summary = f"{grid.info()['buses']:,} buses, {load.clip(lower=0).sum():,.1f} MW of load"
+        load = _live_load(grid)
+        summary = f"{grid.info()['buses']:,} buses, " + (
+            self._served() or f"{load.clip(lower=0).sum():,.1f} MW of load"
+        )
         if load.min() < -0.5:
             summary += f"; {-load.clip(upper=0).sum():,.0f} MW of negative load counts as generation"
         self._summary.value = muted(summary)
         self._folds.titles = self._fold_titles()
         reveal(self._regression, self._setting("shed") == "regression")
         super()._draw()
+
+
+def _live_load(grid: isc.Grid) -> Any:
+    return grid.buses["pd"][grid.buses["piece"] >= 0]

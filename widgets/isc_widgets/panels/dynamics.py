@@ -91,8 +91,7 @@ class DynamicsView(View):
 
 def _outcomes(plan: Plan, run: Transient, alone: Transient | None) -> str:
     def line(title: str, each: Transient, more: str = "") -> str:
-        is_worse = alone is not None and each.load_lost_mw > alone.load_lost_mw + 0.05
-        mood = "good" if each.survives and not is_worse else "bad"
+        mood = "good" if each.survives and not tables.does_harm(each, alone) else "bad"
         hint = escape(" ".join(each.notes))
         return f'<p data-mood="{mood}" title="{hint}"><b>{title}:</b> {escape(repr(each) + more)}</p>'
 

@@ -74,13 +74,13 @@ class Headline(Panel):
         self._lay_out(self._banner, self._cards, self._advice)
 
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model.plan, self.model.error, self.model.stale, "plan" in self.model._stages
+        return self.model.plan, self.model.alone, self.model.error, self.model.stale, "plan" in self.model._stages
 
     def _draw(self) -> None:
         model, plan = self.model, self.model.plan
         self._error.value = f'<div role="alert">{escape(model.error)} <i>{STALE if model.stale else ""}</i></div>'
         reveal(self._banner, model.error)
-        self._cards.value = html_headline(plan) if plan else ""
+        self._cards.value = html_headline(plan, does_harm=tables.does_harm(plan.transient, model.alone)) if plan else ""
         faults = tables.faults(plan) if plan else []
         self._faults.value = escape(" ".join(faults))
         reveal(self._advice, faults)

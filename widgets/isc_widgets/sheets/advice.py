@@ -9,9 +9,9 @@ from isc_core import Plan, Transient
 
 from ..words import tables
 from ..words.markup import html_list
+from ..words.tables import SAME_MW
 from .actions import is_armed
 
-SAME_MW = 0.05
 SCREENS = "The simulator only screens: it does not replace a stability study."
 
 

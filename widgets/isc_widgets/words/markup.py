@@ -74,7 +74,7 @@ def mood(plan: Plan) -> str:
     return {"passed": passed, "not checked": "unknown"}.get(plan.verdict, "bad")
 
 
-def html_headline(plan: Plan, has_verdict: bool = True) -> str:
+def html_headline(plan: Plan, has_verdict: bool = True, does_harm: bool = False) -> str:
     """The strip of headline figures."""
     metrics, weights = plan.metrics, tables.weights_of(plan)
     total = sum(weight * metrics[name] for name, weight in weights.items())
@@ -90,10 +90,11 @@ def html_headline(plan: Plan, has_verdict: bool = True) -> str:
             cards.append((name, title, tables.metric_text(plan, name), share))
     if has_verdict:
         title = f"Verdict: {', '.join(plan.checks)}" if plan.verdict == "passed" else "Verdict"
-        cards.insert(0, ("verdict", title, plan.verdict[0].upper() + plan.verdict[1:], ""))
+        aside = "but does harm" if does_harm and plan.verdict == "passed" else ""
+        cards.insert(0, ("verdict", title, plan.verdict[0].upper() + plan.verdict[1:], aside))
     cells = "".join(
         f'<div class="isc-card" data-metric="{name}"{titled(name)}>'
         f"<span>{title}</span><b>{value}</b> <i>{aside}</i></div>"
         for name, title, value, aside in cards
     )
-    return f'<div class="isc-cards" data-mood="{mood(plan)}">{cells}</div>'
+    return f'<div class="isc-cards" data-mood="{"bad" if does_harm else mood(plan)}">{cells}</div>'

@@ -20,6 +20,7 @@ METRICS = {
     "F_ac": "F with AC shedding",
 }
 LONGEST_ID = 24
+SAME_MW = 0.05
 UNSOLVED = "not solved"
 CAUSES = {"fault": "the fault", "plan": "the plan", "island failure": "its island fails"}
 
@@ -240,6 +241,13 @@ def run_line(run: Transient) -> str:
 
 def loss_text(run: Transient) -> str:
     return number(run.load_lost_mw) + ("" if run.survives else ", fails")
+
+
+def does_harm(run: Transient | None, alone: Transient | None) -> bool:
+    """Whether a plan's run loses more than the same fault does with no plan."""
+    if run is None or alone is None or run.grid is not alone.grid or run.fault != alone.fault:
+        return False
+    return run.load_lost_mw > alone.load_lost_mw + SAME_MW
 
 
 def baseline_name(run: Transient) -> str:
