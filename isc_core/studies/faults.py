@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..dynamics.conditions import conditions_for, nominal_hertz
-from ..dynamics.fleet import plant_of, trust_in_words
+from ..dynamics.fleet import plant_of
 from ..dynamics.simulation import Simulation
 from ..dynamics.stepping import SURVIVING
 from ..dynamics.transient import simulation_of
@@ -45,7 +45,7 @@ FAULT_COLUMNS: Headers = {
 
 def fault_cases(grid: Grid, source: Any, clear: float, notes: list[str]) -> list[dict[str, Any]]:
     plant = plant_of(grid)
-    notes += filter(None, [*plant.notes[1:], plant.doubt, trust_in_words(plant.given_shares)])
+    notes += filter(None, [plant.doubt, *plant.notes])
     if isinstance(source, str) and source == EVERY_LINE:
         source = _at_each_end(grid, clear)
     if isinstance(source, list | tuple) and source and all(isinstance(each, Fault) for each in source):
