@@ -94,16 +94,20 @@ def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user,
         expect(page.locator(".isc-view:visible")).to_have_class(re.compile("isc-stale"))
 
 
-def test_a_study_is_cancelled_resumed_and_its_worst_fault_clicked(user):
+def test_a_cancelled_study_keeps_what_it_finished_and_a_whole_ones_worst_fault_is_clicked(user):
+    def runs(clear):
+        now = float(page.locator(".isc-set-duration .widget-readout").inner_text())
+        user.slides("duration", round(100 * (clear - now)))
+        user.presses("Run")
+
     page, words = user.page, user.page.locator(".isc-study-words")
     opens_the_cascade(user)
     user.opens("Study", 0)
-    user.slides("duration", 10 - round(100 * float(page.locator(".isc-set-duration .widget-readout").inner_text())))
-    user.presses("Run")
+    runs(0.3)  # 60 faults then need a rescue, so the study cannot end before Cancel
     expect(user.status).to_contain_text("of 68 cases finished")
     user.presses("Cancel")
-    expect(words).to_contain_text(re.compile(r"case39: ([1-5]\d|6[0-7]) of 68 faults finished"))
-    user.presses("Run")
+    expect(words).to_contain_text(re.compile(r"case39: ([1-9]|[1-5]\d) of 68 faults finished.*after 0.3 s"))
+    runs(0.1)
     expect(words).to_contain_text("68 of 68 faults finished", timeout=90_000)
     user.waits()
     user.finds_accessible()
