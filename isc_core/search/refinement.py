@@ -36,6 +36,8 @@ STILL_GAINING = 0.003
 ROUGH = 0.5
 # A cycle costs so little on a grid this small that it gets twice as many.
 SMALL_GRID = 500
+# One this small has so few plans that a share of the cycles finds the same.
+TINY_GRID, TINY_SHARE = 16, 0.25
 # While no plan is valid, the search goes on for up to this many times its effort.
 PERSISTENCE = 4
 # Enough to show what refinement makes of one strategy's plan, for a tenth of the effort in all.
@@ -93,6 +95,7 @@ class Refiner:
         self.problem, self.pool, self.monitor = problem, pool, monitor
         self.vertex, self.graph = reduced(problem)
         self.is_large = problem.network.size > SMALL_GRID
+        self.share = TINY_SHARE if problem.network.size <= TINY_GRID else 1.0
         self.ties = None if ties is None else contract(ties, self.vertex)
         self.random = np.random.default_rng(problem.settings.seed)
         self.population = Population(problem.k, self.graph.volume / problem.total_volume)
@@ -162,9 +165,9 @@ class Refiner:
 
     def search(self) -> Iterator[float]:
         """Evolve for the settings' effort, and longer while no plan is valid or more can be expected."""
-        effort = self.problem.settings.effort * (1 if self.is_large else 2)
+        effort = self.problem.settings.effort * (1 if self.is_large else 2 * self.share)
         cycles, lowest = max(round(CYCLES * effort), 1), []
-        for _ in range(PERSISTENCE):
+        for _ in range(round(PERSISTENCE / self.share)):
             for done in self.evolve(cycles):
                 lowest.append(self.best.cost if self.best else np.inf)
                 yield 0.8 * done
