@@ -46,6 +46,7 @@ compiled: .venv/installed
 
 # The browser tests use the Chromium on PATH or in ISC_CHROMIUM. Without one: Debian's as root, else Playwright's.
 browser: .venv/extra-test
-	@[ -n "$$ISC_CHROMIUM" ] || command -v chromium || command -v chromium-browser || command -v google-chrome \
-	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium >/dev/null; } \
+	@[ -n "$$ISC_CHROMIUM" ] || command -v chromium-headless-shell || command -v chromium || command -v chromium-browser \
+	|| command -v google-chrome \
+	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium-headless-shell >/dev/null; } \
 	|| $(BIN)/playwright install chromium

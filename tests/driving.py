@@ -16,7 +16,8 @@ from playwright.sync_api import expect, sync_playwright
 import isc_core as isc
 
 FLAGS = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+# The first has no window to draw, and so is the quickest.
+BROWSERS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 ISC = (sys.executable, "-m", "isc_widgets")
 PATIENCE_MS = 30_000
 LOADING_MS = 90_000  # for a new page, whose server and kernel may still be starting
@@ -33,6 +34,14 @@ POINT = """(plot, [kind, key]) => {
     const [x, y] = [trace.xaxis, trace.yaxis].map((id) => canvas._fullLayout[`${id[0]}axis${id.slice(1)}`]);
     if (at >= 0) return [box.x + x._offset + x.d2p(trace.x[at]), box.y + y._offset + y.d2p(trace.y[at])];
   }
+}"""
+# Only the rules that can find something serious or critical are run.
+GRAVE_FINDINGS = """async (within) => {
+  const mild = axe._audit.rules.filter((rule) => ["minor", "moderate"].includes(rule.impact));
+  const rules = Object.fromEntries(mild.map((rule) => [rule.id, { enabled: false }]));
+  const context = { include: [within], exclude: [".modebar"] };
+  const { violations } = await axe.run(context, { rules, resultTypes: ["violations"], selectors: false });
+  return violations.flatMap((each) => each.nodes.map((node) => [each.id, node.html.slice(0, 150)]));
 }"""
 
 
@@ -87,7 +96,7 @@ class Visitor:
     def __init__(self, page, faults):
         self.page, self.faults = page, faults
         self.plots = page.locator(".isc-plot:visible")
-        self.status, self.error = page.locator(".isc-status"), page.get_by_role("alert")
+        self.status, self.error = page.locator(".isc-status"), page.locator("[role=alert]:visible")
 
     def metric(self, name):
         return self.page.locator(f'.isc-card[data-metric="{name}"] b')
@@ -122,15 +131,14 @@ class Visitor:
         expect(self.page.locator(".isc-page")).to_be_visible(timeout=LOADING_MS)
 
     def presses(self, label):
-        self.page.get_by_role("button", name=label, exact=True).last.click()
+        # Finding it by its role would work out the name of every element.
+        self.page.locator("button:visible", has_text=re.compile(rf"^\s*{re.escape(label)}\s*$")).last.click()
 
     def finds_accessible(self, within=".isc-page, .isc-report"):
         """axe-core has no serious or critical finding in the page, apart from plotly's own toolbar."""
-        context, options = {"include": [within], "exclude": [".modebar"]}, {"resultTypes": ["violations"]}
-        found = Axe().run(self.page, context, options | {"selectors": False}).response["violations"]
-        grave = [each for each in found if each["impact"] in ("serious", "critical")]
-        faults = [(each["id"], node["html"][:150]) for each in grave for node in each["nodes"]]
-        assert not faults, faults
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(Axe().axe_script)
+        assert self.page.evaluate(GRAVE_FINDINGS, within) == []
 
     def slides(self, name, steps):
         handle = self.page.locator(f".isc-set-{name} .noUi-handle")

@@ -92,6 +92,11 @@ def folder(tmp_path_factory, valley):
     return folder
 
 
+@pytest.fixture(scope="module")
+def tried():
+    return set()
+
+
 def harmed(folder, name, edits):
     harm = damaged_inside if name.endswith(("xlsx", "zip")) and edits[0][0] != "cut" else damaged
     (path := folder / f"damaged_{name}").write_bytes(harm((folder / name).read_bytes(), edits))
@@ -105,11 +110,16 @@ def check(plan):
 
 @pytest.mark.parametrize("name", GRIDS)
 @given(edits=EDITS)
-def test_a_damaged_grid_file(folder, name, edits):
+def test_a_damaged_grid_file(folder, tried, name, edits):
     with contextlib.suppress(isc.InputError, isc.NoValidPlan):
-        plan = isc.split(isc.load(harmed(folder, name, edits)), 2, effort=0.01).best
-        assert plan.valid
-        check(plan)
+        grid = isc.load(harmed(folder, name, edits))
+        # Much damage leaves the same grid, which would get the same plan.
+        tables = [table.to_dict("list") for table in (grid.buses, grid.generators, grid.branches)]
+        if (content := repr([grid.info(), tables])) not in tried:
+            plan = isc.split(grid, 2, effort=0.01).best
+            assert plan.valid
+            check(plan)
+            tried.add(content)
 
 
 @pytest.mark.parametrize(

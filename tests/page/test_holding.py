@@ -1,6 +1,7 @@
 """A held plan, and studies, in the page's model."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -148,6 +149,25 @@ def test_a_plans_study_is_run_downloaded_opened_and_clicked(model, monkeypatch):
     other.wait()
     other._studies.open({"study.zip": kept.zipped})
     assert other.error == "That study is of case39. Open that grid first."
+
+
+def test_a_cancelled_study_goes_on_where_it_stopped(model, monkeypatch):
+    def until_ten(grid, folder, *, progress, cancel, **keywords):
+        started_with.append(len(list(Path(folder).glob("cases/*"))))
+
+        def stop(step):
+            if step.stage.startswith("10 of"):
+                model._studies.cancel()
+
+        return study(grid, folder, **keywords, progress=stop, cancel=cancel)
+
+    study, started_with, finished = isc.study, [], []
+    monkeypatch.setattr(isc, "study", until_ten)
+    for _ in range(2):
+        model._studies.run(0.02)
+        finished.append(len(settled(model)._studies.on_show().study.tables["cases"]))
+    assert started_with == [0, finished[0]]
+    assert 10 <= finished[0] <= finished[1]
 
 
 @pytest.mark.parametrize(

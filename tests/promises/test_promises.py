@@ -6,6 +6,7 @@ import inspect
 import json
 import re
 from collections import defaultdict
+from functools import cache
 from types import SimpleNamespace
 
 import pytest
@@ -82,6 +83,7 @@ def test_help_on_split_lists_every_setting():
     assert [name for name in isc.Settings().to_dict() if not re.search(rf"\b{name}\b[\w, ]*:", isc.split.__doc__)] == []
 
 
+@cache
 def nodes(folder):
     return [
         (path, node) for path in (ROOT / folder).rglob("*.py") for node in ast.walk(ast.parse(path.read_text("utf-8")))
