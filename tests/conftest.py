@@ -7,14 +7,15 @@ from hypothesis import settings
 
 import isc_core as isc
 from isc_core.studies import running
+from isc_core.support import processes
 from isc_widgets.pages.serving import SLOW_AND_UNUSED
 from samples import SAMPLES
 
 atexit.register(gc.freeze)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-# The workers of one study wait for the next test's, as each takes seconds to start.
-running.IDLE_SECONDS = 600
+# Workers and helpers wait for the next test, as each takes seconds to start.
+running.IDLE_SECONDS = processes.IDLE_SECONDS = 600
 sys.modules.setdefault(SLOW_AND_UNUSED, None)
 
 
