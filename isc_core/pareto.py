@@ -133,7 +133,7 @@ def _refine(refiner: Refiner, archive: _Archive) -> None:
     for index in archive.cheapest(problem)[:STARTS]:
         refiner.adopt(archive.labels[index], "", problem.weigh(archive.scores[index]))
     is_corner = np.count_nonzero(problem.settings.weights) == 1
-    effort = problem.settings.effort * refiner.share
+    effort = problem.settings.effort * refiner.effort_share
     effort *= float(np.clip(FULL_EFFORT_UP_TO / problem.network.size, 1 / 4, 1))
     if refiner.is_large and refiner.has_loose_borders and not is_corner:
         effort /= 3  # each cycle takes several times as long

@@ -95,7 +95,7 @@ class Refiner:
         self.problem, self.pool, self.monitor = problem, pool, monitor
         self.vertex, self.graph = reduced(problem)
         self.is_large = problem.network.size > SMALL_GRID
-        self.share = TINY_SHARE if problem.network.size <= TINY_GRID else 1.0
+        self.effort_share = TINY_SHARE if problem.network.size <= TINY_GRID else 1.0
         self.ties = None if ties is None else contract(ties, self.vertex)
         self.random = np.random.default_rng(problem.settings.seed)
         self.population = Population(problem.k, self.graph.volume / problem.total_volume)
@@ -165,9 +165,9 @@ class Refiner:
 
     def search(self) -> Iterator[float]:
         """Evolve for the settings' effort, and longer while no plan is valid or more can be expected."""
-        effort = self.problem.settings.effort * (1 if self.is_large else 2 * self.share)
+        effort = self.problem.settings.effort * (1 if self.is_large else 2 * self.effort_share)
         cycles, lowest = max(round(CYCLES * effort), 1), []
-        for _ in range(round(PERSISTENCE / self.share)):
+        for _ in range(round(PERSISTENCE / self.effort_share)):
             for done in self.evolve(cycles):
                 lowest.append(self.best.cost if self.best else np.inf)
                 yield 0.8 * done

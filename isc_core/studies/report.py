@@ -9,7 +9,7 @@ import pandas as pd
 from .held import FAILS, HARMS, HOLDS
 
 MOST_BARS, MOST_ROWS, MOST_STATES = 15, 200, 9
-NOTICEABLE_MW = 0.5
+LEAST_SHOWN_MW = 0.5  # in whole MW, less would read as 0
 HEADINGS = {
     "lost_unsplit_mw": "Lost with no plan (MW)",
     "lost_mw": "Lost with the plan (MW)",
@@ -131,7 +131,7 @@ def matrix(cases: pd.DataFrame, linked: bool) -> str:
             return "<td></td>"
         outcome = case.outcome if isinstance(case.outcome, str) else "not run"
         words = outcome.capitalize()
-        if case.lost_mw == case.lost_mw and max(case.lost_mw, case.lost_unsplit_mw) >= NOTICEABLE_MW:
+        if case.lost_mw == case.lost_mw and max(case.lost_mw, case.lost_unsplit_mw) >= LEAST_SHOWN_MW:
             words += f"<br><small>{case.lost_mw:,.0f} against {case.lost_unsplit_mw:,.0f}</small>"
         if linked:
             words = f'<button class="isc-link" data-pick="case:{int(case.case)}">{words}</button>'
@@ -139,7 +139,7 @@ def matrix(cases: pd.DataFrame, linked: bool) -> str:
         return f'<td style="background: {TINTS.get(outcome, "none")}" title="{why}">{words}</td>'
 
     shed = cases["shed_first_mw"].groupby(cases["state"]).transform("max")
-    first = shed.map(lambda mw: f", {mw:,.0f} MW shed first" if mw >= NOTICEABLE_MW else "")
+    first = shed.map(lambda mw: f", {mw:,.0f} MW shed first" if mw >= LEAST_SHOWN_MW else "")
     states = [f"{state}{words}".removeprefix(", ") for state, words in zip(cases["state"], first, strict=True)]
     named = cases.assign(fault_name=cases["fault_name"].replace("", "No fault"), state=states)
     down, across = ("fault_name", "state") if named["state"].nunique() <= MOST_STATES else ("state", "fault_name")

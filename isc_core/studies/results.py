@@ -278,7 +278,7 @@ class PlanStudy(Study):
             f"and does harm in {harms}; {len(self.summaries['failures'])} could not be run. "
             f"It was checked {' and '.join(checks) or 'for validity alone'}."
         )
-        if (shed := cases["shed_first_mw"].max()) >= report.NOTICEABLE_MW:
+        if (shed := cases["shed_first_mw"].max()) >= report.LEAST_SHOWN_MW:
             words += f" The grid cannot serve every state: up to {shed:,.0f} MW is shed first, and no figure counts it."
         return words
 

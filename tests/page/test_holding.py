@@ -156,7 +156,7 @@ def test_a_cancelled_study_goes_on_where_it_stopped(model, monkeypatch):
         started_with.append(len(list(Path(folder).glob("cases/*"))))
 
         def stop(step):
-            if step.stage.startswith("10 of"):
+            if step.stage.startswith("10 of") and not finished:
                 model._studies.cancel()
 
         return study(grid, folder, **keywords, progress=stop, cancel=cancel)
@@ -167,7 +167,7 @@ def test_a_cancelled_study_goes_on_where_it_stopped(model, monkeypatch):
         model._studies.run(0.02)
         finished.append(len(settled(model)._studies.on_show().study.tables["cases"]))
     assert started_with == [0, finished[0]]
-    assert 10 <= finished[0] <= finished[1]
+    assert 10 <= finished[0] <= finished[1] == 68
 
 
 @pytest.mark.parametrize(

@@ -176,7 +176,7 @@ def ac_island_list(ac: AcCheck) -> pd.DataFrame:
 
 def shedding_remarks(plan: Plan) -> list[str]:
     ac = plan.ac
-    if ac is None or not ac.solved or not ac.intact_shed_mw > 0.05:
+    if ac is None or not ac.solved or not ac.intact_shed_mw > SAME_MW:
         return []
     change = f"{'adds' if ac.split_shed_mw >= 0 else 'saves'} {number(abs(ac.split_shed_mw))} MW"
     return [f"Even unsplit, the grid must shed {number(ac.intact_shed_mw)} MW to meet its limits. The split {change}."]
