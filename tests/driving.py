@@ -86,7 +86,7 @@ def visit(address, size=(1366, 768)):
         page.on("request", check_host)
         page.on("websocket", check_host)
         page.goto(address, timeout=LOADING_MS)
-        expect(page.locator(".isc-page, .jp-Notebook").first).to_be_visible(timeout=LOADING_MS)
+        expect(page.locator(".isc-page, div.jp-Notebook").first).to_be_visible(timeout=LOADING_MS)
         yield Visitor(page, faults)
         assert faults == []
         browser.close()

@@ -61,7 +61,7 @@ def test_every_notebook_runs_from_the_wheel(kernel, name):
     notebook = nbformat.read(folder / name, 4)
     assert not any(cell.get("outputs") for cell in notebook.cells)
     notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))  # so that none leans on another's names
-    client = NotebookClient(notebook, manager, timeout=300)
+    client = NotebookClient(notebook, manager, timeout=300, iopub_timeout=300)
     client.execute()
     client.kc.stop_channels()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -1,5 +1,7 @@
 """The read-only page, at a desk and on a phone."""
 
+import os
+
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -14,6 +16,13 @@ CUT_OFF = """root => [...root.querySelectorAll("h1, h2, p, li, td, button, .isc-
   .filter((each) => each.offsetParent)
   .filter((each) => (each.getBoundingClientRect().right > innerWidth || each.scrollWidth > each.clientWidth + 1))
   .map((each) => each.outerHTML.slice(0, 120))"""
+# As on a busy machine, the server hears of the page some seconds after the kernel has said that it is done.
+LATE_KERNEL = """
+import time
+held, kernel = [], get_ipython().kernel
+get_ipython().displayhook.register_hook(held.append)
+kernel.post_handler_hook = lambda: held and (time.sleep(4.5), kernel.session.send(kernel.iopub_socket, held.pop()))
+"""
 pytestmark = pytest.mark.slow
 
 
@@ -32,7 +41,10 @@ def plan(folder):
 
 @pytest.fixture(scope="module")
 def user(plan, folder):
-    with served("dashboard", "--plan", folder / "plan.json") as address, visit(address) as user:
+    (startup := folder / "profile_default" / "startup").mkdir(parents=True)
+    (startup / "late.py").write_text(LATE_KERNEL)
+    variables = os.environ | {"IPYTHONDIR": str(folder)}
+    with served("dashboard", "--plan", folder / "plan.json", env=variables) as address, visit(address) as user:
         yield user
 
 

@@ -23,7 +23,7 @@ LOOPBACK = "127.0.0.1"
 # Names the file, private to this server, that holds the grid and settings each visitor starts with.
 PAGE_VARIABLE = "ISC_DASHBOARD_PAGE"
 FIRST_LESSON = "/lab/tree/1_quick_start.ipynb"
-IDLE_KERNEL_SECONDS = 1800
+IDLE_KERNEL_SECONDS, OUTPUT_SECONDS = 1800, 300
 LONGEST_SOCKET_FOLDER = 50  # bytes
 # The browser itself refuses any request to another host.
 CONTENT_POLICY = (
@@ -83,6 +83,8 @@ def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> No
         config.VoilaConfiguration.extension_denylist = ["jupyterlab-plotly"]  # a second copy of plotly.js
         # The next visitor's kernel starts once this one's page has been drawn, so that they do not share the cores.
         config.VoilaKernelManager.fill_delay = 4
+        # On a busy machine the server falls behind the kernel. After the usual 4 s it would serve a blank page.
+        config.VoilaExecutor.iopub_timeout = OUTPUT_SECONDS
         config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
         # A kernel is told of ports that were free a moment ago. If one has been taken since, it dies and its page
         # never loads. Sockets in our own folder cannot be taken, but their paths must be short.
