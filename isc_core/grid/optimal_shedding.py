@@ -326,7 +326,9 @@ def _sparse(rows: Ints, columns: Ints, values: np.ndarray, height: int, width: i
 
 
 def _dm(matrix: sparse.sparray) -> Any:
-    return ca.DM(sparse.csc_matrix(matrix).sorted_indices())
+    """CasADi reads lists ten times as fast as it does SciPy's matrix."""
+    ordered = sparse.csc_array(matrix).sorted_indices()
+    return ca.DM(ca.Sparsity(*ordered.shape, ordered.indptr.tolist(), ordered.indices.tolist()), ordered.data.tolist())
 
 
 class _Watcher(ca.Callback):

@@ -42,6 +42,7 @@ def test_split_takes_the_keywords_of_the_function(run, case118, tmp_path):
     assert json.loads(out) == json.loads((tmp_path / "plan.json").read_text()) == expected.best.to_dict()
 
 
+@pytest.mark.slow
 def test_split_prints_tables_and_writes_each_file(run, tmp_path):
     code, out, _ = run("split GRID -k 3 --ac -o p.json --csv s.csv --report r.html --figures f.pdf --matpower c.m")
     plan = isc.load_plan(tmp_path / "p.json")

@@ -46,6 +46,7 @@ def test_hot_annealing_returns_connected_islands_no_worse_than_its_start(seed):
     assert all(nx.is_connected(graph.subgraph(np.flatnonzero(labels == island))) for island in range(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "groups"), [(2, []), (3, [[10, 12], [89, 80]]), (4, [[10], [69]]), (6, [])])
 def test_on_coherency_alone_the_planners_groups_and_shares_hold(k, groups):
     best = isc.split(isc.load("case118"), k, weights=(1, 0, 0), groups=groups, effort=0.5).best

@@ -40,6 +40,7 @@ def test_it_holds_plans_that_no_weights_select(search):
 @pytest.mark.parametrize(
     "weights", [(1, 0, 0), (0, 1, 0), (1, 1, 1), (10, 1, 1), (1, 10, 1), (1, 1, 10), (3, 0.2, 0.7)]
 )
+@pytest.mark.slow
 def test_its_best_is_within_2_percent_of_a_direct_split(search, stressed118, weights):
     direct = isc.split(stressed118, weights=weights).best.metrics["F"]
     assert search[0].best(weights).metrics["F"] <= 1.02 * direct

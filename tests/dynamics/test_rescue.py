@@ -70,6 +70,7 @@ def test_each_variation_and_the_needless_firing_can_be_repeated_by_hand(grid):
     assert found.best.needless_mw == pytest.approx(needless.load_lost_mw) == 206
 
 
+@pytest.mark.slow
 def test_a_plan_that_only_trips_has_one_island_and_reaches_every_export(grid, tripping, tmp_path):
     best = tripping.best
     assert (len(best.islands), len(best.open_branches), len(best.trip_generators), best.shed_load) == (1, 0, 1, {})
@@ -154,7 +155,7 @@ def test_a_grid_that_only_just_survives_is_called_narrow(grid, tmp_path):
     close, wide = isc.Fault(29, last, ["28-29"]), isc.Fault(3, 0.05)
     assert "only just" in repr(isc.rescue(grid, close))
     assert not isc.rescue(grid, wide).narrow
-    outcomes = isc.study(grid, tmp_path, faults=[close, wide], workers=1).tables["cases"]["outcome"]
+    outcomes = isc.study(grid, tmp_path, faults=[close, wide]).tables["cases"]["outcome"]
     assert outcomes.tolist() == ["survives narrowly", "no split needed"]
 
 
@@ -179,6 +180,7 @@ def test_progress_rises_and_it_can_be_cancelled(grid):
         isc.rescue(grid, FAULT, progress=lambda each: each.fraction > 0.3 and cancel.set(), cancel=cancel)
 
 
+@pytest.mark.slow
 def test_the_plan_file_holds_the_fault_and_the_verdict(found, tmp_path):
     found.best.save(tmp_path / "plan.json")
     assert isc.load_plan(tmp_path / "plan.json").to_dict()["transient"] == found.best.to_dict()["transient"]
@@ -278,11 +280,11 @@ def test_a_study_of_faults_resumes_and_runs_on_dask(studied, grid, tmp_path):
 def test_faults_come_from_a_table_or_from_every_line(tmp_path):
     grid = isc.load("case9", dynamics="case9")
     (tmp_path / "faults.csv").write_text("Name;Bus;Clear;Trip\n=Storm;8;0,05;8-9\nGone;77;;\n")
-    cases = isc.study(grid, tmp_path / "listed", faults=tmp_path / "faults.csv", workers=1).tables["cases"]
+    cases = isc.study(grid, tmp_path / "listed", faults=tmp_path / "faults.csv").tables["cases"]
     assert cases[["bus", "clear"]].to_numpy().tolist() == [[8, 0.05], [77, 0.1]]
     assert "77" in cases["failure"][1]
     assert "'=Storm" in (tmp_path / "listed" / "cases.csv").read_text()
-    every = isc.study(grid, tmp_path / "every", faults="lines", clear=0.02, workers=1).tables["cases"]
+    every = isc.study(grid, tmp_path / "every", faults="lines", clear=0.02).tables["cases"]
     assert len(every) == 2 * (grid.branches["kind"] == "line").sum() >= 12
 
 

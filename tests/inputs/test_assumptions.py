@@ -10,6 +10,7 @@ import pandapower as pp
 import pytest
 
 import isc_core as isc
+from nets import empty_net
 from ring import DYR, load_raw, matrices, raw, says, with_dyr
 from samples import ROOT, SAMPLES, flows, load_case, load_text, solved
 from samples import matrices as read_matrices
@@ -19,7 +20,7 @@ HALVES = [[1, 2], [3, 4]]
 
 
 def ring_net():
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 4, 110, index=[1, 2, 3, 4])
     for ends in ((1, 2), (2, 3), (3, 4), (4, 1)):
         pp.create_line_from_parameters(net, *ends, 10, 0.1, 0.4, 9, 0.25)
@@ -193,6 +194,7 @@ def test_a_tripped_unit_starts_no_island(case118):
     assert all({10, 49, 100} & set(island) for island in plan.islands)
 
 
+@pytest.mark.slow
 def test_contingencies_from_pandas_and_in_a_legacy_code_page(tmp_path):
     (tmp_path / "cases.csv").write_bytes(
         "name,lines,generators,demand\nСевер,2-3,,1.0\nЮжный,,3.0,0.9\n".encode("cp1251")
@@ -217,6 +219,7 @@ def test_a_plan_made_with_invented_reserve_is_scored_afresh(tmp_path):
     assert plan.island_table["reserve_mw"].sum() < 10
 
 
+@pytest.mark.slow
 def test_a_released_study_whose_grid_is_read_differently_starts_afresh_and_keeps_the_old(tmp_path):
     folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_1", tmp_path / "study")
     stored, old = json.loads((folder / "study.json").read_text()), isc.load_study(folder)

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import isc_core as isc
+from nets import net_of
 from ring import raw, rawx
 from samples import AREAS, DGS, SAMPLES, UCTE, matrices
 
@@ -79,8 +80,8 @@ def folder(tmp_path_factory, valley):
     for path in SAMPLES.iterdir():
         (folder / path.name).write_bytes(path.read_bytes())
     savemat(folder / "valley.mat", {"mpc": matrices()})
-    pp.to_json(networks.case9(), str(folder / "net.json"))
-    pp.to_excel(networks.case9(), str(folder / "net.xlsx"))
+    pp.to_json(net_of(networks.case9), str(folder / "net.json"))
+    pp.to_excel(net_of(networks.case9), str(folder / "net.xlsx"))
     devices = {"facts_device": ["'F',2,4,1,10,3,1.0,50"], "vsc_dc": ["'L',1,1\n2,2,1,20,1\n4,1,1,300,1"]}
     network = pypowsybl.network.create_ieee9()
     (folder / "net.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())

@@ -226,6 +226,7 @@ def test_messages_give_true_causes(network, tmp_path):
 def test_files_load_from_one_new_thread_after_another(tmp_path):
     (tmp_path / "model.zip").write_bytes(pp.network.create_ieee9().save_to_binary_buffer("CGMES").getvalue())
     script = """import sys, threading, isc_core as isc
+sys.modules["pandapower"] = None  # which pypowsybl would take seconds to import
 for _ in range(4):
     thread = threading.Thread(target=lambda: print(isc.load(sys.argv[1]).load_mw))
     thread.start(), thread.join()"""

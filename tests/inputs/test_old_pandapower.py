@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
+from nets import empty_net
 from ring import says
 from samples import flows, load_text
 
@@ -15,7 +16,7 @@ PLACES = pd.DataFrame({"x": [0.0, 1.0, 2.0], "y": [5.0, 6.0, 8.0], "coords": Non
 
 
 def small_net(vk=16.2):
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_buses(net, 3, [110, 110, 20])
     pp.create_ext_grid(net, 0)
     pp.create_line_from_parameters(net, 0, 1, 10, 0.2, 0.4, 9, 0.5)

@@ -1,6 +1,5 @@
 import copy
 import json
-from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -9,6 +8,7 @@ import pytest
 from pandapower.topology import connected_components, create_nxgraph
 
 import isc_core as isc
+from nets import net_of
 from samples import flows
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
@@ -44,16 +44,6 @@ def line_flows(grid):
     network = Network(grid, np.flatnonzero(grid.buses["piece"] >= 0))
     is_line = network.branch.element == "line"
     return dict(zip(network.branch.element_index[is_line].tolist(), network.flows[is_line], strict=True))
-
-
-@cache
-def made_once(make):
-    return make()
-
-
-def net_of(make):
-    """pandapower takes seconds to make an example."""
-    return copy.deepcopy(made_once(make))
 
 
 NETS = [networks.case39, networks.case118, networks.mv_oberrhein, networks.example_multivoltage, awkward_net]

@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 import isc_core as isc
+from nets import empty_net
 from samples import AREAS, SAMPLES, flows, load_text
 
 RAW, DYR = ((SAMPLES / f"valley.{suffix}").read_text() for suffix in ("raw", "dyr"))
@@ -74,7 +75,7 @@ def test_a_three_winding_transformer_matches_pandapowers_and_is_never_opened(tmp
         "2, '1', 1, 1, 1, 40, 15\n3, '1', 1, 1, 1, 20, 5\n"
         f"0\n0\n1, '1', 0, 0, 99, -99, 1.0\n0\n0\n1, 2, 3, '1'\n{windings}0\nQ\n"
     )
-    net = pp.create_empty_network()
+    net = empty_net()
     buses = [pp.create_bus(net, kv) for kv in (110, 20, 10)]
     pp.create_ext_grid(net, 0)
     pp.create_loads(net, [1, 2], [40, 20], [15, 5])

@@ -43,6 +43,6 @@ def site(wheel, tmp_path_factory):
 
 @pytest.fixture
 def user(site, request):
-    """At the map of the plan for the module's `CASE`, with its settings and no fault."""
-    with site.user(request.module.CASE, request.session) as user:
+    """At the map of the plan for the module's `CASE`, with its settings and no fault. Given None, at case5."""
+    with site.user(getattr(request, "param", request.module.CASE), request.session) as user:
         yield user

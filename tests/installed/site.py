@@ -39,12 +39,16 @@ class Site:
                 self.close()
 
     def _start_over(self, user, case):
-        if case not in self._plans:
-            self._plans[case] = split(isc.load(case)).best
-            self._plans[case].save(self.folder / f"{case}.json")
         user.opens("Island map", 1)
         user.chooses("case5")
         expect(user.page.locator(".isc-controls")).to_contain_text("5 buses, 1,000.0 MW")
+        if case:
+            self._open_plan(user, case)
+
+    def _open_plan(self, user, case):
+        if case not in self._plans:
+            self._plans[case] = split(isc.load(case)).best
+            self._plans[case].save(self.folder / f"{case}.json")
         user.uploads(self.folder / f"{case}.json")
         expect(user.status).to_contain_text("Read the plan")
         user.sees(self._plans[case])

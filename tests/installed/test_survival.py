@@ -33,6 +33,8 @@ FOLLOW_FOCUS = """all => {
 UNREACHED = "[...unreached].map((each) => each.outerHTML)"
 CASE = "case39"
 pytestmark = pytest.mark.slow
+# For a test that opens a scenario, which brings its own settings, or needs none.
+from_any_settings = pytest.mark.parametrize("user", [None], indirect=True)
 
 
 def opens_the_cascade(user):
@@ -42,6 +44,7 @@ def opens_the_cascade(user):
     expect(user.page.locator(".isc-outcomes:visible")).to_contain_text("Protection alone")
 
 
+@from_any_settings
 def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     outcomes = user.page.locator(".isc-outcomes")
     opens_the_cascade(user)
@@ -69,6 +72,7 @@ def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     expect(outcomes).to_contain_text(re.compile(r"Unsplit: The grid fails at [\d.]+ s: its machines fall out of step"))
 
 
+@from_any_settings
 def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user, rescued):
     page, england = user.page, isc.load("case39", dynamics="case39")
     opens_the_cascade(user)
@@ -94,6 +98,7 @@ def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user,
         expect(page.locator(".isc-view:visible")).to_have_class(re.compile("isc-stale"))
 
 
+@from_any_settings
 def test_a_cancelled_study_keeps_what_it_finished_and_a_whole_ones_worst_fault_is_clicked(user):
     def runs(clear):
         now = float(page.locator(".isc-set-duration .widget-readout").inner_text())
@@ -146,6 +151,7 @@ def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
     assert {int(each) for each in numbers.all_inner_texts()} <= set(isc.load("case1354pegase").buses["number"])
 
 
+@from_any_settings
 def test_a_failed_check_offers_a_plan_that_passes(user):
     user.chooses("voltage")
     user.sees(isc.split(isc.load("case89pegase")).best)
@@ -169,6 +175,7 @@ def test_the_trade_offs_can_be_sorted_and_limited(user):
     user.sees(front.plans[allowed.index[0]])
 
 
+@from_any_settings
 def test_work_survives_a_reload(user, rescued):
     page, grid = user.page, isc.disturb(isc.load("case39", dynamics="case39"), lines=["5-6"])
     opens_the_cascade(user)
@@ -253,6 +260,7 @@ def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user, tmp_
         assert page.evaluate(UNREACHED) == []
 
 
+@from_any_settings
 def test_a_lost_server_is_announced(site, user):
     site.server.close()
     expect(user.error).to_contain_text("The server is not answering")

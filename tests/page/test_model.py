@@ -11,6 +11,7 @@ import isc_core as isc
 from driving import EFFORT, split
 from isc_widgets import Model, Workbench
 from isc_widgets.drawing.colours import island_of_rows
+from nets import net_of
 from samples import AREAS, SAMPLES, VALLEY
 
 pytestmark = pytest.mark.slow
@@ -111,7 +112,7 @@ def test_a_grid_and_its_tables_are_uploaded_together(model):
 
 @pytest.mark.parametrize(("save", "name"), [(pp.to_json, "net.json"), (pp.to_excel, "net.xlsx")])
 def test_a_pandapower_file_is_told_from_a_plan_and_from_a_table(model, tmp_path, save, name):
-    save(networks.case9(), str(tmp_path / name))
+    save(net_of(networks.case9), str(tmp_path / name))
     model.upload({name: (tmp_path / name).read_bytes()})
     assert done(model).plan.grid.info()["buses"] == 9
 

@@ -13,6 +13,7 @@ import isc_core as isc
 import isc_widgets
 from isc_widgets import Model, explore, figures, printing, report_html
 from isc_widgets.drawing.layout import positions
+from nets import net_of
 from samples import AREAS, SAMPLES, load_case, matrices
 
 PANELS = (
@@ -35,7 +36,7 @@ def in_pieces(folder):
 
 GRIDS = {
     "in pieces": (in_pieces, {"k": 2}),
-    "hidden buses": (lambda _: networks.example_multivoltage(), {"k": 2, "min_share": 0, "max_share": 1}),
+    "hidden buses": (lambda _: net_of(networks.example_multivoltage), {"k": 2, "min_share": 0, "max_share": 1}),
     "one metric and no refinement": (
         lambda _: "case39",
         {"weights": (0, 0, 1), "refine": False, "strategies": ["II", "V"]},
@@ -52,6 +53,7 @@ def shown_panels(model):
 @pytest.mark.parametrize("name", GRIDS)
 def test_all_views_of_an_awkward_grid(tmp_path, name, monkeypatch):
     monkeypatch.setattr(import_module("isc_core.pareto"), "SWEEP", 6)
+    monkeypatch.setattr("isc_widgets.state.model.SIMULATED_BUSES", 0)  # three plans of the front
     make, settings = GRIDS[name]
     model = Model(make(tmp_path), effort=0.02, **settings)
     panels = shown_panels(model)
