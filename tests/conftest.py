@@ -35,7 +35,6 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: (item.path not in slow, item.path.parent.name not in ("installed", "page")))
     # Or each collection walks through all the libraries.
     gc.freeze()
-    gc.set_threshold(50_000)
     gc.enable()
 
 

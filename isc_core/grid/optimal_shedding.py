@@ -327,8 +327,8 @@ def _sparse(rows: Ints, columns: Ints, values: np.ndarray, height: int, width: i
 
 def _dm(matrix: sparse.sparray) -> Any:
     """CasADi reads lists ten times as fast as it does SciPy's matrix."""
-    ordered = sparse.csc_array(matrix).sorted_indices()
-    return ca.DM(ca.Sparsity(*ordered.shape, ordered.indptr.tolist(), ordered.indices.tolist()), ordered.data.tolist())
+    ordered, (height, width) = sparse.csc_array(matrix).sorted_indices(), matrix.shape
+    return ca.DM(ca.Sparsity(height, width, ordered.indptr.tolist(), ordered.indices.tolist()), ordered.data.tolist())
 
 
 class _Watcher(ca.Callback):

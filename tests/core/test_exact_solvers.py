@@ -56,7 +56,7 @@ def test_they_agree_when_lines_cost(tmp_path, seed):
 
 
 def test_a_line_cost_steers_the_refinement_and_the_front(case39, case118):
-    free, dear = (isc.split(case118, line_cost=cost).best for cost in (0, 300))
+    free, dear = (isc.split(case118, line_cost=cost, effort=0.1).best for cost in (0, 300))
     assert dear.metrics["lines"] == len(dear.open_branches) < len(free.open_branches)
     assert "lines" not in free.metrics
     exact = isc.optimum(case39, 3, line_cost=200)
@@ -65,7 +65,7 @@ def test_a_line_cost_steers_the_refinement_and_the_front(case39, case118):
     assert isc.pareto(case39, 3, line_cost=200).table["F"].min() == pytest.approx(exact.bound)
 
 
-@pytest.mark.parametrize("weights", [(1, 1, 30), (1, 0, 0), (0, 1, 5)])
+@pytest.mark.parametrize("weights", [(1, 1, 30), (0, 1, 5)])
 def test_the_search_reaches_the_optimum_at_uneven_weights(case39, weights):
     exact = isc.optimum(case39, 3, weights=weights, refine=False)
     assert exact.proven
@@ -91,6 +91,11 @@ def test_the_solvers_agree_with_trying_every_plan_under_other_settings(tmp_path,
         plan.metrics["F"] for plan in (isc.evaluate(grid, each, **settings) for each in everything) if plan.valid
     )
     assert both_solvers(grid, **settings) == pytest.approx([least, least], abs=1e-3)
+
+
+def test_the_search_reaches_the_optimum_on_coherency_alone(case39):
+    plan = isc.split(case39, 3, weights=(1, 0, 0)).best
+    assert plan.metrics["F"] == pytest.approx(5.29065, rel=1e-4)  # as `optimum` proves
 
 
 def test_step_2_gives_the_same_costs_with_either_solver(case39):

@@ -269,7 +269,9 @@ def test_a_study_of_faults_resumes_and_runs_on_dask(studied, grid, tmp_path):
     study, folder = studied
     shutil.copytree(folder, tmp_path, dirs_exist_ok=True)
     (tmp_path / "cases" / "000002.json").unlink()
-    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
         again = isc.study(grid, tmp_path, faults=FAULTS, scheduler=cluster.scheduler_address)
     assert all(again.tables[name].equals(study.tables[name]) for name in ("cases", "opened", "tried"))
     with pytest.raises(isc.InputError, match="simulation"):

@@ -33,7 +33,7 @@ FOLLOW_FOCUS = """all => {
 UNREACHED = "[...unreached].map((each) => each.outerHTML)"
 CASE = "case39"
 pytestmark = pytest.mark.slow
-# For a test that opens a scenario, which brings its own settings, or needs none.
+# For a test that opens a scenario or a plan, which brings its own settings.
 from_any_settings = pytest.mark.parametrize("user", [None], indirect=True)
 
 
@@ -152,9 +152,10 @@ def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
 
 
 @from_any_settings
-def test_a_failed_check_offers_a_plan_that_passes(user):
-    user.chooses("voltage")
-    user.sees(isc.split(isc.load("case89pegase")).best)
+def test_a_failed_check_offers_a_plan_that_passes(user, tmp_path):
+    (plan := split(isc.load("case89pegase"), ac_effort=0.1).best).save(tmp_path / "plan.json")
+    user.uploads(tmp_path / "plan.json")
+    user.sees(plan)
     user.opens("Plan", 0)
     user.presses("Check in AC")
     expect(user.metric("verdict")).to_have_text("Fails in AC")

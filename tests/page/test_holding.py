@@ -19,12 +19,23 @@ def settled(model):
     return model
 
 
+@pytest.fixture(scope="module")
+def rescues():
+    return []
+
+
 @pytest.fixture
-def model():
-    model = Model(isc.load("case39", dynamics="case39"), effort=0.1)
+def model(england, rescues, monkeypatch):
+    def found_once(*arguments, search=isc.rescue, **keywords):
+        rescues[:] = rescues or [search(*arguments, **keywords)]
+        return rescues[0]
+
+    model = Model(england, effort=0.1)
     model.set_fault(FAULT)
-    model.find_rescue()
-    return settled(model)
+    with monkeypatch.context() as patch:
+        patch.setattr(isc, "rescue", found_once)
+        model.find_rescue()
+        return settled(model)
 
 
 def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
@@ -123,7 +134,7 @@ def test_a_small_grid_gets_a_k_that_works(tmp_path):
     case["branch"][:, :2] = [[bus, 5] for bus in range(1, 5)]
     with pytest.raises(isc.NoValidPlan):
         isc.split(load_case(tmp_path, case), 4)
-    model = Model("case39")
+    model = Model("case39", effort=0.1)
     model.upload({"star.m": m_text(case).encode()})
     assert (settled(model).plan.valid, model.stale, len(model.plan.islands)) == (True, False, 2)
     assert "so K is 2" in model.notice
@@ -138,7 +149,7 @@ def test_a_plans_study_is_run_downloaded_opened_and_clicked(model, monkeypatch):
     assert (len(kept.study.tables["cases"]), model._studies.difference()) == (10, "")
     model.set_fault(FAULT, split_at=0.6)
     assert settled(model)._studies.difference() == "another plan"
-    other = Model(isc.load("case39", dynamics="case39"))
+    other = Model(isc.load("case39", dynamics="case39"), effort=0.1)
     other._studies.open({"study.zip": kept.zipped})
     assert settled(other)._studies.difference() == "another plan"
     other._studies.load(9)

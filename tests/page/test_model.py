@@ -35,6 +35,12 @@ def test_it_opens_on_a_plan_with_a_k_that_the_grid_allows():
     assert len(Model("case9").plan.islands) == 3
 
 
+def test_the_scenario_of_a_failed_check_fails_it(model):
+    model._open_scenario("voltage")
+    done(model).check_ac()
+    assert (done(model).plan.verdict, model.plan.settings.effort) == ("fails in AC", 1)
+
+
 def test_the_last_of_many_requests_wins_and_no_earlier_one_shows_as_current(model, case39):
     current = []
     model.observe(
@@ -159,7 +165,7 @@ def test_an_uploaded_plan_cannot_make_the_server_open_a_path(model, valley):
 
 def test_a_reload_at_any_moment_brings_back_what_was_on_show_or_asked_for():
     def opened(text):
-        page = Workbench("case39", k=3)
+        page = Workbench("case39", k=3, effort=EFFORT)
         page._remember()
         page.children[0]._recall(text)
         return done(page.model), page.children[0]

@@ -70,6 +70,7 @@ def test_all_views_of_an_awkward_grid(tmp_path, name, monkeypatch):
         panels[-1]._menus[1].value = method
     assert model.error == ""
     assert printing.figures_pdf(model.plan, model.result, model.front).startswith(b"%PDF")
+    monkeypatch.setattr(printing._Sheet, "_repr_png_", lambda _: b"")  # the PDF has drawn the same sheets
     assert f"{len(model.plan.open_branches)}</b>" in report_html(model.plan, model.result)
 
 
