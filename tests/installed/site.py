@@ -42,6 +42,7 @@ class Site:
         user.opens("Island map", 1)
         user.chooses("case5")
         expect(user.page.locator(".isc-controls")).to_contain_text("5 buses, 1,000.0 MW")
+        user.waits()  # or the last test's verdict may still be on show
         if case:
             self._open_plan(user, case)
 

@@ -1,4 +1,4 @@
-"""`make` has each process of the tests run this. Looking for garbage less often saves a third of an import."""
+"""`make` has each process of the tests run this. Most of them spend their short lives importing, with no garbage."""
 
 import gc
 
