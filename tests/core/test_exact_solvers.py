@@ -65,7 +65,7 @@ def test_a_line_cost_steers_the_refinement_and_the_front(case39, case118):
     assert isc.pareto(case39, 3, line_cost=200).table["F"].min() == pytest.approx(exact.bound)
 
 
-@pytest.mark.parametrize("weights", [(1, 1, 30), (0, 1, 5)])
+@pytest.mark.parametrize("weights", [(1, 1, 30), (1, 0, 0), (0, 1, 5)])
 def test_the_search_reaches_the_optimum_at_uneven_weights(case39, weights):
     exact = isc.optimum(case39, 3, weights=weights, refine=False)
     assert exact.proven
@@ -91,11 +91,6 @@ def test_the_solvers_agree_with_trying_every_plan_under_other_settings(tmp_path,
         plan.metrics["F"] for plan in (isc.evaluate(grid, each, **settings) for each in everything) if plan.valid
     )
     assert both_solvers(grid, **settings) == pytest.approx([least, least], abs=1e-3)
-
-
-def test_the_search_reaches_the_optimum_on_coherency_alone(case39):
-    plan = isc.split(case39, 3, weights=(1, 0, 0)).best
-    assert plan.metrics["F"] == pytest.approx(5.29065, rel=1e-4)  # as `optimum` proves
 
 
 def test_step_2_gives_the_same_costs_with_either_solver(case39):
