@@ -16,7 +16,7 @@ from scipy.io import loadmat
 
 import isc_core as isc
 from common import print_table, timed
-from isc_core.grid.writers.matpower_case import case_binary
+from isc_core.formats.matpower.writer import case_binary
 from isc_widgets.sheets.actions import actions
 from isc_widgets.sheets.sheet import sheet_html
 

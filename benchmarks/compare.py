@@ -27,7 +27,7 @@ def by_split(grid: isc.Grid, **settings: object) -> tuple[float, float]:
 def by_partitioner(partition: Callable[[Graph, int], Ints], grid: isc.Grid) -> tuple[float, float]:
     """The best valid plan of several runs on the lines' flows. Only the partitioner's own time counts."""
     network = main_network(grid)
-    flows = symmetric(network.size, network.tails, network.heads, network.flows + 1e-9)
+    flows = symmetric(network.size, network.from_bus, network.to_bus, network.flows + 1e-9)
 
     def whole(values: np.ndarray) -> list[int]:
         return np.maximum(np.round(1e7 * values / flows.sum()), 1).astype(int).tolist()

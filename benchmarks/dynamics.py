@@ -19,7 +19,7 @@ import pandas as pd
 
 import isc_core as isc
 from common import peak_megabytes, timed
-from isc_core.planning.rescues.screening import screen
+from isc_core.schemes.rescues.screening import screen
 from isc_core.simulator.conditions import conditions_for
 from isc_core.simulator.transient import simulation_of
 from isc_core.studies.faults import fault_cases, fault_of

@@ -58,7 +58,7 @@ class Peer:
         config.criteria = 0  # it runs on after a slip
         config.tstep = step or config.tstep
         self.ends = [np.array(system.Bus.idx2uid(list(end.v))) for end in (system.Line.bus1, system.Line.bus2)]
-        self.sites = np.array(system.Bus.idx2uid([bus for model in self.models for bus in model.bus.v]))
+        self.gen_bus = np.array(system.Bus.idx2uid([bus for model in self.models for bus in model.bus.v]))
         self.load_sites = np.array(system.Bus.idx2uid(list(system.PQ.bus.v)))
         for model in self.models if by_speed else ():
             self._divide_by_speed(model)
@@ -193,7 +193,7 @@ class Judge(Peer):
             buses = system.Bus.idx2uid(list(self.shed_load))
             served[buses] -= np.array([self.shed_load.pop(bus) for bus in list(self.shed_load)]) / self.load[buses]
         for island in np.unique(label[~self.is_dead]):
-            inside, own = label == island, (label[self.sites] == island) & (weights > 0)
+            inside, own = label == island, (label[self.gen_bus] == island) & (weights > 0)
             hertz = 60 * np.average(self.of_machines("omega")[own], weights=weights[own]) if own.any() else 0
             low, high = self.run.conditions["band"]
             if not low < hertz < high or np.ptp((angles - self.marks)[own]) > 4 * np.pi:

@@ -18,9 +18,9 @@ import pandas as pd
 
 import isc_core as isc
 from common import in_fresh_process, peak_megabytes, print_table, timed
-from isc_core.grid.readers.matpower.case import builtin_cases
-from isc_core.grid.readers.matpower.script import read_script
-from isc_core.grid.states.readers.change_table import change_table_path
+from isc_core.formats.hours.change_table import change_table_path
+from isc_core.formats.matpower.case import builtin_cases
+from isc_core.formats.matpower.script import read_script
 
 SYSTEMS = ("ACTIVSg200", "ACTIVSg2000")
 WEIGHTS = ((1, 1, 2), (1, 1, 5), (2, 1, 1), (0, 1, 1), (1, 3, 1))

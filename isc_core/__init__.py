@@ -6,23 +6,22 @@ The examples in the docstrings follow `import isc_core as isc`.
 """
 
 from . import baselines, files
+from .formats.bus_data import read_groups
+from .formats.grid_files import cases
+from .formats.hours.load_states import load_states
+from .formats.load import load
+from .formats.shipped import data_path
 from .grid.disturbance import disturb, random_disturbance
 from .grid.fault import Fault
 from .grid.model import Grid
-from .grid.readers.bus_data import read_groups
-from .grid.readers.formats import cases
-from .grid.readers.shipped import data_path
 from .grid.states.states import States
 from .method.spectral.clustering import Spectrum
-from .planning.arming.arm import arm, collapse
+from .planning.ac.check import AcCheck
 from .planning.check_settings import check_settings
 from .planning.compiling import compile_kernels, is_compiled
 from .planning.evaluate import evaluate
-from .planning.islands.ac_check import AcCheck
 from .planning.islands.trigger import Trigger
-from .planning.load import load
 from .planning.load_plan import load_plan
-from .planning.load_states import load_states
 from .planning.matrices import Matrices, matrices
 from .planning.optimum import Optimum, optimum
 from .planning.pareto import pareto
@@ -32,10 +31,11 @@ from .planning.plans.recommendation import Recommendation
 from .planning.plans.result import Result, StrategyRun
 from .planning.problem.settings import Settings
 from .planning.recheck import recheck
-from .planning.rescues.rescue import rescue
-from .planning.rescues.rescued import Rescue
 from .planning.simulate import simulate
 from .planning.split import split
+from .schemes.arming.arm import arm, collapse
+from .schemes.rescues.rescue import rescue
+from .schemes.rescues.rescued import Rescue
 from .simulator.coherency import CoherentGroups, coherent_groups
 from .simulator.transient import Transient
 from .studies.folder import load_study

@@ -6,11 +6,11 @@
 from pathlib import Path
 from typing import Any
 
-from .grid.readers import bus_data
-from .grid.readers.content import decode, open_workbook, reading
-from .grid.readers.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
-from .grid.states.readers.change_table import change_table_path
-from .grid.states.readers.hour_table import names_its_rows
+from .formats import bus_data
+from .formats.content import decode, open_workbook, reading
+from .formats.hours.change_table import change_table_path
+from .formats.hours.hour_table import names_its_rows
+from .formats.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
 from .planning.plans.plan_file import parse_plan
 from .support.errors import InputError
 from .support.limits import MAX_FILE_BYTES

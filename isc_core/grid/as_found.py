@@ -46,7 +46,7 @@ def _as_found(grid: Grid) -> AsFound:
     units = grid.generators.copy()
     units.loc[gen.rows, "qg"] = point.qg
     units.loc[gen.rows, "pmin"] = np.minimum(gen.pmin, gen.pg)
-    units.loc[gen.rows, "vset"] = setpoints[stored.sites]
+    units.loc[gen.rows, "vset"] = setpoints[stored.gen_bus]
     fixed = ~stored.holds_voltage
     units.loc[gen.rows[fixed], "qmin"] = np.minimum(gen.qmin, gen.qg)[fixed]
     units.loc[gen.rows[fixed], "qmax"] = np.maximum(gen.qmax, gen.qg)[fixed]
@@ -58,7 +58,7 @@ def _setpoints(network: Network) -> Floats:
     """By bus: its voltage, unless its units stand at a reactive limit short of their own set point."""
     holds, vm = network.holds_voltage, network.bus.vm
     stated = vm.copy()
-    stated[network.sites[holds]] = network.gen.vset[holds]
+    stated[network.gen_bus[holds]] = network.gen.vset[holds]
     given = network.per_bus(network.gen.qg * holds)
     least, most = network.reactive_range
     falls_short = ((given > most - POWER) & (stated > vm)) | ((given < least + POWER) & (stated < vm))

@@ -66,7 +66,7 @@ def excesses(network: Network, point: OperatingPoint) -> dict[str, Floats]:
     """How far a state is past each limit: voltages in p.u., loadings as shares, angles in degrees. Within, below 0."""
     bus, branch, voltage = network.bus, network.branch, point.voltage
     apparent = np.abs(network.end_powers(voltage)).max(axis=0)
-    angles = np.degrees(np.angle(voltage[network.tails] * voltage[network.heads].conj()))
+    angles = np.degrees(np.angle(voltage[network.from_bus] * voltage[network.to_bus].conj()))
     return {
         "voltage": np.maximum(np.abs(voltage) - bus.vmax, bus.vmin - np.abs(voltage)),
         "loading": np.divide(apparent, branch.rate, out=np.zeros_like(apparent), where=branch.rate > 0) - 1,

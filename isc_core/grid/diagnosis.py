@@ -32,7 +32,7 @@ def likely_cause(network: Network, outcome: Outcome) -> Cause:
     if overload.max(initial=0) > max(real.sum(), reactive.sum(), NEGLIGIBLE_MVA):
         worst = np.argmax(overload)
         words = f"Likely cause: {network.branch_name(worst)} stays {overload[worst]:,.1f} MVA over its rating."
-        return Cause(words, int(network.tails[worst]), size)
+        return Cause(words, int(network.from_bus[worst]), size)
     if max(real.sum(), reactive.sum()) < NEGLIGIBLE_MVA:
         words = f"The solver stopped near a feasible state without confirming it ({outcome.status})."
         return Cause(words, int(np.argmax(np.abs(lacking))), size)

@@ -12,7 +12,7 @@ import numpy as np
 from ..support.arrays import Ints, components
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
-from .model import BranchName, Grid, branch_name, bus_key, disturbance_note, memo_of, scaled_loads, spoken_numbers
+from .model import BranchName, Grid, branch_name, bus_key, display_numbers, disturbance_note, memo_of, scaled_loads
 from .names import Names
 from .network import main_network
 from .state import FIRST_METHOD, METHOD, StateNote, settle
@@ -123,12 +123,12 @@ def random_disturbance(
         raise InputError(f"{grid.name} has {len(running)} generators, so {generators} cannot be switched off.")
     off = np.sort(random.choice(running, generators, replace=False))
 
-    closed = np.ones(len(network.tails), dtype=bool)
+    closed = np.ones(len(network.from_bus), dtype=bool)
     for branch in random.permutation(np.flatnonzero(~network.branch.fixed)):
         if (~closed).sum() == lines:
             break
         closed[branch] = False
-        pieces = components(network.size, network.tails[closed], network.heads[closed])
+        pieces = components(network.size, network.from_bus[closed], network.to_bus[closed])
         if pieces.max() > 0:
             closed[branch] = True
     if (~closed).sum() < lines:
@@ -163,4 +163,4 @@ def generator_rows(grid: Grid, unit: str) -> Ints:
 
 
 def generator_name(grid: Grid, row: int) -> str:
-    return f"{spoken_numbers(grid)[grid.generators['bus'][row]]}:{grid.generators['id'][row]}"
+    return f"{display_numbers(grid)[grid.generators['bus'][row]]}:{grid.generators['id'][row]}"

@@ -32,6 +32,10 @@ TABLE_MODEL = "CLASSICAL"  # a machine from a table; its one constant is X′d o
 # What may stand in for the machine data that a grid lacks.
 STAND_IN_KINDS = TYPICAL_STAND_INS, CLASSICAL_STAND_INS, DAMPED_STAND_INS = "typical", "classical", "damped"
 INDUCTION_MODELS = re.compile("WT[12]G|CIMTR")  # generators that follow the grid, as inverters do
+# Voltage and frequency relays start with a number of their own. Their values start with the bus that they watch, and
+# the bus and ID of the generator that they trip.
+GENERATOR_RELAYS = re.compile("(VTG|FRQ)(TP|DC)A")
+SKIPPED = "DYR records for loads, relays or generators that the grid lacks were skipped"
 NO_INERTIA = "There is no inertia data, so C takes H = 1 s at every bus with a machine."
 
 # Each table's columns with their defaults; a bare type marks one that a reader must give.
@@ -371,7 +375,7 @@ class Grid:
         return {star: _Legs(legs[own], hidden_ends[own], 1 - hidden_ends[own]) for star, own in stars.items()}
 
     @cached_property
-    def _spoken_numbers(self) -> Ints:
+    def _display_numbers(self) -> Ints:
         numbers = self.buses["number"].to_numpy().copy()
         for star, legs in self._legs.items():
             numbers[star] = self.branch_ends[legs.rows[0], legs.outer_ends[0]]
@@ -426,6 +430,6 @@ def memo_of(grid: Grid) -> Memo:
     return grid._memo
 
 
-def spoken_numbers(grid: Grid) -> Ints:
+def display_numbers(grid: Grid) -> Ints:
     """For messages: each bus's number, and for a hidden one that of a bus which it is tied to."""
-    return grid._spoken_numbers
+    return grid._display_numbers

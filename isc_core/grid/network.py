@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Bools, Complexes, Floats, Ints, totals
-from .model import BASE_MVA, MAIN_PIECE, PQ, Grid, memo_of, spoken_numbers
+from .model import BASE_MVA, MAIN_PIECE, PQ, Grid, display_numbers, memo_of
 
 # Up to this, in p.u., PSS/E takes a line as a closed switch.
 JUMPER_REACTANCE = 1e-4
@@ -61,9 +61,9 @@ class Network:
         self.branch = Columns(branches, np.flatnonzero(closed & (tails >= 0) & (heads >= 0)))
         self.gen = Columns(generators, np.flatnonzero(running & (sites >= 0)))
         self.position: Ints = position
-        self.tails: Ints = tails[self.branch.rows]
-        self.heads: Ints = heads[self.branch.rows]
-        self.sites: Ints = sites[self.gen.rows]
+        self.from_bus: Ints = tails[self.branch.rows]
+        self.to_bus: Ints = heads[self.branch.rows]
+        self.gen_bus: Ints = sites[self.gen.rows]
         self.protected: Bools = np.zeros(len(rows), dtype=bool)  # the buses whose load is shed last
 
     @cached_property
@@ -83,8 +83,8 @@ class Network:
     @cached_property
     def admittance(self) -> sparse.csr_array:
         own = np.arange(self.size)
-        rows = np.concatenate([self.tails, self.tails, self.heads, self.heads, own])
-        columns = np.concatenate([self.tails, self.heads, self.tails, self.heads, own])
+        rows = np.concatenate([self.from_bus, self.from_bus, self.to_bus, self.to_bus, own])
+        columns = np.concatenate([self.from_bus, self.to_bus, self.from_bus, self.to_bus, own])
         values = np.concatenate([*self.two_ports, (self.bus.gs + 1j * self.bus.bs) / BASE_MVA])
         return sparse.csr_array((values, (rows, columns)), shape=(self.size, self.size))
 
@@ -95,7 +95,7 @@ class Network:
     def end_powers(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
         """MVA entering each branch at its from end and at its to end."""
         from_from, from_to, to_from, to_to = self.two_ports
-        tail, head = voltage[self.tails], voltage[self.heads]
+        tail, head = voltage[self.from_bus], voltage[self.to_bus]
         return (
             BASE_MVA * tail * (from_from * tail + from_to * head).conj(),
             BASE_MVA * head * (to_from * tail + to_to * head).conj(),
@@ -115,12 +115,12 @@ class Network:
     @cached_property
     def holds_voltage(self) -> Bools:
         """Which generators hold their bus at its set point. The others keep their reactive power."""
-        return self.gen.regulates & (self.bus.kind[self.sites] != PQ)
+        return self.gen.regulates & (self.bus.kind[self.gen_bus] != PQ)
 
     @cached_property
     def angle_differences(self) -> Floats:
         """Across each branch, in degrees."""
-        return np.degrees(np.angle(self.voltage[self.tails] * self.voltage[self.heads].conj()))
+        return np.degrees(np.angle(self.voltage[self.from_bus] * self.voltage[self.to_bus].conj()))
 
     @cached_property
     def jumpers(self) -> Bools:
@@ -134,20 +134,20 @@ class Network:
         return self.per_bus(np.minimum(least, most)), self.per_bus(np.maximum(least, most))
 
     def bus_name(self, bus: Any) -> str:
-        return f"bus {spoken_numbers(self.grid)[self.bus.rows[bus]]}"
+        return f"bus {display_numbers(self.grid)[self.bus.rows[bus]]}"
 
     def branch_name(self, branch: Any) -> str:
         return f"branch {self.grid.branch_names[self.branch.rows[branch]]}"
 
     def unit_name(self, unit: Any) -> str:
-        return f"{spoken_numbers(self.grid)[self.bus.rows[self.sites[unit]]]}:{self.gen.id[unit]}"
+        return f"{display_numbers(self.grid)[self.bus.rows[self.gen_bus[unit]]]}:{self.gen.id[unit]}"
 
     def per_bus(self, of_generators: np.ndarray) -> Floats:
-        return totals(self.sites, of_generators, self.size)
+        return totals(self.gen_bus, of_generators, self.size)
 
     def per_end(self, of_branches: np.ndarray) -> Floats:
         """Half of each branch's value, at both of its buses."""
-        return (totals(self.tails, of_branches, self.size) + totals(self.heads, of_branches, self.size)) / 2
+        return (totals(self.from_bus, of_branches, self.size) + totals(self.to_bus, of_branches, self.size)) / 2
 
     def injection(self) -> Complexes:
         """Generation less load at each bus, in MVA."""
@@ -163,7 +163,7 @@ class Network:
 
     def rows_between(self, labels: Ints) -> Ints:
         """The grid's rows of the branches whose ends have different labels."""
-        return self.branch.rows[labels[self.tails] != labels[self.heads]]
+        return self.branch.rows[labels[self.from_bus] != labels[self.to_bus]]
 
 
 def within_ramp(output: np.ndarray, most: np.ndarray, ramp: float) -> np.ndarray:

@@ -114,9 +114,9 @@ class FlowSolver:
     def __init__(self, network: Network, leeway: float = 0.0) -> None:
         self.leeway = max(leeway, 100 * BALANCED_MW)
         self.overdraft = np.inf if leeway else BALANCED_MW
-        self.place, starts, later = elimination_pattern(network.size, network.tails, network.heads)
+        self.place, starts, later = elimination_pattern(network.size, network.from_bus, network.to_bus)
         self.order = np.argsort(self.place)
-        self.sites = self.place[network.sites]
+        self.gen_bus = self.place[network.gen_bus]
         rows, columns, values = entries(network.admittance)
         rows, columns = self.place[rows], self.place[columns]
         earlier = np.repeat(np.arange(network.size), np.diff(starts))
@@ -154,7 +154,7 @@ class FlowSolver:
             self.admittances,
             fixed[order] + 0j,
             units,
-            self.sites,
+            self.gen_bus,
             ordered,
             voltage,
             sides,
@@ -177,7 +177,7 @@ class FlowSolver:
             np.zeros(len(series.fixed), bool), np.zeros(by_bus, complex), np.zeros(by_bus), np.zeros(series.base.shape)
         )
         first = (_floats(setpoints[order]), start[order].astype(complex))
-        _in_series(self.admittances, Series(*rows), order, self.sites, *first, self._memory(), found)
+        _in_series(self.admittances, Series(*rows), order, self.gen_bus, *first, self._memory(), found)
         return found
 
     def _memory(self) -> Memory:

@@ -114,7 +114,7 @@ class _Model:
         self.loads = np.flatnonzero(bus.pd != 0)
         self.rated = np.flatnonzero(network.branch.rate > 0)
         self.angled = np.flatnonzero(np.isfinite(network.branch.angle_min) | np.isfinite(network.branch.angle_max))
-        units, loads = len(network.sites), len(self.loads)
+        units, loads = len(network.gen_bus), len(self.loads)
         self.blocks = np.cumsum([size, size, units, units, loads])
         most_served = np.ones(loads) if most_served is None else most_served[self.loads]
         # A DC link has one power for both of its ends, so it cannot be shed at one.
@@ -122,7 +122,7 @@ class _Model:
 
         angles = np.radians(bus.va)
         turn = np.full(size, np.inf)
-        turn[network.sites[np.argmax(available)] if units else 0] = 0
+        turn[network.gen_bus[np.argmax(available)] if units else 0] = 0
         q_low = np.minimum(gen.qmin, gen.qmax)
         q_high = np.maximum(gen.qmin, gen.qmax)
         p_low = np.minimum(gen.pmin, 0)
@@ -135,7 +135,7 @@ class _Model:
 
         # Rows: P balance, Q balance, (MVA / rating)² at both ends of each rated branch, then limited angles.
         # Stored angles are wrapped to ±180°, so two neighbours may seem a whole turn apart.
-        turns = (bus.va[network.tails] - bus.va[network.heads] - network.angle_differences)[self.angled]
+        turns = (bus.va[network.from_bus] - bus.va[network.to_bus] - network.angle_differences)[self.angled]
         least_angle = np.radians(network.branch.angle_min[self.angled] + turns)
         most_angle = np.radians(network.branch.angle_max[self.angled] + turns)
         unsheddable = np.concatenate([np.zeros(size), np.where(bus.pd == 0, -bus.qd / BASE_MVA, 0)])
@@ -233,11 +233,11 @@ class _Model:
         network, size = self.network, self.network.size
         shunt = (network.bus.gs + 1j * network.bus.bs) / BASE_MVA
         shunts = np.union1d(np.flatnonzero(shunt), [0])
-        tails = np.concatenate([network.tails, shunts])
-        heads = np.concatenate([network.heads, shunts])
+        tails = np.concatenate([network.from_bus, shunts])
+        heads = np.concatenate([network.to_bus, shunts])
         admittances = np.zeros((4, len(tails)), dtype=complex)
-        admittances[:, : len(network.tails)] = network.two_ports
-        admittances[0, len(network.tails) :] = shunt[shunts]
+        admittances[:, : len(network.from_bus)] = network.two_ports
+        admittances[0, len(network.from_bus) :] = shunt[shunts]
 
         limit_rows = np.full((2, len(tails)), -1)
         limit_rows[:, self.rated] = 2 * size + np.arange(2 * len(self.rated)).reshape(2, -1)
@@ -261,11 +261,11 @@ class _Model:
         )
 
     def _linear_part(self) -> sparse.csc_array:
-        bus, size, sites = self.network.bus, self.network.size, self.network.sites
+        bus, size, sites = self.network.bus, self.network.size, self.network.gen_bus
         shares = self.blocks[3] + np.arange(len(self.loads))
         angles = _sparse(
             np.tile(self._first_angle_row + np.arange(len(self.angled)), 2),
-            np.concatenate([self.network.tails[self.angled], self.network.heads[self.angled]]),
+            np.concatenate([self.network.from_bus[self.angled], self.network.to_bus[self.angled]]),
             np.repeat([1.0, -1.0], len(self.angled)),
             len(self.row_lower),
             len(self.start),

@@ -39,12 +39,12 @@ def power_flow(network: Network) -> OperatingPoint | None:
     gen = network.gen
     held = (network.per_bus(gen.regulates) > 0) & (network.bus.kind != PQ)
     slack = held & (network.bus.kind == REFERENCE)
-    controls = gen.regulates & held[network.sites]
+    controls = gen.regulates & held[network.gen_bus]
     for start in _starts(network, controls, held, slack):
         voltage = _newton(network, start, held, slack)
         if voltage is not None and np.abs(voltage).min() > LOWEST_CREDIBLE_VOLTAGE:
-            lacking = network.mismatch(voltage)[network.sites]
-            pg = gen.pg + lacking.real * _shares(network, controls & slack[network.sites])
+            lacking = network.mismatch(voltage)[network.gen_bus]
+            pg = gen.pg + lacking.real * _shares(network, controls & slack[network.gen_bus])
             qg = gen.qg + lacking.imag * _shares(network, controls)
             return OperatingPoint(voltage, pg, qg, np.ones(network.size))
     return None
@@ -60,7 +60,7 @@ def _without_warnings() -> Iterator[None]:
 
 def _starts(network: Network, controls: Bools, held: Bools, slack: Bools) -> Iterator[Complexes]:
     magnitude = np.where(network.bus.vm > 0, network.bus.vm, 1.0)
-    magnitude[network.sites[controls]] = network.gen.vset[controls]
+    magnitude[network.gen_bus[controls]] = network.gen.vset[controls]
     yield magnitude * np.exp(1j * np.radians(network.bus.va))
     with _without_warnings():
         estimate = np.where(held, magnitude, 1.0) * np.exp(1j * _dc_angles(network, slack))
@@ -84,17 +84,17 @@ def _newton(network: Network, start: Complexes, held: Bools, slack: Bools) -> Co
 def _shares(network: Network, taking_part: np.ndarray) -> Floats:
     """How the chosen generators of each bus share its balance: by size."""
     size = np.where(taking_part, np.maximum(network.gen.pmax, 1e-3), 0)
-    return size / np.maximum(network.per_bus(size), 1e-12)[network.sites]
+    return size / np.maximum(network.per_bus(size), 1e-12)[network.gen_bus]
 
 
 def _dc_angles(network: Network, slack: np.ndarray) -> Floats:
     branch = network.branch
     susceptance = 1 / (np.where(branch.x == 0, branch.r, branch.x) * branch.tap)
-    weights = symmetric(network.size, network.tails, network.heads, susceptance)
+    weights = symmetric(network.size, network.from_bus, network.to_bus, susceptance)
     laplacian = (sparse.diags_array(weights.sum(axis=1)) - weights).tocsr()
     power = network.injection().real / BASE_MVA
-    np.add.at(power, network.tails, susceptance * np.radians(branch.shift))
-    np.add.at(power, network.heads, -susceptance * np.radians(branch.shift))
+    np.add.at(power, network.from_bus, susceptance * np.radians(branch.shift))
+    np.add.at(power, network.to_bus, -susceptance * np.radians(branch.shift))
     angles = np.where(slack, np.radians(network.bus.va), 0.0)
     free = np.flatnonzero(~slack)
     if len(free):

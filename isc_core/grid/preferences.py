@@ -57,7 +57,7 @@ def nearest(network: Network, sharing: Sharing, outputs: Floats | None, setpoint
     if outputs is None:
         outputs = sharing.at(sharing.level_for(present_need(network, np.ones(network.size))))
     size = np.maximum(np.abs(sharing.most), 1e-3 * np.abs(sharing.most).max() + 1e-9)
-    held = np.unique(network.sites[network.holds_voltage])
+    held = np.unique(network.gen_bus[network.holds_voltage])
     others = np.flatnonzero(~network.holds_voltage)
     squares = [
         Pull(OUTPUTS, np.arange(len(outputs)), outputs / BASE_MVA, NEAR_OUTPUT * np.sqrt(size.mean() / size)),
@@ -78,11 +78,11 @@ class Unaided(NamedTuple):
 
 def few_actions(network: Network, bounds: tuple[Floats, Floats], unaided: Unaided, lacking_mw: float) -> Preferences:
     """The sum of all changes is priced, which is the usual stand-in for their number."""
-    buses = max(len(np.unique(network.sites[network.holds_voltage])), 1)
+    buses = max(len(np.unique(network.gen_bus[network.holds_voltage])), 1)
     # Where much must be shed, every set point could save a trifle of it. Only those that save more are worth a step.
     lacking = lacking_mw / BASE_MVA / buses
     price = float(np.clip(0.1 * lacking**0.5, STEP_VOLTAGE * min(MANY / buses, 1), DEAREST_VOLTAGE))
-    units, size = len(network.sites), network.size
+    units, size = len(network.gen_bus), network.size
     prices = StepPrices(np.full(units, STEP_OUTPUT), np.full(size, price), np.full(units, STEP_REACTIVE))
     return priced_steps(network, bounds, unaided, prices, STEP_CURTAILING)
 
@@ -100,7 +100,7 @@ def priced_steps(
     least_mw, most_mw = bounds
     least, most = network.reactive_range
     held = np.flatnonzero((most > least) & np.isfinite(unaided.voltages))
-    is_limited = network.holds_voltage & np.isnan(unaided.voltages[network.sites])
+    is_limited = network.holds_voltage & np.isnan(unaided.voltages[network.gen_bus])
     others = np.flatnonzero((~network.holds_voltage | is_limited) & (gen.qmax > gen.qmin))
     # A unit at its most can only come down, so its step needs no unknowns of its own.
     is_full = (unaided.outputs >= most_mw) & (unaided.slopes == 0)

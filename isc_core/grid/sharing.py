@@ -76,4 +76,4 @@ def _among_units(network: Network, given: Floats) -> Floats:
     low, high = (holds * limit.clip(-1e5, 1e5) for limit in (gen.qmin, gen.qmax))
     span = holds * np.maximum(high - low, 1e-9)
     along = (given - network.per_bus(low)) / np.maximum(network.per_bus(span), 1e-12)
-    return low + span * along[network.sites]
+    return low + span * along[network.gen_bus]

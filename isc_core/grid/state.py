@@ -100,7 +100,7 @@ def _store(network: Network, point: OperatingPoint, buses: pd.DataFrame, generat
     buses.loc[rows, ["pd", "qd", "link_mw"]] *= point.served[:, None]
     generators.loc[network.gen.rows, "pg"] = point.pg
     generators.loc[network.gen.rows, "qg"] = point.qg
-    generators.loc[network.gen.rows, "vset"] = np.abs(point.voltage)[network.sites]
+    generators.loc[network.gen.rows, "vset"] = np.abs(point.voltage)[network.gen_bus]
 
 
 def is_balanced(network: Network) -> bool:
@@ -177,7 +177,7 @@ def _optimised(
     available = np.maximum(gen.pmax, 0)
     setpoints = network.bus.vm.copy()
     if not network.grid.disturbances:  # a file's voltages may be flat
-        setpoints[network.sites[network.holds_voltage]] = gen.vset[network.holds_voltage]
+        setpoints[network.gen_bus[network.holds_voltage]] = gen.vset[network.holds_voltage]
     if method == FIRST_METHOD:
         preferences = first_method(network, available)
     else:
@@ -200,7 +200,7 @@ def _changes(network: Network, point: OperatingPoint) -> str:
     curtailed = np.maximum(-bus.pd, 0) @ (1 - point.served)
     if curtailed >= NOTICEABLE_MW:
         changes.append(f"{curtailed:,.1f} MW of negative load is curtailed.")
-    moved = np.abs(np.abs(point.voltage) - bus.vm)[np.unique(network.sites[network.holds_voltage])]
+    moved = np.abs(np.abs(point.voltage) - bus.vm)[np.unique(network.gen_bus[network.holds_voltage])]
     if count := np.count_nonzero(moved >= NOTICEABLE_VOLTS):
         changes.append(f"The voltage leaves its set point at {counted(count, 'bus')}, by up to {moved.max():.3f} p.u.")
     losses = np.add(*network.end_powers(point.voltage)).real.sum()
@@ -219,7 +219,7 @@ def _moves(network: Network, point: OperatingPoint) -> str:
         if is_past:
             words += f", past its Pmax of {gen.pmax[unit]:,.1f}"
     # Flat angles are no stored flows.
-    if np.ptp(network.bus.va) > 0 and len(network.tails):
+    if np.ptp(network.bus.va) > 0 and len(network.from_bus):
         before, after = (network.end_powers(voltage)[0].real for voltage in (network.voltage, point.voltage))
         moved = np.where(network.jumpers, 0, np.abs(after - before))
         words += f"; flows by up to {moved.max():,.1f} MW"
@@ -255,7 +255,7 @@ def with_pieces(grid: Grid) -> Grid:
 
 
 def _pieces(whole: Network, capacity: Floats) -> Ints:
-    part = components(whole.size, whole.tails, whole.heads)
+    part = components(whole.size, whole.from_bus, whole.to_bus)
     load = totals(part, np.maximum(whole.bus.pd, 0))
     size = np.bincount(part)
     live = np.flatnonzero(totals(part, capacity) > 0)

@@ -13,8 +13,8 @@ from ..method.refinement.refiner import Refiner
 from ..method.spectral.paths import nearest
 from ..support.arrays import Floats, csr_parts, digest, symmetric, totals
 from ..support.progress import Monitor
-from .islands.ac_check import bus_shedding
-from .islands.aftermath import Aftermath
+from .ac.check import bus_shedding
+from .ac.post_event import PostEvent
 from .plans.plan import Plan, checked_in_ac, found_plan, partition_of, ranking
 
 FIRST_CHECKED = 3
@@ -115,29 +115,29 @@ class Lessons:
         for bus in ac.islands["near_bus"].dropna():
             trouble[problem.positions((int(bus),), "")] += FAILURE * max(abs(self.first.F), 1e-6)
         # Only what an island sheds beyond its estimate, where it sheds it.
-        shed = np.maximum(self._shed(partition.aftermath) - self._shed(partition.unsplit), 0)
+        shed = np.maximum(self._shed(partition.post_event) - self._shed(partition.unsplit), 0)
         total = totals(labels, shed)
         unforeseen = np.maximum(total - partition_of(plan).shedding, 0) / np.maximum(total, 1e-9)
         blame = self._nearest_lines(plan, trouble + problem.settings.weights[2] * shed * unforeseen[labels])
-        self._blames.append(np.where(labels[self.network.tails] != labels[self.network.heads], blame, np.nan))
+        self._blames.append(np.where(labels[self.network.from_bus] != labels[self.network.to_bus], blame, np.nan))
 
-    def _shed(self, aftermath: Aftermath) -> Floats:
+    def _shed(self, post_event: PostEvent) -> Floats:
         """By bus; 0 in an island that does not solve."""
-        return np.nan_to_num(bus_shedding(intact(self.problem.grid), aftermath, Monitor()))[self.network.bus.rows]
+        return np.nan_to_num(bus_shedding(intact(self.problem.grid), post_event, Monitor()))[self.network.bus.rows]
 
     def _nearest_lines(self, plan: Plan, trouble: Floats) -> Floats:
         """Each bus's trouble goes to the border bus of its island that is nearest, and to that one's opened lines."""
         network, labels, opened = self.network, partition_of(plan).labels, partition_of(plan).cut
-        inside = np.flatnonzero(labels[network.tails] == labels[network.heads])
+        inside = np.flatnonzero(labels[network.from_bus] == labels[network.to_bus])
         ties = symmetric(
-            network.size, network.tails[inside], network.heads[inside], np.abs(network.two_ports[1][inside])
+            network.size, network.from_bus[inside], network.to_bus[inside], np.abs(network.two_ports[1][inside])
         )
         starts, heads, strengths = csr_parts(ties)
-        ends = np.concatenate([network.tails[opened], network.heads[opened]])
+        ends = np.concatenate([network.from_bus[opened], network.to_bus[opened]])
         border = nearest(starts, heads, 1 / strengths, np.unique(ends))
         carried = np.tile(np.abs(network.end_powers(network.voltage)[0][opened]) + 1e-3, 2)
         share = carried / totals(ends, carried)[ends]
-        return totals(np.tile(opened, 2), totals(border, trouble, network.size)[ends] * share, len(network.tails))
+        return totals(np.tile(opened, 2), totals(border, trouble, network.size)[ends] * share, len(network.from_bus))
 
 
 def _next(first: Refiner, lessons: Lessons, checked: list[Plan], monitor: Monitor) -> Plan | None:

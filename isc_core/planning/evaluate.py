@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..formats.bus_data import read_bus_sets
 from ..grid.model import Grid, bus_key
 from ..grid.network import main_network
-from ..grid.readers.bus_data import read_bus_sets
 from ..grid.states.states import States
 from ..method.problem import PROTECTED, REST
 from ..support.ahead import SCORING, compile_ahead

@@ -10,27 +10,27 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.bus_data import with_inertia_note
+from ..formats.content import parsed_by, reading
+from ..formats.grid_files import cases
+from ..formats.load import load
+from ..formats.powsybl.ucte import UCTE_ID
 from ..grid.as_found import as_found
 from ..grid.breaches import DEGREES
 from ..grid.disturbance import by_first_method, disturbance_record, disturbed
 from ..grid.fault import cleared, intact
 from ..grid.model import Grid, UnitModel
-from ..grid.readers.bus_data import with_inertia_note
-from ..grid.readers.content import parsed_by, reading
-from ..grid.readers.formats import cases
-from ..grid.readers.powsybl.ucte import UCTE_ID
 from ..grid.state import FIRST_METHOD, METHOD
 from ..simulator.conditions import conditions_for
 from ..simulator.transient import SIMULATOR, Transient, simulation_of
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain
+from .ac.check import AcCheck
+from .ac.orders import TOLERANCE
 from .evaluate import evaluate
-from .islands.ac_check import AcCheck
-from .islands.orders import TOLERANCE
 from .islands.partition import armed
 from .islands.running import run_plan
-from .load import load
 from .plans.plan import (
     Plan,
     partition_of,

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, INFINITE_INERTIA, TABLE_MODEL, Grid, UnitModel
+from ..grid.model import BASE_MVA, GENERATOR_RELAYS, INFINITE_INERTIA, TABLE_MODEL, Grid, UnitModel
 from ..grid.network import main_network
-from ..grid.readers.psse.dyr import GENERATOR_RELAYS
 from ..support.arrays import Floats
 from ..support.words import counted, listing
 from . import exciters, governors, machines, sources, stabilisers
@@ -140,7 +139,7 @@ class Assignment:
 
     def _assign(self, index: int, given: dict[str, UnitModel]) -> None:
         gen, m, unit = self.network.gen, self.records["machine"][index], self.units[index]
-        m.bus = self.network.sites[unit]
+        m.bus = self.network.gen_bus[unit]
         m.on = m.tap = 1
         m.rating = gen.mbase[unit] / BASE_MVA
         m.x2 = gen.x_source[unit]
@@ -218,7 +217,7 @@ class Assignment:
             if harmless == ANY_VALUE:
                 return True
             if harmless == OWN_BUS:
-                return value in (0, self.network.bus.number[self.network.sites[unit]])
+                return value in (0, self.network.bus.number[self.network.gen_bus[unit]])
             return value == (record[harmless] if isinstance(harmless, str) else harmless)
 
         names = layout.constants.split()

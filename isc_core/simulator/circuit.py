@@ -32,11 +32,11 @@ class Circuit:
         self.shunts = drawn.conj() / bus.vm**2 - self.loads + (bus.gs + 1j * bus.bs) / BASE_MVA
 
         # Switching only changes values, so the order of elimination and the pattern of the factors are found once.
-        self._pattern = _pivoted(with_fill(network.size, network.tails, network.heads).astype(complex))
+        self._pattern = _pivoted(with_fill(network.size, network.from_bus, network.to_bus).astype(complex))
         order = self._pattern.out_of
         own = np.arange(network.size)
-        rows = order[np.concatenate([network.tails, network.tails, network.heads, network.heads, own])]
-        columns = order[np.concatenate([network.tails, network.heads, network.tails, network.heads, own])]
+        rows = order[np.concatenate([network.from_bus, network.from_bus, network.to_bus, network.to_bus, own])]
+        columns = order[np.concatenate([network.from_bus, network.to_bus, network.from_bus, network.to_bus, own])]
         places, self._slots = np.unique(columns * network.size + rows, return_inverse=True)
         self._rows = places % network.size
         self._starts = np.searchsorted(places // network.size, np.arange(network.size + 1))

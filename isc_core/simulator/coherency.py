@@ -5,7 +5,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
 from ..grid.fault import intact
-from ..grid.model import Grid, spoken_numbers
+from ..grid.model import Grid, display_numbers
 from ..grid.network import Network, main_network
 from ..support.arrays import Complexes, Floats, Ints, totals
 from ..support.checks import whole_number
@@ -42,7 +42,7 @@ def coherent_groups(grid: Grid, k: int) -> CoherentGroups:
     with one_blas_thread():
         sites, inertia, stiffness, shapes = slow_modes(grid, k)
         group = grouped(shapes)
-    numbers = spoken_numbers(grid)[network.bus.rows[sites]]
+    numbers = display_numbers(grid)[network.bus.rows[sites]]
     heaviest = np.argsort(-totals(group, inertia), kind="stable")
     found = CoherentGroups(np.unique(numbers[group == each]).tolist() for each in heaviest)
     # From 2H·δ″ = -ω·K·δ. The first mode is the whole grid turning as one.

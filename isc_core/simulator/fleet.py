@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, Grid, memo_of
-from ..grid.readers.psse.dyr import SKIPPED
+from ..grid.model import BASE_MVA, SKIPPED, Grid, memo_of
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.errors import InputError
 from ..support.words import counted
@@ -61,7 +60,7 @@ def _started(assignment: Assignment) -> FleetAtRest:
     fleet.machines["quickness"] = _quickness(fleet)
 
     injected = np.zeros(network.size, dtype=complex)
-    np.add.at(injected, network.sites[units], power)
+    np.add.at(injected, network.gen_bus[units], power)
     np.add.at(injected, sources["bus"], network.voltage[sources["bus"]] * sources["current"].conj())
     return FleetAtRest(
         fleet=fleet,

@@ -70,7 +70,7 @@ def watch_machines(machines: Any, voltage: Complexes, is_blind: bool, due: float
 def branch_relays(network: Network, reach: float, blocked: Bools) -> tuple[Any, Any]:
     branch = network.branch
     spans, relays = np.zeros(len(blocked), SPAN), np.zeros(len(blocked), RELAY)
-    spans["tail"], spans["head"] = network.tails, network.heads
+    spans["tail"], spans["head"] = network.from_bus, network.to_bus
     spans["unshift"] = np.exp(-1j * np.radians(branch.shift))
     relays["armed"] = ~blocked
     # V/I is inside the mho circle of diameter r·Z when Re((r·Z·I − V)·V*) > 0. A line's I is y·V − V′/Z,
@@ -85,11 +85,11 @@ def branch_relays(network: Network, reach: float, blocked: Bools) -> tuple[Any, 
 
 def _has_zone_one(network: Network) -> Bools:
     """The real lines. A section in series with a capacitor is not set to its own impedance, so it has none."""
-    branch, tails, heads = network.branch, network.tails, network.heads
+    branch, tails, heads = network.branch, network.from_bus, network.to_bus
     is_line = (branch.kind == "line") & (branch.tap == 1) & (branch.shift == 0) & (branch.x_asym == 0)
     pairs = np.unique(np.sort([tails, heads], axis=0), axis=1)
     is_passed_through = np.bincount(pairs.ravel(), minlength=network.size) == 2
-    is_passed_through &= (network.bus.pd == 0) & (network.per_bus(np.ones(len(network.sites))) == 0)
+    is_passed_through &= (network.bus.pd == 0) & (network.per_bus(np.ones(len(network.gen_bus))) == 0)
     compensated = is_line & (branch.x < 0)
     while True:
         joints = is_passed_through & (totals(np.append(tails, heads), np.tile(compensated, 2), network.size) > 0)

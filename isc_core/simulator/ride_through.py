@@ -18,9 +18,9 @@ def ride_through_table(run: Simulation) -> pd.DataFrame:
     network, times = run.network, run.samples
     gen = network.gen
     is_working = ~gen.auxiliary & (gen.pg != 0)
-    units = np.flatnonzero(is_working & run.running & run.heeded[run.label[network.sites]])
-    voltages = run.traces.voltages[: len(times), network.sites[units]]
-    at_rest = network.bus.vm[network.sites[units]]
+    units = np.flatnonzero(is_working & run.running & run.heeded[run.label[network.gen_bus]])
+    voltages = run.traces.voltages[: len(times), network.gen_bus[units]]
+    at_rest = network.bus.vm[network.gen_bus[units]]
     beyond = {limit: voltages < np.minimum(limit, at_rest - LEAST_MOVE) for limit in LOW}
     beyond |= {limit: voltages > np.maximum(limit, at_rest + LEAST_MOVE) for limit in HIGH}
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..grid.model import spoken_numbers
+from ..grid.model import display_numbers
 from ..support.arrays import Bools, Floats
 from ..support.words import counted
 from .conditions import is_textbook, usual_band
@@ -59,7 +59,7 @@ def cautions(run: Simulation, swings: Floats, subjects: Mapping[int, str]) -> li
     during = voltages[samples <= run.clear].max(axis=0) * shown
     if during.max() > RESONANT:
         found.append(
-            f"Bus {spoken_numbers(run.grid)[run.network.bus.rows[during.argmax()]]} reaches {during.max():.1f} p.u. "
+            f"Bus {display_numbers(run.grid)[run.network.bus.rows[during.argmax()]]} reaches {during.max():.1f} p.u. "
             "during the fault. Series capacitors can resonate so, since their protection is not simulated."
         )
     return found

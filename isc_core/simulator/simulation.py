@@ -90,8 +90,8 @@ class Simulation:
         self.fleet.machines["h"] *= inertia
         if conditions.loads == CURRENT:
             self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
-        self.closed: Bools = np.ones(len(network.tails), dtype=bool)
-        self.running: Bools = np.ones(len(network.sites), dtype=bool)
+        self.closed: Bools = np.ones(len(network.from_bus), dtype=bool)
+        self.running: Bools = np.ones(len(network.gen_bus), dtype=bool)
         # The shares of each bus's load that the plan and the relays have shed.
         self.by_plan, self.by_relays = np.zeros(network.size), np.zeros(network.size)
         self.lost: Floats = np.zeros(network.size)  # MW, so far
@@ -297,7 +297,7 @@ class Simulation:
         relays, machines = self.guard.relays, self.fleet.machines
         branches, units = ((each["due"] > 0) & (each["due"] <= self.now + 1e-9) for each in (relays, machines))
         touched = np.zeros(len(self.islands), dtype=bool)
-        touched[self.label[self.network.tails[branches]]] = touched[machines["island"][units]] = True
+        touched[self.label[self.network.from_bus[branches]]] = touched[machines["island"][units]] = True
         self._open(np.flatnonzero(branches & (relays["by_distance"] > 0)), DISTANCE)
         self._open(np.flatnonzero(branches), OUT_OF_STEP)
         self._trip(self.at_rest.units[units], POLE_SLIP)
@@ -352,7 +352,7 @@ class Simulation:
     def _regroup(self) -> None:
         """Find the islands. Each takes over the relays, and any failure, of the one that it was part of."""
         network, machines, sources = self.network, self.fleet.machines, self.fleet.sources
-        label, firsts = pieces(network.size, network.tails, network.heads, self.closed)
+        label, firsts = pieces(network.size, network.from_bus, network.to_bus, self.closed)
         self.islands = self.islands[self.label[firsts]]
         self.label = label
         machines["island"], sources["island"] = label[machines["bus"]], label[sources["bus"]]
@@ -376,7 +376,7 @@ class Simulation:
         # A failed island runs on only for its curves.
         if self.conditions.protection and failed.any():
             relays, machines = self.guard.relays, self.fleet.machines
-            for records, buses in ((relays, self.network.tails), (machines, machines["bus"])):
+            for records, buses in ((relays, self.network.from_bus), (machines, machines["bus"])):
                 records["armed"][failed[buses]] = records["due"][failed[buses]] = 0
 
     def _silence(self, sources: Ints) -> None:

@@ -177,7 +177,7 @@ def converters(
     gen, bus = network.gen, network.bus
     inverters = np.flatnonzero(~is_machine & ~gen.auxiliary & (np.hypot(gen.pg, gen.qg) > 0))
     others = -bus.link_mw
-    sites = np.concatenate([network.sites[inverters], np.flatnonzero(others)])
+    sites = np.concatenate([network.gen_bus[inverters], np.flatnonzero(others)])
     power = np.concatenate([(gen.pg + 1j * gen.qg)[inverters], others[others != 0]]) / BASE_MVA
 
     sources = np.zeros(len(sites), SOURCE)

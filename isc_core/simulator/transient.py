@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..grid.fault import Fault
-from ..grid.model import DAMPED_STAND_INS, Grid, memo_of, spoken_numbers
+from ..grid.model import DAMPED_STAND_INS, Grid, display_numbers, memo_of
 from ..support.arrays import Bools, Floats, Ints, totals
 from ..support.memo import Memo
 from ..support.progress import Monitor
@@ -200,7 +200,7 @@ class Transient:
         run = self._run
         network, machines = run.network, run.fleet.machines
         columns = {
-            "bus": spoken_numbers(self.grid)[network.bus.rows[machines["bus"]]],
+            "bus": display_numbers(self.grid)[network.bus.rows[machines["bus"]]],
             "island": self._numbers[machines["island"]],
             "mw": network.gen.pg[run.at_rest.units],
             "inertia": machines["weight"],
@@ -248,7 +248,7 @@ class Transient:
         """The machines' buses that swing together, heaviest group first: one group unless some slip."""
         parted_at = self._run.parted_at
         buses, turned, weights = self._run.turned(parted_at)
-        order = spoken_numbers(self.grid)[self._run.network.bus.rows[buses]]
+        order = display_numbers(self.grid)[self._run.network.bus.rows[buses]]
         gaps = np.degrees(np.diff(turned))
         is_wide = gaps >= min(gaps.max(initial=0), PARTED)
         cuts = np.flatnonzero(is_wide & np.isfinite(parted_at)) + 1

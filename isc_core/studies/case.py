@@ -11,7 +11,7 @@ import numpy as np
 from .. import baselines
 from ..grid.disturbance import disturbance_record, disturbed
 from ..grid.model import Grid
-from ..planning.islands.ac_check import failures
+from ..planning.ac.check import failures
 from ..planning.optimum import optimum
 from ..planning.plans.plan import Plan, checked_in_ac, partition_of
 from ..planning.plans.result import Result

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..formats.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..grid.network import main_network
-from ..grid.readers.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..planning.plans.plan import Plan, partition_of
-from ..planning.rescues.rescue import rescue
-from ..planning.rescues.screening import screen
+from ..schemes.rescues.rescue import rescue
+from ..schemes.rescues.screening import screen
 from ..simulator.conditions import conditions_for, nominal_hertz
 from ..simulator.fleet import fleet_at_rest
 from ..simulator.simulation import Simulation

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..grid.readers.content import decode, parse_json, parsed_by, reading
+from ..formats.content import decode, parse_json, parsed_by, reading
 from ..grid.state import FIRST_METHOD, METHOD
 from ..planning.problem.settings import Settings
 from ..simulator.transient import SIMULATOR

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ..formats.load import load
 from ..grid.fault import Fault, intact
 from ..grid.model import DAMPED_STAND_INS, Grid
-from ..planning.load import load
 from ..planning.load_plan import load_plan
 from ..planning.plans.plan import Plan, wiring_of
 from ..planning.plans.recommendation import HARMS

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..formats.spreadsheets import SHARES, Headers, Table, read_table
 from ..grid.disturbance import generator_rows, random_disturbance
 from ..grid.model import Grid, branch_name
-from ..grid.readers.spreadsheets import SHARES, Headers, Table, read_table
 from ..support.checks import checked_number, whole_number
 from ..support.errors import InputError
 

@@ -12,7 +12,7 @@ from ..grid.fault import cleared
 from ..grid.model import Grid
 from ..planning.evaluate import evaluate
 from ..planning.plans.plan import Plan
-from ..planning.rescues.rescued import with_all_margins
+from ..schemes.rescues.rescued import with_all_margins
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from .case import Record, guarded

@@ -8,12 +8,12 @@ import pandas as pd
 
 from ..grid.model import Grid, memo_of
 from ..grid.states.states import PackedState, States
-from ..planning.arming.arm import collapse
-from ..planning.islands.ac_check import failures
+from ..planning.ac.check import failures
 from ..planning.islands.partition import carried
 from ..planning.plans.plan import Plan, partition_of, plan_of
 from ..planning.plans.recommendation import HARMS, NOT_SET_OFF, WITH
 from ..planning.recheck import recheck
+from ..schemes.arming.arm import collapse
 from ..support.memo import Memo
 from ..support.progress import Monitor
 from ..support.words import megawatts

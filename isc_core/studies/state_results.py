@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from ..formats.load import load
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..grid.states.states import States, packed_states, with_machines_of
-from ..planning.load import load
 from ..planning.load_plan import load_plan
 from ..planning.plans.plan import Plan
 from ..planning.plans.recommendation import HARMS, NO_EFFECT, NOT_SET_OFF

@@ -20,7 +20,7 @@ from ..planning.problem.conflicts import refuse_impossible
 from ..planning.problem.grid_problem import GridProblem
 from ..planning.problem.settings import Settings, lists_settings, without_protect
 from ..planning.recheck import recheck
-from ..planning.rescues.rescue import rescue_settings
+from ..schemes.rescues.rescue import rescue_settings
 from ..simulator.conditions import conditions_for, known_keywords
 from ..simulator.fleet import fleet_at_rest
 from ..simulator.transient import SIMULATOR

@@ -17,17 +17,17 @@ def test_pypower_finds_the_same_state_from_its_outputs_and_limits(tmp_path, make
     least, most = network.per_bus(gen.qmin / 2), network.per_bus(gen.qmax / 2)
     point = shared_flow(network, sharing, np.full(network.size, 1.1), (least, most))
 
-    given = network.per_bus(point.qg)[network.sites]
+    given = network.per_bus(point.qg)[network.gen_bus]
     at_most, at_least = np.isclose(given, gen.qmax / 2), np.isclose(given, gen.qmin / 2)
-    rise = (np.abs(point.voltage) - network.bus.vm)[network.sites]
+    rise = (np.abs(point.voltage) - network.bus.vm)[network.gen_bus]
     assert at_most.any() and (rise[at_most] < 0).all() and (rise[at_least] > 0).all()
     assert rise[~at_most & ~at_least] == pytest.approx(0, abs=1e-9)
     assert (point.pg - gen.pg) / gen.pmax == pytest.approx(np.full(len(rise), (point.pg - gen.pg)[0] / gen.pmax[0]))
 
     case["bus"][:, 2:4] *= 1.1
     case["gen"][:, 1], case["gen"][:, 2] = point.pg, point.qg
-    case["bus"][network.sites, 1] = np.where(at_most | at_least, 1, 2)
-    case["bus"][network.sites[np.argmin(at_most | at_least)], 1] = 3
+    case["bus"][network.gen_bus, 1] = np.where(at_most | at_least, 1, 2)
+    case["bus"][network.gen_bus[np.argmin(at_most | at_least)], 1] = 3
     flow = solved(case)
     assert flow["bus"][:, 7] == pytest.approx(np.abs(point.voltage), abs=1e-7)
     assert flow["gen"][:, 1] == pytest.approx(point.pg, abs=1e-4)

@@ -64,7 +64,7 @@ def test_what_the_grid_sheds_with_no_plan_is_shown_apart(england):
 
 def test_helper_processes_give_the_same_check(case118, monkeypatch):
     plan = isc.split(case118).best
-    monkeypatch.setattr("isc_core.planning.islands.ac_check.HELPERS_FROM", 1)
+    monkeypatch.setattr("isc_core.planning.ac.check.HELPERS_FROM", 1)
     # Slow enough for a helper to start and take its share.
     shared = isc.evaluate(isc.load("case118"), plan).check_ac(progress=lambda _: time.sleep(0.1))
     assert shared.ac.buses["vm"].tolist() == pytest.approx(plan.check_ac().ac.buses["vm"].tolist())

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
-from isc_core.planning.arming.bands import BAND_COST, best_bands
+from isc_core.schemes.arming.bands import BAND_COST, best_bands
 from isc_core.simulator.metering import frequency_at, time_below
 from isc_core.simulator.transient import simulation_of
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import isc_core as isc
-from isc_core.planning.rescues.screening import calm_run
+from isc_core.schemes.rescues.screening import calm_run
 from isc_core.simulator.assignment import FAMILIES
 from isc_core.simulator.blocks import Signals
 from isc_core.simulator.conditions import conditions_for

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
-from isc_core.grid.states.readers.hour_table import read_hour_table
-from isc_core.grid.states.readers.times import joined
+from isc_core.formats.hours.hour_table import read_hour_table
+from isc_core.formats.hours.times import joined
 
 MIDNIGHT = ["2024-02-01 23:00", "2024-02-02 00:00"]
 AUTUMN = ["2024-10-27 01:00", "2024-10-27 02:00", "2024-10-27 02:00", "2024-10-27 03:00"]

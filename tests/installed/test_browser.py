@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 import isc_core as isc
 from driving import pareto, split
-from isc_core.grid.readers.matpower.case import builtin_cases
+from isc_core.formats.matpower.case import builtin_cases
 from samples import SAMPLES, UCTE, VALLEY
 
 MARKUP, FORMULA = "<img src=x onerror=alert(1)>", "=1+1"

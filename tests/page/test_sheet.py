@@ -9,8 +9,8 @@ import pytest
 from pypower.api import case30, case39, case118, case300
 
 import isc_core as isc
-from isc_core.planning.islands import screening
-from isc_core.planning.islands.orders import Island
+from isc_core.planning.ac import screening
+from isc_core.planning.ac.orders import Island
 from isc_core.planning.plans.recommendation import effect_of
 from isc_widgets import Model, actions_csv, report_html
 from isc_widgets.drawing.colours import first_colours

@@ -9,7 +9,7 @@ import pytest
 import isc_core as isc
 import isc_widgets
 from driving import EFFORT, pareto, split
-from isc_core.grid.readers.matpower.case import builtin_cases
+from isc_core.formats.matpower.case import builtin_cases
 from isc_widgets import Controls, Headline, Model, StatesView, StrategiesView, Workbench, figures
 from isc_widgets.panels.downloads import download_buttons
 from isc_widgets.state import loaded_states

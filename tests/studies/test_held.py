@@ -11,7 +11,7 @@ import pytest
 
 import isc_core as isc
 from infinite_bus import on_infinite_bus
-from isc_core.planning.rescues.screening import calm_run
+from isc_core.schemes.rescues.screening import calm_run
 from isc_core.simulator.conditions import conditions_for
 from isc_core.simulator.transient import simulation_of
 from isc_core.studies.case import empty_record

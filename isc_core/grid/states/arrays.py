@@ -74,7 +74,7 @@ def flows_in_batches(grid: Grid, arrays: StateArrays, batch: int = 256) -> Itera
         for first in range(0, len(alike), batch):
             states = alike[first : first + batch]
             from_mw, to_mw, mva = np.empty((3, len(states), len(ports)), np.float32)
-            _end_powers(ports, network.tails, network.heads, arrays.voltage[states], from_mw, to_mw, mva)
+            _end_powers(ports, network.from_bus, network.to_bus, arrays.voltage[states], from_mw, to_mw, mva)
             yield Flows(network, states, from_mw, to_mw, mva)
 
 

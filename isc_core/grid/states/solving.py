@@ -151,7 +151,7 @@ class _Flows:
     def __init__(self, schedule: Schedule, grid: Grid) -> None:
         self.schedule = schedule
         main = main_network(grid)
-        part = components(main.size, main.tails, main.heads)
+        part = components(main.size, main.from_bus, main.to_bus)
         is_fed = part == np.argmax(totals(part, np.maximum(main.bus.pd, 0)) + 1e-9 * np.bincount(part))
         self.cut_off = main.bus.rows[~is_fed]
         self.network = network = Network(
@@ -159,14 +159,14 @@ class _Flows:
         )
         self.solver = FlowSolver(network)
 
-        gen, count = network.gen, len(network.sites)
-        self.at_buses = sparse.csr_array((np.ones(count), (network.sites, np.arange(count))), (network.size, count))
+        gen, count = network.gen, len(network.gen_bus)
+        self.at_buses = sparse.csr_array((np.ones(count), (network.gen_bus, np.arange(count))), (network.size, count))
         self.can_hold = holds_voltage(grid)[gen.rows]
         self.is_weather = follows_weather(grid)[gen.rows]
         self.setpoints = network.bus.vm.copy()
         was_held = network.per_bus(grid.generators["on"].to_numpy()[gen.rows] & self.can_hold) > 0
-        is_new = self.can_hold & ~was_held[network.sites] & (gen.vset > 0)
-        self.setpoints[network.sites[is_new]] = gen.vset[is_new]
+        is_new = self.can_hold & ~was_held[network.gen_bus] & (gen.vset > 0)
+        self.setpoints[network.gen_bus[is_new]] = gen.vset[is_new]
 
     def solve(self, states: Ints) -> tuple[Floats, Floats]:
         """Gives the MW that the units had to share in each, and the Mvar that holds idle units' voltages."""
@@ -234,8 +234,8 @@ class _Flows:
             holds * limit.clip(-1e5, 1e5) for limit in limits_at(network.grid, network.gen.rows, found.output)
         )
         span = holds * np.maximum(most - least, 1e-9)
-        above_least = (found.holding_mvar - self._per_bus(least)).take(network.sites, axis=1)
-        holding = least + above_least * span / np.maximum(self._per_bus(span).take(network.sites, axis=1), 1e-12)
+        above_least = (found.holding_mvar - self._per_bus(least)).take(network.gen_bus, axis=1)
+        holding = least + above_least * span / np.maximum(self._per_bus(span).take(network.gen_bus, axis=1), 1e-12)
         mvar = np.where(holds, holding, self._of_units(schedule.output_mvar, states))
         _put(schedule.voltage, states, network.bus.rows, found.voltage)
         _put(schedule.output_mw, states, network.gen.rows, found.output)

@@ -56,8 +56,8 @@ class Arming:
         network = main_network(grid)
         island = by_bus_number(self.grid, self.island, grid, 0)[network.bus.rows]
         count = max(island.max(), len(self.tables)) + 1
-        is_border = island[network.tails] != island[network.heads]
-        ends = zip((network.tails, network.heads), network.end_powers(network.voltage), strict=True)
+        is_border = island[network.from_bus] != island[network.to_bus]
+        ends = zip((network.from_bus, network.to_bus), network.end_powers(network.voltage), strict=True)
         sent = sum(totals(island[end], power.real * is_border, count) for end, power in ends)
         own = slice(1, len(self.tables) + 1)
         return -np.asarray(sent)[own], totals(island, np.maximum(network.bus.pd, 0), count)[own]

@@ -14,14 +14,14 @@ from ...support.arrays import Bools, Floats, Ints, components, totals
 from ...support.limits import MAX_ISLANDS
 from ...support.progress import Monitor
 from ...support.words import listing
+from ..ac.check import AcCheck, check_islands
+from ..ac.islanded import islanded, served_shares
+from ..ac.post_event import PostEvent, after_run
 from ..over_states.scores import StateRecord, StateScores, scores_of
 from ..over_states.states_problem import StatesProblem
 from ..problem.dc import dc_shedding
 from ..problem.grid_problem import GridProblem
 from ..problem.settings import ESTIMATES
-from .ac_check import AcCheck, check_islands
-from .after_split import islanded, served_shares
-from .aftermath import Aftermath, after_run
 from .arming import Arming
 from .scheme import Scheme, by_bus_number
 
@@ -169,23 +169,23 @@ class Partition:
         return self.actions_in(grid).action(by_bus_number(self.grid, self.island_of_rows, grid, 0))
 
     @cached_property
-    def aftermath(self) -> Aftermath:
+    def post_event(self) -> PostEvent:
         """Before any shedding that is only estimated."""
         after = self.problem.grid
         closed = after.branches["on"].to_numpy().copy()
         closed[self.opened] = False
         served = np.where(after.buses["pd"] > 0, self.scheme.served if self.scheme else 1.0, 1.0)
         running = after.generators["on"].to_numpy()
-        return Aftermath(self.island_of_rows > 0, served, closed, running, self.problem.settings.ramp, self.protected)
+        return PostEvent(self.island_of_rows > 0, served, closed, running, self.problem.settings.ramp, self.protected)
 
     @cached_property
-    def unsplit(self) -> Aftermath:
+    def unsplit(self) -> PostEvent:
         closed, running = (table["on"].to_numpy() for table in (self.grid.branches, self.grid.generators))
-        return self.aftermath._replace(served=np.ones(len(self.grid.buses)), closed=closed, running=running)
+        return self.post_event._replace(served=np.ones(len(self.grid.buses)), closed=closed, running=running)
 
     def checked(self, monitor: Monitor, has_steps: bool = True) -> AcCheck:
         island = self._to_check(self.island_of_rows)
-        return check_islands(intact(self.grid), island, self.aftermath, self.unsplit, has_steps, monitor)
+        return check_islands(intact(self.grid), island, self.post_event, self.unsplit, has_steps, monitor)
 
     def checked_after(self, run: Simulation, alone: Simulation, monitor: Monitor, has_steps: bool = True) -> AcCheck:
         """Where these runs end. What their fault cuts off counts with the island that it hung on."""
@@ -199,14 +199,14 @@ class Partition:
     def islanded(self, run: Simulation | None = None) -> Grid:
         """`run` is the one that its AC check is after, if any."""
         served = served_shares(self.problem, self.labels, self.shedding, self._most_served, self.ac)
-        return islanded(self.problem, self.labels, served, self.ac, after_run(run) if run else self.aftermath)
+        return islanded(self.problem, self.labels, served, self.ac, after_run(run) if run else self.post_event)
 
 
 def islands_left(actions: Scheme, earlier: Ints) -> Ints:
     """Labels for the main network once these branches are open. They follow the `earlier` islands, given by row."""
     network = main_network(actions.grid)
     closed = ~np.isin(network.branch.rows, actions.branches)
-    piece = components(network.size, network.tails[closed], network.heads[closed])
+    piece = components(network.size, network.from_bus[closed], network.to_bus[closed])
     before = _spread(network, earlier[network.bus.rows]) if earlier[network.bus.rows].any() else piece
     sizes = np.bincount(piece)
     commonest = np.array([np.bincount(before[piece == each]).argmax() for each in range(len(sizes))])
@@ -219,7 +219,7 @@ def islands_left(actions: Scheme, earlier: Ints) -> Ints:
 def _spread(network: Network, island: Ints) -> Ints:
     """A bus with island 0 takes a neighbour's."""
     island = island.copy()
-    near, far = np.append(network.tails, network.heads), np.append(network.heads, network.tails)
+    near, far = np.append(network.from_bus, network.to_bus), np.append(network.to_bus, network.from_bus)
     while (joins := (island[near] == 0) & (island[far] > 0)).any():
         island[near[joins]] = island[far[joins]]
     return island

@@ -92,7 +92,7 @@ class Couplings:
     def _pairs_on(self, grid: Grid, states: Ints, monitor: Monitor) -> Iterator[Pairs]:
         """The network is reduced once to all its machines, and from there to those that run."""
         whole = Network(grid, self.rows)
-        piece = components(whole.size, whole.tails, whole.heads)
+        piece = components(whole.size, whole.from_bus, whole.to_bus)
         live = np.flatnonzero(piece == np.argmax(np.bincount(piece)))
         running = self.arrays.running[states]
         network = Network(grid, self.rows[live], running=ever(running))

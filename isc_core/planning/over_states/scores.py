@@ -70,7 +70,7 @@ class StateScores:
         """The means of `Plan.island_table`'s figures."""
         series, labels = self.series, self.labels
         load, drawn = self.loads, self._totals(series.drawn)
-        output = totals_by_state(labels[series.network.sites], self.count, series.output) + load - drawn
+        output = totals_by_state(labels[series.network.gen_bus], self.count, series.output) + load - drawn
         reserve = np.maximum(self._shortfall - self._totals(self.problem.need), 0)
         tables = {"generation_mw": output, "load_mw": load, "imbalance_mw": load - output, "reserve_mw": reserve}
         means = {name: series.chances @ table for name, table in (tables | {"shed_mw": self.shedding}).items()}
@@ -102,8 +102,8 @@ class StateScores:
         series, labels = self.series, self.labels
         disruption, imports = np.zeros(len(series)), np.zeros((len(series), self.count))
         for network, states in series.variants:
-            opened = np.flatnonzero(labels[network.tails] != labels[network.heads])
-            ends = network.tails[opened], network.heads[opened]
+            opened = np.flatnonzero(labels[network.from_bus] != labels[network.to_bus])
+            ends = network.from_bus[opened], network.to_bus[opened]
             tail, head = (series.arrays.voltage[np.ix_(states, series.rows[end])] for end in ends)
             from_from, from_to, to_from, to_to = (port[opened] for port in network.two_ports)
             currents = from_from * tail + from_to * head, to_from * tail + to_to * head
@@ -141,10 +141,10 @@ class StateScores:
         lacking = np.zeros((len(series), self.count))
         for network, states in series.variants:
             own = slice(None) if len(states) == len(series) else states
-            is_inside = labels[network.tails] == labels[network.heads]
-            piece = components(network.size, network.tails[is_inside], network.heads[is_inside])
+            is_inside = labels[network.from_bus] == labels[network.to_bus]
+            piece = components(network.size, network.from_bus[is_inside], network.to_bus[is_inside])
             count = int(piece.max()) + 1
-            has_machine = totals_by_state(piece[series.network.sites], count, series.machines[own]) > 0
+            has_machine = totals_by_state(piece[series.network.gen_bus], count, series.machines[own]) > 0
             shortfall = self._unserved(network, is_inside, piece, need[own])
             by_piece = np.where(has_machine, shortfall, totals_by_state(piece, count, load[own]))
             island = labels[np.unique(piece, return_index=True)[1]]
@@ -155,9 +155,9 @@ class StateScores:
         count = int(piece.max()) + 1
         if not self.problem.options.within_ratings or not (network.branch.rate > 0).any():
             return np.maximum(totals_by_state(piece, count, need), 0)
-        is_used = is_inside & self.problem.counts_shedding(self.count)[self.labels[network.tails]]
+        is_used = is_inside & self.problem.counts_shedding(self.count)[self.labels[network.from_bus]]
         rating = np.where(network.branch.rate > 0, network.branch.rate, np.inf)
-        lines = symmetric(network.size, network.tails[is_used], network.heads[is_used], rating[is_used])
+        lines = symmetric(network.size, network.from_bus[is_used], network.to_bus[is_used], rating[is_used])
         arcs = *arcs_of(lines), lines.data, np.argsort(-lines.data, kind="stable")
         batches = (need[first : first + STATES_AT_ONCE].astype(float) for first in range(0, len(need), STATES_AT_ONCE))
         return np.vstack([unserved_by_state(*arcs, batch, piece) for batch in batches])

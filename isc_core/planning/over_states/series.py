@@ -87,7 +87,7 @@ class Series:
             network, states = flows.network, flows.states
             means[:, network.branch.rows] += weights[:, states] @ (np.abs(flows.from_mw) + np.abs(flows.to_mw)) / 2
             lost = (flows.from_mw + flows.to_mw) / 2
-            at_buses = sum(totals_by_state(ends, network.size, lost) for ends in (network.tails, network.heads))
+            at_buses = sum(totals_by_state(ends, network.size, lost) for ends in (network.from_bus, network.to_bus))
             voltage = self.arrays.voltage[states]
             losses[states] = (at_buses + network.bus.gs * (voltage.real**2 + voltage.imag**2))[:, self.rows]
         self._losses = losses
@@ -128,7 +128,7 @@ class Series:
             for first in range(0, len(self), STATES_AT_ONCE):
                 batch = slice(first, first + STATES_AT_ONCE)
                 available = within_ramp(self.output[batch], self.most[batch], float(ramp))
-                need[batch] -= totals_by_state(self.network.sites, len(self.rows), available)
+                need[batch] -= totals_by_state(self.network.gen_bus, len(self.rows), available)
             return need
 
         return self.memo.get("needs", lambda: Memo(2)).get((ramp, with_losses), computed)

@@ -78,7 +78,7 @@ class StatesProblem(GridProblem):
         if self.settings.volume != "flow":
             volume = units.per_bus(series.chances @ np.maximum(series.most, 0)) + series.chances @ series.load
         return self._graph_of(
-            flow=symmetric(network.size, network.tails, network.heads, seen_flows / 2),
+            flow=symmetric(network.size, network.from_bus, network.to_bus, seen_flows / 2),
             coupling=self._seen_means.coupling,
             volume=volume,
             balance=self._steering(),
@@ -98,7 +98,7 @@ class StatesProblem(GridProblem):
         hard = np.array(self.hard, dtype=np.int64)
         chosen, need = np.append(chosen, hard), np.vstack([need, self.need[hard]])
         chances = np.append(chances, seen[hard] / seen.sum())
-        machines = totals_by_state(series.network.sites, self.network.size, series.machines[chosen])
+        machines = totals_by_state(series.network.gen_bus, self.network.size, series.machines[chosen])
         need, load, machines = (
             np.ascontiguousarray(table.T, dtype=float) for table in (need, series.load[chosen], machines)
         )
@@ -107,7 +107,7 @@ class StatesProblem(GridProblem):
     def _features(self) -> FloatMatrix:
         """An island's need matters, and not a bus's. So each feature is that of the buses near a random one."""
         network = self.network
-        lines = symmetric(network.size, network.tails, network.heads, np.ones(len(network.tails)))
+        lines = symmetric(network.size, network.from_bus, network.to_bus, np.ones(len(network.from_bus)))
         random = np.random.default_rng(0)
         districts = np.zeros((network.size, FEATURES), np.float32)
         for district in districts.T:

@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...formats.matpower.writer import case_binary, case_text
+from ...formats.pandapower.writer import apply_states
 from ...grid.fault import Fault, cleared, intact
 from ...grid.model import Grid
 from ...grid.states.states import States
-from ...grid.writers.matpower_case import case_binary, case_text
-from ...grid.writers.pandapower_net import apply_states
 from ...method.problem import rank_of
 from ...simulator.conditions import conditions_for
 from ...simulator.transient import Transient, simulation_of
@@ -29,8 +29,8 @@ from ...support.errors import InputError
 from ...support.progress import Monitor, OnProgress
 from ...support.words import counted
 from ...support.writing import PathLike, plain, write_whole
+from ..ac.check import AcCheck, failures
 from ..islands import listings
-from ..islands.ac_check import AcCheck, failures
 from ..islands.arming import Arming
 from ..islands.partition import Partition, carried
 from ..islands.running import run_plan

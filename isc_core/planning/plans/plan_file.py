@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...formats.content import decode, parse_json, parsed_by
 from ...grid.disturbance import methods_of
 from ...grid.fault import Fault
 from ...grid.model import DAMPED_STAND_INS, DEAD, MAIN_PIECE, Grid
-from ...grid.readers.content import decode, parse_json, parsed_by
 from ...grid.state import FIRST_METHOD
 from ...simulator.conditions import Conditions
 from ...simulator.transient import Verdict
 from ...simulator.variations import Margins, variation_table
 from ...support.errors import InputError
-from ..islands.ac_check import AC_COLUMNS, AcCheck
+from ..ac.check import AC_COLUMNS, AcCheck
 from ..islands.trigger import Trigger
 from ..over_states.scores import StateRecord
 from ..problem.settings import Settings

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...simulator.transient import Transient, course_by_places
 from ...support.words import counted, megawatts
-from ..islands.ac_check import AcCheck
+from ..ac.check import AcCheck
 
 GOOD, UNKNOWN, BAD = "good", "unknown", "bad"
 SAVES, NO_EFFECT, HARMS, NOT_SET_OFF = "saves", "no effect", "does harm", "not set off"

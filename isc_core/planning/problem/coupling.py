@@ -22,7 +22,7 @@ def machine_inertia(network: Network) -> tuple[Ints, Floats, list[str]]:
     """The buses with a machine in service, their H, and a note if any was assumed."""
     stated = network.gen.inertia
     is_machine = network.gen.regulates & (stated != 0)
-    buses = np.unique(network.sites[is_machine])
+    buses = np.unique(network.gen_bus[is_machine])
     known = is_machine & (stated > 0)
     if not known.any():
         return buses, np.ones(len(buses)), [NO_INERTIA]

@@ -17,10 +17,10 @@ def dc_shedding(network: Network, demand: Floats, supply: Floats) -> float:
 
     size = network.size
     branch = network.branch
-    count = len(network.tails)
+    count = len(network.from_bus)
     arcs = np.tile(np.arange(count), 2)
     incidence = sparse.csr_array(
-        (np.repeat([1.0, -1.0], count), (arcs, np.concatenate([network.tails, network.heads]))), shape=(count, size)
+        (np.repeat([1.0, -1.0], count), (arcs, np.concatenate([network.from_bus, network.to_bus]))), shape=(count, size)
     )
     identity = sparse.eye_array(size)
     # Unknowns: shed, output, angle × BASE_MVA, flow.

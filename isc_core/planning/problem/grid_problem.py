@@ -47,7 +47,7 @@ class GridProblem(Problem):
         super().__init__(
             full,
             options_of(settings),
-            uncut=(network.tails[self.closed], network.heads[self.closed]),
+            uncut=(network.from_bus[self.closed], network.to_bus[self.closed]),
             order=memo.get("bus order", lambda: np.lexsort((network.bus.number, network.bus.hidden))),
             distance=memo.get("distance", lambda: _distance(network)) if settings.eci_weight else None,
             memo=memo,
@@ -80,12 +80,12 @@ class GridProblem(Problem):
 
     def opened(self, labels: Ints) -> Ints:
         """The branches of `network` that these islands open."""
-        return np.flatnonzero(labels[self.network.tails] != labels[self.network.heads])
+        return np.flatnonzero(labels[self.network.from_bus] != labels[self.network.to_bus])
 
     def ties(self, tolls: Floats) -> sparse.csr_array:
         """For a `Refiner`, so that opening each branch of `network` costs its toll."""
         network, dear = self.network, tolls > 0
-        return symmetric(network.size, network.tails[dear], network.heads[dear], tolls[dear] / 2)
+        return symmetric(network.size, network.from_bus[dear], network.to_bus[dear], tolls[dear] / 2)
 
     def name_uncut(self, lines: Ints) -> str:
         return listing(self.grid.branch_names[row] for row in self.network.branch.rows[self.closed][lines])
@@ -122,7 +122,7 @@ class GridProblem(Problem):
     def _bus_graph(self, monitor: Monitor) -> Graph:
         network, settings = self.network, self.settings
         by_capacity = network.per_bus(np.maximum(network.gen.pmax, 0)) + self.load
-        flow = symmetric(network.size, network.tails, network.heads, network.flows / 2)
+        flow = symmetric(network.size, network.from_bus, network.to_bus, network.flows / 2)
         balance = Balance.of_one_state(self.demand - self.supply)
         if settings.protect:
             balance = balance._replace(load=self.load[:, None], machines=network.per_bus(synchronous(network))[:, None])
@@ -141,10 +141,10 @@ class GridProblem(Problem):
             starters = np.zeros(network.size)
             starters[self.positions(settings.black_start, "Black start")] = 1
             starters[self.tripped_starters] = 0
-        ends = (network.size, network.tails, network.heads)
+        ends = (network.size, network.from_bus, network.to_bus)
         return Graph(
             capacity=symmetric(*ends, np.where(network.branch.rate > 0, network.branch.rate, np.inf)),
-            circuits=symmetric(*ends, np.full(len(network.tails), 0.5)),
+            circuits=symmetric(*ends, np.full(len(network.from_bus), 0.5)),
             generators=generators,
             starters=starters,
             group=self._groups(),
@@ -179,4 +179,6 @@ def _losses(network: Network) -> Floats:
 def _distance(network: Network) -> ElectricalDistance:
     # A series capacitor counts by its size, or Δ would not be a distance.
     susceptance = np.maximum(np.abs((1 / (network.branch.r + 1j * network.branch.x)).imag), 1e-9)
-    return ElectricalDistance(symmetric(network.size, network.tails, network.heads, susceptance / network.branch.tap))
+    return ElectricalDistance(
+        symmetric(network.size, network.from_bus, network.to_bus, susceptance / network.branch.tap)
+    )

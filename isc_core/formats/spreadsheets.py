@@ -1,0 +1,276 @@
+"""Small tables as spreadsheets save them: any delimiter, decimal mark, encoding and title rows."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..support.errors import InputError
+from ..support.limits import MAX_ROWS, check_count
+from ..support.words import listing
+from .content import decode, explained_by, open_workbook, parsed_by, reading
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+HEADER_WITHIN = 50  # rows: room for any title above it
+WIDEST = 200  # columns that are looked at
+# A row that starts with # is a comment, unless that is a spreadsheet's error value such as #N/A or #DIV/0!.
+COMMENT = re.compile(r"#(?![^\s#]+[!?]$|[A-ZÄÖÜ/.]{2,6}$|#+$)")
+# Column: the headers that mean it, in lower case and without spaces, punctuation or a unit in brackets.
+Headers = dict[str, Sequence[str]]
+# For each kind of quantity, the factor from each unit that a header may name. NaN is one that cannot be converted.
+Units = Mapping[str, float]
+SECONDS = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"ms": 1e-3, "msec": 1e-3, "min": 60.0}
+SHARES = {"pu": 1.0, "%": 0.01, "percent": 0.01, "pct": 0.01} | dict.fromkeys(("ohm", "ohms", "ω", "mw"), np.nan)
+MVA = {"mva": 1.0, "kva": 1e-3, "gva": 1e3}
+CYCLES = ("cycles", "cycle", "cyc", "periods")
+UNIT_WORDS = {*SECONDS, *SHARES, *MVA, *CYCLES, "mws", "mj"}
+OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+ZIP_MARK = b"PK\x03\x04"
+TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totale|suma|count|average|mean):?", re.IGNORECASE)
+
+
+class NoHeader(InputError):
+    """The table is of another kind than the one asked for."""
+
+
+class Table(NamedTuple):
+    cells: dict[str, list[Any]]  # text, numbers, or "" where empty
+    rows: list[int]  # as the user's spreadsheet numbers them
+    delimiter: str
+    notes: list[str]  # on a guessed encoding, and on what is not used
+    headers: dict[str, str]  # as they are written
+
+    def texts(self, column: str) -> list[str]:
+        cells = self.cells.get(column, [""] * len(self.rows))
+        # pandas writes a column of whole numbers with gaps as 3.0.
+        return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+
+    def buses(self, column: str) -> list[Any]:
+        """Each cell's number, or its text if that is a name. None where it is empty."""
+        texts = self.texts(column)
+        # Names and gaps stay out of the reading of numbers.
+        others = {place: text or None for place, text in enumerate(texts) if not text or _is_name(text)}
+        cells = [0 if place in others else cell for place, cell in enumerate(self.cells.get(column, texts))]
+        numbers = self._replace(cells=self.cells | {column: cells}).numbers(column, whole=True)
+        return [others.get(place, int(number)) for place, number in enumerate(numbers)]
+
+    def measures(self, column: str, units: Units, default: float = np.nan) -> np.ndarray:
+        """Numbers in the first of the `units`, from whichever the header names. `default` is for those not given."""
+        if column not in self.cells:
+            return np.full(len(self.rows), default)
+        header = self.headers[column]
+        words = _unit_words(header)
+        fitting = [word for word in words if word in units]
+        of_other_quantities = [word for word in words if word in UNIT_WORDS]
+        unit = next(iter(fitting + of_other_quantities), "")
+        if unit and np.isnan(units.get(unit, np.nan)):
+            raise InputError(f"the column {header!r} is in a unit that cannot be used. Give it in {next(iter(units))}.")
+        if not unit and re.search(r"[(\[]", header):
+            self.notes.append(f"The column {header!r} names no known unit, and is taken in {next(iter(units))}.")
+        values = self.numbers(column) * units.get(unit, 1)
+        return np.where(np.isnan(values), default, values)
+
+    def numbers(self, column: str, whole: bool = False) -> np.ndarray:
+        """NaN where a cell is empty."""
+        marks = decimal_marks(cell for cells in self.cells.values() for cell in cells if isinstance(cell, str))
+        values = []
+        for row, cell in zip(self.rows, self.cells[column], strict=True):
+            try:
+                value = number_in(cell, marks, self.delimiter, whole) if isinstance(cell, str) else float(cell)
+                if np.isinf(value) or (whole and not value.is_integer()):
+                    raise ValueError
+                values.append(value)
+            except InputError as error:
+                raise InputError(f"row {row}: {error}") from None
+            except (ValueError, OverflowError):
+                kind = "whole number" if whole else "number"
+                raise InputError(f"row {row}: {column} is {str(cell)[:40]!r}, which is not a {kind}.") from None
+        return np.array(values)
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    return set(filter(None, map(_decimal_mark, map(_bare, texts))))
+
+
+def number_in(text: str, marks: set[str], delimiter: str, whole: bool = False) -> float:
+    """NaN for no text, and a ValueError for no number. `marks` are the decimal marks that its table proves."""
+    text = _bare(text)
+    if not text:
+        return np.nan
+    if not re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text):
+        raise ValueError
+    mark = _decimal_mark(text)
+    used = set(text) & set(".,")
+    if mark is None and used:
+        # Like 1,234: the rest of the table, or the column's kind, must tell thousands from decimals.
+        if len(marks) == 1:
+            (mark,) = marks
+        elif text.count(".") + text.count(",") > 1 or (whole and not text.endswith("000")):
+            mark = ""
+        elif not whole and (used == {"."} or delimiter == ";"):
+            (mark,) = used
+        else:
+            raise InputError(f"{text} could hold a decimal mark or a thousands separator. Write it without one.")
+    separators = {".", ","} - {mark}
+    if separators & set(text) and not re.fullmatch(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?", text):
+        raise ValueError
+    return float("".join(c for c in text if c not in separators).replace(",", "."))
+
+
+def _is_name(text: str) -> bool:
+    """It has a letter other than an exponent's, and is no spreadsheet's error value."""
+    return bool(re.search(r"[^\W\d_eE]", text)) and not text.startswith("#")
+
+
+def _bare(text: str) -> str:
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text).replace("−", "-").removeprefix("'")
+
+
+def _decimal_mark(text: str) -> str | None:
+    """The decimal mark that this number proves, if any."""
+    found = re.fullmatch(r"[-+]?([\d.,]*)([.,])(\d*)([eE][-+]?\d+)?", text)
+    if not found:
+        return None
+    before, mark, after, exponent = found.groups()
+    could_group_thousands = re.fullmatch(r"[1-9]\d{0,2}", before) and len(after) == 3 and not exponent
+    return None if mark in before or could_group_thousands else mark
+
+
+@contextmanager
+def read_table(source: Any, required: Headers, optional: Headers | None = None) -> Iterator[Table]:
+    """A file, a DataFrame, or a mapping from the first column to the others. Errors meanwhile name the file."""
+    if isinstance(source, str | os.PathLike):
+        with reading(source) as content:
+            notes: list[str] = []
+            with explained_by(notes):
+                table = _find(readings_of(content, notes), required, optional or {})
+                yield table._replace(notes=notes + table.notes)
+        return
+    rows: list[Sequence[Any]]
+    if isinstance(source, pd.DataFrame):
+        frame = source if source.index.name in (None, *source.columns) else source.reset_index()
+        rows = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
+    elif isinstance(source, Mapping | pd.Series):
+        rows = [[names[0] for names in required.values()]]
+        rows += [[key, *np.ravel(np.array(value, dtype=object))] for key, value in source.items()]
+    else:
+        raise InputError(f"A table is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}.")
+    yield _find(iter([(iter(rows), "")]), required, optional or {})
+
+
+def readings_of(content: bytes, notes: list[str]) -> Iterator[tuple[Iterator[Sequence[Any]], str]]:
+    """The ways to see rows in a file: each sheet, or each delimiter."""
+    if content.startswith(OLD_EXCEL_MARK):
+        raise InputError("the old .xls format is not read. Save it as .xlsx or CSV.")
+    if content.startswith(ZIP_MARK):
+        workbook = open_workbook(content)
+        for sheet in workbook.sheet_names:
+            with parsed_by("an Excel .xlsx workbook"):
+                frame = workbook.parse(sheet, header=None, dtype=object, keep_default_na=False)
+            yield iter(frame.to_numpy().tolist()), ""
+        return
+    text, guesses = decode(content)
+    notes += guesses
+    check_count(text.count("\n"), 2 * MAX_ROWS, "rows")
+    if re.search(r"^[^\n]{100000}", text, re.MULTILINE):
+        raise InputError("it has a line of over 100,000 characters, so it is not a table.")
+    for delimiter in ",;\t| ":
+        # A StringIO would copy the text for each delimiter, at four bytes a character.
+        lines = (line.group() for line in re.finditer(r".*\n|.+", text))
+        yield csv.reader(lines, delimiter=delimiter, skipinitialspace=True), delimiter
+
+
+def _find(readings: Iterator[tuple[Iterator[Sequence[Any]], str]], required: Headers, optional: Headers) -> Table:
+    for rows, delimiter in readings:
+        with parsed_by("a table"):
+            numbered = enumerate(([plain_cell(cell) for cell in row[:WIDEST]] for row in rows), 1)
+            for _, header in islice(numbered, HEADER_WITHIN):
+                keys = [_keys(str(cell)) for cell in header]
+                places = {
+                    column: [place for place, key in enumerate(keys) if key & set(names)]
+                    for column, names in {**required, **optional}.items()
+                }
+                if all(places[column] for column in required) and any(places.values()):
+                    return _below(numbered, header, places, delimiter)
+    raise NoHeader(f"no header row with the columns {' and '.join(required) or ' or '.join(optional)} was found.")
+
+
+def _unit_words(header: str) -> list[str]:
+    """Those in its brackets, or else its last word."""
+    header = header.lower().replace("p.u.", "pu").replace("mw·s", "mws").replace("mw s", "mws")
+    bracketed = re.findall(r"[(\[](.*)[)\]]", header)
+    words = re.findall(r"%|[^\W\d_]+", " ".join(bracketed) or header)
+    if bracketed:
+        return words
+    return [words[-1]] if len(words) > 1 else []
+
+
+def _keys(header: str) -> set[str]:
+    """With and without a unit at its end."""
+    bare = re.sub(r"\(.*\)|\[.*\]", "", header.lower()).replace("p.u.", "pu").strip()
+    bare = re.sub(r"['′’´]", "prime", re.sub(r"^'(.*)'$|^'", r"\1", bare))
+    words = re.findall(r"[^\W_]+", bare)
+    unitless = words[:-1] if len(words) > 1 and words[-1] in UNIT_WORDS else words
+    keys = {"".join(words), "".join(unitless)}
+    if unitless and unitless[-1] == "in":  # as in "H in s"
+        keys.add("".join(unitless[:-1]))
+    return keys
+
+
+def _below(
+    numbered: Iterator[tuple[int, list[Any]]], header: list[Any], places: dict[str, list[int]], delimiter: str
+) -> Table:
+    used = {column: _one_place(column, found, header) for column, found in places.items() if found}
+    headers = {column: str(header[place]) for column, place in used.items()}
+    table = Table({column: [] for column in used}, [], delimiter, [], headers)
+    rows = {number: row for number, row in numbered if row != header and holds_data(row)}
+    if len(rows) > 1 and holds_totals(rows[max(rows)]):
+        number, _ = rows.popitem()
+        table.notes.append(f"Row {number} of the table holds totals, and is left out.")
+    filled = {place for row in rows.values() for place, cell in enumerate(row[: len(header)]) if cell != ""}
+    unused = [repr(str(header[place])[:40]) for place in sorted(filled - set(used.values())) if header[place] != ""]
+    if unused:
+        table.notes.append(f"Columns of the table that are not used: {listing(unused)}.")
+    for number, row in rows.items():
+        if any(cell != "" for cell in row[len(header) :]):
+            raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")
+        table.rows.append(number)
+        for column, place in used.items():
+            table.cells[column].append(row[place] if place < len(row) else "")
+    if not table.rows:
+        raise InputError("the table has a header but no rows.")
+    return table
+
+
+def _one_place(column: str, places: list[int], header: list[Any]) -> int:
+    if len(places) > 1:
+        # Where a table has both a bus's number and its name, the number counts.
+        places = [place for place in places if "busname" not in _keys(str(header[place]))]
+    if len(places) != 1:
+        raise InputError(f"more than one column could be {column}. Keep one.")
+    return places[0]
+
+
+def holds_data(row: list[Any]) -> bool:
+    return any(cell != "" for cell in row) and not COMMENT.match(str(row[0]))
+
+
+def holds_totals(row: list[Any]) -> bool:
+    label = next(cell for cell in row if cell != "")
+    return bool(TOTALS.fullmatch(str(label)))
+
+
+def plain_cell(value: Any) -> Any:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return "" if pd.isna(value) else value
+    text = "" if value is None or value is pd.NA else str(value).strip().strip("\ufeff\u200b")
+    # Excel keeps a number as text by writing it as ="12".
+    quoted = re.fullmatch(r'="([^"]*)"', text)
+    return quoted.group(1) if quoted else text

@@ -1,1 +1,0 @@
-"""Internal: from users' files to grids, with a folder for each format."""

@@ -1,1 +1,0 @@
-"""Internal: a grid after a split, in the forms that other tools take."""

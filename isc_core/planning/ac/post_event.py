@@ -1,0 +1,84 @@
+"""What is still on after a plan or a run, as connected pieces."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grid.model import RENEWABLE, SOLAR, WIND, Grid
+from ...grid.network import Network
+from ...simulator.simulation import Simulation
+from ...simulator.stepping import SURVIVING
+from ...support.arrays import Bools, Floats, Ints, components, digest, totals
+
+
+class PostEvent(NamedTuple):
+    """By the rows of the grid's tables. Each output may rise by `ramp` of its Pmax."""
+
+    live: Bools
+    served: Floats
+    closed: Bools
+    running: Bools
+    ramp: float | None  # None when there has been time to reach Pmax
+    protected: Bools
+
+    def pieces(self, grid: Grid) -> list["Piece"]:
+        whole = Network(grid, np.flatnonzero(self.live), self.closed, self.running)
+        label = components(whole.size, whole.from_bus, whole.to_bus)
+        return [
+            Piece(
+                buses=whole.bus.rows[label == part],
+                served=self.served[whole.bus.rows[label == part]],
+                branches=whole.branch.rows[label[whole.from_bus] == part],
+                units=whole.gen.rows[label[whole.gen_bus] == part],
+                ramp=self.ramp,
+                protected=self.protected[whole.bus.rows[label == part]],
+            )
+            for part in range(label.max(initial=-1) + 1)
+        ]
+
+
+class Piece(NamedTuple):
+    buses: Ints
+    served: Floats
+    branches: Ints
+    units: Ints
+    ramp: float | None
+    protected: Bools
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return *map(digest, (self.buses, self.served, self.branches, self.units, self.protected)), self.ramp
+
+    def network(self, grid: Grid) -> Network:
+        closed = np.isin(np.arange(len(grid.branches)), self.branches)
+        network = Network(grid, self.buses, closed, np.isin(np.arange(len(grid.generators)), self.units))
+        network.protected = self.protected
+        return network
+
+    def available(self, network: Network) -> Floats:
+        if self.ramp is not None:
+            return network.available(self.ramp)
+        # Wind and sun give no more for being asked.
+        is_renewable = (network.gen.inertia == 0) | np.isin(network.gen.kind, [WIND, SOLAR, RENEWABLE])
+        return np.where(is_renewable, network.available(0), network.available(1))
+
+
+def after_run(run: Simulation) -> PostEvent:
+    """With all that relays tripped and shed. A piece with no load, or nothing to supply it, is switched off."""
+    grid, network = run.grid, run.network
+    has_load = totals(run.label, run.circuit.load_mw) > 0
+    has_supply = totals(run.label, network.per_bus(network.holds_island & run.running)) > 0
+    is_live = ((run.islands["cause"] == SURVIVING) & has_load & has_supply)[run.label]
+
+    live = np.zeros(len(grid.buses), dtype=bool)
+    live[network.bus.rows] = is_live
+    served = np.ones(len(grid.buses))
+    lost = np.where(is_live, run.lost, run.circuit.load_mw)
+    served[network.bus.rows] = np.clip(1 - lost / np.maximum(network.bus.pd, 1e-12), 0, 1)
+    closed = grid.branches["on"].to_numpy().copy()
+    closed[network.branch.rows] = run.closed & is_live[network.from_bus]
+    running = grid.generators["on"].to_numpy().copy()
+    running[network.gen.rows] = run.running & is_live[network.gen_bus]
+    protected = np.zeros(len(grid.buses), dtype=bool)
+    protected[network.bus.rows] = False if run.protected is None else run.protected
+    return PostEvent(live, served, closed, running, None, protected)

@@ -1,0 +1,197 @@
+"""An island's state after the split: what it finds by itself if that keeps its limits, else that with few orders."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...grid.capability import within_curves
+from ...grid.diagnosis import Cause, likely_cause
+from ...grid.model import BASE_MVA
+from ...grid.network import Network
+from ...grid.powerflow import OperatingPoint, Outcome
+from ...grid.preferences import Preferences, StepPrices, few_actions, first_method, priced_steps
+from ...grid.sharing import present_need
+from ...support.arrays import Floats, Ints
+from ...support.progress import Monitor
+from .few_steps import TELLING_POWER, TELLING_VOLTAGE, by_size, changes, few_steps, step_count
+from .orders import SAME_POWER, TOLERANCE, Island, Ordered
+from .post_event import Piece
+
+# Where load must be shed anyway, this much more may go to save steps: shares of that shedding, and of the load.
+SPARE_OF_SHED, SPARE_OF_LOAD = 0.02, 5e-4
+# With more steps than this, the optimiser is asked again, with each slight order made dear.
+FEW_ENOUGH = 1
+BUSES_ASKED, FEWEST_ASKS, MOST_ASKS = 1000, 2, 8
+SHARPNESS = 20  # how much dearer a new order is than a telling one
+LEAST_WORTH = 1e-4  # of a step, in p.u. of load
+MOST_TRIP_ROUNDS = 3
+
+
+class Settled(NamedTuple):
+    island: Island  # without the units that it `trips`
+    found: Ordered
+    least_shed_mw: float
+    trips: Ints  # rows of the generators
+
+
+def settled(network: Network, piece: Piece, has_steps: bool, monitor: Monitor, stage: str) -> Settled | Cause:
+    """Unless it `has_steps`, only the least shedding counts."""
+    tries: list[Settled | Cause] = []
+
+    def solve() -> Outcome:
+        island = Island(network, piece.available(network), piece.served, 1.0 if piece.ramp is None else piece.ramp)
+        tries.append(last := _settled(island, has_steps, piece.ramp is None, monitor, stage))
+        pg, qg = np.zeros((2, len(network.gen_bus)))
+        if isinstance(last, Settled):
+            is_running = ~np.isin(network.gen.rows, last.trips)
+            pg[is_running] = last.found.point.pg
+            qg[is_running] = last.found.point.qg
+        return Outcome(isinstance(last, Settled), "", OperatingPoint(network.voltage, pg, qg, piece.served))
+
+    within_curves(network, solve)
+    return tries[-1]
+
+
+def _settled(island: Island, has_steps: bool, is_thrifty: bool, monitor: Monitor, stage: str) -> Settled | Cause:
+    """A thrifty one, whose shedding is held against no plan's, gives next to no load to save steps."""
+    none = np.zeros(0, np.int64)
+    if flow := island.holding_flow(island.no_orders, island.network.voltage):
+        return Settled(island, Ordered(island.no_orders, flow), 0.0, none)
+    outcome = _least_shedding(island, monitor, stage)
+    if not outcome.solved:
+        return likely_cause(island.network, outcome)
+    point = _without_slight_shedding(island, outcome.point)
+    least = island.shed_mw(point)
+    if not has_steps:
+        return Settled(island, _unrounded(island, point), least, none)
+
+    most = least
+    if least > SAME_POWER:
+        most += (SPARE_OF_SHED * least + SPARE_OF_LOAD * island.load_mw) / (10 if is_thrifty else 1)
+    running, point = _above_pmin(island, point, most + SAME_POWER, monitor.silent())
+    found = few_steps(running, point, (least, most), monitor)
+    if found is None or not running.is_large:
+        found = _fewer(running, found or _unrounded(running, point), (least, most), monitor.silent())
+    return Settled(running, found, least, np.setdiff1d(island.network.gen.rows, running.network.gen.rows))
+
+
+def _unrounded(island: Island, point: OperatingPoint) -> Ordered:
+    orders = island.orders_for(point)
+    return Ordered(orders, replace(point, served=island.served_after(orders)))
+
+
+def _without_slight_shedding(island: Island, point: OperatingPoint) -> OperatingPoint:
+    """No load goes for a limit that holds within its tolerance anyway."""
+    if not SAME_POWER < island.shed_mw(point) < TELLING_POWER * island.load_mw:
+        return point
+    orders = island.orders_for(point)
+    orders.shed[island.network.bus.pd > 0] = np.nan
+    return island.holding_flow(orders, point.voltage) or point
+
+
+def _fewer(island: Island, found: Ordered, shed_mw: tuple[float, float], monitor: Monitor) -> Ordered:
+    """The optimiser is asked again, and from then on without one order after another, the slightest first."""
+    needed: set[tuple[int, int]] = set()
+    banned = None
+    for _ in range(int(np.clip(BUSES_ASKED / island.network.size, FEWEST_ASKS, MOST_ASKS))):
+        if step_count(island, found.orders) <= FEW_ENOUGH:
+            break
+        if better := _asked_again(island, found, banned, shed_mw, monitor):
+            found = better
+        elif banned:
+            needed.add(banned)
+        if (banned := next((order for order in by_size(island, found) if order not in needed), None)) is None:
+            break
+    return found
+
+
+def _optimal(island: Island, preferences: Preferences, monitor: Monitor, stage: str = "") -> Outcome:
+    from ...grid.optimal_shedding import shed_optimally
+
+    return shed_optimally(island.network, island.available, preferences, monitor, stage, island.served)
+
+
+def _least_shedding(island: Island, monitor: Monitor, stage: str = "") -> Outcome:
+    flow = island.flow(island.no_orders, island.network.voltage)
+    lacking = 0.0 if flow else max(present_need(island.network, island.served) - island.available.sum(), 0)
+    preferences = few_actions(island.network, island.bounds, island.unaided(flow), lacking)
+    outcome = _optimal(island, preferences, monitor, stage)
+    if outcome.solved or outcome.status == "Infeasible_Problem_Detected":
+        return outcome
+    # A state with many actions is better than none.
+    return _optimal(island, first_method(island.network, island.available), monitor, stage)
+
+
+def _above_pmin(
+    island: Island, point: OperatingPoint, most_mw: float, monitor: Monitor
+) -> tuple[Island, OperatingPoint]:
+    """Units that would have to run below their Pmin are tripped, if the island can do without them."""
+    for _ in range(MOST_TRIP_ROUNDS):
+        least = island.sharing.least
+        short = np.where(least > 0, least - point.pg, 0)
+        below = np.flatnonzero(short > SAME_POWER)
+        if not len(below):
+            break
+        below = below[np.argsort(-short[below] / least[below], kind="stable")]
+        enough = np.searchsorted(np.cumsum(least[below]), short[below].sum() - SAME_POWER) + 1
+        fewer = _without(island, below[:enough])
+        if not fewer.network.holds_island.any():
+            break
+        outcome = _least_shedding(fewer, monitor)
+        if not outcome.solved or fewer.shed_mw(outcome.point) > most_mw:
+            break
+        island, point = fewer, outcome.point
+    return island, point
+
+
+def _without(island: Island, units: Ints) -> Island:
+    network = _copy(island.network, np.delete(island.network.gen.rows, units))
+    return Island(network, np.delete(island.available, units), island.served, island.ramp)
+
+
+def _copy(network: Network, units: Ints) -> Network:
+    grid = network.grid
+    closed = np.isin(np.arange(len(grid.branches)), network.branch.rows)
+    copy = Network(grid, network.bus.rows, closed, np.isin(np.arange(len(grid.generators)), units))
+    copy.protected = network.protected
+    kept = np.isin(network.gen.rows, units)
+    copy.gen.override(qmin=network.gen.qmin[kept], qmax=network.gen.qmax[kept])
+    return copy
+
+
+def _asked_again(
+    island: Island, found: Ordered, banned: tuple[int, int] | None, shed_mw: tuple[float, float], monitor: Monitor
+) -> Ordered | None:
+    """With each change priced by the inverse of its last size, the sum of prices counts the steps (reweighted ℓ1)."""
+    least, most = shed_mw
+    count = step_count(island, found.orders)
+    worth = max((most - least) / BASE_MVA / count, LEAST_WORTH)
+    sizes = changes(island, found)
+    if banned:
+        kind, place = banned
+        sizes[kind][place] = 0
+    power = TELLING_POWER * max(island.load_mw, 1e-3) / BASE_MVA  # an island may have no load
+
+    def price(size: Floats, telling: float) -> Floats:
+        return worth / (np.nan_to_num(size) + telling / SHARPNESS)
+
+    prices = StepPrices(price(sizes.mw, power), price(sizes.voltage, TELLING_VOLTAGE), price(sizes.mvar, power))
+    unaided = island.unaided(found.point, np.isfinite(found.orders.voltage))
+    curtailing = SHARPNESS * worth / power
+    lenient = _lenient(island)
+    outcome = _optimal(lenient, priced_steps(island.network, island.bounds, unaided, prices, curtailing), monitor)
+    is_below_pmin = (outcome.point.pg < np.minimum(island.sharing.least, found.point.pg) - SAME_POWER).any()
+    if not outcome.solved or is_below_pmin or island.shed_mw(outcome.point) > most + SAME_POWER:
+        return None
+    again = few_steps(island, outcome.point, shed_mw, monitor)
+    return again if again and step_count(island, again.orders) < count else None
+
+
+def _lenient(island: Island) -> Island:
+    """With most of the tolerance on each limit. The rest is for rounding."""
+    network = _copy(island.network, island.network.gen.rows)
+    volts, share = 0.75 * TOLERANCE["voltage"], 0.75 * TOLERANCE["loading"]
+    network.bus.override(vmin=network.bus.vmin - volts, vmax=network.bus.vmax + volts)
+    network.branch.override(rate=network.branch.rate * (1 + share))
+    return Island(network, island.available, island.served, island.ramp)

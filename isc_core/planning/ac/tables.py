@@ -1,0 +1,157 @@
+"""One connected piece, solved in AC, as tables."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...grid.as_found import as_found
+from ...grid.diagnosis import Cause
+from ...grid.model import Grid, display_numbers
+from ...grid.network import Network
+from ...grid.powerflow import OperatingPoint
+from ...support.progress import Monitor
+from .orders import SAME_POWER, Island
+from .post_event import Piece
+from .post_split_state import Settled, settled
+
+# How near a limit counts as at it: interior-point solutions never touch their bounds.
+NEAR_VOLTAGE = 1e-4  # p.u.
+NEAR_POWER = 0.01  # MW or Mvar
+NEAR_ANGLE = 0.01  # degrees
+NEAR_LOADING = 1e-3  # of the rating
+
+
+class Solved(NamedTuple):
+    """Each table has the column `row`, which is that of a bus."""
+
+    tables: dict[str, pd.DataFrame]
+    least_shed_mw: float  # with what was off before any order
+
+
+def solve_piece(
+    grid: Grid, has_steps: bool, piece: Piece, monitor: Monitor | None = None, stage: str = ""
+) -> Solved | Cause:
+    """A `Cause` has its bus's row."""
+    network = piece.network(as_found(grid).grid)
+    if not network.holds_island.any():
+        words = f"The part around {network.bus_name(0)} has no generator."
+        return Cause(words, int(piece.buses[0]), np.abs(network.bus.pd).sum())
+    outcome = settled(network, piece, has_steps, monitor or Monitor(), stage)
+    if isinstance(outcome, Cause):
+        return outcome._replace(bus=int(piece.buses[outcome.bus]))
+
+    # The tables show the grid's own limits, not those that were widened.
+    shown = piece._replace(units=outcome.island.network.gen.rows).network(grid)
+    point = outcome.found.point
+    tables = {
+        "buses": bus_table(shown, point),
+        "generators": _generators(outcome.island, point),
+        "branches": _branches(shown, point),
+        "limits": _limits(outcome.island, point),
+        "orders": _orders(grid, outcome),
+    }
+    return Solved(tables, outcome.least_shed_mw + np.maximum(network.bus.pd, 0) @ (1 - piece.served))
+
+
+def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    filled = [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame({"row": []}, dtype=int)]
+    return pd.concat(filled, ignore_index=True)
+
+
+def bus_table(network: Network, point: OperatingPoint) -> pd.DataFrame:
+    bus = network.bus
+    columns = {
+        "row": bus.rows,
+        "bus": bus.number,
+        "vm": np.abs(point.voltage),
+        "va": np.degrees(np.angle(point.voltage)),
+        "vmin": bus.vmin,
+        "vmax": bus.vmax,
+        "load_mw": bus.pd,
+        "shed_mw": np.maximum(bus.pd, 0) * (1 - point.served),
+        "served": point.served,
+    }
+    return pd.DataFrame(columns)[~bus.hidden | (bus.pd != 0)]
+
+
+def _generators(island: Island, point: OperatingPoint) -> pd.DataFrame:
+    network, gen = island.network, island.network.gen
+    columns = {
+        "row": gen.bus,
+        "bus": network.bus.number[network.gen_bus],
+        "id": gen.id,
+        "before_mw": gen.pg,
+        "mw": point.pg,
+        "change_mw": point.pg - gen.pg,
+        "available_mw": island.available,
+        "mvar": point.qg,
+        "governed_mw": island.governed(point.pg),
+    }
+    return pd.DataFrame(columns)
+
+
+def _branches(network: Network, point: OperatingPoint) -> pd.DataFrame:
+    branch = network.branch
+    at_tail, at_head = network.end_powers(point.voltage)
+    apparent = np.maximum(np.abs(at_tail), np.abs(at_head))
+    rating = np.where(branch.rate > 0, branch.rate, np.nan)
+    ends = network.grid.branch_ends[branch.rows]
+    columns = {
+        "row": branch.from_bus,
+        "from": ends[:, 0],
+        "to": ends[:, 1],
+        "circuit": branch.circuit,
+        "mw": at_tail.real,
+        "mva": apparent,
+        "rating_mva": rating,
+        "loading": apparent / rating,
+    }
+    return pd.DataFrame(columns)
+
+
+def _limits(island: Island, point: OperatingPoint) -> pd.DataFrame:
+    """Those that bind."""
+    network, available = island.network, island.available
+    bus, gen, branch = network.bus, network.gen, network.branch
+    magnitude = np.abs(point.voltage)
+    apparent = np.abs(network.end_powers(point.voltage)).max(axis=0)
+    angles = np.degrees(np.angle(point.voltage[network.from_bus] * point.voltage[network.to_bus].conj()))
+    angle_room = np.minimum(branch.angle_max - angles, angles - branch.angle_min)
+    can_vary = gen.qmax > gen.qmin
+
+    bus_names = np.char.add("bus ", display_numbers(network.grid)[bus.rows].astype(str))
+    at_bus = pd.DataFrame({"row": bus.rows, "where": bus_names})
+    at_unit = pd.DataFrame({"row": gen.bus, "where": np.char.add("generator at ", bus_names[network.gen_bus])})
+    branch_names = [f"branch {network.grid.branch_names[row]}" for row in branch.rows]
+    at_branch = pd.DataFrame({"row": branch.from_bus, "where": branch_names})
+    binding = (
+        ("angle difference (degrees)", at_branch, angles, angle_room < NEAR_ANGLE),
+        ("branch rating (MVA)", at_branch, apparent, (branch.rate > 0) & (apparent > (1 - NEAR_LOADING) * branch.rate)),
+        ("lowest voltage (p.u.)", at_bus, magnitude, magnitude < bus.vmin + NEAR_VOLTAGE),
+        ("highest voltage (p.u.)", at_bus, magnitude, magnitude > bus.vmax - NEAR_VOLTAGE),
+        ("most reactive power (Mvar)", at_unit, point.qg, can_vary & (point.qg > gen.qmax - NEAR_POWER)),
+        ("least reactive power (Mvar)", at_unit, point.qg, can_vary & (point.qg < gen.qmin + NEAR_POWER)),
+        ("available power (MW)", at_unit, point.pg, (available > 0) & (point.pg > available - NEAR_POWER)),
+    )
+    return joined([at.assign(limit=name, value=value)[binds] for name, at, value, binds in binding])
+
+
+def _orders(grid: Grid, outcome: Settled) -> pd.DataFrame:
+    island, orders = outcome.island, outcome.found.orders
+    bus, gen = island.network.bus, island.network.gen
+    tripped = grid.generators.loc[outcome.trips]
+    is_below = (island.sharing.least > 0) & (orders.mw < island.sharing.least - SAME_POWER)
+    reason = "This is below its Pmin of {:g} MW. Tripped, it would leave the island short of power or voltage support."
+    remarks = [reason.format(round(pmin, 3)) if below else "" for pmin, below in zip(gen.pmin, is_below, strict=True)]
+    kinds = {
+        "shed": {"row": bus.rows, "before": island.load, "value": np.where(bus.pd > 0, orders.shed, np.nan)},
+        "curtail": {"row": bus.rows, "before": island.load, "value": np.where(bus.pd < 0, orders.shed, np.nan)},
+        "trip": {"row": tripped["bus"], "id": tripped["id"], "before": tripped["pg"], "value": 0.0},
+        "redispatch": {"row": gen.bus, "id": gen.id, "before": gen.pg, "value": orders.mw, "remark": remarks},
+        "voltage": {"row": bus.rows, "before": island.setpoints, "value": orders.voltage},
+        "reactive": {"row": gen.bus, "id": gen.id, "before": gen.qg, "value": orders.mvar},
+    }
+    frames = [pd.DataFrame({"action": action, "id": "", "remark": ""} | columns) for action, columns in kinds.items()]
+    given = joined([frame.dropna(subset="value") for frame in frames])
+    return given.assign(bus=grid.buses["number"].to_numpy()[given["row"]])

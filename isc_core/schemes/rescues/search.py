@@ -1,0 +1,116 @@
+"""The order in which a rescue tries its options, and how much work each stage gets."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+
+from ...planning.plans.plan import Plan, partition_of
+from ...simulator.simulation import SAME_LOSS, Simulation
+from ...support.arrays import totals
+from ...support.progress import Monitor
+from .cuts import Cuts
+from .moves import Moves, simplified, varied
+from .option import Option
+from .trials import Outcome, Trials
+
+# Whole runs at effort 1: this many buses' worth, within these bounds. A machine costs as much as five buses.
+BUSES_RUN = 48_000
+FEWEST_RUNS, MOST_RUNS = 32, 160
+# The share of that where protection alone loses nothing that a plan could save.
+FUTILE = 0.2
+# The shares by which each stage must end: trips alone, cuts, mending the best, and racing them.
+TRIPS, CUTS, MENDED, RACED = 0.14, 0.34, 0.52, 0.7
+# How many moves are tried from one option at a time, and how many of the screened options are raced.
+MOVES = 16
+ENTRANTS = 8
+# With this many options that lose nothing, one is likely to do so in the variations too.
+FLAWLESS_WANTED = 4
+
+
+def search(cuts: Cuts, trials: Trials, monitor: Monitor) -> None:
+    """Leaves the best options in `trials.finalists`."""
+    alone = trials.alone
+    size = alone.network.size + 5 * len(alone.at_rest.units)
+    budget = cuts.problem.settings.effort * float(np.clip(BUSES_RUN / size, FEWEST_RUNS, MOST_RUNS))
+    if alone.lost_mw <= trials.certain_mw + SAME_LOSS:
+        budget *= FUTILE
+
+    def report(stage: str) -> None:
+        monitor.report(stage, trials.work / budget)
+
+    report("Trying generator trips")
+    if cuts.may_stay_whole:
+        trials.screen(varied(Option(cuts.whole), alone), 3 * MOVES, TRIPS * budget)
+    report("Trying cuts")
+    if not _is_flawless(trials):
+        options = _options(_first_cuts(cuts, alone, budget), alone)
+        trials.screen(options, len(options), CUTS * budget)
+    if not trials.screened:
+        options = _options(chain(cuts.plain(), cuts.coherent()), alone)
+        trials.screen(options, len(options), CUTS * budget)
+
+    mended: set[Option] = set()
+    while trials.work < MENDED * budget and not monitor.out_of_time and not _is_flawless(trials):
+        report("Mending the best")
+        if (parent := next((each for each in trials.screened if each.option not in mended), None)) is None:
+            break
+        mended.add(parent.option)
+        trials.screen(_children(cuts, parent), MOVES, MENDED * budget)
+
+    report("Trying the variations")
+    trials.race(_entrants(trials.screened), ENTRANTS, RACED * budget)
+    mended.clear()
+    while trials.work < budget and not monitor.out_of_time:
+        report("Trying the variations")
+        if (parent := next((each for each in trials.finalists[:2] if each.option not in mended), None)) is None:
+            break
+        mended.add(parent.option)
+        trials.race(_children(cuts, parent), 2 * MOVES, budget)
+
+
+def _is_flawless(trials: Trials) -> bool:
+    """Whether several options lose nothing that could be saved, with no relay acting."""
+    if len(trials.screened) < FLAWLESS_WANTED:
+        return False
+    last_wanted = trials.screened[FLAWLESS_WANTED - 1]
+    return last_wanted.losses[0] <= trials.certain_mw + SAME_LOSS and not last_wanted.trips
+
+
+def _first_cuts(cuts: Cuts, alone: Simulation, budget: float) -> Iterator[Plan]:
+    yield from cuts.as_relays_left(alone)
+    yield from cuts.across(alone)
+    yield from cuts.around_runaways(alone, gaps=2 if budget > 2 * FEWEST_RUNS else 1)
+    if not np.isfinite(alone.parted_at):  # the frequency fails, and a part may be saved
+        yield from cuts.plain()
+
+
+def _options(found: Iterator[Plan], alone: Simulation) -> list[Option]:
+    """Each cut as it is and balanced, those first whose islands lack least."""
+
+    def lacking(cut: Plan) -> float:
+        partition = partition_of(cut)
+        need = totals(partition.labels, partition.problem.full.balance.mean_need)
+        return float(np.maximum(need, 0).sum())
+
+    bare = [Option(cut) for cut in sorted(dict.fromkeys(found), key=lacking)]
+    return [each for option in bare for each in (Moves(option, alone).balanced(), option)]
+
+
+def _children(cuts: Cuts, parent: Outcome) -> Iterator[Option]:
+    option, run = parent.option, parent.telling
+    if cuts.may_stay_whole:
+        yield option._replace(cut=cuts.whole)
+    if run.trips:
+        yield from (option._replace(cut=cut) for cut in cuts.as_relays_left(run))
+    yield from varied(option, run) if run.lost_mw > option.shed_mw or run.trips else simplified(option)
+
+
+def _entrants(screened: list[Outcome]) -> list[Option]:
+    """The best of each cut first, since what differs little fails alike."""
+    turns: dict[Plan, int] = {}
+    keyed = []
+    for place, outcome in enumerate(screened):
+        turns[outcome.option.cut] = turn = turns.get(outcome.option.cut, 0) + 1
+        keyed.append((place * turn, outcome.option))
+    return [option for _, option in sorted(keyed, key=lambda pair: pair[0])]

@@ -1,0 +1,141 @@
+"""Simulating options: many as stated and roughly, then the best of them in earnest, over all the variations.
+
+Work is counted in whole runs, and batches have a fixed size, so the result does not depend on the machine.
+"""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from ...method.refinement.refiner import SMALL_GRID
+from ...planning.plans.plan import ranking
+from ...simulator.conditions import LONGEST_STEP
+from ...simulator.simulation import LOAD, SAME_LOSS, Simulation
+from ...simulator.variations import VARIATIONS, Variation
+from ...support.progress import Monitor
+from .option import Option
+
+BATCH = 8
+FINALISTS = 5
+# A screening run is followed until it has lost this much more than the best, as a near miss shows what to mend.
+LENIENCE = 2.0
+# What it costs to set a run up, and to switch once, in whole runs.
+SETTING_UP, SWITCHING = 0.02, 0.005
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """An option's losses in each variation that it was run in. `telling` is the run to learn from."""
+
+    option: Option
+    losses: tuple[float, ...]
+    trips: int
+    telling: Simulation
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        tripped = self.telling.network.gen.pg[list(self.option.units)].sum()
+        _, cost, flow = ranking(self.option.cut)
+        # F would be a plan's own only after a new Kron reduction. What is tripped is about what it adds to S.
+        cost += self.option.cut.settings.weights[2] * tripped
+        return round(float(np.mean(self.losses)), 1), self.trips, self.option.steps, cost, flow
+
+
+class Trials:
+    def __init__(self, alone: Simulation, pool: Executor, monitor: Monitor) -> None:
+        self.alone, self.network, self.pool, self.monitor = alone, alone.network, pool, monitor
+        self.screened: list[Outcome] = []
+        self.finalists: list[Outcome] = []
+        self.work = 0.0
+        # What is gone before any plan can act.
+        early = (event for event in alone.events if event.kind == LOAD and event.seconds < alone.conditions.split_at)
+        self.certain_mw = sum(event.mw for event in early)
+        self._seen: set[Option] = set()
+        self._raced: set[Option] = set()
+        self._racing = 2 if self.network.size > SMALL_GRID else 4  # at once
+        self._order = list(range(len(VARIATIONS)))
+
+    @property
+    def count(self) -> int:
+        return len(self._seen | self._raced)
+
+    def run(
+        self, option: Option | None, variation: Variation, bound: float = np.inf, is_rough: bool = False
+    ) -> Simulation:
+        alone = self.alone
+        assert alone.fault is not None
+        conditions = replace(alone.conditions, step=LONGEST_STEP) if is_rough else alone.conditions
+        run = variation.simulation(alone.grid, alone.fault, option and option.action(self.network), conditions)
+        return run.run(self.monitor, bound)
+
+    def screen(self, options: Iterable[Option], most: int, until: float) -> None:
+        """At `most` this many new ones, `until` so much work is done."""
+        fresh = islice((option for option in options if self._is_new(option, self._seen)), most)
+        while self._may_go_on(until, self.screened) and (batch := list(islice(fresh, BATCH))):
+            bound = LENIENCE * min([self.alone.lost_mw, *(each.losses[0] for each in self.screened[:1])]) + SAME_LOSS
+            runs = list(self.pool.map(lambda option: self.run(option, VARIATIONS[0], bound, True), batch))  # noqa: B023
+            self._spend(runs)
+            outcomes = [
+                Outcome(option, (_loss(run),), len(run.trips), run) for option, run in zip(batch, runs, strict=True)
+            ]
+            self.screened = sorted(self.screened + outcomes, key=lambda each: each.rank)[: 4 * BATCH]
+
+    def race(self, options: Iterable[Option], most: int, until: float) -> None:
+        fresh = islice((option for option in options if self._is_new(option, self._raced)), most)
+        while self._may_go_on(until, self.finalists) and (batch := list(islice(fresh, self._racing))):
+            bound = sum(self.finalists[0].losses) + len(VARIATIONS) * SAME_LOSS if self.finalists else np.inf
+            for option, runs in zip(
+                batch, list(self.pool.map(self._through, batch, [bound] * len(batch))), strict=True
+            ):
+                self._spend(runs.values())
+                if len(runs) == len(VARIATIONS) and all(run.is_over for run in runs.values()):
+                    self.finalists.append(_outcome(option, runs))
+            self.finalists = sorted(self.finalists, key=lambda each: each.rank)[:FINALISTS]
+            # What was hardest for the best is likeliest to end another's race early.
+            self._order.sort(key=lambda index: -self.finalists[0].losses[index])
+
+    def in_every_variation(self, option: Option) -> Outcome:
+        return _outcome(option, self._through(option, np.inf))
+
+    def _through(self, option: Option, bound: float) -> dict[int, Simulation]:
+        """The variations, until the option can no longer lose less than `bound` in all."""
+        runs: dict[int, Simulation] = {}
+        certain = option.shed_mw
+        for index in self._order:
+            room = bound - certain * (len(VARIATIONS) - len(runs) - 1)
+            if room < certain:
+                break
+            runs[index] = run = self.run(option, VARIATIONS[index], room)
+            if not run.is_over:
+                break
+            bound -= run.lost_mw
+        return runs
+
+    def _is_new(self, option: Option, seen: set[Option]) -> bool:
+        if option in seen or not option.steps or not option.leaves_generators(self.network):
+            return False
+        seen.add(option)
+        return True
+
+    def _may_go_on(self, until: float, found: list[Outcome]) -> bool:
+        self.monitor.check()
+        return not found or (self.work < until and not self.monitor.out_of_time)
+
+    def _spend(self, runs: Iterable[Simulation]) -> None:
+        for run in runs:
+            switchings = len({event.seconds for event in run.events})
+            self.work += run.reached / len(self.alone.times) + SETTING_UP + SWITCHING * switchings
+
+
+def _outcome(option: Option, runs: dict[int, Simulation]) -> Outcome:
+    losses = tuple(runs[index].lost_mw for index in range(len(VARIATIONS)))
+    worst = max(runs.values(), key=lambda run: (round(run.lost_mw, 1), len(run.trips)))
+    return Outcome(option, losses, sum(len(run.trips) for run in runs.values()), worst)
+
+
+def _loss(run: Simulation) -> float:
+    """One that was given up would have lost more, and the sooner the worse."""
+    return run.lost_mw if run.is_over else run.lost_mw * (1.5 - 0.25 * run.now / run.conditions.until)
