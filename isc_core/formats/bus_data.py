@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..grid.model import BASE_MVA, NO_INERTIA, TABLE_MODEL, Grid, UnitModel
+from ..grid.notes import InertiaNote, without
 from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.words import listing
@@ -134,7 +135,7 @@ def with_inertia(grid: Grid, source: Any, used_too: Headers | None = None) -> Gr
 
 def with_inertia_note(grid: Grid) -> Grid:
     """The grid, saying that it has no inertia data exactly if that is so."""
-    notes = [note for note in grid.notes if note != NO_INERTIA]
+    notes = list(without(grid.notes, InertiaNote))
     if not (grid.generators["inertia"] > 0).any():
         notes.append(NO_INERTIA)
     return grid if set(notes) == set(grid.notes) else replace(grid, notes=tuple(notes))

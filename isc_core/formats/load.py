@@ -5,8 +5,9 @@ from threading import Event
 from typing import Any
 
 from ..grid.model import STAND_IN_KINDS, Grid
+from ..grid.notes import MachinesNote, without
 from ..grid.state import first_state
-from ..simulator.assignment import FROM_TABLE, Assignment
+from ..simulator.assignment import Assignment
 from ..support.checks import checked_number
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
@@ -54,9 +55,7 @@ def load(
     if stand_ins is not None:
         grid = _with_stand_ins(grid, stand_ins)
     if dynamics is not None:
-        grid = with_dynamics(grid, dynamics)
-        assignment = Assignment(grid)
-        grid = replace(grid, notes=(*grid.notes, *filter(None, [assignment.doubt]), *assignment.notes))
+        grid = _noting_machines(with_dynamics(grid, dynamics))
     grid = with_inertia_note(grid if inertia is None else with_inertia(grid, inertia))
     return grid if coordinates is None else with_coordinates(grid, coordinates)
 
@@ -66,5 +65,11 @@ def _with_stand_ins(grid: Grid, kind: Any) -> Grid:
         raise InputError(f"stand_ins must be one of {', '.join(STAND_IN_KINDS)}, not {kind!r}.")
     if kind == grid.stand_ins:
         return grid
-    still_true = tuple(note for note in grid.notes if not note.startswith(FROM_TABLE))
-    return replace(grid, stand_ins=kind, notes=still_true)
+    grid = replace(grid, stand_ins=kind)
+    return _noting_machines(grid) if grid.dynamics else grid
+
+
+def _noting_machines(grid: Grid) -> Grid:
+    assignment = Assignment(grid)
+    found = map(MachinesNote, filter(None, [assignment.doubt, *assignment.notes]))
+    return replace(grid, notes=(*without(grid.notes, MachinesNote), *found))

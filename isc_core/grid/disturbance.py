@@ -15,7 +15,8 @@ from ..support.progress import Monitor, OnProgress
 from .model import BranchName, Grid, branch_name, bus_key, display_numbers, disturbance_note, memo_of, scaled_loads
 from .names import Names
 from .network import main_network
-from .state import FIRST_METHOD, METHOD, StateNote, settle
+from .notes import StateNote
+from .state import FIRST_METHOD, METHOD, settle
 
 
 def disturb(

@@ -19,6 +19,7 @@ from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.words import listing
 from .names import Names
+from .notes import InertiaNote
 
 BASE_MVA = 100.0
 PQ, PV, REFERENCE = 1, 2, 3
@@ -35,8 +36,7 @@ INDUCTION_MODELS = re.compile("WT[12]G|CIMTR")  # generators that follow the gri
 # Voltage and frequency relays start with a number of their own. Their values start with the bus that they watch, and
 # the bus and ID of the generator that they trip.
 GENERATOR_RELAYS = re.compile("(VTG|FRQ)(TP|DC)A")
-SKIPPED = "DYR records for loads, relays or generators that the grid lacks were skipped"
-NO_INERTIA = "There is no inertia data, so C takes H = 1 s at every bus with a machine."
+NO_INERTIA = InertiaNote("There is no inertia data, so C takes H = 1 s at every bus with a machine.")
 
 # Each table's columns with their defaults; a bare type marks one that a reader must give.
 BUS_COLUMNS: dict[str, Any] = {

@@ -16,6 +16,7 @@ from .diagnosis import likely_cause
 from .model import DEAD, MAIN_PIECE, REFERENCE, Grid, scaled_loads
 from .network import Network, main_network
 from .newton import Sharing
+from .notes import BreachNote, StateNote
 from .powerflow import OperatingPoint, power_flow
 from .preferences import first_method, nearest
 from .series_controllers import with_controllers_as_branches
@@ -30,11 +31,6 @@ NOTICEABLE_VOLTS = 5e-4  # p.u.
 NOTICEABLE = {"voltage": 0.01, "loading": 0.02, "angle": 1.0}
 # Stored plans and studies name the way in which their states were made, so that the same can be made again.
 FIRST_METHOD, METHOD = 1, 2
-BREAKS_LIMITS = "The intact grid already breaks limits, which a plan must make no worse"
-
-
-class StateNote(str):
-    """A note on how a state was made. It goes when another state takes that one's place."""
 
 
 def first_state(grid: Grid, monitor: Monitor) -> Grid:
@@ -46,7 +42,9 @@ def first_state(grid: Grid, monitor: Monitor) -> Grid:
 def noting_breaches(grid: Grid) -> Grid:
     network = main_network(grid)
     if broken := breaches(network, network.gen.pmax):
-        note = f"{BREAKS_LIMITS}: {'; '.join(broken)}."
+        note = BreachNote(
+            f"The intact grid already breaks limits, which a plan must make no worse: {'; '.join(broken)}."
+        )
         return replace(grid, notes=(*grid.notes, note))
     return grid
 

@@ -19,7 +19,6 @@ from .stand_ins import STAND_INS, capacity_mw, known_of
 
 FAMILIES: dict[str, Any] = {"machine": machines, "exciter": exciters, "governor": governors, "stabiliser": stabilisers}
 CONTROLS = ("exciter", "governor", "stabiliser")
-FROM_TABLE = "Machines from a table run as"
 # On a machine's output, whatever its MBASE: no real one has both a larger X′d and a smaller H than these.
 MOST_REACTANCE, LEAST_SECONDS = 1.0, 2.0
 # The quickest swing of a rotor, in 1/s, that the longest step can follow.
@@ -240,7 +239,7 @@ class Assignment:
         reactance = np.nan
         if given is not None and given.name == TABLE_MODEL:
             reactance = given.constants[0]
-            self.remark(f"{FROM_TABLE} {stand_in.words}", unit)
+            self.remark(f"Machines from a table run as {stand_in.words}", unit)
         else:
             self.is_typical[index] = True
         stand_in.fill_machine(m, known_of(gen, unit, reactance))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, SKIPPED, Grid, memo_of
+from ..grid.model import BASE_MVA, Grid, memo_of
+from ..grid.notes import SkippedNote
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.errors import InputError
 from ..support.words import counted
@@ -95,7 +96,7 @@ def _notes(assignment: Assignment, sources: np.ndarray) -> tuple[str, ...]:
         count, words = counted(assignment.is_typical.sum(), "unit"), assignment.stand_in.words
         notes.append(f"{assignment.typical_share:.0%} of the generation ran on typical data: {count}, as {words}.")
     notes += assignment.notes
-    notes += [note for note in assignment.network.grid.notes if note.startswith(SKIPPED)]
+    notes += [note for note in assignment.network.grid.notes if isinstance(note, SkippedNote)]
     if len(sources):
         notes.append(f"Inverters and DC terminals ({_count_and_mw(sources)}) are current sources with a limit.")
     without_records = sources[sources["is_stand_in"] > 0]

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...grid.disturbance import generator_name
-from ...grid.model import DEAD, NO_INERTIA, Grid, display_numbers
-from ...grid.state import BREAKS_LIMITS, first_state
+from ...grid.model import DEAD, Grid, display_numbers
+from ...grid.notes import BreachNote, InertiaNote
+from ...grid.state import first_state
 from ...grid.states.edits import Edit
 from ...grid.states.schedule import Schedule
 from ...support.arrays import Ints
@@ -52,7 +53,7 @@ def from_cases(grid: Grid, cases: Sequence[Any], monitor: Monitor) -> Schedule:
 
 
 def _is_news(note: str, grid: Grid) -> bool:
-    return note not in grid.notes and not note.startswith((NO_INERTIA, BREAKS_LIMITS))
+    return note not in grid.notes and not isinstance(note, InertiaNote | BreachNote)
 
 
 def _names(cases: Sequence[Any]) -> list[str]:

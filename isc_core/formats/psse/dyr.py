@@ -13,11 +13,11 @@ from ...grid.model import (
     GENERATOR_RELAYS,
     INDUCTION_MODELS,
     INFINITE_INERTIA,
-    SKIPPED,
     Grid,
     UnitModel,
     display_numbers,
 )
+from ...grid.notes import SkippedNote, without
 from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.words import counted, listing
@@ -45,6 +45,7 @@ INVERTER_PREFIXES = ("REGC", "REGFM", "PVGU", "PVD", "WT3G", "WT4G", "DERA", "CB
 NO_GENERATORS = re.compile(
     r"(?!GEN)\w{4}(BL|OW|ZN|AR|AL)(U\d?)?$|DISTR|CIROS|RXR|SCGAP|SLLP|SLNOS|SLYPN|TIOCR|DPDTR|OLTC|OLPS|SWSH|CSSCST"
 )
+SKIPPED = "DYR records for loads, relays or generators that the grid lacks were skipped"
 CROSS_COMPOUND = ("IEEEG1", "WSIEG1")
 HIGH_PRESSURE = (11, 14, 17, 20)  # the places of K1, K3, K5 and K7, each followed by the other shaft's
 # A bus and a model's name. Within a record no text follows a line's first number.
@@ -141,9 +142,8 @@ def with_dyr_dynamics(grid: Grid, path: PathLike) -> Grid:
     with reading(path) as content:
         models, notes = read_models(grid, content)
         if skipped := by_model(model for model in models if model.row < 0):
-            notes.append(f"{SKIPPED}: {skipped}.")
-        still_true = [note for note in grid.notes if not note.startswith(SKIPPED)]
-        grid = with_model_inertia(replace(grid, notes=tuple(still_true)), models, notes)
+            notes.append(SkippedNote(f"{SKIPPED}: {skipped}."))
+        grid = with_model_inertia(replace(grid, notes=without(grid.notes, SkippedNote)), models, notes)
     own = (UnitModel(name, row, tuple(_numbers(line))) for name, row, line in models if row >= 0)
     return replace(grid, dynamics=tuple(own))
 

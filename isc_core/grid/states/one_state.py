@@ -8,7 +8,8 @@ import pandas as pd
 from ...support.arrays import Ints, totals
 from ..capability import with_limits_at_outputs
 from ..model import MAIN_PIECE, PQ, PV, REFERENCE, Grid, scaled_loads
-from ..state import BREAKS_LIMITS, StateNote, noting_breaches, with_pieces
+from ..notes import BreachNote, StateNote, without
+from ..state import noting_breaches, with_pieces
 from .arrays import StateArrays
 from .edits import edited
 from .schedule import follows_weather
@@ -48,7 +49,7 @@ def state_grid(whole: Grid, arrays: StateArrays, state: int, name: str, came_sol
         solved_from=None,
     )
     grid = with_limits_at_outputs(with_pieces(grid))
-    notes = [note for note in whole.notes if not isinstance(note, StateNote) and not note.startswith(BREAKS_LIMITS)]
+    notes = without(whole.notes, StateNote, BreachNote)
     grid = replace(grid, notes=(*notes, StateNote(f"The state is {name}.")))
     return noting_breaches(grid)
 
