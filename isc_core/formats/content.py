@@ -1,6 +1,5 @@
 """Reading users' files within limits."""
 
-import codecs
 import io
 import json
 import re
@@ -10,14 +9,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+import numpy as np
 import pandas as pd
 
 from ..support.errors import InputError
 from ..support.limits import MAX_BUSES, MAX_CELLS, MAX_FILE_BYTES, MAX_LINES, MAX_ROWS, check_count
 from ..support.writing import PathLike
-from .code_pages import guessed_text
 
 TOO_LARGE = f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB (unpacked), which is the limit."
+# Tables hold too few words to tell all encodings apart, so only Unicode and Windows' common code pages compete.
+ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "cp1251", "gbk", "cp932", "cp949", "cp950"]
 
 
 @contextmanager
@@ -71,36 +73,17 @@ def explained_by(guesses: list[str]) -> Iterator[None]:
 
 def decode(content: bytes) -> tuple[str, list[str]]:
     """The text with plain line ends, and a note if its encoding had to be guessed."""
-    notes = []
-    encoding = _unicode_form(content)
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8-sig":
-            raise InputError(f"it starts as {encoding.upper()} text but is cut short or damaged.") from None
-        text, note = guessed_text(content.removeprefix(codecs.BOM_UTF8))
-        notes.append(note)
-    text = text.rstrip("\x00\x1a")
-    if "\x00" in text:
-        raise InputError("it is not a text file.")
+    # The library ranks readings by how much they look like prose, which a table does not. So none is too messy,
+    # and one in UTF-8, which hardly comes about by chance, goes first.
+    readings = charset_normalizer.from_bytes(content, cp_isolation=ENCODINGS, threshold=np.inf)
+    found = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
+    text = str(found).rstrip("\x00\x1a")
+    if found is None or "\x00" in text:
+        raise InputError("it is not a text file, or its encoding is not known. Save it as UTF-8.")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_count(text.count("\n"), MAX_LINES, "lines")
-    return text, notes
-
-
-def _unicode_form(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # In UTF-16, every other byte of ASCII text is zero.
-    head = content[:400]
-    even_bytes, odd_bytes = head[::2], head[1::2]
-    if odd_bytes.count(0) > len(head) / 4:
-        return "utf-16-le"
-    if even_bytes.count(0) > len(head) / 4:
-        return "utf-16-be"
-    return "utf-8-sig"
+    note = f"The text is not Unicode and was read as {found.encoding}. If names look wrong, save the file as UTF-8."
+    return text, [] if text.isascii() or found.encoding.startswith("utf") else [note]
 
 
 def check_rows(count: int, are_buses: bool, what: str) -> None:

@@ -205,7 +205,7 @@ def test_contingencies_from_pandas_and_in_a_legacy_code_page(tmp_path):
     grid = load_case(tmp_path, matrices())
     study = isc.study(grid, tmp_path / "study", contingencies=tmp_path / "cases.csv", k=2, ac=False, workers=1)
     assert study.tables["cases"][["name", "generators"]].to_numpy().tolist() == [["Север", ""], ["Южный", "3"]]
-    assert "Windows-1251" in isc.load_study(tmp_path / "study").report()
+    assert "cp1251" in isc.load_study(tmp_path / "study").report()
 
 
 def test_a_script_that_is_no_case_is_refused_for_that(tmp_path):
