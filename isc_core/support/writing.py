@@ -4,6 +4,7 @@ import csv
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,8 @@ PathLike = str | os.PathLike[str]
 def write_whole(path: PathLike, content: str | bytes) -> None:
     """Write `content`, text as UTF-8, beside `path` and then rename, so that a failure leaves the old file as it was.
 
+    A file that is replaced keeps its permissions.
+
     >>> isc.files.write_whole("note.txt", "Open 4-5.")
     """
     path = Path(path)
@@ -28,7 +31,10 @@ def write_whole(path: PathLike, content: str | bytes) -> None:
         if path.is_char_device() or path.is_fifo():
             path.write_bytes(data)
             return
+        draft.touch(0o600 if path.exists() else 0o666, exist_ok=False)
         with open(draft, "wb") as file:
+            if path.exists():
+                shutil.copymode(path, draft)
             file.write(data)
             os.fsync(file.fileno())
         os.replace(draft, path.resolve())

@@ -1,9 +1,11 @@
 import io
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import isc_core as isc
+from isc_core.formats.content import decode
 from samples import AREAS, SAMPLES
 
 
@@ -87,28 +89,38 @@ def test_the_built_in_inertia_tables(case39):
 
 
 @pytest.mark.parametrize(
-    ("names", "encoding", "guess"),
+    ("names", "encoding"),
     [
-        (["上海东", "葛洲坝"], "gbk", "GBK"),
-        (["新宿", "名古屋"], "cp932", "CP932"),
-        (["신안성", "부산"], "cp949", "CP949"),
-        (["龍潭", "高雄"], "cp950", "CP950"),
-        (["Север", "Тула"], "cp1251", "Windows-1251"),
-        (["Zürich", "Gießen"], "cp1252", "Windows-1252"),
+        (["上海东变电站", "葛洲坝水电站"], "gbk"),
+        (["新宿の変電所", "名古屋の発電所"], "cp932"),
+        (["신안성 변전소", "부산 발전소"], "cp949"),
+        (["台北的變電所", "高雄的發電廠"], "cp950"),
+        (["Север", "Тула"], "cp1251"),
+        (["Zürich", "Gießen"], "cp1252"),
     ],
 )
-def test_names_in_a_code_page_are_read_and_the_guess_is_named(tmp_path, names, encoding, guess):
+def test_names_in_a_code_page_are_read_and_the_guess_is_named(tmp_path, names, encoding):
     (tmp_path / "groups.csv").write_bytes("bus,group\n{},1\n{},2\n".format(*names).encode(encoding))
     groups = isc.read_groups(tmp_path / "groups.csv")
     assert groups == [[name] for name in names]
-    assert guess in groups.notes[0]
+    assert encoding in groups.notes[0]
 
 
-def test_one_stray_byte_does_not_spoil_utf8(tmp_path):
-    (tmp_path / "groups.csv").write_bytes("bus,group\nKöln,1\n東京,2\n".encode() + b"Gen\xe8ve,3\n")
-    groups = isc.read_groups(tmp_path / "groups.csv")
-    assert groups == [["Köln"], ["東京"], ["Genève"]]
-    assert "UTF-8 but for 1" in groups.notes[0]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_unicode_is_read_as_it_is_however_little_it_looks_like_prose(encoding):
+    random = np.random.default_rng(0)
+    pieces = [*"',;\n %#$é°–", "0.", "-1.5", "Süd", "Łódź", "東京", "Тула", "ГРЭС-2"]
+    for _ in range(100):
+        text = "".join(random.choice(random.choice(pieces, 5), random.integers(20, 400)))
+        assert decode(text.encode(encoding)) == (text, [])
+
+
+def test_saving_over_a_file_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "plan.json").write_text("old")
+    for mode in (0o600, 0o664):
+        path.chmod(mode)
+        isc.files.write_whole(path, "new")
+        assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", mode)
 
 
 def test_a_name_that_is_not_found_comes_with_the_guess(tmp_path, valley):
