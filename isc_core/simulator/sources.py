@@ -40,7 +40,7 @@ INJECTION = _numbers("gain aim band_low band_high least most")
 # The plant's two loops are PI controllers on an error beyond a dead band, each with these three states: its
 # filtered measurement, its integral and its lagged output, all as changes since the start.
 STATES = "measured integral lagged"
-POWER_LOOP = _numbers(f"down up band_low band_high kp ki least most filter lag {STATES}")
+POWER_LOOP = _numbers(f"down up band_low band_high least_error most_error kp ki least most filter lag {STATES}")
 VOLTAGE_LOOP = _numbers(
     f"droop frozen_below band_low band_high least_error most_error kp ki least most filter lead lag {STATES}"
 )
@@ -85,16 +85,18 @@ def _share(span: float, time: float) -> float:
 @part
 def _added_power(loop: Any, speed: float, span: float) -> float:
     """For a change of frequency. The loop closes through the plant's own output, so it is solved for that."""
-    error = beyond(-speed, loop.band_low, loop.band_high)
-    wanted = error * (loop.up if error > 0 else loop.down)
+    fall = beyond(-speed, loop.band_low, loop.band_high)
+    wanted = fall * (loop.up if fall > 0 else loop.down)
     filtering, lagging = _share(span, loop.filter), _share(span, loop.lag)
     # What would be measured after this step with an order of 0, and what each unit of the order adds to that.
     unordered = (1 - filtering) * loop.measured + filtering * (1 - lagging) * loop.lagged
     slope = filtering * lagging
-    order = clip((loop.kp * (wanted - unordered) + loop.integral) / (1 + loop.kp * slope), loop.least, loop.most)
+    error = (wanted - unordered - slope * loop.integral) / (1 + loop.kp * slope)
+    order = clip(loop.kp * clip(error, loop.least_error, loop.most_error) + loop.integral, loop.least, loop.most)
     loop.lagged += lagging * (order - loop.lagged)
     loop.measured = unordered + slope * order
-    loop.integral = clip(loop.integral + span * loop.ki * (wanted - loop.measured), loop.least, loop.most)
+    error = clip(wanted - loop.measured, loop.least_error, loop.most_error)
+    loop.integral = clip(loop.integral + span * loop.ki * error, loop.least, loop.most)
     return loop.lagged
 
 
@@ -201,9 +203,9 @@ def converters(
 
 def _back_off(source: Any) -> None:
     output = source["power"].real
-    _set(
-        source["power_loop"], down=output / BACK_OFF_DROOP, band_low=-BACK_OFF_ABOVE, ki=1 / BACK_OFF_LAG, least=-output
-    )
+    loop = source["power_loop"]
+    _set(loop, down=output / BACK_OFF_DROOP, band_low=-BACK_OFF_ABOVE, ki=1 / BACK_OFF_LAG, least=-output)
+    _set(loop, least_error=-np.inf, most_error=np.inf)
 
 
 def _take_records(source: Any, records: Mapping[str, tuple[float, ...]], rating: float) -> bool:
@@ -260,6 +262,8 @@ def _take_power_loop(source: Any, electrical: SimpleNamespace, plant: SimpleName
         up=abs(plant.dup) * rating,
         band_low=-abs(plant.fdbd1),
         band_high=abs(plant.fdbd2),
+        least_error=-abs(plant.femin) * rating,
+        most_error=abs(plant.femax) * rating,
         kp=max(plant.kpg, 0),
         ki=max(plant.kig, 0),
         least=min(max(electrical.pmin, plant.pmin) * rating - output, 0),

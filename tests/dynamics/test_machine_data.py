@@ -172,9 +172,9 @@ def test_what_is_not_simulated_is_named(dyr, note, tmp_path):
     assert says(with_dyr(tmp_path, DYR + dyr, keyword="dynamics"), note)
 
 
-def inverter(p_first=0, gain=0, limit=1.0, droop=0, band=0.0):
+def inverter(p_first=0, gain=0, limit=1.0, droop=0, band=0.0, error=9):
     electrical = f"0 0 0 0 {p_first} 0.9 1.1 0 0 0 {gain} 9 -9 0 0 1 -1 1.1 0.9 0 0 0 0 0.02 99 -99 0.9 0 {limit} 0.02"
-    plant = f"0 0 0 '0' 0 0 {int(droop > 0)} {'0 ' * 15}1 5 0 {-band} {band} 9 -9 2 0 0.1 {droop} {droop}"
+    plant = f"0 0 0 '0' 0 0 {int(droop > 0)} {'0 ' * 15}1 5 0 {-band} {band} {error} {-error} 2 0 0.1 {droop} {droop}"
     return f"1 'REGCA1' 1 1 0.02 /\n1 'REECB1' 1 {electrical} /\n1 'REPCA1' 1 {plant} /\n"
 
 
@@ -202,6 +202,15 @@ def test_an_inverter_answers_frequency_beyond_its_dead_band(droop, band, tmp_pat
     run = isc.simulate(grid, isc.Fault(None, 0, generators=["2:2"]), until=15, relays=False)
     lost = grid.generators["pg"][1] / 100
     assert 1 - run.frequency[1].iloc[-1] / 60 == pytest.approx((lost + droop * band) / (40 + droop), rel=0.01)
+
+
+def test_a_plant_ramps_no_faster_than_its_limit_on_the_error_allows(tmp_path):
+    """With the error held at femax, the PI controller ramps at kig·femax. The damping of 40 makes that a speed."""
+    far = unit(2, mw=0, mbase=1000, most=900, volts=1).replace(",0,0.2,", ",0,0.02,")
+    dyr = inverter(droop=20, error=0.001) + "2 'GENCLS' 1 2 4 /\n2 'GENCLS' 2 1 0 /"
+    grid = station(tmp_path, dyr, [unit(mw=60), unit(2, "2", mw=20, volts=1)], far=far)
+    speed = isc.simulate(grid, isc.Fault(None, 0, generators=["2:2"]), until=10, relays=False).frequency[1] / 60
+    assert (speed.iloc[-1] - speed.loc[8:].iloc[0]) / 2 == pytest.approx(5 * 0.001 / 40, rel=0.03)
 
 
 def test_the_damping_that_an_inverter_gives_does_not_depend_on_the_step(tmp_path):
