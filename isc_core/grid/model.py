@@ -86,6 +86,7 @@ GENERATOR_COLUMNS: dict[str, Any] = {
     "x_step_up": 0.0,
     "tap_step_up": 1.0,
     "pumped_mw": 0.0,  # what it draws, where that is counted in its bus's load
+    "most_pumped_mw": 0.0,  # of a dispatchable load in MATPOWER: its −PMIN
     "inertia": np.nan,  # seconds on 100 MVA; 0 for an inverter, NaN when unknown
     "element": "",  # the table and row in the user's own model
     "element_index": -1,
@@ -110,6 +111,7 @@ BRANCH_COLUMNS: dict[str, Any] = {
     "g_to": 0.0,
     "b_to": 0.0,
     "tap": 1.0,
+    "has_no_tap": False,  # MATPOWER's TAP of 0, which stays 0 when it is scaled
     "shift": 0.0,  # degrees
     "rate": 0.0,  # MVA; 0 is unlimited
     "angle_min": -np.inf,  # degrees, of the from bus against the to bus
@@ -235,6 +237,7 @@ class Grid:
     loads: pd.DataFrame = field(default_factory=lambda: table(LOAD_COLUMNS, bus=[]))
     capability_curves: Mapping[int, Floats] = field(default_factory=dict)
     stand_ins: str = TYPICAL_STAND_INS
+    file_base_mva: float = BASE_MVA  # of its MATPOWER file, and so of a change table's impedances
     _memo: Memo = field(default_factory=Memo, init=False)
 
     def info(self) -> dict[str, Any]:

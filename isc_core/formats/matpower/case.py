@@ -150,7 +150,16 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
     branches = _branches(branch, numbers, base.item())
     load_mw = float(bus["PD"][buses["on"]].sum())
     _add_dc_lines(dcline, buses, notes)
-    return Grid(name, buses, generators, branches, load_mw, tuple(notes), capability_curves=_curves(gen))
+    return Grid(
+        name,
+        buses,
+        generators,
+        branches,
+        load_mw,
+        tuple(notes),
+        capability_curves=_curves(gen),
+        file_base_mva=base.item(),
+    )
 
 
 def _texts(fields: dict[str, Any], key: str, count: int, notes: list[str]) -> list[list[str]]:
@@ -212,6 +221,7 @@ def _generators(
         mbase=np.where(gen["MBASE"] > 0, gen["MBASE"], np.nan),
         pmax=gen["PMAX"],
         pmin=gen["PMIN"],
+        most_pumped_mw=np.where((gen["PMIN"] < 0) & (gen["PMAX"] == 0), -gen["PMIN"], 0),
     )
 
 
@@ -250,6 +260,7 @@ def _branches(branch: Matrix, numbers: Ints, base: float) -> pd.DataFrame:
         b_to=charging,
         rate=branch["RATE_A"],
         tap=np.where(branch["TAP"] == 0, 1, branch["TAP"]),
+        has_no_tap=branch["TAP"] == 0,
         shift=branch["SHIFT"],
         angle_min=angles.min(axis=1),
         angle_max=angles.max(axis=1),
