@@ -1,7 +1,6 @@
 """Internal: compiling the kernels that a piece of work needs before it starts, on several cores, and saying so."""
 
 import gc
-from importlib import import_module
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numba
@@ -34,7 +33,6 @@ def uncompiled(places: tuple[str, ...]) -> list[str]:
 def compile_ahead(places: tuple[str, ...], monitor: Monitor) -> None:
     """What a helper process compiles reaches this one through the disk."""
     if names := uncompiled(places):
-        stage = "Compiling for this machine, which is needed only once"
 
         def here(name: str) -> None:
             monitor.check()
@@ -42,8 +40,8 @@ def compile_ahead(places: tuple[str, ...], monitor: Monitor) -> None:
 
         # The longest first, so that all end together.
         names.sort(key=lambda name: len(compiled_source(name)), reverse=True)
-        monitor.report(stage, 0)
-        share_out(here, compile_module, _import_all, names, monitor)
+        monitor.report("Compiling for this machine, which is needed only once", 0, before_wait=True)
+        share_out(here, compile_module, int, names, monitor)
         for name in uncompiled(places):  # there is no disk to share
             here(name)
 
@@ -62,10 +60,6 @@ def _example(hint: Any) -> Any:
     if issubclass(hint, tuple):
         return hint(*map(_example, get_type_hints(hint, include_extras=True).values()))
     return hint()
-
-
-def _import_all() -> None:
-    import_module("..", __package__)
 
 
 def compile_module(name: str) -> None:

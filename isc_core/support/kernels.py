@@ -1,158 +1,92 @@
 """Internal: loops that Numba compiles once and keeps on disk."""
 
-import ast
 import hashlib
-import importlib.util
+import inspect
 import os
-import re
 import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import compile_extra
-from numba.core.registry import cpu_target
-from numba.core.targetconfig import ConfigStack
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 KERNELS: dict[str, list[Any]] = defaultdict(list)  # by the name of their module
+_compiled_modules: set[str] = set()
 
 
 def kernel(function: Function) -> Function:
     """A loop that Python calls, and that lets other threads run beside it. Its annotations are its exact types."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    with suppress(RuntimeError, OSError):  # no place: each process compiles anew
-        compiled._cache = _stored_somewhere(function)
+    _compiled_modules.add(function.__module__)
+    # Numba files a kernel under its name, and notices a change in its own module only. So the name holds the rest.
+    inputs = f"{sys.version} {numba.__version__} {compiled_source(function.__module__)}"
+    function.__qualname__ += "_" + hashlib.sha256(inputs.encode()).hexdigest()[:16]
+    compiled = _cached(numba.njit(cache=True, nogil=True, error_model="numpy"), function)
+    compiled = compiled or numba.njit(nogil=True, error_model="numpy")(function)
+    for file in _files(compiled):
+        with suppress(OSError):
+            if not file.read_bytes().endswith(b"."):  # a pickle that was cut short, on which Numba would fail
+                file.unlink()
     KERNELS[function.__module__].append(compiled)
     return cast(Function, compiled)
 
 
-def part(function: Function, allocates: bool = True) -> Function:
-    """A function that kernels call. Called from Python, it runs as Python.
-
-    Numba would optimise it and make machine code of it, for each constant that it is given, only to do all that
-    again inside the kernel. Leaving that out saves a third of the time.
-    """
-    lowered: dict[tuple[Any, ...], Any] = {}
-
-    class Typing(AbstractTemplate):
-        key = function
-
-        def generic(self, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-            types = tuple(map(numba.types.unliteral, arguments))
-            if types not in lowered:
-                lowered[types] = _lowered(function, types, allocates)
-            return lowered[types].signature
-
-    @lower_builtin(function, numba.types.VarArg(numba.types.Any))
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        result = lowered[signature.args]
-        context.add_linking_libs([result.library])
-        return context.call_internal(builder, result.fndesc, signature, arguments)
-
-    infer_global(function, numba.types.Function(Typing))
-    return function
+def part(function: Function, is_inlined: bool = False) -> Function:
+    """A function that kernels call. Called from Python, it runs as Python."""
+    _compiled_modules.add(function.__module__)
+    return cast(Function, register_jitable(error_model="numpy", forceinline=is_inlined)(function))
 
 
 def inner(function: Function) -> Function:
-    """A `part` of an innermost loop. It makes and returns no array, so it counts no references, and is inlined."""
-    return part(function, allocates=False)
+    """A `part` of an innermost loop, which is inlined.
 
-
-class _Unbuilt(JITCodeLibrary):
-    """Code that is only ever linked into other code."""
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
-
-def _lowered(function: Callable[..., Any], types: tuple[Any, ...], allocates: bool) -> Any:
-    flags = ConfigStack().top().copy()
-    flags.nrt = flags.nrt and allocates
-    flags.forceinline = not allocates
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-    typing, target = cpu_target.typing_context, cpu_target.target_context
-    library = _Unbuilt(target.codegen(), function.__name__)
-    return compile_extra(typing, target, function, types, None, flags, {}, library=library)
+    Numba counts references to the arrays that it is given, which can double a loop's time. It leaves that out
+    if the last use of each array is on every path through the function, and not in one branch.
+    """
+    return part(function, is_inlined=True)
 
 
 def is_ready(compiled: Any) -> bool:
     """Whether calling this kernel will not have to wait for the compiler."""
-    return bool(compiled.signatures) or (isinstance(compiled._cache, _Cache) and compiled._cache.is_filled())
+    return bool(compiled.signatures) or {file.suffix for file in _files(compiled)} == {".nbi", ".nbc"}
 
 
-class _Cache(FunctionCache):
-    """Numba's own misses a change to the kernels that a kernel calls, and fails on a damaged file."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file = IndexDataCacheFile(self.cache_path, self._impl.filename_base, _stamp(function.__module__))
-
-    def is_filled(self) -> bool:
-        with suppress(Exception):
-            return bool(self._cache_file._load_index())
-        return False
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:
-            with suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(*arguments)
+def _files(compiled: Any) -> list[Path]:
+    folder = compiled.stats.cache_path
+    return list(Path(folder).glob(f"*.{compiled.__qualname__}-*.nb[ic]")) if folder else []
 
 
-def _stored_somewhere(function: Any) -> _Cache:
-    """Beside the source or in the user's home, as Numba chooses; failing both, in a private temporary folder."""
+def compiled_source(name: str) -> str:
+    """All that can end up in a module's kernels: its text, the constants and the compiled code that it imports."""
+    module = sys.modules[name]
+    values = vars(module).values()
+    constants = [repr(value) for value in values if isinstance(value, Number | np.ndarray)]
+    origins = {value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "") for value in values}
+    imported = sorted(origins & _compiled_modules - {name})
+    return "".join([inspect.getsource(module), *constants, *map(compiled_source, imported)])
+
+
+def _cached(jit: Callable[[Any], Any], function: Any) -> Any:
+    """Beside the source or in the user's home, as Numba chooses; else in a private temporary folder; else None."""
     with suppress(RuntimeError):
-        return _Cache(function)
-    user = os.getuid() if hasattr(os, "getuid") else None
-    folder = Path(tempfile.gettempdir(), f"isc-kernels-{user}")
-    folder.mkdir(mode=0o700, exist_ok=True)
-    # What lies there gets run, so nobody else may be able to write to it.
-    if user is not None and (folder.lstat().st_uid != user or folder.lstat().st_mode & 0o077):
-        raise PermissionError(folder)
+        return jit(function)
     config: Any = numba.config
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    usual, user = config.CACHE_DIR, os.getuid() if hasattr(os, "getuid") else None
     try:
-        return _Cache(function)
+        folder = Path(tempfile.gettempdir(), f"isc-kernels-{user}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        config.CACHE_DIR = str(folder)
+        # What lies there gets run, so nobody else may be able to write to it.
+        is_private = user is None or (folder.lstat().st_uid == user and not folder.lstat().st_mode & 0o077)
+        return jit(function) if is_private else None
+    except (RuntimeError, OSError):
+        return None
     finally:
         config.CACHE_DIR = usual
-
-
-@cache
-def _stamp(name: str) -> str:
-    return hashlib.sha256(compiled_source(name).encode()).hexdigest()
-
-
-@cache
-def compiled_source(name: str) -> str:
-    """The text of a module with compiled code, and of those that it imports. Empty for any other module."""
-    module = sys.modules.get(name)
-    source = Path(str(module.__file__)).read_text("utf-8") if module else ""
-    if not module or not re.search("^@(kernel|part|inner)", source, re.MULTILINE):
-        return ""
-    imported = []
-    for line in re.findall(r"^from \.[\w.]* import (?:\([^)]*\)|.*)", source, re.MULTILINE):
-        node = cast(ast.ImportFrom, ast.parse(line).body[0])
-        origin = importlib.util.resolve_name("." * node.level + (node.module or ""), module.__package__)
-        imported += [origin] if node.module else [f"{origin}.{alias.name}" for alias in node.names]
-    return "".join([source, *map(compiled_source, imported)])

@@ -18,6 +18,7 @@ class Progress:
 
     `stage` says in words what is being done, and `fraction` runs from 0 to 1. `plan` is a `Plan` when a
     better valid one was just found, and `front` is a tuple of them when `pareto` has a new front.
+    `before_wait` is true if the next report may take long to come, as while compiling.
 
     >>> heard = []
     >>> _ = isc.split(isc.load("case9"), 2, progress=heard.append)
@@ -29,6 +30,7 @@ class Progress:
     fraction: float
     plan: Any = None
     front: tuple[Any, ...] | None = None
+    before_wait: bool = False
 
 
 OnProgress = Callable[[Progress], object]
@@ -69,10 +71,10 @@ class Monitor:
         if self.cancelled:
             raise Cancelled
 
-    def report(self, stage: str, fraction: float, plan: Any = None, front: tuple[Any, ...] | None = None) -> None:
+    def report(self, stage: str, fraction: float, plan: Any = None, **more: Any) -> None:
         self.check()
         if self.progress is not None:
-            self.progress(Progress(stage, self._overall(fraction), plan, front))
+            self.progress(Progress(stage, self._overall(fraction), plan, **more))
 
     def _overall(self, fraction: float) -> float:
         return self.span[0] + (self.span[1] - self.span[0]) * min(fraction, 1.0)

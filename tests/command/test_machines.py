@@ -11,8 +11,8 @@ from driving import ISC
 from isc_core.support import kernels
 from samples import SAMPLES
 
-INNER = "from .kernels import kernel\n@kernel\ndef inner():\n    return {}\n"
-OUTER = INNER.replace("@kernel\ndef inner", "from . import inner\n@kernel\ndef outer").format("inner.inner()")
+INNER = "from .kernels import part\nfrom .plain import MORE\n@part\ndef inner():\n    return {} + MORE\n"
+OUTER = "from .kernels import kernel\nfrom . import inner\n@kernel\ndef outer():\n    return inner.inner()\n"
 CALL = "from made.kernels import is_ready; from made.outer import outer; print(is_ready(outer), outer())"
 pytestmark = pytest.mark.slow
 
@@ -37,7 +37,7 @@ def test_a_mistyped_option_is_suggested():
 @pytest.fixture
 def package(tmp_path):
     (folder := tmp_path / "made").mkdir()
-    for name, text in (("__init__", ""), ("inner", INNER.format(1)), ("outer", OUTER)):
+    for name, text in (("__init__", ""), ("plain", "MORE = 0"), ("inner", INNER.format(1)), ("outer", OUTER)):
         (folder / f"{name}.py").write_text(text)
     shutil.copy(kernels.__file__, folder)  # without the rest of the core, whose import takes longer than the test
     return folder
@@ -52,9 +52,11 @@ def test_a_stale_or_damaged_cache_is_not_trusted(package):
     assert [called(package), called(package)] == ["False 1", "True 1"]
     (package / "inner.py").write_text(INNER.format(2))
     assert called(package) == "False 2"
+    (package / "plain.py").write_text("MORE = 10")
+    assert called(package) == "False 12"
     for index in package.glob("__pycache__/*.nbi"):
         index.write_bytes(index.read_bytes()[:40])
-    assert [called(package), called(package)] == ["False 2", "True 2"]
+    assert [called(package), called(package)] == ["False 12", "True 12"]
 
 
 def test_an_install_and_a_home_that_cannot_be_written(package, tmp_path):

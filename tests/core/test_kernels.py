@@ -1,9 +1,19 @@
+import re
 import sys
+from pathlib import Path
 
 import isc_core as isc
 from isc_core.method.refinement.separation import separate
 from isc_core.support.ahead import RESCUE, signature
 from isc_core.support.kernels import KERNELS
+
+
+def test_only_public_names_of_numba_are_used():
+    """An import contract cannot tell a library's modules apart."""
+    source = "\n".join(path.read_text("utf-8") for path in Path(isc.__file__).parent.rglob("*.py"))
+    used = set(re.findall(r"\b(?:from numba import |numba\.)(\w+)", source))
+    assert "njit" in used
+    assert used <= {"njit", "extending", "typeof", "config", "__version__"}
 
 
 def test_the_work_needs_no_kernel_but_those_compiled_ahead(case39, case1354):

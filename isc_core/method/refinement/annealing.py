@@ -87,6 +87,8 @@ def _walk(
     sums, totals, terms = tables
     work, party, in_party = scratch
     starts, heads, _ = level.lines
+    pull, foreign, listed, _ = border
+    pinned = level.pinned
     party_row = len(labels)
     strays = 0
     cost = 0.0  # of the cut and of ECI, against the start
@@ -99,13 +101,14 @@ def _walk(
             if length == 0:
                 break
             step += 1
-            vertex, target = _propose(starts, heads, labels, border.listed, border.foreign, length)
-            if level.pinned[vertex]:
+            draw = np.random.random() * length
+            vertex, target = _propose(starts, heads, labels, listed, foreign, draw)
+            if pinned[vertex]:
                 continue
 
             # A move is priced for the vertex alone. Only if it passes is the dear search for its party made.
             source = labels[vertex]
-            cut = 2 * (border.pull[vertex, source] - border.pull[vertex, target])
+            cut = 2 * (pull[vertex, source] - pull[vertex, target])
             change, rise, after = _price(goal, prices, totals, terms, sums, vertex, source, target, cut)
             if _is_refused(rise, prices.temperature):
                 continue
@@ -116,7 +119,7 @@ def _walk(
             if members == 0:
                 continue
             if members > 1:
-                cut = _gather(level, border.pull, party[:members], source, target, in_party, sums)
+                cut = _gather(level, pull, party[:members], source, target, in_party, sums)
                 change, rise, after = _price(goal, prices, totals, terms, sums, party_row, source, target, cut)
                 if _is_refused(rise, prices.temperature):
                     continue
@@ -164,18 +167,15 @@ def _prices(schedule: Schedule, stage: int) -> Prices:
 
 
 @inner
-def _propose(starts: Ints, heads: Ints, labels: Ints, listed: Ints, foreign: Ints, length: int) -> tuple[int, int]:
+def _propose(starts: Ints, heads: Ints, labels: Ints, listed: Ints, foreign: Ints, draw: float) -> tuple[int, int]:
     """A border vertex, and the island across one of its lines. One draw picks both."""
-    draw = np.random.random() * length
     vertex = listed[int(draw)]
     to_skip = int((draw - int(draw)) * foreign[vertex])
-    target = labels[vertex]
-    for arc in range(starts[vertex], starts[vertex + 1]):
-        target = labels[heads[arc]]
-        to_skip -= target != labels[vertex]
-        if to_skip < 0:
-            break
-    return vertex, target
+    arc = starts[vertex] - 1
+    while to_skip >= 0:
+        arc += 1
+        to_skip -= labels[heads[arc]] != labels[vertex]
+    return vertex, labels[heads[arc]]
 
 
 @inner
@@ -208,8 +208,17 @@ def _terms(
     def total(column: int) -> float:
         return totals[island, column] + sign * sums[row, column]
 
-    volume = total(VOLUME)
     states = len(goal.chances)
+    cohesion = 0.0
+    if goal.for_eci != 0:
+        # ECI is a constant less the distances inside islands.
+        sketch = BALANCE + 3 * states
+        inside = total(sketch) * total(sketch + 1)
+        for column in range(sketch + 2, sums.shape[1]):
+            inside -= total(column) ** 2
+        cohesion -= 2 * goal.for_eci * inside
+
+    volume = total(VOLUME)
     shedding = unprotected = 0.0
     for state in range(states):
         need = total(BALANCE + state)
@@ -220,30 +229,18 @@ def _terms(
             beyond_other_load = shortfall - total(BALANCE + states + state) + goal.protected[state]
             unprotected += goal.chances[state] * max(beyond_other_load, 0.0) / (goal.protected[state] + 1e-3)
 
-    cohesion = 0.0
-    if goal.for_eci != 0:
-        # ECI is a constant less the distances inside islands.
-        sketch = BALANCE + 3 * states
-        inside = total(sketch) * total(sketch + 1)
-        for column in range(sketch + 2, sums.shape[1]):
-            inside -= total(column) ** 2
-        cohesion -= 2 * goal.for_eci * inside
-
-    if _is_rest(goal, island):
-        return cohesion, 0.0, 0.0
-
     breach = max(volume - goal.most, 0.0) + max(goal.least - volume, 0.0)
     if len(goal.protected):
         is_whole_graph = total(MEMBERS) > 1 - 1e-9
         breach = OVERSIZE * (breach + is_whole_graph) + unprotected
-    breach += MISSING if total(GENERATORS) < 0.5 else 0.0
-    breach += MISSING if total(STARTERS) < 0.5 else 0.0
-    return cohesion, shedding, breach
+    breach += MISSING * (total(GENERATORS) < 0.5)
+    breach += MISSING * (total(STARTERS) < 0.5)
+    return (cohesion, 0.0, 0.0) if _is_rest(goal, island) else (cohesion, shedding, breach)
 
 
 @inner
 def _is_rest(goal: Goal, island: int) -> bool:
-    return island == REST and len(goal.protected) > 0
+    return (island == REST) & (len(goal.protected) > 0)
 
 
 @inner

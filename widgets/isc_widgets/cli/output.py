@@ -38,8 +38,7 @@ def progress_shown() -> Iterator[Callable[[Progress], None]]:
 
         def log(progress: Progress) -> None:
             nonlocal last
-            # Compiling is silent for long, so it is announced as it starts.
-            if progress.stage.startswith("Compiling") or time.monotonic() - last > LOG_SECONDS:
+            if progress.before_wait or time.monotonic() - last > LOG_SECONDS:
                 last = time.monotonic()
                 print(f"{progress.fraction:4.0%} {progress.stage}", file=sys.stderr, flush=True)
 

@@ -1,7 +1,6 @@
 """Following a running study by its folder."""
 
 import json
-import re
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,7 +21,7 @@ class Follower:
         self._finished = 0
         self._shown = 0  # of the finished cases
         self._next_preview = 0.0
-        self._activity = ""
+        self._fraction = 0.0
 
     def counted(self, progress: Progress) -> Progress:
         """With one count of the cases, where each of the study's stages has its own."""
@@ -32,10 +31,10 @@ class Follower:
         if not self._planned:
             return progress
         self._finished = sum(1 for _ in self._folder.glob("cases/[0-9]*.json"))
-        # The next stage may be silent for long, while its workers start, so the last one's cases are shown now.
-        if (activity := re.sub(r"\d", "", progress.stage)) != self._activity:
-            self._activity = activity
+        # Each stage counts anew, and may be silent for long while its workers start. So the last one's cases show now.
+        if progress.fraction <= self._fraction:
             self._next_preview = 0.0
+        self._fraction = progress.fraction
         stage = f"{self._finished:,} of {self._planned:,} cases finished"
         return replace(progress, stage=stage if self._finished < self._planned else FINISHING)
 
