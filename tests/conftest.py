@@ -6,7 +6,6 @@ import pytest
 from hypothesis import settings
 
 import isc_core as isc
-from isc_core.studies import running
 from isc_core.support import processes
 from isc_widgets.pages.serving import SLOW_AND_UNUSED
 from samples import SAMPLES
@@ -16,8 +15,8 @@ ISLAND_39 = [15, 16, 19, 20, 33, 34]
 atexit.register(gc.freeze)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-# Workers and helpers wait for the next test, as each takes seconds to start.
-running.IDLE_SECONDS = processes.IDLE_SECONDS = 600
+# Workers wait for the next test, as each takes seconds to start.
+processes.IDLE_SECONDS = 600
 sys.modules.setdefault(SLOW_AND_UNUSED, None)
 
 

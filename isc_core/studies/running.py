@@ -1,7 +1,5 @@
 """Running cases on local processes or on a Dask cluster, through one interface."""
 
-import atexit
-import gc
 import pickle
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -10,35 +8,13 @@ from functools import lru_cache
 from typing import Any
 
 from ..support.errors import Cancelled, InputError, IscError
+from ..support.processes import processes
 from ..support.progress import Monitor
 from ..support.threads import cores
 from .case import Record, empty_record
 
 CONNECT_SECONDS = 10
-# An idle worker ends itself after this long, so that none outlives a study that was killed.
-IDLE_SECONDS = 10
 WORKER_DIED = "The process that ran this case died each time; it may have run out of memory."
-
-# By their number of workers. A worker takes seconds to start, which the next batch of cases is spared.
-_idle: dict[int, Any] = {}
-# Or loky may print a traceback, when it is collected after the modules that it needs.
-atexit.register(_idle.clear)
-
-
-@contextmanager
-def _local(workers: int) -> Iterator[Executor]:
-    # loky, unlike multiprocessing, needs no `if __name__` guard in the user's script.
-    from loky import ProcessPoolExecutor
-
-    # A worker starts sooner if it looks for no garbage while the libraries load. `_unpacked` resumes that.
-    executor = _idle.pop(workers, None) or ProcessPoolExecutor(workers, timeout=IDLE_SECONDS, initializer=gc.disable)
-    try:
-        yield executor
-    except BaseException:
-        executor.shutdown(kill_workers=True)
-        raise
-    if _idle.setdefault(workers, executor) is not executor:
-        executor.shutdown()
 
 
 @contextmanager
@@ -76,9 +52,6 @@ def _answers(client: Any) -> bool:
 @lru_cache(1)
 def _unpacked(packed: bytes) -> Any:
     """Once in each worker, so that what is computed for the grid serves all its cases."""
-    if not gc.isenabled():
-        gc.freeze()
-        gc.enable()
     return pickle.loads(packed)
 
 
@@ -113,16 +86,15 @@ def run_all(
         with _cluster(scheduler) as executor:
             drain(executor, list(waiting))
     while waiting:
-        count = workers or cores()
-        count = count if count in _idle else min(count, len(waiting))
+        count = min(workers or cores(), len(waiting))
         try:
-            with _local(count) as executor:
+            with processes(count) as executor:
                 drain(executor, list(waiting))
         except BrokenExecutor:
             # One of the cases in hand killed its process. Run each alone to tell which, if any.
             for number in list(waiting)[:count]:
                 try:
-                    with _local(1) as executor:
+                    with processes(1) as executor:
                         drain(executor, [number])
                 except BrokenExecutor:
                     keep(number, empty_record(waiting.pop(number), WORKER_DIED))

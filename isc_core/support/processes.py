@@ -1,12 +1,14 @@
-"""Internal: helper processes, for work that threads cannot share."""
+"""Internal: worker processes, for work that threads cannot share."""
 
-import atexit
+import gc
+import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import Executor, Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from multiprocessing import Pipe
 from threading import Lock, Thread
 from typing import Any, TypeVar
 
@@ -16,7 +18,7 @@ from .threads import MOST_THREADS, cores
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-# A helper ends itself when it has been idle this long.
+# A worker ends itself when it has been idle this long.
 IDLE_SECONDS = 30
 
 _is_alone: ContextVar[bool] = ContextVar("alone", default=False)
@@ -32,16 +34,34 @@ def without_helpers() -> Iterator[None]:
         _is_alone.reset(token)
 
 
-@cache
-def _helpers() -> Any:
+@contextmanager
+def processes(count: int) -> Iterator[Executor]:
+    """This thread's workers. An error kills them. Otherwise they stay for its next use, as they are slow to start."""
     # loky, unlike multiprocessing, needs no `if __name__` guard in the user's script.
-    from loky import ProcessPoolExecutor
+    from loky import get_reusable_executor
 
-    return ProcessPoolExecutor(min(cores(), MOST_THREADS) - 1, timeout=IDLE_SECONDS)
+    pool = get_reusable_executor(count, timeout=IDLE_SECONDS, initializer=_start_worker, initargs=_lifeline()[:1])
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
 
 
-# Or loky may print a traceback, when it is collected after the modules that it needs.
-atexit.register(_helpers.cache_clear)
+@cache
+def _lifeline() -> tuple[Any, Any]:
+    """A pipe that nothing is sent through. It closes when this process ends, even if it is killed."""
+    return Pipe(duplex=False)
+
+
+def _start_worker(lifeline: Any) -> None:
+    def end_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        os._exit(1)
+
+    Thread(target=end_with_parent, daemon=True).start()
+    gc.freeze()  # or each collection walks through all the libraries
 
 
 def share_out(
@@ -55,47 +75,32 @@ def share_out(
 
     A helper takes seconds to start, so it gets work only once it is ready. What it fails at is done here.
     """
+    helpers = min(cores(), MOST_THREADS, len(items)) - 1
+    if helpers < 1 or _is_alone.get():
+        return [here(item) for item in items]
     waiting, lock = deque(range(len(items))), Lock()
+    values: dict[int, Value] = {}
     sent: dict[int, Future[Value]] = {}
 
-    def take() -> int | None:
-        return waiting.popleft() if waiting else None
-
-    def feed(pool: Any) -> None:
-        with suppress(Exception):
+    def feed(pool: Executor) -> None:
+        with suppress(Exception):  # also the way out when nothing is waiting
             pool.submit(warm_up).result()
             while True:
                 with lock:
-                    if (index := take()) is None:
-                        return
-                    sent[index] = Future()
-                try:
-                    sent[index].set_result(pool.submit(there, items[index]).result())
-                except BaseException as error:
-                    sent[index].set_exception(error)
-                    raise
-        _helpers.cache_clear()
+                    index = waiting.popleft()
+                    sent[index] = pool.submit(there, items[index])
+                sent[index].result()
 
-    if not _is_alone.get():
-        for _ in range(min(cores(), MOST_THREADS, len(items)) - 1):
-            with suppress(Exception):
-                Thread(target=feed, args=(_helpers(),), daemon=True).start()
-    values: dict[int, Value] = {}
-    try:
+    with processes(helpers) as pool:
+        for _ in range(helpers):
+            Thread(target=feed, args=(pool,), daemon=True).start()
         while True:
             with lock:
-                if (index := take()) is None:
+                if not waiting:
                     break
+                index = waiting.popleft()
             values[index] = here(items[index])
         while wait(sent.values(), timeout=0.1).not_done:
             monitor.check()
-    except BaseException:
-        with lock:
-            waiting.clear()
-        if not all(future.done() for future in sent.values()):
-            _helpers().shutdown(wait=False, kill_workers=True)
-            _helpers.cache_clear()
-        raise
-    for index, future in sent.items():
-        values[index] = here(items[index]) if future.exception() else future.result()
-    return [values[index] for index in range(len(items))]
+    values |= {index: future.result() for index, future in sent.items() if not future.exception()}
+    return [values[index] if index in values else here(item) for index, item in enumerate(items)]
