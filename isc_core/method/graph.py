@@ -79,7 +79,7 @@ class Graph:
 
     @cached_property
     def lines(self) -> tuple[Ints, Ints]:
-        """Tails and heads of the arcs: each line once in each direction."""
+        """The two ends of each arc, which is a line in one direction. After a merge, each bus is a cluster."""
         return entries(self.flow)[:2]
 
     @cached_property
@@ -88,7 +88,7 @@ class Graph:
 
     @cached_property
     def strong_coupling(self) -> sparse.csr_array:
-        """φ without its long tail of tiny entries: enough to steer a search, never used to score."""
+        """φ without its many tiny entries: enough to steer a search, never used to score."""
         values = self.coupling.data
         room = max(STRONG_PER_VERTEX * self.size, STRONG_AT_LEAST)
         if len(values) <= room:
@@ -104,9 +104,9 @@ class Graph:
 
     def connected_parts(self, labels: Ints) -> Ints:
         """Listing 2's ConnectedComponents."""
-        tails, heads = self.lines
-        inside = labels[tails] == labels[heads]
-        return components(self.size, tails[inside], heads[inside])
+        from_bus, to_bus = self.lines
+        inside = labels[from_bus] == labels[to_bus]
+        return components(self.size, from_bus[inside], to_bus[inside])
 
     def shortfall(self, labels: Ints, within_ratings: bool, ignored: int = -1) -> FloatMatrix:
         """What each island cannot serve in each state: S_MF if `within_ratings`, else S_ED (section 3).
@@ -137,9 +137,9 @@ class Graph:
 
 
 def arcs_of(lines: sparse.csr_array) -> tuple[Ints, Ints, Ints]:
-    """For kernels: where each vertex's arcs start, their heads, and each one's arc back."""
-    tails, heads, _ = entries(lines)
-    return lines.indptr.astype(np.int64), heads, np.lexsort((tails, heads))
+    """For kernels: where each vertex's arcs start, the bus that each leads to, and each one's arc back."""
+    from_bus, to_bus, _ = entries(lines)
+    return lines.indptr.astype(np.int64), to_bus, np.lexsort((from_bus, to_bus))
 
 
 def cut(matrix: sparse.csr_array, labels: Ints) -> float:
@@ -148,11 +148,11 @@ def cut(matrix: sparse.csr_array, labels: Ints) -> float:
 
 
 @kernel
-def cut_of(starts: Ints, heads: Ints, weights: Floats, labels: Ints) -> float:
+def cut_of(starts: Ints, to_bus: Ints, weights: Floats, labels: Ints) -> float:
     total = 0.0
     for vertex in range(len(labels)):
         for arc in range(starts[vertex], starts[vertex + 1]):
-            if labels[heads[arc]] != labels[vertex]:
+            if labels[to_bus[arc]] != labels[vertex]:
                 total += weights[arc]
     return total
 
@@ -165,14 +165,14 @@ def merge_pendants(
     A pendant stays apart once its sums of `essentials` (a row a vertex) all reach `least`, or if
     joining would mix groups, pass the volume `cap` or leave fewer than `fewest` vertices.
     """
-    starts, heads, _ = csr_parts(lines)
-    return renumber(_merge_pendants(starts, heads, volume.copy(), group.copy(), essentials.copy(), least, fewest, cap))
+    starts, to_bus, _ = csr_parts(lines)
+    return renumber(_merge_pendants(starts, to_bus, volume.copy(), group.copy(), essentials.copy(), least, fewest, cap))
 
 
 @kernel
 def _merge_pendants(
     starts: Ints,
-    heads: Ints,
+    to_bus: Ints,
     volume: Floats,
     group: Ints,
     essentials: FloatMatrix,
@@ -191,8 +191,8 @@ def _merge_pendants(
         _, leaf = heapq.heappop(pendants)
         stem = leaf
         for arc in range(starts[leaf], starts[leaf + 1]):
-            if joined[heads[arc]] == heads[arc]:
-                stem = heads[arc]
+            if joined[to_bus[arc]] == to_bus[arc]:
+                stem = to_bus[arc]
         stands_alone = True
         for column in range(len(least)):
             stands_alone &= essentials[leaf, column] >= least[column]

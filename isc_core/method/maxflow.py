@@ -14,7 +14,7 @@ ALTERNATING_SWEEPS = 16
 
 
 @kernel
-def route(starts: Ints, heads: Ints, twins: Ints, room: Floats, need: Floats) -> Ints:
+def route(starts: Ints, to_bus: Ints, twins: Ints, room: Floats, need: Floats) -> Ints:
     """Send all that can be sent from buses with negative `need` to those with positive.
 
     `room` is what each arc can still take, and `twins` is the arc back. Both `room` and `need` are
@@ -42,9 +42,9 @@ def route(starts: Ints, heads: Ints, twins: Ints, room: Floats, need: Floats) ->
             position += 1
             for arc in range(starts[bus], starts[bus + 1]):
                 towards_bus = twins[arc] if sign > 0 else arc
-                if distance[heads[arc]] < 0 and room[towards_bus] > TINY:
-                    distance[heads[arc]] = distance[bus] + 1
-                    order[count] = heads[arc]
+                if distance[to_bus[arc]] < 0 and room[towards_bus] > TINY:
+                    distance[to_bus[arc]] = distance[bus] + 1
+                    order[count] = to_bus[arc]
                     count += 1
         moved = False
         for position in range(count - 1, targets - 1, -1):
@@ -53,12 +53,12 @@ def route(starts: Ints, heads: Ints, twins: Ints, room: Floats, need: Floats) ->
                 if -sign * need[bus] <= TINY:
                     break
                 along = arc if sign > 0 else twins[arc]
-                if distance[heads[arc]] == distance[bus] - 1 and room[along] > TINY:
+                if distance[to_bus[arc]] == distance[bus] - 1 and room[along] > TINY:
                     amount = min(-sign * need[bus], room[along])
                     room[along] -= amount
                     room[twins[along]] += amount
                     need[bus] += sign * amount
-                    need[heads[arc]] -= sign * amount
+                    need[to_bus[arc]] -= sign * amount
                     moved = True
         if not moved and sign > 0:
             return distance
@@ -66,7 +66,7 @@ def route(starts: Ints, heads: Ints, twins: Ints, room: Floats, need: Floats) ->
 
 
 @kernel
-def unserved(starts: Ints, heads: Ints, twins: Ints, capacity: Floats, need: Floats, labels: Ints) -> Floats:
+def unserved(starts: Ints, to_bus: Ints, twins: Ints, capacity: Floats, need: Floats, labels: Ints) -> Floats:
     """The need left at each bus when only the lines inside islands carry power. Label -1 is left out."""
     room = np.zeros(len(capacity))
     left = np.zeros(len(need))
@@ -74,9 +74,9 @@ def unserved(starts: Ints, heads: Ints, twins: Ints, capacity: Floats, need: Flo
         if labels[bus] >= 0:
             left[bus] = need[bus]
             for arc in range(starts[bus], starts[bus + 1]):
-                if labels[heads[arc]] == labels[bus]:
+                if labels[to_bus[arc]] == labels[bus]:
                     room[arc] = capacity[arc]
-    route(starts, heads, twins, room, left)
+    route(starts, to_bus, twins, room, left)
     for bus in range(len(need)):
         if left[bus] <= TINY:
             left[bus] = 0
@@ -85,7 +85,7 @@ def unserved(starts: Ints, heads: Ints, twins: Ints, capacity: Floats, need: Flo
 
 @kernel
 def unserved_by_state(
-    starts: Ints, heads: Ints, twins: Ints, capacity: Floats, by_strength: Ints, need: FloatMatrix, labels: Ints
+    starts: Ints, to_bus: Ints, twins: Ints, capacity: Floats, by_strength: Ints, need: FloatMatrix, labels: Ints
 ) -> FloatMatrix:
     """What each label's buses leave unserved, for each row of `need`. `by_strength` has the arcs, strongest first.
 
@@ -94,10 +94,10 @@ def unserved_by_state(
     size = len(labels)
     room = np.zeros(len(capacity))
     for arc in range(len(room)):
-        label = labels[heads[arc]]
-        if label >= 0 and label == labels[heads[twins[arc]]]:
+        label = labels[to_bus[arc]]
+        if label >= 0 and label == labels[to_bus[twins[arc]]]:
             room[arc] = capacity[arc]
-    tree = _strong_tree(starts, heads, twins, room, by_strength)
+    tree = _strong_tree(starts, to_bus, twins, room, by_strength)
 
     found = np.zeros((len(need), labels.max() + 1))
     left, change = np.zeros(size), np.zeros(size)
@@ -105,15 +105,15 @@ def unserved_by_state(
         for bus in range(size):
             change[bus] = 0.0 if labels[bus] < 0 else need[state, bus] - (need[state - 1, bus] if state else 0.0)
         for arc in tree:
-            bus = heads[arc]
+            bus = to_bus[arc]
             drawn = min(max(change[bus], -room[twins[arc]]), room[arc])
             room[arc] -= drawn
             room[twins[arc]] += drawn
             change[bus] -= drawn
-            change[heads[twins[arc]]] += drawn
+            change[to_bus[twins[arc]]] += drawn
         for bus in range(size):
             left[bus] += change[bus]
-        route(starts, heads, twins, room, left)
+        route(starts, to_bus, twins, room, left)
         for bus in range(size):
             if left[bus] > TINY:
                 found[state, labels[bus]] += left[bus]
@@ -121,14 +121,14 @@ def unserved_by_state(
 
 
 @part
-def _strong_tree(starts: Ints, heads: Ints, twins: Ints, room: Floats, by_strength: Ints) -> Ints:
+def _strong_tree(starts: Ints, to_bus: Ints, twins: Ints, room: Floats, by_strength: Ints) -> Ints:
     """Kruskal's forest of the arcs with room. They point away from each tree's strongest line, the farthest first."""
     size = len(starts) - 1
     leader = np.arange(size)
-    in_tree = np.zeros(len(heads), np.bool_)
+    in_tree = np.zeros(len(to_bus), np.bool_)
     for arc in by_strength:
         if room[arc] > 0:
-            one, other = _leader_of(heads[arc], leader), _leader_of(heads[twins[arc]], leader)
+            one, other = _leader_of(to_bus[arc], leader), _leader_of(to_bus[twins[arc]], leader)
             if one != other:
                 leader[one] = other
                 in_tree[arc] = in_tree[twins[arc]] = True
@@ -137,16 +137,16 @@ def _strong_tree(starts: Ints, heads: Ints, twins: Ints, room: Floats, by_streng
     is_reached = np.zeros(size, np.bool_)
     found = position = queued = 0
     for first in by_strength:
-        if not in_tree[first] or is_reached[heads[first]]:
+        if not in_tree[first] or is_reached[to_bus[first]]:
             continue
-        is_reached[heads[first]] = True
-        queue[queued] = heads[first]
+        is_reached[to_bus[first]] = True
+        queue[queued] = to_bus[first]
         queued += 1
         while position < queued:
             for arc in range(starts[queue[position]], starts[queue[position] + 1]):
-                if in_tree[arc] and not is_reached[heads[arc]]:
-                    is_reached[heads[arc]] = True
-                    queue[queued] = heads[arc]
+                if in_tree[arc] and not is_reached[to_bus[arc]]:
+                    is_reached[to_bus[arc]] = True
+                    queue[queued] = to_bus[arc]
                     queued += 1
                     found += 1
                     tree[size - found] = arc

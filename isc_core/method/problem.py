@@ -64,7 +64,7 @@ class Score(NamedTuple):
 class Problem:
     """Labels give each vertex of the `full` graph its island, from 0.
 
-    The lines in `uncut`, as tails and heads, may not be opened. Islands are numbered by their first vertex in
+    The lines in `uncut`, by their two ends, may not be opened. Islands are numbered by their first vertex in
     `order`. `distance` is needed if ECI has a weight. Problems that share a `memo` reuse each other's eigenvectors.
     """
 
@@ -212,13 +212,13 @@ class Problem:
         return found
 
     def _uncut_violations(self, labels: Ints) -> list[str]:
-        tails, heads = self.uncut
-        opened = np.flatnonzero(labels[tails] != labels[heads])
+        from_bus, to_bus = self.uncut
+        opened = np.flatnonzero(labels[from_bus] != labels[to_bus])
         return [f"Branch {self.name_uncut(opened)} must stay closed but is opened."] if len(opened) else []
 
     def name_uncut(self, lines: Ints) -> str:
-        tails, heads = self.uncut
-        return listing(f"{tails[line]}-{heads[line]}" for line in lines)
+        from_bus, to_bus = self.uncut
+        return listing(f"{from_bus[line]}-{to_bus[line]}" for line in lines)
 
 
 @dataclass(frozen=True, eq=False)

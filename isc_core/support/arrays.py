@@ -20,11 +20,11 @@ FloatMatrix = Annotated[Floats, float, 2]
 Indices = Annotated[Any, np.int32, 1]
 
 
-def symmetric(size: int, tails: Ints, heads: Ints, weights: Floats) -> sparse.csr_array:
-    """Each weight in both (tail, head) and (head, tail). Parallel edges add; zero weights stay edges."""
-    apart = tails != heads
-    tails, heads, weights = tails[apart], heads[apart], weights[apart]
-    ends = (np.concatenate([tails, heads]), np.concatenate([heads, tails]))
+def symmetric(size: int, from_bus: Ints, to_bus: Ints, weights: Floats) -> sparse.csr_array:
+    """Each weight in both (from, to) and (to, from). Parallel edges add; zero weights stay edges."""
+    apart = from_bus != to_bus
+    from_bus, to_bus, weights = from_bus[apart], to_bus[apart], weights[apart]
+    ends = (np.concatenate([from_bus, to_bus]), np.concatenate([to_bus, from_bus]))
     return sparse.csr_array((np.concatenate([weights, weights]), ends), shape=(size, size))
 
 
@@ -52,8 +52,8 @@ def contract(matrix: sparse.csr_array, labels: Ints, size: int | None = None) ->
     return sparse.csr_array((weights[apart], (rows[apart], columns[apart])), shape=(size, size))
 
 
-def components(size: int, tails: Ints, heads: Ints) -> Ints:
-    graph = sparse.csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+def components(size: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    graph = sparse.csr_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(size, size))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 

@@ -18,15 +18,15 @@ SYMMETRIC: dict[str, Any] = {
 }
 
 
-def with_fill(size: int, tails: Ints, heads: Ints) -> sparse.csc_array:
+def with_fill(size: int, from_bus: Ints, to_bus: Ints) -> sparse.csc_array:
     """A matrix on this graph whose factors need no pivoting, and have an entry wherever elimination can make one."""
-    pattern = symmetric(size, tails, heads, -np.ones(len(tails)))
+    pattern = symmetric(size, from_bus, to_bus, -np.ones(len(from_bus)))
     return sparse.csc_array(sparse.diags_array(1e-6 - pattern.sum(axis=1)) + pattern)
 
 
-def elimination_pattern(size: int, tails: Ints, heads: Ints) -> tuple[Ints, Ints, Ints]:
+def elimination_pattern(size: int, from_bus: Ints, to_bus: Ints) -> tuple[Ints, Ints, Ints]:
     """Each vertex's place in an order with little fill-in; and by place, as sparse rows, its later neighbours then."""
-    factors = splu(with_fill(size, tails, heads), **SYMMETRIC, relax=1, panel_size=1)
+    factors = splu(with_fill(size, from_bus, to_bus), **SYMMETRIC, relax=1, panel_size=1)
     starts, later, _ = csr_parts(sparse.csr_array(sparse.triu(factors.L.T, 1)).sorted_indices())
     return factors.perm_c.astype(np.int64), starts, later
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import isc_core as isc
-from isc_core.method.refinement.annealing import Goal, Schedule, anneal
+from isc_core.method.refinement.annealing import Goal, Prices, Schedule, anneal
 from isc_core.method.refinement.coarsening import Level, Links
-from isc_core.method.refinement.party import find_party
+from isc_core.method.refinement.dependents import find_dependents
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -13,12 +13,12 @@ def test_a_vertex_takes_along_all_but_one_of_the_parts_that_it_holds_together(se
     graph = nx.random_labeled_tree(30, seed=seed)
     graph.add_edges_from(nx.gnm_random_graph(30, seed // 2, seed=seed).edges)
     matrix = nx.to_scipy_sparse_array(graph, nodelist=range(30))
-    starts, heads = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
-    work, party = np.zeros((5, 30), np.int64), np.empty(30, np.int64)
+    starts, to_bus = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    work, moving = np.zeros((5, 30), np.int64), np.empty(30, np.int64)
     for vertex in graph:
-        count = find_party(starts, heads, np.zeros(30, np.int64), vertex, vertex + 1, work, party)
-        assert len(set(party[:count])) == count
-        assert set(graph) - set(party[:count]) in nx.connected_components(graph.subgraph(set(graph) - {vertex}))
+        count = find_dependents(starts, to_bus, np.zeros(30, np.int64), vertex, vertex + 1, work, moving)
+        assert len(set(moving[:count])) == count
+        assert set(graph) - set(moving[:count]) in nx.connected_components(graph.subgraph(set(graph) - {vertex}))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -37,12 +37,12 @@ def test_hot_annealing_returns_connected_islands_no_worse_than_its_start(seed):
         return np.maximum(np.bincount(labels) / 40 - 0.4, 0).sum()
 
     def cost():
-        cut = sum(weight for tail, head, weight in graph.edges(data="weight") if labels[tail] != labels[head])
+        cut = sum(weight for tail, neighbour, weight in graph.edges(data="weight") if labels[tail] != labels[neighbour])
         return 4 * cut + np.maximum(np.bincount(labels, need), 0).sum() + 30 * excess()
 
     np.random.seed(seed)
     before, level = cost(), Level(links, links, sums, np.zeros(40, bool))
-    schedule = Schedule(200.0, 5.0, 0.5, 30.0, 30.0, 30.0, 1.0, 1.0)
+    schedule = Schedule(200.0, Prices(5.0, 30.0, 1.0), Prices(0.5, 30.0, 1.0), 30.0)
     assert anneal(
         level, Goal(3, 0.0, 0.4, 1.0, 0.0, 0.0, 0.0, np.ones(1), np.zeros(0)), labels, schedule
     ) == pytest.approx(excess(), abs=1e-9)

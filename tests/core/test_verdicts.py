@@ -10,7 +10,7 @@ import pytest
 from scipy.io import loadmat
 
 import isc_core as isc
-from isc_core.method.refinement.pockets import blame
+from isc_core.method.refinement.pockets import pocket_penalties
 from isc_core.method.refinement.separation import separate
 from isc_core.planning.problem.grid_problem import GridProblem
 from isc_core.support.processes import share_out
@@ -129,7 +129,7 @@ def test_the_line_that_leaves_a_pocket_is_blamed_for_it():
     starts, heads = np.array([0, 1, 3, 5, 7, 9, 10]), np.array([1, 0, 2, 1, 3, 2, 4, 3, 5, 4])
     twins, capacity = np.arange(10) ^ 1, np.repeat([99.0, 20, 99, 99, 99], 2)
     need, labels = np.array([0.0, 30, 0, 0, 0, -50]), np.array([0, 1, 1, 1, 1, 1])
-    assert blame(starts, heads, twins, capacity, np.ones(10), need, labels).tolist() == pytest.approx(
+    assert pocket_penalties(starts, heads, twins, capacity, np.ones(10), need, labels).tolist() == pytest.approx(
         [10, 10] + [0] * 8
     )
 

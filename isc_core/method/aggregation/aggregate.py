@@ -25,21 +25,21 @@ class Aggregate:
         need = graph.balance.need.copy()
         group = graph.group.copy()
         labels = np.arange(graph.size)
-        tails, heads = graph.lines
+        from_bus, to_bus = graph.lines
 
         def excess(needs: Floats) -> Floats:
             return np.maximum(needs, 0) @ graph.balance.chances
 
         for _ in range(graph.size - count):
-            one, other = labels[tails], labels[heads]
+            one, other = labels[from_bus], labels[to_bus]
             fits = volume[one] + volume[other] <= self.problem.max_volume
             mixes_groups = (group[one] != NO_GROUP) & (group[other] != NO_GROUP) & (group[one] != group[other])
             allowed = (one < other) & fits & ~mixes_groups  # Coarsen(π)
             if not allowed.any():
                 break
             one, other = one[allowed], other[allowed]
-            relief = excess(need[one]) + excess(need[other]) - excess(need[one] + need[other])
-            best = np.argmax(2 * weights[one, other] + for_s * relief)
+            saved = excess(need[one]) + excess(need[other]) - excess(need[one] + need[other])
+            best = np.argmax(2 * weights[one, other] + for_s * saved)
             kept, joined = one[best], other[best]
             labels[labels == joined] = kept
             for sums in (weights, weights.T, volume, need):

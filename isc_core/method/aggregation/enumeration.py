@@ -35,7 +35,7 @@ class Costs(NamedTuple):
     a: float
     b: float
     starts: Ints
-    heads: Ints
+    to_bus: Ints
     twins: Ints
     capacity: Floats
 
@@ -110,9 +110,9 @@ def _subset_totals(rows: FloatMatrix) -> FloatMatrix:
 def _valid_islands(aggregate: Aggregate, costs: Costs) -> Islands:
     problem, graph = aggregate.problem, aggregate.graph
     bits = 1 << np.arange(graph.size)
-    tails, heads = graph.lines
+    from_bus, to_bus = graph.lines
     neighbours = np.zeros(graph.size, np.int64)
-    np.bitwise_or.at(neighbours, tails, bits[heads])
+    np.bitwise_or.at(neighbours, from_bus, bits[to_bus])
     masks, bounds = _connected_sets(neighbours, costs, graph.volume, problem.min_volume, problem.max_volume)
 
     is_valid = _holds_what_it_must(graph, masks)
@@ -221,7 +221,7 @@ def _unserved(mask: int, costs: Costs, state: int) -> float:
     for vertex in range(len(labels)):
         labels[vertex] = 0 if _has(mask, vertex) else -1
         need[vertex] = costs.need[vertex, state]
-    return unserved(costs.starts, costs.heads, costs.twins, costs.capacity, need, labels).sum()
+    return unserved(costs.starts, costs.to_bus, costs.twins, costs.capacity, need, labels).sum()
 
 
 @kernel

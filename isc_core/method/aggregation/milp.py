@@ -82,8 +82,8 @@ class _Formulation:
         self.graph = graph = aggregate.graph
         self.starters = starters
         self.before = {v: starters[:place] for place, v in enumerate(starters)}
-        tails, heads = graph.lines
-        arcs = zip(tails.tolist(), heads.tolist(), graph.capacity.data.tolist(), strict=True)
+        from_bus, to_bus = graph.lines
+        arcs = zip(from_bus.tolist(), to_bus.tolist(), graph.capacity.data.tolist(), strict=True)
         self.rating = {(i, j): capacity for i, j, capacity in arcs if i < j}
         weighted = {(i, j) for i, j in np.argwhere(np.triu(aggregate.weights, 1)).tolist()}
 
@@ -134,8 +134,8 @@ class _Formulation:
         if leader:
             rule("other_group", model.islands, holds=lambda k: sum(x[v, k] for v in leader.values()) <= 1)
 
-        tails, heads = (self.aggregate.vertex[end].tolist() for end in self.problem.uncut)
-        uncut = sorted({(min(i, j), max(i, j)) for i, j in zip(tails, heads, strict=True) if i != j})
+        from_bus, to_bus = (self.aggregate.vertex[end].tolist() for end in self.problem.uncut)
+        uncut = sorted({(min(i, j), max(i, j)) for i, j in zip(from_bus, to_bus, strict=True) if i != j})
         rule("kept_closed", uncut, holds=lambda i, j: model.apart[i, j] == 0)
 
         rule("starter", model.islands, holds=lambda k: sum(x[v, k] for v in self.starters) >= 1)

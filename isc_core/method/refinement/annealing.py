@@ -1,4 +1,4 @@
-"""Simulated annealing of border moves. A vertex takes along what hangs from it, so every island stays connected."""
+"""Simulated annealing of border moves. A vertex takes its dependents along, so islands stay connected."""
 
 from typing import NamedTuple
 
@@ -10,9 +10,9 @@ from ..problem import REST
 from ..shedding import estimate
 from .border import Border, border_of, cross
 from .coarsening import BALANCE, GENERATORS, MEMBERS, STARTERS, VOLUME, Level
-from .party import find_party, work_table
+from .dependents import find_dependents, work_table
 
-# An island without a generator or a starter is as wrong as one that is this share too large.
+# An island without a generator or a black-start bus is as wrong as one that is this share too large.
 MISSING = 0.2
 # A protected island that is too large by a share of 1 is this many times worse than one that supplies nothing.
 OVERSIZE = 1000.0
@@ -36,21 +36,17 @@ class Goal(NamedTuple):
     protected: Floats  # the load that must stay on in each state; empty unless the problem protects
 
 
-class Schedule(NamedTuple):
-    sweeps: float  # proposals for each border vertex
-    hot: float
-    cold: float
-    soft: float  # the price of breaking the limits by a share of 1, at first
-    hard: float  # and at the end
-    judged: float  # and when the best labels are picked; or KEEP_THE_LAST
-    lax: float  # the price of shedding a MW, at first
-    strict: float  # and at the end, and when the best labels are picked
-
-
 class Prices(NamedTuple):
     temperature: float
-    breach: float
-    shedding: float
+    breach: float  # of breaking the limits by a share of 1
+    shedding: float  # of a MW
+
+
+class Schedule(NamedTuple):
+    sweeps: float  # proposals for each border vertex
+    first: Prices
+    last: Prices
+    judged: float  # the price of a breach when the best labels are picked; or KEEP_THE_LAST
 
 
 class Trail(NamedTuple):
@@ -85,11 +81,11 @@ def _walk(
 ) -> float:
     """Propose, price and make moves through all the stages, and end on the best labels met."""
     sums, totals, terms = tables
-    work, party, in_party = scratch
-    starts, heads, _ = level.lines
-    pull, foreign, listed, _ = border
+    work, moving, is_moving = scratch
+    starts, to_bus, _ = level.lines
+    weight_to, foreign, listed, _ = border
     pinned = level.pinned
-    party_row = len(labels)
+    joint_row = len(labels)
     strays = 0
     cost = 0.0  # of the cut and of ECI, against the start
     best, best_breach = _judged(cost, terms, schedule)
@@ -102,25 +98,25 @@ def _walk(
                 break
             step += 1
             draw = np.random.random() * length
-            vertex, target = _propose(starts, heads, labels, listed, foreign, draw)
+            vertex, target = _propose(starts, to_bus, labels, listed, foreign, draw)
             if pinned[vertex]:
                 continue
 
-            # A move is priced for the vertex alone. Only if it passes is the dear search for its party made.
+            # A move is priced for the vertex alone. Its dependents are slow to find, so that comes second.
             source = labels[vertex]
-            cut = 2 * (pull[vertex, source] - pull[vertex, target])
+            cut = 2 * (weight_to[vertex, source] - weight_to[vertex, target])
             change, rise, after = _price(goal, prices, totals, terms, sums, vertex, source, target, cut)
             if _is_refused(rise, prices.temperature):
                 continue
             if _is_rest(goal, source):  # which need not stay connected
-                party[0], members = vertex, 1
+                moving[0], members = vertex, 1
             else:
-                members = find_party(starts, heads, labels, vertex, step, work, party)
+                members = find_dependents(starts, to_bus, labels, vertex, step, work, moving)
             if members == 0:
                 continue
             if members > 1:
-                cut = _gather(level, pull, party[:members], source, target, in_party, sums)
-                change, rise, after = _price(goal, prices, totals, terms, sums, party_row, source, target, cut)
+                cut = _gather(level, weight_to, moving[:members], source, target, is_moving, sums)
+                change, rise, after = _price(goal, prices, totals, terms, sums, joint_row, source, target, cut)
                 if _is_refused(rise, prices.temperature):
                     continue
 
@@ -128,9 +124,9 @@ def _walk(
             _set_terms(terms, source, after[0])
             _set_terms(terms, target, after[1])
             for member in range(members):
-                length = cross(level, border, length, labels, party[member], target)
-                _shift_totals(totals, sums, party[member], source, target)
-                strays = _note_stray(trail, strays, party[member], source)
+                length = cross(level, border, length, labels, moving[member], target)
+                _shift_totals(totals, sums, moving[member], source, target)
+                strays = _note_stray(trail, strays, moving[member], source)
             judged, breach = _judged(cost, terms, schedule)
             if schedule.judged == KEEP_THE_LAST or judged < best:
                 best, best_breach = judged, breach
@@ -143,7 +139,7 @@ def _walk(
 
 @part
 def _tables(level: Level, goal: Goal, labels: Ints) -> tuple[FloatMatrix, FloatMatrix, FloatMatrix]:
-    """The level's sums, with a last row for a party's; the islands' totals and terms."""
+    """The level's sums, with a last row for vertices that move together; the islands' totals and terms."""
     size, width = level.sums.shape
     sums = np.zeros((size + 1, width))
     totals = np.zeros((goal.k, width))
@@ -160,22 +156,23 @@ def _tables(level: Level, goal: Goal, labels: Ints) -> tuple[FloatMatrix, FloatM
 @inner
 def _prices(schedule: Schedule, stage: int) -> Prices:
     done = stage / (STAGES - 1)
-    temperature = schedule.hot * (schedule.cold / schedule.hot) ** done
-    breach = schedule.soft * (schedule.hard / schedule.soft) ** done
-    shedding = schedule.lax * (schedule.strict / schedule.lax) ** done if schedule.lax else 0.0
+    first, last = schedule.first, schedule.last
+    temperature = first.temperature * (last.temperature / first.temperature) ** done
+    breach = first.breach * (last.breach / first.breach) ** done
+    shedding = first.shedding * (last.shedding / first.shedding) ** done if first.shedding else 0.0
     return Prices(temperature, breach, shedding)
 
 
 @inner
-def _propose(starts: Ints, heads: Ints, labels: Ints, listed: Ints, foreign: Ints, draw: float) -> tuple[int, int]:
+def _propose(starts: Ints, to_bus: Ints, labels: Ints, listed: Ints, foreign: Ints, draw: float) -> tuple[int, int]:
     """A border vertex, and the island across one of its lines. One draw picks both."""
     vertex = listed[int(draw)]
     to_skip = int((draw - int(draw)) * foreign[vertex])
     arc = starts[vertex] - 1
     while to_skip >= 0:
         arc += 1
-        to_skip -= labels[heads[arc]] != labels[vertex]
-    return vertex, labels[heads[arc]]
+        to_skip -= labels[to_bus[arc]] != labels[vertex]
+    return vertex, labels[to_bus[arc]]
 
 
 @inner
@@ -251,24 +248,24 @@ def _is_refused(rise: float, temperature: float) -> bool:
 
 @inner
 def _gather(
-    level: Level, pull: FloatMatrix, party: Ints, source: int, target: int, in_party: Bools, sums: FloatMatrix
+    level: Level, weight_to: FloatMatrix, moving: Ints, source: int, target: int, is_moving: Bools, sums: FloatMatrix
 ) -> float:
-    """What moving a party adds to the cut. Its totals are put in the row of `sums` after the vertices'."""
-    row = len(in_party)
+    """What moving these vertices together adds to the cut. Their totals are put in the last row of `sums`."""
+    row = len(is_moving)
     for column in range(sums.shape[1]):
         sums[row, column] = 0
-    for vertex in party:
-        in_party[vertex] = True
+    for vertex in moving:
+        is_moving[vertex] = True
     change = 0.0
-    for vertex in party:
-        change += np.inf if level.pinned[vertex] else 2 * (pull[vertex, source] - pull[vertex, target])
+    for vertex in moving:
+        change += np.inf if level.pinned[vertex] else 2 * (weight_to[vertex, source] - weight_to[vertex, target])
         for column in range(sums.shape[1]):
             sums[row, column] += sums[vertex, column]
         for links in (level.lines, level.coupling):
             for arc in range(links.starts[vertex], links.starts[vertex + 1]):
-                change -= 2 * links.weights[arc] * in_party[links.heads[arc]]
-    for vertex in party:
-        in_party[vertex] = False
+                change -= 2 * links.weights[arc] * is_moving[links.to_bus[arc]]
+    for vertex in moving:
+        is_moving[vertex] = False
     return change
 
 
@@ -291,7 +288,7 @@ def _judged(cost: float, terms: FloatMatrix, schedule: Schedule) -> tuple[float,
     for island in range(len(terms)):
         shedding += terms[island, SHEDDING]
         breach += terms[island, BREACH]
-    return cost + schedule.strict * shedding + schedule.judged * breach, breach
+    return cost + schedule.last.shedding * shedding + schedule.judged * breach, breach
 
 
 @inner

@@ -12,7 +12,7 @@ NOT_LISTED = -1
 
 
 class Border(NamedTuple):
-    pull: FloatMatrix  # the weight between each vertex and each island
+    weight_to: FloatMatrix  # the weight between each vertex and each island
     foreign: Ints  # how many of each vertex's lines lead to other islands
     listed: Ints  # starts with the vertices that have any; how many is passed beside it
     place: Ints  # of each vertex in that list
@@ -26,10 +26,10 @@ def border_of(level: Level, k: int, labels: Ints) -> tuple[Border, int]:
     length = 0
     for vertex in range(size):
         for arc in range(lines.starts[vertex], lines.starts[vertex + 1]):
-            border.pull[vertex, labels[lines.heads[arc]]] += lines.weights[arc]
-            border.foreign[vertex] += labels[lines.heads[arc]] != labels[vertex]
+            border.weight_to[vertex, labels[lines.to_bus[arc]]] += lines.weights[arc]
+            border.foreign[vertex] += labels[lines.to_bus[arc]] != labels[vertex]
         for arc in range(coupling.starts[vertex], coupling.starts[vertex + 1]):
-            border.pull[vertex, labels[coupling.heads[arc]]] += coupling.weights[arc]
+            border.weight_to[vertex, labels[coupling.to_bus[arc]]] += coupling.weights[arc]
         length = _relist(vertex, border.foreign, border.listed, border.place, length)
     return border, length
 
@@ -37,21 +37,21 @@ def border_of(level: Level, k: int, labels: Ints) -> tuple[Border, int]:
 @inner
 def cross(level: Level, border: Border, length: int, labels: Ints, vertex: int, target: int) -> int:
     """Move a vertex to the `target` island. Returns the list's new length."""
-    pull, foreign, listed, place = border
+    weight_to, foreign, listed, place = border
     lines, coupling = level.lines, level.coupling
     source = labels[vertex]
     labels[vertex] = target
     for arc in range(coupling.starts[vertex], coupling.starts[vertex + 1]):
-        pull[coupling.heads[arc], source] -= coupling.weights[arc]
-        pull[coupling.heads[arc], target] += coupling.weights[arc]
+        weight_to[coupling.to_bus[arc], source] -= coupling.weights[arc]
+        weight_to[coupling.to_bus[arc], target] += coupling.weights[arc]
     for arc in range(lines.starts[vertex], lines.starts[vertex + 1]):
-        head = lines.heads[arc]
-        pull[head, source] -= lines.weights[arc]
-        pull[head, target] += lines.weights[arc]
-        opened = int(labels[head] == source) - int(labels[head] == target)  # -1 if the line closes
-        foreign[head] += opened
+        neighbour = lines.to_bus[arc]
+        weight_to[neighbour, source] -= lines.weights[arc]
+        weight_to[neighbour, target] += lines.weights[arc]
+        opened = int(labels[neighbour] == source) - int(labels[neighbour] == target)  # -1 if the line closes
+        foreign[neighbour] += opened
         foreign[vertex] += opened
-        length = _relist(head, foreign, listed, place, length)
+        length = _relist(neighbour, foreign, listed, place, length)
     return _relist(vertex, foreign, listed, place, length)
 
 

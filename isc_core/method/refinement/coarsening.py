@@ -9,11 +9,12 @@ from ...support.kernels import part
 
 # Columns of `Level.sums`. From BALANCE on come `Balance.columns`, and then `ElectricalDistance.sketch` if ECI counts.
 VOLUME, GENERATORS, STARTERS, MEMBERS, BALANCE = range(5)
+NOISE = 2.0  # a line up to three times weaker can win, so that no two cycles coarsen alike
 
 
 class Links(NamedTuple):
     starts: Ints
-    heads: Ints
+    to_bus: Ints
     weights: Floats
 
 
@@ -34,34 +35,34 @@ def shuffled(size: int) -> Ints:
 
 
 @part
-def cluster(level: Level, kinds: Ints, cap: float, noise: float, evenness: float) -> tuple[Ints, int]:
-    """Each vertex joins the neighbour of its kind that it is tied to most strongly for their size."""
+def cluster(level: Level, kinds: Ints, cap: float, evenness: float) -> tuple[Ints, int]:
+    """Each vertex joins the neighbour of its kind that it is linked to most strongly for their size."""
     lines = level.lines
     coupling = level.coupling
     size = len(kinds)
     parent = np.full(size, -1)
-    tie = np.zeros(size)
+    coupled = np.zeros(size)
     volume, bulk = np.zeros(size), np.zeros(size)
     count = 0
     for vertex in shuffled(size):
         if parent[vertex] >= 0:
             continue
         for arc in range(coupling.starts[vertex], coupling.starts[vertex + 1]):
-            tie[coupling.heads[arc]] = coupling.weights[arc]
+            coupled[coupling.to_bus[arc]] = coupling.weights[arc]
         best, best_rating = vertex, -1.0
         for arc in range(lines.starts[vertex], lines.starts[vertex + 1]):
-            other = lines.heads[arc]
+            other = lines.to_bus[arc]
             joined = parent[other]
             held = volume[joined] if joined >= 0 else level.sums[other, VOLUME]
             if kinds[other] != kinds[vertex] or held + level.sums[vertex, VOLUME] > cap:
                 continue
             members = bulk[joined] if joined >= 0 else level.sums[other, MEMBERS]
-            rating = (lines.weights[arc] + tie[other]) * (1 + noise * np.random.random())
+            rating = (lines.weights[arc] + coupled[other]) * (1 + NOISE * np.random.random())
             rating /= 1 + evenness * size * (held + members)
             if rating > best_rating:
                 best, best_rating = other, rating
         for arc in range(coupling.starts[vertex], coupling.starts[vertex + 1]):
-            tie[coupling.heads[arc]] = 0
+            coupled[coupling.to_bus[arc]] = 0
         target = parent[best]
         if target < 0:
             target = count
@@ -95,21 +96,21 @@ def coarsen(level: Level, parent: Ints, count: int) -> Level:
 def _contract(links: Links, parent: Ints, first: Ints, following: Ints) -> Links:
     starts = np.zeros(len(first) + 1, np.int64)
     slot = np.full(len(first), -1)
-    heads = np.empty(len(links.heads), np.int64)
-    weights = np.empty(len(links.heads))
+    to_bus = np.empty(len(links.to_bus), np.int64)
+    weights = np.empty(len(links.to_bus))
     filled = 0
     for owner in range(len(first)):
         vertex = first[owner]
         while vertex >= 0:
             for arc in range(links.starts[vertex], links.starts[vertex + 1]):
-                head = parent[links.heads[arc]]
-                if slot[head] >= starts[owner]:
-                    weights[slot[head]] += links.weights[arc]
-                elif head != owner:
-                    slot[head] = filled
-                    heads[filled] = head
+                neighbour = parent[links.to_bus[arc]]
+                if slot[neighbour] >= starts[owner]:
+                    weights[slot[neighbour]] += links.weights[arc]
+                elif neighbour != owner:
+                    slot[neighbour] = filled
+                    to_bus[filled] = neighbour
                     weights[filled] = links.weights[arc]
                     filled += 1
             vertex = following[vertex]
         starts[owner + 1] = filled
-    return Links(starts, heads[:filled], weights[:filled])
+    return Links(starts, to_bus[:filled], weights[:filled])

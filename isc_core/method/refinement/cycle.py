@@ -7,42 +7,41 @@ import numpy as np
 from ...support.arrays import Ints
 from ...support.kernels import kernel, part
 from ..problem import PROTECTED, REST
-from .annealing import KEEP_THE_LAST, Goal, Schedule, anneal
+from .annealing import KEEP_THE_LAST, Goal, Prices, Schedule, anneal
 from .coarsening import STARTERS, VOLUME, Level, cluster, coarsen, shuffled
 
 FREE = -1
+# Proposals for each border vertex on a level. The coarsest level is small, so sweeps there are cheap.
+SWEEPS, TOP_SWEEPS, POLISHING_SWEEPS = 30.0, 100.0, 20.0
 
 
-class Style(NamedTuple):
-    """What varies from cycle to cycle."""
+class Parameters(NamedTuple):
+    """The annealing parameters of one cycle."""
 
     seed: int
     coarsest: int  # vertices to coarsen down to
     cap: float  # the largest share of the volume in one coarse vertex
-    noise: float
-    evenness: float
-    sweeps: float
-    top_sweeps: float  # on the coarsest level
-    heat: float
-    top_heat: float
+    evenness: float  # how strongly coarsening prefers small vertices
+    temperature: float
+    top_temperature: float  # on the coarsest level
     price: float  # of breaking the limits by a share of 1, on the coarsest level
-    lax: float  # the price of shedding a MW there
-    islet: int  # an island that filling leaves as small as it is, or -1
+    shedding_price: float  # the price of shedding a MW there
+    small_island: int  # an island that filling leaves as small as it is, or -1
     wander: bool  # go on from where the coarsest level ends, even if that is worse
 
 
 @kernel
-def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style) -> tuple[Ints, float]:
+def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, parameters: Parameters) -> tuple[Ints, float]:
     """Labels from `start`, whose FREE vertices are assigned afresh, and how far they break the limits.
 
     Only vertices of one kind are ever joined, so a border between kinds can become an island's.
     """
-    np.random.seed(style.seed)
+    np.random.seed(parameters.seed)
     levels = [finest]
     parents = [start][:0]  # empty, but of a type that the compiler can tell
     labels = start.copy()
-    while len(labels) > style.coarsest:
-        parent, count = cluster(levels[-1], kinds, style.cap, style.noise, style.evenness)
+    while len(labels) > parameters.coarsest:
+        parent, count = cluster(levels[-1], kinds, parameters.cap, parameters.evenness)
         # Stop when a pass hardly shrinks the graph, or leaves too few vertices to move.
         if count > 0.95 * len(labels) or count < 2 * goal.k:
             break
@@ -54,38 +53,36 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, style: Style)
             labels[owner], kinds[owner] = fine_labels[vertex], fine_kinds[vertex]
     if len(goal.protected):
         _fill_around(levels[-1], labels, goal.most * np.sqrt(np.random.random()))
-    elif not _fill(levels[-1], goal.k, labels, style.islet):
+    elif not _fill(levels[-1], goal.k, labels, parameters.small_island):
         return start, np.inf
 
-    # Each finer level starts at the price that the one before ended on, and cools further. The last
-    # ends so dear that only a state within the limits can be its best. Shedding grows dearer too: at its
-    # full weight, islands that must balance to the MW would freeze before their borders had settled.
-    price, lax = 4 * style.price, style.lax
-    stiffening = (goal.for_s / lax) ** (0.5 / max(len(parents) - 1, 1)) if lax else 1.0
-    judged = KEEP_THE_LAST if style.wander else price
-    top = Schedule(style.top_sweeps, style.top_heat, style.heat / 4, style.price, price, judged, lax, lax)
-    anneal(levels[-1], goal, labels, top)
+    # Each finer level starts at the prices that the one before ended on. At the end a breach costs so much that only
+    # labels within the limits can be the best. Shedding starts cheap too: at its full weight, islands that must
+    # balance to the MW would freeze before their borders had settled.
+    temperature, price, for_s = parameters.temperature, 4 * parameters.price, parameters.shedding_price
+    stiffening = (goal.for_s / for_s) ** (0.5 / max(len(parents) - 1, 1)) if for_s else 1.0
+    first, last = Prices(parameters.top_temperature, parameters.price, for_s), Prices(temperature / 4, price, for_s)
+    anneal(levels[-1], goal, labels, Schedule(TOP_SWEEPS, first, last, KEEP_THE_LAST if parameters.wander else price))
     for depth in range(len(parents) - 1, -1, -1):
         coarse_labels = labels
         labels = np.empty(len(parents[depth]), np.int64)
         for vertex, owner in enumerate(parents[depth]):
             labels[vertex] = coarse_labels[owner]
         if depth:
-            schedule = Schedule(
-                style.sweeps, style.heat, style.heat / 8, price, 2 * price, 2 * price, lax, lax * stiffening
-            )
-            anneal(levels[depth], goal, labels, schedule)
-            price, lax = 1.5 * price, lax * stiffening
-    last = Schedule(style.sweeps, style.heat, style.heat / 30, price, 100 * price, 1e9 * price, lax, goal.for_s)
-    return labels, anneal(finest, goal, labels, last)
+            first, last = Prices(temperature, price, for_s), Prices(temperature / 8, 2 * price, for_s * stiffening)
+            anneal(levels[depth], goal, labels, Schedule(SWEEPS, first, last, 2 * price))
+            price, for_s = 1.5 * price, for_s * stiffening
+    first, last = Prices(temperature, price, for_s), Prices(temperature / 30, 100 * price, goal.for_s)
+    return labels, anneal(finest, goal, labels, Schedule(SWEEPS, first, last, 1e9 * price))
 
 
 @kernel
-def polish(level: Level, goal: Goal, labels: Ints, style: Style) -> None:
+def polish(level: Level, goal: Goal, labels: Ints, parameters: Parameters) -> None:
     """Shift the borders of valid islands a little, in place. They stay valid."""
-    price, lax = 10 * style.price, np.sqrt(style.lax * goal.for_s)
-    schedule = Schedule(20.0, style.heat / 3, style.heat / 30, price, 100 * price, 1e9 * price, lax, goal.for_s)
-    anneal(level, goal, labels, schedule)
+    price = 10 * parameters.price
+    first = Prices(parameters.temperature / 3, price, np.sqrt(parameters.shedding_price * goal.for_s))
+    last = Prices(parameters.temperature / 30, 100 * price, goal.for_s)
+    anneal(level, goal, labels, Schedule(POLISHING_SWEEPS, first, last, 1e9 * price))
 
 
 @part
@@ -98,11 +95,11 @@ def _fill_around(level: Level, labels: Ints, most: float) -> None:
         volume += level.sums[vertex, VOLUME]
     while members:
         vertex = members.pop(int(np.random.random() * len(members)))
-        for head in lines.heads[lines.starts[vertex] : lines.starts[vertex + 1]]:
-            if labels[head] == FREE and volume + level.sums[head, VOLUME] <= most:
-                labels[head] = PROTECTED
-                volume += level.sums[head, VOLUME]
-                members.append(head)
+        for neighbour in lines.to_bus[lines.starts[vertex] : lines.starts[vertex + 1]]:
+            if labels[neighbour] == FREE and volume + level.sums[neighbour, VOLUME] <= most:
+                labels[neighbour] = PROTECTED
+                volume += level.sums[neighbour, VOLUME]
+                members.append(neighbour)
     for vertex in range(len(labels)):
         if labels[vertex] == FREE:
             labels[vertex] = REST
@@ -110,7 +107,7 @@ def _fill_around(level: Level, labels: Ints, most: float) -> None:
 
 @part
 def _free_vertex(level: Level, labels: Ints, order: Ints) -> int:
-    """The first that holds a starter; else the first; else -1."""
+    """The first that holds a black-start bus; else the first; else -1."""
     first = -1
     for vertex in order:
         if labels[vertex] == FREE:
@@ -122,8 +119,8 @@ def _free_vertex(level: Level, labels: Ints, order: Ints) -> int:
 
 
 @part
-def _fill(level: Level, k: int, labels: Ints, islet: int) -> bool:
-    """Seed the missing islands at random starters; then the lightest island grows until nothing is free."""
+def _fill(level: Level, k: int, labels: Ints, small_island: int) -> bool:
+    """Seed the missing islands at random black-start buses; then the lightest island grows until nothing is free."""
     size = len(labels)
     lines = level.lines
     volume = np.zeros(k)
@@ -145,8 +142,8 @@ def _fill(level: Level, k: int, labels: Ints, islet: int) -> bool:
         members[island, 0] = vertex
         count[island] = 1
         volume[island] = level.sums[vertex, VOLUME]
-    if islet >= 0:
-        volume[islet] += 1  # as heavy as the whole graph, so it grows last
+    if small_island >= 0:
+        volume[small_island] += 1  # as heavy as the whole graph, so it grows last
     while True:
         lightest = -1
         for island in range(k):
@@ -156,9 +153,9 @@ def _fill(level: Level, k: int, labels: Ints, islet: int) -> bool:
             return True
         vertex = members[lightest, grown[lightest]]
         grown[lightest] += 1
-        for head in lines.heads[lines.starts[vertex] : lines.starts[vertex + 1]]:
-            if labels[head] == FREE:
-                labels[head] = lightest
-                members[lightest, count[lightest]] = head
+        for neighbour in lines.to_bus[lines.starts[vertex] : lines.starts[vertex + 1]]:
+            if labels[neighbour] == FREE:
+                labels[neighbour] = lightest
+                members[lightest, count[lightest]] = neighbour
                 count[lightest] += 1
-                volume[lightest] += level.sums[head, VOLUME]
+                volume[lightest] += level.sums[neighbour, VOLUME]

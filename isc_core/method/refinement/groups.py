@@ -9,7 +9,7 @@ from ..spectral.embedding import floored
 from ..spectral.paths import spread
 from .cycle import FREE
 
-ROUNDS = 24  # tolls double each round, so by then no detour is too long
+ROUNDS = 24  # penalties double each round, so by then no detour is too long
 
 
 def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | None:
@@ -19,16 +19,16 @@ def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | N
     tree, and vertices that several groups want get dearer until all but one give way.
     """
     groups = np.unique(graph.group[(graph.group != NO_GROUP) & (start == FREE)])
-    _, heads = graph.lines
-    lengths = floored(graph.flow.data) ** -random.uniform(0, 0.7) * random.lognormal(0, 0.5, len(heads))
+    _, to_bus = graph.lines
+    lengths = floored(graph.flow.data) ** -random.uniform(0, 0.7) * random.lognormal(0, 0.5, len(to_bus))
     trees = np.zeros((len(groups), graph.size), dtype=bool)
     history = np.where(start == FREE, 1, np.inf)
     for round_ in range(ROUNDS):
         for index in random.permutation(len(groups)):
             trees[index] = False
-            toll = history * (1 + 2.0**round_ * trees.sum(axis=0))
-            toll[(graph.group != NO_GROUP) & (graph.group != groups[index])] = np.inf
-            tree = _tree(graph, groups[index], lengths * toll[heads], random)
+            penalty = history * (1 + 2.0**round_ * trees.sum(axis=0))
+            penalty[(graph.group != NO_GROUP) & (graph.group != groups[index])] = np.inf
+            tree = _tree(graph, groups[index], lengths * penalty[to_bus], random)
             if tree is None:
                 return None
             trees[index] = tree
@@ -41,7 +41,7 @@ def skeleton(graph: Graph, start: Ints, random: np.random.Generator) -> Ints | N
 
 def _tree(graph: Graph, group: int, lengths: Floats, random: np.random.Generator) -> Bools | None:
     """The group's vertices, a generator and a starter, each joined in turn by its shortest path."""
-    starts, heads, _ = graph.arcs
+    starts, to_bus, _ = graph.arcs
     own = graph.group == group
     tree = np.zeros(graph.size, dtype=bool)
     distance = np.full(graph.size, np.inf)
@@ -49,7 +49,7 @@ def _tree(graph: Graph, group: int, lengths: Floats, random: np.random.Generator
     path = [random.choice(np.flatnonzero(own))]
     while True:
         tree[path] = True
-        spread(starts, heads, lengths, np.array(path), distance, before)
+        spread(starts, to_bus, lengths, np.array(path), distance, before)
         wanted = np.flatnonzero(own & ~tree)
         if not len(wanted):
             lacking = [marks for marks in (graph.starters, graph.generators) if not marks[tree].any()]

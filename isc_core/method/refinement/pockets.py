@@ -8,8 +8,8 @@ from ..maxflow import TINY, route
 
 
 @kernel
-def blame(
-    starts: Ints, heads: Ints, twins: Ints, capacity: Floats, flows: Floats, need: Floats, labels: Ints
+def pocket_penalties(
+    starts: Ints, to_bus: Ints, twins: Ints, capacity: Floats, flows: Floats, need: Floats, labels: Ints
 ) -> Floats:
     """For each arc, its share of the MW that pockets lack or strand. Only the opened lines at a pocket have any.
 
@@ -21,8 +21,8 @@ def blame(
     left = need.copy()
     for vertex in range(size):
         for arc in range(starts[vertex], starts[vertex + 1]):
-            room[arc] = capacity[arc] * (labels[heads[arc]] == labels[vertex])
-    route(starts, heads, twins, room, left)
+            room[arc] = capacity[arc] * (labels[to_bus[arc]] == labels[vertex])
+    route(starts, to_bus, twins, room, left)
 
     members, unmet, unused = np.zeros(size), np.zeros(size), np.zeros(size)  # by island
     for vertex in range(size):
@@ -30,7 +30,7 @@ def blame(
         unmet[labels[vertex]] += max(left[vertex], 0.0)
         unused[labels[vertex]] += max(-left[vertex], 0.0)
 
-    blamed = np.zeros(len(capacity))
+    penalties = np.zeros(len(capacity))
     seen = np.zeros(size, np.bool_)
     queue = np.empty(size, np.int64)
     for first in range(size):
@@ -48,18 +48,18 @@ def blame(
             position += 1
             held += abs(left[vertex])
             for arc in range(starts[vertex], starts[vertex + 1]):
-                if labels[heads[arc]] != island:
+                if labels[to_bus[arc]] != island:
                     lost_flow += flows[arc] + TINY
-                elif not seen[heads[arc]] and room[twins[arc] if left[first] > 0 else arc] > TINY:
-                    seen[heads[arc]] = True
-                    queue[reached] = heads[arc]
+                elif not seen[to_bus[arc]] and room[twins[arc] if left[first] > 0 else arc] > TINY:
+                    seen[to_bus[arc]] = True
+                    queue[reached] = to_bus[arc]
                     reached += 1
         if 2 * reached > members[island]:
             continue
         for vertex in queue[:reached]:
             for arc in range(starts[vertex], starts[vertex + 1]):
-                if labels[heads[arc]] != island:
+                if labels[to_bus[arc]] != island:
                     share = min(held, waste) * (flows[arc] + TINY) / lost_flow
-                    blamed[arc] += share
-                    blamed[twins[arc]] += share
-    return blamed
+                    penalties[arc] += share
+                    penalties[twins[arc]] += share
+    return penalties

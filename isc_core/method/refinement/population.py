@@ -17,8 +17,8 @@ class Candidate:
     breach: float  # how far the limits are broken; 0 when valid
     score: Score
     origin: str
-    bias: float = 0.0  # what the search's ties add to F
-    dials: Floats | None = None  # of the cycle that made it
+    bias: float = 0.0  # what the search's cut penalties add to F
+    positions: Floats | None = None  # of the annealing parameters that made it, each in its range
 
     @property
     def cost(self) -> float:

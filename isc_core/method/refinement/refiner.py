@@ -20,12 +20,12 @@ from ..graph import Graph, cut, cut_of, merge_pendants
 from ..problem import Problem, Score
 from .annealing import Goal
 from .coarsening import Level, Links
-from .cycle import FREE, Style, polish, run_cycle
+from .cycle import FREE, Parameters, polish, run_cycle
 from .groups import skeleton
-from .pockets import blame
+from .parameters import next_positions, parameters_at
+from .pockets import pocket_penalties
 from .population import ALIKE, Candidate, Population
 from .starts import Starts
-from .styles import next_dials, settings_at, style_of
 
 # At effort 1. More cycles seldom find a better solution at equal weights; see docs/benchmarks.md.
 CYCLES = 256
@@ -51,7 +51,7 @@ FRESH_AT_FIRST = 0.3
 FRESH = 0.1
 REDRAWN = 0.45
 CROSSED = 0.25
-AROUND_ISLET = 0.3  # of the fresh starts, where the limits allow one
+AROUND_SMALL_ISLAND = 0.3  # of the fresh starts, where the limits allow one
 # A solution is mended this often at most, while its pockets cost more than this share of F.
 MENDINGS = 3
 WASTE = 0.002
@@ -69,8 +69,8 @@ class Task(NamedTuple):
     origin: str
     start: Ints | None  # None for a fresh start
     other: Ints | None  # a second solution whose borders coarsening keeps
-    style: Style
-    dials: Floats
+    parameters: Parameters
+    positions: Floats
 
 
 def reduced(problem: Problem) -> tuple[Ints, Graph]:
@@ -95,7 +95,7 @@ def _goal_of(problem: Problem) -> Goal:
 
 
 class Refiner:
-    """`ties` between vertices steer the search beside F: parting a pair costs its tie, which may be negative."""
+    """`ties` are cut penalties, which steer the search beside F: what parting each pair costs. They may be negative."""
 
     def __init__(
         self,
@@ -111,7 +111,7 @@ class Refiner:
         self.vertex, self.graph = reduced(problem)
         self.is_large = problem.full.size > SMALL_GRID
         self.effort_share = TINY_SHARE if problem.full.size <= TINY_GRID else 1.0
-        self.ties = None if ties is None else contract(ties, self.vertex)
+        self.penalties = None if ties is None else contract(ties, self.vertex)
         self.random = np.random.default_rng(problem.options.seed)
         alike = ALIKE * problem.options.shares[1] if problem.options.protects else ALIKE
         self.population = Population(problem.k, self.graph.volume / problem.total_volume, alike)
@@ -131,11 +131,11 @@ class Refiner:
     def _finest_level(self) -> Level:
         problem, graph = self.problem, self.graph
         for_c, _, _ = problem.options.weights
-        starts, heads, flows = csr_parts(graph.flow)
-        lines = Links(starts, heads, self._for_d * flows + problem.options.line_cost * graph.circuits.data)
+        starts, to_bus, flows = csr_parts(graph.flow)
+        lines = Links(starts, to_bus, self._for_d * flows + problem.options.line_cost * graph.circuits.data)
         coupling = graph.strong_coupling * for_c
-        if self.ties is not None:
-            coupling = coupling + self.ties
+        if self.penalties is not None:
+            coupling = coupling + self.penalties
         coupling.eliminate_zeros()
 
         members = np.bincount(self.vertex) / len(self.vertex)
@@ -231,8 +231,10 @@ class Refiner:
             pass
 
     def _fresh(self) -> Task:
-        if self.population and len(self._starts.islets) and self.random.random() < AROUND_ISLET:
-            return self._task(FRESH_START, self._starts.around_islet(self.random), islet=self.problem.k - 1)
+        if self.population and len(self._starts.small_islands) and self.random.random() < AROUND_SMALL_ISLAND:
+            return self._task(
+                FRESH_START, self._starts.around_small_island(self.random), small_island=self.problem.k - 1
+            )
         return self._task(FRESH_START, None)
 
     def _next_task(self) -> Task:
@@ -252,17 +254,20 @@ class Refiner:
         return self._task(parent.origin, parent.labels, other, wander=self.random.random() < 0.5)
 
     def _task(
-        self, origin: str, start: Ints | None, other: Ints | None = None, islet: int = -1, wander: bool = False
+        self, origin: str, start: Ints | None, other: Ints | None = None, small_island: int = -1, wander: bool = False
     ) -> Task:
-        dials = next_dials(self.random, [each.dials for each in self.population if each.dials is not None])
-        turned = settings_at(dials, self.has_loose_borders)
-        megawatt = self._for_d
+        positions = next_positions(
+            self.random, [each.positions for each in self.population if each.positions is not None]
+        )
+        cost_per_mw = self._for_d
         if self.population:
             best = self.population[0].score
-            megawatt = max(megawatt, self.problem.weigh(best._replace(S=0, ECI=0)).F / max(best.D, 1e-9))
+            cost_per_mw = max(cost_per_mw, self.problem.weigh(best._replace(S=0, ECI=0)).F / max(best.D, 1e-9))
         seed = int(self.random.integers(2**31))
-        style = style_of(turned, seed, self.goal, self._scale(), megawatt, islet, wander)
-        return Task(origin, start, other, style, dials)
+        parameters = parameters_at(
+            positions, self.has_loose_borders, seed, self.goal, self._scale(), cost_per_mw, small_island, wander
+        )
+        return Task(origin, start, other, parameters, positions)
 
     def _scale(self) -> float:
         """The size of F, which sets temperatures and prices."""
@@ -293,7 +298,7 @@ class Refiner:
         if start is None:
             return None, np.inf
         kinds = start if task.other is None else start * self.problem.k + task.other
-        labels, breach = run_cycle(self.level, self.goal, start, kinds, task.style)
+        labels, breach = run_cycle(self.level, self.goal, start, kinds, task.parameters)
         if breach and self.problem.options.protects and not self.problem.violations(labels[self.vertex]):
             breach = 0.0  # it only lacks power, which its score tells
         if np.isinf(breach) or (breach and self.best and self.is_large):
@@ -319,26 +324,26 @@ class Refiner:
         return excess[self.problem.counts_shedding(len(excess))].sum()
 
     def _mended(self, best: Candidate, task: Task) -> Candidate:
-        """Moves see only islands' totals. So the lines that leave a pocket are made dearer, and borders polished."""
+        """Moves see only islands' totals. So the lines that leave a pocket get a cut penalty, and are tried again."""
         graph, goal, lines = self.graph, self.goal, self.level.lines
         if best.breach or not (self.problem.options.within_ratings and graph.has_ratings):
             return best
         latest = best
-        blamed = np.zeros(len(lines.weights))
+        penalties = np.zeros(len(lines.weights))
         to_beat = self.population[len(self.population) // 2].cost if self.population else np.inf
         for _ in range(MENDINGS if len(goal.chances) == 1 else 1):  # some state always has a pocket
             waste = goal.for_s * (latest.score.S - self._excess(latest.labels))
             if waste <= WASTE * latest.score.F or latest.cost - waste > to_beat:
                 break
             labels = latest.labels.copy()
-            blamed += self._blame(labels)
-            wary = self.level._replace(lines=lines._replace(weights=lines.weights + goal.for_s * blamed / 2))
-            polish(wary, goal, labels, task.style)
+            penalties += self._pocket_penalties(labels)
+            penalised = self.level._replace(lines=lines._replace(weights=lines.weights + goal.for_s * penalties / 2))
+            polish(penalised, goal, labels, task.parameters)
             latest = self._candidate(labels, 0.0, task)
             best = min(best, latest, key=lambda each: each.rank)
         return best
 
-    def _blame(self, labels: Ints) -> Floats:
+    def _pocket_penalties(self, labels: Ints) -> Floats:
         """The state that wastes the most stands for all."""
         graph, full = self.graph, self.problem.full
         state, scale = 0, 1.0
@@ -347,17 +352,17 @@ class Refiner:
             state = int(np.argmax(waste * graph.balance.chances))
             scale = waste @ graph.balance.chances / max(waste[state], 1e-9)
         need = graph.balance.need[:, state].copy()
-        return scale * blame(*graph.arcs, graph.capacity.data, graph.flow.data, need, labels)
+        return scale * pocket_penalties(*graph.arcs, graph.capacity.data, graph.flow.data, need, labels)
 
     def _candidate(self, labels: Ints, breach: float, task: Task) -> Candidate:
         labels = self._canonical(labels)
         score = self._scores.get(digest(labels), lambda: self.problem.score(labels[self.vertex]))
         unchanged = task.start is not None and np.array_equal(labels, task.start)
         origin = task.origin if unchanged or task.origin.endswith(REFINED) else task.origin + REFINED
-        return Candidate(labels, breach, score, origin, self.bias(labels), task.dials)
+        return Candidate(labels, breach, score, origin, self.bias(labels), task.positions)
 
     def bias(self, labels: Ints) -> float:
-        return 0.0 if self.ties is None else cut(self.ties, labels)
+        return 0.0 if self.penalties is None else cut(self.penalties, labels)
 
     def _start(self, task: Task) -> Ints | None:
         """The task's labels, with a new skeleton for each group whose island is free."""
@@ -366,7 +371,7 @@ class Refiner:
             return start
         if self.only_skeleton is not None:
             return self.only_skeleton if task.start is None else None
-        return skeleton(self.graph, start, np.random.default_rng(task.style.seed))
+        return skeleton(self.graph, start, np.random.default_rng(task.parameters.seed))
 
     def _canonical(self, labels: Ints) -> Ints:
         """Group g is island g, and the others follow in order of appearance."""

@@ -23,40 +23,40 @@ class Separation(NamedTuple):
 def separate(graph: Graph) -> Separation:
     """Each branch gives a contested vertex to one group or bars it from that group, and draws the consequences."""
     groups = np.arange(graph.group_count)[:, None]
-    blame = np.zeros(graph.size)
+    conflicts = np.zeros(graph.size)
     waiting = [(graph.group == groups, (graph.group == groups) | (graph.group == NO_GROUP))]
     for _ in range(MOST_BRANCHES):
         if not waiting:
             break
         owned, allowed = waiting.pop()
-        if not _deduce(graph, owned, allowed, blame):
+        if not _deduce(graph, owned, allowed, conflicts):
             continue
-        trees = _trees(graph, owned, allowed, blame)
+        trees = _trees(graph, owned, allowed, conflicts)
         shared = trees.sum(axis=0) > 1
         if not shared.any():
             return Separation(np.where(trees.any(axis=0), trees.argmax(axis=0), FREE), False, [])
-        vertex = np.argmax(shared * (1 + blame))
+        vertex = np.argmax(shared * (1 + conflicts))
         group = np.argmax(trees[:, vertex])
         given, barred = owned.copy(), allowed.copy()
         given[group, vertex] = True
         barred[group, vertex] = False
         waiting += [(owned, barred), (given, allowed)]
-    return Separation(None, not waiting, np.argsort(-blame, kind="stable")[: np.count_nonzero(blame)].tolist())
+    return Separation(None, not waiting, np.argsort(-conflicts, kind="stable")[: np.count_nonzero(conflicts)].tolist())
 
 
-def _deduce(graph: Graph, owned: Bools, allowed: Bools, blame: np.ndarray) -> bool:
+def _deduce(graph: Graph, owned: Bools, allowed: Bools, conflicts: np.ndarray) -> bool:
     """A vertex on every path between two of a group's own must be its own too. False on a contradiction."""
-    starts, heads, _ = graph.arcs
+    starts, to_bus, _ = graph.arcs
     while True:
         count = owned.sum()
         for group in range(len(owned)):
             taken = owned.sum(axis=0) > owned[group]
             is_open = allowed[group] & ~taken
-            reached, needed = bottlenecks(starts, heads, is_open, owned[group])
+            reached, needed = bottlenecks(starts, to_bus, is_open, owned[group])
             lost = owned[group] & ~reached
             if lost.any():
-                beyond, _ = bottlenecks(starts, heads, is_open | lost, lost)
-                blame[_shorter_wall(graph, (reached, beyond), taken)] += 1
+                beyond, _ = bottlenecks(starts, to_bus, is_open | lost, lost)
+                conflicts[_shorter_wall(graph, (reached, beyond), taken)] += 1
                 return False
             owned[group] |= needed
         if owned.sum() == count:
@@ -67,32 +67,32 @@ def _deduce(graph: Graph, owned: Bools, allowed: Bools, blame: np.ndarray) -> bo
 
 def _shorter_wall(graph: Graph, sides: tuple[Bools, Bools], taken: Bools) -> Ints:
     """The vertices that other groups have taken around one side of a parted group."""
-    tails, heads = graph.lines
+    from_bus, to_bus = graph.lines
     in_the_way = taken & (graph.group == NO_GROUP)
-    walls = [np.unique(heads[side[tails] & in_the_way[heads]]) for side in sides]
+    walls = [np.unique(to_bus[side[from_bus] & in_the_way[to_bus]]) for side in sides]
     return min(walls, key=lambda wall: len(wall) if len(wall) else np.inf)
 
 
-def _trees(graph: Graph, owned: Bools, allowed: Bools, blame: np.ndarray) -> Bools:
+def _trees(graph: Graph, owned: Bools, allowed: Bools, conflicts: np.ndarray) -> Bools:
     """Short trees that give way to each other where they can."""
-    starts, heads, _ = graph.arcs
+    starts, to_bus, _ = graph.arcs
     trees = np.zeros_like(owned)
     for group in np.tile(np.arange(len(owned)), DETOURS):
         trees[group] = False
-        toll = np.where(allowed[group], 1 + graph.size * trees.sum(axis=0), np.inf)
+        penalty = np.where(allowed[group], 1 + graph.size * trees.sum(axis=0), np.inf)
         distance = np.full(graph.size, np.inf)
         before = np.zeros(graph.size, np.int64)
-        spread(starts, heads, toll[heads], np.flatnonzero(owned[group])[:1], distance, before)
+        spread(starts, to_bus, penalty[to_bus], np.flatnonzero(owned[group])[:1], distance, before)
         front = np.flatnonzero(owned[group])
         while len(front):
             trees[group, front] = True
             front = np.unique(before[front][~trees[group, before[front]]])
-    blame += 0.01 * (trees.sum(axis=0) > 1)
+    conflicts += 0.01 * (trees.sum(axis=0) > 1)
     return trees
 
 
 @kernel
-def bottlenecks(starts: Ints, heads: Ints, allowed: Bools, owned: Bools) -> tuple[Bools, Bools]:
+def bottlenecks(starts: Ints, to_bus: Ints, allowed: Bools, owned: Bools) -> tuple[Bools, Bools]:
     """What the first owned vertex reaches, and the vertices without which it loses another owned one.
 
     This is Tarjan's depth-first search for cut vertices.
@@ -111,15 +111,15 @@ def bottlenecks(starts: Ints, heads: Ints, allowed: Bools, owned: Bools) -> tupl
     while depth >= 0:
         vertex = path[depth]
         if arc[vertex] < starts[vertex + 1]:
-            head = heads[arc[vertex]]
+            neighbour = to_bus[arc[vertex]]
             arc[vertex] += 1
-            if allowed[head] and order[head] < 0:
-                order[head] = low[head] = count
+            if allowed[neighbour] and order[neighbour] < 0:
+                order[neighbour] = low[neighbour] = count
                 count += 1
                 depth += 1
-                path[depth] = head
-            elif allowed[head]:
-                low[vertex] = min(low[vertex], order[head])
+                path[depth] = neighbour
+            elif allowed[neighbour]:
+                low[vertex] = min(low[vertex], order[neighbour])
             continue
         depth -= 1
         if depth >= 0:

@@ -23,7 +23,7 @@ class Starts:
         self.is_loose = is_loose
 
     @cached_property
-    def islets(self) -> Ints:
+    def small_islands(self) -> Ints:
         """The vertices that can be an island alone, cheapest to cut off first.
 
         With loose borders any generator can, as it gathers the volume that it needs at no cost.
@@ -37,23 +37,23 @@ class Starts:
         order = np.argsort(2 * cut + goal.for_s * np.maximum(graph.balance.mean_need, 0), kind="stable")
         return order[allowed[order]]
 
-    def around_islet(self, random: np.random.Generator) -> Ints:
+    def around_small_island(self, random: np.random.Generator) -> Ints:
         """Coarsening hides a lone generator, yet with no smallest share it often makes the cheapest island."""
         start = np.full(self.graph.size, FREE)
         last = self.goal.k - 1
-        start[_early(self.islets, 0.3, random)] = last
-        if self.is_loose and last > max(self.groups, 1) and len(self.islets) > 1:
-            start[_early(self.islets[start[self.islets] == FREE], 0.2, random)] = last - 1
+        start[_early(self.small_islands, 0.3, random)] = last
+        if self.is_loose and last > max(self.groups, 1) and len(self.small_islands) > 1:
+            start[_early(self.small_islands[start[self.small_islands] == FREE], 0.2, random)] = last - 1
         return start
 
     def dissolved(self, labels: Ints, random: np.random.Generator) -> Ints:
         """Free two or three neighbouring islands, or one and leave it to be seeded elsewhere."""
-        tails, heads = (labels[end] for end in self.graph.lines)
-        tails, heads = tails[tails != heads], heads[tails != heads]
+        from_bus, to_bus = (labels[end] for end in self.graph.lines)
+        from_bus, to_bus = from_bus[from_bus != to_bus], to_bus[from_bus != to_bus]
         freed = np.zeros(self.goal.k, dtype=bool)
         freed[random.integers(self.goal.k)] = True
         for _ in range(random.integers(1, 3)):
-            beside = np.unique(heads[freed[tails] & ~freed[heads]])
+            beside = np.unique(to_bus[freed[from_bus] & ~freed[to_bus]])
             if len(beside):
                 freed[random.choice(beside)] = True
         return np.where(freed[labels], FREE, labels)
@@ -69,7 +69,7 @@ class Starts:
         minor = order[order >= self.groups][: max(k - 2, 1)]
         for island in random.permutation(minor)[: random.integers(1, 3)]:
             start[start == island] = FREE
-            vacant = self.islets[~np.isin(start[self.islets], minor)]
+            vacant = self.small_islands[~np.isin(start[self.small_islands], minor)]
             if len(vacant):
                 start[_early(vacant, 0.1, random)] = island
         # A generator taken from an island may have held it together.

@@ -106,27 +106,29 @@ class Clusterer:
 
     def _hsc(self, count: int) -> Spectrum:
         vectors = self.vectors[:, :count]  # U
-        tails, heads, _ = entries(self.lines)
-        lengths = cosine_distances(on_sphere(vectors), tails, heads)
+        from_bus, to_bus, _ = entries(self.lines)
+        lengths = cosine_distances(on_sphere(vectors), from_bus, to_bus)
         leaf, distances = self._path_distances(lengths, max(LANDMARKS_PER_CLUSTER * count, FEWEST_LANDMARKS))
         linkage = hierarchy.complete(distances) if len(distances) else np.empty((0, 4))
         cluster = cut_tree(linkage, count)[leaf]
-        edges = np.column_stack([tails, heads])[tails < heads]
+        edges = np.column_stack([from_bus, to_bus])[from_bus < to_bus]
         return Spectrum(self.matrix, self.eigenvalues, vectors, self.point, edges, linkage, leaf, cluster, self.weights)
 
     def _path_distances(self, lengths: Floats, most_leaves: int) -> tuple[Ints, Floats]:
         """Each point's leaf of the tree, and the shortest paths between all leaves, in SciPy's condensed order."""
-        tails, heads, _ = entries(self.lines)
+        from_bus, to_bus, _ = entries(self.lines)
         starts, _, _ = csr_parts(self.lines)
         leaf = np.arange(self.size)
         if not self.exact and self.size > max(EXACT_UP_TO, most_leaves):
-            chosen, region, offset = landmarks(starts, heads, lengths, most_leaves)
-            distances = all_pairs(*_landmark_graph(region, tails, heads, offset[tails] + lengths + offset[heads]))
-            leaf = region[nearest(starts, heads, lengths**BORDER_POWER, chosen)]
+            chosen, region, offset = landmarks(starts, to_bus, lengths, most_leaves)
+            distances = all_pairs(
+                *_landmark_graph(region, from_bus, to_bus, offset[from_bus] + lengths + offset[to_bus])
+            )
+            leaf = region[nearest(starts, to_bus, lengths**BORDER_POWER, chosen)]
         elif self.size > ELIMINATED_ABOVE:
-            distances = self._spectra.get("order", lambda: Elimination(self.size, tails, heads)).all_pairs(lengths)
+            distances = self._spectra.get("order", lambda: Elimination(self.size, from_bus, to_bus)).all_pairs(lengths)
         else:
-            distances = all_pairs(starts, heads, lengths)
+            distances = all_pairs(starts, to_bus, lengths)
         unreachable = np.isinf(distances)
         if unreachable.any():
             distances[unreachable] = 2 * distances.max(where=~unreachable, initial=1.0)
@@ -134,9 +136,9 @@ class Clusterer:
 
     def csc(self, count: int, groups: Ints) -> Ints:
         """The paper's σ: each vertex joins the group (-1: none) of the member nearest on the sphere."""
-        tails, heads, _ = entries(self.all_lines)
-        lengths = cosine_distances(on_sphere(self.vectors[:, :count]), self.point[tails], self.point[heads])
-        return groups[nearest(csr_parts(self.all_lines)[0], heads, lengths, np.flatnonzero(groups >= 0))]
+        from_bus, to_bus, _ = entries(self.all_lines)
+        lengths = cosine_distances(on_sphere(self.vectors[:, :count]), self.point[from_bus], self.point[to_bus])
+        return groups[nearest(csr_parts(self.all_lines)[0], to_bus, lengths, np.flatnonzero(groups >= 0))]
 
 
 def cut_tree(linkage: Floats, count: int) -> Ints:
@@ -147,13 +149,13 @@ def cut_tree(linkage: Floats, count: int) -> Ints:
     return renumber(components(leaves + len(merges), merges.ravel(), parents)[:leaves])
 
 
-def _landmark_graph(region: Ints, tails: Ints, heads: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
+def _landmark_graph(region: Ints, from_bus: Ints, to_bus: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
     """The shortest of the arcs between each two landmarks' regions."""
     size = int(region.max()) + 1
-    tails = region[tails]
-    heads = region[heads]
-    apart = tails != heads
+    from_bus = region[from_bus]
+    to_bus = region[to_bus]
+    apart = from_bus != to_bus
     shortest = np.full((size, size), np.inf)
-    np.minimum.at(shortest, (tails[apart], heads[apart]), lengths[apart])
+    np.minimum.at(shortest, (from_bus[apart], to_bus[apart]), lengths[apart])
     rows, columns = np.nonzero(np.isfinite(shortest))
     return np.searchsorted(rows, np.arange(size + 1)), columns.copy(), shortest[rows, columns]

@@ -15,11 +15,11 @@ SOURCES = 32  # at once
 class Elimination:
     """Of one graph, for any lengths of its arcs."""
 
-    def __init__(self, size: int, tails: Ints, heads: Ints) -> None:
-        self.order, self.starts, self.later = elimination_pattern(size, tails, heads)
+    def __init__(self, size: int, from_bus: Ints, to_bus: Ints) -> None:
+        self.order, self.starts, self.later = elimination_pattern(size, from_bus, to_bus)
         earlier = np.repeat(np.arange(size), np.diff(self.starts))
-        self.arcs = np.flatnonzero(self.order[tails] < self.order[heads])
-        wanted = self.order[tails[self.arcs]] * size + self.order[heads[self.arcs]]
+        self.arcs = np.flatnonzero(self.order[from_bus] < self.order[to_bus])
+        wanted = self.order[from_bus[self.arcs]] * size + self.order[to_bus[self.arcs]]
         self.slots = np.searchsorted(earlier * size + self.later, wanted)
 
     def all_pairs(self, lengths: Floats) -> Floats:

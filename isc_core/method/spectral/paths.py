@@ -12,7 +12,7 @@ SHORTEST = 1e-18
 
 
 @kernel
-def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: Floats, before: Ints) -> Ints:
+def spread(starts: Ints, to_bus: Ints, lengths: Floats, sources: Ints, distance: Floats, before: Ints) -> Ints:
     """Dijkstra from `sources`, touching only the vertices that come nearer than `distance` says.
 
     Updates `distance` and each vertex's predecessor, and returns those vertices, nearest first.
@@ -32,26 +32,26 @@ def spread(starts: Ints, heads: Ints, lengths: Floats, sources: Ints, distance: 
         reached[count] = vertex
         count += 1
         for arc in range(starts[vertex], starts[vertex + 1]):
-            if far + lengths[arc] < distance[heads[arc]]:
-                distance[heads[arc]] = far + lengths[arc]
-                before[heads[arc]] = vertex
-                heapq.heappush(queue, (far + lengths[arc], heads[arc]))
+            if far + lengths[arc] < distance[to_bus[arc]]:
+                distance[to_bus[arc]] = far + lengths[arc]
+                before[to_bus[arc]] = vertex
+                heapq.heappush(queue, (far + lengths[arc], to_bus[arc]))
     return reached[:count]
 
 
 @kernel
-def nearest(starts: Ints, heads: Ints, lengths: Floats, sources: Ints) -> Ints:
+def nearest(starts: Ints, to_bus: Ints, lengths: Floats, sources: Ints) -> Ints:
     """Each vertex's nearest source; -1 where none can be reached."""
     size = len(starts) - 1
     before = np.empty(size, np.int64)
     source = np.full(size, -1)
-    for vertex in spread(starts, heads, lengths, sources, np.full(size, np.inf), before):
+    for vertex in spread(starts, to_bus, lengths, sources, np.full(size, np.inf), before):
         source[vertex] = vertex if before[vertex] == vertex else source[before[vertex]]
     return source
 
 
 @kernel
-def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
+def all_pairs(starts: Ints, to_bus: Ints, lengths: Floats) -> Floats:
     """The distances between all pairs, in SciPy's condensed order."""
     size = len(starts) - 1
     condensed = np.empty(size * (size - 1) // 2)
@@ -59,7 +59,7 @@ def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
     filled = 0
     for vertex in range(size - 1):
         distance = np.full(size, np.inf)
-        spread(starts, heads, lengths, np.full(1, vertex), distance, before)
+        spread(starts, to_bus, lengths, np.full(1, vertex), distance, before)
         for other in range(vertex + 1, size):
             condensed[filled] = distance[other]
             filled += 1
@@ -67,7 +67,7 @@ def all_pairs(starts: Ints, heads: Ints, lengths: Floats) -> Floats:
 
 
 @kernel
-def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[Ints, Ints, Floats]:
+def landmarks(starts: Ints, to_bus: Ints, lengths: Floats, count: int) -> tuple[Ints, Ints, Floats]:
     """Pick landmarks, each the farthest from those before. Gives them, each vertex's nearest, and how far."""
     size = len(starts) - 1
     distance = np.full(size, np.inf)
@@ -82,18 +82,18 @@ def landmarks(starts: Ints, heads: Ints, lengths: Floats, count: int) -> tuple[I
         if distance[farthest] == 0:
             return chosen[:landmark], owner, distance
         chosen[landmark] = farthest
-        for vertex in spread(starts, heads, lengths, np.full(1, farthest), distance, before):
+        for vertex in spread(starts, to_bus, lengths, np.full(1, farthest), distance, before):
             owner[vertex] = landmark
     return chosen, owner, distance
 
 
 @kernel
-def cosine_distances(points: FloatMatrix, tails: Ints, heads: Ints) -> Floats:
+def cosine_distances(points: FloatMatrix, from_bus: Ints, to_bus: Ints) -> Floats:
     """The paper's 1 − cos θ, as half the squared chord: subtracting from 1 loses the short ones to rounding."""
-    lengths = np.empty(len(tails))
-    for arc in range(len(tails)):
+    lengths = np.empty(len(from_bus))
+    for arc in range(len(from_bus)):
         squared = 0.0
         for axis in range(points.shape[1]):
-            squared += (points[tails[arc], axis] - points[heads[arc], axis]) ** 2
+            squared += (points[from_bus[arc], axis] - points[to_bus[arc], axis]) ** 2
         lengths[arc] = squared / 2 + SHORTEST
     return lengths

@@ -170,8 +170,8 @@ class Strategies:
         sources = np.flatnonzero(marks != NO_GROUP)
         if not len(sources):
             return labels
-        tails, heads = self.graph.lines
-        lengths = np.where(labels[tails] == labels[heads], 1 / self.flow.data, np.inf)
+        from_bus, to_bus = self.graph.lines
+        lengths = np.where(labels[from_bus] == labels[to_bus], 1 / self.flow.data, np.inf)
         starts, _, _ = self.graph.arcs
-        source = nearest(starts, heads, lengths, sources)
+        source = nearest(starts, to_bus, lengths, sources)
         return self.graph.connected_parts(labels * self.graph.size + np.where(source >= 0, marks[source], 0))

@@ -1,4 +1,4 @@
-"""The vertices that must leave an island together, so that the rest of it stays connected."""
+"""A vertex's dependents: those that reach their island only through it, and so must move with it."""
 
 import numpy as np
 
@@ -29,8 +29,8 @@ def _search_of(vertex: int, work: Ints) -> int:
 
 
 @inner
-def find_party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int, work: Ints, party: Ints) -> int:
-    """How many vertices leave an island with `vertex`: itself, and all that hang from it. They are put in `party`.
+def find_dependents(starts: Ints, to_bus: Ints, labels: Ints, vertex: int, stamp: int, work: Ints, moving: Ints) -> int:
+    """How many vertices leave an island with `vertex`: itself, and its dependents. They are put in `moving`.
 
     Searches from all its neighbours either meet or run dry, until one is left. 0 if that takes too long.
     `stamp` must differ from call to call.
@@ -38,10 +38,10 @@ def find_party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int,
     island = labels[vertex]
     queued = 0
     for arc in range(starts[vertex], starts[vertex + 1]):
-        if labels[heads[arc]] == island:
-            work[SEEN, heads[arc]] = stamp
-            work[FOUND_BY, heads[arc]] = queued
-            work[QUEUE, queued] = heads[arc]
+        if labels[to_bus[arc]] == island:
+            work[SEEN, to_bus[arc]] = stamp
+            work[FOUND_BY, to_bus[arc]] = queued
+            work[QUEUE, queued] = to_bus[arc]
             work[MERGED_INTO, queued] = queued
             work[WAITING, queued] = 1
             queued += 1
@@ -54,17 +54,17 @@ def find_party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int,
         position += 1
         own = _search_of(reached, work)
         for arc in range(starts[reached], starts[reached + 1]):
-            head = heads[arc]
-            if labels[head] != island or head == vertex:
+            neighbour = to_bus[arc]
+            if labels[neighbour] != island or neighbour == vertex:
                 continue
-            if work[SEEN, head] != stamp:
-                work[SEEN, head] = stamp
-                work[FOUND_BY, head] = own
-                work[QUEUE, queued] = head
+            if work[SEEN, neighbour] != stamp:
+                work[SEEN, neighbour] = stamp
+                work[FOUND_BY, neighbour] = own
+                work[QUEUE, queued] = neighbour
                 work[WAITING, own] += 1
                 queued += 1
                 continue
-            other = _search_of(head, work)
+            other = _search_of(neighbour, work)
             if other != own:
                 work[MERGED_INTO, other] = own
                 work[WAITING, own] += work[WAITING, other]
@@ -77,12 +77,12 @@ def find_party(starts: Ints, heads: Ints, labels: Ints, vertex: int, stamp: int,
     if searches != 1:
         return 0
 
-    party[0] = vertex
+    moving[0] = vertex
     members = 1
     if any_ran_dry:
         for place in range(position):
             reached = work[QUEUE, place]
             if work[WAITING, _search_of(reached, work)] == RAN_DRY:
-                party[members] = reached
+                moving[members] = reached
                 members += 1
     return members
