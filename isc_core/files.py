@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .formats import bus_data
-from .formats.content import decode, open_workbook, reading
+from .formats.content import decode, naming, open_workbook, reading
 from .formats.hours.change_table import change_table_path
-from .formats.hours.hour_table import names_its_rows
+from .formats.hours.layouts import NUMBERS, WEIGHT, WORDS, roles_of
+from .formats.hours.sheets import read_sheets
 from .formats.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
 from .planning.plans.plan_file import parse_plan
 from .support.errors import InputError
@@ -59,10 +60,12 @@ def kinds(path: PathLike) -> list[str]:
         return ["grid"]
     if found := [kind for kind, headers in _TABLES.items() if _has_columns(path, headers)]:
         return found
-    if not _has_columns(path, {}):
-        with reading(path) as content:
-            if names_its_rows(content):
-                return ["states"]
+    for sheet in read_sheets(path, ""):
+        with naming(sheet.name):
+            roles = set(roles_of(sheet) if len(sheet.cells) else ())
+        # Without a date, a table with a column bus is one of the others that lacks a column.
+        if "date" in roles or (roles - {NUMBERS, WORDS, WEIGHT} and not _has_columns(path, {})):
+            return ["states"]
     raise InputError(
         f"{Path(path).name}: a table needs a column bus, and one of: H; x and y; group; island. "
         "A table of hours needs a column of times."

@@ -22,14 +22,25 @@ TOO_LARGE = f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB (unpacked), whi
 ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "cp1251", "gbk", "cp932", "cp949", "cp950"]
 
 
+class EncodingNote(str):
+    """That a text's encoding is a guess."""
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[bytes]:
     """Gives a file's bytes, and puts its name before any input error raised meanwhile."""
     path = Path(path)
-    try:
+    with naming(path.name or str(path)):
         yield _bytes_of(path)
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Puts the place before any input error raised meanwhile."""
+    try:
+        yield
     except InputError as error:
-        raise type(error)(f"{path.name or path}: {error}") from None
+        raise type(error)(f"{place}: {error}") from None
 
 
 def _bytes_of(path: Path) -> bytes:
@@ -61,13 +72,14 @@ def parsed_by(library: str) -> Iterator[None]:
 
 
 @contextmanager
-def explained_by(guesses: list[str]) -> Iterator[None]:
+def explained_by(notes: list[str]) -> Iterator[None]:
     """A name that is not found may have been read in the wrong encoding, so an error that shows one says so."""
     try:
         yield
     except InputError as error:
         if str(error).isascii():
             raise
+        guesses = (note for note in notes if isinstance(note, EncodingNote))
         raise type(error)(" ".join([str(error), *guesses])) from None
 
 
@@ -83,7 +95,7 @@ def decode(content: bytes) -> tuple[str, list[str]]:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     check_count(text.count("\n"), MAX_LINES, "lines")
     note = f"The text is not Unicode and was read as {found.encoding}. If names look wrong, save the file as UTF-8."
-    return text, [] if text.isascii() or found.encoding.startswith("utf") else [note]
+    return text, [] if text.isascii() or found.encoding.startswith("utf") else [EncodingNote(note)]
 
 
 def check_rows(count: int, are_buses: bool, what: str) -> None:

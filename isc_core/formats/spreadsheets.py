@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import datetime, time, timedelta
 from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
@@ -34,6 +35,8 @@ UNIT_WORDS = {*SECONDS, *SHARES, *MVA, *CYCLES, "mws", "mj"}
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 ZIP_MARK = b"PK\x03\x04"
 TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totale|suma|count|average|mean):?", re.IGNORECASE)
+TOO_WIDE = "has more cells than the header. With decimal commas, part cells by ';'."
+Reading = tuple[Iterator[Sequence[Any]], str, str]  # rows, with a text's delimiter or the name of a workbook's sheet
 
 
 class NoHeader(InputError):
@@ -46,11 +49,10 @@ class Table(NamedTuple):
     delimiter: str
     notes: list[str]  # on a guessed encoding, and on what is not used
     headers: dict[str, str]  # as they are written
+    unused: dict[str, str]  # the first cell of each other column, by its header
 
     def texts(self, column: str) -> list[str]:
-        cells = self.cells.get(column, [""] * len(self.rows))
-        # pandas writes a column of whole numbers with gaps as 3.0.
-        return [re.sub(r"^(\d+)[.,]0$", r"\1", cell) if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
+        return list(map(cell_text, self.cells.get(column, [""] * len(self.rows))))
 
     def buses(self, column: str) -> list[Any]:
         """Each cell's number, or its text if that is a name. None where it is empty."""
@@ -155,6 +157,7 @@ def read_table(source: Any, required: Headers, optional: Headers | None = None) 
         return
     rows: list[Sequence[Any]]
     if isinstance(source, pd.DataFrame):
+        check_count(len(source), MAX_ROWS, "rows")
         frame = source if source.index.name in (None, *source.columns) else source.reset_index()
         rows = [list(frame.columns), *frame.astype(object).to_numpy().tolist()]
     elif isinstance(source, Mapping | pd.Series):
@@ -162,43 +165,59 @@ def read_table(source: Any, required: Headers, optional: Headers | None = None) 
         rows += [[key, *np.ravel(np.array(value, dtype=object))] for key, value in source.items()]
     else:
         raise InputError(f"A table is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}.")
-    yield _find(iter([(iter(rows), "")]), required, optional or {})
+    yield _find(iter([(iter(rows), "", "")]), required, optional or {})
 
 
-def readings_of(content: bytes, notes: list[str]) -> Iterator[tuple[Iterator[Sequence[Any]], str]]:
+def readings_of(content: bytes, notes: list[str]) -> Iterator[Reading]:
     """The ways to see rows in a file: each sheet, or each delimiter."""
     if content.startswith(OLD_EXCEL_MARK):
         raise InputError("the old .xls format is not read. Save it as .xlsx or CSV.")
     if content.startswith(ZIP_MARK):
-        workbook = open_workbook(content)
-        for sheet in workbook.sheet_names:
+        for sheet in open_workbook(content).book.worksheets:
             with parsed_by("an Excel .xlsx workbook"):
-                frame = workbook.parse(sheet, header=None, dtype=object, keep_default_na=False)
-            yield iter(frame.to_numpy().tolist()), ""
+                rows = [list(map(_as_shown, row)) for row in sheet.iter_rows()]
+            width = max(map(len, rows), default=0)
+            yield iter([row + [""] * (width - len(row)) for row in rows]), "", sheet.title
         return
     text, guesses = decode(content)
     notes += guesses
-    check_count(text.count("\n"), 2 * MAX_ROWS, "rows")
     if re.search(r"^[^\n]{100000}", text, re.MULTILINE):
         raise InputError("it has a line of over 100,000 characters, so it is not a table.")
     for delimiter in ",;\t| ":
         # A StringIO would copy the text for each delimiter, at four bytes a character.
         lines = (line.group() for line in re.finditer(r".*\n|.+", text))
-        yield csv.reader(lines, delimiter=delimiter, skipinitialspace=True), delimiter
+        yield csv.reader(lines, delimiter=delimiter, skipinitialspace=True), delimiter, ""
 
 
-def _find(readings: Iterator[tuple[Iterator[Sequence[Any]], str]], required: Headers, optional: Headers) -> Table:
-    for rows, delimiter in readings:
+def _as_shown(cell: Any) -> Any:
+    """A workbook holds a date as its midnight, and 24:00 as a duration or as its calendar's first day."""
+    value = cell.value
+    if isinstance(value, datetime) and value == datetime(1900, 1, 1):
+        value = timedelta(days=1)
+    if isinstance(value, timedelta):
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, datetime) and value.time() == time() and "h" not in cell.number_format.lower():
+        return value.date()
+    return "" if value is None else value
+
+
+def _find(readings: Iterator[Reading], required: Headers, optional: Headers) -> Table:
+    sheets: list[str] = []
+    for rows, delimiter, sheet in readings:
         with parsed_by("a table"):
-            numbered = enumerate(([plain_cell(cell) for cell in row[:WIDEST]] for row in rows), 1)
-            for _, header in islice(numbered, HEADER_WITHIN):
+            for number, row in enumerate(islice(rows, HEADER_WITHIN), 1):
+                header = [plain_cell(cell) for cell in row[:WIDEST]]
                 keys = [_keys(str(cell)) for cell in header]
                 places = {
                     column: [place for place, key in enumerate(keys) if key & set(names)]
                     for column, names in {**required, **optional}.items()
                 }
                 if all(places[column] for column in required) and any(places.values()):
-                    return _below(numbered, header, places, delimiter)
+                    table = _below(enumerate(rows, number + 1), header, places, delimiter)
+                    if sheet and (sheets := sheets + [name for *_, name in readings]):
+                        table.notes.append(f"The table is on the sheet {sheet}. Not used: {listing(sheets)}.")
+                    return table
+        sheets.append(sheet)
     raise NoHeader(f"no header row with the columns {' and '.join(required) or ' or '.join(optional)} was found.")
 
 
@@ -225,22 +244,27 @@ def _keys(header: str) -> set[str]:
 
 
 def _below(
-    numbered: Iterator[tuple[int, list[Any]]], header: list[Any], places: dict[str, list[int]], delimiter: str
+    numbered: Iterator[tuple[int, Sequence[Any]]], header: list[Any], places: dict[str, list[int]], delimiter: str
 ) -> Table:
     used = {column: _one_place(column, found, header) for column, found in places.items() if found}
     headers = {column: str(header[place]) for column, place in used.items()}
-    table = Table({column: [] for column in used}, [], delimiter, [], headers)
-    rows = {number: row for number, row in numbered if row != header and holds_data(row)}
+    table = Table({column: [] for column in used}, [], delimiter, [], headers, {})
+    written = list(islice(((number, row[:WIDEST]) for number, row in numbered if len(row)), MAX_ROWS + 1))
+    check_count(len(written), MAX_ROWS, "rows")
+    plain = ((number, list(map(plain_cell, row))) for number, row in written)
+    rows = {number: row for number, row in plain if row != header and holds_data(row)}
     if len(rows) > 1 and holds_totals(rows[max(rows)]):
         number, _ = rows.popitem()
         table.notes.append(f"Row {number} of the table holds totals, and is left out.")
-    filled = {place for row in rows.values() for place, cell in enumerate(row[: len(header)]) if cell != ""}
-    unused = [repr(str(header[place])[:40]) for place in sorted(filled - set(used.values())) if header[place] != ""]
-    if unused:
-        table.notes.append(f"Columns of the table that are not used: {listing(unused)}.")
+    for place, name in enumerate(header):
+        cells = (row[place] for row in rows.values() if place < len(row) and row[place] != "")
+        if name != "" and place not in used.values() and (first := next(cells, None)) is not None:
+            table.unused[str(name)[:40]] = str(first)
+    if table.unused:
+        table.notes.append(f"Columns of the table that are not used: {listing(map(repr, table.unused))}.")
     for number, row in rows.items():
         if any(cell != "" for cell in row[len(header) :]):
-            raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")
+            raise InputError(f"row {number} {TOO_WIDE}")
         table.rows.append(number)
         for column, place in used.items():
             table.cells[column].append(row[place] if place < len(row) else "")
@@ -258,8 +282,9 @@ def _one_place(column: str, places: list[int], header: list[Any]) -> int:
     return places[0]
 
 
-def holds_data(row: list[Any]) -> bool:
-    return any(cell != "" for cell in row) and not COMMENT.match(str(row[0]))
+def holds_data(row: Sequence[Any]) -> bool:
+    first = next((cell for cell in map(plain_cell, row) if cell != ""), "")
+    return first != "" and not COMMENT.match(str(row[0]).strip())
 
 
 def holds_totals(row: list[Any]) -> bool:
@@ -268,9 +293,20 @@ def holds_totals(row: list[Any]) -> bool:
 
 
 def plain_cell(value: Any) -> Any:
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return "" if pd.isna(value) else value
-    text = "" if value is None or value is pd.NA else str(value).strip().strip("\ufeff\u200b")
+    """A number, or a text without blanks around it."""
+    if not isinstance(value, str):
+        if value is None or value is pd.NA or value is pd.NaT:
+            return ""
+        if isinstance(value, Real) and not isinstance(value, bool):
+            return "" if pd.isna(value) else value
+    text = str(value).strip().strip("\ufeff\u200b")
     # Excel keeps a number as text by writing it as ="12".
-    quoted = re.fullmatch(r'="([^"]*)"', text)
-    return quoted.group(1) if quoted else text
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def cell_text(value: Any) -> str:
+    cell = plain_cell(value)
+    if not isinstance(cell, str):
+        return f"{cell:.15g}"
+    # pandas writes whole numbers as 3.0 where their column has gaps.
+    return cell[:-2] if cell.endswith((".0", ",0")) and cell[:-2].isdecimal() else cell

@@ -2,7 +2,7 @@
 
 import re
 
-from ..grid.model import CONDENSER, SOLAR, STORAGE, WIND
+from ..grid.model import CONDENSER, HYDRO, SOLAR, STORAGE, WIND
 
 # The first that fits counts. The two-letter codes are MATPOWER's unit types.
 WORDS = {
@@ -10,7 +10,7 @@ WORDS = {
     STORAGE: "ba ce fw ps es ess bess hydrops phs storage stor battery pumped pump flywheel",
     WIND: "wt ws w1 w2 w3 w4 wp wgen wind onwind offwind windfarm",
     SOLAR: "pv rtpv csp cp solar photovoltaic sun",
-    "hydro": "hy ha hb hk hydro hydr ror river water",
+    HYDRO: "hy ha hb hk hydro hydr ror river water",
     "nuclear": "nuclear nuc nb nh np",
     "thermal": "st gt ic ca ct cs cc bt je it ng lng dfo rfo ccgt ocgt chp steam thermal coal lignite gas oil diesel "
     "dies jetfuel biomass biogas bgas wood waste refuse wasteheat peat geothermal",

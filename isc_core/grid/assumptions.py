@@ -48,6 +48,7 @@ def _complete_branches(buses: pd.DataFrame, branches: pd.DataFrame, notes: list[
     kilovolts = buses["kv"].to_numpy()
     transforms = (kilovolts[lower_end] != kilovolts[higher_end]) | (branches["tap"] != 1) | (branches["shift"] != 0)
     branches["kind"] = branches["kind"].where(branches["kind"] != "", np.where(transforms, "transformer", "line"))
+    branches["has_no_tap"] |= branches["kind"] == "line"
     shorted = branches["on"] & (np.hypot(branches["r"], branches["x"]) < LEAST_IMPEDANCE)
     if shorted.any():
         branches.loc[shorted, ["r", "x"]] = 0, LEAST_IMPEDANCE

@@ -27,6 +27,7 @@ ISOLATED = 4  # in files, the type of a bus that is out of service
 MAIN_PIECE, DEAD = 0, -1
 # Some kinds of unit. A renewable one is wind or solar, where the file does not say which.
 WIND, SOLAR, RENEWABLE, STORAGE, CONDENSER = "wind", "solar", "renewable", "storage", "condenser"
+HYDRO = "hydro"
 SERIES_CONTROLLER = "series controller"  # a kind of branch, such as a TCSC, fixed at its present setting
 INFINITE_INERTIA = 1e6  # seconds; stands for an infinite bus
 TABLE_MODEL = "CLASSICAL"  # a machine from a table; its one constant is X′d on 100 MVA

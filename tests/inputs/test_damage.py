@@ -23,6 +23,12 @@ from samples import AREAS, DGS, SAMPLES, UCTE, matrices, zipped
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")]
 GRIDS = ["valley.m", "valley.mat", "valley.raw", "23.raw", "30.raw", "36.raw", "ring.rawx", "net.json", "net.xlsx"]
 GRIDS += ["ring.uct", "two.dgs", "net.xiidm", "net.zip"]
+HOURS = {
+    "wide.csv": "time,area 1,area 2\n2025-06-02 00:00,1700.5,750\n2025-06-02 01:00,1720,700.5\n",
+    "long.csv": "Date,Hour,Bus,MW\n13/06/2025,1,3,300\n13/06/2025,1,4,450\n13/06/2025,2,3,310\n13/06/2025,2,4,460\n",
+    "outages.csv": "start,end,lines,generators\n2025-06-02,2025-06-02 00:00,3-4,\n2025-06-02 01:00,,,30\n",
+}
+SOUND = set()  # the readers and files that have been tried without damage
 TOKENS = [
     b"",
     b"0",
@@ -87,7 +93,7 @@ def folder(tmp_path_factory, valley):
     (folder / "net.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())
     texts = {"23.raw": raw(23, False), "30.raw": raw(30, False, **devices), "36.raw": raw(36, **devices)}
     texts |= {"ring.uct": UCTE, "two.dgs": DGS, "net.xiidm": network.save_to_string(), "ring.rawx": rawx()}
-    for name, text in texts.items():
+    for name, text in (texts | HOURS).items():
         (folder / name).write_text(text)
     isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(folder / "plan.json")
     return folder
@@ -109,11 +115,20 @@ def check(plan):
     assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 1
 
 
+def survives(read, folder, name, edits):
+    """The sound file must be read, or a reader that refuses everything would pass."""
+    if (read.__qualname__, name) not in SOUND:
+        read(folder / name)
+        SOUND.add((read.__qualname__, name))
+    with contextlib.suppress(isc.InputError, isc.NoValidPlan):
+        read(harmed(folder, name, edits))
+
+
 @pytest.mark.parametrize("name", GRIDS)
 @given(edits=EDITS)
 def test_a_damaged_grid_file(folder, tried, name, edits):
-    with contextlib.suppress(isc.InputError, isc.NoValidPlan):
-        grid = isc.load(harmed(folder, name, edits))
+    def split(path):
+        grid = isc.load(path)
         # Much damage leaves the same grid, which would get the same plan.
         tables = [table.to_dict("list") for table in (grid.buses, grid.generators, grid.branches)]
         if (content := repr([grid.info(), tables])) not in tried:
@@ -122,6 +137,8 @@ def test_a_damaged_grid_file(folder, tried, name, edits):
             check(plan)
             tried.add(content)
 
+    survives(split, folder, name, edits)
+
 
 @pytest.mark.parametrize(
     ("name", "keyword"),
@@ -129,27 +146,37 @@ def test_a_damaged_grid_file(folder, tried, name, edits):
 )
 @given(edits=EDITS)
 def test_damaged_data_for_a_grid(folder, valley, name, keyword, edits):
-    with contextlib.suppress(isc.InputError):
-        check(isc.evaluate(isc.load(valley, **{keyword: harmed(folder, name, edits)}), AREAS))
+    survives(lambda path: check(isc.evaluate(isc.load(valley, **{keyword: path}), AREAS)), folder, name, edits)
 
 
 @given(edits=EDITS)
 def test_damaged_islands_and_groups(folder, valley, edits):
-    with contextlib.suppress(isc.InputError):
-        check(isc.evaluate(valley, harmed(folder, "valley_islands.csv", edits)))
-    with contextlib.suppress(isc.InputError):
-        check(isc.evaluate(valley, AREAS, groups=isc.read_groups(harmed(folder, "valley_groups.csv", edits))))
+    def with_groups(path):
+        check(isc.evaluate(valley, AREAS, groups=isc.read_groups(path)))
+
+    survives(lambda path: check(isc.evaluate(valley, path)), folder, "valley_islands.csv", edits)
+    survives(with_groups, folder, "valley_groups.csv", edits)
+
+
+@pytest.mark.parametrize("name", HOURS)
+@given(edits=EDITS)
+def test_damaged_hours_and_outages(folder, case39, name, edits):
+    def read(path):
+        tables = {"load": folder / "wide.csv", "outages": path} if name == "outages.csv" else {"load": path}
+        assert np.isfinite(isc.load_states(case39, **tables).table["losses_mw"]).all()
+
+    survives(read, folder, name, edits)
 
 
 @given(edits=EDITS)
 def test_a_damaged_plan_file(folder, valley, edits):
-    with contextlib.suppress(isc.InputError):
-        check(isc.load_plan(harmed(folder, "plan.json", edits), valley))
+    survives(lambda path: check(isc.load_plan(path, valley)), folder, "plan.json", edits)
 
 
 @given(data=st.data())
 def test_a_plan_file_with_a_value_of_the_wrong_kind(folder, valley, data):
     part = stored = json.loads((folder / "plan.json").read_text())
+    check(isc.load_plan(stored, valley))
     while True:
         key = data.draw(st.sampled_from(list(part) if isinstance(part, dict) else range(len(part))))
         if not (isinstance(part[key], dict | list) and part[key] and data.draw(st.booleans())):

@@ -1,27 +1,47 @@
 """Tables of hours as people and programs write them: each is read rightly, or refused with its place."""
 
 import io
+from functools import cache
 
+import openpyxl
 import pandas as pd
 import pytest
 
 import isc_core as isc
-from isc_core.formats.hours.hour_table import read_hour_table
+from isc_core.formats.hours.catalogue import Catalogue
+from isc_core.formats.hours.layouts import hour_tables
+from isc_core.formats.hours.sheets import read_sheets
 from isc_core.formats.hours.times import joined
 
 MIDNIGHT = ["2024-02-01 23:00", "2024-02-02 00:00"]
 AUTUMN = ["2024-10-27 01:00", "2024-10-27 02:00", "2024-10-27 02:00", "2024-10-27 03:00"]
 
 
-def table(header, *times):
-    return read_hour_table("".join(f"{row},1\n" for row in (header, *times)).encode(), "load")
+@cache
+def nine():
+    return isc.load("case9")
+
+
+def times(header, *cells):
+    """As the reader takes them, in the order of their rows."""
+    (sheet,) = read_sheets("".join(f"{row},5\n" for row in (header, *cells)).encode(), "load")
+    (table,) = hour_tables(sheet, Catalogue(nine()))
+    return table.times
+
+
+def names(*lines):
+    return times(*lines).rows["name"].tolist()
 
 
 @pytest.mark.parametrize(
     "lines",
     [
         ("time", "2024-02-01T23:00:00", "2024-02-02T00:00:00.000"),
-        ("", "2024/2/1 23:00", "2024/2/1 24:00"),
+        ("", "2024/2/1 24:00", "2024/2/2 1:00"),
+        ("Hour Beginning", "2024/2/1 23:00", "2024/2/1 24:00"),
+        ("Start,End", "2024-02-01 23:00,2024-02-02 00:00", "2024-02-02 00:00,2024-02-02 01:00"),
+        ("End,Start", "2024-02-02 00:00,2024-02-01 23:00", "2024-02-02 01:00,2024-02-02 00:00"),
+        ("MTU", "01/02/2024 23:00:00 - 02/02/2024 00:00:00", "02/02/2024 00:00:00 - 02/02/2024 01:00:00"),
         ("Zeitpunkt", "01.02.2024 23:00", "02.02.24 00:00"),
         ("Datetime", "01/02/2024 23:00", "02/02/2024"),
         ("Datetime", "2/1/2024 11:00:00 PM", "2/2/2024 12:00:00 AM"),
@@ -42,15 +62,15 @@ def table(header, *times):
     ],
 )
 def test_ways_to_write_two_hours(lines):
-    assert table(*lines).times.names == MIDNIGHT
+    assert names(*lines) == MIDNIGHT
 
 
 def test_a_spreadsheets_whole_days_and_dates_under_any_header():
-    assert table("Date", "45323").times.names == table("日付", "2024-02-01").times.names == ["2024-02-01 00:00"]
+    assert names("Date", "45323") == names("日付", "2024-02-01") == ["2024-02-01 00:00"]
 
 
 def test_a_year_of_two_digits_may_be_of_the_last_century():
-    assert table("Date", "31.12.99", "01.01.00").times.names == ["1999-12-31 00:00", "2000-01-01 00:00"]
+    assert names("Date", "31.12.99", "01.01.00") == ["1999-12-31 00:00", "2000-01-01 00:00"]
 
 
 @pytest.mark.parametrize(
@@ -63,12 +83,34 @@ def test_a_year_of_two_digits_may_be_of_the_last_century():
     ],
 )
 def test_ways_to_state_a_time_zone(lines):
-    assert table(*lines).times.names == ["2024-11-03 04:00-05:00", "2024-11-03 05:00-05:00"]
+    assert names(*lines) == ["2024-11-03 04:00-05:00", "2024-11-03 05:00-05:00"]
 
 
 def test_periods_shorter_than_an_hour():
-    names = table("Year,Month,Day,Period", "2024,2,1,288", "2024,2,2,2").times.names
-    assert names == ["2024-02-01 23:55", "2024-02-02 00:05"]
+    assert names("Year,Month,Day,Period", "2024,2,1,288", "2024,2,2,2") == ["2024-02-01 23:55", "2024-02-02 00:05"]
+
+
+def test_the_repeated_hour_as_ercot_marks_it():
+    suffixed = ["11/03/2024 02:00", "11/03/2024 02:00 DST", "11/03/2024 03:00", "11/04/2024 01:00"]
+    flagged = ["11/03/2024,02:00,N", "11/03/2024,02:00,Y", "11/03/2024,03:00,N", "11/04/2024,01:00,N"]
+    expected = ["2024-11-03 01:00", "2024-11-03 01:00 again", "2024-11-03 02:00", "2024-11-04 00:00"]
+    assert names("Hour Ending", *suffixed) == names("OperDay,HourEnding,DSTFlag", *flagged) == expected
+
+
+@pytest.mark.parametrize("shown_as", ["h:mm", "[h]:mm"])
+def test_the_end_of_the_day_in_a_workbook(shown_as):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "bus 5"])
+    for row, hour in enumerate((23, 24), 2):
+        book.active.append([pd.Timestamp("2024-02-01").date(), hour / 24, 90])
+        book.active.cell(row, 2).number_format = shown_as
+    book.save(content := io.BytesIO())
+    states = isc.load_states(nine(), load=content.getvalue())
+    assert states.table["name"].tolist() == ["2024-02-01 22:00", "2024-02-01 23:00"]
+
+
+def test_central_time_is_known_by_its_summer():
+    assert names("time", "2024-11-03 01:00 CDT", "2024-11-03 01:00 CST")[1] == "2024-11-03 01:00-06:00"
 
 
 @pytest.mark.parametrize(
@@ -79,16 +121,18 @@ def test_periods_shorter_than_an_hour():
         (("time", "2024-02-28", "2024-02-30"), "row 3: '2024-02-30' is not a date"),
         (("time", "2024-02-01 25:00"), "row 2: .* has no such time of day"),
         (("time", "2024-02-01 01:00Z", "2024-02-01 02:00"), "row 3 has no time zone"),
-        (("time", "2024-02-01 01:00 XYZ"), "time zone 'XYZ' is not known"),
+        (("time", "2024-02-01 01:00 XYZ"), "'XYZ' is not a known time zone"),
+        (("time", "2024-02-01 01:00 CST"), "Chicago or of China"),
+        (("time", "24-Jul-01 01:00", "24-Jul-01 02:00"), "row 2: '24-Jul-01' could be written day first or year"),
+        (("time,2024-02-01 00:00,2024-02-01 01:00", "bus 7,1,2"), "its times run along a row"),
         (("time", MIDNIGHT[0], *MIDNIGHT), "rows 2 and 3 are both for 2024-02-01 23:00"),
         (("time", *AUTUMN[:3], AUTUMN[1]), "rows 4 and 5 are both"),
         (("time", MIDNIGHT[0], ""), "row 3 has no time"),
-        (("Year,Month,Day,Period", "2024,10,27,25", "2024,10,28,1"), "row 2: Period is 25"),
-        (("Date,Period", "2024-10-27,1", "2024-10-27,50"), "row 3: Period is 50"),
-        (("Date,Time", "2024-02-01,0100", "2024-02-02,1300"), "row 3: Time is '1300'. Write times of day as 13:00"),
-        (("time", "2024-02-01 12:00-18:00"), "row 2: the time zone '-18:00' is not known"),
-        (("time,5", "a,1", "b,many"), "row 3: 5 is 'many', which is not a number"),
-        (("time,5 (Mvar)", "a,1"), "the column '5' is in mvar"),
+        (("Year,Month,Day,Period", "2024,10,27,25", "2024,10,28,1"), "row 2: '25' is no Period"),
+        (("Date,Period", "2024-10-27,1", "2024-10-27,50"), "row 3: '50' is no Period"),
+        (("Date,Time", "2024-02-01,0100", "2024-02-02,1300"), "row 2: '0100' could be hours or minutes"),
+        (("time", "2024-02-01 12:00-18:00"), "row 2: '-18:00' is not a known time zone"),
+        (("time,7 (%)", "a,1"), "the column '7' is in %"),
         (("time,5", 'a,"1,234"'), "row 2: 1,234 could hold a decimal mark"),
         (("time,", "a,1"), "column 2 has no header"),
         (MIDNIGHT, "no header row"),
@@ -97,7 +141,12 @@ def test_periods_shorter_than_an_hour():
 )
 def test_what_is_unclear_is_refused(lines, words):
     with pytest.raises(isc.InputError, match=f"^load: .*{words}"):
-        table(*lines)
+        isc.load_states(nine(), load="".join(f"{row},5\n" for row in lines).encode())
+
+
+def test_the_hours_of_a_day_as_columns_are_not_taken_for_buses(case39):
+    with pytest.raises(isc.InputError, match="24 hours of a day"):
+        isc.load_states(case39, load=pd.DataFrame(200, ["2024-02-01"], range(1, 25)))
 
 
 def workbook(frame):
@@ -106,7 +155,7 @@ def workbook(frame):
     return content.getvalue()
 
 
-FRAME = pd.DataFrame({"A": [1234.5, 0], "B": [2, 0.25]}, pd.to_datetime(MIDNIGHT))
+FRAME = pd.DataFrame({"bus 5": [123.5, 0], "bus 7": [2, 0.25]}, pd.to_datetime(MIDNIGHT))
 
 
 @pytest.mark.parametrize(
@@ -117,22 +166,22 @@ FRAME = pd.DataFrame({"A": [1234.5, 0], "B": [2, 0.25]}, pd.to_datetime(MIDNIGHT
         FRAME.to_dict(),
         workbook(FRAME),
         FRAME.to_csv(sep="\t").encode("utf-16"),
-        "Last, stündlich\n\nZeit;A;B\n01.02.2024 23:00;1.234,5;2\n;;\n02.02.2024 00:00;0;0,25\nSumme;1;2".encode(
+        "Last, stündlich\n\nZeit;5 (kW);7\n01.02.2024 23:00;123.500;2\n;;\n02.02.2024 00:00;0;0,25\nSumme;1;2".encode(
             "cp1252"
         ),
-        b"time,A [kW],B (GW),Total,Remarks\n2024-02-01 23:00,1234500,0.002,9,checked\n2024-02-02 00:00,0,0.00025,9,",
-        b"time,A,B\n,kW,MW\n2024-02-01 23:00,1234500,2\ntime,A,B\n# checked\n2024-02-02 00:00,0,0.25",
+        b"time,5 [kW],7 (GW),Total,Notes\n2024-02-01 23:00,123500,0.002,9,checked\n2024-02-02 00:00,0,0.00025,9,",
+        b"time,5,7\n,kW,MW\n2024-02-01 23:00,123500,2\ntime,5,7\n# checked\n2024-02-02 00:00,0,0.25",
     ],
     ids=range(8),
 )
 def test_ways_to_save_one_table(source):
-    hours = read_hour_table(source, "load")
-    assert (hours.times.names, hours.headers) == (MIDNIGHT, ["A", "B"])
-    assert hours.megawatts == pytest.approx(FRAME.to_numpy())
+    states = isc.load_states(nine(), load=source)
+    assert states.table["name"].tolist() == MIDNIGHT
+    assert [state.buses["pd"][[4, 6]].tolist() for state in states] == FRAME.to_numpy().tolist()
 
 
 def join(one, other):
-    return joined({"one": table("time", *one).times, "other": table("time", *other).times}, []).names
+    return joined([("one", times("time", *one)), ("other", times("time", *other))], [])["name"].tolist()
 
 
 def test_tables_are_joined_on_the_moment_whatever_their_zones_and_order():
@@ -141,19 +190,19 @@ def test_tables_are_joined_on_the_moment_whatever_their_zones_and_order():
 
 
 def test_tables_whose_headers_name_different_zones_are_refused():
-    zones = {zone: table(f"time ({zone})", *MIDNIGHT).times for zone in ("CET", "EET")}
+    zones = {zone: times(f"time ({zone})", *MIDNIGHT) for zone in ("CET", "EET")}
     with pytest.raises(isc.InputError, match="CET is in CET and EET in EET"):
-        joined(zones, [])
+        joined(list(zones.items()), [])
 
 
 def test_a_buss_column_of_words_is_not_taken_for_remarks(case39):
-    with pytest.raises(isc.InputError, match="the column 'bus 4' holds words"):
+    with pytest.raises(isc.InputError, match=r"the column 'bus 4.*' holds words"):
         isc.load_states(case39, load=b"time,bus 3,bus 4 (MW)\nnight,300,Bad Input")
 
 
 def test_the_repeated_hour_in_autumn_is_two_states():
     assert join(AUTUMN, AUTUMN[::-1]) == [*AUTUMN[:2], "2024-10-27 02:00 again", AUTUMN[3]]
-    assert table("time", *AUTUMN[::-1]).times.names[1] == "2024-10-27 02:00 again"
+    assert names("time", *AUTUMN[::-1])[1] == "2024-10-27 02:00 again"
 
 
 @pytest.mark.parametrize(
@@ -164,6 +213,7 @@ def test_the_repeated_hour_in_autumn_is_two_states():
         (MIDNIGHT, [f"{time}Z" for time in MIDNIGHT], "other has a time zone and one has none"),
         (MIDNIGHT, ["1", "2"], "one has dates and other has none"),
         (["0", "1"], ["1", "2"], "one counts its rows from 0 and other from 1"),
+        (pd.date_range("2024-02-01 01:00", periods=24, freq="h"), ["2024-02-01", MIDNIGHT[0]], "by its end"),
         (MIDNIGHT, AUTUMN, "no time in common: one runs from 2024-02-01 23:00"),
     ],
 )

@@ -155,7 +155,7 @@ def test_outages_from_a_table(grid, tmp_path):
         ({"load": {"2": [np.nan]}}, r"No state can be solved: state 1 \(the column '2' of load has no value"),
         ({"load": {"2": [1]}, "weights": [1, 2]}, "a number for each of the 1 states"),
         ({"load": {"2": [1]}, "weights": [-1]}, "weight of state 1 is -1"),
-        ({"load": {"2": [1]}, "outages": {"noon": {"lines": ["1-2"]}}}, "There is no state 'noon'"),
+        ({"load": {"2": [1]}, "outages": {"noon": {"lines": ["1-2"]}}}, "'noon' is no state"),
         ({"load": {"2": [1]}, "outages": {0: {"lines": ["1-3"]}}}, "has no branch 1-3"),
         ({"load": 5}, "load is a CSV or xlsx file"),
         ({}, "Give either"),
@@ -177,10 +177,10 @@ def test_the_limit_follows_the_size_of_the_grid(case1354):
 
 def test_a_number_that_is_both_a_bus_and_an_area_is_not_guessed(case39):
     table = pd.DataFrame({1: [2000], 2: [1000], 3: [2000]})
-    with pytest.raises(isc.InputError, match="'1' could be bus 1, area 1"):
+    with pytest.raises(isc.InputError, match="'1' could be any of 'bus 1', 'area 1'"):
         isc.load_states(case39, load=table)
     assert isc.load_states(case39, load=table.rename_axis(columns="area"))[0].load_mw == pytest.approx(5000)
-    assert says(isc.load_states(case39, load={"3": [300], "4": [500]}), "read like 'bus 3'")
+    assert says(isc.load_states(case39, load={"3": [300], "4": [500]}), "read as bus 3")
 
 
 def test_loads_by_their_id_and_areas_by_their_name(tmp_path):
@@ -241,7 +241,11 @@ changes = [
 def test_a_change_table(grid, tmp_path):
     (tmp_path / "seasons.m").write_text(CHANGES)
     states = isc.load_states(grid, tmp_path / "seasons.m")
-    assert states.table[["name", "weight"]].to_numpy().tolist() == [["label 1", 0.5], ["label 3", 0.25]]
+    assert states.table[["name", "weight"]].to_numpy().tolist() == [
+        ["intact", 0.25],
+        ["label 1", 0.5],
+        ["label 3", 0.25],
+    ]
     assert says(states, "areas are taken as its zones")
     assert says(states, "Changes of costs are not used")
     first, second = town(), town()
@@ -249,8 +253,47 @@ def test_a_change_table(grid, tmp_path):
     first["bus"][0, PD], first["branch"][3, TAP] = 25, 1
     second["bus"][:, PD] *= 0.5
     second["gen"][1, GEN_STATUS] = second["branch"][1, BR_STATUS] = 0
-    assert_is_flow_of(states, 0, first)
-    assert_is_flow_of(states, 1, second)
+    for state, case in enumerate([town(), first, second]):
+        assert_is_flow_of(states, state, case)
+
+
+def changed(tmp_path, case, *rows):
+    table = ";".join(f"1 0 {row}" for row in rows)
+    (path := tmp_path / "changes.m").write_text(f"define_constants;\nchgtab = [{table}];")
+    return isc.load_states(load_case(tmp_path, case), path)
+
+
+def test_a_change_table_scales_no_tap_that_is_0_and_keeps_to_its_cases_base(tmp_path):
+    case = matrices() | {"baseMVA": 250.0}
+    case["bus"][2, 9] = 115  # so its branches are transformers, with a TAP of 0
+    rows = ["CT_TBRCH 0 TAP CT_REL 1.02", "CT_TBRCH 1 BR_X CT_REP 0.2", "CT_TBRCH 2 BR_B CT_ADD 0.1"]
+    states = changed(tmp_path, case, *rows, "CT_TBRCH 3 TAP CT_ADD 0.99", "CT_TBRCH 3 TAP CT_REL 1.03")
+    case["branch"][:, TAP] *= 1.02
+    case["branch"][0, 3], case["branch"][1, 4], case["branch"][2, TAP] = 0.2, 0.12, 0.99 * 1.03
+    assert_is_flow_of(states, 0, case)
+
+
+@pytest.mark.parametrize(
+    ("change", "fixed", "dispatchable"),
+    [
+        ("CT_TLOAD 0 CT_LOAD_FIX_PQ CT_REL 0.5", (0.5, 0.5), (1, 1)),
+        ("CT_TLOAD 0 CT_LOAD_DIS_PQ CT_REL 0.5", (1, 1), (0.5, 0.5)),
+        ("CT_TLOAD 0 CT_LOAD_ALL_P CT_REL 0.5", (0.5, 1), (0.5, 1)),
+        ("CT_TLOAD 0 CT_LOAD_ALL_PQ CT_REP 100", (0.5, 0.5), (0.5, 0.5)),
+        ("CT_TLOAD 0 CT_LOAD_FIX_P CT_REP 125", (0.5, 1), (1, 1)),
+        ("CT_TLOAD 0 CT_LOAD_DIS_PQ CT_REP 175", (1, 1), (0.5, 0.5)),
+        ("CT_TLOAD 0 CT_LOAD_ALL_PQ CT_ADD -80", (0.5, 0.5), (0.5, 0.5)),
+        ("CT_TBUS 0 PD CT_REL 0.5", (0.5, 1), (1, 1)),
+        ("CT_TGEN 3 GEN_STATUS CT_REP 0", (1, 1), (0, 0)),
+    ],
+)
+def test_dispatchable_loads_change_as_in_matpowers_scale_load(tmp_path, change, fixed, dispatchable):
+    """Beside 150 MW of fixed load, one draws 30 MW and 6 Mvar, and could draw 50 MW."""
+    case = matrices()
+    case["gen"] = np.vstack([case["gen"], [4, -30, -6, 0, -10, 1, 100, 1, 0, -50]])
+    expected = case["bus"][:, [PD, QD]] * fixed
+    expected[3] += np.multiply([30, 6], dispatchable)
+    assert changed(tmp_path, case, change)[0].buses[["pd", "qd"]].to_numpy() == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -289,16 +332,6 @@ def test_the_sample_fortnight_is_told_apart_by_content_and_can_be_cancelled(case
         isc.load_states(case39, files, progress=lambda now: now.fraction > 0.2 and stop.set(), cancel=stop)
 
 
-@pytest.mark.parametrize("first_column", ["snapshot\n2030-01-01 00:00:00,{}\n2030-01-01 03:00:00,{}", "\n0,{}\n1,{}"])
-def test_a_folder_from_pypsa(grid, tmp_path, first_column):
-    (tmp_path / "snapshots.csv").write_text(",snapshot,objective\n0,2030-01-01 00:00:00,3\n1,2030-01-01 03:00:00,1\n")
-    for name, column, values in (("loads-p_set", "4", (50, 60)), ("generators-p", "Ridge", (0, 10))):
-        (tmp_path / f"{name}.csv").write_text(first_column.replace("\n", f",{column}\n", 1).format(*values))
-    states = isc.load_states(grid, tmp_path)
-    assert states.table[["name", "weight"]].to_numpy().tolist() == [["2030-01-01 00:00", 3], ["2030-01-01 03:00", 1]]
-    assert (states[1].buses["pd"][3], states[1].generators["pg"][3]) == (60, 10)
-
-
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 def test_a_nets_profiles_give_pandapowers_flow():
@@ -307,12 +340,14 @@ def test_a_nets_profiles_give_pandapowers_flow():
     from nets import two_towns
 
     net = two_towns()
+    pp.create_dcline(net, 0, 5, 10, 0, 0, 1.02, 1.02)
+    net.gen["reactive_capability_curve"] = pd.Series(np.nan, net.gen.index, object)
     pp.create_sgen(net, 2, 40, profile="gusts")
-    pp.create_storage(net, 3, 10, 40, q_mvar=2, profile="cycle")
+    pp.create_storage(net, 3, 10, 40, q_mvar=2, profile="gusts")
     net.load["profile"], net.gen["profile"] = ["home", "home", "shop", None], [None, "plant"]
     columns = {"home_pload": [0.5, 1], "home_qload": [1, 2], "shop_pload": [1, 0.2], "shop_qload": [1, 0]}
     tables = {"load": columns, "powerplants": {"plant": [1, 0.5]}, "renewables": {"gusts": [0, 0.5]}}
-    tables["storage"] = {"cycle": [1, -1]}
+    tables["storage"] = {"gusts": [1, -1]}  # a name that the renewables have too
     stamps = {"time": ["01.02.2016 00:00", "01.02.2016 00:15"]}
     net["profiles"] = {name: pd.DataFrame(stamps | own) for name, own in tables.items()}
     states = isc.load_states(isc.load(net), net)

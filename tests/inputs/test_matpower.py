@@ -5,7 +5,8 @@ import pytest
 from scipy.io import savemat
 
 import isc_core as isc
-from samples import AREAS, VALLEY, flows, load_case, load_text, matrices, solved
+import ring
+from samples import AREAS, VALLEY, flows, load_case, load_text, m_text, matrices, solved
 
 ROW = "\t2\t1\t70\t20\t0\t0\t1\t1\t0\t230\t1\t1.1\t0.9;\n"
 COMMENTED = VALLEY.replace("made-up", "Zürich 电网")
@@ -184,3 +185,33 @@ def test_a_mat_files_struct_is_found_by_its_fields(tmp_path, name):
 def test_a_damaged_file_is_refused_with_cause_and_place(tmp_path, text, cause):
     with pytest.raises(isc.InputError, match=cause):
         load_text(tmp_path, text)
+
+
+def converters(tool, slack_mw):
+    """From bus 1, which is the DC slack, to bus 4, which gets 40 MW and 5 Mvar. A third is out of service."""
+    rows = [(1, 1, 2, slack_mw, 0, 1), (2, 4, 1, 40, 5, 1), (2, 2, 1, 99, 9, 0)]
+    if tool == "MatACDC":
+        busdc = "1 1 1 0 1 345 1.1 0.9 0; 2 4 1 0 1 345 1.1 0.9 0"
+        convdc = [f"{dc} {kind} 1 {mw} {mvar} {'1 ' * 10}{on} 0 0 0 0" for dc, _, kind, mw, mvar, on in rows]
+    else:
+        busdc = "1 1 0 1 345 1.1 0.9 0; 2 1 0 1 345 1.1 0.9 0"
+        convdc = [f"{dc} {ac} {kind} 1 {mw} {mvar} {'1 ' * 15}{on}{' 0' * 12}" for dc, ac, kind, mw, mvar, on in rows]
+    text = f"mpc.busdc = [{busdc}];\nmpc.convdc = [{';'.join(convdc)}];\nmpc.branchdc = [1 2 0.01 0 0 99 99 99 1];"
+    return text.replace("convdc", "dcconv").replace("busdc", "dcbus") if tool == "PGLib" else text
+
+
+@pytest.mark.parametrize(("slack_mw", "drawn"), [(-41, 41), (0, 40)])
+@pytest.mark.parametrize("tool", ["MatACDC", "PowerModelsACDC", "PGLib"])
+def test_the_converters_of_a_dc_grid_are_injections(tmp_path, tool, slack_mw, drawn):
+    grid = load_text(tmp_path, m_text(case := ring.matrices()) + converters(tool, slack_mw))
+    case["bus"][[0, 3], 2:4] += [[drawn, 0], [-40, -5]]
+    assert grid.buses["va"].to_numpy() == pytest.approx(solved(case)["bus"][:, 8], abs=1e-5)
+    assert (grid.load_mw, grid.buses["link_mw"].tolist()) == (150, [drawn, 0, 0, -40])
+
+
+def test_other_fields_are_named_or_if_they_carry_power_refused(tmp_path):
+    text = m_text(ring.matrices())
+    assert ring.says(load_text(tmp_path, text + "mpc.reserves.req = 5;\nmpc.ne_branch = [1 3];"), "reserves, ne_branch")
+    for field in ("storage = [2 10 0 50]", "switch = [1 3 0 0 1 99 1]"):
+        with pytest.raises(isc.InputError, match="carries power"):
+            load_text(tmp_path, f"{text}mpc.{field};")

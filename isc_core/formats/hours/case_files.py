@@ -14,7 +14,7 @@ from ...grid.model import DEAD, Grid, display_numbers
 from ...grid.notes import BreachNote, InertiaNote
 from ...grid.state import first_state
 from ...grid.states.edits import Edit
-from ...grid.states.schedule import Schedule
+from ...grid.states.schedule import Schedule, load_beyond_demand
 from ...support.arrays import Ints
 from ...support.errors import InputError
 from ...support.progress import Monitor
@@ -85,6 +85,7 @@ def _take(schedule: Schedule, state: int, case: Grid) -> None:
     assert schedule.voltage is not None
     schedule.voltage[state] = np.where(buses["piece"] == DEAD, 0, buses["vm"] * np.exp(1j * np.radians(buses["va"])))
     schedule.load_mw[state] = buses["pd"]
+    schedule.beyond_demand_mw[state] = load_beyond_demand(case) - case.shed_mw
     schedule.load_mvar[state] = buses["qd"]
     schedule.running[state] = units["on"] & (buses["piece"].to_numpy()[grid.generators["bus"]] != DEAD)
     schedule.output_mw[state] = units["pg"] * schedule.running[state]

@@ -1,4 +1,7 @@
-"""MATPOWER's change tables: rows of label, probability, table, row, column, type of change and value."""
+"""MATPOWER's change tables: rows of label, probability, table, row, column, type of change and value.
+
+They apply as in its apply_changes.m and scale_load.m.
+"""
 
 import re
 from pathlib import Path
@@ -7,13 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...grid.model import Grid
+from ...grid.model import BASE_MVA, Grid
 from ...grid.states.edits import Edit, edited_column
 from ...grid.states.schedule import Schedule, follows_weather
 from ...support.arrays import Floats, Ints
 from ...support.errors import InputError
 from ...support.words import listing
-from ..content import decode, reading
+from ..content import decode, naming, reading
 from ..matpower.case import builtin_cases
 from ..matpower.columns import CHANGE_CONSTANTS as CT
 from ..matpower.columns import INPUT_COLUMNS
@@ -31,8 +34,12 @@ ARRAYS = {"PD": "load_mw", "QD": "load_mvar", "PG": "output_mw", "GEN_STATUS": "
 EDITED = {name: [name.lower()] for name in ("GS", "BS", "VMAX", "VMIN", "QMAX", "QMIN", "PMIN", "TAP", "SHIFT")}
 EDITED |= {"BR_R": ["r"], "BR_X": ["x"], "BR_B": ["b_from", "b_to"], "RATE_A": ["rate"], "BR_STATUS": ["on"]}
 UNUSED = re.compile("RATE_[BC]|RAMP_.*|APF|ANGM..|[PQ]C[12].*")
-LOADS_WITH_MVAR = (CT["CT_LOAD_ALL_PQ"], CT["CT_LOAD_FIX_PQ"])
-LOADS_WITHOUT_MVAR = (CT["CT_LOAD_ALL_P"], CT["CT_LOAD_FIX_P"])
+# By the code of a change of load: whether it scales the fixed loads, the dispatchable ones, and their Mvar.
+SCALED = {
+    CT[f"CT_LOAD_{which}_{power}"]: (which != "DIS", which != "FIX", power == "PQ")
+    for which in ("ALL", "FIX", "DIS")
+    for power in ("PQ", "P")
+}
 MARK = re.compile(rb"\bchgtab\b|\bCT_T[A-Z]+\b")
 
 
@@ -77,8 +84,14 @@ def from_change_table(grid: Grid, matrix: np.ndarray, comments: str = "") -> Sch
     if is_bad.any():
         raise InputError(f"row {is_bad.idxmax() + 1} of the change table has a code or a value that cannot be used.")
     changes["state"], labels = pd.factorize(changes["label"].astype(int), sort=True)
-    schedule = _schedule(grid, labels.to_numpy(), comments)
     chances = changes.groupby("state")["probability"].first().to_numpy()
+    if chances.any() and (rest := 1 - chances.sum()) > 1e-9:
+        schedule = Schedule(grid, ["intact", *(f"label {label}" for label in labels)])
+        schedule.notes.append(f"As in MOST, the intact state has the rest of the probability, {rest:.4g}.")
+        chances = np.append(rest, chances)
+        changes["state"] += 1
+    else:
+        schedule = _schedule(grid, labels.to_numpy(), comments)
     if chances.any():
         schedule.weights = chances
         schedule.notes.append("The change table's probabilities are the weights.")
@@ -89,11 +102,9 @@ def from_change_table(grid: Grid, matrix: np.ndarray, comments: str = "") -> Sch
     states, values = changes["state"].to_numpy(), changes["value"].to_numpy()
     for (_, *key), rows in sorted(changes.groupby(["place", "table", "row", "column", "change"]).indices.items()):
         table, row, column, how = map(int, key)
-        try:
+        with naming(f"row {rows[0] + 1} of the change table"):
             changer.apply(Change(table, row, column, how, states[rows], values[rows]))
-        except InputError as error:
-            raise InputError(f"row {rows[0] + 1} of the change table: {error}") from None
-    schedule.notes += changer.notes()
+    changer.finish()
     return schedule
 
 
@@ -115,25 +126,39 @@ def _changed(old: np.ndarray, how: int, values: np.ndarray) -> np.ndarray:
 
 
 class _Changer:
-    def __init__(self, schedule: Schedule, areas: pd.Series) -> None:
-        self.schedule = schedule
-        self.grid = schedule.grid
-        self.unused: set[str] = set()
-        self.assumes_base = False
-        self.keeps_mvar = False
-        wanted = {f"{area:.0f}" for area in areas.unique()}
-        buses = self.grid.buses
-        self.means_zones = not wanted <= set(buses["area"]) and wanted <= set(buses["zone"])
-        self.area = buses["zone" if self.means_zones else "area"].to_numpy()
+    """Until it finishes, the schedule is as in MATPOWER: the buses' load lacks DC lines and dispatchable loads."""
 
-    def notes(self) -> list[str]:
-        applies = {
-            "The grid has no such areas, so the change table's areas are taken as its zones.": self.means_zones,
-            "Loads that the change table scales in MW alone (CT_LOAD_…_P) keep their Mvar.": self.keeps_mvar,
-            "The change table's impedances are taken as per unit on 100 MVA.": self.assumes_base,
-            f"Changes of {listing(sorted(self.unused))} are not used.": bool(self.unused),
-        }
-        return [note for note, holds in applies.items() if holds]
+    def __init__(self, schedule: Schedule, areas: pd.Series) -> None:
+        self.schedule, self.grid = schedule, schedule.grid
+        self.unused: set[str] = set()
+        self.notes: dict[str, None] = {}
+        buses, units = self.grid.buses, self.grid.generators
+        wanted = {f"{area:.0f}" for area in areas.unique()}
+        means_zones = not wanted <= set(buses["area"]) and wanted <= set(buses["zone"])
+        self.area = buses["zone" if means_zones else "area"].to_numpy()
+        if means_zones:
+            self.notes["The grid has no such areas, so the change table's areas are taken as its zones."] = None
+        self.dispatchable = units[units["auxiliary"] & (units["most_pumped_mw"] > 0)]
+        self.capacity = np.tile(self.dispatchable["most_pumped_mw"], (len(schedule), 1))
+        schedule.running[:, self.dispatchable.index] = True
+        schedule.output_mw[:, self.dispatchable.index] = -self.dispatchable["pumped_mw"]
+        self._add_to_loads(-1)
+
+    def _add_to_loads(self, sign: int) -> None:
+        schedule, links = self.schedule, self.grid.buses["link_mw"].to_numpy()
+        schedule.load_mw[:, links != 0] += sign * links[links != 0]
+        for row, bus, holds_voltage in self.dispatchable[["bus", "on"]].itertuples():
+            factor = sign * schedule.running[:, row]
+            schedule.load_mw[:, bus] -= factor * schedule.output_mw[:, row]
+            schedule.load_mvar[:, bus] -= factor * schedule.output_mvar[:, row] * (not holds_voltage)
+
+    def finish(self) -> None:
+        self._add_to_loads(1)
+        self.schedule.output_mw[:, self.dispatchable.index] = 0
+        self.schedule.running[:, self.dispatchable.index] &= self.dispatchable["on"].to_numpy()
+        self.schedule.notes += self.notes
+        if self.unused:
+            self.schedule.notes.append(f"Changes of {listing(sorted(self.unused))} are not used.")
 
     def apply(self, change: Change) -> None:
         if change.table in COSTS:
@@ -168,29 +193,41 @@ class _Changer:
         return np.flatnonzero(inside[frame["from_bus"]] | inside[frame["to_bus"]] if matrix == "branch" else inside)
 
     def _scale_load(self, buses: Ints, change: Change) -> None:
-        """The value is the buses' total MW, a factor on it, or an addition to it."""
-        kind = abs(change.column)
-        if kind not in (*LOADS_WITH_MVAR, *LOADS_WITHOUT_MVAR):
-            raise InputError("only fixed loads, or all loads, can be changed: dispatchable ones are read as fixed.")
-        place = _block(change.states, buses, len(self.schedule))
-        links = self.grid.buses["link_mw"].to_numpy(np.float32)[buses]
-        loads = self.schedule.load_mw[place] - links
-        total = loads.sum(axis=1, dtype=float)
-        wanted = _changed(total, change.how, change.values)
-        if ((total == 0) & (wanted != 0)).any():
-            raise InputError("there is no load there to scale.")
-        factor = np.divide(wanted, total, out=np.ones(len(total)), where=total != 0).astype(np.float32)[:, None]
-        self.schedule.load_mw[place] = loads * factor + links
-        if kind in LOADS_WITH_MVAR:
-            self.schedule.load_mvar[place] *= factor
-        else:
-            self.keeps_mvar = True
+        """The value is a factor, the buses' total MW, or an addition. Dispatchable loads count with their capacity."""
+        if abs(change.column) not in SCALED:
+            raise InputError(f"{change.column} is not a kind of load.")
+        scales_fixed, scales_dispatchable, scales_mvar = SCALED[abs(change.column)]
+        schedule, states = self.schedule, change.states
+        # A slice is quicker, where it will do.
+        place: Any = (slice(None), buses) if np.array_equal(states, np.arange(len(schedule))) else np.ix_(states, buses)
+        own = np.flatnonzero(self.dispatchable["bus"].isin(buses))
+        units, loads = np.ix_(states, self.dispatchable.index[own]), schedule.load_mw[place]
+        is_on = schedule.running[units]
+        factor: np.ndarray = change.values
+        if change.how != CT["CT_REL"]:
+            fixed, capacity = loads.sum(axis=1, dtype=float), (self.capacity[np.ix_(states, own)] * is_on).sum(axis=1)
+            wanted = _changed(fixed - (schedule.output_mw[units] * is_on).sum(axis=1), change.how, change.values)
+            scaled = fixed * scales_fixed + capacity * scales_dispatchable
+            wanted = wanted - (fixed + capacity - scaled)
+            if ((scaled == 0) & (wanted != 0)).any():
+                raise InputError("there is no load there to scale.")
+            factor = np.divide(wanted, scaled, out=np.ones(len(scaled)), where=scaled != 0)
+        factor = factor.astype(np.float32)[:, None]
+        if scales_fixed:
+            schedule.load_mw[place] = loads * factor
+        if scales_fixed and scales_mvar:
+            schedule.load_mvar[place] *= factor
+        on_units = np.where(is_on & scales_dispatchable, factor, 1)
+        self.capacity[np.ix_(states, own)] *= on_units
+        schedule.output_mw[units] *= on_units
+        schedule.output_mvar[units] *= on_units if scales_mvar else 1
+        if not scales_mvar:
+            self.notes["Loads that the change table scales in MW alone (CT_LOAD_…_P) keep their Mvar."] = None
 
     def _set_array(self, name: str, rows: Ints, change: Change) -> None:
         schedule = self.schedule
         values, place = getattr(schedule, ARRAYS[name]), np.ix_(change.states, rows)
-        links = self.grid.buses["link_mw"].to_numpy()[rows] if name == "PD" else 0
-        new = _changed(values[place].astype(float) - links, change.how, change.values[:, None]) + links
+        new = _changed(values[place].astype(float), change.how, change.values[:, None])
         values[place] = new > 0 if name == "GEN_STATUS" else new
         if name == "PMAX":
             # Wind and sun give all that they can.
@@ -198,19 +235,19 @@ class _Changer:
             schedule.output_mw[place] = np.where(follows_weather(self.grid)[rows], new, output)
 
     def _edit(self, table: str, name: str, rows: Ints, change: Change) -> None:
-        self.assumes_base |= name in ("BR_R", "BR_X", "BR_B") and change.how != CT["CT_REL"]
-        edits = self.schedule.edits
-        values = change.values / 2 if name == "BR_B" and change.how != CT["CT_REL"] else change.values
+        edits, values, base = self.schedule.edits, change.values, self.grid.file_base_mva
+        if name in ("BR_R", "BR_X", "BR_B") and change.how != CT["CT_REL"]:
+            self.notes[f"The change table's impedances are per unit on {base:g} MVA."] = None
+            values = values * (base / BASE_MVA / 2 if name == "BR_B" else BASE_MVA / base)
         for column in EDITED[name]:
             for state, value in zip(change.states, values, strict=True):
-                new = _changed(edited_column(self.grid, edits[state], table, column)[rows], change.how, value)
+                old = edited_column(self.grid, edits[state], table, column)[rows]
                 if name == "TAP":
+                    old[edited_column(self.grid, edits[state], table, "has_no_tap")[rows]] = 0
+                new = _changed(old, change.how, value)
+                if (name == "BR_X" and not new.all()) or (name == "TAP" and (new < 0).any()):
+                    raise InputError("a branch's reactance cannot be 0, nor its tap below 0. A line's TAP starts as 0.")
+                if name == "TAP":
+                    edits[state] += (Edit(table, "has_no_tap", rows, new == 0),)
                     new = np.where(new == 0, 1, new)
-                if name == "BR_X" and not new.all():
-                    raise InputError("a branch's reactance cannot be 0.")
                 edits[state] += (Edit(table, column, rows, new != 0 if name == "BR_STATUS" else new.copy()),)
-
-
-def _block(states: Ints, columns: Ints, count: int) -> Any:
-    """An index for these rows and columns. A slice is quicker, where it will do."""
-    return (slice(None), columns) if np.array_equal(states, np.arange(count)) else np.ix_(states, columns)

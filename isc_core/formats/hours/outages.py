@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from numbers import Integral
 from typing import Any
 
@@ -11,14 +12,21 @@ import pandas as pd
 from ...grid.disturbance import disturbance_record, generator_rows
 from ...grid.states.edits import opening
 from ...grid.states.schedule import Schedule
-from ...support.arrays import Ints
 from ...support.errors import InputError
-from ..spreadsheets import Headers, read_table
-from .stamps import is_stamp, read_stamps
+from ...support.words import counted, listing
+from ..content import naming
+from ..spreadsheets import Headers, Table, read_table
+from .stamps import is_stamp, read_stamps, refuse_first
 
-WHEN: Headers = {"time": ("time", "state", "name", "start", "from", "datetime", "timestamp", "snapshot", "hour")}
+
+def _with_endings(*words: str) -> tuple[str, ...]:
+    return tuple(start + word + end for start in ("", "outage") for word in words for end in ("", "time", "date"))
+
+
+STARTS = _with_endings("start", "from", "begin")
+WHEN: Headers = {"time": ("time", "date", "day", "state", "name", "datetime", "timestamp", "snapshot", "hour", *STARTS)}
 WHAT: Headers = {
-    "until": ("until", "end", "to"),
+    "until": _with_endings("until", "end", "to", "stop", "finish"),
     "lines": ("lines", "line", "linesout", "branches", "branch"),
     "generators": ("generators", "generator", "generatorsoff", "gens", "units", "unit"),
 }
@@ -27,110 +35,124 @@ WHAT: Headers = {
 def add_outages(schedule: Schedule, outages: Any) -> None:
     if schedule.voltage is not None:
         raise InputError("Cases hold their own outages. To add some, give Grids from `disturb`.")
-    finder = _StateFinder(schedule)
+    grid, timeline = schedule.grid, _Timeline(schedule)
+    opened = np.zeros((len(schedule), len(grid.branches)), dtype=bool)
+
+    def take_out(states: Any, lines: list[str], units: list[str]) -> None:
+        for line in lines:
+            opened[np.ix_(states, grid.branch_rows(line, "Line out"))] = True
+        for unit in units:
+            schedule.running[np.ix_(states, generator_rows(grid, unit))] = False
+
     if isinstance(outages, Mapping) and all(isinstance(each, Mapping) for each in outages.values()):
-        for when, out in outages.items():
+        for states, (when, out) in zip(timeline.of_keys(list(outages)), outages.items(), strict=True):
             if not out.keys() <= {"lines", "generators"}:
                 raise InputError(f"The outages of {when} may name only lines and generators.")
             record = disturbance_record(out.get("lines", ()), out.get("generators", ()), 1)
-            _take_out(schedule, finder.one(when), record["lines"], record["generators"])
-        return
-    with read_table(pd.DataFrame(outages) if isinstance(outages, Mapping | list) else outages, WHEN, WHAT) as table:
-        if not {"lines", "generators"} & table.cells.keys():
-            raise InputError("a table of outages needs a column lines or generators.")
-        schedule.notes += table.notes
-        columns = (table.texts(name) for name in ("time", *WHAT))
-        for row, when, until, lines, units in zip(table.rows, *columns, strict=True):
-            try:
-                states = finder.between(when, until) if until else finder.one(when)
-                found_lines = _items(lines, schedule.grid.branch_rows)
-                _take_out(
-                    schedule, states, found_lines, _items(units, lambda name: generator_rows(schedule.grid, name))
-                )
-            except InputError as error:
-                raise InputError(f"row {row}: {error}") from None
+            take_out(states, record["lines"], record["generators"])
+    else:
+        with read_table(pd.DataFrame(outages) if isinstance(outages, Mapping | list) else outages, WHEN, WHAT) as table:
+            for (lines, units), own in _periods(table, timeline, schedule.notes).groupby(["lines", "generators"]):
+                first, end = (np.bincount(own[name], minlength=len(schedule) + 1) for name in ("first", "end"))
+                with naming(f"row {own.index[0]}"):
+                    found = _items(lines, grid.branch_rows), _items(units, lambda name: generator_rows(grid, name))
+                    take_out(timeline.order[np.cumsum(first - end)[:-1] > 0], *found)
+    for state in np.flatnonzero(opened.any(axis=1)):
+        schedule.edits[state] += (opening(np.flatnonzero(opened[state])),)
+
+
+def _periods(table: Table, timeline: "_Timeline", notes: list[str]) -> pd.DataFrame:
+    """The table, with the `first` place of each row in the timeline and the `end`, which is past its last."""
+    if not {"lines", "generators"} & table.cells.keys():
+        raise InputError("a table of outages needs a column lines or generators.")
+    for header, cell in table.unused.items():
+        is_end = "until" not in table.cells and (is_stamp(cell) or re.search("(?i)duration|days|hours|end", header))
+        if is_end or re.search(r"(?i)\b(line|branch|transformer|generator|unit|circuit|ckt)s?\b(?! name)", header):
+            raise InputError(f"the column {header!r} is not understood. The columns are time, {', '.join(WHAT)}.")
+    rows = pd.DataFrame({name: table.texts(name) for name in ("time", *WHAT)}, table.rows)
+    # An outage with a start lasts until its end, if it has one. One with a time is for that time alone.
+    has_start = re.sub(r"\(.*|[^a-z]", "", table.headers["time"].lower()) in STARTS
+    refuse_first((rows["time"] == "") & ((rows["until"] == "") | (not has_start)), rows["time"], "is no time.")
+    last = rows["until"] if has_start else rows["until"].mask(rows["until"] == "", rows["time"])
+    places = timeline.places(pd.concat([rows["time"], last]), has_only_dates=True)
+    rows["first"], rows["end"] = places["first"].to_numpy()[: len(rows)], places["end"].to_numpy()[len(rows) :]
+    refuse_first(rows["end"] < rows["first"], rows["until"], "is before the outage begins.")
+    notes += table.notes
+    if len(outside := rows.index[rows["first"] == rows["end"]]):
+        notes.append(f"No state lies within the outage in row {listing(outside)}.")
+    if len(endless := rows.index[last == ""]):
+        notes.append(f"The outage in row {listing(endless)} has no end, and lasts to the last state.")
+    longest = counted((rows["end"] - rows["first"]).max(), "state")
+    notes.append(f"The longest of {counted(len(rows), 'outage')} lasts {longest}, with its first and its last.")
+    return rows
 
 
 def _items(text: str, find: Callable[[str], object]) -> list[str]:
     """Parted by semicolons or commas, unless the whole cell is one name."""
-    try:
+    with suppress(InputError):
         find(text)
-    except InputError:
-        return [item.strip() for item in re.split("[;,\n]", text) if item.strip()]
-    return [text]
+        return [text]
+    return [item.strip() for item in re.split("[;,\n]", text) if item.strip()]
 
 
-def _take_out(schedule: Schedule, states: Ints, lines: list[str], units: list[str]) -> None:
-    grid = schedule.grid
-    for line in lines:
-        edit = opening(grid.branch_rows(line, "Line out"))
-        for state in states:
-            schedule.edits[state] += (edit,)
-    for unit in units:
-        schedule.running[np.ix_(states, generator_rows(grid, unit))] = False
+class _Timeline:
+    """The states in `order` of their times, if they have any."""
 
-
-class _StateFinder:
     def __init__(self, schedule: Schedule) -> None:
-        self.schedule = schedule
+        self.times = schedule.times
+        self.order = np.arange(len(schedule)) if self.times is None else np.argsort(self.times, kind="stable")
+        self.names = [schedule.names[state] for state in self.order]
         # A state that has only a number, such as "hour 17", goes by that too.
-        self.positions = {re.sub(r"^\w+ (?=\d+$)", "", name): state for state, name in enumerate(schedule.names)}
-        self.positions |= {name: state for state, name in enumerate(schedule.names)}
+        self.named = {re.sub(r"^\w+ (?=\d+$)", "", name): place for place, name in enumerate(self.names)}
+        self.named |= {name: place for place, name in enumerate(self.names)}
 
-    def one(self, when: Any) -> Ints:
-        """By its position, its name or its time."""
-        if isinstance(when, Integral) and 0 <= int(when) < len(self.schedule):
-            return np.array([when])
-        if isinstance(when, str) and when in self.positions:
-            return np.array([self.positions[when]])
-        if (time := self._time(when)) is not None and len(found := np.flatnonzero(self.schedule.times == time)):
-            return found
-        raise InputError(f"There is no state {when!r}. Their names are like {self.schedule.names[0]!r}.")
+    def places(self, cells: pd.Series, has_only_dates: bool) -> pd.DataFrame:
+        """The `first` and the `end` of the states that each name, time or whole day means. An empty cell means all.
 
-    def between(self, first: str, last: str) -> Ints:
-        """Both count. A date without a time of day is all of that day."""
-        times, start, end = self.schedule.times, self._time(first), self._time(last)
-        if times is None or start is None or end is None:
-            states = np.arange(self.one(first)[0], self.one(last)[-1] + 1)
-        else:
-            states = np.flatnonzero((times >= start) & ((times if ":" in last else times.normalize()) <= end))
-        if not len(states):
-            raise InputError(f"No state lies from {first} until {last}.")
-        return states
+        Programs write a date as its midnight. So with `has_only_dates`, cells that all end in 00:00:00 are days.
+        """
+        texts = cells.drop_duplicates()
+        first = texts.map(self.named).mask(texts == "", 0).to_numpy(float)
+        end = np.where(texts == "", len(self.order), first + 1)
+        stamped = texts[is_open := np.isnan(first)]
+        is_unknown = ~stamped.map(is_stamp).astype(bool) | (self.times is None)
+        refuse_first(is_unknown, stamped, f"is no state. Their names are like {self.names[0]!r}.")
+        if len(stamped) and self.times is not None:
+            stamps, times = read_stamps(stamped, []).reset_index(drop=True), self.times[self.order]
+            refuse_first(stamps["offset"].notna(), stamped, "must be written as its state is named, or without a zone.")
+            are_dates = has_only_dates and texts[texts != ""].str.fullmatch(r"[^:]*(00:00:00)?").all()
+            length = pd.to_timedelta(np.where(stamps["clock"].isna() | are_dates, 86_400, 1), unit="s")
+            first[is_open], end[is_open] = (
+                times.searchsorted(stamps["local"]),
+                times.searchsorted(stamps["local"] + length),
+            )
+        return pd.DataFrame({"first": first, "end": end}, texts.to_numpy(), dtype=int).loc[cells.to_numpy()]
 
-    def _time(self, when: Any) -> pd.Timestamp | None:
-        if self.schedule.times is None or not is_stamp(str(when)):
-            return None
+    def of_keys(self, keys: list[Any]) -> list[np.ndarray]:
+        """The states for each position, name, time or day."""
+        positions = np.argsort(self.order)
+        is_position = [isinstance(key, Integral) and 0 <= int(key) < len(positions) for key in keys]
+        texts = [self.names[positions[key]] if own else str(key) for key, own in zip(keys, is_position, strict=True)]
         try:
-            stamps = read_stamps([str(when)], [0])
+            places = self.places(pd.Series(texts, dtype=object), has_only_dates=len(keys) > 1)
+            refuse_first(places["first"] == places["end"], pd.Series(texts), "is the time of no state.")
         except InputError as error:
-            raise InputError(str(error).removeprefix("row 0: ")) from None
-        if stamps.offsets is not None:
-            raise InputError(f"Write {when} as its state is named, or without its time zone.")
-        return stamps.local[0]
+            raise InputError(str(error).partition(": ")[2]) from None
+        return [self.order[first:end] for first, end in places.to_numpy()]
 
 
 def set_weights(schedule: Schedule, weights: Any) -> None:
-    """In the order of the states, or by their names or times, with 1 for any other."""
+    """In the order of the states, or by their names, times or days, with 1 for any other. None keeps their own."""
+    is_by_name = isinstance(weights, Mapping | pd.Series)
+    found = _Timeline(schedule).of_keys(list(weights.keys())) if is_by_name else []
     try:
-        if isinstance(weights, Mapping | pd.Series):
-            finder = _StateFinder(schedule)
-            for when, weight in weights.items():
-                schedule.weights[finder.one(when)] = weight
-        elif np.shape(weights) == (len(schedule),):
-            schedule.weights = np.array(weights, dtype=float)
-        else:
-            raise InputError(
-                f"weights needs a number for each of the {len(schedule):,} states, or a dict by their names."
-            )
-    except InputError:
-        raise
+        if is_by_name:
+            for states, (_, weight) in zip(found, weights.items(), strict=True):
+                schedule.weights[states] = weight
+        elif weights is not None:
+            schedule.weights = np.array(weights, dtype=float).reshape(len(schedule))
     except (TypeError, ValueError):
-        raise InputError("The weights must be numbers.") from None
-
-
-def check_weights(schedule: Schedule) -> None:
-    is_bad = ~np.isfinite(schedule.weights) | (schedule.weights < 0)
-    if is_bad.any():
-        state = int(is_bad.argmax())
+        count = f"{len(schedule):,}"
+        raise InputError(f"weights needs a number for each of the {count} states, or a dict by their names.") from None
+    for state in np.flatnonzero(~np.isfinite(schedule.weights) | (schedule.weights < 0))[:1]:
         raise InputError(f"The weight of {schedule.names[state]} is {schedule.weights[state]:g}; it must be 0 or more.")

@@ -1,145 +1,108 @@
-"""Dates and times of day, as people and spreadsheets write them. What could be read in two ways is not guessed."""
+"""Dates and times of day, as people and spreadsheets write them. What could be read in two ways is not guessed.
+
+Cells come as a Series of texts, whose index has the rows as the user's spreadsheet numbers them.
+"""
 
 import re
-from collections.abc import Sequence
-from datetime import date, datetime
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from dateutil import parser
 
 from ...support.errors import InputError
 
 STAMP = re.compile(
-    r"(?P<date>.*?)(?:(?:^|[\sT_,]+)(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r"\s*(?:(?P<half>[aApP])\.?[mM]\.?)?\s*(?P<zone>(?:[A-Z]{1,4})?\s*(?:[+-]\d\d?(?::?\d\d)?)?))?"
+    r"^(?P<date>.*?)(?:(?:^|[\sT_,]+)(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*"
+    r"(?:(?P<half>[aApP])\.?[mM]\.?)?(?:\s*DST)?\s*(?P<zone>(?:[A-Z]{1,4})?\s*(?:[+-]\d\d?(?::?\d\d)?)?))?$"
 )
 COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T _]?(\d\d):?(\d\d)(?::?00)?(?=$|[Z+-])")
-SPAN = re.compile(r"(.*?(\d\d?):(\d\d)) ?[-–]( ?)((?:.* )?(\d\d?):(\d\d))")
-NUMERIC_DATE = re.compile(r"(\d{1,4})\s*([-/.年])\s*(\d\d?)\s*[-/.月]\s*(\d{1,4})[.日]?")
-WORDY_DATE = re.compile(r"(?=.*\d\D+\d)(.*\W)?\d*(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
+SPAN = r"^(.*?(\d\d?):(\d\d)(?::\d\d)?)(?: \(\w+\))? ?[-–]( ?)(?:.*[ T])?(\d\d?):(\d\d)(?::\d\d)?(?: \(\w+\))?$"
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+DATE = re.compile(rf"'?\d{{1,4}} ?[-/.年] ?\d\d? ?[-/.月] ?\d|(?=.*\d\D+\d)(.*\W)?\d*({MONTHS})", re.IGNORECASE)
+# Formats for a date's numbers and month, parted by blanks: those that show their own order, and those of each order.
+EVIDENT = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %d %y", "%d.%m.%Y", "%d.%m.%y")
+ORDERS = {
+    "day first": ("%d %m %Y", "%d %m %y", "%d %b %y"),
+    "month first": ("%m %d %Y", "%m %d %y"),
+    "year first": ("%y %m %d", "%y %b %d"),
+}
 # Hours ahead of UTC.
 ZONES = {"": 0, "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "KST": 9}
 FARTHEST_ZONE = 14  # hours from UTC
-ORDERS = {"day first": "dmy", "month first": "mdy", "year first": "ymd"}
-THE_FIX = "Write dates as 2024-02-01."
-
-
-class Stamps(NamedTuple):
-    local: pd.DatetimeIndex  # as the clock shows them
-    offsets: np.ndarray | None  # seconds ahead of UTC, if they say
-    notes: list[str]
-    zone: str = ""  # as the header names it, such as CET: that leaves open whether it follows summer time
-
-
-def _parts(text: str) -> re.Match[str]:
-    found = STAMP.fullmatch(COMPACT.sub(r"\1-\2-\3 \4:\5", " ".join(text.split()).removeprefix("'")))
-    assert found is not None
-    return found
 
 
 def is_stamp(text: str) -> bool:
-    return bool(NUMERIC_DATE.match(text.lstrip("'")) or COMPACT.match(text) or WORDY_DATE.match(_parts(text)["date"]))
+    return bool(DATE.match(text[:80]) or COMPACT.match(text))
 
 
-def read_stamps(texts: Sequence[str], rows: Sequence[int]) -> Stamps:
-    parts = [_parts(text) for text in _beginnings(texts)]
-    codes, written = pd.factorize(np.array([each["date"] for each in parts], dtype=object))
-    first_rows = np.asarray(rows)[np.unique(codes, return_index=True)[1]]
-    has_hours = len(written) < len(texts) or len({each["hour"] for each in parts}) > 1
-    dates, notes = _dates(dict(zip(written, first_rows, strict=True)), has_hours)
-    seconds = np.array([_seconds(each, row) for each, row in zip(parts, rows, strict=True)])
-    local = pd.DatetimeIndex(np.array(dates, dtype="datetime64[s]")[codes] + seconds.astype("timedelta64[s]"))
-    has_zone = [bool(each["zone"]) for each in parts]
-    if not any(has_zone):
-        return Stamps(local, None, notes)
-    if not all(has_zone):
-        raise InputError(f"row {rows[has_zone.index(False)]} has no time zone, while other rows have one.")
-    return Stamps(local, np.array([offset_of(each["zone"], row) for each, row in zip(parts, rows, strict=True)]), notes)
+def refuse_first(is_bad: Any, cells: pd.Series, words: str) -> None:
+    if np.any(is_bad):
+        place = int(np.argmax(is_bad))
+        raise InputError(f"row {cells.index[place]}: {cells.iloc[place][:40]!r} {words}")
 
 
-def _beginnings(texts: Sequence[str]) -> Sequence[str]:
+def read_stamps(cells: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """For each: the `local` time, the `clock` in seconds since its date began, and the `offset` from UTC, or NaN."""
+    cells = _beginnings(cells.str.replace(r"\s+", " ", regex=True).str.removeprefix("'"))
+    parts = cells.str.replace(COMPACT, r"\1-\2-\3 \4:\5", regex=True).str.extract(STAMP)
+    hour, minute = parts["hour"].astype(float), parts["minute"].astype(float)
+    second = pd.to_numeric(parts["second"].map(lambda text: str(text).replace(",", ".")), errors="coerce").fillna(0)
+    has_half = parts["half"].notna()
+    is_bad = (hour > np.where(has_half, 12, 24)) | (minute > 59) | (second > 60) | ((hour == 24) & (minute > 0))
+    refuse_first(is_bad, cells, "has no such time of day.")
+    clock = 3600 * hour.mask(has_half, hour % 12 + 12 * parts["half"].isin(["p", "P"])) + 60 * minute + second.round()
+    days = _days(parts["date"], parts["date"].duplicated().any() or hour.nunique(dropna=False) > 1, notes)
+    local = days + pd.to_timedelta(clock.fillna(0), unit="s")
+    return pd.DataFrame({"local": local, "clock": clock, "offset": offsets(parts["zone"].map(str).replace("nan", ""))})
+
+
+def _beginnings(cells: pd.Series) -> pd.Series:
     """Of spans such as 01:00-02:00. That could be an offset from UTC too, but an offset does not move with the time."""
-    spans = [span for text in texts if (span := SPAN.fullmatch(text))]
-    if len(spans) < len(texts):
-        return texts
-    starts, ends = (np.array([60 * int(span[hour]) + int(span[hour + 1]) for span in spans]) for hour in (2, 6))
+    spans = cells.str.extract(SPAN)
+    if spans[0].isna().any():
+        return cells
+    starts, ends = (60 * spans[hour].astype(int) + spans[hour + 1].astype(int) for hour in (1, 4))
     minutes = (ends - starts) % (24 * 60)
-    ends_move = len(set(ends)) > 1 and len(set(minutes)) == 1 and minutes[0] <= 60
-    has_blanks = all(span[4] for span in spans)
-    return [span[1] for span in spans] if has_blanks or ends_move else texts
+    ends_move = ends.nunique() > 1 and minutes.nunique() == 1 and minutes.iloc[0] <= 60
+    return spans[0] if ends_move or (spans[3] == " ").all() else cells
 
 
-def _seconds(parts: re.Match[str], row: int) -> int:
-    hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
-    second = float((parts["second"] or "0").replace(",", "."))
-    if hour > (12 if parts["half"] else 24) or minute > 59 or second > 60 or (hour == 24 and minute):
-        raise InputError(f"row {row}: {parts.string!r} has no such time of day.")
-    if parts["half"]:
-        hour = hour % 12 + 12 * (parts["half"].lower() == "p")
-    return round(3600 * hour + 60 * minute + second)
+def offsets(zones: pd.Series) -> pd.Series:
+    """In seconds ahead of UTC. NaN if no row has a zone."""
+    if (zones == "").all():
+        return pd.Series(np.nan, zones.index)
+    if (zones == "").any():
+        raise InputError(f"row {(zones == '').idxmax()} has no time zone, while other rows have one.")
+    parts = zones.str.extract(r"^([A-Z]*) ?(?:([+-])(\d\d?):?(\d\d)?)?$")
+    named, (hours, minutes) = parts[0].map(ZONES), (parts[part].astype(float).fillna(0) for part in (2, 3))
+    refuse_first(named.isna() | (hours > FARTHEST_ZONE), zones, "is not a known time zone. Write it as +01:00.")
+    if "CDT" not in parts[0].to_numpy():
+        refuse_first(parts[0] == "CST", zones, "could be the time of Chicago or of China. Write -06:00 or +08:00.")
+    return 3600 * named + np.where(parts[1] == "-", -60, 60) * (60 * hours + minutes)
 
 
-def offset_of(zone: str, row: int) -> int:
-    """In seconds ahead of UTC."""
-    found = re.fullmatch(r"([A-Z]*) ?(?:([+-])(\d\d?):?(\d\d)?)?", zone)
-    if found is None or found.group(1) not in ZONES or int(found.group(3) or 0) > FARTHEST_ZONE:
-        raise InputError(f"row {row}: the time zone {zone!r} is not known. Write it as +01:00.")
-    name, sign, hours, minutes = found.groups()
-    return 3600 * ZONES[name] + (-60 if sign == "-" else 60) * (60 * int(hours or 0) + int(minutes or 0))
+def _days(cells: pd.Series, has_hours: bool, notes: list[str]) -> pd.Series:
+    """In the one order of day, month and year that fits them all."""
+    written = cells.drop_duplicates()
+    plain = written.str.lower().str.findall(rf"\d+|{MONTHS}").str.join(" ")
+    plain = plain.mask(written.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+\.?"), plain.str.replace(" ", "."))
+    readings = pd.DataFrame({order: _parsed(plain, EVIDENT + formats) for order, formats in ORDERS.items()})
+    nearest = readings[readings.count().idxmax()]
+    refuse_first(nearest.isna(), written, "is not a date like the others. Write dates as 2024-02-01.")
+    fitting = readings.dropna(axis=1)
+    if (differs := fitting.ne(nearest, axis=0).any(axis=1)).any():
+        unbroken = [order for order, days in fitting.items() if np.ptp(days).days + 1 == days.nunique() > 1]
+        words = f"could be written {' or '.join(fitting)}. Write dates as 2024-02-01."
+        refuse_first(differs & (len(unbroken) != 1 or not has_hours), written, words)
+        notes.append(f"Dates are read {unbroken[0]}, as only then do the days follow each other.")
+        nearest = fitting[unbroken[0]]
+    return cells.map(nearest.set_axis(written))
 
 
-def _dates(rows: dict[str, int], has_hours: bool) -> tuple[list[date | None], list[str]]:
-    """Of these different texts, in the one order of day, month and year that fits them all."""
-    readings = {name: [_date(text, order) for text in rows] for name, order in ORDERS.items()}
-    whole = {name: dates for name, dates in readings.items() if None not in dates}
-    if not whole:
-        nearest = min(readings.values(), key=lambda dates: dates.count(None))
-        text = list(rows)[nearest.index(None)]
-        raise InputError(f"row {rows[text]}: {text[:40]!r} is not a date like the others. {THE_FIX}")
-    first, *others = whole.values()
-    if all(dates == first for dates in others):
-        return first, []
-    unbroken = [name for name, dates in whole.items() if has_hours and _follow_each_other(dates)]
-    if len(unbroken) == 1:
-        return whole[unbroken[0]], [f"Dates are read {unbroken[0]}, as only then do the days follow each other."]
-    text = next(text for text, *dates in zip(rows, *whole.values(), strict=True) if len(set(dates)) > 1)
-    raise InputError(f"row {rows[text]}: {text!r} could be written {' or '.join(whole)}. {THE_FIX}")
-
-
-def _follow_each_other(dates: list[date | None]) -> bool:
-    days = np.unique(np.array(dates, dtype="datetime64[D]"))
-    return len(days) > 1 and bool((np.diff(days).astype(int) == 1).all())
-
-
-def _date(text: str, order: str) -> date | None:
-    """None if it cannot be read in this order. A date that shows its own order is read in that."""
-    found = NUMERIC_DATE.fullmatch(text)
-    if found is None:
-        return _wordy_date(text) if WORDY_DATE.match(text) else None
-    first, mark, second, third = found.groups()
-    if len(first) == 4:
-        order = "ymd"
-    elif mark == ".":
-        order = "dmy"
-    parts = dict(zip(order, (first, second, third), strict=True))
-    if len(parts["y"]) not in (2, 4) or len(parts["d"]) > 2:
-        return None
-    year = int(parts["y"])
-    if len(parts["y"]) == 2:
-        year += 2000 if year < 70 else 1900
-    try:
-        return date(year, int(parts["m"]), int(parts["d"]))
-    except ValueError:
-        return None
-
-
-def _wordy_date(text: str) -> date | None:
-    """Such as 5 Jul 2020. What the text leaves out would come from the default, so two defaults are tried."""
-    try:
-        one, other = (parser.parse(text, default=datetime(year, 1, 1), ignoretz=True) for year in (2000, 2004))
-    except (ValueError, OverflowError):
-        return None
-    return one.date() if one == other and not (one.hour or one.minute) else None
+def _parsed(dates: pd.Series, formats: tuple[str, ...]) -> pd.Series:
+    days = pd.Series(pd.NaT, dates.index)
+    for each in formats:
+        if days.hasnans:
+            days = days.where(days.notna(), pd.to_datetime(dates, format=each, errors="coerce"))
+    return days

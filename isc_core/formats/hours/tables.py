@@ -1,162 +1,153 @@
-"""From tables of generation and of load to a schedule."""
+"""From tables of generation and of load to a schedule. Each sheet and column is used, named as unused, or refused."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy import sparse
+import pandas as pd
 
-from ...grid.disturbance import generator_name
 from ...grid.model import Grid
 from ...grid.states.schedule import Schedule
-from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.words import listing
-from ..content import explained_by
-from .columns import Catalogue, Match, generator_catalogue, load_catalogue, loads_of, matched, refuse_overlaps
-from .hour_table import HourTable, naming
-from .times import joined
+from ..content import explained_by, naming
+from ..spreadsheets import TOTALS
+from .catalogue import GENERATION, LOAD, Catalogue, Match
+from .layouts import NUMBERS, WORDS, HourTable, hour_tables, name_and_unit, roles_of
+from .powers import Column, set_powers
+from .sheets import Sheet, stacked
+from .times import joined, step_of
 
-GENERATORS, LOADS = "generator or generator bus", "load, bus, area or zone"
-# Times the grid's own load. A table that keeps beyond these is likely in another unit.
-CREDIBLE_LOAD = (0.05, 20)
-
-
-class _Column(NamedTuple):
-    name: str  # in words
-    match: Match
-    megawatts: Floats  # by state
+# To MW or Mvar, or to MWh.
+FACTORS = {"": 1, "mw": 1, "kw": 1e-3, "gw": 1e3, "mvar": 1, "kvar": 1e-3, "mwh": 1, "kwh": 1e-3, "gwh": 1e3}
+SIDE_WORDS = {GENERATION: "(?i)gen|dispatch", LOAD: "(?i)load|demand"}
+EQUIPMENT = {GENERATION: "generator or generator bus", LOAD: "load, bus, area or zone"}
 
 
-def sorted_by_content(grid: Grid, tables: Sequence[HourTable]) -> tuple[list[HourTable], list[HourTable]]:
-    """Those of generation and those of load: by what their columns can be, or else by their file's name."""
-    generation: list[HourTable] = []
-    load: list[HourTable] = []
-    units, loads = generator_catalogue(grid), load_catalogue(grid)
-    has_load = loads_of(grid)["pd"].to_numpy() != 0
-    for hours in tables:
-        used = [name for name, values in zip(hours.headers, hours.megawatts.T, strict=True) if values.any()]
-        as_units = sum(bool(units.find(name)) for name in used)
-        as_loads = sum(any(has_load[list(match.rows)].any() for match in loads.find(name)) for name in used)
-        says_units = bool(re.search("gen|dispatch", hours.name, re.IGNORECASE))
-        says_loads = bool(re.search("load|demand", hours.name, re.IGNORECASE))
-        if says_units == says_loads and as_units == as_loads > 0:
-            raise InputError(f"{hours.name}: it could hold generation or load. Put one of these words in its name.")
-        is_generation = says_units if says_units != says_loads else as_units > as_loads
-        (generation if is_generation else load).append(hours)
-    return generation, load
-
-
-def from_tables(grid: Grid, generation: Sequence[HourTable], load: Sequence[HourTable]) -> Schedule:
-    tables = [*generation, *load]
-    notes = [f"{hours.name}: {note}" for hours in tables for note in hours.notes]
-    is_repeated = len({hours.name for hours in tables}) < len(tables)
-    times = joined(
-        {f"{each.name} ({n})" if is_repeated else each.name: each.times for n, each in enumerate(tables, 1)}, notes
-    )
-    schedule = Schedule(grid, times.names, times.stamps.local if times.stamps else None)
+def from_sheets(grid: Grid, sheets: Sequence[Sheet], is_metered: bool = True) -> Schedule:
+    catalogue, notes = Catalogue(grid), list[str]()
+    tables: list[tuple[HourTable, list[Column]]] = []
+    for sheet in _distinct_tables(sheets, catalogue, notes):
+        with naming(sheet.name), explained_by(sheet.notes):
+            for table in hour_tables(sheet, catalogue):
+                tables.append((table, list(_columns(table, catalogue))))
+                notes += [f"{table.sheet.name}: {note}" for note in table.sheet.notes]
+    _refuse_overlaps([column for _, own in tables for column in own])
+    rows = joined([(table.sheet.name, table.times) for table, _ in tables], notes)
+    schedule = Schedule(grid, rows["name"], rows.get("time"), rows.get("day"))
     schedule.notes += notes
-    if times.days is not None:
-        schedule.days = times.days
-
-    def columns(own: Sequence[HourTable], catalogue: Catalogue, what: str) -> list[_Column]:
-        found = []
-        for hours in own:
-            remarks: list[str] = []
-            with naming(hours.name), explained_by(hours.guesses):
-                matches = matched(hours, catalogue, what, remarks)
-            schedule.notes += [f"{hours.name}: {remark}" for remark in remarks]
-            values = hours.megawatts[hours.times.keys.get_indexer(times.keys)].T
-            found += [
-                _Column(f"the column {header!r} of {hours.name}", match, megawatts)
-                for header, match, megawatts in zip(hours.headers, matches, values, strict=True)
-                if match is not None
-            ]
-        refuse_overlaps((column.name, column.match) for column in found)
-        return found
-
-    if load:
-        _set_loads(schedule, columns(load, load_catalogue(grid), LOADS))
-    else:
-        schedule.notes.append("There is no table of load, so every state has the grid's own.")
-    if generation:
-        _set_outputs(schedule, columns(generation, generator_catalogue(grid), GENERATORS))
-    for hours in [hours for hours in tables if hours.weights is not None][:1]:
-        assert hours.weights is not None
-        schedule.weights = hours.weights[hours.times.keys.get_indexer(times.keys)]
+    columns, weights = [], []
+    for table, own in tables:
+        places = table.times.rows.index.get_indexer(rows.index)
+        columns += [column._replace(values=column.values[places]) for column in own]
+        weights += [] if table.weights is None else [table.weights[places]]
+    if any(not np.array_equal(each, weights[0], equal_nan=True) for each in weights):
+        raise InputError("The tables give different weights for the same states.")
+    schedule.weights = weights[0] if weights else schedule.weights
+    set_powers(schedule, columns, is_metered)
     return schedule
 
 
-def _values(schedule: Schedule, columns: list[_Column]) -> Floats:
-    """By state and column. A state with an empty cell is left out."""
-    values = np.column_stack([column.megawatts for column in columns])
-    gaps = np.isnan(values)
-    for state in np.flatnonzero(gaps.any(axis=1)).tolist():
-        schedule.failures.setdefault(state, f"{columns[gaps[state].argmax()].name} has no value")
-    values[gaps] = 0
-    return values
+def _side_in(words: str) -> str:
+    sides = [side for side, pattern in SIDE_WORDS.items() if re.search(pattern, words)]
+    return sides[0] if len(sides) == 1 else ""
 
 
-def _set_loads(schedule: Schedule, columns: list[_Column]) -> None:
-    """The loads of a column keep their proportions and their power factors."""
-    grid = schedule.grid
-    loads = loads_of(grid)
-    sites, power = loads["bus"].to_numpy(), (loads["pd"] + 1j * loads["qd"]).to_numpy()
-    per_mw = sparse.dok_array((len(columns), len(grid.buses)), dtype=complex)
-    replaced = np.zeros(len(grid.buses), dtype=complex)
-    for place, (name, match, megawatts) in enumerate(columns):
-        rows = list(match.rows)
-        if total := power[rows].real.sum():
-            at_buses = np.zeros(len(grid.buses), dtype=complex)
-            np.add.at(at_buses, sites[rows], power[rows])
-            replaced += at_buses
-            per_mw[place, at_buses.nonzero()[0]] = at_buses[at_buses != 0] / total
-        elif match.bus >= 0:
-            per_mw[place, match.bus] = 1
-        elif np.nan_to_num(megawatts).any():
-            raise InputError(f"{name} is for {match.thing}, which has no load in the grid to scale.")
-    values = _values(schedule, columns)
-    add_loads(schedule, values, per_mw.tocsr(), replaced)
-
-    whole = power.real.sum()
-    if abs(kept := whole - replaced.real.sum()) >= 0.05:
-        schedule.notes.append(
-            f"{kept:,.1f} of the grid's {whole:,.1f} MW of load have no column, and stay as they are."
-        )
-    given, stated = values.sum(axis=1).max(), replaced.real.sum()
-    least, most = CREDIBLE_LOAD
-    if stated > 0 and not least * stated < given < most * stated:
-        schedule.notes.append(
-            f"The table's highest load is {given:,.6g} MW, where the grid has {stated:,.1f}. Check that it is in MW."
-        )
+def _distinct_tables(sheets: Sequence[Sheet], catalogue: Catalogue, notes: list[str]) -> list[Sheet]:
+    """Those with the same headers are stacked. A workbook may have sheets of remarks, or those of the other side."""
+    alike = defaultdict(list)
+    for sheet in sheets:
+        header, title = sheet.cells.columns, sheet.name.partition(", sheet ")[2]
+        if title and (_is_remarks(sheet, catalogue) or (sheet.side and _side_in(title) not in ("", sheet.side))):
+            notes.append(f"{sheet.name} is not used as a table of {sheet.side or 'hours'}.")
+        else:
+            side = sheet.side or _side_in(title) or _side_in(sheet.name)
+            alike[side, sheet.heading, *(sorted(header) if header.is_unique else header)].append(sheet)
+    if not alike or {sheet.side for sheet in sheets} != {own[0].side for own in alike.values()}:
+        raise InputError(" ".join(["A table of hours is lacking.", *notes]))
+    return [stacked(own) for own in alike.values()]
 
 
-def add_loads(schedule: Schedule, values: Floats, effects: sparse.csr_array, replaced: np.ndarray) -> None:
-    """`values` by state and column, times their `effects` in MVA by column and bus, replace so many MVA at each bus."""
-    buses = schedule.grid.buses
-    kept = buses["pd"].to_numpy() + 1j * buses["qd"].to_numpy() - replaced
-    for first in range(0, len(values), 1000):
-        batch = slice(first, first + 1000)
-        schedule.load_mw[batch] = kept.real + values[batch] @ effects.real
-        schedule.load_mvar[batch] = kept.imag + values[batch] @ effects.imag
+def _is_remarks(sheet: Sheet, catalogue: Catalogue) -> bool:
+    roles = set(roles_of(sheet, catalogue) if len(sheet.cells) else ())
+    names_equipment = any(catalogue.find(name_and_unit(header)[0]) for header in sheet.cells)
+    return NUMBERS not in roles or not (names_equipment or roles - {NUMBERS, WORDS, "label"})
 
 
-def _set_outputs(schedule: Schedule, columns: list[_Column]) -> None:
-    """The units of a bus that has one column share it by size: those that run in the grid, if any does."""
-    grid = schedule.grid
-    units = grid.generators
-    is_on, size = units["on"].to_numpy(), units["pmax"].clip(1e-6, 1e6).to_numpy()
-    rows, places, shares = [], [], []
-    for place, column in enumerate(columns):
-        own = list(column.match.rows)
-        weights = size[own] * is_on[own] if is_on[own].any() else size[own]
-        rows += own
-        places += [place] * len(own)
-        shares += (weights / weights.sum()).tolist()
-    schedule.set_outputs(np.array(rows), _values(schedule, columns)[:, places] * shares)
-    unlisted = units[~schedule.is_given & ~units["auxiliary"]]
-    for runs, own in unlisted.groupby("on"):
-        names = listing((name or generator_name(grid, row) for row, name in own["name"].items()), 4)
-        fate = "run as in the grid, and are the first to share any imbalance" if runs else "are off, as in the grid"
-        schedule.notes.append(f"Generators without a column ({len(own)}) {fate}: {names}.")
+def _columns(table: HourTable, catalogue: Catalogue) -> Iterator[Column]:
+    sheet, values = table.sheet, table.values.to_numpy()
+    headers = table.values.columns
+    step = step_of(table.times.rows.get("time", pd.Series())) / pd.Timedelta(hours=1)
+    if list(headers) == [str(hour) for hour in range(1, 25)] and table.times.rows["name"].str.endswith("00:00").all():
+        raise InputError("its columns seem to be the 24 hours of a day. Give each hour a row, or head them 'bus 1'.")
+    parts = [(header, "") if catalogue.find(header) else name_and_unit(header) for header in headers]
+    found = [catalogue.find(name, sheet.heading) for name, _ in parts]
+    side = sheet.side or _side_of(table, found, catalogue)
+    for place, own in enumerate(found):
+        # A table that was not given as one side may hold both, where a name leaves no doubt.
+        others = [match for match in own if not (sheet.side or match.kind == "bus" or parts[place][0].isdecimal())]
+        found[place] = [match for match in own if match.side == side] or others
+    used = _used(table, parts, found, side)
+    matches = catalogue.chosen([(parts[place][0], found[place]) for place in used], sheet.notes)
+    if any(parts[place][1].endswith("h") for place in used):
+        sheet.notes.append(f"Its energies are taken as mean power over {60 * step:g} minutes.")
+    if any(match.kind == "storage" for match in matches):
+        sheet.notes.append("Its storage has pandapower's sign: above 0 it charges.")
+    for place, match in zip(used, matches, strict=True):
+        name, unit = parts[place]
+        factor = FACTORS[unit] / (step if unit.endswith("h") else 1) * (-1 if match.kind == "storage" else 1)
+        yield Column(f"the column {name!r} of {sheet.name}", match, factor * values[:, place], unit.endswith("var"))
+
+
+def _side_of(table: HourTable, found: list[list[Match]], catalogue: Catalogue) -> str:
+    """By its name, or else by which side more of its columns fit."""
+    sheet = table.sheet
+    long_headers = "" if len(sheet.cells) else " ".join(sheet.cells.columns)
+    for words in (sheet.heading, long_headers, sheet.name.partition(", sheet ")[2], sheet.name):
+        if side := _side_in(words):
+            return side
+    sides = [{match.side for match in own if catalogue.is_in_use(match)} for own in found]
+    has_mw = table.values.any().to_numpy()
+    as_units, as_loads = (sum(side in own for own in np.array(sides)[has_mw]) for side in (GENERATION, LOAD))
+    if as_units == as_loads and {GENERATION, LOAD} in sides:
+        raise InputError("it could hold generation or load. Put one of these words in its name.")
+    return GENERATION if as_units > as_loads else LOAD
+
+
+def _used(table: HourTable, parts: list[tuple[str, str]], found: list[list[Match]], side: str) -> list[int]:
+    """The columns of power. Any other must be a total, a count, a forecast, empty, or another quantity of the same."""
+    values = np.nan_to_num(table.values.to_numpy())
+    used = [place for place, (_, unit) in enumerate(parts) if found[place] and unit in FACTORS]
+    summed = [place for place in used if found[place][0].kind != "system" and not parts[place][1].endswith("var")]
+    total, names = values[:, summed].sum(axis=1), {parts[place][0] for place in used}
+    unused, unknown = list[int](), list[int]()
+    for place in sorted(set(range(len(parts))) - set(summed)):
+        (name, unit), own = parts[place], values[:, place]
+        is_total = len(summed) > 1 and np.allclose(own, total, rtol=0.005) and not unit.endswith("var")
+        if place in used and not is_total:
+            continue
+        if found[place] and unit not in FACTORS and name not in names:
+            raise InputError(f"the column {name!r} is in {unit}. Give active power, in MW.")
+        is_total |= bool(TOTALS.fullmatch(name) or ("total" in name.lower() and (own >= 0.99 * total).all()))
+        is_other = unit not in FACTORS or re.search(r"(?i)^(num|number|count)\b|forecast", name)
+        (unused if is_total or is_other or not own.any() else unknown).append(place)
+    if unknown or not used:
+        listed = listing(repr(parts[place][0]) for place in unknown or unused)
+        raise InputError(f"the column {listed} matches no {EQUIPMENT[side]} of the grid.")
+    if unused:
+        listed = listing(f"{table.values.columns[place]!r} (up to {values[:, place].max():,.6g})" for place in unused)
+        table.sheet.notes.append(f"Columns that hold totals or no power of their own are not used: {listed}.")
+    return [place for place in used if place not in unused]
+
+
+def _refuse_overlaps(columns: Sequence[Column]) -> None:
+    owners: dict[tuple[object, ...], Column] = {}
+    for column in columns:
+        match = column.match
+        for row in match.rows or [f"bus {match.bus}"]:
+            if (owner := owners.setdefault((match.side, column.is_mvar, row), column)) is not column:
+                raise InputError(
+                    f"{owner.name} and {column.name} both give the MW of {match.label}, or of a part of it. "
+                    "Tables that follow each other in time need the same columns."
+                )

@@ -24,20 +24,23 @@ from ...grid.model import (
     Grid,
     table,
 )
-from ...support.arrays import Ints, totals
+from ...support.arrays import Ints
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, MAX_FILE_BYTES, check_count
+from ...support.words import listing
 from ..checks import checked_bus_numbers, rows_of_buses
 from ..content import TOO_LARGE, decode, parsed_by
 from ..unit_kinds import unit_kind
 from .columns import INPUT_COLUMNS
-from .script import TEXT_FIELDS, read_script
+from .dc_grids import add_converters, add_dc_lines
+from .script import DC_FIELDS, NUMERIC_FIELDS, REFUSED_FIELDS, TEXT_FIELDS, read_script
 
 FEWEST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 7}
 # A .mat file's header ends in two letters that give its byte order. Each variable starts with its type and length.
 MAT_HEADER_BYTES = 128
 MAT_TAGS = {b"IM": struct.Struct("<II"), b"MI": struct.Struct(">II")}
 MAT_COMPRESSED = 15
+WITHOUT_EFFECT = ("version", "gencost", "dclinecost", "areas")  # on a power flow
 CURVE_POINTS = 101
 Matrix = dict[str, np.ndarray]  # the columns that a case has, by MATPOWER's names
 
@@ -118,7 +121,7 @@ def _unpacked(content: bytes) -> bytes:
 
 
 def _matrix(fields: dict[str, Any], name: str) -> np.ndarray:
-    if name not in fields and name != "dcline":
+    if name not in fields and name in ("baseMVA", "bus", "gen", "branch"):
         raise InputError(f"it has no mpc.{name}, so it is not a whole MATPOWER case.")
     try:
         matrix = np.atleast_2d(np.asarray(fields.get(name, []), dtype=float))
@@ -149,7 +152,10 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
     generators = _generators(gen, numbers, *described)
     branches = _branches(branch, numbers, base.item())
     load_mw = float(bus["PD"][buses["on"]].sum())
-    _add_dc_lines(dcline, buses, notes)
+    add_dc_lines(dcline, buses, notes)
+    dc_grid = [_matrix(fields, key if key in fields else other) for key, other in DC_FIELDS.items()]
+    add_converters(dc_grid[0], dc_grid[1], dc_grid[2], buses, notes)
+    _account_for_others(fields, notes)
     return Grid(
         name,
         buses,
@@ -160,6 +166,17 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
         capability_curves=_curves(gen),
         file_base_mva=base.item(),
     )
+
+
+def _account_for_others(fields: dict[str, Any], notes: list[str]) -> None:
+    filled = [key for key in REFUSED_FIELDS if len(_matrix(fields, key))]
+    for key in filled:
+        is_idle = key == "storage" and not _matrix(fields, key)[:, 1:3].any()  # its ps and qs
+        if not is_idle:
+            raise InputError(f"mpc.{key} carries power, and is not read. Write it as generators, loads or branches.")
+    known = (*NUMERIC_FIELDS, *TEXT_FIELDS, *WITHOUT_EFFECT)
+    if unused := filled + [key for key in fields if key not in known and not key.startswith("__")]:
+        notes.append(f"Fields that are not used: {listing(unused, 20)}.")
 
 
 def _texts(fields: dict[str, Any], key: str, count: int, notes: list[str]) -> list[list[str]]:
@@ -265,21 +282,4 @@ def _branches(branch: Matrix, numbers: Ints, base: float) -> pd.DataFrame:
         angle_min=angles.min(axis=1),
         angle_max=angles.max(axis=1),
         kind=np.where(branch["TAP"] != 0, "transformer", ""),
-    )
-
-
-def _add_dc_lines(dcline: Matrix, buses: pd.DataFrame, notes: list[str]) -> None:
-    on = buses["on"].to_numpy()
-    tails, heads = (rows_of_buses(buses["number"].to_numpy(), dcline[end], "DC line") for end in ("F_BUS", "T_BUS"))
-    live = (dcline["BR_STATUS"] > 0) & on[tails] & on[heads]
-    if not live.any():
-        return
-    sent = dcline["PF"]
-    # MATPOWER works PT out from the losses, whatever is stored.
-    lost = dcline["LOSS0"] + dcline["LOSS1"] * sent if "LOSS1" in dcline else sent - dcline["PT"]
-    for rows, megawatts, megavars in ((tails, sent, -dcline["QF"]), (heads, lost - sent, -dcline["QT"])):
-        buses[["pd", "link_mw"]] += totals(rows[live], megawatts[live], len(buses))[:, None]
-        buses["qd"] += totals(rows[live], megavars[live], len(buses))
-    notes.append(
-        f"DC lines ({live.sum()}, {np.abs(sent[live]).sum():,.1f} MW) are taken as fixed injections at their ends."
     )

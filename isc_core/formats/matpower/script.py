@@ -11,7 +11,12 @@ from ...support.limits import MAX_CELLS, MAX_ROWS, LimitError, check_count
 from .columns import CONSTANTS_BY_FUNCTION
 from .expressions import Calculator, RowError, read_matrix
 
-NUMERIC_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+# PowerModelsACDC has two names for each table of a DC grid.
+DC_FIELDS = {"convdc": "dcconv", "busdc": "dcbus", "branchdc": "dcbranch"}
+# Of PowerModels and of MATPOWER's three-phase cases. They carry power, and are not read.
+REFUSED_FIELDS = ("storage", "switch", "buslink", "load3p", "gen3p")
+CASE_FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+NUMERIC_FIELDS = (*CASE_FIELDS, *DC_FIELDS, *DC_FIELDS.values(), *REFUSED_FIELDS)
 TEXT_FIELDS = ("bus_name", "gen_name", "gentype", "genfuel")
 MAX_STATEMENTS = 100_000
 
@@ -28,7 +33,10 @@ JOIN = "\f"
 
 
 def read_script(text: str) -> tuple[dict[str, Any], list[str]]:
-    """The case's fields, and notes on the statements that changed them. A field of texts is a list of rows."""
+    """The case's fields, and notes on the statements that changed them. A field of texts is a list of rows.
+
+    One that is not read is None.
+    """
     script = _Script(text)
     if not re.search(r"\bbus\b", script.code):
         raise InputError("it has no mpc.bus, so it is not a MATPOWER case.")
@@ -41,7 +49,7 @@ def read_script(text: str) -> tuple[dict[str, Any], list[str]]:
     if script.edits:
         lines = ", ".join(str(script.line(offset)) for offset in script.edits[:8])
         notes.append(f"Applied {len(script.edits)} statements that change the tables (line {lines}).")
-    return fields | script.texts, notes
+    return dict.fromkeys(script.others) | fields | script.texts, notes
 
 
 def read_matrix_script(text: str, name: str) -> np.ndarray | None:
@@ -66,6 +74,7 @@ class _Script:
         self.code = NOT_CODE.sub(self._set_aside, _without_block_comments(text.replace(JOIN, " ")))
         self.variables: dict[str, np.ndarray] = {}
         self.texts: dict[str, list[list[str]]] = {}
+        self.others: list[str] = []  # the fields that are not read
         self.struct = "mpc"
         self.edits: list[int] = []
         self.blocks: list[_Block] = []
@@ -188,12 +197,14 @@ class _Script:
             except InputError:
                 if (
                     owner == self.struct
-                    or name in (*NUMERIC_FIELDS, self.result)
+                    or name in (*CASE_FIELDS, self.result)
                     or re.search(r"\b(eval|load|assignin)", text)
                 ):
                     raise
                 # A helper variable matters only if it is used later, and that statement is then refused.
                 self.variables.pop(name, None)
+        else:
+            self.others.append(field.partition(".")[0])
 
     def _strings_in(self, text: str) -> list[str]:
         numbers = map(int, re.findall(r"\$(\d{1,9})\$", text))

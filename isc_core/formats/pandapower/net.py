@@ -17,7 +17,7 @@ from .branches import ENDS, branch_table
 from .buses import bus_table, load_table
 from .generators import capability_curves, generator_table
 from .solved_net import SolvedNet
-from .solving import LOADS, quietly
+from .solving import LOADS, column, quietly
 
 # pandapower's lookup is an array as long as the highest bus index.
 HIGHEST_BUS_INDEX = 20_000_000
@@ -33,7 +33,10 @@ def grid_and_solved_net(user_net: Any) -> tuple[Grid, Any]:
     with parsed_by("a net that pandapower can solve"), quietly():
         check_count(len(user_net.bus), MAX_BUSES, "buses")
         _check(user_net)
-        solved = SolvedNet(copy.deepcopy(user_net))
+        net = copy.deepcopy(user_net)
+        # With a dcline, pandapower makes this column boolean as it solves, and so turns NaN into True.
+        net.gen["reactive_capability_curve"] = column(net.gen, "reactive_capability_curve", 0) > 0
+        solved = SolvedNet(net)
         return _grid_of(solved), solved.net
 
 

@@ -30,6 +30,8 @@ class StateArrays(NamedTuple):
     output_mvar: Singles
     running: Bools
     most_mw: Singles  # Pmax; of wind and sun, their output
+    link_mw: Singles | None  # the part of the load that DC terminals draw; None if it is as in the grid
+    beyond_demand_mw: Floats  # in all: the rest of the load that is no demand, such as charging
     edits: tuple[Edits, ...]
 
     def of(self, states: Ints) -> "StateArrays":
@@ -81,8 +83,8 @@ def flows_in_batches(grid: Grid, arrays: StateArrays, batch: int = 256) -> Itera
 @kernel
 def _end_powers(
     ports: ComplexMatrix,
-    tails: Ints,
-    heads: Ints,
+    from_buses: Ints,
+    to_buses: Ints,
     voltage: ComplexMatrix,
     from_mw: Singles,
     to_mw: Singles,
@@ -90,10 +92,10 @@ def _end_powers(
 ) -> None:
     for state in range(len(voltage)):
         for branch in range(len(ports)):
-            tail, head = voltage[state, tails[branch]], voltage[state, heads[branch]]
-            at_tail = tail * (ports[branch, 0] * tail + ports[branch, 1] * head).conjugate()
-            at_head = head * (ports[branch, 2] * tail + ports[branch, 3] * head).conjugate()
-            from_mw[state, branch] = BASE_MVA * at_tail.real
-            to_mw[state, branch] = BASE_MVA * at_head.real
-            squared = max(at_tail.real**2 + at_tail.imag**2, at_head.real**2 + at_head.imag**2)
+            from_volts, to_volts = voltage[state, from_buses[branch]], voltage[state, to_buses[branch]]
+            at_from = from_volts * (ports[branch, 0] * from_volts + ports[branch, 1] * to_volts).conjugate()
+            at_to = to_volts * (ports[branch, 2] * from_volts + ports[branch, 3] * to_volts).conjugate()
+            from_mw[state, branch] = BASE_MVA * at_from.real
+            to_mw[state, branch] = BASE_MVA * at_to.real
+            squared = max(at_from.real**2 + at_from.imag**2, at_to.real**2 + at_to.imag**2)
             mva[state, branch] = BASE_MVA * np.sqrt(squared)

@@ -25,6 +25,8 @@ def state_grid(whole: Grid, arrays: StateArrays, state: int, name: str, came_sol
         vm=np.where(voltage == 0, grid.buses["vm"], np.abs(voltage)),
         va=np.degrees(np.angle(voltage)),
     )
+    if arrays.link_mw is not None:
+        buses["link_mw"] = arrays.link_mw[state].astype(float)
     units = grid.generators.assign(
         on=arrays.running[state].copy(),
         pg=arrays.output_mw[state].astype(float),
@@ -45,7 +47,7 @@ def state_grid(whole: Grid, arrays: StateArrays, state: int, name: str, came_sol
         buses=buses,
         generators=units,
         loads=scaled_loads(whole, np.divide(now, before, out=np.ones(len(now)), where=before != 0)),
-        load_mw=whole.load_mw - whole.shed_mw + float(now.sum() - before.sum()),
+        load_mw=float(now.sum() - arrays.beyond_demand_mw[state]),
         solved_from=None,
     )
     grid = with_limits_at_outputs(with_pieces(grid))

@@ -14,12 +14,13 @@ from ...support.arrays import Bools, Floats, Ints, components, totals
 from ...support.progress import Monitor
 from ...support.threads import workers
 from ...support.words import counted, listing
+from ..breaches import POWER
 from ..capability import limits_at
 from ..model import MAIN_PIECE, PQ, Grid
 from ..network import Network, main_network
 from ..newton import FlowSolver, Series, Solutions
 from .edits import networks
-from .schedule import Schedule, follows_weather
+from .schedule import Schedule, follows_weather, is_exchange
 
 BATCH = 128  # states that one thread solves in a row
 LATER = 1e-6  # times the weight of a unit that moves only once the others have reached their limits
@@ -44,6 +45,8 @@ def solve(schedule: Schedule, monitor: Monitor) -> None:
     voltage = (grid.buses["vm"] * np.exp(1j * np.radians(grid.buses["va"]))).where(grid.buses["piece"] > MAIN_PIECE, 0)
     schedule.voltage = np.tile(voltage.to_numpy(complex), (len(schedule), 1))
     shared_mw, support_mvar = np.zeros((2, len(schedule)))
+    weather = follows_weather(grid)
+    offered_mw = schedule.output_mw[:, weather]
     parted = []
     done = 0
     with workers() as pool:
@@ -60,9 +63,9 @@ def solve(schedule: Schedule, monitor: Monitor) -> None:
 
     schedule.output_mw *= schedule.running
     schedule.output_mvar *= schedule.running
-    weather = follows_weather(grid)
     schedule.most_mw[:, weather] = np.maximum(schedule.output_mw[:, weather], 0)
-    _note_sharing(schedule, shared_mw)
+    curtailed_mw = (offered_mw - schedule.output_mw[:, weather]).sum(axis=1, where=schedule.running[:, weather])
+    _note_sharing(schedule, shared_mw + curtailed_mw, curtailed_mw)
     if count := np.count_nonzero(support_mvar):
         reason = (
             "as in the net"
@@ -97,7 +100,7 @@ def _keep_other_pieces(schedule: Schedule) -> None:
         schedule.notes.append("Buses that are dead or already apart stay as they are in the grid, in every state.")
 
 
-def _note_sharing(schedule: Schedule, shared_mw: Floats) -> None:
+def _note_sharing(schedule: Schedule, shared_mw: Floats, curtailed_mw: Floats) -> None:
     solved = np.setdiff1d(np.arange(len(schedule)), list(schedule.failures))
     if not len(solved):
         return
@@ -107,6 +110,12 @@ def _note_sharing(schedule: Schedule, shared_mw: Floats) -> None:
         f"Running units, other than wind and sun, share {what} in proportion to their output: "
         f"{shared_mw[solved].mean():+z,.1f} MW on average, and {shared_mw[most]:+z,.1f} MW in {schedule.names[most]}."
     )
+    if count := np.count_nonzero(curtailed_mw[solved] > POWER):
+        most = solved[curtailed_mw[solved].argmax()]
+        schedule.notes.append(
+            f"In {counted(count, 'state')} those units can go no lower, so wind and sun are curtailed: by up to "
+            f"{curtailed_mw[most]:,.1f} MW, in {schedule.names[most]}."
+        )
 
 
 def _like_states(schedule: Schedule, states: Ints) -> Iterator[Ints]:
@@ -163,6 +172,8 @@ class _Flows:
         self.at_buses = sparse.csr_array((np.ones(count), (network.gen_bus, np.arange(count))), (network.size, count))
         self.can_hold = holds_voltage(grid)[gen.rows]
         self.is_weather = follows_weather(grid)[gen.rows]
+        # An external grid takes a surplus before any unit gives way.
+        self.export_limit = np.where(is_exchange(grid.generators).to_numpy()[gen.rows], gen.pmin.clip(-1e6), np.inf)
         self.setpoints = network.bus.vm.copy()
         was_held = network.per_bus(grid.generators["on"].to_numpy()[gen.rows] & self.can_hold) > 0
         is_new = self.can_hold & ~was_held[network.gen_bus] & (gen.vset > 0)
@@ -253,10 +264,11 @@ class _Flows:
         is_given = self.schedule.is_given[gen.rows]
         weights[:, is_given] *= np.where(weights[:, ~is_given].any(axis=1, keepdims=True), LATER, 1)
         if keeps_limits:
-            return weights, np.clip(gen.pmin, np.minimum(base, 0), base), np.maximum(pmax, base)
+            least = np.clip(gen.pmin, np.minimum(base, 0), base)
+            return weights, np.where(moves, np.minimum(least, self.export_limit), least), np.maximum(pmax, base)
         # Wind and sun are curtailed only once all else is down to nothing.
         weights += np.where(running & self.is_weather, LATER**2 * np.maximum(base, 0), 0)
-        least = np.minimum(base, np.where(moves, np.clip(gen.pmin, -pmax, 0), 0))
+        least = np.minimum(base, np.where(moves, np.minimum(np.clip(gen.pmin, -pmax, 0), self.export_limit), 0))
         return weights, least, np.maximum(np.where(self.is_weather, base, PAST_PMAX * pmax), base)
 
 

@@ -182,14 +182,14 @@ def solved_states(schedule: Schedule, monitor: Monitor) -> States:
     table = pd.DataFrame({"name": schedule.names, "time": times, "weight": schedule.weights})
     failures = pd.Series(schedule.failures, dtype=object).sort_index()
     unsolved = table.loc[failures.index].assign(cause=failures).reset_index(drop=True)
-    causes = listing((f"{row.name} ({row.cause})" for row in unsolved.itertuples()), 4)
+    causes = [f"{row.name} ({row.cause})" for row in unsolved.itertuples()]
     if len(unsolved) == len(table):
-        raise InputError(" ".join([f"No state can be solved: {causes}.", *schedule.notes]))
+        raise InputError(" ".join([f"No state can be solved: {listing(causes, 1)}.", *schedule.notes]))
 
     notes = list(schedule.notes)
     if len(unsolved):
         table = table.drop(failures.index)
-        notes.append(f"Left out, and never counted as held: {counted(len(unsolved), 'state')}: {causes}.")
+        notes.append(f"Left out, and never counted as held: {counted(len(unsolved), 'state')}: {listing(causes, 4)}.")
     arrays = _arrays_from(schedule, table.index.to_numpy())
     if not arrays.weights.any():
         raise InputError("Every state that solves has a weight of 0.")
@@ -216,5 +216,7 @@ def _arrays_from(schedule: Schedule, kept: Ints) -> StateArrays:
         output_mvar=closed_up(schedule.output_mvar),
         running=closed_up(schedule.running),
         most_mw=closed_up(schedule.most_mw),
+        link_mw=None if schedule.link_mw is None else closed_up(schedule.link_mw),
+        beyond_demand_mw=schedule.beyond_demand_mw[kept],
         edits=tuple(schedule.edits[state] for state in kept.tolist()),
     ).frozen()

@@ -39,9 +39,6 @@ class Summary:
     def __init__(self, grid: Grid, arrays: StateArrays, names: Sequence[str]) -> None:
         self.arrays = arrays
         self.names = names
-        # The buses' pd also holds what the grid does not count as load, such as its exchange across a boundary.
-        buses = grid.buses[grid.buses["on"]]
-        self.other_mw = (buses["pd"] - buses["link_mw"]).sum() + grid.shed_mw - grid.load_mw
         columns = ("load_mw", "generation_mw", "losses_mw", "vm_min", "vm_max", "max_loading")
         self.columns = {name: np.empty(len(names)) for name in columns}
         self.voltage, self.rating = _Worst("voltage"), _Worst("a branch's rating")
@@ -59,7 +56,8 @@ class Summary:
         magnitude = np.sqrt(voltage.real**2 + voltage.imag**2)
         is_live = magnitude > 0
         load = self.arrays.load_mw[states].sum(axis=1, where=is_live, dtype=float)
-        self.columns["load_mw"][states] = load - is_live @ bus.link_mw.astype(np.float32) - self.other_mw
+        links = bus.link_mw.astype(np.float32) if self.arrays.link_mw is None else self.arrays.link_mw[states]
+        self.columns["load_mw"][states] = load - (is_live * links).sum(axis=1) - self.arrays.beyond_demand_mw[states]
         is_shown = is_live & ~bus.hidden & (bus.piece == MAIN_PIECE)
         self.columns["vm_min"][states] = magnitude.min(axis=1, where=is_shown, initial=np.inf)
         self.columns["vm_max"][states] = magnitude.max(axis=1, where=is_shown, initial=0)

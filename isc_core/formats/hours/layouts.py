@@ -1,0 +1,185 @@
+"""What each column of a sheet holds: times, names, or numbers. A table with a row for each unit turns wide."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice, pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...support.arrays import Floats
+from ...support.errors import InputError
+from ...support.limits import MAX_CELLS, MAX_STATES, check_count
+from ...support.words import listing
+from ..spreadsheets import cell_text, decimal_marks, number_in
+from .catalogue import Catalogue
+from .sheets import UNITS, Sheet
+from .stamps import is_stamp
+from .times import ENDING, Times, read_times, role_of
+
+NUMBERS, WORDS, WEIGHT = "numbers", "words", "weight"  # the roles of the columns that tell no time
+NO_VALUE = ("", "nan", "na", "n/a", "null", "none", "-")
+NUMBER = re.compile(r"#.*|(?=.*\d)[-+−\d\s.,'’eE]+(MW)?")  # or a spreadsheet's error in its place
+UNIT = re.compile(rf"(?i)(.*?)\s*(?:[(\[](?:in )?({UNITS})[)\]].*|(?:^|[ _,/]| in )({UNITS}))")
+POWER = r"(?i)(?:|p|q|value|dispatch|output|generation|load|demand|power)$"
+FARTHEST_MW = 1e9
+
+
+class HourTable(NamedTuple):
+    sheet: Sheet
+    times: Times
+    values: pd.DataFrame  # by header; NaN where a cell has no number
+    weights: Floats | None
+
+
+def name_and_unit(header: str) -> tuple[str, str]:
+    found = UNIT.fullmatch(header[:300])
+    return (found[1], (found[2] or found[3]).lower()) if found else (header, "")
+
+
+def roles_of(sheet: Sheet, catalogue: Catalogue | None = None) -> list[str]:
+    """Of each column: by what it holds, then by the grid's names, and only then by the words in its header."""
+    if not len(sheet.cells):
+        raise InputError("the table has a header but no rows.")
+    if any(is_stamp(header) and not (catalogue and catalogue.find(header)) for header in sheet.cells.columns[:3]):
+        raise InputError("it has no header row, or its times run along a row. Give each time a row under a header.")
+    roles = [_role(str(header), cells, catalogue) for header, cells in sheet.cells.items()]
+    if roles[0] == WORDS and set(roles) <= {NUMBERS, WORDS, WEIGHT}:
+        roles[0] = "label"
+    return roles
+
+
+def _role(header: str, cells: pd.Series, catalogue: Catalogue | None) -> str:
+    texts = (text for text in map(cell_text, cells) if text.lower() not in NO_VALUE)
+    top = list(islice(texts, 3))
+    if not (catalogue and any(map(catalogue.find, top))):
+        if any(map(is_stamp, top)):
+            return "date"
+        if top and re.match(r"\d\d?:\d\d", top[0]):
+            return "clock"
+    if role := role_of(header):
+        # An area may be named HE or T, but its MW do not count the rows.
+        steps = pd.to_numeric(cells, errors="coerce").diff().dropna()
+        if not (catalogue and catalogue.find(header)) or ((steps == 1).mean() > 0.5 and float(top[0]) <= 24):
+            return role if top else WORDS
+    return NUMBERS if not top or any(map(NUMBER.fullmatch, top)) or any(map(NUMBER.fullmatch, texts)) else WORDS
+
+
+def hour_tables(sheet: Sheet, catalogue: Catalogue) -> Iterator[HourTable]:
+    """One, or one for each column of times that has numbers of its own, as a historian exports them."""
+    roles = roles_of(sheet, catalogue)
+    marks = "".join({"date": "d", NUMBERS: "n"}.get(role, "-") for role in roles)
+    starts = [block.start() for block in re.finditer(r"d[d-]*n", marks)][1:]
+    for first, end in pairwise([0, *starts, len(roles)]):
+        cells = sheet.cells.iloc[:, first:end]
+        if starts:
+            cells = cells[(cells.map(cell_text) != "").any(axis=1)]
+            sheet = sheet._replace(name=f"{sheet.name.partition(', columns from')[0]}, columns from {first + 1}")
+        yield _hour_table(sheet._replace(cells=cells, notes=[] if first else sheet.notes), roles[first:end], catalogue)
+
+
+def _texts(cells: pd.Series) -> pd.Series:
+    codes, different = pd.factorize(cells, use_na_sentinel=False)
+    return pd.Series(np.array([cell_text(cell) for cell in different], object)[codes], cells.index, name=cells.name)
+
+
+def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> HourTable:
+    cells, headers = sheet.cells, sheet.cells.columns
+    places = pd.Series(range(len(roles)), roles)
+    for place in places[(headers == "") & (np.cumsum(headers != "") > 0) & (places.index == "label")]:
+        raise InputError(f"column {place + 1} has no header.")
+    # Of several dates, such as a period's start and its end, one will do.
+    dates = sorted(places[places.index == "date"], key=lambda place: bool(re.search(ENDING, headers[place])))
+    timed = [place for role, place in places.items() if role not in (NUMBERS, WORDS, WEIGHT) and place not in dates[1:]]
+    numeric, weighted = places[places.index == NUMBERS].tolist(), places[places.index == WEIGHT].tolist()[:1]
+    keys = _key_columns(cells, roles, timed, catalogue)
+    timed, numeric = ([place for place in own if place not in keys] for own in (timed, numeric))
+    if keys and len(numeric) > 1:
+        numeric = [place for place in numeric if re.match(POWER, name_and_unit(headers[place])[0])] or numeric
+    if unused := [headers[place] for place in places if place not in {*timed, *numeric, *weighted, *keys[:1]}]:
+        if worded := [repr(each) for each in unused if not keys and catalogue.find(name_and_unit(each)[0])]:
+            raise InputError(f"the column {listing(worded)} holds words. Give plain numbers, in MW.")
+        sheet.notes.extend([f"Columns that are not used: {listing(map(repr, filter(None, unused)))}."] * any(unused))
+    if not numeric:
+        raise InputError("it has no column of MW.")
+
+    columns = [(roles[place], _texts(cells.iloc[:, place])) for place in timed]
+    numbers = _numbers(cells.iloc[:, numeric + weighted], sheet.delimiter)
+    values, rows = numbers.iloc[:, : len(numeric)], np.arange(len(cells))
+    if keys:
+        values, rows = _widened(values, _names(cells, keys), [own for _, own in columns])
+        sheet = sheet._replace(heading=re.split("[ _]", headers[keys[0]])[0], cells=cells.iloc[:0, keys[:1] + numeric])
+    check_count(len(rows), MAX_STATES, "states")
+    times = read_times([(role, own.iloc[rows]) for role, own in columns], len(rows), sheet.notes)
+    return HourTable(sheet, times, values, numbers.to_numpy()[rows, -1] if weighted else None)
+
+
+def _key_columns(cells: pd.DataFrame, roles: list[str], timed: list[int], catalogue: Catalogue) -> list[int]:
+    """Those that say whose MW each row has, the most detailed first. A wide table, whose headers say that, has none."""
+    headers = cells.columns
+    names = (name_and_unit(header)[0] for header, role in zip(headers, roles, strict=True) if role == NUMBERS)
+    if any(match.kind != "system" for name in names for match in catalogue.find(name)):
+        return []
+    keys, others = list[int](), list[int]()
+    for place, (header, role) in enumerate(zip(headers, roles, strict=True)):
+        is_kind = bool(re.fullmatch(rf"(?i)(?:{catalogue.kind_words})(?:[ _]?(?:id|no\.?|number|name))?", header))
+        if role == WORDS or (role == "label" and place in timed and not NUMBER.fullmatch(str(cells.iloc[0, place]))):
+            (keys if any(map(catalogue.find, _texts(cells.iloc[:, place]).unique())) else others).append(place)
+        elif role == NUMBERS and is_kind:
+            (others if catalogue.find(header) else keys).append(place)
+    if not keys and timed and cells.iloc[:, timed].duplicated().mean() >= 0.5:
+        keys = [place for place in others if place not in timed and roles.count(NUMBERS) > (roles[place] == NUMBERS)]
+    ids = [place for place, header in enumerate(headers) if header.lower() == "id" and place not in keys]
+    return sorted(keys, key=lambda place: -cells.iloc[:, place].nunique()) + (ids if keys else [])
+
+
+def _names(cells: pd.DataFrame, keys: list[int]) -> pd.Series:
+    names, last = _texts(cells.iloc[:, keys[0]]), _texts(cells.iloc[:, keys[-1]])
+    is_bus_and_id = str(names.name).lower().startswith("bus") and str(last.name).lower() == "id"
+    return names + ":" + last if is_bus_and_id else names
+
+
+def _widened(values: pd.DataFrame, names: pd.Series, times: list[pd.Series]) -> tuple[pd.DataFrame, np.ndarray]:
+    """With a column for each name, and the place of each new row among the old. A time that comes twice stays so."""
+    by = [own.to_numpy() for own in times]
+    repeat = names.groupby([*by, names.to_numpy()]).cumcount().to_numpy()
+    moment = names.groupby([*by, repeat], sort=False).ngroup().to_numpy()
+    check_count((moment.max() + 1) * names.nunique() * values.shape[1], MAX_CELLS, "cells")
+    units = [name_and_unit(header)[1] or ("mvar" if header.lower() == "q" else "mw") for header in values.columns]
+    if len(set(units)) < len(units):
+        raise InputError(f"any of the columns {listing(map(repr, values.columns))} could hold the MW. Keep one.")
+    wide = values.set_axis(units, axis=1).set_index([moment, names.to_numpy()]).unstack()
+    return wide.set_axis([f"{name} [{unit}]" for unit, name in wide], axis=1), np.unique(moment, return_index=True)[1]
+
+
+def _numbers(cells: pd.DataFrame, delimiter: str) -> pd.DataFrame:
+    values = np.empty(cells.shape, order="F")
+    worded = dict(enumerate(column for _, column in cells.items()))
+    for place, column in list(worded.items()):
+        with suppress(TypeError, ValueError, OverflowError):
+            values[:, place] = column.to_numpy(float)
+            del worded[place]
+    # The others have gaps, words, thousands separators or decimal commas. With the last, 1.234 is no plain number.
+    marks = decimal_marks(cell for column in worded.values() for cell in column.unique() if isinstance(cell, str))
+    if "," in marks:
+        worded = dict(enumerate(column for _, column in cells.items()))
+    elif len(worded) < cells.shape[1] and (np.delete(values, list(worded), axis=1) % 1 > 0).any():
+        marks.add(".")
+    for place, column in worded.items():
+        known = {cell: _number(cell, row, marks, delimiter) for row, cell in column.drop_duplicates().items()}
+        values[:, place] = column.map(known)
+    for row, place in np.argwhere(np.abs(values) > FARTHEST_MW)[:1]:
+        raise InputError(f"row {cells.index[row]}: {cells.columns[place]} is {values[row, place]:g} MW.")
+    return pd.DataFrame(values, columns=cells.columns)
+
+
+def _number(cell: object, row: object, marks: set[str], delimiter: str) -> float:
+    try:
+        text = cell_text(cell).removesuffix("MW").strip()
+        return number_in(text, marks if isinstance(cell, str) else {"."}, delimiter)
+    except InputError as error:
+        raise InputError(f"row {row}: {error}") from None
+    except ValueError:
+        return np.nan
