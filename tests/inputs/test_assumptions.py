@@ -200,11 +200,14 @@ def test_a_tripped_unit_starts_no_island(case118):
 @pytest.mark.slow
 def test_contingencies_from_pandas_and_in_a_legacy_code_page(tmp_path):
     (tmp_path / "cases.csv").write_bytes(
-        "name,lines,generators,demand\nСевер,2-3,,1.0\nЮжный,,3.0,0.9\n".encode("cp1251")
+        "name,lines,generators,demand\nСевер и Тула,2-3,,1.0\nЮжный район,,3.0,0.9\n".encode("cp1251")
     )
     grid = load_case(tmp_path, matrices())
     study = isc.study(grid, tmp_path / "study", contingencies=tmp_path / "cases.csv", k=2, ac=False, workers=1)
-    assert study.tables["cases"][["name", "generators"]].to_numpy().tolist() == [["Север", ""], ["Южный", "3"]]
+    assert study.tables["cases"][["name", "generators"]].to_numpy().tolist() == [
+        ["Север и Тула", ""],
+        ["Южный район", "3"],
+    ]
     assert "cp1251" in isc.load_study(tmp_path / "study").report()
 
 
