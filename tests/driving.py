@@ -3,8 +3,10 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
 from functools import partial
 from threading import Thread
@@ -14,6 +16,7 @@ from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect, sync_playwright
 
 import isc_core as isc
+from samples import ROOT
 
 FLAGS = "--disable-background-networking --disable-component-update --disable-sync --disable-quic --no-first-run"
 # The first has no window to draw, and so is the quickest.
@@ -34,6 +37,10 @@ POINT = """(plot, [kind, key]) => {
     const [x, y] = [trace.xaxis, trace.yaxis].map((id) => canvas._fullLayout[`${id[0]}axis${id.slice(1)}`]);
     if (at >= 0) return [box.x + x._offset + x.d2p(trace.x[at]), box.y + y._offset + y.d2p(trace.y[at])];
   }
+}"""
+AXES = """plot => {
+  const { xaxis, yaxis } = plot.querySelector(".js-plotly-plot")._fullLayout;
+  return [...xaxis.range, ...yaxis.range];
 }"""
 # Only the rules that can find something serious or critical are run.
 GRAVE_FINDINGS = """async (within) => {
@@ -66,6 +73,29 @@ def served(*arguments, command=ISC, **keywords):
             yield address.group()
         finally:
             server.terminate()
+
+
+@contextmanager
+def proxied(address, folder):
+    """The same address through nginx, set up as the manual says."""
+    (location,) = re.findall(r"```nginx\n(.*?)```", (ROOT / "docs" / "sharing.md").read_text("utf-8"), re.DOTALL)
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        inner, outer = urlsplit(address).netloc, f"127.0.0.1:{probe.getsockname()[1]}"
+    scratch = "".join(f"{kind}_temp_path .;" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+    server = f"server {{ listen {outer}; {location.replace('127.0.0.1:8866', inner)} }}"
+    (folder / "nginx.conf").write_text(
+        f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ access_log off; {scratch} {server} }}"
+    )
+    program = shutil.which("nginx") or shutil.which("nginx", path=f"/usr/sbin:{sys.prefix}/nginx/usr/sbin")
+    assert program, "This test needs nginx, which `make browser` fetches."
+    with subprocess.Popen([program, "-p", folder, "-c", "nginx.conf", "-e", "stderr"]) as proxy:
+        try:
+            while not (folder / "nginx.pid").exists():  # written once it listens
+                assert proxy.poll() is None
+                time.sleep(0.01)
+            yield address.replace(inner, outer)
+        finally:
+            proxy.terminate()
 
 
 @contextmanager
@@ -174,6 +204,9 @@ class Visitor:
         self.page.mouse.move(x, y, steps=3)
         expect(self.plots.nth(plot).locator(".hovertext")).to_be_visible()
         return x, y
+
+    def axes(self, plot=0):
+        return self.plots.nth(plot).evaluate(AXES)
 
     def clicks(self, kind, key, plot=0):
         self.page.mouse.click(*self.points_at(kind, key, plot))

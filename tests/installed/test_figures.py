@@ -1,5 +1,6 @@
-"""In the served page: the Spectrum view, and the map's labels."""
+"""In the served page: the Spectrum view, the map's labels, the side panel and saved pictures."""
 
+import time
 from itertools import combinations
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from playwright.sync_api import expect
 from scipy.cluster import hierarchy
 
-from driving import split
+import isc_core as isc
+from driving import PATIENCE_MS, POINT, split
 
 CASE = "case118"
 MATRIX, EIGENVALUES, EIGENVECTOR, EMBEDDING, TREE, CLUSTERS = range(6)
@@ -78,3 +80,65 @@ def test_the_first_map_names_every_bus_and_no_label_covers_another(user):
     for one, other in combinations(labels.evaluate_all(BOXES), 2):
         is_beside = one["right"] <= other["left"] or other["right"] <= one["left"]
         assert is_beside or one["bottom"] <= other["top"] or other["bottom"] <= one["top"]
+
+
+def test_a_buss_number_is_nearest_to_that_bus(user):
+    places = np.array([user.plots.first.evaluate(POINT, ["bus", bus]) for bus in range(1, 119)])
+    labels = user.page.locator(".isc-map .isc-tag")
+    for words, box in zip(labels.all_inner_texts(), labels.evaluate_all(BOXES), strict=True):
+        if words.isdecimal():
+            nearest = places.clip([box["left"], box["top"]], [box["right"], box["bottom"]])
+            distances = np.linalg.norm(places - nearest, axis=1)
+            assert distances[int(words) - 1] < distances.min() + 1
+
+
+def zooms(user, plot):
+    before = user.axes(plot)
+    user.plots.nth(plot).hover()
+    user.page.mouse.wheel(0, -200)
+    sees_axes(user, plot, lambda axes: axes != before)
+
+
+def sees_axes(user, plot, are_right):
+    deadline = time.monotonic() + PATIENCE_MS / 1000
+    while not are_right(user.axes(plot)):
+        assert time.monotonic() < deadline, user.axes(plot)
+        user.page.wait_for_timeout(50)
+
+
+def test_a_double_click_goes_back_to_the_axes_of_the_grid_on_show(user, case118):
+    opens_strategy_one(user, case118)
+    with user.sees_every_plot_change():
+        user.chooses("case14")
+        user.sees(split(isc.load("case14")).best)
+    for plot in (MATRIX, EIGENVALUES, EMBEDDING, TREE, CLUSTERS):
+        home = user.axes(plot)
+        zooms(user, plot)
+        user.plots.nth(plot).locator(".nsewdrag").dblclick(position={"x": 3, "y": 3}, force=True)
+        sees_axes(user, plot, lambda axes, home=home: np.allclose(axes, home, rtol=0.02))
+
+
+def test_the_cuts_handle_follows_a_zoom(user, case118):
+    opens_strategy_one(user, case118)
+    tree, handle = user.plots.nth(TREE), user.page.get_by_role("slider", name="Clusters")
+    before = handle.get_attribute("style")
+    zooms(user, TREE)
+    expect(handle).not_to_have_attribute("style", before)
+    cut = tree.evaluate("plot => plot.querySelector('.js-plotly-plot').layout.meta.cut")
+    box = handle.bounding_box()
+    line = tree.evaluate(HEIGHT_ON_SCREEN, cut["levels"][cut["count"] - 1] ** 2)
+    assert box["y"] + box["height"] / 2 == pytest.approx(line, abs=1)
+
+
+def test_the_help_line_covers_no_control(user):
+    user.unfolds("Strategies and refinement")
+    settings, line = (user.page.locator(name).bounding_box() for name in (".isc-settings", ".isc-help-line"))
+    assert settings["y"] + settings["height"] <= line["y"] + 1
+    expect(user.page.locator(".isc-help")).to_be_in_viewport(ratio=1)
+
+
+def test_a_picture_is_named_after_its_grid_and_figure(user):
+    user.plots.first.hover()
+    with user.page.expect_download() as download:
+        user.plots.first.locator("[data-title^='Save as a picture']").click()
+    assert download.value.suggested_filename == "case118_island_map.png"

@@ -1,6 +1,7 @@
 """What the figures show, against SciPy, the definitions and brute force."""
 
 import json
+import re
 from itertools import combinations, product
 
 import numpy as np
@@ -12,9 +13,10 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist
 
 import isc_core as isc
-from isc_widgets import Controls, Model, Plot, SpectrumView, figures, printing, table
+from isc_widgets import Controls, Model, Plot, SpectrumView, figures, printing, report_html, table
 from isc_widgets.drawing import colours, fronts
 from isc_widgets.drawing.clusters import Clusters
+from isc_widgets.drawing.labels import Ground
 from isc_widgets.drawing.scenes import MapScene
 from isc_widgets.words.ledger import balance
 
@@ -247,3 +249,53 @@ def test_a_notebooks_table_has_no_nan_and_keeps_text_as_text():
     assert not any(words in shown for words in ("<b>", "<i>", "nan", "NaN"))
     with pytest.raises(isc.InputError, match="not int"):
         table(3)
+
+
+def test_a_plan_has_its_own_colours_whatever_came_before(case39):
+    model = Model(case39, k=4, effort=0.1)
+    for k in (5, 4, 2, 4):
+        model.set(k=k)
+        model.wait()
+        assert model.colours == Model(model.plan).colours
+        assert len(set(model.colours)) == k
+
+
+def test_the_page_the_sheet_and_print_colour_a_protected_island_alike(city39):
+    own = Model(city39).colours
+    assert set(bus_colours(figures.island_map(city39)).values()) == set(own)
+    for markup in (report_html(city39), table(city39).data):
+        assert set(re.findall(r'isc-chip" style="background: ?(#\w+)', markup)) in ({own[0]}, set(own))
+
+
+def test_no_two_of_many_islands_have_one_colour():
+    assert len(set(colours.first_colours(100))) == 100
+
+
+def test_a_flows_label_names_the_line_that_carries_it(case118):
+    plan = isc.split(case118, effort=0.1).best
+    (flows,) = (trace for trace in figures.island_map(plan).data if "MW" in str(trace.text))
+    carried = plan.branch_table.query("opened").groupby(["from", "to"])["mw"].sum()
+    assert len(flows.text) == len(carried)
+    for words in flows.text:
+        start, end, flow = map(float, re.findall(r"[\d.]+", words))
+        assert carried[start, end] == pytest.approx(flow, abs=0.5)
+
+
+def test_a_printed_label_is_nearest_to_its_own_point():
+    anchors = np.random.default_rng(0).uniform(0, 300, (80, 2))
+    ground, extent = Ground(np.array([300, 300])), np.array([24, 9])
+    ground.take_marks(anchors, np.full(len(anchors), 6))
+    middles = {own: ground.place(anchor, extent, 24, anchors, must=False) for own, anchor in enumerate(anchors)}
+    placed = {own: middle for own, middle in middles.items() if middle is not None}
+    assert len(placed) > 50
+    for own, middle in placed.items():
+        distances = np.linalg.norm(anchors - anchors.clip(middle - extent / 2, middle + extent / 2), axis=1)
+        assert distances[own] < distances.min() + 1
+
+
+def test_every_figure_has_a_file_name_of_its_own(result):
+    assert all(hasattr(getattr(figures, name), "__wrapped__") for name in figures.__all__)
+    made = [figures.island_map(result.best), figures.dendrogram(result, "I"), figures.dendrogram(result, strategy="V")]
+    names = [figure.layout.meta["file"] for figure in made]
+    assert names == ["case39_island_map", "case39_dendrogram_I", "case39_dendrogram_V"]
+    assert "case39_island_map" in made[0].to_html(include_plotlyjs=False).split("toImageButtonOptions")[1]

@@ -10,7 +10,6 @@ import pytest
 import isc_core as isc
 from driving import EFFORT, split
 from isc_widgets import Model, Workbench
-from isc_widgets.drawing.colours import island_of_rows
 from nets import net_of
 from samples import AREAS, SAMPLES, VALLEY
 
@@ -74,15 +73,6 @@ def test_cancelling_keeps_the_best_plan_so_far_and_marks_it(model):
     assert done(model).plan.valid
     assert any("cancelled" in note for note in model.plan.to_dict()["notes"])
     assert model.progress is None
-
-
-def test_an_island_keeps_its_colour_when_its_number_changes(model):
-    def colour_of_buses():
-        return [model.colours[island] for island in island_of_rows(model.plan)]
-
-    before = colour_of_buses()
-    model.show(isc.evaluate(model.plan.grid, model.plan.islands[::-1]))
-    assert colour_of_buses() == before
 
 
 def test_moving_a_bus_rescores_the_plan_and_can_be_undone(valley):

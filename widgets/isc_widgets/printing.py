@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -16,7 +15,7 @@ from isc_core import Front, Plan, Result, Transient
 from . import figures
 from .drawing import paper
 from .drawing.clusters import best_strategy
-from .drawing.colours import ALERT, METRIC_COLOURS, MUTED, first_colours
+from .drawing.colours import ALERT, METRIC_COLOURS, MUTED, island_colours
 from .drawing.curves import MARKS, charts, colour_key, events
 from .words.tables import METRICS, plan_line, run_line, verdict_words, weights_of
 
@@ -89,11 +88,10 @@ def strategy_bars(result: Result) -> _Sheet:
     return sheet
 
 
-def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | None = None) -> _Sheet:
+def spectrum(result: Result, strategy: str = "II") -> _Sheet:
     """One strategy's matrix, eigenvectors, embedding, tree and clusters.
 
-    `strategy` is one of those in the `result`, "I" to "VII". With `colours`, one for each island, the embedding and
-    the tree take those of the best plan's islands.
+    `strategy` is one of those in the `result`, "I" to "VII".
 
     >>> result = isc.split(isc.load("case39"), 3)
     >>> sheet = printing.spectrum(result, "II")
@@ -102,8 +100,8 @@ def spectrum(result: Result, strategy: str = "II", *, colours: Sequence[str] | N
         (figures.matrix(result, strategy), paper.Box(0, 740, 270, 270)),
         (figures.eigenvalues(result, strategy, vector=2), paper.Box(270, 740, 204, 270)),
         (figures.eigenvector(result, strategy), paper.Box(474, 740, 390, 270)),
-        (figures.embedding(result, strategy, colours=colours), paper.Box(0, 430, 310, 310)),
-        (figures.dendrogram(result, strategy, colours=colours), paper.Box(310, 430, 554, 310)),
+        (figures.embedding(result, strategy), paper.Box(0, 430, 310, 310)),
+        (figures.dendrogram(result, strategy), paper.Box(310, 430, 554, 310)),
         (figures.cluster_map(result, strategy), paper.Box(0, 0, PIXELS_WIDE, 430)),
     ]
     sheet = _blank(1010)
@@ -139,7 +137,7 @@ def ac_check(plan: Plan, *, colours: Sequence[str] | None = None) -> _Sheet:
     ac = plan.check_ac().ac
     sheet, (voltages, flows) = _sheet(3, 2)
     assert ac is not None
-    shades = np.array(colours or first_colours(len(plan.islands)))
+    shades = np.array(colours or island_colours(plan))
     _rising_by_island(voltages, ac.buses, "vm", shades)
     voltages.set_title("Bus voltage (p.u.)", size=10)
     is_rated = ac.branches["loading"].notna().any()
@@ -223,7 +221,7 @@ def figures_pdf(
     if plan.ac is not None:
         sheets.append(ac_check(plan, colours=colours))
     if plan.transient is not None:
-        sheets.append(curves(plan.transient, colours=colours))
+        sheets.append(curves(plan.transient, colours=colours or island_colours(plan)))
     if result is not None and result.runs:
         sheets.append(strategy_bars(result))
         best = best_strategy(result)
@@ -235,6 +233,8 @@ def figures_pdf(
 
 
 def as_pdf(sheets: list[_Sheet]) -> bytes:
+    from matplotlib.backends.backend_pdf import PdfPages  # slow to import
+
     buffer = io.BytesIO()
     with PdfPages(buffer) as pages:
         for sheet in sheets:

@@ -1,6 +1,5 @@
 """One strategy's tree, cut at any height, with a letter and a colour for each cluster."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from itertools import count as count_from
 from string import ascii_letters
@@ -10,7 +9,7 @@ import numpy as np
 
 from isc_core import InputError, Result, Spectrum
 
-from .colours import OTHER_COLOURS, first_colours, island_of_buses
+from .colours import OTHER_COLOURS, first_colours
 
 # A larger tree is drawn down to this many tips, each standing for all that is below it.
 MOST_TIPS = 48
@@ -144,15 +143,6 @@ class Clusters:
     def _is_users(self) -> np.ndarray:
         buses = self.result.best.grid.buses
         return np.isin(self.result.buses, buses["number"][~buses["hidden"]])
-
-    def shades(self, island_colours: Sequence[str] | None) -> tuple[np.ndarray, list[str]]:
-        """For each point an index, and the colours: those of the clusters, or of the best plan's islands."""
-        if not island_colours:
-            return self.of_points, self.colours
-        island = np.zeros(len(self.spectrum.vectors), dtype=int)
-        has_point = self.spectrum.point >= 0
-        island[self.spectrum.point[has_point]] = island_of_buses(self.result.best)[has_point]
-        return island, list(island_colours)
 
     def of_pieces(self, fine: np.ndarray) -> np.ndarray:
         """The cluster that each of a strategy's fine clusters comes from; -1 if none of its buses has a point."""

@@ -1,10 +1,9 @@
-"""The colours of islands, clusters and plans, and how an island's carries over from one plan to the next."""
+"""The colours of islands, clusters and plans, and which buses two plans put in different islands."""
 
 from collections.abc import Sequence
-from itertools import cycle, islice
+from colorsys import hls_to_rgb
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from isc_core import Plan
 
@@ -29,7 +28,19 @@ INK, MUTED, FAINT, ALERT = "#1F2933", "#616E7C", "#C5CCD3", "#B3261E"
 
 
 def first_colours(count: int, palette: Sequence[str] = ISLAND_COLOURS) -> list[str]:
-    return list(islice(cycle(palette), count))
+    """No two are the same: beyond the palette, hues step round the circle by the golden angle."""
+    further = (hls_to_rgb(0.381966 * index % 1, 0.35 + 0.15 * (index % 3), 0.6) for index in range(len(palette), count))
+    return [*palette[:count], *("#" + bytes(round(255 * part) for part in rgb).hex() for rgb in further)]
+
+
+def numbered_colours(count: int, protects: bool) -> list[str]:
+    colours = first_colours(count)
+    return [colours[0], THE_REST, *colours[2:]][:count] if protects else colours
+
+
+def island_colours(plan: Plan) -> list[str]:
+    """They follow the islands' numbers alone, so a plan has the same ones wherever it is shown."""
+    return numbered_colours(len(plan.islands), bool(plan.settings.protect))
 
 
 def island_of_rows(plan: Plan) -> np.ndarray:
@@ -47,28 +58,15 @@ def same_buses(one: Plan, other: Plan) -> bool:
     return one.grid.buses["number"].equals(other.grid.buses["number"])
 
 
-def matching(plan: Plan, earlier: Plan) -> np.ndarray:
-    """For each island, the earlier plan's island that it continues; -1 for a new one."""
-    now, before = island_of_rows(plan), island_of_rows(earlier)
+def moved_rows(plan: Plan, other: Plan) -> np.ndarray:
+    """The rows of the buses that two plans put in different islands, once their islands are matched."""
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    now, before = island_of_rows(plan), island_of_rows(other)
     shared = np.zeros((now.max() + 1, before.max() + 1))
     in_both = (now >= 0) & (before >= 0)
     np.add.at(shared, (now[in_both], before[in_both]), 1)
     islands, continued = linear_sum_assignment(shared, maximize=True)
     match = np.full(len(shared), -1)
     match[islands] = continued
-    return match
-
-
-def colours_after(plan: Plan, earlier: Plan | None, colours: Sequence[str]) -> list[str]:
-    if plan.settings.protect:
-        return [ISLAND_COLOURS[0], THE_REST]
-    if earlier is None or earlier.settings.protect or not same_buses(plan, earlier):
-        return first_colours(len(plan.islands))
-    spare = iter([colour for colour in ISLAND_COLOURS if colour not in colours])
-    return [colours[match] if match >= 0 else next(spare, MUTED) for match in matching(plan, earlier)]
-
-
-def moved_rows(plan: Plan, other: Plan) -> np.ndarray:
-    """The rows of the buses that two plans put in different islands, once their islands are matched."""
-    now, before = island_of_rows(plan), island_of_rows(other)
-    return np.flatnonzero(np.where(now >= 0, matching(plan, other)[now], -1) != before)
+    return np.flatnonzero(np.where(now >= 0, match[now], -1) != before)

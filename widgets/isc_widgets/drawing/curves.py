@@ -10,7 +10,7 @@ import pandas as pd
 import isc_core as isc
 
 from ..words.tables import baseline_name, event_list, listing
-from .colours import ALERT, INK, MUTED, OTHER_COLOURS, first_colours
+from .colours import ALERT, INK, MUTED, OTHER_COLOURS, numbered_colours
 
 # More lines than this of one colour hide each other, so those that swing furthest and a spread of the rest are drawn.
 MOST_MACHINES = 30
@@ -88,7 +88,8 @@ def _of_protected_island(frequency: Chart, alone: isc.Transient, colour: str) ->
 def _island_shades(run: isc.Transient, colours: Sequence[str] | None) -> dict[int, str]:
     """By the island's number. Those that a plan did not make are grey."""
     numbers = range(1, len(run.islands) + 1)
-    return dict.fromkeys(numbers, MUTED) | dict(zip(numbers, colours or first_colours(len(numbers)), strict=False))
+    colours = colours or numbered_colours(len(numbers), bool(run.protected_mw))
+    return dict.fromkeys(numbers, MUTED) | dict(zip(numbers, colours, strict=False))
 
 
 def rotor_colours(

@@ -33,18 +33,28 @@ class Ground:
         self._marks[_cells(anchor, extent + 2)] = True
         return anchor
 
-    def place(self, anchor: np.ndarray, extent: np.ndarray, reach: float, must: bool) -> np.ndarray | None:
-        """The middle of the box that covers least. Unless it `must` have one, it has none if each covers a mark."""
-        choices = [(anchor, 0)] if must else []
-        for gap in range(2, int(reach) + 1, 2):
-            choices += [(anchor + side * (gap / np.hypot(*side) + extent / 2), gap) for side in SIDES]
+    def place(
+        self, anchor: np.ndarray, extent: np.ndarray, reach: float, rivals: np.ndarray, must: bool
+    ) -> np.ndarray | None:
+        """The middle of the box that covers least.
+
+        Unless it `must` have one, it has none if each covers a mark, or is nearer to one of the `rivals`.
+        """
+        gaps = np.arange(2, int(reach) + 1, 2).repeat(len(SIDES))
+        sides = np.resize(SIDES, (len(gaps), 2))
+        middles = anchor + sides * ((gaps / np.hypot(*sides.T))[:, None] + extent / 2)
+        if must:
+            middles, gaps = np.vstack([anchor, middles]), np.r_[0, gaps]
+        outside = np.maximum(np.abs(middles[:, None] - rivals) - extent / 2, 0)
+        is_allowed = must | ~(np.linalg.norm(outside, axis=2) < gaps[:, None] - 0.5).any(axis=1)
+        is_allowed &= ((middles >= extent / 2) & (middles + extent / 2 <= self._marks.shape)).all(axis=1)
         best, least = None, np.inf
-        for middle, gap in choices:
-            if (middle < extent / 2).any() or (middle + extent / 2 > self._marks.shape).any():
-                continue
+        for middle, gap in zip(middles[is_allowed], gaps[is_allowed], strict=True):
+            if gap >= least:
+                break
             cells = _cells(middle, extent)
-            marks = self._marks[cells].sum()
-            cost = 10 * marks + self._lines[cells].sum() + gap
+            marks = np.count_nonzero(self._marks[cells])
+            cost = 10 * marks + np.count_nonzero(self._lines[cells]) + gap
             if (must or not marks) and cost < least:
                 best, least = middle, cost
         if best is not None:
@@ -53,5 +63,9 @@ class Ground:
 
 
 def _cells(middle: np.ndarray, extent: np.ndarray) -> tuple[slice, ...]:
-    low, high = (np.maximum(middle + sign * extent / 2, 0).astype(int) for sign in (-1, 1))
-    return tuple(map(slice, low, high + 1))
+    (x, y), (width, height) = middle.tolist(), extent.tolist()
+    return _span(x, width), _span(y, height)
+
+
+def _span(middle: float, length: float) -> slice:
+    return slice(int(max(middle - length / 2, 0)), int(max(middle + length / 2, 0)) + 1)

@@ -238,7 +238,8 @@ def _draw_labels(axes: Axes, traces: list[dict[str, Any]]) -> None:
         rules = trace["meta"]
         font = trace["textfont"]
         borders = rules.get("borders") or [None] * len(trace["text"])
-        wanted = list(zip(places(trace), trace["text"], borders, strict=True))
+        anchors = places(trace)
+        wanted = list(zip(anchors, trace["text"], borders, strict=True))
         pinned = set()
         for anchor, words, border in wanted[: rules.get("most")]:
             if not np.isfinite(anchor).all() or words in pinned:
@@ -246,7 +247,7 @@ def _draw_labels(axes: Axes, traces: list[dict[str, Any]]) -> None:
             padding = 0.8 if border else 0
             extent = np.array([_width(words, font) + 2, 0.85 * font["size"]]) + padding * font["size"]
             if not rules.get("pinned"):
-                middle = ground.place(anchor, extent, rules["reach"], must=bool(border))
+                middle = ground.place(anchor, extent, rules["reach"], anchors, must=bool(border))
             elif (middle := ground.pin(anchor, extent)) is not None:
                 pinned.add(words)
             if middle is not None:

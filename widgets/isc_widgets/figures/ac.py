@@ -1,23 +1,22 @@
 """The results of a plan's AC check."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from isc_core import Plan
 
-from ..drawing.colours import ALERT, FAINT, first_colours
-from ..scripted.plot import Figure
-from .style import HIDDEN, figure, indexed, message, scatter_type, text
+from ..drawing.colours import ALERT, FAINT, island_colours
+from .figure import Figure, named
+from .style import HIDDEN, figure, indexed, message, rule, scatter_type, text
 
 MOST_LOADED = 12
 UNCHECKED = "No island has an AC solution to show."
 
 
-def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
+@named
+def ac_voltages(plan: Plan) -> Figure:
     """Each bus's voltage, island by island, between its limits.
 
-    The `plan` must have been checked in AC. `colours` has one for each island.
+    The `plan` must have been checked in AC.
 
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> figure = figures.ac_voltages(plan.check_ac())
@@ -25,7 +24,7 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
     if plan.ac is None or plan.ac.buses.empty:
         return message(UNCHECKED)
     buses = plan.ac.buses.sort_values(["island", "vm"])
-    colours = list(colours or first_colours(len(plan.islands)))
+    colours = island_colours(plan)
     kind = {"type": scatter_type(len(buses)), "x": np.arange(len(buses)), "mode": "markers"}
     traces = [
         kind
@@ -50,10 +49,11 @@ def ac_voltages(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
     return figure(traces, "Bus voltages (p.u.) and limits", xaxis=HIDDEN, yaxis={"range": span}, dragmode=False)
 
 
-def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
+@named
+def ac_loadings(plan: Plan) -> Figure:
     """The most loaded branches; by MVA if the grid has no ratings.
 
-    The `plan` must have been checked in AC. `colours` has one for each island.
+    The `plan` must have been checked in AC.
 
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> figure = figures.ac_loadings(plan.check_ac())
@@ -63,7 +63,7 @@ def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
     is_rated = plan.ac.branches["loading"].notna().any()
     column = "loading" if is_rated else "mva"
     top = plan.ac.branches.nlargest(MOST_LOADED, column)
-    colours = list(colours or first_colours(len(plan.islands)))
+    colours = island_colours(plan)
     names = [text(f"{tail}-{head}") for tail, head in zip(top["from"], top["to"], strict=True)]
     bars = {
         "type": "bar",
@@ -71,20 +71,11 @@ def ac_loadings(plan: Plan, *, colours: Sequence[str] | None = None) -> Figure:
         "marker": {"color": [colours[island - 1] for island in top["island"]]},
         "hovertext": [f"{name}: {mva:,.1f} MVA" for name, mva in zip(names, top["mva"], strict=True)],
     }
-    limit = {
-        "type": "line",
-        "xref": "paper",
-        "x0": 0,
-        "x1": 1,
-        "y0": 1,
-        "y1": 1,
-        "line": {"color": ALERT, "width": 1, "dash": "dash"},
-    }
     return figure(
         [bars],
         "Most loaded branches" if is_rated else "Heaviest branches (MVA)",
         dragmode=False,
         xaxis={"tickvals": list(range(len(top))), "ticktext": names, "tickangle": -40, "tickfont": {"size": 9}},
         yaxis={"tickformat": ".0%" if is_rated else ",.0f"},
-        shapes=[limit] if is_rated else [],
+        shapes=[rule("y", 1, ALERT, "dash")] if is_rated else [],
     )

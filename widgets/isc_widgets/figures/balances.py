@@ -10,10 +10,10 @@ import pandas as pd
 
 from isc_core import InputError, Plan
 
-from ..drawing.colours import ALERT, INK, MUTED, colours_after
-from ..scripted.plot import Figure
+from ..drawing.colours import ALERT, INK, MUTED, island_colours
 from ..words import tables
 from ..words.bands import MEGAWATTS, ArmingTable, Band, arming_tables
+from .figure import Figure, named
 from .style import Trace, axis_suffix, caption, figure, key, text
 
 MOST_ROWS = 4  # of charts; more stand side by side
@@ -24,6 +24,7 @@ FAILS = {"symbol": "x", "size": 9, "color": ALERT, "line": {"color": "white", "w
 HOLDS = {"size": 3.5, "color": INK}
 
 
+@named
 def balances(plan: Plan, *, colours: Sequence[str] | None = None, marked: str = "") -> Figure:
     """Each island's import in every state of a `plan` over many, with the states that were held back.
 
@@ -36,7 +37,7 @@ def balances(plan: Plan, *, colours: Sequence[str] | None = None, marked: str = 
     """
     if (table := plan.state_table) is None:
         raise InputError("This plan is for one state. Give states to split, evaluate or arm.")
-    colours = colours or colours_after(plan, None, ())
+    colours = colours or island_colours(plan)
     islands = [island for island in range(1, len(plan.islands) + 1) if f"import_{island}_mw" in table]
     armed = {each.island: each for each in arming_tables(plan)}
     along, axis = _axis(table)

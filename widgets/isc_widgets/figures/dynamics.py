@@ -7,13 +7,13 @@ import numpy as np
 
 from isc_core import Plan, Transient, Trigger
 
-from ..drawing.colours import ALERT, INK, MUTED, first_colours
+from ..drawing.colours import ALERT, INK, MUTED, island_colours
 from ..drawing.curves import MARKS, Chart, charts, events, rotor_colours
 from ..drawing.scenes import MapScene
-from ..scripted.plot import Figure
+from .figure import Figure, named
 from .map_parts import MapLayers
 from .maps import bus_marks, line_marks
-from .style import Trace, axis_suffix, caption, figure, key, points, text
+from .style import Trace, axis_suffix, caption, figure, key, points, rule, text
 
 # Points on a curve: more than a panel has pixels would only slow the drawing.
 MOST_POINTS = 330
@@ -25,6 +25,7 @@ LEFT, RIGHT, WHOLE = [0, 0.46], [0.54, 1], [0, 1]
 UPPER, LOWER = [0.57, 1], [0, 0.43]
 
 
+@named
 def curves(
     run: Transient,
     *,
@@ -62,21 +63,15 @@ def curves(
             layout[f"yaxis{suffix}"]["range"] = [low - 0.06 * (len(chart.marked) + 1) * span, high + 0.04 * span]
         layout["annotations"].append(caption(chart.title, across[0]) | {"y": rise[1]})
         traces += [trace | {"xaxis": x, "yaxis": y} for trace in _lines(chart) + _marks(chart)]
-        marks = {
-            "x": {"xref": x, "yref": f"{y} domain", "y0": 0, "y1": 1},
-            "y": {"xref": f"{x} domain", "yref": y, "x0": 0, "x1": 1},
-        }
-        for level in chart.levels:
-            line = {"color": ALERT, "width": 1, "dash": "dot"}
-            layout["shapes"].append(marks["y"] | {"type": "line", "y0": level, "y1": level, "line": line})
+        layout["shapes"] += [rule("y", level, ALERT, "dot", suffix) for level in chart.levels]
         if chart.is_keyed:
             named = zip(chart.lines, chart.colours, strict=True)
             traces += [key(name, line={"color": colour, "width": 2}) for name, colour in named]
         if trigger and trigger.hertz and (across, rise) == (LEFT, LOWER):
-            layout["shapes"].append(marks["y"] | _trigger_line(trigger.hertz))
-        if (split_at := chart.run.split_at) is not None:
-            line = {"color": MUTED, "width": 1, "dash": "dash"}
-            layout["shapes"].append(marks["x"] | {"type": "line", "x0": split_at, "x1": split_at, "line": line})
+            label = {"text": f"{trigger.hertz:g} Hz", "textposition": "start", "yanchor": "top", "font": {"size": 10}}
+            layout["shapes"].append(rule("y", trigger.hertz, INK, "dash", suffix) | {"label": label})
+        if chart.run.split_at is not None:
+            layout["shapes"].append(rule("x", chart.run.split_at, MUTED, "dash", suffix))
     return figure(
         traces,
         margin={"t": 24, "l": 40},
@@ -84,12 +79,6 @@ def curves(
         meta={"stacks": True},
         **layout,
     )
-
-
-def _trigger_line(hertz: float) -> dict[str, Any]:
-    label = {"text": f"{hertz:g} Hz", "textposition": "start", "yanchor": "top", "font": {"size": 10}}
-    line = {"color": INK, "width": 1, "dash": "dash"}
-    return {"type": "line", "y0": hertz, "y1": hertz, "line": line, "label": label}
 
 
 def _lines(chart: Chart) -> list[Trace]:
@@ -163,19 +152,18 @@ def _dials(scene: MapScene, run: Transient) -> tuple[list[str], float]:
     return names[chosen].tolist(), size
 
 
-def swing_map(
-    plan: Plan, run: Transient, seconds: float, *, colours: Sequence[str] | None = None, alone: Transient | None = None
-) -> Figure:
+@named
+def swing_map(plan: Plan, run: Transient, seconds: float, *, alone: Transient | None = None) -> Figure:
     """The `plan`'s map with a needle at each machine, turned as far as its rotor is at `seconds` into the `run`.
 
-    What has opened, tripped or been lost by then is marked. `colours` has one for each island. `alone` is the same
-    fault with no plan, if you have it. Where needles would overlap, the machine that swings further has one.
+    What has opened, tripped or been lost by then is marked. `alone` is the same fault with no plan, if you
+    have it. Where needles would overlap, the machine that swings further has one.
 
     >>> plan = isc.split(isc.load("case9", dynamics="case9"), 2).best.check_transient(isc.Fault(bus=8))
     >>> figure = figures.swing_map(plan, plan.transient, 0.3)
     """
     scene = MapScene.of(plan)
-    layers = MapLayers(scene, colours or first_colours(scene.count), compact=True)
+    layers = MapLayers(scene, island_colours(plan), compact=True)
     is_open = run.split_at is not None and seconds >= run.split_at
     traces = [*layers.lines(), layers.cut_lines(ALERT if is_open else MUTED)]
     traces += layers.buses([f"Island {island + 1}" for island in range(scene.count)])
@@ -203,5 +191,4 @@ def swing_map(
     title = f"Rotors at {seconds:.2f} s; upright is at rest"
     if len(with_dials) < len(run.machines):
         title += f" ({len(with_dials)} of {len(run.machines):,})"
-    layout = layers.layout() | {"margin": {"t": 26, "b": 2}, "annotations": [note]}
-    return figure(layers.by_size(traces), title, shapes=layers.regions() if is_open else [], **layout)
+    return layers.figure(traces, title, shapes=layers.regions() if is_open else [], annotations=[note])

@@ -6,10 +6,10 @@ from isc_core import FaultStudy, Grid
 
 from ..drawing.colours import ALERT, FAINT, MUTED
 from ..drawing.scenes import MapScene
-from ..scripted.plot import Figure
+from .figure import Figure, named
 from .map_parts import MapLayers
 from .maps import bus_of_unit
-from .style import HIDDEN, figure, paths, points, sized_for, text
+from .style import paths, points, text
 
 # A fault at the end of a line is drawn this far along it, so that a bus's lines can be told apart.
 ALONG = 0.25
@@ -23,6 +23,7 @@ KINDS = {
 }
 
 
+@named
 def fault_map(study: FaultStudy, grid: Grid) -> Figure:
     """The faults of a `study` on its `grid`, each as large as the load that it loses with no plan.
 
@@ -61,13 +62,6 @@ def fault_map(study: FaultStudy, grid: Grid) -> Figure:
             | {"name": f"{name} ({len(own):,})", "showlegend": True, "marker": marker, "hovertext": hover}
             | {"meta": "case", "customdata": own["case"].to_numpy()}
         )
-    traces += MapLayers(scene, [MUTED], compact=True).numbers()
-    return figure(
-        sized_for(len(places), traces),
-        xaxis=HIDDEN,
-        yaxis=HIDDEN | {"scaleanchor": "x"},
-        dragmode="pan",
-        uirevision=grid.fingerprint,
-        margin={"l": 2, "r": 2, "t": 2, "b": 26},
-        legend={"itemsizing": "constant"},
-    )
+    layers = MapLayers(scene, [MUTED], compact=True)
+    margin = {"l": 2, "r": 2, "t": 2, "b": 26}
+    return layers.figure([*traces, *layers.numbers()], margin=margin, legend={"itemsizing": "constant"})

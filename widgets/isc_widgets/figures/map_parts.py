@@ -7,12 +7,30 @@ import numpy as np
 
 from ..drawing.colours import ALERT, FAINT, INK, MUTED
 from ..drawing.scenes import MapScene
-from .style import CLEAR, HIDDEN, Trace, area, badges, indexed, key, labels, paths, points, ring, sized_for, text
+from .figure import Figure
+from .style import (
+    CLEAR,
+    HIDDEN,
+    Trace,
+    area,
+    badges,
+    figure,
+    indexed,
+    key,
+    labels,
+    paths,
+    points,
+    ring,
+    sized_for,
+    text,
+)
 
 # A map shows bus numbers, where they fit, once each bus in view has this many square pixels.
 ROOM_FOR_A_NUMBER, ROOM_IN_COMPACT_MAP = 1400, 2000
 ALWAYS_NUMBERED = 60  # buses
 ROOMY_UP_TO = 12  # buses; even a compact map then has marks of the full size
+# On finding a bus in a large grid, the view closes in on about this many.
+BUSES_IN_FOCUS = 80
 # More rings would blot the map, so the other buses fade instead.
 MOST_RINGS = 30
 # Of the three classes of line: their widths against the thinnest, and their opacity.
@@ -32,21 +50,26 @@ class MapLayers:
         self.width = float(np.clip(self.mark / 7, 0.45 if compact else 0.6, 2))
         self.has_numbers = len(scene.places) <= ALWAYS_NUMBERED if compact else scene.is_small
 
-    def by_size(self, traces: list[Trace]) -> list[Trace]:
-        """A large map's are drawn by WebGL."""
-        return sized_for(len(self.scene.places), traces)
-
-    def layout(self) -> dict[str, Any]:
+    def figure(self, traces: list[Trace], title: str = "", focus: int | None = None, **layout: Any) -> Figure:
+        """A large map is drawn by WebGL, and closes in on a bus in `focus`."""
         scene = self.scene
         room = ROOM_IN_COMPACT_MAP if self.compact else ROOM_FOR_A_NUMBER
-        return {
+        usual: dict[str, Any] = {
             "xaxis": dict(HIDDEN),
             "yaxis": HIDDEN | {"scaleanchor": "x"},
             "dragmode": "pan",
-            "uirevision": f"{scene.grid.fingerprint} {scene.places[0]}",
+            "uirevision": f"{scene.grid.fingerprint} {scene.places[0]} {focus}",
             "legend": {"itemclick": False, "itemdoubleclick": False, "itemwidth": 30},
             "meta": {} if self.has_numbers else {"roomForANumber": room},
+            "margin": {"l": 2, "r": 2, "t": 26 if title else 2, "b": 2 if self.compact else 26},
         }
+        rows = scene.rows([focus])
+        if len(rows) and len(scene.places) > 2 * BUSES_IN_FOCUS:
+            middle = scene.places[rows[0]]
+            reach = np.sort(np.abs(scene.places - middle).max(axis=1))[BUSES_IN_FOCUS]
+            for axis, centre in zip(("xaxis", "yaxis"), middle, strict=True):
+                usual[axis]["range"] = [centre - reach, centre + reach]
+        return figure(sized_for(len(scene.places), traces), title, **usual | layout)
 
     def regions(self, opacity: float = 0.13) -> list[dict[str, Any]]:
         """Pale tints look alike to some readers, so each has an outline."""

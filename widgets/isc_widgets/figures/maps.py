@@ -1,22 +1,19 @@
 """Maps of a plan's islands, and of a grid that has no plan."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from isc_core import Fault, Grid, Plan
 
-from ..drawing.colours import ALERT, FAINT, INK, MUTED, PROTECTED, colours_after
+from ..drawing.colours import ALERT, FAINT, INK, MUTED, PROTECTED, island_colours
 from ..drawing.scenes import MapScene
-from ..scripted.plot import Figure
 from ..words.tables import LEAST_LISTED_MW, capital, island_name, number
+from .figure import Figure, named
 from .map_parts import MapLayers
-from .style import Trace, figure, key, labels, paths, points
+from .style import Trace, key, labels, paths, points
 
-# On finding a bus in a large grid, the view closes in on about this many.
-BUSES_IN_FOCUS = 80
 # The heaviest opened lines in view have their MW written beside them; all of them, if the plan opens few.
 MOST_FLOWS, FEW_FLOWS = 6, 10
 # Up to this many buses, there is room to write "Island" before each one's number.
@@ -25,6 +22,7 @@ SPELLED_OUT_UP_TO = 20
 FEW_GENERATORS = 16
 
 
+@named
 def island_map(
     plan: Plan,
     *,
@@ -45,7 +43,7 @@ def island_map(
     >>> figure = figures.island_map(plan, highlight=[16])
     """
     scene = MapScene.of(plan)
-    layers = MapLayers(scene, colours or colours_after(plan, None, ()), compact)
+    layers = MapLayers(scene, colours or island_colours(plan), compact)
     numbers = [str(island + 1) for island in range(scene.count)]
     names = [capital(island_name(plan, island + 1)) for island in range(scene.count)]
     traces = [*layers.lines(), layers.cut_lines(ALERT), *layers.buses(names), *_ac_marks(plan, layers, shading)]
@@ -61,16 +59,10 @@ def island_map(
         if not is_spelled_out:
             frame = {"symbol": "square", "size": 12, "color": "white", "line": {"color": MUTED, "width": 2}}
             traces.append(key("Island's number", marker=frame) | {"legendrank": 1})
-    layout = layers.layout() | {"shapes": layers.regions()}
-    _close_in(layout, scene, focus)
-    return figure(
-        layers.by_size(traces),
-        title,
-        **layout,
-        margin={"l": 2, "r": 2, "t": 26 if title else 2, "b": 2 if compact else 26},
-    )
+    return layers.figure(traces, title, focus, shapes=layers.regions())
 
 
+@named
 def grid_map(grid: Grid) -> Figure:
     """Internal: a grid with no plan."""
     is_split = (grid.buses["piece"] == 0).to_numpy()
@@ -82,19 +74,7 @@ def grid_map(grid: Grid) -> Figure:
     if scene.is_generator.sum() <= FEW_GENERATORS:
         sources = {"symbol": "square", "size": max(1.25 * layers.mark, 11), "color": INK}
         traces.append(points(scene.places[scene.is_generator]) | {"marker": sources})
-    traces += layers.numbers()
-    title = f"{grid.name}, with no plan"
-    return figure(layers.by_size(traces), title, **layers.layout(), margin={"l": 2, "r": 2, "t": 26, "b": 26})
-
-
-def _close_in(layout: dict[str, Any], scene: MapScene, focus: int | None) -> None:
-    layout["uirevision"] += f" {focus}"
-    rows = scene.rows([focus])
-    if len(rows) and len(scene.places) > 2 * BUSES_IN_FOCUS:
-        middle = scene.places[rows[0]]
-        reach = np.sort(np.abs(scene.places - middle).max(axis=1))[BUSES_IN_FOCUS]
-        for axis, centre in zip(("xaxis", "yaxis"), middle, strict=True):
-            layout[axis]["range"] = [centre - reach, centre + reach]
+    return layers.figure([*traces, *layers.numbers()], f"{grid.name}, with no plan")
 
 
 def bus_of_unit(unit: object) -> int:
@@ -143,12 +123,16 @@ def _group_labels(plan: Plan, layers: MapLayers) -> Trace:
 
 
 def _flow_labels(scene: MapScene) -> Trace:
-    """Parallel circuits share a cross, and so a sum."""
+    """Each names its line, as others may pass closer to it. Parallel circuits share a cross, and so a sum."""
     tails, heads = np.sort(scene.ends[scene.cut], axis=1).T
     circuits = pd.DataFrame({"row": np.flatnonzero(scene.cut), "mw": scene.flows[scene.cut]})
     lines = circuits.groupby([tails, heads]).agg({"row": "first", "mw": "sum"}).sort_values("mw", ascending=False)
     places, flows = scene.middles(lines["row"].to_numpy()), lines["mw"]
-    texts = [f"{number(flow, 0 if flow >= 10 else 1)} MW" for flow in flows]
+    ends = scene.grid.branch_ends[lines["row"].to_numpy()]
+    texts = [
+        f"{start}–{end}: {number(flow, 0 if flow >= 10 else 1)} MW"
+        for (start, end), flow in zip(ends, flows, strict=True)
+    ]
     most = FEW_FLOWS if len(texts) <= FEW_FLOWS else MOST_FLOWS
     return labels(places, texts, {"size": 10, "color": ALERT, "weight": 600}, 24, most=most)
 

@@ -11,8 +11,8 @@ from isc_core import InputError, Result, Spectrum
 from ..drawing.clusters import Clusters, spectrum_of
 from ..drawing.colours import FAINT, INK, METRIC_COLOURS, MUTED, NEGATIVE, POSITIVE
 from ..drawing.scenes import SMALL_UP_TO, MapScene, middle_points
-from ..scripted.plot import Figure
 from ..words.tables import counted, listing, number
+from .figure import Figure, named
 from .map_parts import NUMBER_COLOUR, MapLayers
 from .style import (
     CLEAR,
@@ -34,7 +34,6 @@ from .style import (
 MOST_ROWS = 56
 # Up to these sizes, a matrix names its rows, and shows its entries.
 NAMED_UP_TO, WRITTEN_UP_TO = 12, 8
-MAP_MARGIN = {"l": 2, "r": 2, "t": 26, "b": 2}
 PICKED = "#0B5C94"
 
 
@@ -43,6 +42,7 @@ def point_name(buses: list[int]) -> str:
     return ",".join(map(str, buses)) if len(buses) <= 2 else f"{buses[0]}+{len(buses) - 1}"
 
 
+@named
 def matrix(result: Result, strategy: str = "II", *, clusters: int | None = None) -> Figure:
     """The matrix that is clustered, in the order of the dendrogram. Each cluster is a block, and darker is stronger.
 
@@ -95,7 +95,8 @@ def matrix(result: Result, strategy: str = "II", *, clusters: int | None = None)
     across = axis | {"title": {"text": "Buses, in the tree's order", "font": {"size": 10}}}
     down = axis | {"range": [rows - 0.4, -0.6], "scaleanchor": "x"}
     title = f"The matrix {spectrum.matrix}"
-    return figure([cells], title, xaxis=across, yaxis=down, shapes=shapes, dragmode=False, margin={"t": 26})
+    view = {"dragmode": False, "uirevision": result.best.grid.fingerprint, "margin": {"t": 26}}
+    return figure([cells], title, xaxis=across, yaxis=down, shapes=shapes, **view)
 
 
 def _entry_text(weight: float) -> str:
@@ -108,6 +109,7 @@ def _square(start: float, end: float) -> dict[str, Any]:
     return area([np.array([[start, start], [start, end], [end, end], [end, start]])], CLEAR, 1)
 
 
+@named
 def eigenvalues(result: Result, strategy: str = "II", *, vector: int | None = None) -> Figure:
     """The Laplacian's smallest eigenvalues; dark if the embedding uses them. A leap after the k-th suggests k islands.
 
@@ -152,6 +154,7 @@ def _column(spectrum: Spectrum, vector: int) -> int:
     return int(vector) - 1
 
 
+@named
 def eigenvector(result: Result, strategy: str = "II", *, vector: int = 2, highlight: Sequence[int] = ()) -> Figure:
     """The grid coloured by one eigenvector, and cut where its sign changes. The second is Fiedler's vector.
 
@@ -183,15 +186,15 @@ def eigenvector(result: Result, strategy: str = "II", *, vector: int = 2, highli
         outcome = f"{counted(int(scene.cut.sum()), 'line')}, {scene.flows[scene.cut].sum():,.0f} MW"
     traces = [*layers.highlighted(traces, highlight), layers.badges(["−", "+"][: scene.count]), *layers.numbers()]
     title = f"Eigenvector {vector} cuts {outcome}"
-    return figure(layers.by_size(traces), title, **layers.layout(), shapes=layers.regions(), margin=MAP_MARGIN)
+    return layers.figure(traces, title, shapes=layers.regions())
 
 
+@named
 def embedding(
     result: Result,
     strategy: str = "II",
     *,
     sphere: bool | None = None,
-    colours: Sequence[str] | None = None,
     highlight: Sequence[int] = (),
     clusters: int | None = None,
     vector: int = 2,
@@ -200,8 +203,7 @@ def embedding(
 
     `strategy` is one of those in the `result`, "I" to "VII". The view is flat, with the eigenvector numbered `vector`
     across and the next one up; `sphere=True` shows the first three in space. `clusters` cuts the tree into another
-    number of them. With `colours`, one for each island, the buses take those of the best plan's islands. The buses
-    in `highlight` are ringed.
+    number of them. The buses in `highlight` are ringed.
 
     >>> result = isc.split(isc.load("case39"), 3)
     >>> figure = figures.embedding(result, sphere=False)
@@ -216,7 +218,7 @@ def embedding(
     size = float(np.clip(34 / len(places) ** 0.33, 3, 13)) * (0.7 if is_sphere else 1)
     marks = points(places) | {
         "marker": {"size": size, "line": {"color": "white", "width": 0.6 if size > 5 else 0}}
-        | indexed(*found.shades(colours)),
+        | indexed(found.of_points, found.colours),
         "meta": "point",
         "customdata": np.arange(len(places)),
         "hovertext": [
@@ -233,8 +235,7 @@ def embedding(
         return figure(traces, f"Embedding: 3 of {count} axes", scene=_scene(places), margin={"t": 24, "b": 2}, **view)
 
     traces = [*_flat_lines(spectrum, places), marks, points(chosen) | {"marker": ring(size + 6)}]
-    if not colours:
-        traces.append(badges(middle_points(places, found.of_points), found.letters, found.colours, 10, 22))
+    traces.append(badges(middle_points(places, found.of_points), found.letters, found.colours, 10, 22))
     traces += _point_names(found, places, size + 2)
     title = f"Embedding: 2 of {count} axes"
     return figure(sized_for(len(places), traces), title, **_flat_layout(across, up), **view)
@@ -300,6 +301,7 @@ def _scene(places: np.ndarray) -> dict[str, Any]:
     return axes | {"aspectmode": "cube", "camera": {"eye": eye}}
 
 
+@named
 def cluster_map(
     result: Result, strategy: str = "II", *, clusters: int | None = None, highlight: Sequence[int] = ()
 ) -> Figure:
@@ -329,4 +331,4 @@ def cluster_map(
     middles = middle_points(scene.places, np.where(scene.part >= 0, cluster[scene.part], -1))
     letters = badges(middles, found.letters[: len(middles)], found.colours[: len(middles)], 10, 18)
     traces = [*layers.highlighted(traces, highlight), letters, *layers.numbers()]
-    return figure(layers.by_size(traces), title, **layers.layout(), shapes=layers.regions(0.24), margin=MAP_MARGIN)
+    return layers.figure(traces, title, shapes=layers.regions(0.24))

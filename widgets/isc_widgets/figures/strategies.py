@@ -11,14 +11,15 @@ from isc_core import Result, StrategyRun
 from ..drawing.clusters import Clusters, letter
 from ..drawing.colours import ALERT, FAINT, INK, METRIC_COLOURS, MUTED, OTHER_COLOURS, first_colours
 from ..drawing.scenes import MapScene
-from ..scripted.plot import Figure
 from ..words.tables import weights_of
+from .figure import Figure, named
 from .map_parts import MapLayers
-from .style import HIDDEN, Trace, axis_suffix, caption, figure, indexed, labels, message, paths, points, text
+from .style import HIDDEN, Trace, axis_suffix, caption, figure, indexed, labels, message, paths, points, sized_for, text
 
 TALLEST = 3
 
 
+@named
 def strategy_bars(result: Result) -> Figure:
     """Weighted C, D and S of each strategy's plan and of the final one.
 
@@ -89,6 +90,7 @@ def strategy_bars(result: Result) -> Figure:
     )
 
 
+@named
 def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | None = None) -> Figure:
     """One strategy's fine partition, its aggregated grid, and the islands that step 2 made of it.
 
@@ -131,7 +133,7 @@ def strategy_steps(result: Result, strategy: str, *, colours: Sequence[str] | No
         layout["annotations"].append(caption(title, index / 3))
         layout["shapes"] += [shape | {"xref": x, "yref": y} for shape in shapes]
         traces += [trace | {"xaxis": x, "yaxis": y} for trace in own_traces]
-    return figure(fine.by_size(traces), dragmode="pan", margin={"t": 22, "b": 2}, **layout)
+    return figure(sized_for(len(scene.places), traces), dragmode="pan", margin={"t": 22, "b": 2}, **layout)
 
 
 def _aggregated(run: StrategyRun, scene: MapScene, colours: list[str]) -> list[Trace]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..drawing.colours import FAINT, INK, MUTED
-from ..scripted.plot import Figure
+from .figure import Figure
 
 Trace = dict[str, Any]
 
@@ -122,8 +122,9 @@ def indexed(indices: np.ndarray, colours: Sequence[str]) -> dict[str, Any]:
 def labels(places: np.ndarray, texts: Sequence[str], font: dict[str, Any], reach: float, **rules: Any) -> Trace:
     """Texts that are placed only once the figure has its size, within `reach` pixels and where they cover nothing.
 
-    One that finds no room is left out, and earlier ones choose first. With `most`, only so many of those in view
-    are shown. With `borders`, each is in a frame of that colour, and is always shown.
+    None stands nearer to another of the `places` than to its own. One that finds no room is left out, and earlier
+    ones choose first. With `most`, only so many of those in view are shown. With `borders`, each is in a frame of
+    that colour, and is always shown.
     """
     placing = {"meta": {"kind": "label", "reach": reach, **rules}, "textposition": "top center"}
     return points(places) | placing | {"mode": "text", "text": list(texts), "textfont": font}
@@ -157,6 +158,14 @@ def area(curves: Sequence[np.ndarray], colour: str, opacity: float) -> dict[str,
     path = "".join("M" + "L".join(f"{x:.7g},{y:.7g}" for x, y in curve.tolist()) + "Z" for curve in curves)
     look = {"fillcolor": colour, "opacity": opacity, "line": {"width": 0}, "fillrule": "evenodd", "layer": "below"}
     return {"type": "path", "path": path, **look}
+
+
+def rule(axis: str, value: float, colour: str, dash: str, suffix: str = "") -> dict[str, Any]:
+    """A line across a panel, at this value of its "x" or "y"."""
+    other = "y" if axis == "x" else "x"
+    at = {f"{axis}ref": axis + suffix, f"{axis}0": value, f"{axis}1": value}
+    across = {f"{other}ref": f"{other}{suffix} domain", f"{other}0": 0, f"{other}1": 1}
+    return {"type": "line", "line": {"color": colour, "width": 1, "dash": dash}, **at, **across}
 
 
 def axis_suffix(index: int) -> str:

@@ -8,8 +8,8 @@ from isc_core import Front, Plan
 
 from ..drawing.colours import INK, MUTED
 from ..drawing.fronts import CORNERS, costs_of, plan_colours, share_of_triangle, winning_weights
-from ..scripted.plot import Figure
 from ..words.tables import METRICS
+from .figure import Figure, named
 from .style import CLEAR, HIDDEN, Trace, area, axis_suffix, figure, key, labels, paths, pinned_badges, points
 
 # Plans are in view if they cost no more than this factor of the best, or have a number in the triangle.
@@ -78,6 +78,7 @@ def _axis(values: np.ndarray, column: int, title: str, is_cut: bool = False) -> 
     }
 
 
+@named
 def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
     """The front from three sides.
 
@@ -115,6 +116,7 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
     return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid.fingerprint)
 
 
+@named
 def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     """The front in C, D and S together.
 
@@ -148,6 +150,7 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     )
 
 
+@named
 def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
     """Every mix of weights, coloured by the plan that wins there. Marks the weights and the region of `current`.
 

@@ -9,8 +9,8 @@ from isc_core import Result
 
 from ..drawing.clusters import Clusters
 from ..drawing.colours import INK, MUTED
-from ..scripted.plot import Figure
 from ..words.tables import counted, listing
+from .figure import Figure, named
 from .spectra import point_name
 from .style import Trace, area, figure, paths, points, ring
 
@@ -18,25 +18,20 @@ TICKS = (0, 0.001, 0.01, 0.05, 0.2, 0.5, 1, 2, 3, 5, 10, 20, 50)
 UPRIGHT_UP_TO = 12  # tips; the names of more are turned
 
 
+@named
 def dendrogram(
-    result: Result,
-    strategy: str = "II",
-    *,
-    colours: Sequence[str] | None = None,
-    highlight: Sequence[int] = (),
-    clusters: int | None = None,
+    result: Result, strategy: str = "II", *, highlight: Sequence[int] = (), clusters: int | None = None
 ) -> Figure:
     """Complete linkage, with each cluster's branches in its colour. On a large grid, a wedge stands for many buses.
 
     `strategy` is one of those in the `result`, "I" to "VII". `clusters` cuts the tree into another number of them.
-    With `colours`, one for each island, the branches take those of the best plan's islands. The buses in
-    `highlight` are ringed.
+    The buses in `highlight` are ringed.
 
     >>> result = isc.split(isc.load("case39"), 3)
     >>> figure = figures.dendrogram(result)
     """
     found = Clusters(result, strategy, clusters)
-    tree = _Tree(found, colours)
+    tree = _Tree(found)
     traces = [*tree.branches(), tree.cut_line(), tree.nodes(), tree.rings(highlight), _letters(found, tree.top)]
     splits = [tree.heights[split.node] for split in tree.splits]
     return figure(
@@ -46,6 +41,7 @@ def dendrogram(
         yaxis=_height_axis(tree.top),
         shapes=[_foot(tree.across[tip], tree.heights[tip], tree.top, tree.colour[tip]) for tip in found.tips],
         dragmode=False,
+        uirevision=result.best.grid.fingerprint,
         margin={"t": 26, "r": 44},
         meta={"cut": {"levels": tree.levels, "splits": splits, "count": found.count}},
     )
@@ -54,7 +50,7 @@ def dendrogram(
 class _Tree:
     """The place, the colour and the buses of each node that is drawn."""
 
-    def __init__(self, found: Clusters, island_colours: Sequence[str] | None) -> None:
+    def __init__(self, found: Clusters) -> None:
         self.found = found
         self.splits = found.splits[: found.most - 1]
         # Heights go by their roots, or the clusters would be squeezed into the foot of the tree.
@@ -66,13 +62,12 @@ class _Tree:
         self.across = {tip: float(place) for place, tip in enumerate(found.tips)}
         for node, left, right in reversed(self.splits):
             self.across[node] = (self.across[left] + self.across[right]) / 2
-        shade, palette = found.shades(island_colours)
         self.buses: dict[int, list[int]] = {}
         self.colour: dict[int, str] = {}
         for node in self.across:
             under = found.points_under(node)
             self.buses[node] = found.buses_of(under)
-            self.colour[node] = palette[np.bincount(shade[under]).argmax()] if under.any() else MUTED
+            self.colour[node] = found.colours[np.bincount(found.of_points[under]).argmax()] if under.any() else MUTED
 
     def branches(self) -> list[Trace]:
         """A branch takes its colour at the cut, and a tip's runs down through its wedge."""

@@ -7,8 +7,8 @@ from IPython.display import HTML
 
 from isc_core import AcCheck, InputError, Plan, Result
 
-from ..drawing.colours import first_colours
-from ..scripted.plot import STATIC
+from ..drawing.colours import first_colours, island_colours
+from ..scripted.settings import static_text
 from ..words import tables
 from ..words.ledger import html_ledger
 from ..words.markup import html_list, html_table
@@ -36,11 +36,11 @@ def table(subject: Plan | AcCheck | Result | pd.DataFrame) -> HTML:
         body = html_frame(subject)
     else:
         raise InputError(f"table takes a plan, an AC check, a result or a DataFrame, not {type(subject).__name__}.")
-    style = (STATIC / "content.css").read_text("utf-8")
+    style = static_text("content.css")
     return HTML(f'<style>{style}</style><div class="isc isc-tables tex2jax_ignore mathjax_ignore">{body}</div>')
 
 
 def _of_plan(plan: Plan) -> str:
     remarks = f"<p><b>{escape(repr(plan))}</b></p>" + html_list([plan.verdict_line, *plan.violations])
     lines = html_table(tables.switching_list(plan), most=MOST_LINES, empty="No line opens.")
-    return remarks + html_ledger(plan, first_colours(len(plan.islands))) + lines
+    return remarks + html_ledger(plan, island_colours(plan)) + lines

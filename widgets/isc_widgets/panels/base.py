@@ -2,23 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from html import escape
 from typing import Any
 
 import ipywidgets as widgets
 
-from ..scripted.plot import STATIC
+from ..scripted.settings import static_text
 from ..state.model import Model
 
 
-@cache
-def _styles() -> str:
-    return "".join((STATIC / name).read_text("utf-8") for name in ("content.css", "page.css"))
-
-
 def style_sheet() -> widgets.HTML:
-    return widgets.HTML(f"<style>{_styles()}</style>", layout={"display": "none"})
+    return widgets.HTML(f"<style>{static_text('content.css', 'page.css')}</style>", layout={"display": "none"})
 
 
 def classed(widget: Any, names: str) -> Any:

@@ -11,7 +11,7 @@ import pandas as pd
 from isc_core import Plan, baselines
 
 from .. import figures
-from ..drawing.colours import colours_after, moved_rows, same_buses
+from ..drawing.colours import moved_rows, same_buses
 from ..scripted.plot import Plot
 from ..state.model import Model
 from ..state.request import state_of
@@ -128,9 +128,8 @@ class CompareView(View):
         left, right = pair = [self._plan(name) for name in self._chosen]
         shown = dict(zip(self._chosen, pair, strict=True))
         found = differences(shown) if len(shown) == 2 and same_buses(left, right) else {}
-        colours = colours_after(left, model.plan, model.colours)
-        for plot, plan, shades in zip(self._plots, pair, (colours, colours_after(right, left, colours)), strict=True):
-            plot.show(figures.island_map(plan, colours=shades, highlight=found.get(MOVED, []), compact=True))
+        for plot, plan in zip(self._plots, pair, strict=True):
+            plot.show(figures.island_map(plan, highlight=found.get(MOVED, []), compact=True))
         self._table.value = self._figures(shown | {name: pin.plan for name, pin in model._pins.items()})
         self._changes.value = self._in_words(shown, found)
 

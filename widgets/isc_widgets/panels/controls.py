@@ -78,7 +78,8 @@ class Controls(TroubleForm):
         }
         self._folds = widgets.Accordion([box("isc-column", *rows) for rows in folds.values()], titles=tuple(folds))
         balance = self._button("Balance", self._balance, "Set the weights so that C, D and S count about alike in F.")
-        self._lay_out(
+        settings = box(
+            "isc-column isc-settings",
             html(value="<h3>Grid</h3>"),
             box("isc-row", self._grid, Upload("Upload…", ACCEPTED, model.upload)),
             self._summary,
@@ -92,8 +93,9 @@ class Controls(TroubleForm):
             least,
             self._follow,
             self._folds,
-            html("isc-help-line", '<p class="isc-help">Point at a control, or tab to it, for a line of help.</p>'),
         )
+        hint = '<p class="isc-help">Point at a control, or tab to it, for a line of help.</p>'
+        self._lay_out(settings, html("isc-help-line", hint))
 
     def _open(self, choice: str) -> None:
         if choice in catalogue.SCENARIOS:

@@ -29,13 +29,12 @@ def download_buttons(model: Model) -> list[Download]:
     def report(plan: Plan) -> bytes:
         from ..sheets.report import report_html
 
-        # In the plan's own colours, which it has wherever it is opened.
         return report_html(plan, searched()).encode()
 
     def figures(plan: Plan) -> bytes:
         from ..printing import figures_pdf
 
-        return figures_pdf(plan, searched(), model.front, colours=model.colours)
+        return figures_pdf(plan, searched(), model.front)
 
     def button(label: str, hint: str, ending: str, content: Callable[[Plan], bytes]) -> Download:
         def make() -> tuple[str, bytes] | None:

@@ -94,7 +94,7 @@ class DynamicsView(View):
             self._cursor.max = run.conditions["until"]
         self._curves._cursor = seconds = self._cursor.value
         mapped = alone if alone and self._which.value != WITH_PLAN else run
-        self._map.show(figures.swing_map(plan, mapped, seconds, colours=model.colours, alone=alone))
+        self._map.show(figures.swing_map(plan, mapped, seconds, alone=alone))
 
 
 def _outcomes(plan: Plan, run: Transient) -> str:

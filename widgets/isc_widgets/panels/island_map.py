@@ -108,6 +108,7 @@ class MapView(View):
             self._go_to(grid, "bus", find_bus(grid, words))
         else:
             self._pick("bus", [])
+            self.model._publish(error="")
 
     def _go_to(self, grid: Grid, kind: str, key: int) -> None:
         self._line = key if kind == "line" else None
@@ -212,7 +213,7 @@ class MapView(View):
         keywords = {"highlight": marked, "focus": self._focus, "fault": model.fault, "shading": self._shading.value}
         if self._mapped != (plan, keywords):
             self._mapped = plan, keywords
-            self._plot.show(figures.island_map(plan, colours=model.colours, **keywords))
+            self._plot.show(figures.island_map(plan, **keywords))
 
     def _describe_buses(self, plan: Plan) -> None:
         grid, island = plan.grid, island_of_rows(plan)

@@ -100,5 +100,5 @@ class PlanView(View):
             f"<h3>{title}</h3>{html_table(frame, colours, most=25, picks=_buses_in(frame))}"
             for title, frame in tables.ac_details(plan.ac, plan.grid).items()
         )
-        self._voltages.show(figures.ac_voltages(plan, colours=colours))
-        self._loadings.show(figures.ac_loadings(plan, colours=colours))
+        self._voltages.show(figures.ac_voltages(plan))
+        self._loadings.show(figures.ac_loadings(plan))

@@ -7,7 +7,6 @@ import ipywidgets as widgets
 from isc_core import Result, Settings
 
 from ..drawing.clusters import best_strategy
-from ..drawing.colours import colours_after
 from ..state.model import Model
 from .base import View, box, classed, html, muted, offer, reveal
 
@@ -61,7 +60,7 @@ class ResultView(View):
             offer(
                 self._menu, [(f"Strategy {name}: {Settings.STRATEGIES[name]}", name) for name in result.runs], strategy
             )
-            self._draw_result(result, strategy, colours_after(result.best, model.plan, model.colours))
+            self._draw_result(result, strategy)
 
-    def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
+    def _draw_result(self, result: Result, strategy: str) -> None:
         raise NotImplementedError

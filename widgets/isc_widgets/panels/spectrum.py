@@ -10,8 +10,9 @@ from isc_core import Result
 
 from .. import figures
 from ..drawing.clusters import Clusters
+from ..figures.figure import Figure
 from ..figures.style import message
-from ..scripted.plot import Figure, Plot
+from ..scripted.plot import Plot
 from ..state.model import Model
 from ..words.steps import STEPS, step_in_words
 from .base import box, classed, html, muted, offer, reveal, set_class
@@ -87,7 +88,7 @@ class SpectrumView(ResultView):
         chosen = self._step.value, self._vector.value, self._shape.value, self._cut
         return *super()._inputs(), self.model.selection, *chosen
 
-    def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
+    def _draw_result(self, result: Result, strategy: str) -> None:
         run, step = result.runs[strategy], self._step.value
         if run.spectrum is not self._spectrum:
             self._spectrum, self._cut = run.spectrum, None

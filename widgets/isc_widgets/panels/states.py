@@ -8,6 +8,7 @@ import pandas as pd
 from isc_core import Plan
 
 from .. import figures
+from ..drawing.colours import island_colours
 from ..scripted.elements import Sheet
 from ..scripted.plot import Plot
 from ..state.model import Model
@@ -54,13 +55,12 @@ class StatesView(View):
         reveal(self._content, plan)
         if plan is None:
             return
-        colours = self.model._whole().colours or self.model.colours
-        self._plot.show(figures.balances(plan, colours=colours, marked=visited))
+        self._plot.show(figures.balances(plan, marked=visited))
         self._worst.value = _worst(plan, can_open=loaded is not None)
         notes = (
             "<h3>Notes on the states</h3>" + html_list(loaded.states.notes) if loaded and loaded.states.notes else ""
         )
-        self._scheme.value = _advice(plan) + _arming(plan, colours) + notes
+        self._scheme.value = _advice(plan) + _arming(plan) + notes
 
 
 def worst_states(plan: Plan) -> pd.DataFrame:
@@ -105,13 +105,13 @@ def _advice(plan: Plan) -> str:
     return f'<p data-mood="{advice.mood}"><b>{escape(advice.headline)}</b></p>{lines}'
 
 
-def _arming(plan: Plan, colours: list[str]) -> str:
+def _arming(plan: Plan) -> str:
     parts = []
     for table in bands.arming_tables(plan):
         name = tables.capital(tables.island_name(plan, table.island))
         listed = html_table(bands.band_list(plan, table))
         parts.append(
-            f'<h3>{chip(colours[table.island - 1])}{name}</h3><div class="isc-bands">{listed}</div>'
+            f'<h3>{chip(island_colours(plan)[table.island - 1])}{name}</h3><div class="isc-bands">{listed}</div>'
             + muted(bands.tested_words(table))
         )
     return "".join(parts) or "<h3>Arming table</h3>" + muted(NOT_ARMED)

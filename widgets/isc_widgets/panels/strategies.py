@@ -5,7 +5,6 @@ import numpy as np
 from isc_core import Result
 
 from .. import figures
-from ..drawing.colours import colours_after
 from ..scripted.plot import Plot
 from ..state.model import Model
 from ..words import tables
@@ -39,7 +38,7 @@ class StrategiesView(ResultView):
         if self.model.result and (plan := self.model.result.runs[self._menu.value].plan):
             self.model.show(plan)
 
-    def _draw_result(self, result: Result, strategy: str, colours: list[str]) -> None:
+    def _draw_result(self, result: Result, strategy: str) -> None:
         plan = result.runs[strategy].plan
         unrefined = result.strategies["F"].min()
         final = result.best.metrics["F"]
@@ -56,5 +55,4 @@ class StrategiesView(ResultView):
             words = f"Refinement ends at F = {tables.number(final)}."
         self._gain.value = muted(words)
         self._bars.show(figures.strategy_bars(result))
-        colours = colours_after(plan, result.best, colours) if plan else colours
-        self._steps.show(figures.strategy_steps(result, strategy, colours=colours))
+        self._steps.show(figures.strategy_steps(result, strategy))

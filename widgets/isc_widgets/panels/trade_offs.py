@@ -8,7 +8,7 @@ import pandas as pd
 from isc_core import Front, InputError, Plan, files
 
 from .. import figures
-from ..drawing.colours import colours_after, moved_rows, same_buses
+from ..drawing.colours import moved_rows, same_buses
 from ..drawing.fronts import costs_of, plan_colours, twins, winning_weights
 from ..figures.style import message
 from ..scripted.elements import Sheet
@@ -214,16 +214,14 @@ class TradeOffsView(View):
             self._preview(front, plan, previewed)
 
     def _preview(self, front: Front, current: Plan, other: Plan | None) -> None:
-        colours = self.model.colours
         if other is None or not same_buses(other, current):
             title = "The plan on show. Point at another to compare."
-            self._map.show(figures.island_map(current, colours=colours, title=title, compact=True))
+            self._map.show(figures.island_map(current, title=title, compact=True))
             return
         moved = other.grid.bus_numbers(moved_rows(other, current))
         change = f"moves the {tables.counted(len(moved), 'marked bus')}" if moved else "is on show"
         title = f"Plan {front.plans.index(other) + 1} {change}"
-        colours = colours_after(other, current, colours)
-        self._map.show(figures.island_map(other, colours=colours, highlight=moved, title=title, compact=True))
+        self._map.show(figures.island_map(other, highlight=moved, title=title, compact=True))
 
 
 def _numbered(front: Front) -> pd.DataFrame:

@@ -3,54 +3,56 @@
 from collections.abc import Callable
 from typing import Any
 
-import anywidget
 import traitlets
 
-from .plot import STATIC
+from .base import Scripted
 
 
-class Sheet(anywidget.AnyWidget):
+class Sheet(Scripted):
     """HTML with links. Pressing one calls `on_pick(kind, key)`, from its "kind:key"; resting on it, `on_hover`."""
 
-    _esm = (STATIC / "sheet.js").read_text(encoding="utf-8")
+    _scripts = ("sheet.js",)
     value = traitlets.Unicode().tag(sync=True)
     _reports_hover = traitlets.Bool().tag(sync=True)
 
     def __init__(
         self, on_pick: Callable[[str, str], object], on_hover: Callable[[str, str], object] | None = None
     ) -> None:
-        def receive(_: Any, message: dict[str, Any], buffers: Any) -> None:
-            for event, listener in (("pick", on_pick), ("hover", on_hover)):
-                if listener and event in message:
-                    listener(*str(message[event]).split(":", 1))
-
         super().__init__(_reports_hover=on_hover is not None)
-        self.on_msg(receive)
+        self._listeners = {"pick": on_pick, "hover": on_hover}
+
+    def _receive(self, message: dict[str, Any], buffers: Any) -> None:
+        for event, link in message.items():
+            if listener := self._listeners.get(event):
+                listener(*str(link).split(":", 1))
 
 
-class Menu(anywidget.AnyWidget):
+class Menu(Scripted):
     """`groups` pairs each heading with its (value, label) entries."""
 
-    _esm = (STATIC / "menu.js").read_text(encoding="utf-8")
+    _scripts = ("menu.js",)
     groups: Any = traitlets.List().tag(sync=True)
     value = traitlets.Unicode().tag(sync=True)
     hint = traitlets.Unicode().tag(sync=True)
 
 
-class Access(anywidget.AnyWidget):
+class Access(Scripted):
     """Names the page's controls and opens them to the keyboard. `open_tab` gets the index of a tab that a key chose."""
 
-    _esm = (STATIC / "access.js").read_text(encoding="utf-8")
+    _scripts = ("access.js",)
 
     def __init__(self, open_tab: Callable[[int], object]) -> None:
         super().__init__(layout={"display": "none"})
-        self.on_msg(lambda _, message, __: open_tab(int(message["tab"])))
+        self._open_tab = open_tab
+
+    def _receive(self, message: dict[str, Any], buffers: Any) -> None:
+        self._open_tab(int(message["tab"]))
 
 
-class Lifeline(anywidget.AnyWidget):
+class Lifeline(Scripted):
     """Shows `warning` when the kernel is lost. With a `key`, the tab keeps `memory` and hands it to `recall`."""
 
-    _esm = (STATIC / "lifeline.js").read_text(encoding="utf-8")
+    _scripts = ("lifeline.js",)
     key = traitlets.Unicode().tag(sync=True)
     warning = traitlets.Unicode().tag(sync=True)
     memory = traitlets.Unicode().tag(sync=True)
@@ -58,9 +60,8 @@ class Lifeline(anywidget.AnyWidget):
     def __init__(self, warning: str, key: str = "", recall: Callable[[str], object] = str) -> None:
         super().__init__(warning=warning, key=key)
         self._recall = recall
-        self.on_msg(self._receive)
 
-    def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
+    def _receive(self, message: dict[str, Any], buffers: Any) -> None:
         if message["event"] == "recalled":
             self._recall(str(message["memory"]))
         self.send({"event": "alive"})

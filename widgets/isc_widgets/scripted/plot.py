@@ -4,31 +4,17 @@ import gzip
 import json
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
-import anywidget
 import plotly.graph_objects as go
 import traitlets
 from plotly.offline import get_plotlyjs
 from plotly.utils import PlotlyJSONEncoder
 
-STATIC = Path(__file__).parents[1] / "static"
-# Grid data is sensitive, so the button that uploads a chart to plotly's cloud is off.
-CONFIG = {
-    "showSendToCloud": False,
-    "displaylogo": False,
-    "typesetMath": False,
-    "scrollZoom": True,
-    "modeBarButtonsToRemove": ["lasso2d", "autoScale2d", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
-}
-
+from .base import Scripted
+from .settings import CONFIG
 
 Listener = Callable[[str, list[int]], object]
-
-
-def _script(*names: str) -> str:
-    return "".join((STATIC / name).read_text(encoding="utf-8") for name in names)
 
 
 @cache
@@ -47,7 +33,7 @@ def _json(figure: go.Figure) -> str:
     return written.replace("<", r"\u003c")  # a notebook may be exported with this inside a script
 
 
-class Plot(anywidget.AnyWidget):
+class Plot(Scripted):
     """Shows a plotly figure, and keeps its zoom when `show` replaces it.
 
     `height` is in the units of CSS.
@@ -56,18 +42,17 @@ class Plot(anywidget.AnyWidget):
     >>> plot = Plot(figures.island_map(plan), height="300px")
     """
 
-    _esm = _script("labels.js", "cut.js", "plot.js")
+    _scripts = ("labels.js", "cut.js", "plot.js")
     _figure = traitlets.Unicode().tag(sync=True)
     _cursor = traitlets.Float(None, allow_none=True).tag(sync=True)
     _is_heard = traitlets.Bool().tag(sync=True)  # or dragging a cut would do nothing
     _reports_hover = traitlets.Bool().tag(sync=True)
-    _config: Any = traitlets.Dict(CONFIG).tag(sync=True)
+    _config: Any = traitlets.Dict(CONFIG | {"scrollZoom": True}).tag(sync=True)
 
     def __init__(self, figure: go.Figure | None = None, height: str = "420px") -> None:
         super().__init__(layout={"height": height, "min_width": "0"})
         self._listeners: list[Listener] = []
         self._hover_listeners: list[Listener] = []
-        self.on_msg(self._receive)
         if figure is not None:
             self.show(figure)
 
@@ -88,7 +73,7 @@ class Plot(anywidget.AnyWidget):
         self._hover_listeners.append(listener)
         self._reports_hover = True
 
-    def _receive(self, _: Any, message: dict[str, Any], buffers: Any) -> None:
+    def _receive(self, message: dict[str, Any], buffers: Any) -> None:
         if message.get("event") == "library":
             self.send({"event": "library"}, [_library()])
         elif points := message.get("points"):
@@ -96,27 +81,3 @@ class Plot(anywidget.AnyWidget):
             kind = "bus" if any(point.get("kind") == "bus" for point in points) else points[0].get("kind")
             for listener in self._hover_listeners if message.get("event") == "hover" else self._listeners:
                 listener(kind, [int(point["key"]) for point in points if point.get("kind") == kind])
-
-
-class Figure(go.Figure):
-    """A plotly figure that never offers the cloud upload, in a notebook or in its HTML."""
-
-    def _ipython_display_(self) -> None:
-        from IPython.display import display
-
-        display(Plot(self))
-
-    def show(self, *arguments: Any, **keywords: Any) -> None:
-        super().show(*arguments, **_page_keywords() | keywords)
-
-    def to_html(self, *arguments: Any, **keywords: Any) -> str:
-        usual = {} if arguments else _page_keywords()
-        return str(super().to_html(*arguments, **usual | keywords))
-
-    def write_html(self, file: Any, **keywords: Any) -> None:
-        super().write_html(file, **_page_keywords() | keywords)
-
-
-def _page_keywords() -> dict[str, Any]:
-    placing = _script("labels.js") + 'adoptLabels(Plotly, document.getElementById("{plot_id}"));'
-    return {"config": CONFIG, "post_script": placing}

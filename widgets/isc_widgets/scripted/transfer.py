@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-import anywidget
 import traitlets
 
 from isc_core.files import MAX_BYTES
 
-from .plot import STATIC
+from .base import Scripted
 
 
-class _FileButton(anywidget.AnyWidget):
+class _FileButton(Scripted):
     label = traitlets.Unicode().tag(sync=True)
     hint = traitlets.Unicode().tag(sync=True)
 
@@ -19,12 +18,11 @@ class _FileButton(anywidget.AnyWidget):
 class Download(_FileButton):
     """`make` gives a name and content, or None if there is nothing to save."""
 
-    _esm = (STATIC / "download.js").read_text(encoding="utf-8")
+    _scripts = ("download.js",)
 
     def __init__(self, label: str, hint: str, make: Callable[[], tuple[str, bytes] | None]) -> None:
         super().__init__(label=label, hint=hint)
         self._make = make
-        self.on_msg(self._receive)
 
     def _receive(self, *_: Any) -> None:
         name, content = self._make() or ("", b"")
@@ -34,16 +32,15 @@ class Download(_FileButton):
 class Upload(_FileButton):
     """`take` receives each file's content by name; None stands for one that is too large."""
 
-    _esm = (STATIC / "upload.js").read_text(encoding="utf-8")
+    _scripts = ("upload.js",)
     most_bytes = traitlets.Int(MAX_BYTES).tag(sync=True)
 
     def __init__(self, label: str, hint: str, take: Callable[[dict[str, bytes | None]], object]) -> None:
         super().__init__(label=label, hint=hint)
         self._take = take
         self._files: list[tuple[str, bytearray | None]] = []
-        self.on_msg(self._receive)
 
-    def _receive(self, _: Any, message: dict[str, Any], buffers: list[memoryview]) -> None:
+    def _receive(self, message: dict[str, Any], buffers: list[memoryview]) -> None:
         if message["event"] == "file":
             self._files.append((str(message["name"]), None if message["tooLarge"] else bytearray()))
         elif message["event"] == "done":

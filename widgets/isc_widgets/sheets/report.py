@@ -7,8 +7,8 @@ from html import escape
 from isc_core import Plan, Result
 
 from .. import printing
-from ..drawing.colours import first_colours
-from ..scripted.plot import STATIC
+from ..drawing.colours import island_colours
+from ..scripted.settings import STATIC
 from ..words import tables
 from ..words.markup import html_list, html_table
 from .sheet import evidence, sheet_html
@@ -24,7 +24,7 @@ def report_html(plan: Plan, result: Result | None = None, *, colours: Sequence[s
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> isc.files.write_whole("report.html", report_html(plan))
     """
-    colours = list(colours or first_colours(len(plan.islands)))
+    colours = list(colours or island_colours(plan))
 
     def image(sheet: printing._Sheet, words: str) -> str:
         return f'<img alt="{words}" src="data:image/png;base64,{base64.b64encode(sheet._repr_png_()).decode()}">'

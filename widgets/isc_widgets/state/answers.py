@@ -9,7 +9,7 @@ import traitlets
 import isc_core as isc
 from isc_core import Fault, Front, Grid, Plan, Progress, Result, Transient
 
-from ..drawing.colours import colours_after
+from ..drawing.colours import island_colours
 from ..drawing.layout import positions
 from .activity import Activity, Job
 from .over_states import DISARMED, is_its_collapse, ready_to_draw, scored, stays_armed
@@ -77,7 +77,7 @@ class Answers(Activity):
     @property
     def colours(self) -> list[str]:
         """Those of the islands of `plan`."""
-        return self._answer.colours if self._answer else []
+        return island_colours(self.plan) if self.plan else []
 
     @property
     def _lacks_plan(self) -> bool:
@@ -302,7 +302,7 @@ class Answers(Activity):
         positions(self._disturbed_last.grid)  # laid out here, off the thread that draws
         return self._disturbed_last.grid
 
-    def _take(self, plan: Plan, request: Request, colours: list[str] | None = None, held: Plan | None = None) -> None:
+    def _take(self, plan: Plan, request: Request, held: Plan | None = None) -> None:
         self._stop("ac", "simulation")
         if plan.transient:
             self._adopt_conditions(plan.transient)
@@ -314,7 +314,7 @@ class Answers(Activity):
             self._front_losses = {}
         if self.plan is not None and self.plan.grid.fingerprint != plan.grid.fingerprint:
             self.selection = ()
-        self._answer = Answer(plan, request, colours or colours_after(plan, self.plan, self.colours), held)
+        self._answer = Answer(plan, request, held)
         self._lets_go = False
         self._simulate()
         self._publish(plan=plan)
@@ -346,7 +346,7 @@ class Answers(Activity):
 
         def take(plan: Plan) -> None:
             self._keep_for_undo(answer)
-            self._restore(Answer(plan, answer.request, colours_after(plan, answer.plan, answer.colours), plan))
+            self._restore(Answer(plan, answer.request, plan))
 
         def work(job: Job) -> None:
             plan = ready_to_draw(score())

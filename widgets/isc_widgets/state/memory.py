@@ -207,7 +207,7 @@ def _answer(entry: Mapping[str, Any], known: list[isc.Grid], shelf: _Shelf) -> A
     plan = isc.load_plan(stored, isc.load(base, stand_ins=entry.get("stand_ins")), **watched)
     base = Request.behind(plan, base).base if disturbance != Disturbance() else state_of(plan)
     request = Request(base, disturbance, _settings(entry), shelf.states(entry, base))
-    return Answer(plan, request, [], plan if entry.get("held") else None)
+    return Answer(plan, request, plan if entry.get("held") else None)
 
 
 def _visited(entry: Mapping[str, Any], whole: Answer, shelf: _Shelf) -> Answer:
@@ -218,7 +218,7 @@ def _visited(entry: Mapping[str, Any], whole: Answer, shelf: _Shelf) -> Answer:
     base = with_machines_of(whole.plan, states[name]) if name else whole.request.base
     plan = isc.load_plan(entry["plan"], base, **shelf.watched)
     request = Request(base, _disturbance(entry), _settings(entry), visit=Visit(name, whole))
-    return Answer(plan, request, [], plan if entry.get("held") else None)
+    return Answer(plan, request, plan if entry.get("held") else None)
 
 
 def _settings(entry: Mapping[str, Any]) -> dict[str, Any]:

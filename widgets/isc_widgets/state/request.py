@@ -161,5 +161,4 @@ class Answer(NamedTuple):
 
     plan: Plan
     request: Request
-    colours: list[str]
     held: Plan | None = None  # as it was when it was taken hold of

@@ -65,5 +65,3 @@ function render({ model, el }) {
   attach();
   return () => watcher.disconnect();
 }
-
-export default { render };

@@ -16,9 +16,10 @@ function cutHandle(parent, canvas, report) {
   const heightOf = (count) => canvas._fullLayout.yaxis._offset + canvas._fullLayout.yaxis.d2p(cut().levels[count - 1]);
 
   const show = (count) => {
-    const { xaxis } = canvas._fullLayout;
+    const { xaxis, yaxis } = canvas._fullLayout;
     Object.assign(handle.style, { left: `${xaxis._offset}px`, width: `${xaxis._length + canvas._fullLayout._size.r}px` });
-    if (!isDragged) handle.style.top = `${heightOf(count)}px`;
+    // A cut that a zoom has left out of view waits at the edge.
+    if (!isDragged) handle.style.top = `${Math.min(Math.max(heightOf(count), yaxis._offset), yaxis._offset + yaxis._length)}px`;
     Object.assign(handle, { ariaValueNow: count, ariaValueMin: FEWEST_CLUSTERS, ariaValueMax: cut().levels.length });
     grip.textContent = `↕ ${count}`;
   };
@@ -41,7 +42,8 @@ function cutHandle(parent, canvas, report) {
   handle.addEventListener("pointermove", (event) => {
     if (!isDragged) return;
     const { yaxis } = canvas._fullLayout;
-    const y = Math.min(Math.max(event.clientY - parent.getBoundingClientRect().top, yaxis._offset), yaxis._offset + yaxis.d2p(0));
+    const foot = yaxis._offset + Math.min(yaxis.d2p(0), yaxis._length);
+    const y = Math.min(Math.max(event.clientY - parent.getBoundingClientRect().top, yaxis._offset), foot);
     handle.style.top = `${y}px`;
     choose(1 + cut().splits.filter((height) => height > yaxis.p2d(y - yaxis._offset)).length);
   });

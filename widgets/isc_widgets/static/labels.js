@@ -104,12 +104,17 @@ function busNumbers(canvas) {
   return across.length && !isCrowded ? [numbers] : [];
 }
 
-// The box near [x, y] that covers least. Unless it `must` have one, it has none if each would cover a mark.
-function bestBox(ground, holds, [x, y], [width, height], reach, must) {
+const distance = ([left, top, right, bottom], [x, y]) =>
+  Math.hypot(Math.max(left - x, 0, x - right), Math.max(top - y, 0, y - bottom));
+
+// The box near [x, y] that covers least. Unless it `must` have one, it has none if each would cover a mark,
+// or be nearer to one of the `anchors` of other labels.
+function bestBox(ground, holds, [x, y], [width, height], reach, anchors, must) {
+  const rivals = must ? [] : anchors.filter((each) => Math.hypot(each[0] - x, each[1] - y) < 2 * reach + width + height);
   let best = { cost: Infinity };
   const consider = (middleX, middleY, effort) => {
     const box = [middleX - width / 2, middleY - height / 2, middleX + width / 2, middleY + height / 2];
-    if (!holds(...box)) return;
+    if (!holds(...box) || rivals.some((rival) => distance(box, rival) < distance(box, [x, y]) - 0.5)) return;
     const { marks, lines } = ground.covered(box);
     const cost = 30 * marks + lines + effort;
     if ((must || !marks) && cost < best.cost) best = { cost, box };
@@ -141,18 +146,19 @@ function placeLabels(canvas, traces) {
     const { place, holds } = frame(canvas, trace);
     const { size, color, weight = 400 } = trace.textfont;
     const font = (ruler.font = `${weight} ${size}px ${canvas._fullLayout.font.family}`);
-    const [xs, ys] = [unpacked(trace.x), unpacked(trace.y)];
+    const ys = unpacked(trace.y);
+    const anchors = Array.from(unpacked(trace.x), (x, at) => place(x, ys[at]));
     const { pinned, reach } = trace.meta;
     const done = new Set(); // a pinned text comes once for each place that it may take
     let left = trace.meta.most ?? Infinity;
     (trace.text ?? []).forEach((text, at) => {
-      const anchor = place(xs[at], ys[at]);
+      const anchor = anchors[at];
       if (!left || !holds(...anchor) || done.has(text)) return;
       left--;
       const border = trace.meta.borders?.[at];
       const width = ruler.measureText(text).width;
       const extent = border ? [Math.max(width + 0.7 * size, 1.5 * size), 1.5 * size] : [width + 1, 0.85 * size];
-      const box = pinned ? pinnedBox(ground, holds, anchor, extent) : bestBox(ground, holds, anchor, extent, reach, border);
+      const box = pinned ? pinnedBox(ground, holds, anchor, extent) : bestBox(ground, holds, anchor, extent, reach, anchors, border);
       if (!box) return;
       if (pinned) done.add(text);
       ground.take([box[0] - 1, box[1], box[2] + 1, box[3]], MARK);

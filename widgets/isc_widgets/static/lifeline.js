@@ -39,5 +39,3 @@ function render({ model, el }) {
   if (model.get("key")) model.send({ event: "recalled", memory: sessionStorage.getItem(key) ?? "" });
   return () => clearInterval(timer);
 }
-
-export default { render };

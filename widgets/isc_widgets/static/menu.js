@@ -20,5 +20,3 @@ function render({ model, el }) {
   model.on("change:value", choose);
   fill();
 }
-
-export default { render };

@@ -67,12 +67,27 @@ function fitTitle(canvas) {
   if (x + length > width) title.style.fontSize = `${Math.floor((font.size * (width - x)) / length)}px`;
 }
 
+// Whether the wheel would scroll something around this element, such as a notebook.
+function isInScroller(element) {
+  const scrolls = element === document.scrollingElement || /auto|scroll/.test(getComputedStyle(element).overflowY);
+  if (scrolls && element.scrollHeight > element.clientHeight + 1) return true;
+  return element.parentElement !== null && isInScroller(element.parentElement);
+}
+
+// What a double click goes back to. plotly keeps that of the first figure that it drew on a canvas.
+function homeOf(layout) {
+  const ranges = Object.keys(layout).filter((name) => /^[xy]axis/.test(name)).map((name) => layout[name].range);
+  return JSON.stringify([layout.uirevision, ranges]);
+}
+
 function render({ model, el }) {
   const canvas = el.appendChild(document.createElement("div"));
   el.classList.add("isc-plot");
   Object.assign(el.style, { position: "relative", overflow: "hidden" });
   Object.assign(canvas.style, { position: "absolute", inset: "0" });
   const overlay = overlayOn(el);
+  const leaveToPage = (event) => !event.ctrlKey && isInScroller(el) && event.stopPropagation();
+  el.addEventListener("wheel", leaveToPage, { capture: true, passive: true });
   const send = (event, points) => points.length && model.send({ event, points });
   const followCut = cutHandle(el, canvas, (count) => send("drag", [{ kind: "cut", key: count }]));
   let labels = [];
@@ -83,13 +98,24 @@ function render({ model, el }) {
     if (areLabelsPlaced !== true) placed = placeLabels(canvas, labels);
     overlay.replaceChildren(...placed.map(labelElement), ...cursors(canvas, model.get("_cursor")));
   };
-  model.on("change:_cursor", () => annotate(true));
-  const onMessage = (message, buffers) => message.event === "library" && install(buffers[0]);
-  model.on("msg:custom", onMessage);
+  const moveCursor = () => annotate(true);
+  model.on("change:_cursor", moveCursor);
+  model.on("msg:custom", (message, buffers) => message.event === "library" && install(buffers[0]));
 
   let queue = library(model);
   let drawn = null;
   let size = "";
+  let home = null;
+  // plotly's own double click resets only a flat figure that a drag pans or zooms. Any other is drawn afresh.
+  const reset = (event) => {
+    const { scene, dragmode } = canvas._fullLayout ?? {};
+    if (event.detail !== 2 || !event.target.closest(".draglayer, .gl-container")) return;
+    if (!scene && /pan|zoom/.test(dragmode)) return;
+    event.stopPropagation();
+    drawn = home = null;
+    schedule();
+  };
+  el.addEventListener("mousedown", reset, true);
   const listen = (Plotly) => {
     // A 3-D scene repeats its click for as long as the button is down.
     let clickedAt = 0;
@@ -105,7 +131,10 @@ function render({ model, el }) {
     });
     canvas.on("plotly_unhover", () => clearTimeout(resting));
     canvas.on("plotly_relayouting", () => overlay.replaceChildren());
-    canvas.on("plotly_relayout", annotate);
+    canvas.on("plotly_relayout", () => {
+      annotate();
+      followCut(model.get("_is_heard"));
+    });
     canvas.on("plotly_selected", (box) => send("select", keys(box?.points ?? [])));
     // Browsers cap their WebGL contexts, and take the oldest. That is a hidden plot's, which starts afresh when shown.
     canvas.on("plotly_webglcontextlost", () => {
@@ -124,7 +153,8 @@ function render({ model, el }) {
         const { width, height, _size } = canvas._fullLayout;
         const annotations = [...(canvas.layout.annotations ?? []), ...placed.map((each) => labelAnnotation(each, _size))];
         const figure = { data: canvas.data, layout: { ...canvas.layout, annotations } };
-        Plotly.downloadImage(figure, { width, height, scale: PICTURE_SCALE, filename: "figure" });
+        const filename = canvas.layout.meta?.file ?? "figure";
+        Plotly.downloadImage(figure, { width, height, scale: PICTURE_SCALE, filename });
       },
     });
   const update = async (Plotly) => {
@@ -135,6 +165,8 @@ function render({ model, el }) {
     labels = data.filter(isLabel);
     const config = { ...model.get("_config"), modeBarButtonsToAdd: [pictureButton(Plotly)] };
     config.modeBarButtonsToRemove = [...config.modeBarButtonsToRemove, "toImage"];
+    if (home !== homeOf(layout)) Plotly.purge(canvas);
+    home = homeOf(layout);
     const isNew = !canvas._fullLayout;
     await Plotly.react(canvas, data.filter((trace) => !isLabel(trace)), { ...layout, width, height }, config);
     if (isNew) listen(Plotly);
@@ -153,8 +185,7 @@ function render({ model, el }) {
   return () => {
     watcher.disconnect();
     model.off("change:_figure", schedule);
+    model.off("change:_cursor", moveCursor);
     queue.then((Plotly) => Plotly.purge(canvas));
   };
 }
-
-export default { render };

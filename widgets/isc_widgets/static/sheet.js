@@ -2,9 +2,10 @@
 const HOVER_MS = 120;
 
 function render({ model, el }) {
+  const content = el.appendChild(document.createElement("div"));
   const draw = () => {
     const focused = el.contains(document.activeElement) && document.activeElement.dataset.pick;
-    el.innerHTML = model.get("value");
+    content.innerHTML = model.get("value");
     if (focused) el.querySelector(`[data-pick="${CSS.escape(focused)}"]`)?.focus({ preventScroll: true });
   };
   const linkAt = (target) => target.closest("[data-pick]") ?? target.closest("tbody tr")?.querySelector("[data-pick]");
@@ -24,5 +25,3 @@ function render({ model, el }) {
   model.on("change:value", draw);
   draw();
 }
-
-export default { render };

@@ -21,5 +21,3 @@ function render({ model, el }) {
     input.value = "";
   };
 }
-
-export default { render };
