@@ -45,8 +45,12 @@ compiled: .venv/installed
 	@$(BIN)/python -c 'import isc_core as isc; isc.is_compiled() or isc.compile_kernels(progress=lambda p: print(p.stage))'
 
 # The browser tests use the Chromium on PATH or in ISC_CHROMIUM. Without one: Debian's as root, else Playwright's.
+# They also need nginx. Debian's is only unpacked, as installing it would start a server on port 80.
 browser: .venv/extra-test
 	@[ -n "$$ISC_CHROMIUM" ] || command -v chromium-headless-shell || command -v chromium || command -v chromium-browser \
 	|| command -v google-chrome \
 	|| { [ "$$(id -u)" = 0 ] && apt-get update -qq && apt-get install -y -qq chromium-headless-shell >/dev/null; } \
 	|| $(BIN)/playwright install chromium
+	@command -v nginx || command -v /usr/sbin/nginx || command -v .venv/nginx/usr/sbin/nginx \
+	|| { cd .venv && { [ "$$(id -u)" != 0 ] || apt-get update -qq; } && apt-get download -qq nginx \
+	&& dpkg-deb -x nginx_*.deb nginx && rm nginx_*.deb; } || echo "The operator's tests need nginx on PATH."

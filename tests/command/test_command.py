@@ -14,7 +14,7 @@ from samples import SAMPLES, VALLEY
 
 
 @pytest.fixture
-def run(capsys, monkeypatch, tmp_path):
+def run(capfd, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
 
     def command(line):
@@ -23,7 +23,7 @@ def run(capsys, monkeypatch, tmp_path):
             code = main([word.replace("SAMPLES", str(SAMPLES)) for word in words])
         except SystemExit as stop:
             code = stop.code
-        return code, *capsys.readouterr()
+        return code, *capfd.readouterr()
 
     return command
 

@@ -100,24 +100,21 @@ def test_a_planners_whole_job(user, tmp_path):
 
 
 def test_a_selection_is_shared_and_the_zoom_is_kept(user, case118):
-    def x_range():
-        return user.plots.first.evaluate("plot => plot.querySelector('.js-plotly-plot')._fullLayout.xaxis.range")
-
     user.opens("Spectrum", 6)
     user.clicks("bus", 87, plot=5)
     user.opens("Island map", 1)
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text("Bus 87")
-    whole = x_range()
+    whole = user.axes()[:2]
     user.points_at("bus", 69)
     user.page.mouse.wheel(0, -400)
     user.page.wait_for_function(
         "() => document.querySelector('.isc-map .js-plotly-plot').layout.xaxis.autorange === false"
     )
-    zoomed = x_range()
+    zoomed = user.axes()[:2]
     with user.sees_every_plot_change():
         user.slides("k", 1)
         user.sees(split(case118, 5).best)
-    assert x_range() == zoomed != whole
+    assert user.axes()[:2] == zoomed != whole
 
 
 def test_a_grid_that_cannot_be_split_is_shown_all_the_same(user, tmp_path):
@@ -166,12 +163,10 @@ def test_names_stay_text(user, tmp_path):
 @pytest.mark.parametrize("token", ["", "?token=wrong"])
 @pytest.mark.parametrize("path", ["", "api/kernels", "voila/render/dashboard.ipynb", "voila/files/dashboard.ipynb"])
 def test_without_the_token_there_is_no_page_and_no_data(site, path, token):
-    try:
-        with urllib.request.urlopen(site.address.partition("?")[0] + path + token) as response:
-            assert "/login" in response.url
-            assert not re.search(r"case9|kernelId\W+\w", response.read().decode())
-    except urllib.error.HTTPError as refusal:
-        assert refusal.code in (403, 404)
+    with pytest.raises(urllib.error.HTTPError) as refusal:
+        urllib.request.urlopen(site.address.partition("?")[0] + path + token)
+    assert refusal.value.code in (403, 404)
+    assert not re.search(r"case9|kernelId|<form", refusal.value.read().decode())
 
 
 def test_at_9241_buses_the_controls_answer_and_cancel_works(user):

@@ -1,13 +1,15 @@
-"""The read-only page, at a desk and on a phone."""
+"""The read-only page, behind a reverse proxy, at a desk and on a phone."""
 
 import os
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import isc_core as isc
-from driving import served, visit
+from driving import proxied, served, visit
 from isc_widgets.sheets.actions import actions
 from samples import SAMPLES, VALLEY
 
@@ -40,12 +42,53 @@ def plan(folder):
 
 
 @pytest.fixture(scope="module")
-def user(plan, folder):
+def address(plan, folder):
     (startup := folder / "profile_default" / "startup").mkdir(parents=True)
     (startup / "late.py").write_text(LATE_KERNEL)
     variables = os.environ | {"IPYTHONDIR": str(folder)}
-    with served("dashboard", "--plan", folder / "plan.json", env=variables) as address, visit(address) as user:
+    options = "--plan", folder / "plan.json", "--base-url", "islanding", "--visitors", 1
+    with served("dashboard", *options, env=variables) as direct, proxied(direct, folder) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def user(address):
+    with visit(address) as user:
         yield user
+
+
+def refusal(address):
+    with pytest.raises(HTTPError) as refused:
+        urlopen(address)
+    sentence = refused.value.read().decode()
+    assert refused.value.headers.get_content_type() == "text/plain"
+    assert sentence.count(".") == 1
+    return refused.value.code, sentence
+
+
+@pytest.mark.parametrize("ending", ["", "?token=wrong", "login", "voila/render/dashboard.ipynb"])
+def test_a_visitor_without_the_token_gets_one_sentence(address, ending):
+    code, sentence = refusal(address.partition("?")[0] + ending)
+    assert code == 403
+    assert "token" in sentence
+
+
+def test_a_visitor_beyond_the_limit_gets_one_sentence_until_a_page_closes(user, address, plan):
+    assert "/islanding/?token=" in address
+    assert refusal(address)[0] == 503
+    user.reloads()
+    user.sees(plan)
+    assert refusal(address)[0] == 503
+
+
+def test_find_says_what_it_cannot_find(user):
+    user.opens("Island map", 1)
+    for words in ("Atlantis", "1-999"):
+        user.types(".isc-find", words)
+        expect(user.error).to_contain_text(words.split("-")[-1])
+    user.types(".isc-find", "")
+    expect(user.error).to_have_count(0)
+    user.opens("Actions", 0)
 
 
 def test_the_operators_view_has_nothing_that_changes_the_plan(user, plan, folder, tmp_path):

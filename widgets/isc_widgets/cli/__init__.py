@@ -5,6 +5,7 @@ import codecs
 import io
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
 from ..garbage import pause_collecting, resume_collecting
@@ -19,37 +20,53 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
     return "".join(SPELLED_OUT.get(each, "?") for each in error.object[error.start : error.end]), error.end
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def _parse(arguments: Sequence[str] | None) -> Namespace:
     # A pipe on Windows takes only the machine's own code page.
     codecs.register_error("isc_spell_out", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="isc_spell_out")
-    options = build_parser().parse_args(arguments)
+    return build_parser().parse_args(arguments)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parse(arguments)
     try:
-        is_own_process = arguments is None
-        if is_own_process:
-            pause_collecting()
-        # Only now, so that help and usage errors do not wait for the numerical libraries.
-        from isc_core import IscError, NoValidPlan
+        if options.command == "dashboard":
+            from ..pages.launching import launch
 
-        from . import commands
-        from .output import printable
-
-        if is_own_process:
-            resume_collecting()
-            atexit.register(resume_collecting)  # nor is anything looked through at the exit
-
-        try:
-            code = getattr(commands, options.command)(options) or 0
-            sys.stdout.flush()
-            return int(code)
-        except IscError as error:
-            print(f"isc: {printable(error)}", file=sys.stderr)
-            return NO_VALID_PLAN if isinstance(error, NoValidPlan) else BAD_INPUT
+            preparing = f"from {__name__} import prepare_dashboard; prepare_dashboard()"
+            return launch(preparing, sys.argv[1:] if arguments is None else arguments, options)
+        return _run(options, is_own_process=arguments is None)
     except KeyboardInterrupt:
         print("isc: interrupted.", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+
+
+def prepare_dashboard() -> None:
+    if code := _run(_parse(None), is_own_process=True):
+        sys.exit(code)
+
+
+def _run(options: Namespace, is_own_process: bool) -> int:
+    if is_own_process:
+        pause_collecting()
+    # Only now, so that help and usage errors do not wait for the numerical libraries.
+    from isc_core import IscError, NoValidPlan
+
+    from . import commands
+    from .output import printable
+
+    if is_own_process:
+        resume_collecting()
+        atexit.register(resume_collecting)  # nor is anything looked through at the exit
+    try:
+        code = getattr(commands, options.command)(options) or 0
+        sys.stdout.flush()
+        return int(code)
+    except IscError as error:
+        print(f"isc: {printable(error)}", file=sys.stderr)
+        return NO_VALID_PLAN if isinstance(error, NoValidPlan) else BAD_INPUT

@@ -279,7 +279,8 @@ def _without_path(grid: isc.Grid) -> isc.Grid:
 
 
 def dashboard(options: Namespace) -> None:
-    from ..pages.serving import serve_dashboard
+    """Runs in the first visitor's kernel, while the server starts. See pages/launching.py."""
+    from ..pages.serving import lay_out_dashboard
 
     settings = settings_of(options)
     with progress_shown() as progress:
@@ -296,7 +297,7 @@ def dashboard(options: Namespace) -> None:
                 asked = Request(grid).on_grid(grid).with_settings(**settings).settings
                 isc.check_settings(grid, **asked)
             page = {"grid": _without_path(grid), "settings": settings}
-    serve_dashboard(page, options.port, not options.no_browser)
+    lay_out_dashboard(page, options.port)
 
 
 def lab(options: Namespace) -> int:

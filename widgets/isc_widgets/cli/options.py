@@ -168,6 +168,19 @@ def _add_study(parser: Parser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler instead")
 
 
+def _url_path(text: str) -> str:
+    parts = [part for part in text.split("/") if part]
+    if not all(re.fullmatch(r"\w[\w.-]*", part, re.ASCII) for part in parts):
+        raise argparse.ArgumentTypeError(f"give only a path, such as /islanding/, not {text!r}")
+    return "/".join(["", *parts, ""])
+
+
+def _places(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give a whole number from 1, not {text!r}")
+    return int(text)
+
+
 def _add_server(parser: Parser, port: int) -> None:
     parser.add_argument("--port", type=int, help=f"(the first free one from {port})")
     parser.add_argument("--no-browser", action="store_true", help="only print the address")
@@ -220,6 +233,8 @@ def build_parser() -> Parser:
 
     dashboard.add_argument("--plan", metavar="FILE", help="show this plan to operators, read-only")
     _add_server(dashboard, 8866)
+    dashboard.add_argument("--base-url", metavar="PATH", type=_url_path, default="/", help="behind a reverse proxy (/)")
+    dashboard.add_argument("--visitors", metavar="N", type=_places, default=20, help="most pages open at once (20)")
     lab = command("lab", "copy the lessons to a folder and open JupyterLab", prints=False)
     lab.add_argument("folder", metavar="FOLDER", nargs="?", default="isc-lessons", help="(isc-lessons)")
     _add_server(lab, 8888)

@@ -1,43 +1,28 @@
-"""Starting Voilà and JupyterLab, on this machine only and behind a token."""
+"""What `isc dashboard` and `isc lab` prepare for their servers, which listen on this machine only."""
 
 import json
-import logging
 import os
 import pickle
-import secrets
 import shutil
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
-import webbrowser
 from pathlib import Path
 from typing import Any
 
 from plotly.offline import get_plotlyjs
 
 from isc_core import InputError, compile_kernels, data_path, is_compiled
+from isc_core.files import write_whole
 
-LOOPBACK = "127.0.0.1"
-# Names the file, private to this server, that holds the grid and settings each visitor starts with.
-PAGE_VARIABLE = "ISC_DASHBOARD_PAGE"
+from ..scripted.settings import STATIC
+from .launching import FOLDER_VARIABLE, KERNEL, LOOPBACK, PAGE_FILE, PORT_FILE, SLOW_AND_UNUSED
+
 FIRST_LESSON = "/lab/tree/1_quick_start.ipynb"
-IDLE_KERNEL_SECONDS, OUTPUT_SECONDS = 1800, 300
-LONGEST_SOCKET_FOLDER = 50  # bytes
-# The browser itself refuses any request to another host.
-CONTENT_POLICY = (
-    "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'; frame-ancestors 'self'; form-action 'self'"
-)
 # With a module of its own, so that it meets no other loader on the page.
 PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
-# jsonschema imports this if it can, which takes seconds, for a format that Jupyter's events do not use.
-SLOW_AND_UNUSED = "rfc3987_syntax"
-# `dashboard_page` resumes the collecting.
-KERNEL = (
-    "from isc_widgets.garbage import pause_collecting; pause_collecting(); "
-    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
-)
 LAB = f"import sys; sys.modules[{SLOW_AND_UNUSED!r}] = None; from jupyterlab.labapp import main; sys.exit(main())"
 
 
@@ -66,68 +51,26 @@ def _notebooks() -> Path:
     return packed if packed.is_dir() else data_path().with_name("notebooks")
 
 
-def serve_dashboard(page: dict[str, Any], port: int | None, browser: bool) -> None:
-    sys.modules.setdefault(SLOW_AND_UNUSED, None)  # type: ignore[arg-type]
-    from tornado.ioloop import IOLoop
-    from traitlets.config import Config
-    from voila.app import Voila
-
+def lay_out_dashboard(page: dict[str, Any], port: int | None) -> None:
+    """Fill the server's folder: the notebook, our template and kernel, and the `page` that each visitor starts with."""
     port = _port(port, 8866)
-    token = secrets.token_hex(24)
     _compile()
-    with tempfile.TemporaryDirectory(prefix="isc-", ignore_cleanup_errors=True) as name:
-        notebook = _lay_out(Path(name), page)
-        headers = {"Content-Security-Policy": CONTENT_POLICY, "Referrer-Policy": "no-referrer"}
-        config = Config()
-        config.Voila.update(
-            ip=LOOPBACK, port=port, port_retries=0, token=token, open_browser=False, log_level=logging.ERROR,
-            config_file_paths=[], connection_dir_root=name,
-            tornado_settings={"headers": headers},
-        )  # fmt: skip
-        config.VoilaConfiguration.update(template="isc", file_allowlist=[], preheat_kernel=True)
-        config.VoilaConfiguration.extension_denylist = ["jupyterlab-plotly"]  # a second copy of plotly.js
-        # The next visitor's kernel starts once this one's page has been drawn, so that they do not share the cores.
-        config.VoilaKernelManager.fill_delay = 4
-        # On a busy machine the server falls behind the kernel. After the usual 4 s it would serve a blank page.
-        config.VoilaExecutor.iopub_timeout = OUTPUT_SECONDS
-        config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
-        # A kernel is told of ports that were free a moment ago. If one has been taken since, it dies and its page
-        # never loads. Sockets in our own folder cannot be taken, but their paths must be short.
-        if os.name == "posix" and len(os.fsencode(name)) <= LONGEST_SOCKET_FOLDER:
-            config.KernelManager.transport = "ipc"
-        # Tornado remarks on Jupyter's own ping settings at every visit.
-        logging.getLogger("tornado.general").addFilter(lambda record: "websocket_ping" not in record.getMessage())
-        server = Voila(config=config)
-        server.initialize([str(notebook)])
-        address = f"http://{LOOPBACK}:{port}/?token={token}"
-
-        def announce() -> None:
-            print(f"Open {address}", flush=True)
-            print("Anyone with this address can use the page. Ctrl-C stops it.", file=sys.stderr)
-            if browser:
-                IOLoop.current().run_in_executor(None, webbrowser.open, address)
-
-        IOLoop.current().add_callback(announce)
-        server.start()
-
-
-def _lay_out(folder: Path, page: dict[str, Any]) -> Path:
-    """A served folder that holds only the notebook, and beside it our template, kernel and opening page."""
+    folder = Path(os.environ[FOLDER_VARIABLE])
     served = folder / "served"
     kernel = folder / "jupyter" / "kernels" / "python3"
     template = folder / "jupyter" / "voila" / "templates" / "isc"
     for made in (served, kernel, template / "static"):
         made.mkdir(parents=True)
-    shutil.copy(Path(__file__).parents[1] / "static" / "index.html.j2", template)
+    shutil.copy(STATIC / "index.html.j2", template)
     (template / "static" / "plotly.js").write_text(PLOTLY_SCRIPT.replace("SOURCE", get_plotlyjs()), "utf-8")
     (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
     # This interpreter, whatever other Python kernels the user has installed.
-    command = [sys.executable, "-c", KERNEL, "-f", "{connection_file}", "--log-level=ERROR"]
+    command = [sys.executable, "-P", "-c", KERNEL, "-f", "{connection_file}", "--log-level=ERROR"]
     (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
-    (folder / "page.pickle").write_bytes(pickle.dumps(page))
-    os.environ[PAGE_VARIABLE] = str(folder / "page.pickle")
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")]))
-    return Path(shutil.copy(_notebooks() / "dashboard.ipynb", served))
+    shutil.copy(_notebooks() / "dashboard.ipynb", served)
+    (folder / PAGE_FILE).write_bytes(pickle.dumps(page))
+    os.chdir(served)  # where every other visitor's kernel starts
+    write_whole(folder / PORT_FILE, str(port))
 
 
 def copy_lessons(folder: Path) -> list[str]:

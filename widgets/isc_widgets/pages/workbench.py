@@ -31,15 +31,16 @@ from ..scripted.elements import Access, Lifeline
 from ..state.answers import STATES_VIEW
 from ..state.memory import Memory
 from ..state.model import Model
-from .serving import PAGE_VARIABLE
+from .launching import FOLDER_VARIABLE, PAGE_FILE
 
 LOST = "The server is not answering, so this page is out of date. "
 Views = dict[str, Callable[[Model], Panel]]
 
 
 class _Page(Panel):
-    def _assemble(self, header: list[widgets.Widget], side: list[Panel], makers: Views) -> None:
-        """Without panels at the `side`, nothing can change, and there is no headline."""
+    def _assemble(
+        self, header: list[widgets.Widget], side: list[Panel], above: list[widgets.Widget], makers: Views
+    ) -> None:
         # A view is built when it is first opened, since every widget delays the first figure.
         views: dict[int, Panel] = {}
         slots = [box("isc-slot") for _ in makers]
@@ -57,7 +58,7 @@ class _Page(Panel):
 
         offer_tabs()
         downloads = box("isc-downloads", html("isc-label", "Download"), *download_buttons(self.model))
-        main = box("isc-main", *([Headline(self.model), Scope(self.model)] if side else []), tabs)
+        main = box("isc-main", *above, tabs)
         access = Access(lambda index: setattr(tabs, "selected_index", index))
         self._lay_out(box("isc-header", *header, downloads), box("isc-body", *side, main), access)
 
@@ -116,7 +117,8 @@ class Workbench(_Page):
             STATES_VIEW: StatesView,
         }
         pin = classed(self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin")
-        self._assemble([html("isc-title", "ISC Workbench"), Status(model), pin], [Controls(model)], views)
+        header = [html("isc-title", "ISC Workbench"), Status(model), pin]
+        self._assemble(header, [Controls(model)], [Headline(model), Scope(model)], views)
 
     def _remember(self) -> None:
         """Keep the work in the browser's tab, and take it back after a reload."""
@@ -162,7 +164,15 @@ class OperatorView(_Page):
         views: Views = {"Actions": SheetView, "Island map": partial(MapView, editable=False)}
         if plan.transient:
             views["Dynamics"] = partial(DynamicsView, editable=False)
-        self._assemble([title, html("isc-status", muted("Read-only"))], [], views)
+        self._error = html()
+        self._assemble([title, html("isc-status", muted("Read-only"))], [], [self._error], views)
+
+    def _inputs(self) -> tuple[Any, ...]:
+        return (self.model.error,)
+
+    def _draw(self) -> None:
+        words = escape(self.model.error)
+        self._error.value = words and f'<p class="isc-alert" role="alert">{words}</p>'
 
 
 def dashboard_page() -> Workbench | OperatorView:
@@ -171,11 +181,11 @@ def dashboard_page() -> Workbench | OperatorView:
     >>> dashboard_page().model.plan.grid.name
     'case118'
     """
-    if PAGE_VARIABLE not in os.environ:
+    if FOLDER_VARIABLE not in os.environ:
         return Workbench()
     resume_collecting()  # the server's kernel starts without
     # Written by our own server, in a folder that only its user can reach.
-    page = pickle.loads(Path(os.environ[PAGE_VARIABLE]).read_bytes())
+    page = pickle.loads(Path(os.environ[FOLDER_VARIABLE], PAGE_FILE).read_bytes())
     if "plan" in page:
         view = OperatorView(isc.load_plan(page["plan"], page["grid"]))
         view.children = (Lifeline(LOST + "The plan may have been withdrawn."), *view.children)
