@@ -76,7 +76,7 @@ def swinging():
 def test_printed_curves_name_the_colour_of_each_island(swinging):
     sheet = printing.curves(swinging.transient)
     key = {line.get_label(): line.get_color() for line in sheet.legends[0].legend_handles}
-    frequencies = sheet.axes[2].lines[:4]
+    frequencies = sheet.axes[2].lines[-4:]
     assert [key[f"Island {number}"] for number in (1, 2, 3, 4)] == [line.get_color() for line in frequencies]
 
 

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from isc_core import Front, Plan, Result, Transient
 
@@ -16,7 +15,8 @@ from . import figures
 from .drawing import paper
 from .drawing.clusters import best_strategy
 from .drawing.colours import ALERT, METRIC_COLOURS, MUTED, island_colours
-from .drawing.curves import MARKS, charts, colour_key, events
+from .drawing.curves import MARKS, colour_key
+from .figures.style import key
 from .words.tables import METRICS, plan_line, run_line, verdict_words, weights_of
 
 __all__ = ["ac_check", "curves", "figures_pdf", "island_map", "pareto_pairs", "spectrum", "strategy_bars"]
@@ -37,9 +37,9 @@ class _Sheet(Figure):
         return buffer.getvalue()
 
 
-def _sheet(height: float, columns: int = 1, rows: int = 1) -> tuple[_Sheet, list[Axes]]:
+def _sheet(height: float, columns: int = 1) -> tuple[_Sheet, list[Axes]]:
     sheet = _Sheet((WIDTH, height), layout="constrained")
-    axes = list(sheet.subplots(rows, columns, squeeze=False).flat)
+    axes = list(sheet.subplots(1, columns, squeeze=False).flat)
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
         each.tick_params(labelsize=8)
@@ -166,41 +166,12 @@ def curves(run: Transient, *, colours: Sequence[str] | None = None) -> _Sheet:
     >>> run = isc.simulate(isc.load("case9", dynamics="case9"), isc.Fault(bus=8, clear=0.1))
     >>> printing.curves(run).savefig("curves.pdf")
     """
-    alone = run.alone if run.fault else None
-    drawn = charts(run, alone, colours)
-    sheet, places = _sheet(5.6, 2, 2) if len(drawn) == 4 else _sheet(3, 3)
-    for axes, chart in zip(places, drawn, strict=True):
-        for (_, line), colour in zip(chart.lines.items(), chart.colours, strict=True):
-            axes.plot(line.index, line, color=colour, linewidth=0.9)
-        for level in chart.levels:
-            axes.axhline(level, color=ALERT, linestyle=":", linewidth=0.7)
-        if chart.run.split_at is not None:
-            axes.axvline(chart.run.split_at, color=MUTED, linestyle="--", linewidth=0.7)
-        happened, along = events(chart.run), axes.get_xaxis_transform()
-        for row, kind in enumerate(chart.marked):
-            own = happened[happened["kind"] == kind]
-            heights = np.full(len(own), 0.03 + 0.05 * row)
-            axes.scatter(
-                own["seconds"],
-                heights,
-                16,
-                own["colour"].tolist(),
-                marker=paper.SYMBOLS[MARKS[kind].symbol],
-                transform=along,
-            )
-        if chart.limits:
-            low, high = chart.limits
-            span = max(high - low, 0.01)
-            axes.set_ylim(low - 0.22 * span, high + 0.04 * span)
-        axes.set_title(chart.title, size=10)
-        axes.set_xlabel("Seconds since the fault", size=8)
-        axes.ticklabel_format(useOffset=False)
-    keys = [
-        Line2D([], [], label=words, color=MUTED, marker=paper.SYMBOLS[symbol], linestyle="")
-        for words, symbol in MARKS.values()
-    ]
-    keys += [Line2D([], [], label=words, color=colour) for words, colour in colour_key(run, alone, colours).items()]
-    sheet.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 4), frameon=False, fontsize=8)
+    figure = figures.curves(run, colours=colours)
+    keys = [key(words, marker={"symbol": symbol, "color": MUTED}) for words, symbol in MARKS.values()]
+    keys += [key(words, line={"color": colour, "width": 2}) for words, colour in colour_key(run, colours).items()]
+    sheet = _blank(560)
+    paper.draw(sheet, figure, paper.Box(10, LEGEND_ROOM + 16, PIXELS_WIDE - 20, 465))
+    paper.legend(sheet, figure.add_traces(keys), columns=4)
     sheet.suptitle(textwrap.fill(run_line(run), TITLE_LETTERS), size=9, parse_math=False)
     return sheet
 

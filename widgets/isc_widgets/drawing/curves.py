@@ -1,4 +1,4 @@
-"""What the curves of a simulation consist of, for plotly and matplotlib alike."""
+"""What the curves of a simulation consist of."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -114,11 +114,10 @@ def rotor_colours(
     return shades, key
 
 
-def colour_key(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[str] | None) -> dict[str, str]:
-    """What each colour of the curves stands for."""
+def colour_key(run: isc.Transient, colours: Sequence[str] | None) -> dict[str, str]:
+    """The colour of each island's curves."""
     shades, drawn = _island_shades(run, colours), run.frequency.dropna(axis=1, how="all").columns
-    islands = {"Other islands" if shades[each] == MUTED else f"Island {each}": shades[each] for each in drawn}
-    return islands | rotor_colours(run, alone, colours)[1]
+    return {"Other islands" if shades[each] == MUTED else f"Island {each}": shades[each] for each in drawn}
 
 
 def _angles(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[str] | None) -> list[Chart]:

@@ -4,6 +4,7 @@ It knows only what they use. Sizes are in the screen's pixels, at 96 to the inch
 """
 
 from html import unescape
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
-from matplotlib.transforms import Affine2D, Bbox
+from matplotlib.transforms import Affine2D, Bbox, BboxTransformTo
 
 from .colours import FAINT, INK, MUTED
 from .labels import Ground
@@ -51,15 +52,19 @@ def draw(sheet: Figure, figure: go.Figure, box: Box) -> None:
     sheet.text(x, y, title, va="top", **_font({"size": 12, "weight": 700}))
     room = AXIS_ROOM if layout["xaxis"].get("visible", True) else EDGE
     inner = Box(box.left + room, box.bottom + room, box.width - room - EDGE, box.height - room - TITLE_ROOM)
+    in_plot_area = BboxTransformTo(Bbox.from_bounds(*inner)) + on_sheet
+    for note in filter(_is_caption, layout.get("annotations", ())):
+        x, y = in_plot_area.transform((note["x"], note["y"]))
+        sheet.text(x, y, unescape(note["text"]), va="bottom", **_font(note["font"]))
     for suffix in [name.removeprefix("xaxis") for name in layout if name.startswith("xaxis")]:
         start, end = layout[f"xaxis{suffix}"].get("domain", (0, 1))
-        panel = inner._replace(left=inner.left + start * inner.width, width=(end - start) * inner.width)
-        axes = sheet.add_axes(Bbox.from_bounds(*panel).transformed(on_sheet).bounds)
+        foot, top = layout[f"yaxis{suffix}"].get("domain", (0, 1))
+        axes = sheet.add_axes(Bbox([[start, foot], [end, top]]).transformed(in_plot_area).bounds)
         own = [trace for trace in traces if trace.get("xaxis", "x") == f"x{suffix}" and not _is_key(trace)]
         _draw_panel(axes, own, layout, suffix)
 
 
-def legend(sheet: Figure, figure: go.Figure) -> None:
+def legend(sheet: Figure, figure: go.Figure, columns: int = 7) -> None:
     handles = []
     keys = filter(_is_key, (trace.to_plotly_json() for trace in figure.data))
     for trace in sorted(keys, key=lambda key: key.get("legendrank", USUAL_RANK)):
@@ -69,11 +74,15 @@ def legend(sheet: Figure, figure: go.Figure) -> None:
             look = _marker(trace["marker"], 1)
             colours = {"markerfacecolor": look["facecolors"][0], "markeredgecolor": look["edgecolors"][0]}
             handles.append(Line2D([], [], label=trace["name"], linestyle="", marker=look["marker"], **colours))
-    sheet.legend(handles=handles, loc="lower center", ncols=7, frameon=False, fontsize=8, columnspacing=1.2)
+    sheet.legend(handles=handles, loc="lower center", ncols=columns, frameon=False, fontsize=8, columnspacing=1.2)
 
 
 def _is_key(trace: dict[str, Any]) -> bool:
     return bool(trace.get("showlegend"))
+
+
+def _is_caption(note: dict[str, Any]) -> bool:
+    return note.get("xref") == "paper"
 
 
 def _is_label(trace: dict[str, Any]) -> bool:
@@ -82,16 +91,22 @@ def _is_label(trace: dict[str, Any]) -> bool:
 
 def _draw_panel(axes: Axes, traces: list[dict[str, Any]], layout: dict[str, Any], suffix: str) -> None:
     for shape in layout.get("shapes", ()):
-        _draw_shape(axes, shape)
+        if shape["type"] == "path":
+            _draw_shape(axes, shape)
+        elif shape["xref"] == f"x{suffix}":
+            axes.axvline(shape["x0"], **_stroke(shape["line"]))
+        elif shape["yref"] == f"y{suffix}":
+            axes.axhline(shape["y0"], **_stroke(shape["line"]))
     for layer, trace in enumerate(traces, 2):
         if trace["type"] == "heatmap":
             _draw_heatmap(axes, trace)
         elif not _is_label(trace):
             _draw_scatter(axes, trace, layer)
-    for note in layout.get("annotations", ()):
+    for note in filterfalse(_is_caption, layout.get("annotations", ())):
         turned = {"rotation": -note["textangle"], "rotation_mode": "anchor"}
         axes.text(note["x"], note["y"], note["text"], **turned, **_centred(note["font"]))
-    axes.margins(0.03 if "scaleanchor" in layout[f"yaxis{suffix}"] else 0.1)
+    labels_need_room = any(map(_is_label, traces)) and "scaleanchor" not in layout[f"yaxis{suffix}"]
+    axes.margins(0.1 if labels_need_room else 0.03)
     axes.autoscale_view()
     for name in "xy":
         _set_axis(axes, name, layout[f"{name}axis{suffix}"])
@@ -110,6 +125,7 @@ def _set_axis(axes: Axes, name: str, look: dict[str, Any]) -> None:
         if look["dtick"] == "D2":
             axis.get_major_locator().set_params(subs=(1, 2, 5))
     else:
+        axis.get_major_formatter().set_useOffset(False)
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if "tickvals" in look:
         axis.set_ticks(look["tickvals"], look.get("ticktext"), rotation=-look.get("tickangle", 0))
