@@ -17,15 +17,15 @@ from .grid.model import Grid
 from .grid.states.states import States
 from .method.spectral.clustering import Spectrum
 from .planning.ac.check import AcCheck
+from .planning.assessing.assessment import Assessment
+from .planning.assessing.trigger import Trigger
 from .planning.check_settings import check_settings
 from .planning.compiling import compile_kernels, is_compiled
 from .planning.evaluate import evaluate
-from .planning.islands.trigger import Trigger
-from .planning.load_plan import load_plan
+from .planning.front import Front
 from .planning.matrices import Matrices, matrices
 from .planning.optimum import Optimum, optimum
 from .planning.pareto import pareto
-from .planning.plans.front import Front
 from .planning.plans.plan import Plan
 from .planning.plans.recommendation import Recommendation
 from .planning.plans.result import Result, StrategyRun
@@ -33,6 +33,7 @@ from .planning.problem.settings import Settings
 from .planning.recheck import recheck
 from .planning.simulate import simulate
 from .planning.split import split
+from .planning.storing.load_plan import load_plan
 from .schemes.arming.arm import arm, collapse
 from .schemes.rescues.rescue import rescue
 from .schemes.rescues.rescued import Rescue
@@ -42,16 +43,19 @@ from .studies.folder import load_study
 from .studies.results import FaultStudy, PlanStudy, Study
 from .studies.study import study
 from .support.errors import Cancelled, InputError, IscError, NoValidPlan
+from .support.findings import Finding
 from .support.progress import Progress
 
 __version__ = "0.2.0"
 
 __all__ = [
     "AcCheck",
+    "Assessment",
     "Cancelled",
     "CoherentGroups",
     "Fault",
     "FaultStudy",
+    "Finding",
     "Front",
     "Grid",
     "InputError",

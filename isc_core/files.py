@@ -12,7 +12,7 @@ from .formats.hours.change_table import change_table_path
 from .formats.hours.layouts import NUMBERS, WEIGHT, WORDS, roles_of
 from .formats.hours.sheets import read_sheets
 from .formats.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
-from .planning.plans.plan_file import parse_plan
+from .planning.storing.reading import parse_plan
 from .support.errors import InputError
 from .support.limits import MAX_FILE_BYTES
 from .support.writing import PathLike, csv_text, write_whole

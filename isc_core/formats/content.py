@@ -13,7 +13,7 @@ import charset_normalizer
 import numpy as np
 import pandas as pd
 
-from ..support.errors import InputError
+from ..support.errors import InputError, IscError
 from ..support.limits import MAX_BUSES, MAX_CELLS, MAX_FILE_BYTES, MAX_LINES, MAX_ROWS, check_count
 from ..support.writing import PathLike
 
@@ -62,7 +62,7 @@ def parsed_by(library: str) -> Iterator[None]:
     """Another library's parser can raise anything on a damaged file; users get one kind of error."""
     try:
         yield
-    except InputError:
+    except IscError:
         raise
     except Exception as error:
         # The name of a Java exception tells a user nothing.

@@ -38,8 +38,7 @@ def load(
     `frequency` is the nominal Hz. Given a `Grid`, it only adds these. `progress` and `cancel` are as for `split`.
 
     `stand_ins` says what is simulated for machines without a model, or with only a table's two values: "typical"
-    round rotors with an exciter and a governor, which is the default; the plain "classical" machines of textbooks;
-    or "damped" classical ones with a governor.
+    round rotors with an exciter and a governor, which is the default, or the plain "classical" machines of textbooks.
 
     >>> isc.load("case39", inertia="case39")
     case39: 39 buses, 46 branches, 10 generators, 6,254.2 MW of load

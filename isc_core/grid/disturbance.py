@@ -15,8 +15,7 @@ from ..support.progress import Monitor, OnProgress
 from .model import BranchName, Grid, branch_name, bus_key, display_numbers, disturbance_note, memo_of, scaled_loads
 from .names import Names
 from .network import main_network
-from .notes import StateNote
-from .state import FIRST_METHOD, METHOD, settle
+from .state import settle
 
 
 def disturb(
@@ -53,11 +52,10 @@ def disturbance_record(lines: Iterable[BranchName], generators: Iterable[int | s
     }
 
 
-def disturbed(grid: Grid, record: Mapping[str, Any], monitor: Monitor, method: int = METHOD) -> Grid:
+def disturbed(grid: Grid, record: Mapping[str, Any], monitor: Monitor) -> Grid:
     demand = record["demand"]
     if not record["lines"] and not record["generators"] and demand == 1:
         return grid
-    grid = grid.before_fault[0] if grid.before_fault else grid
     buses = grid.buses.copy()
     units = grid.generators.copy()
     branches = grid.branches.copy()
@@ -74,35 +72,12 @@ def disturbed(grid: Grid, record: Mapping[str, Any], monitor: Monitor, method: i
         branches=branches,
         loads=scaled_loads(grid, np.full(len(buses), demand)),
         load_mw=grid.load_mw * demand,
+        shed_mw=grid.shed_mw * demand,
+        as_read=grid.as_read or grid,
         notes=(*grid.notes, disturbance_note(record)),
         disturbances=(*grid.disturbances, record),
     )
-    return settle(changed, monitor, grid, method)
-
-
-def methods_of(grid: Grid) -> list[int]:
-    """The version of the method behind each state that was made on the way to this one, the earliest first."""
-    if grid.solved_from is None:
-        return []
-    source, method = grid.solved_from
-    return [*methods_of(source), method]
-
-
-def by_first_method(grid: Grid, monitor: Monitor) -> Grid:
-    """The same grid, in the state that the first releases gave it."""
-    if grid.solved_from is None or set(methods_of(grid)) == {FIRST_METHOD}:
-        return grid
-    source, _ = grid.solved_from
-    if len(source.disturbances) < len(grid.disturbances):
-        old = disturbed(by_first_method(source, monitor), grid.disturbances[-1], monitor, FIRST_METHOD)
-    else:
-        old = settle(source, monitor, method=FIRST_METHOD)
-    # Machine data and coordinates may have been added since, and notes with them.
-    buses = grid.buses.assign(**old.buses[["pd", "qd", "link_mw", "vm", "va"]])
-    units = grid.generators.assign(**old.generators[["pg", "qg", "vset"]])
-    notes = [note for note in grid.notes if not isinstance(note, StateNote)]
-    notes += [note for note in old.notes if isinstance(note, StateNote)]
-    return replace(grid, buses=buses, generators=units, notes=tuple(notes), solved_from=old.solved_from)
+    return settle(changed, monitor, grid)
 
 
 def random_disturbance(

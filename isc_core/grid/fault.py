@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 
 from ..support.arrays import Ints
 from ..support.errors import InputError
+from ..support.memo import Memo
 from ..support.words import listing
+from .actions import switched
 from .disturbance import generator_name, generator_rows
-from .model import BY_NUMBERS, Grid, branch_name, bus_key
+from .model import BY_NUMBERS, Grid, branch_name, bus_key, memo_of
 from .names import AmbiguousName
 from .state import with_pieces
 
@@ -124,20 +126,12 @@ def tripped_rows(grid: Grid, fault: Fault) -> tuple[Ints, Ints]:
     return np.concatenate([none, *lines]), np.concatenate([none, *units])
 
 
-def cleared(grid: Grid, fault: Fault) -> Grid:
-    """The state before the fault, less what it trips. There is no time to redispatch, so nothing is solved."""
-    if fault.bus is not None:
-        grid.bus_rows([fault.bus], "Fault")
-    lines, units = tripped_rows(grid, fault)
-    branches, generators = grid.branches.copy(), grid.generators.copy()
-    branches.loc[lines, "on"] = False
-    generators.loc[units, "on"] = False
-    after = with_pieces(replace(grid, branches=branches, generators=generators, before_fault=(grid, fault)))
-    return replace(after, notes=tuple(dict.fromkeys(after.notes)))
+def cleared(grid: Grid, fault: Fault | None) -> Grid:
+    """The state before the fault, less what it trips."""
 
+    def after(fault: Fault) -> Grid:
+        if fault.bus is not None:
+            grid.bus_rows([fault.bus], "Fault")
+        return with_pieces(switched(grid, *tripped_rows(grid, fault)))
 
-def intact(grid: Grid) -> Grid:
-    """The grid before any fault that it stands for."""
-    if not isinstance(grid, Grid):
-        raise InputError(f"Expected a grid from load(), not {type(grid).__name__}.")
-    return grid.before_fault[0] if grid.before_fault else grid
+    return memo_of(grid).get("cleared", lambda: Memo(4)).get(fault, lambda: after(fault)) if fault else grid

@@ -32,7 +32,7 @@ SERIES_CONTROLLER = "series controller"  # a kind of branch, such as a TCSC, fix
 INFINITE_INERTIA = 1e6  # seconds; stands for an infinite bus
 TABLE_MODEL = "CLASSICAL"  # a machine from a table; its one constant is X′d on 100 MVA
 # What may stand in for the machine data that a grid lacks.
-STAND_IN_KINDS = TYPICAL_STAND_INS, CLASSICAL_STAND_INS, DAMPED_STAND_INS = "typical", "classical", "damped"
+STAND_IN_KINDS = TYPICAL_STAND_INS, CLASSICAL_STAND_INS = "typical", "classical"
 INDUCTION_MODELS = re.compile("WT[12]G|CIMTR")  # generators that follow the grid, as inverters do
 # Voltage and frequency relays start with a number of their own. Their values start with the bus that they watch, and
 # the bus and ID of the generator that they trip.
@@ -210,9 +210,9 @@ class Grid:
     bus columns hold rows of `buses`. `load_mw` is the demand that the file states, and `notes` says what
     was assumed in reading it. `source` is its built-in name or path. `aliases` maps each bus that a closed
     switch fuses into another to that one. `disturbances` holds the keywords of each `disturb` so far.
-    `frequency` is the nominal one in Hz, if it is known, and `dynamics` holds the generators' models. The grid
-    of a plan from `rescue` lacks what the fault trips; its `before_fault` holds the whole grid and the `Fault`.
-    If its state is not its file's own, `solved_from` holds the grid that it was made from, and the method's version.
+    `frequency` is the nominal one in Hz, if it is known, and `dynamics` holds the generators' models.
+    `shed_mw` had to be shed to give it a state, before any plan; no plan's figures count it. A disturbed grid, or one
+    of many states, has its file's own in `as_read`. It `is_redispatched` if no power flow gave it a state.
     `loads` lists the parts of the buses' load, where the file has them one by one. `capability_curves` has, by a
     generator's row, points of MW, least Mvar and most Mvar; its `qmin` and `qmax` are those at its output.
     `stand_ins` says what is simulated for generators without models; see `load`.
@@ -233,8 +233,9 @@ class Grid:
     disturbances: tuple[Mapping[str, Any], ...] = ()
     frequency: float | None = None
     dynamics: tuple[UnitModel, ...] = ()
-    before_fault: tuple[Grid, Any] | None = None
-    solved_from: tuple[Grid, int] | None = None
+    shed_mw: float = 0.0
+    as_read: Grid | None = None
+    is_redispatched: bool = False
     loads: pd.DataFrame = field(default_factory=lambda: table(LOAD_COLUMNS, bus=[]))
     capability_curves: Mapping[int, Floats] = field(default_factory=dict)
     stand_ins: str = TYPICAL_STAND_INS
@@ -255,20 +256,10 @@ class Grid:
 
     @property
     def generator_buses(self) -> list[int]:
-        """The buses of the piece to split that can hold up an island. K cannot exceed their number."""
+        """The buses of the piece to split with a running synchronous machine. K cannot exceed their number."""
         units = self.generators
-        rows = np.unique(units["bus"][units["on"] & units["regulates"] & (units["pmax"] > 0)])
+        rows = np.unique(units["bus"][units["on"] & is_machine(units) & (units["pmax"] > 0)])
         return self.buses["number"][rows][self.buses["piece"][rows] == MAIN_PIECE].tolist()
-
-    @cached_property
-    def shed_mw(self) -> float:
-        """The load that had to be shed to give it a state, before any plan. No plan's figures count it."""
-        if self.solved_from is None:
-            return 0.0
-        source, _ = self.solved_from
-        factor = np.prod([record["demand"] for record in self.disturbances[len(source.disturbances) :]])
-        wanted, served = (grid.buses["pd"].clip(lower=0).sum() for grid in (source, self))
-        return max(float(factor * (wanted + source.shed_mw) - served), 0.0)
 
     @property
     def disturbance_notes(self) -> list[str]:
@@ -414,6 +405,18 @@ class Grid:
         return hashlib.sha256(b"".join(part.astype("<i8").tobytes() for part in parts)).hexdigest()[:16]
 
 
+def checked_grid(grid: Any) -> Grid:
+    if not isinstance(grid, Grid):
+        raise InputError(f"Expected a grid from load(), not {type(grid).__name__}.")
+    return grid
+
+
+def is_machine(units: Any) -> Any:
+    """Which generators are synchronous machines. Wind and sun are behind inverters, unless their data give an H."""
+    is_inverter = (units.inertia == 0) | (np.isnan(units.inertia) & np.isin(units.kind, [WIND, SOLAR, RENEWABLE]))
+    return units.regulates & ~is_inverter
+
+
 def scaled_loads(grid: Grid, factors: Floats) -> pd.DataFrame:
     """The grid's `loads`, each multiplied by its bus's factor."""
     loads = grid.loads
@@ -427,6 +430,18 @@ def has_same_rows(one: Grid, other: Grid) -> bool:
         for table, columns in names.items()
         for column in columns
     )
+
+
+def has_same_state(one: Grid, other: Grid) -> bool:
+    """With the same machines too, so that all checks come out alike."""
+
+    def compared() -> tuple[Grid, bool]:
+        is_same = all(getattr(one, name) == getattr(other, name) for name in ("dynamics", "frequency", "stand_ins"))
+        is_same = is_same and one.generators.equals(other.generators) and one.branches.equals(other.branches)
+        return other, is_same and one.buses.drop(columns=["x", "y"]).equals(other.buses.drop(columns=["x", "y"]))
+
+    # The entry holds on to the other grid, so no third can get its id.
+    return one is other or memo_of(one).get("compared", lambda: Memo(2)).get(id(other), compared)[1]
 
 
 def memo_of(grid: Grid) -> Memo:

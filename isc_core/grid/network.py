@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.arrays import Bools, Complexes, Floats, Ints, totals
-from .model import BASE_MVA, MAIN_PIECE, PQ, Grid, display_numbers, memo_of
+from .model import BASE_MVA, MAIN_PIECE, PQ, Grid, display_numbers, is_machine, memo_of
 
 # Up to this, in p.u., PSS/E takes a line as a closed switch.
 JUMPER_REACTANCE = 1e-4
@@ -109,8 +109,17 @@ class Network:
 
     @cached_property
     def holds_island(self) -> Bools:
-        """Which generators can hold up an island."""
+        """Which generators can balance an island in a power flow."""
         return self.gen.regulates & (self.gen.pmax > 0)
+
+    @cached_property
+    def is_machine(self) -> Bools:
+        return is_machine(self.gen)
+
+    @cached_property
+    def synchronous(self) -> Bools:
+        """Which generators can hold up an island's frequency: no inverter, and no condenser."""
+        return self.holds_island & self.is_machine
 
     @cached_property
     def holds_voltage(self) -> Bools:
@@ -168,6 +177,15 @@ class Network:
 
 def within_ramp(output: np.ndarray, most: np.ndarray, ramp: float) -> np.ndarray:
     return np.maximum(np.maximum(output, np.minimum(most, output + ramp * most)), 0)
+
+
+def spread_islands(network: Network, island: Ints) -> Ints:
+    """A bus with island 0 takes a neighbour's."""
+    island = island.copy()
+    near, far = np.append(network.from_bus, network.to_bus), np.append(network.to_bus, network.from_bus)
+    while (joins := (island[near] == 0) & (island[far] > 0)).any():
+        island[near[joins]] = island[far[joins]]
+    return island
 
 
 def main_network(grid: Grid) -> Network:

@@ -24,6 +24,7 @@ STEP_OUTPUT, STEP_VOLTAGE, STEP_REACTIVE, STEP_CURTAILING = 1e-3, 5e-3, 1e-3, 2e
 MANY = 100
 DEAREST_VOLTAGE = 0.05
 BELOW_PMIN = 0.01
+LOSS_SLOPE = 4  # losses fall with the square of the voltage, and this is twice that slope
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Preferences:
     generating: Floats | float = 0.0  # the price of each output
 
 
-def first_method(network: Network, available: Floats) -> Preferences:
-    """As the first releases had it, with voltages and negative loads left to chance. Their stored states need it."""
+def present_outputs(network: Network, available: Floats) -> Preferences:
+    """The easiest to solve: outputs stay near the present ones, and voltages and negative loads are left to chance."""
     gen = network.gen
     present = np.clip(gen.pg, np.minimum(gen.pmin, 0), available) / BASE_MVA
     return Preferences(squares=[Pull(OUTPUTS, np.arange(len(present)), present, 1e-4)])
@@ -93,6 +94,13 @@ class StepPrices(NamedTuple):
     reactive: Floats
 
 
+def _worth_in_losses(network: Network) -> Floats:
+    """By bus, more than a change of its voltage can save in losses. So a voltage is ordered only to keep a limit."""
+    losses = np.abs(np.add(*network.end_powers(network.voltage)).real).sum() / BASE_MVA
+    size = network.per_bus(network.holds_voltage * (np.abs(network.gen.pg) + np.abs(network.gen.qg))) + 1e-9
+    return LOSS_SLOPE * losses * np.maximum(size / size.sum(), 1 / max(network.holds_voltage.sum(), 1))
+
+
 def priced_steps(
     network: Network, bounds: tuple[Floats, Floats], unaided: Unaided, prices: StepPrices, curtailing: float
 ) -> Preferences:
@@ -111,7 +119,7 @@ def priced_steps(
     steps = [
         Pull(OUTPUTS, rest, unaided.outputs[rest] / BASE_MVA, prices.outputs[rest], unaided.slopes[rest]),
         Pull(OUTPUTS, floored, least_mw[floored] / BASE_MVA, below),
-        Pull(VOLTAGES, held, unaided.voltages[held], prices.voltages[held]),
+        Pull(VOLTAGES, held, unaided.voltages[held], (prices.voltages + _worth_in_losses(network))[held]),
         Pull(REACTIVE, others, unaided.mvar[others] / BASE_MVA, prices.reactive[others]),
     ]
     generating = -prices.outputs * is_full - below * (least_mw > 0)

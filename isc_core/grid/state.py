@@ -18,7 +18,7 @@ from .network import Network, main_network
 from .newton import Sharing
 from .notes import BreachNote, StateNote
 from .powerflow import OperatingPoint, power_flow
-from .preferences import first_method, nearest
+from .preferences import nearest
 from .series_controllers import with_controllers_as_branches
 from .sharing import shared_flow
 
@@ -29,8 +29,6 @@ NOTICEABLE_MW = 0.05  # what a note's one decimal can show
 NOTICEABLE_VOLTS = 5e-4  # p.u.
 # By how much more than before a disturbed grid may break each kind of limit: p.u., a share of the rating, degrees.
 NOTICEABLE = {"voltage": 0.01, "loading": 0.02, "angle": 1.0}
-# Stored plans and studies name the way in which their states were made, so that the same can be made again.
-FIRST_METHOD, METHOD = 1, 2
 
 
 def first_state(grid: Grid, monitor: Monitor) -> Grid:
@@ -49,18 +47,17 @@ def noting_breaches(grid: Grid) -> Grid:
     return grid
 
 
-def settle(grid: Grid, monitor: Monitor, before: Grid | None = None, method: int = METHOD) -> Grid:
+def settle(grid: Grid, monitor: Monitor, before: Grid | None = None) -> Grid:
     """Find the grid's pieces and give each live one a solved state.
 
     In a file, voltages that balance are kept, and else a power flow is run. After a disturbance of the grid `before`,
     it is the nearest ordinary state. Failing either, it comes from AC optimal load shedding.
     """
-    stated = with_limits_at_outputs(grid)
-    grid = with_pieces(stated)
+    grid = with_pieces(with_limits_at_outputs(grid))
     buses = grid.buses.copy()
     generators = grid.generators.copy()
     notes = list(grid.notes)
-    solved_from = (before, method) if before else None
+    is_redispatched = False
     served = np.ones(len(buses))
     for piece, rows in sorted(buses.groupby("piece").indices.items()):
         if piece == DEAD:
@@ -71,14 +68,14 @@ def settle(grid: Grid, monitor: Monitor, before: Grid | None = None, method: int
         where = "" if piece == MAIN_PIECE else f" of the island around {network.bus_name(0)}"
         try:
             if before is not None:
-                point, note = _after_disturbance(network, before, monitor, where, method)
+                point, note = _after_disturbance(network, before, monitor, where)
             elif flow := _first_flow(network, monitor):
                 point = flow
                 note = f"The stored voltages{where} do not balance, so an AC power flow was run."
             else:
                 reason = f"The AC power flow{where} does not converge, so"
-                point, note = _optimised(network, None, monitor, reason, where, method)
-                solved_from = stated, method
+                point, note = _optimised(network, None, monitor, reason, where)
+                is_redispatched = True
         except InputError as error:
             if piece == MAIN_PIECE:
                 raise InputError(f"{grid.name}: {error}") from None
@@ -87,8 +84,9 @@ def settle(grid: Grid, monitor: Monitor, before: Grid | None = None, method: int
         notes.append(StateNote(f"{note} {_moves(network, point)}"))
         _store(network, point, buses, generators)
         served[rows] = point.served
-    grid = replace(grid, buses=buses, generators=generators, loads=scaled_loads(grid, served))
-    return replace(with_limits_at_outputs(grid), notes=tuple(dict.fromkeys(notes)), solved_from=solved_from)
+    shed_mw = grid.shed_mw + float(grid.buses["pd"].clip(lower=0) @ (1 - served))
+    grid = replace(grid, buses=buses, generators=generators, loads=scaled_loads(grid, served), shed_mw=shed_mw)
+    return replace(with_limits_at_outputs(grid), notes=tuple(dict.fromkeys(notes)), is_redispatched=is_redispatched)
 
 
 def _store(network: Network, point: OperatingPoint, buses: pd.DataFrame, generators: pd.DataFrame) -> None:
@@ -121,19 +119,17 @@ def _by_output(network: Network) -> Sharing:
     return Sharing(gen.pg, weights, least, most)
 
 
-def _after_disturbance(
-    network: Network, before: Grid, monitor: Monitor, where: str, method: int
-) -> tuple[OperatingPoint, str]:
+def _after_disturbance(network: Network, before: Grid, monitor: Monitor, where: str) -> tuple[OperatingPoint, str]:
     reason = "After the disturbance,"
-    flow = _shared_flow(network, monitor) if method > FIRST_METHOD else None
+    flow = _shared_flow(network, monitor)
     if flow is None:
-        return _optimised(network, None, monitor, reason, where, method)
+        return _optimised(network, None, monitor, reason, where)
     flowing = f"{reason} the state{where} is the power flow in which generators share the change."
     allowed = _broken_before(network, before)
     if all((now <= allowed[name] + NOTICEABLE[name]).all() for name, now in excesses(network, flow).items()):
         return flow, f"{flowing} {_changes(network, flow)}"
     try:
-        return _optimised(_with_wider_limits(network, allowed["loading"]), flow, monitor, reason, where, method)
+        return _optimised(_with_wider_limits(network, allowed["loading"]), flow, monitor, reason, where)
     except InputError:
         return flow, f"{flowing} It breaks limits, and no state within them was found. {_changes(network, flow)}"
 
@@ -167,7 +163,7 @@ def _broken_before(network: Network, before: Grid) -> dict[str, Floats]:
 
 
 def _optimised(
-    network: Network, flow: OperatingPoint | None, monitor: Monitor, reason: str, where: str, method: int
+    network: Network, flow: OperatingPoint | None, monitor: Monitor, reason: str, where: str
 ) -> tuple[OperatingPoint, str]:
     from .optimal_shedding import shed_optimally
 
@@ -176,10 +172,7 @@ def _optimised(
     setpoints = network.bus.vm.copy()
     if not network.grid.disturbances:  # a file's voltages may be flat
         setpoints[network.gen_bus[network.holds_voltage]] = gen.vset[network.holds_voltage]
-    if method == FIRST_METHOD:
-        preferences = first_method(network, available)
-    else:
-        preferences = nearest(network, _by_output(network), flow.pg if flow else None, setpoints)
+    preferences = nearest(network, _by_output(network), flow.pg if flow else None, setpoints)
     outcome = shed_optimally(network, available, preferences, monitor, "Redispatching by AC optimal load shedding")
     if not outcome.solved:
         raise InputError(

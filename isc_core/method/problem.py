@@ -190,7 +190,7 @@ class Problem:
             share = volume / self.total_volume
             checks = (
                 (parts[island] != 1, f"is in {parts[island]} disconnected parts"),
-                (not generators[island], "has no generator"),
+                (not generators[island], "has no synchronous machine"),
                 (self.options.has_starters and not starters[island], "has no black-start bus"),
                 (volume > self.max_volume, f"has {share:.1%} of the volume, above the limit of {most:.1%}"),
                 (volume < self.min_volume, f"has {share:.1%} of the volume, below the least of {least:.1%}"),

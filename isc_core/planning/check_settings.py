@@ -20,6 +20,6 @@ def check_settings(grid: Grid, *, states: States | None = None, **settings: Any)
     ...     isc.check_settings(isc.load("case9"), k=4)
     ... except isc.InputError as error:
     ...     print(error)
-    Each of the K = 4 islands needs a generator bus, but case9 has only 3 generator buses. Lower K to 3 or less.
+    Each of the K = 4 islands needs a synchronous machine, but case9 has only 3 buses with one. Lower K to 3 or less.
     """
     refuse_impossible(problem_for(grid, Settings.from_dict(settings), states, Monitor()))

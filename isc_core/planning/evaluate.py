@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from threading import Event
 from typing import Any
 
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..formats.bus_data import read_bus_sets
-from ..grid.model import Grid, bus_key
+from ..grid.actions import Actions
+from ..grid.fault import Fault, cleared
+from ..grid.model import Grid, bus_key, checked_grid
 from ..grid.network import main_network
 from ..grid.states.states import States
 from ..method.problem import PROTECTED, REST
@@ -19,15 +22,11 @@ from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from ..support.words import listing
-from .islands.partition import islands_left, with_actions
-from .islands.scheme import Scheme
-from .over_states.scores import scores_of
-from .over_states.states_problem import StatesProblem, problem_for
-from .plans.plan import Plan, checked_in_ac, partition_of, plan_of, with_record
+from .over_states.states_problem import problem_for
+from .plans.boundary import islands_left, with_actions
+from .plans.plan import Plan
 from .problem.grid_problem import GridProblem
 from .problem.settings import Settings, lists_settings
-
-GIVEN = "given islands"
 
 
 @lists_settings
@@ -36,6 +35,7 @@ def evaluate(
     islands: Any,
     *,
     states: States | None = None,
+    fault: Fault | None = None,
     ac: bool = False,
     trip_generators: Any = None,
     shed_load: Mapping[int, float] | None = None,
@@ -51,6 +51,7 @@ def evaluate(
     same: see `plan.violations`. The plan can also `trip_generators` (a bus, or "38:1" for one unit), `shed_load`
     (MW by bus) and `open_branches` ("3-4", or "3-4:2" for one circuit). With any of these, it sheds nothing else at
     that moment, and `islands` may be None for whatever results. With `protect`, the one island is enough.
+    With a `fault`, they are the islands of the grid less what that trips.
     `states`, `progress` and `cancel` are as for `split`.
 
     >>> plan = isc.evaluate(isc.load("case9"), [[1, 4], [2, 3, 5, 6, 7, 8, 9]])
@@ -58,28 +59,46 @@ def evaluate(
     71.4
     """
     monitor = Monitor(progress, cancel)
+    checked_grid(grid)
+    wanted: dict[str, Any] = {"generators": trip_generators, "shed_load": shed_load, "lines": open_branches}
+    simulation: Mapping[str, Any] = {}
+    for_surplus: list[str] = []
     if isinstance(islands, Plan):
-        if partition_of(islands).arming is None:  # else they are one state's band, and no fixed actions
-            trip_generators = islands.trip_generators if trip_generators is None else trip_generators
-            shed_load = islands.shed_load if shed_load is None else shed_load
-        if open_branches is None and (own := partition_of(islands).scheme):
-            open_branches = [own.grid.branch_names[row] for row in own.branches]
+        if islands.tables is None and not islands.sheds_as_needed:
+            own = {"generators": islands.trip_generators, "shed_load": islands.shed_load}
+            wanted |= {name: value for name, value in own.items() if wanted[name] is None}
+        elif islands.tables is None and trip_generators is None:
+            for_surplus = islands.actions.unit_names(islands.grid)
+        wanted["lines"] = islands.actions.branch_names(islands.grid) if open_branches is None else open_branches
+        fault, simulation = fault or islands.scored_after, islands.simulation
         islands, settings = islands.islands, islands.settings.to_dict() | settings
-    scheme = None
-    if isinstance(grid, Grid) and (trip_generators or open_branches or shed_load is not None):
-        scheme = Scheme.named(grid, trip_generators, shed_load, open_branches)
-    if islands is None and scheme:
-        rows, left = main_network(grid).bus.rows, islands_left(scheme, np.zeros(len(grid.buses), np.int64))
-        islands = sorted(grid.bus_numbers(rows[left == island]) for island in range(left.max() + 1))
+    fault = fault and fault.on(grid)
+    after, actions = cleared(grid, fault), Actions.named(grid, **wanted)
+    is_fixed = bool(actions) or wanted["shed_load"] is not None
+    actions |= Actions.named(grid, for_surplus)
+    if islands is None and is_fixed:
+        network = main_network(after)
+        left = islands_left(network, actions, np.zeros(network.size, np.int64))
+        islands = sorted(grid.bus_numbers(network.bus.rows[left == island]) for island in range(left.max() + 1))
     members = _bus_lists(islands)
     compile_ahead(SCORING, monitor)
-    problem = problem_for(grid, Settings.from_dict({"k": len(members), **settings}), states, monitor)
+    problem = problem_for(after, Settings.from_dict({"k": len(members), **settings}), states, monitor)
     labels, notes = _labels(problem, members)
-    notes += tuple(getattr(members, "notes", ()))
-    plan = plan_of(with_actions(problem, labels, scheme), GIVEN).annotated(*notes)
-    if scheme and isinstance(problem, StatesProblem):
-        plan = with_record(plan, scores_of(problem, labels).record(), problem.states)
-    return checked_in_ac(plan, monitor) if ac or problem.settings.shed == "ac" else plan
+    plan = Plan(
+        grid,
+        problem,
+        labels,
+        actions,
+        not is_fixed,
+        fault,
+        origin="given islands",
+        is_given=True,
+        simulation=simulation,
+    )
+    if is_fixed and states is None:
+        plan = replace(plan, **with_actions(grid, fault, problem.settings, labels, actions, monitor))
+    plan = plan.annotated(*notes, *getattr(members, "notes", ()))
+    return plan.assessed(None, monitor, simulated=False) if ac or problem.settings.shed == "ac" else plan
 
 
 def _around_protected(problem: GridProblem, labels: Ints) -> Ints:

@@ -13,7 +13,7 @@ from ..support.ahead import SEARCH, compile_ahead
 from ..support.errors import InputError, NoValidPlan
 from ..support.progress import Monitor, OnProgress
 from ..support.writing import plain
-from .plans.plan import Plan, found_plan, partition_of, ranking
+from .plans.plan import Plan, found_plan
 from .problem.conflicts import advice, none_found
 from .problem.grid_problem import GridProblem
 from .problem.settings import Settings, lists_settings, without_protect
@@ -66,7 +66,7 @@ def optimum(
 
     monitor.report("Solving the MILP on the full grid", 0.1, plans[0] if plans else None)
     whole = Aggregate(problem, np.arange(problem.network.size))
-    start = partition_of(plans[0]).labels if plans else None
+    start = plans[0].labels if plans else None
     answer = solve_milp(whole, start, monitor.limited_to(problem.settings.time_limit))
     if answer.labels is not None and (solved := found_plan(problem, answer.labels, "the full-grid MILP")).valid:
         plans.insert(0, solved)
@@ -74,8 +74,8 @@ def optimum(
         raise NoValidPlan(f"No valid plan exists, as the MILP proves. {advice(problem)}", proven=True)
     if not plans:
         raise none_found(problem, {}, cut_short=True)
-    best = min(plans, key=ranking)
-    bound = min(answer.bound, partition_of(best).score.F)
+    best = min(plans, key=lambda plan: plan.rank)
+    bound = min(answer.bound, best.score.F)
     note = "Proven optimal by the full-grid MILP." if answer.proven else f"No valid plan has F below {bound:,.2f}."
     return Optimum(replace(best.annotated(note), cut_short=not answer.proven), bound, answer.proven)
 

@@ -1,6 +1,6 @@
 """The trade-offs between coherency, disruption and load shedding."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from threading import Event
 from typing import Any
 
@@ -17,9 +17,9 @@ from ..support.ahead import SEARCH, compile_ahead
 from ..support.arrays import Floats, Ints
 from ..support.progress import Monitor, OnProgress
 from ..support.threads import workers
+from .front import Front
 from .over_states.states_problem import problem_for
-from .plans.front import Front
-from .plans.plan import Plan, found_plan, partition_of, ranking
+from .plans.plan import Plan, found_plan
 from .problem.grid_problem import GridProblem
 from .problem.settings import Settings, lists_settings
 from .protecting import NOTHING_MW, search_protecting
@@ -44,6 +44,8 @@ def pareto(
     k: int = 4,
     *,
     states: States | None = None,
+    check: bool = False,
+    simulation: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
     **settings: Any,
@@ -53,6 +55,7 @@ def pareto(
     Every plan met during a sweep of weights is a candidate, so the `Front` also holds plans that no
     weighted sum selects. `progress` receives the front as it fills in; setting `cancel` stops the search.
     With a `line_cost`, the number of lines is a fourth thing to keep low. With `states`, all are means over them.
+    With `check`, each plan is checked as by `Front.check`, under the keywords of `simulate` in `simulation`.
 
     >>> front = isc.pareto(isc.load("case9"), k=2)
     >>> front.best((0, 1, 0)).metrics["D"] == front.table["D"].min().item()
@@ -66,10 +69,10 @@ def pareto(
         problem = problem_for(grid, chosen, states, monitor)
         if chosen.protect:
             first = search_protecting(problem, "line_cost" in settings, pool, monitor.silent()).plans[0]
-            problem, chosen = partition_of(first).problem, first.settings
+            problem, chosen = first.problem, first.settings
         search = Search(problem, pool, monitor.silent())
         archive = _Archive(problem)
-        archive.add((each.labels, problem.score(each.labels)) for each in map(partition_of, search.plans))
+        archive.add((each.labels, problem.score(each.labels)) for each in search.plans)
         archive.add((labels, problem.score(labels)) for labels in search.records)
         archive.add_passed(search.refiner)
 
@@ -92,13 +95,12 @@ def pareto(
     plans = archive.plans()
     if states is not None:
         # Only a few states steered, and the means over all of them may rank the plans otherwise.
-        plans = [plans[index] for index in sorted(non_dominated(archive.points_of(map(_score, plans))))]
-    monitor.report("Done", 1, front=tuple(plans))
-    return Front(plans, notes)
-
-
-def _score(plan: Plan) -> Score:
-    return partition_of(plan).score
+        plans = [plans[index] for index in sorted(non_dominated(archive.points_of(plan.score for plan in plans)))]
+    found = Front(plans, notes)
+    if check:
+        found = found.check(simulation=simulation, progress=progress, cancel=cancel)
+    monitor.report("Done", 1, front=tuple(found.plans))
+    return found
 
 
 def _with_weights(problem: GridProblem, weights: Floats, step: int) -> GridProblem:
@@ -154,7 +156,7 @@ class _Archive:
             key: self._plans.get(key) or found_plan(self.problem, labels, "the Pareto search")
             for key, labels in chosen.items()
         }
-        return sorted((plan for plan in self._plans.values() if plan.valid), key=ranking)
+        return sorted((plan for plan in self._plans.values() if plan.valid), key=lambda plan: plan.rank)
 
 
 def _refine(problem: GridProblem, refiner: Refiner, archive: _Archive) -> None:

@@ -6,16 +6,15 @@ from contextlib import suppress
 import numpy as np
 
 from ..support.errors import InputError, NoValidPlan
+from ..support.findings import DOUBT, finding
 from ..support.progress import Monitor
-from ..support.words import counted, megawatts
+from .assessing.assessment import NOTHING_MW
 from .over_states.scores import scores_of
 from .over_states.states_problem import StatesProblem
-from .plans.plan import Plan, partition_of, warned
+from .plans.plan import Plan
 from .problem.grid_problem import GridProblem
 from .searching import Search
 
-CHOSEN = "was chosen as"
-SHARE_CHOSEN = f"max_share {CHOSEN}"
 # Of the volume. An island above a third is tried only if no smaller one is valid.
 SHARES = (
     0.002,
@@ -42,7 +41,6 @@ PROBING_EFFORT = 0.15
 # A larger island is not worth it if it lacks less by under this share.
 AS_GOOD = 0.1
 BREAKER = 0.1  # what one costs, as a share of the protected load
-NOTHING_MW = 1e-3
 HARD_ROUNDS, HARD_AT_ONCE = 3, 4
 
 
@@ -51,11 +49,10 @@ def search_protecting(problem: GridProblem, has_line_cost: bool, pool: Executor,
     if not has_line_cost:
         line_cost = float(f"{BREAKER * max(problem.settings.weights) * protected_mw(problem):.1g}")
         problem = problem.with_settings(line_cost=line_cost)
-        notes.append(f"line_cost {CHOSEN} {line_cost:g}, so that the island has few breakers.")
+        notes.append(finding("chosen line cost", cost=line_cost))
     if problem.settings.max_share is None:
         problem = _at_smallest_share(problem, pool, monitor.part(0, 0.5))
-        share = problem.settings.shares[1]
-        notes.append(f"{SHARE_CHOSEN} {share:.3g}, about the least with which an island does as well.")
+        notes.append(finding("chosen share", share=problem.settings.shares[1]))
     search = _with_hard_states(problem, pool, monitor.part(0.5, 1))
     search.plans = [with_what_it_lacks(plan.annotated(*notes)) for plan in search.plans]
     return search
@@ -91,8 +88,8 @@ def _at_smallest_share(problem: GridProblem, pool: Executor, monitor: Monitor) -
 
 
 def _seen_lacking(plan: Plan) -> float:
-    problem, labels = partition_of(plan).problem, partition_of(plan).labels
-    score = scores_of(problem, labels).seen_score if isinstance(problem, StatesProblem) else partition_of(plan).score
+    problem, labels = plan.problem, plan.labels
+    score = scores_of(problem, labels).seen_score if isinstance(problem, StatesProblem) else plan.score
     return score.S_protected
 
 
@@ -102,7 +99,7 @@ def _with_hard_states(problem: GridProblem, pool: Executor, monitor: Monitor) ->
     for turn in range(HARD_ROUNDS):
         if not isinstance(problem, StatesProblem) or len(problem.full.balance.chances) >= len(problem.series):
             break
-        lacking = scores_of(problem, partition_of(last.plans[0]).labels).protected_shedding * ~problem.is_held_back
+        lacking = scores_of(problem, last.plans[0].labels).protected_shedding * ~problem.is_held_back
         lacking[list(problem.hard)] = 0
         worst = [state for state in np.argsort(-lacking)[:HARD_AT_ONCE].tolist() if lacking[state] > NOTHING_MW]
         if not worst or monitor.out_of_time:
@@ -115,18 +112,11 @@ def _with_hard_states(problem: GridProblem, pool: Executor, monitor: Monitor) ->
 
 def with_what_it_lacks(plan: Plan) -> Plan:
     """Says what is lacking, where the island cannot supply all the protected load."""
-    partition = partition_of(plan)
-    if partition.score.S_protected <= NOTHING_MW:
+    share, table = plan.settings.shares[1], plan.state_table
+    if plan.score.S_protected <= NOTHING_MW:
         return plan
-    words = (
-        f"No island of up to {plan.settings.shares[1]:.1%} of the volume was found that can supply the protected load"
-    )
-    if (table := plan.state_table) is None:
-        lack = f". This is the nearest: it lacks {megawatts(partition.score.S_protected)} MW of generation."
-    else:
-        short, worst = (table["S_protected"] > NOTHING_MW).sum(), table.loc[table["S_protected"].idxmax()]
-        lack = (
-            f" in every state. This is the nearest: it falls short in {short:,} of {counted(len(table), 'state')}, "
-            f"by up to {megawatts(worst['S_protected'])} MW of running generation ({worst['name']})."
-        )
-    return warned(plan, words + lack)
+    if table is None:
+        return plan.annotated(finding("lacks generation", DOUBT, share=share, mw=plan.score.S_protected))
+    short, worst = int((table["S_protected"] > NOTHING_MW).sum()), table.loc[table["S_protected"].idxmax()]
+    figures = {"short": short, "count": len(table), "mw": float(worst["S_protected"]), "state": worst["name"]}
+    return plan.annotated(finding("lacks generation in states", DOUBT, share=share, **figures))

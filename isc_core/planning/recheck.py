@@ -3,14 +3,11 @@
 from threading import Event
 from typing import Any
 
-from ..grid.fault import Fault, cleared, intact
-from ..grid.model import Grid
-from ..simulator.conditions import conditions_for
-from ..support.ahead import SCORING, compile_ahead
+from ..grid.fault import Fault
+from ..grid.model import Grid, checked_grid
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
-from .islands.partition import carried
-from .plans.plan import Plan, checked_in_ac, partition_of, plan_of, rescored, simulated
+from .plans.plan import Plan
 from .problem.settings import Settings
 
 # Settings that neither a run nor an AC check, nor the shedding that they start from, depends on.
@@ -40,34 +37,18 @@ def recheck(
     >>> isc.recheck(plan, isc.disturb(grid, demand=0.9)).islands == plan.islands
     True
     """
-    grid, monitor = intact(grid), Monitor(progress, cancel)
-    if not isinstance(plan, Plan) or plan.grid.fingerprint != grid.fingerprint:
-        raise InputError(f"The plan is not one for {grid.name}: its buses or branches differ.")
-    fault = fault and fault.on(grid)
-    keywords = (plan.transient.conditions | {"split_at": None} if plan.transient else {}) | (simulation or {})
-    chosen = Settings.from_dict(plan.settings.to_dict() | settings | {"k": plan.settings.k}).to_dict()
-    changes = {name: value for name, value in chosen.items() if value != plan.settings.to_dict()[name]}
-    lacks_check = ac and plan.ac is None and plan.shed_load is None and fault is None
-    if changes.keys() <= ONLY_SCORING and not lacks_check and _is_its_own_case(plan, grid, fault, keywords):
-        held = rescored(plan, partition_of(plan).problem.with_settings(**changes)) if changes else plan
+    grid, monitor = checked_grid(grid), Monitor(progress, cancel)
+    if not isinstance(plan, Plan):
+        raise InputError(f"recheck takes a Plan, and not a {type(plan).__name__}.")
+    is_own_state, fault = plan.is_own_state(grid), fault and fault.on(grid)
+    is_own_case = is_own_state and fault == plan.assessment.event
+    own = plan.settings.to_dict()
+    chosen = Settings.from_dict(own | settings | {"k": plan.settings.k}).to_dict()
+    changes = {name: value for name, value in chosen.items() if value != own[name]}
+    if is_own_case and changes.keys() <= ONLY_SCORING and plan.scored_after in (None, fault):
+        held = plan.rescored(**changes) if changes else plan
     else:
-        compile_ahead(SCORING, monitor)
-        state = cleared(grid, fault) if fault else grid
-        held = plan_of(carried(partition_of(plan), state, monitor, **changes), plan.origin, plan.trigger)
-        held = simulated(held, fault, keywords, monitor) if fault else held
-    return checked_in_ac(held, monitor) if ac or held.settings.shed == "ac" else held
-
-
-def _is_its_own_case(plan: Plan, grid: Grid, fault: Fault | None, keywords: dict[str, Any]) -> bool:
-    """Then all that is known of the plan still holds."""
-    own, run = intact(plan.grid), plan.transient
-    is_same_state = own is grid or (
-        all(getattr(own, table).equals(getattr(grid, table)) for table in ("buses", "generators", "branches"))
-        and (own.dynamics, own.frequency, own.stand_ins) == (grid.dynamics, grid.frequency, grid.stand_ins)
-    )
-    if not is_same_state or fault != (run and run.fault):
-        return False
-    if run is None or fault is None:
-        return plan.grid.before_fault is None
-    timing = {"split_at": run.conditions["split_at"]} if keywords["split_at"] is None else {}
-    return conditions_for(grid, fault, **keywords | timing).to_dict() == run.conditions
+        held = plan.in_state(grid, fault, monitor, **changes)
+    is_simulated = fault is not None or held.transient is not None
+    ac = ac or held.ac is not None or held.settings.shed == "ac"
+    return held.under(fault, simulation or {}).assessed(fault, monitor, simulated=is_simulated, ac=ac)

@@ -13,7 +13,7 @@ from ..support.errors import NoValidPlan
 from ..support.progress import Monitor, Progress
 from .over_states.scores import scores_of
 from .over_states.states_problem import StatesProblem
-from .plans.plan import Plan
+from .plans.plan import Plan, found_plan
 from .plans.result import strategy_run
 from .problem.conflicts import advice, groups_collide, none_found, refuse_impossible
 from .problem.grid_problem import GridProblem
@@ -30,7 +30,7 @@ class Search:
 
         @cache
         def plan_of(solution: Solution | None) -> Plan | None:
-            return None if solution is None else Plan(problem, solution.labels, solution.origin)
+            return None if solution is None else found_plan(problem, solution.labels, solution.origin)
 
         def report(progress: Progress) -> None:
             if monitor.progress:

@@ -1,6 +1,7 @@
 """A grid split into islands. The method itself is in `method/algorithm.py`."""
 
 import time
+from collections.abc import Mapping
 from threading import Event
 from typing import Any
 
@@ -10,7 +11,7 @@ from ..support.ahead import SEARCH, compile_ahead
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from ..support.threads import workers
-from .ac_search import search_in_ac
+from .checked_search import Goal, checked_search, made_viable
 from .over_states.states_problem import problem_for
 from .plans.result import Result
 from .problem.settings import Settings, lists_settings
@@ -24,7 +25,9 @@ def split(
     k: int = 4,
     *,
     states: States | None = None,
+    check: bool = False,
     ac: bool = False,
+    simulation: Mapping[str, Any] | None = None,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
     **settings: Any,
@@ -34,9 +37,13 @@ def split(
     With `states` from `load_states`, it finds one boundary for them all, and F is their mean. With `protect`, it
     finds one small island that can supply those buses.
 
-    With `ac`, it checks plans in AC, learns from where they fail or shed, and searches again. The `plans` are
-    then ranked by F with that shedding, or by how near they come if none passes. `progress` is called with a
-    `Progress` now and then, and with each better plan. Setting the `threading.Event` `cancel` raises `Cancelled`.
+    With `check`, it finds the lowest F among viable plans, or else the nearest: it checks plans as `Plan.check` does,
+    adds generator trips where a surplus needs them, learns from where they fail, and searches again. `simulation` holds
+    the keywords of `simulate`, with the figures of the criteria. With `ac`, plans must pass in AC, and are ranked by F
+    with that shedding. Over many states, or for a protected island, it is `arm` that searches by simulation.
+
+    `progress` is called with a `Progress` now and then, and with each better plan. Setting the `threading.Event`
+    `cancel` raises `Cancelled`.
     Raises `InputError` for settings that cannot be met, and `NoValidPlan` when there is no plan.
 
     >>> result = isc.split(isc.load("case9"), k=2, weights=(1, 1, 1))
@@ -51,7 +58,7 @@ def split(
             "ac=True searches one state for K islands. Check the plan afterwards, with check_ac or a study."
         )
     compile_ahead(SEARCH, monitor)
-    searching = monitor.limited_to(chosen.time_limit).part(0, 0.2 if ac else 1)
+    searching = monitor.limited_to(chosen.time_limit).part(0, 0.2 if ac or check else 1)
     with workers() as pool:
         monitor.report("Preparing", 0)
         problem = problem_for(grid, chosen, states, monitor)
@@ -59,8 +66,11 @@ def split(
             search = search_protecting(problem, "line_cost" in settings, pool, searching)
         else:
             search = Search(problem, pool, searching)
-        plans = search.plans
-        if ac:
-            plans = search_in_ac(plans, search.refiner, monitor.limited_to(chosen.time_limit).part(0.2, 1))
+        plans = [plan.under(None, simulation) for plan in search.plans] if simulation else search.plans
+        lowest, checking = plans[0], monitor.limited_to(chosen.time_limit).part(0.2, 1)
+        if check and (states is not None or chosen.protect):
+            plans[0] = lowest = made_viable(lowest, checking) if states is None else lowest.assessed(None, checking)
+        elif check or ac:
+            plans, lowest = checked_search(plans, search.refiner, Goal(check, ac, simulation or {}), checking)
     monitor.report("Done", 1)
-    return Result(plans, search.runs, time.perf_counter() - started)
+    return Result(plans, search.runs, time.perf_counter() - started, lowest)

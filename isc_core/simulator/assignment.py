@@ -36,9 +36,7 @@ class Assignment:
         self.network = network = main_network(grid)
         self.stand_in = STAND_INS[grid.stand_ins]
         gen = network.gen
-        is_inverter_by_kind = np.isnan(gen.inertia) & np.isin(gen.kind, self.stand_in.inverter_kinds)
-        self.is_machine = gen.regulates & (gen.inertia != 0) & ~is_inverter_by_kind
-        self.units = np.flatnonzero(self.is_machine)
+        self.units = np.flatnonzero(network.is_machine)
         self.records = {
             name: np.zeros(len(self.units), family.RECORD).view(np.recarray) for name, family in FAMILIES.items()
         }
@@ -253,8 +251,7 @@ class Assignment:
             governor = self.records["governor"][index]
             stand_in.governor.fill(governor, ())
             self._size_typical_governor(index, unit)
-            if not stand_in.stops_at_pmin:
-                governor.least = min(governor.least, 0)
+            governor.least = min(governor.least, 0)  # Pmin limits the dispatch; in an emergency a valve closes further
 
     def _size_typical_governor(self, index: int, unit: int) -> None:
         gen, governor = self.network.gen, self.records["governor"][index]

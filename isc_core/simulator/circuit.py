@@ -28,7 +28,7 @@ class Circuit:
         # All that machines and sources do not inject is an impedance, so the run starts exactly at rest.
         drawn = at_rest.injected - voltage * (network.admittance @ voltage).conj()
         self.load_mw: Floats = np.maximum(at_rest.demand, 0)
-        self.loads: Complexes = np.where(self.load_mw > 0, self.load_mw - 1j * bus.qd, 0) / BASE_MVA / bus.vm**2
+        self.loads: Complexes = np.where(at_rest.demand != 0, at_rest.demand - 1j * bus.qd, 0) / BASE_MVA / bus.vm**2
         self.shunts = drawn.conj() / bus.vm**2 - self.loads + (bus.gs + 1j * bus.bs) / BASE_MVA
 
         # Switching only changes values, so the order of elimination and the pattern of the factors are found once.

@@ -4,8 +4,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigs, splu
 
-from ..grid.fault import intact
-from ..grid.model import Grid, display_numbers
+from ..grid.model import Grid, checked_grid, display_numbers
 from ..grid.network import Network, main_network
 from ..support.arrays import Complexes, Floats, Ints, totals
 from ..support.checks import whole_number
@@ -37,7 +36,7 @@ def coherent_groups(grid: Grid, k: int) -> CoherentGroups:
     >>> isc.coherent_groups(isc.load("case9", dynamics="case9"), 2)
     [[1], [2, 3]]
     """
-    grid, k = intact(grid), whole_number(k, "K")
+    grid, k = checked_grid(grid), whole_number(k, "K")
     network = main_network(grid)
     with one_blas_thread():
         sites, inertia, stiffness, shapes = slow_modes(grid, k)

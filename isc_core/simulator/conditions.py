@@ -1,4 +1,4 @@
-"""How a run is made and judged: its times, relays, protection, band and loads."""
+"""How a run is made and judged: its times, relays, protection and loads, and the figures of the criteria."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -18,12 +18,15 @@ STAGES = {
     60.0: [(hertz, 0.05) for hertz in (59.3, 59.1, 58.9, 58.7, 58.5)],
     50.0: [(hertz, 0.075) for hertz in (49.0, 48.8, 48.6, 48.4, 48.2, 48.0)],
 }
-BANDS = {60.0: (57.0, 61.7), 50.0: (47.5, 51.5)}
+# At 60 Hz, the narrowest limits at which NERC's PRC-024 lets a generator trip at once.
+BANDS = {60.0: (57.8, 61.7), 50.0: (47.5, 51.5)}
 # Shares of the nominal frequency. Textbook machines have no governor, and are judged only by whether they stay in step.
 TEXTBOOK_BAND = (0.7, 1.3)
 IMPEDANCE, CURRENT = LOADS = ("impedance", "current")
-# The defaults of a run, in seconds.
-UNTIL = 10
+SETTLED_WITHIN = 1.0  # Hz
+VOLTAGE_BAND, VOLTAGE_CHANGE = (0.85, 1.15), 0.05  # p.u.
+# Seconds. A run goes on until it has settled, which textbook machines never do.
+LONGEST_SETTLING, TEXTBOOK_RUN = 60.0, 10.0
 STEP = 0.005
 LONGEST_RUN = 120.0
 LONGEST_STEP = 0.01
@@ -49,19 +52,26 @@ class Conditions:
     """With every default filled in."""
 
     split_at: float
-    until: float
+    until: float | None  # None: until it has settled
     relays: tuple[Stage, ...] | None  # None when nothing is shed
     band: tuple[float, float]
     loads: str
     step: float
     protection: Protection | None
+    settled_hz: float
+    voltage_band: tuple[float, float]
+    voltage_change: float
+
+    @property
+    def end(self) -> float:
+        return self.until or LONGEST_SETTLING
 
     def to_dict(self) -> dict[str, Any]:
         """Keywords that repeat the run."""
         keywords = asdict(self)
         if self.relays is not None:
             keywords["relays"] = tuple(map(tuple, self.relays))
-        return {name: False if value is None else value for name, value in keywords.items()}
+        return keywords | {name: keywords[name] is not None and keywords[name] for name in ("relays", "protection")}
 
 
 def nominal_hertz(grid: Grid) -> float:
@@ -86,19 +96,23 @@ def conditions_for(
     grid: Grid,
     fault: Fault | None,
     split_at: float | None = None,
-    until: float = UNTIL,
+    until: float | None = None,
     relays: Any = True,
     band: Any = None,
     loads: str = IMPEDANCE,
     step: float = STEP,
     protection: Any = True,
+    settled_hz: float = SETTLED_WITHIN,
+    voltage_band: Any = VOLTAGE_BAND,
+    voltage_change: float = VOLTAGE_CHANGE,
 ) -> Conditions:
     hertz = nominal_hertz(grid)
     usual = _nearest_usual(hertz)
     clear = fault.clear if fault else 0
-    until = checked_number(until, "until", 0.01, LONGEST_RUN)
-    if until <= clear:
-        raise InputError(f"The run ends at {until:g} s, before the fault is cleared at {clear:g} s. Raise until.")
+    if until is not None or is_textbook(grid):
+        until = checked_number(TEXTBOOK_RUN if until is None else until, "until", 0.01, LONGEST_RUN)
+    if (end := until or LONGEST_SETTLING) <= clear:
+        raise InputError(f"The run ends at {end:g} s, before the fault is cleared at {clear:g} s. Raise until.")
     if split_at is None:
         split_at = fault.usual_split if fault else SPLIT_DELAY
     else:
@@ -111,6 +125,9 @@ def conditions_for(
     [(low, high)] = _rows([band], (2,), "band is two frequencies")
     if not 0.6 * hertz < low < hertz < high < 1.4 * hertz:
         raise InputError(f"The band must lie around the nominal {hertz:g} Hz, unlike {low:g} to {high:g} Hz.")
+    [(least, most)] = _rows([voltage_band], (2,), "voltage_band is two voltages in p.u")
+    if not 0 <= least < 1 < most <= 2:
+        raise InputError(f"The voltage band must lie around 1 p.u., unlike {least:g} to {most:g}.")
     if isinstance(relays, bool | np.bool_):
         relays = [(level * hertz / usual, share) for level, share in STAGES[usual]] if relays else None
     return Conditions(
@@ -121,6 +138,9 @@ def conditions_for(
         loads=loads,
         step=checked_number(step, "step", 1e-4, LONGEST_STEP),
         protection=_protection(grid, protection),
+        settled_hz=checked_number(settled_hz, "settled_hz", 0.01, 10),
+        voltage_band=(least, most),
+        voltage_change=checked_number(voltage_change, "voltage_change", 0, 1),
     )
 
 

@@ -32,6 +32,7 @@ class FleetAtRest:
     injected: Complexes  # by machines and sources at each bus, in p.u.
     demand: Floats  # MW at each bus, less what machines and sources draw
     stand_ins: str | None  # their kind, if any run
+    has_generic_machines: bool
     typical_share: float
     given_shares: dict[str, float]  # of the machines' MW, by family
     trust: str  # those shares in words, and the controls that the data lack
@@ -49,9 +50,7 @@ def _started(assignment: Assignment) -> FleetAtRest:
         raise InputError(f"{network.grid.name} has no synchronous machine in service, so there is nothing to swing.")
     power = (network.gen.pg - assignment.pumping + 1j * network.gen.qg)[units] / BASE_MVA
     measured = np.array([_start_unit(assignment, index, own) for index, own in enumerate(power)], MEASURED)
-    sources, source_units = converters(
-        network, assignment.is_machine, assignment.inverter_records, assignment.stand_in.inverters_back_off
-    )
+    sources, source_units = converters(network, assignment.inverter_records)
     has_stand_ins = assignment.is_stand_in.any() or sources["is_stand_in"].any()
     machine, stabiliser, exciter, governor = (
         assignment.records[family].view(FAMILIES[family].RECORD, np.ndarray)
@@ -70,6 +69,7 @@ def _started(assignment: Assignment) -> FleetAtRest:
         injected=injected,
         demand=network.bus.pd - network.bus.link_mw - network.per_bus(assignment.pumping),
         stand_ins=network.grid.stand_ins if has_stand_ins else None,
+        has_generic_machines=bool(assignment.is_stand_in.any()),
         typical_share=assignment.typical_share,
         given_shares=assignment.given_shares,
         trust=_trust_in_words(assignment),
@@ -101,10 +101,8 @@ def _notes(assignment: Assignment, sources: np.ndarray) -> tuple[str, ...]:
         notes.append(f"Inverters and DC terminals ({_count_and_mw(sources)}) are current sources with a limit.")
     without_records = sources[sources["is_stand_in"] > 0]
     if len(without_records):
-        answer = "ignore the frequency"
-        if assignment.stand_in.inverters_back_off:
-            hertz = nominal_hertz(assignment.network.grid) * (1 + BACK_OFF_ABOVE)
-            answer = f"back off above {hertz:g} Hz with a droop of {BACK_OFF_DROOP:.0%}, and have no reserve"
+        hertz = nominal_hertz(assignment.network.grid) * (1 + BACK_OFF_ABOVE)
+        answer = f"back off above {hertz:g} Hz with a droop of {BACK_OFF_DROOP:.0%}, and have no reserve"
         notes.append(f"Inverters without records ({_count_and_mw(without_records)}) {answer}.")
     return tuple(notes)
 

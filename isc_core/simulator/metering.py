@@ -7,7 +7,8 @@ from scipy.sparse.linalg import splu
 from ..grid.model import BASE_MVA, memo_of
 from ..support.arrays import Floats
 from .circuit import LEAK
-from .simulation import SAMPLE_SECONDS, Simulation
+from .simulation import Simulation
+from .timeline import SAMPLE_SECONDS
 
 
 def frequency_at(run: Simulation, bus: int) -> Floats:

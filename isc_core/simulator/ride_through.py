@@ -1,44 +1,49 @@
-"""The generators whose voltage leaves the no-trip zone of NERC's PRC-024. Unlike real ones, they stay on."""
+"""The generators whose voltage leaves their ride-through curve. Unlike real ones, they stay on in the run."""
 
 import numpy as np
-import pandas as pd
 
-from ..support.words import counted, listing
-from .simulation import SAMPLE_SECONDS, Simulation
+from ..grid.model import memo_of
+from ..grid.network import Network
+from ..support.arrays import Ints
+from .simulation import Simulation
 
-# Each voltage in p.u., and the seconds in all for which a generator must stay on below it, or above it.
-LOW = {0.45: 0.15, 0.65: 0.3, 0.75: 2.0, 0.9: 3.0}
-HIGH = {1.2: 0.0, 1.175: 0.2, 1.15: 0.5, 1.1: 1.0}
+# Each voltage in p.u., and the seconds in all for which a unit must stay on beyond it. For machines they are those of
+# NERC's PRC-024. For inverters they are IEEE 2800's, with the shorter time where wind and other plants differ.
+MACHINE_CURVE = {0.45: 0.15, 0.65: 0.3, 0.75: 2.0, 0.9: 3.0, 1.1: 1.0, 1.15: 0.5, 1.175: 0.2, 1.2: 0.0}
+INVERTER_CURVE = {0.25: 0.16, 0.5: 1.2, 0.7: 2.5, 0.9: 3.0, 1.1: 1.0, 1.2: 0.0}
 # Some grids are run beyond the outermost of these. A unit that starts near one must move this far to count.
 LEAST_MOVE = 0.05
-NAMED = 4  # in the warning
+
+Excursion = tuple[float, float, float]  # the second at which the time is up, the voltage, and the time allowed
 
 
-def ride_through_table(run: Simulation) -> pd.DataFrame:
+def excursions(run: Simulation) -> dict[int, Excursion]:
+    """The first of each unit of the run's network that has one, whatever becomes of that unit."""
     network, times = run.network, run.samples
-    gen = network.gen
-    is_working = ~gen.auxiliary & (gen.pg != 0)
-    units = np.flatnonzero(is_working & run.running & run.heeded[run.label[network.gen_bus]])
-    voltages = run.traces.voltages[: len(times), network.gen_bus[units]]
-    at_rest = network.bus.vm[network.gen_bus[units]]
-    beyond = {limit: voltages < np.minimum(limit, at_rest - LEAST_MOVE) for limit in LOW}
-    beyond |= {limit: voltages > np.maximum(limit, at_rest + LEAST_MOVE) for limit in HIGH}
-
-    rows = []
-    for limit, allowed in (LOW | HIGH).items():
-        is_late = beyond[limit].cumsum(axis=0) > round(allowed / SAMPLE_SECONDS)
-        for column in np.flatnonzero(is_late[-1]):
-            unit, left_at = units[column], times[is_late[:, column].argmax()]
-            rows.append((network.unit_name(unit), gen.pg[unit], left_at, limit, allowed))
-    types = {"generator": object, "mw": float, "seconds": float, "limit": float, "allowed": float}
-    table = pd.DataFrame(rows, columns=list(types)).astype(types)
-    first = table.sort_values("seconds", kind="stable").drop_duplicates("generator")
-    return first.sort_values("mw", ascending=False, kind="stable", ignore_index=True)
+    measured_at = memo_of(run.grid).get("high sides", lambda: _high_sides(network))
+    voltages = run.traces.voltages[: len(times)]
+    lowest, highest = voltages.min(axis=0)[measured_at], voltages.max(axis=0)[measured_at]
+    at_rest, spans = network.bus.vm[measured_at], np.diff(times, prepend=0)
+    is_working = ~network.gen.auxiliary & (network.gen.pg != 0)
+    found: dict[int, Excursion] = {}
+    for curve, has_it in ((MACHINE_CURVE, network.is_machine), (INVERTER_CURVE, ~network.is_machine)):
+        for limit, allowed in curve.items():
+            sign, extreme = (1, highest) if limit > 1 else (-1, lowest)
+            threshold = np.maximum(sign * limit, sign * at_rest + LEAST_MOVE)
+            units = np.flatnonzero(is_working & has_it & (sign * extreme > threshold))
+            is_beyond = sign * voltages[:, measured_at[units]] > threshold[units]
+            is_late = (is_beyond * spans[:, None]).cumsum(axis=0) > allowed + 1e-6
+            for unit, late in zip(units[is_late[-1]].tolist(), is_late.T[is_late[-1]], strict=True):
+                found[unit] = min((float(times[late.argmax()]), limit, allowed), found.get(unit, (np.inf, 0, 0)))
+    return found
 
 
-def ride_through_warning(table: pd.DataFrame) -> str:
-    names = listing((f"{row.generator} with {row.mw:,.0f} MW" for row in table.itertuples()), NAMED)
-    return (
-        f"The voltage leaves a usual ride-through curve at {counted(len(table), 'generator')} with "
-        f"{table['mw'].sum():,.0f} MW, which may trip in a real grid: {names}."
-    )
+def _high_sides(network: Network) -> Ints:
+    """For each unit, the far bus of its step-up transformers if they are all that its bus has; else its own."""
+    near, far = np.append(network.from_bus, network.to_bus), np.append(network.to_bus, network.from_bus)
+    is_step_up = np.tile(network.branch.kind == "transformer", 2) & (network.bus.kv[far] >= network.bus.kv[near])
+    high_side = np.arange(network.size)
+    high_side[near] = far
+    has_more = near[~is_step_up | (high_side[near] != far)]
+    high_side[has_more] = has_more
+    return high_side[network.gen_bus]

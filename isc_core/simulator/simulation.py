@@ -1,46 +1,42 @@
 """One run: the switching events in their order, and the steps between them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..grid.actions import Actions
 from ..grid.fault import Fault, tripped_rows
 from ..grid.model import BASE_MVA, Grid, memo_of
 from ..grid.network import main_network
 from ..grid.priority import shed_in_turn
-from ..support.arrays import Bools, Floats, Ints, totals
+from ..support.arrays import Bools, FloatMatrix, Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from .circuit import Circuit, pieces
 from .conditions import CURRENT, LONGEST_STEP, STEP, Conditions, Protection, nominal_hertz
 from .fleet import fleet_at_rest
 from .machines import ANGLE, slow_fluxes
+from .orders import change_set_points
 from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP, RELAY, SPAN, branch_relays
 from .sources import SOURCE
 from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Factors, Fleet, Guard, Traces, Watch, advance
+from .timeline import FIRST_SWINGS, LONG_STEPS, timeline
 
-SAMPLE_SECONDS = 0.01
-# Of a run without curves, which records only enough to tell which machines run away.
-SKETCH_SECONDS = 0.05
-ROUGH_STEPS = (SKETCH_SECONDS / 3, SKETCH_SECONDS / 4)
 # Steps times buses between two looks at the cancel event: some hundredths of a second.
 WORK_AT_ONCE = 500_000
 LOOK_SECONDS = 1.5  # between two looks at whether a run has gone far enough
 # MW that two runs may differ by and still do equally well.
 SAME_LOSS = 0.05
-BRANCH, GENERATOR, LOAD = "branch", "generator", "load"
-FAULT, PLAN, UNDER_FREQUENCY, FAILURE = "fault", "plan", "under-frequency", "island failure"
+# Operators' orders are carried out this long after the split, so that no island owes its first seconds to them.
+ORDERS_AFTER = 10.0
+# A run may stop once no rotor and no voltage has moved by more than these in a window of so many seconds.
+WINDOW, STEADY_HZ, STEADY_PU = 5.0, 0.02, 0.003
+ROUGHLY = 8  # times as much, for a rough run
+BRANCH, GENERATOR, LOAD, SET_POINT = "branch", "generator", "load", "set point"
+FAULT, PLAN, UNDER_FREQUENCY, FAILURE, BAD_VOLTAGE = "fault", "plan", "under-frequency", "island failure", "voltage"
 SWING_RELAYS = (DISTANCE, OUT_OF_STEP, POLE_SLIP)
-
-
-class Action(NamedTuple):
-    """What a plan does, on the grid's main network."""
-
-    island: Ints  # of each bus, to number the pieces by; -1 outside the plan
-    served: Floats  # the share of each bus's load that stays on
-    units: Ints  # the generators that it trips
-    branches: Ints  # that it opens
 
 
 class Event(NamedTuple):
@@ -58,35 +54,38 @@ class Switching(NamedTuple):
 
 
 class Simulation:
-    """`inertia` scales every machine's. Without `curves` it records less often, and no voltages.
+    """The plan's `actions` come at the split, and its `orders` later. `inertia` scales every machine's.
 
-    A `rough` run records them even so. It takes the longest steps that the fluxes can follow, but at least
-    `LONGEST_STEP`, and slows any flux that is too quick for that. Relays shed the load of `protected` buses last.
+    Without `curves` it records less often. A `rough` run takes the longest steps that the fluxes can follow, but at
+    least `LONGEST_STEP`, and slows any flux that is too quick for that. Relays shed the load of `protected` rows last.
     """
 
     def __init__(
         self,
         grid: Grid,
         fault: Fault | None,
-        action: Action | None,
+        actions: Actions | None,
         conditions: Conditions,
+        *,
+        orders: Actions | None = None,
+        protected: Bools | None = None,
         inertia: float = 1.0,
         curves: bool = True,
         rough: bool = False,
-        protected: Bools | None = None,
     ) -> None:
-        self.grid, self.fault, self.action, self.conditions = grid, fault, action, conditions
+        self.grid, self.fault, self.actions, self.orders, self.conditions = grid, fault, actions, orders, conditions
         self.network = network = main_network(grid)
         self.at_rest = at_rest = fleet_at_rest(grid)
         self.circuit: Circuit = memo_of(grid).get("circuit", lambda: Circuit(network, at_rest))
         self.hertz = nominal_hertz(grid)
-        self.has_curves = curves
-        self.protected = protected
-        if action is not None and conditions.split_at >= conditions.until:
-            raise InputError(f"The run ends at {conditions.until:g} s, before the split at {conditions.split_at:g} s.")
+        self.has_curves, self._leeway = curves, ROUGHLY if rough else 1
+        self.protected_rows = np.zeros(len(grid.buses), dtype=bool) if protected is None else protected
+        self.protected = self.protected_rows[network.bus.rows]
+        if actions is not None and conditions.split_at >= conditions.end:
+            raise InputError(f"The run ends at {conditions.end:g} s, before the split at {conditions.split_at:g} s.")
 
         self.fleet = Fleet(*(records.copy() for records in at_rest.fleet))
-        steps = [self._rough_step()] if rough else [self._usual_step(), SAMPLE_SECONDS]
+        steps = self._rough_steps() if rough else self._usual_steps()
         self.fleet.machines["h"] *= inertia
         if conditions.loads == CURRENT:
             self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
@@ -102,12 +101,10 @@ class Simulation:
         self.clear = round(fault.clear, 6) if fault else 0.0
         self.reached = 0
 
-        samples = np.arange(0, conditions.until + 1e-9, SAMPLE_SECONDS if curves else SKETCH_SECONDS).round(6)
-        # The same instants with curves or without, so that both runs end alike.
-        ticks = [np.arange(0, conditions.until, step) for step in steps]
-        switchings = [self.clear, conditions.until, conditions.split_at if action else 0]
-        self.times: Floats = np.unique(np.concatenate([*ticks, samples, switchings]).round(6))
-        self.traces = self._empty_traces(samples, with_voltages=curves or rough)
+        self.is_steady = False
+        switchings = tuple(switching.seconds for switching in self._switchings())
+        self.times, rows = timeline(conditions.end, *steps, curves and not rough, switchings)
+        self.traces = self._empty_traces(rows)
         self.shares = np.array([stage.share for stage in conditions.relays or ()])
         self.watch = self._watch()
         self.guard = self._guard(conditions.protection)
@@ -119,7 +116,7 @@ class Simulation:
     @property
     def is_over(self) -> bool:
         """Whether it was not given up."""
-        return self.reached == len(self.times) - 1 or not (self.islands["cause"] == SURVIVING).any()
+        return self.is_steady or self.reached == len(self.times) - 1 or not (self.islands["cause"] == SURVIVING).any()
 
     @property
     def samples(self) -> Floats:
@@ -132,13 +129,58 @@ class Simulation:
 
     @property
     def protected_lost_mw(self) -> float:
-        return 0.0 if self.protected is None else float(self.lost[self.protected].sum())
+        return float(self.lost[self.protected].sum())
 
     @property
-    def heeded(self) -> Bools:
-        """The islands that survive, and whose state matters: with protected load, only those that hold some."""
-        survives = self.islands["cause"] == SURVIVING
-        return survives if self.protected is None else survives & (totals(self.label, self.protected) > 0)
+    def judged(self) -> Bools:
+        """The islands whose fate matters. With protected load, only those that hold some.
+
+        After a fault, relays leave pieces without load, whose machines just go off line.
+        """
+        if self.protected_rows.any():
+            return totals(self.label, self.protected) > 0
+        has_load = totals(self.label, self.circuit.load_mw) > 0
+        return has_load | (self.conditions.protection is None) | (self.fault is None and self.islands["weight"] > 0)
+
+    @property
+    def within_protected_island(self) -> Bools:
+        """The buses on the protected side of the plan's borders; all of them if it protects no load."""
+        if self.actions is None or not self.protected.any():
+            return np.ones(self.network.size, dtype=bool)
+        closed = ~np.isin(self.network.branch.rows, self.actions.branches)
+        side, _ = pieces(self.network.size, self.network.from_bus, self.network.to_bus, closed)
+        return np.isin(side, side[self.protected])
+
+    def last(self, trace: np.ndarray, seconds: float = WINDOW, ago: float = 0.0) -> np.ndarray:
+        """The samples of the last so many seconds, or of those that ended some time `ago`."""
+        samples = self.samples
+        first, end = np.searchsorted(samples, samples[-1] - ago + np.array([-seconds - 1e-6, 1e-6]))
+        return trace[first:end]
+
+    def last_hertz(self, seconds: float = WINDOW) -> FloatMatrix:
+        """At each island's centre of inertia."""
+        machines = self.fleet.machines
+        weights = (machines["island"][:, None] == np.arange(len(self.islands))) * machines["weight"][:, None]
+        speeds = self.last(self.traces.speeds, seconds)
+        return self.hertz * (1 + np.nan_to_num(speeds) @ weights / np.maximum(np.isfinite(speeds) @ weights, 1e-12))
+
+    @property
+    def end_hertz(self) -> Floats:
+        return self.last_hertz(1).mean(axis=0)
+
+    @property
+    def end_voltages(self) -> Floats:
+        return self.last(self.traces.voltages, 1).mean(axis=0, dtype=float)
+
+    @property
+    def ends_outside_voltages(self) -> Bools:
+        """A run that is cut off in its first swing has no voltages to judge."""
+        return (self._voltage_room() < 0) & ~self.network.bus.hidden & (self.now > self.clear + 2)
+
+    def _voltage_room(self) -> Floats:
+        (low, high), change = self.conditions.voltage_band, self.conditions.voltage_change
+        start, end = self.network.bus.vm, self.end_voltages
+        return np.minimum(end - np.minimum(low, start - change), np.maximum(high, start + change) - end)
 
     @property
     def trips(self) -> list[Event]:
@@ -173,11 +215,11 @@ class Simulation:
     def run(
         self, monitor: Monitor, give_up_above: float = np.inf, is_enough: Callable[["Simulation"], bool] | None = None
     ) -> "Simulation":
-        """To the end, until more than `give_up_above` MW are lost, or until what has happened so far `is_enough`."""
+        """To the end or a steady state, until over `give_up_above` MW are lost, or until the run so far `is_enough`."""
         switchings = self._switchings()
         self._regroup()
         factors = None  # of the network, until it changes
-        end = len(self.times) - 1
+        end, next_look = len(self.times) - 1, FIRST_SWINGS
         while self.reached < end and self.lost_mw <= give_up_above and (self.has_curves or not self.is_over):
             monitor.report("Simulating", self.reached / end)
             while switchings and switchings[0].seconds <= self.now:
@@ -192,18 +234,48 @@ class Simulation:
                     break
             stop = int(np.searchsorted(self.times, switchings[0].seconds)) if switchings else end
             stop = min(stop, self.reached + WORK_AT_ONCE // self.network.size + 1)
-            if is_enough is not None:
-                if is_enough(self):
-                    break
-                stop = min(stop, int(np.searchsorted(self.times, self.now + LOOK_SECONDS)))
-            if self._advance(factors, stop):
+            may_settle = self.conditions.until is None and not switchings
+            if may_settle and self.now >= next_look:
+                self.is_steady, next_look = self._stays_as_it_is(), self.now + LOOK_SECONDS
+            if self.is_steady or (is_enough is not None and is_enough(self)):
+                break
+            look = self.now + LOOK_SECONDS if is_enough else next_look if may_settle else np.inf
+            if self._advance(factors, min(stop, int(np.searchsorted(self.times, look)))):
                 factors = None
+        if self.is_over:
+            self._count_losses(BAD_VOLTAGE, self.ends_outside_voltages)
         return self
+
+    def _stays_as_it_is(self) -> bool:
+        """Whether all is steady, no swing grows, and a drift at the present rate would cross no limit by the end."""
+        if self.events and self.events[-1].seconds > self.now - WINDOW:
+            return False
+        live = self.judged & (self.islands["cause"] == SURVIVING)
+        machines = live[self.fleet.machines["island"]] & (self.fleet.machines["on"] > 0)
+        swing, earlier = (
+            self.hertz * np.ptp(self.last(self.traces.speeds, ago=ago)[:, machines], axis=0).max(initial=0)
+            for ago in (0, WINDOW)
+        )
+        if swing > self._leeway * STEADY_HZ or swing > max(earlier, STEADY_HZ / 100):
+            return False
+        windows_left = (self.conditions.end - self.now) / WINDOW / self._leeway
+        volts = np.ptp(self.last(self.traces.voltages), axis=0)
+        is_near = (volts > self._leeway * STEADY_PU) | (windows_left * volts > np.abs(self._voltage_room()))
+        hertz, settled = self.last_hertz(), self.conditions.settled_hz
+        limits = [
+            *self.hertz * (1 + self.watch.stages),
+            *self.conditions.band,
+            self.hertz - settled,
+            self.hertz + settled,
+        ]
+        may_cross = windows_left * np.ptp(hertz, axis=0) > np.abs(hertz[-1, :, None] - limits).min(axis=1)
+        return not (is_near[live[self.label]].any() or may_cross[live].any())
 
     def _switchings(self) -> list[Switching]:
         found = [Switching(0.0, self._strike), Switching(self.clear, self._clear)] if self.fault else []
-        if self.action:
-            found.append(Switching(self.conditions.split_at, self._act))
+        for actions, delay in ((self.actions, 0), (self.orders or None, ORDERS_AFTER)):
+            if actions is not None:
+                found.append(Switching(round(self.conditions.split_at + delay, 6), partial(self._act, actions)))
         return sorted(found, key=lambda switching: switching.seconds)
 
     def _advance(self, factors: Factors, stop: int) -> bool:
@@ -225,33 +297,41 @@ class Simulation:
         return is_due or bool(shed.any())
 
     def _shares_by_bus(self, of_islands: Floats) -> Floats:
-        if self.protected is None:
-            return of_islands[self.label]
         load = self.circuit.load_mw
+        if not self.protected.any():
+            return of_islands[self.label] * (load > 0)
         left = 1 - self.by_plan - self.by_relays
-        return left * shed_in_turn(self.label, load * left, self.protected, of_islands * totals(self.label, load))
+        wanted = of_islands * totals(self.label, load)
+        return left * shed_in_turn(self.label, load * left, self.protected, wanted) * (load > 0)
 
-    def _usual_step(self) -> float:
-        """The one asked for, unless some flux is too quick for it."""
+    def _usual_steps(self) -> tuple[float, float]:
+        """The one asked for, unless some flux is too quick for it; and the one for after the first swings."""
         step = self.conditions.step
-        return step if step <= STEP or self._slowed(step) is None else STEP
+        step = step if step <= STEP or self._slowed(step) is None else STEP
+        if step < STEP or self._has_quick_inverters:
+            return step, step
+        return step, next((each for each in (*LONG_STEPS, LONGEST_STEP) if self._slowed(each) is None), step)
 
-    def _rough_step(self) -> float:
+    def _rough_steps(self) -> tuple[float, float]:
         """Also slows the fluxes that are too quick even for the shortest of these."""
-        step = next((each for each in ROUGH_STEPS if self._slowed(each) is None), LONGEST_STEP)
+        longer = () if self._has_quick_inverters else LONG_STEPS
+        step = next((each for each in longer if self._slowed(each) is None), LONGEST_STEP)
         slowed = self._slowed(step)
         if slowed is not None:
             self.fleet.machines[:] = slowed
-        return step
+        return step, step
 
-    def _empty_traces(self, samples: Floats, with_voltages: bool) -> Traces:
-        row = np.where(np.isin(self.times, samples), np.searchsorted(samples, self.times), -1)
-        shape = (len(samples), len(self.fleet.machines))
-        voltages = np.empty((len(samples), self.network.size if with_voltages else 0), np.float32)
-        traces = Traces(row, np.empty(shape), np.zeros(shape), voltages)
+    @property
+    def _has_quick_inverters(self) -> bool:
+        """One that supports the voltage of a weak island would chatter from one long step to the next."""
+        return bool(self.fleet.sources["support"].any() or self.fleet.sources["injection"]["gain"].any())
+
+    def _empty_traces(self, rows: Ints) -> Traces:
+        shape = (rows.max() + 1, len(self.fleet.machines))
+        traces = Traces(rows, np.empty(shape), np.empty(shape), np.empty((shape[0], self.network.size), np.float32))
         traces.angles[0] = self.fleet.machines["x"][:, ANGLE]
-        if with_voltages:
-            voltages[0] = self.network.bus.vm
+        traces.speeds[0] = 0
+        traces.voltages[0] = self.network.bus.vm
         return traces
 
     def _watch(self) -> Watch:
@@ -340,13 +420,18 @@ class Simulation:
         self._trip(np.flatnonzero(np.isin(self.network.gen.rows, generators)), FAULT)
         self._regroup()
 
-    def _act(self) -> None:
-        assert self.action is not None
-        self._open(self.action.branches, PLAN)
-        self._trip(self.action.units, PLAN)
+    def _act(self, actions: Actions) -> None:
+        network = self.network
+        self._open(np.flatnonzero(np.isin(network.branch.rows, actions.branches)), PLAN)
+        self._trip(np.flatnonzero(np.isin(network.gen.rows, actions.units)), PLAN)
         if self.conditions.relays is not None:
-            self.by_plan = np.minimum(1 - self.action.served, 1 - self.by_relays)
+            shed = np.minimum(actions.shed[network.bus.rows], 1 - self.by_relays)
+            self.by_plan = np.maximum(self.by_plan, shed)
             self._follow_loads(PLAN)
+        units = np.flatnonzero(np.isin(network.gen.rows, list(actions.set_points)) & self.running).tolist()
+        changes = {unit: actions.set_points[network.gen.rows[unit]] for unit in units}
+        change_set_points(self.fleet, self.at_rest, changes)
+        self.events += [Event(self.now, SET_POINT, unit, change.mw, PLAN) for unit, change in changes.items()]
         self._regroup()
 
     def _regroup(self) -> None:
@@ -365,8 +450,8 @@ class Simulation:
             self.islands["cause"][chosen], self.islands["failed_at"][chosen] = cause, self.now
             self._count_losses(FAILURE)
 
-    def _count_losses(self, cause: str) -> None:
-        failed = self.islands["cause"][self.label] != SURVIVING
+    def _count_losses(self, cause: str, also_lost: Bools | bool = False) -> None:
+        failed = (self.islands["cause"][self.label] != SURVIVING) | also_lost
         lost = self.circuit.load_mw * np.where(failed, 1, self.by_plan + self.by_relays)
         more = lost - self.lost
         self.lost = lost

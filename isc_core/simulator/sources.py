@@ -12,7 +12,7 @@ import numpy as np
 
 from ..grid.model import BASE_MVA, INDUCTION_MODELS
 from ..grid.network import Network
-from ..support.arrays import Bools, Complexes, Ints
+from ..support.arrays import Complexes, Ints
 from ..support.kernels import part
 from .blocks import beyond, clip
 
@@ -172,12 +172,10 @@ def is_simulated(name: str, constants: tuple[float, ...]) -> bool:
     return bool(np.isfinite(constants[FIRST_NUMBER:]).all())
 
 
-def converters(
-    network: Network, is_machine: Bools, records: Mapping[int, Mapping[str, tuple[float, ...]]], back_off: bool
-) -> tuple[Any, Ints]:
+def converters(network: Network, records: Mapping[int, Mapping[str, tuple[float, ...]]]) -> tuple[Any, Ints]:
     """At rest, and each one's unit, or -1 for a link. `records` has each unit's constants by their model."""
     gen, bus = network.gen, network.bus
-    inverters = np.flatnonzero(~is_machine & ~gen.auxiliary & (np.hypot(gen.pg, gen.qg) > 0))
+    inverters = np.flatnonzero(~network.is_machine & ~gen.auxiliary & (np.hypot(gen.pg, gen.qg) > 0))
     others = -bus.link_mw
     sites = np.concatenate([network.gen_bus[inverters], np.flatnonzero(others)])
     power = np.concatenate([(gen.pg + 1j * gen.qg)[inverters], others[others != 0]]) / BASE_MVA
@@ -196,7 +194,7 @@ def converters(
             source["support"] = SUPPORT * source["limit"] / OVERLOAD
         has_records = _take_records(source, own, gen.mbase[unit] / BASE_MVA)
         source["is_stand_in"] = not has_records and not is_induction and gen.pg[unit] > 0
-        if source["is_stand_in"] and back_off:
+        if source["is_stand_in"]:
             _back_off(source)
     return sources, np.concatenate([inverters, np.full(len(sites) - len(inverters), -1)])
 

@@ -8,16 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, CLASSICAL_STAND_INS, DAMPED_STAND_INS, RENEWABLE, SOLAR, TYPICAL_STAND_INS, WIND
+from ..grid.model import BASE_MVA, CLASSICAL_STAND_INS, TYPICAL_STAND_INS
 from . import exciters, governors, machines
 from .layouts import ModelLayout
 
 SECONDS = 4.0  # H, on Pmax
 REACTANCE = 0.3  # X′d
 NO_LIMIT = 9000  # Mvar; files write 9999 for a limit that they do not know
-# Of a damped classical machine. It gives a swing of 1 Hz a damping ratio of 4%.
-DAMPING = 4.0
-
 # A round rotor's damping stands for a tuned stabiliser. Small swings decay at this rate, in 1/s. Its power is limited,
 # as a stabiliser's is, or it would brake the rotor during a fault and lengthen the critical clearing time.
 DECAY = 0.75
@@ -67,11 +64,6 @@ def _classical(m: Any, known: Known) -> None:
     m.x2 = known.reactance * m.rating if known.reactance > 0 else REACTANCE
 
 
-def _damped(m: Any, known: Known) -> None:
-    _classical(m, known)
-    m.relative_damping, m.most_damping = DAMPING, np.inf
-
-
 def _round_rotor(m: Any, known: Known) -> None:
     m.kind, m.slots = machines.ROUND, len(machines.STATES)
     size = known.capacity / POWER_FACTOR
@@ -95,9 +87,6 @@ class StandIn(NamedTuple):
     fill_machine: Callable[[Any, Known], None]
     exciter: ModelLayout | None = None
     governor: ModelLayout | None = None
-    stops_at_pmin: bool = False  # which is a limit on the dispatch; in an emergency a valve closes further
-    inverters_back_off: bool = True  # at a high frequency
-    inverter_kinds: tuple[str, ...] = (WIND, SOLAR, RENEWABLE)  # of the units that are inverters, unless they have an H
 
 
 STAND_INS = {
@@ -105,12 +94,4 @@ STAND_INS = {
         "round rotors with a typical governor, exciter and damping", _round_rotor, EXCITER, GOVERNOR
     ),
     CLASSICAL_STAND_INS: StandIn("classical machines with no governor, exciter or damping", _classical),
-    DAMPED_STAND_INS: StandIn(
-        "classical machines with a typical governor and damping, and no exciter",
-        _damped,
-        governor=governors.TYPICAL,
-        stops_at_pmin=True,
-        inverters_back_off=False,
-        inverter_kinds=(),
-    ),
 }

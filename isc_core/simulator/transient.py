@@ -3,42 +3,29 @@
 import html
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..grid.fault import Fault
-from ..grid.model import DAMPED_STAND_INS, Grid, display_numbers, memo_of
-from ..support.arrays import Bools, Floats, Ints, totals
-from ..support.memo import Memo
-from ..support.progress import Monitor
+from ..grid.model import Grid, display_numbers
+from ..support.arrays import Floats, Ints, totals
+from ..support.findings import BREACH, CAUTION, DOUBT, Finding, sentences
 from ..support.words import counted
 from ..support.writing import plain
-from .conditions import Conditions
-from .ride_through import ride_through_table, ride_through_warning
-from .run_warnings import cautions, event_table
-from .simulation import SAMPLE_SECONDS, Simulation
-from .stepping import BROKE_DOWN, NO_MACHINE, SLIPPED, SURVIVING, TOO_FAST, TOO_SLOW
+from .criteria import FAILS
+from .ride_through import excursions
+from .run_findings import cause_of_failure, event_table, run_findings
+from .simulation import Simulation
+from .stepping import BROKE_DOWN, SURVIVING
+from .timeline import SAMPLE_SECONDS
 
 ROCOF_SECONDS = 0.5
 NAMED_FAILURES = 3  # in a run's summary
 # Machines whose angles leave a gap this wide, in degrees, have parted too.
 PARTED = 180
-# Goes up whenever the same data gives another run, so that a stored verdict can be told from today's.
-SIMULATOR = 4
-
-
-class Verdict(NamedTuple):
-    """How an earlier `simulator` judged a run."""
-
-    simulator: int
-    survives: bool
-    load_lost_mw: float
-    islands: pd.DataFrame
-    stand_ins: str = DAMPED_STAND_INS  # the only kind up to simulator 3
 
 
 class Transient:
@@ -53,8 +40,14 @@ class Transient:
     ['fault', 'distance']
     """
 
-    def __init__(self, _run: Simulation, _alone: "Transient | None" = None, _stored: "Verdict | None" = None) -> None:
-        self._run, self._alone, self._stored = _run, _alone, _stored
+    def __init__(
+        self, simulation: Simulation, planned: Ints | None = None, without: "Callable[[], Transient] | None" = None
+    ) -> None:
+        """`planned` has the plan's island of each row of the buses, and `without` gives the run with no plan."""
+        self.simulation = self._run = simulation
+        rows = simulation.network.bus.rows
+        self._planned = np.ones(len(rows), np.int64) if planned is None else planned[rows]
+        self._without = without
 
     @property
     def grid(self) -> Grid:
@@ -69,7 +62,12 @@ class Transient:
     @property
     def split_at(self) -> float | None:
         """When the plan acted; None without a plan."""
-        return self._run.conditions.split_at if self._run.action else None
+        return self._run.conditions.split_at if self._run.actions is not None else None
+
+    @property
+    def ended_at(self) -> float:
+        """The last second of the run."""
+        return self._run.now
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -79,12 +77,12 @@ class Transient:
     @property
     def survives(self) -> bool:
         """Whether no island fails. With protection, a piece without load does not count."""
-        return self._stored.survives if self._stored else not self._failed.any()
+        return not self._failed
 
-    @cached_property
+    @property
     def load_lost_mw(self) -> float:
-        """All the load of the islands that fail, and what the plan and the relays shed in the others."""
-        return self._stored.load_lost_mw if self._stored else self._run.lost_mw
+        """All the load of the islands that fail, what is shed in the others, and that at buses with a bad voltage."""
+        return self._run.lost_mw
 
     @property
     def protected_lost_mw(self) -> float:
@@ -94,8 +92,7 @@ class Transient:
     @property
     def protected_mw(self) -> float:
         """The protected load before the fault."""
-        run = self._run
-        return 0.0 if run.protected is None else float(run.circuit.load_mw[run.protected].sum())
+        return float(self._run.circuit.load_mw[self._run.protected].sum())
 
     @property
     def load_mw(self) -> float:
@@ -109,9 +106,8 @@ class Transient:
 
     @property
     def stand_ins(self) -> str | None:
-        """What stood in for missing data: "typical", "classical" or "damped", as in `load`. None if nothing did."""
-        kind = self._run.at_rest.stand_ins
-        return self._stored.stand_ins if kind and self._stored else kind
+        """What stood in for missing data: "typical" or "classical", as in `load`. None if nothing did."""
+        return self._run.at_rest.stand_ins
 
     @property
     def given_shares(self) -> dict[str, float]:
@@ -126,73 +122,80 @@ class Transient:
     @property
     def course(self) -> str:
         """What relays trip and what becomes of the islands, in words, without the load lost or a last full stop."""
-        return self._course(self._subject)
-
-    def _course(self, subject: Callable[[int], str]) -> str:
         kinds = Counter(event.kind for event in self._run.trips)
         tripped = " and ".join(counted(count, kind) for kind, count in sorted(kinds.items()))
-        sentences = [f"Relays trip {tripped}"] if tripped else []
-        failures, count = self._failures, len(self._counted_islands)
-        for row in failures.head(NAMED_FAILURES).itertuples():
-            sentences.append(f"{subject(row.island)} fails at {row.fails_at:.2f} s: {row.cause}")
-        others = len(failures) - NAMED_FAILURES
-        if others > 0:
-            sentences.append("So does 1 other" if others == 1 else f"So do {others} others")
-        if failures.empty and count <= 1:
-            sentences.append("The grid survives")
-        elif failures.empty:
-            sentences.append("Both islands survive" if count == 2 else f"All {count} islands survive")
-        return ". ".join(sentences)
+        told = [f"Relays trip {tripped}"] if tripped else []
+        failed = sorted(self._failed, key=lambda label: self._run.islands["failed_at"][label])
+        for label in failed[:NAMED_FAILURES]:
+            seconds = self._run.islands["failed_at"][label]
+            told.append(f"{self._subject(label)} fails at {seconds:.2f} s: {cause_of_failure(self._run, label)}")
+        if (others := len(failed) - NAMED_FAILURES) > 0:
+            told.append("So does 1 other" if others == 1 else f"So do {others} others")
+        if not failed:
+            count = len(self._counted)
+            words = {1: "The grid survives", 2: "Both islands survive"}.get(
+                max(count, 1), f"All {count} islands survive"
+            )
+            has_breach = any(each.severity == BREACH for each in self.findings)
+            told.append(f"{words}, but not within the criteria" if has_breach else words)
+        return ". ".join(told)
 
     @property
     def doubt(self) -> str:
         """Why the machines' data may be another grid's; empty if nothing suggests that."""
         return self._run.at_rest.doubt
 
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The criteria that it breaks, what calls for caution, and what was assumed. See `Finding`."""
+        names = [
+            {"island": island, "subject": self._subject(label)} for label, island in enumerate(self._numbers.tolist())
+        ]
+        is_compared = self.fault is not None and self.split_at is not None
+        return list(run_findings(self._run, self.alone.simulation if is_compared else None, names))
+
     @property
     def notes(self) -> list[str]:
-        """What was assumed or stood in for, and what calls for caution."""
-        notes = self.warnings + list(self._run.at_rest.notes)
-        if self._run.conditions.protection is None:
-            notes.append("This run has no protection, so an island counts as lost as soon as its machines slip.")
-        if self.grid.frequency is None:
-            notes.append("The grid states no frequency, so 60 Hz is taken.")
-        return notes
+        """The `findings` in words, but for the islands that fail, which its `course` names."""
+        return sentences(each for each in self.findings if each.kind != FAILS)
 
-    @cached_property
+    @property
     def warnings(self) -> list[str]:
         """Those of the `notes` that a reader must not overlook."""
-        subjects = {label: self._subject(number) for label, number in enumerate(self._numbers.tolist())}
-        found = cautions(self._run, self.swings.to_numpy(), subjects)
-        return [*found, ride_through_warning(self.ride_through)] if len(self.ride_through) else found
+        return sentences((each for each in self.findings if each.kind != FAILS), BREACH, DOUBT, CAUTION)
 
     @cached_property
     def ride_through(self) -> pd.DataFrame:
-        """The generators that stay on here, though their voltage leaves the ride-through curve of NERC's PRC-024.
+        """The generators that stay on here, though their voltage leaves their ride-through curve.
 
-        The largest comes first: its name as `generator`, its `mw`, and the `seconds` at which its bus has been
-        beyond the voltage `limit` for longer than is `allowed`. Those in an island that fails are not listed.
+        The largest comes first: its name as `generator`, its `mw`, and the `seconds` at which its step-up's high side
+        has been beyond the voltage `limit` for longer than is `allowed`. Those in an island that fails are not listed.
         """
-        return ride_through_table(self._run)
+        run, network = self._run, self._run.network
+        stays_on = run.running & (run.judged & (run.islands["cause"] == SURVIVING))[run.label[network.gen_bus]]
+        rows = [
+            (network.unit_name(unit), network.gen.pg[unit], *each)
+            for unit, each in excursions(run).items()
+            if stays_on[unit]
+        ]
+        types = {"generator": object, "mw": float, "seconds": float, "limit": float, "allowed": float}
+        table = pd.DataFrame(rows, columns=list(types)).astype(types)
+        return table.sort_values("mw", ascending=False, kind="stable", ignore_index=True)
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """In order: `seconds`, `kind` (branch, generator or load), `name`, `mw` and `cause`.
+        """In order: `seconds`, `kind` (branch, generator, load or set point), `name`, `mw` and `cause`.
 
-        `mw` is what a branch or generator carried before the fault, or the load lost. The cause is "fault", "plan",
-        a relay ("distance", "out-of-step", "pole-slip", "under-frequency"), or "island failure".
+        `mw` is what a branch or generator carried before the fault, the load lost, or the change that is ordered. The
+        cause is "fault", "plan", a relay ("distance", "out-of-step", "pole-slip", "under-frequency"), "island failure"
+        or "voltage".
         """
         return event_table(self._run)
 
-    @property
+    @cached_property
     def alone(self) -> "Transient":
         """The same fault with no plan, which is what a plan must beat."""
-        run = self._run
-        if run.action is None:
-            return self
-        if self._alone is None:
-            self._alone = run_alone(run.grid, run.fault, run.conditions, run.protected, Monitor())
-        return self._alone
+        return self._without() if self._without else self
 
     @cached_property
     def machines(self) -> pd.DataFrame:
@@ -210,7 +213,7 @@ class Transient:
     @cached_property
     def angles(self) -> pd.DataFrame:
         """Rotor angles in degrees, against a frame that turns at the nominal frequency."""
-        return self._in_time(np.degrees(self._run.traces.angles), self.machines.index)
+        return self._in_time(np.degrees(self._run.traces.angles[: len(self._run.samples)]), self.machines.index)
 
     @cached_property
     def swings(self) -> pd.DataFrame:
@@ -228,7 +231,10 @@ class Transient:
     def voltages(self) -> pd.DataFrame:
         """Bus voltages in p.u."""
         bus = self._run.network.bus
-        return self._in_time(self._run.traces.voltages[:, ~bus.hidden], pd.Index(bus.number[~bus.hidden], name="bus"))
+        return self._in_time(
+            self._run.traces.voltages[: len(self._run.samples), ~bus.hidden],
+            pd.Index(bus.number[~bus.hidden], name="bus"),
+        )
 
     @cached_property
     def bus_islands(self) -> pd.Series:
@@ -238,9 +244,7 @@ class Transient:
 
     @cached_property
     def islands(self) -> pd.DataFrame:
-        """A row for each island at the end. Its extremes are those up to any failure; voltages, after the switching."""
-        if self._stored:
-            return self._stored.islands
+        """A row for each island at the end. Its extremes are those up to any failure; voltages, from the split on."""
         return pd.DataFrame([self._island(label) for label in np.argsort(self._numbers)])
 
     @cached_property
@@ -261,6 +265,7 @@ class Transient:
             {
                 "fault": self.fault.to_dict() if self.fault else None,
                 "conditions": self.conditions,
+                "ended_at": self.ended_at,
                 "survives": self.survives,
                 "load_mw": self.load_mw,
                 "load_lost_mw": self.load_lost_mw,
@@ -271,14 +276,13 @@ class Transient:
                 "stand_ins": self.stand_ins,
                 "given_shares": self.given_shares,
                 "notes": self.notes,
-                "simulator": self._stored.simulator if self._stored else SIMULATOR,
             }
         )
 
     def __repr__(self) -> str:
         share = self.load_lost_mw / max(self.load_mw, 1e-9)
         lost = f"{self.load_lost_mw:,.1f} MW of load is lost ({share:.1%})." if self.load_lost_mw else ""
-        if len(self._failures):
+        if self._failed:
             return f"{self.course}. {lost or 'No load is lost.'}"
         return f"{self.course}; {lost or 'no load is lost.'}"
 
@@ -293,55 +297,41 @@ class Transient:
         )
 
     @property
-    def _failed(self) -> Bools:
+    def _counted(self) -> list[int]:
+        """By label: the islands with load, and any others that are judged."""
         run = self._run
-        counts = (totals(run.label, run.circuit.load_mw) > 0) | (run.conditions.protection is None)
-        return (run.islands["cause"] != SURVIVING) & counts
+        return np.flatnonzero((totals(run.label, run.circuit.load_mw) > 0) | run.judged).tolist()
 
     @property
-    def _counted_islands(self) -> pd.DataFrame:
-        return self.islands[(self.islands["load_mw"] > 0) | (self._run.conditions.protection is None)]
+    def _failed(self) -> list[int]:
+        return [label for label in self._counted if self._run.islands["cause"][label] != SURVIVING]
 
-    @property
-    def _failures(self) -> pd.DataFrame:
-        islands = self._counted_islands
-        return islands[islands["verdict"] == "fails"].sort_values("fails_at", kind="stable")
-
-    def _subject(self, island: int) -> str:
+    def _subject(self, label: int) -> str:
+        """A plan's own island by its number. Any other is named by its largest load, lest it be taken for one."""
         run = self._run
-        if len(run.islands) == 1:
-            return "The grid"
-        if run.action and run.action.island.max() > 0:
-            first_bus = np.argmax(self._numbers[run.label] == island)
-            planned = run.action.island[first_bus] + 1
-            if planned > 0 and planned != island:
-                return f"Island {island}, a piece cut off from island {planned},"
-        return f"Island {island}"
-
-    def _place(self, island: int) -> str:
-        """An island by its largest load."""
-        run = self._run
-        inside = self._numbers[run.label] == island
+        inside, number = run.label == label, self._numbers[label]
         if inside.all():
             return "The grid"
+        planned = self._planned[inside.argmax()]
+        if self._planned.max() > 1 and planned == number:
+            return ("The protected island", "The rest")[bool(number > 1)] if run.protected.any() else f"Island {number}"
         if inside.mean() > 0.5:
             return "The main part of the grid"
         name = run.network.bus_name(np.argmax(np.where(inside, run.circuit.load_mw, -1)))
         return name.capitalize() if inside.sum() == 1 else f"A part of {inside.sum():,} buses around {name}"
 
     def _in_time(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
-        samples = self._run.samples
-        return pd.DataFrame(values[: len(samples)], pd.Index(samples, name="seconds"), columns, copy=False)
+        return pd.DataFrame(values, pd.Index(self._run.samples, name="seconds"), columns, copy=False)
 
     @cached_property
     def _numbers(self) -> Ints:
         """Each island's: the plan's own for its largest part, then the next ones by falling load."""
         run = self._run
         size = totals(run.label, run.circuit.load_mw + 1e-9)
-        planned = run.action.island[np.unique(run.label, return_index=True)[1]] if run.action else np.zeros(len(size))
+        planned = self._planned[np.unique(run.label, return_index=True)[1]]
         by_size = np.argsort(-size, kind="stable")
         is_extra = np.empty(len(size), dtype=bool)
-        is_extra[by_size] = pd.Index(planned[by_size]).duplicated() | (planned[by_size] < 0)
+        is_extra[by_size] = pd.Index(planned[by_size]).duplicated() | (planned[by_size] == 0)
         return np.argsort(np.lexsort((-size, np.where(is_extra, np.inf, planned)))) + 1
 
     def _centres(self, values: Floats) -> Floats:
@@ -355,57 +345,36 @@ class Transient:
     def _island(self, label: int) -> dict[str, Any]:
         run, state = self._run, self._run.islands[label]
         inside, times = run.label == label, run.samples
-        causes = {
-            SLIPPED: "its machines fall out of step",
-            TOO_SLOW: f"its frequency falls below {run.conditions.band[0]:g} Hz",
-            TOO_FAST: f"its frequency rises above {run.conditions.band[1]:g} Hz",
-            NO_MACHINE: "it has no machine",
-            BROKE_DOWN: "the simulation breaks down numerically",
-        }
         failed_at = state["failed_at"] if state["cause"] != SURVIVING else np.nan
         watched = ~(times > failed_at + SAMPLE_SECONDS / 2)
         hertz = self.frequency[self._numbers[label]][watched]
+        earlier = np.interp(hertz.index - ROCOF_SECONDS, hertz.index, hertz, left=np.nan)
         settled = watched & (times > max(run.clear, self.split_at or 0))
         voltages = pd.Series([], dtype=float)
         if settled.any():
             shown = run.traces.voltages[: len(times)][np.ix_(settled, inside & ~run.network.bus.hidden)]
             voltages = pd.Series([shown.min(), shown.max()], dtype=float)
+        ends = pd.Series(run.end_voltages[inside & ~run.network.bus.hidden & (state["cause"] == SURVIVING)])
         load = run.circuit.load_mw * inside
         slips_at = state["slipped_at"] if state["slipped_at"] > 0 else np.nan
         return {
             "island": int(self._numbers[label]),
             "verdict": "fails" if state["cause"] != SURVIVING else "survives",
-            "cause": causes.get(state["cause"], ""),
+            "cause": cause_of_failure(run, label),
             "fails_at": failed_at,
             "in_step": bool(np.isnan(slips_at)) and state["cause"] != BROKE_DOWN,
             "slips_at": slips_at,
             "hz_min": hertz.min(),
             "hz_max": hertz.max(),
-            "rocof": hertz.diff(round(ROCOF_SECONDS / SAMPLE_SECONDS)).abs().max() / ROCOF_SECONDS,
+            "rocof": (hertz - earlier).abs().max() / ROCOF_SECONDS,
             "vm_min": voltages.min(),
             "vm_max": voltages.max(),
+            "hz_end": run.end_hertz[label] if len(ends) else np.nan,
+            "vm_end_min": ends.min(),
+            "vm_end_max": ends.max(),
             "load_mw": load.sum(),
             "plan_shed_mw": load @ run.by_plan,
             "relay_shed_mw": load @ run.by_relays,
             "shed_mw": load @ (run.by_plan + run.by_relays),
             "lost_mw": run.lost[inside].sum(),
         }
-
-
-def run_alone(
-    grid: Grid, fault: Fault | None, conditions: Conditions, protected: Bools | None, monitor: Monitor
-) -> Transient:
-    """Internal: with no plan. It is kept, since many plans are held against one fault."""
-    key = fault, replace(conditions, split_at=0), None if protected is None else protected.tobytes()
-    kept = memo_of(grid).get("runs alone", lambda: Memo(2))
-    return kept.get(key, lambda: Transient(Simulation(grid, fault, None, conditions, protected=protected).run(monitor)))
-
-
-def simulation_of(run: Transient) -> Simulation:
-    """Internal: the one way into a run for other modules."""
-    return run._run
-
-
-def course_by_places(run: Transient) -> str:
-    """Internal: its `course` with no island numbers, which a reader would take for a plan's."""
-    return run._course(run._place)

@@ -1,14 +1,13 @@
 """The ways in which a real event may differ from the one that was stated."""
 
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 import pandas as pd
 
 from ..grid.fault import Fault
-from ..grid.model import Grid
 from .conditions import CURRENT, Conditions
-from .simulation import Action, Simulation
 
 
 class Variation(NamedTuple):
@@ -23,16 +22,11 @@ class Variation(NamedTuple):
         """Then a run without a plan is the one as stated."""
         return not self.longer and not self.loads and self.inertia == 1
 
-    def simulation(
-        self, grid: Grid, fault: Fault, action: Action | None, conditions: Conditions, curves: bool = False
-    ) -> Simulation:
+    def applied(self, fault: Fault, conditions: Conditions) -> tuple[Fault, Conditions]:
         """The opening of the fault's lines sets the action off, so a longer fault delays it too."""
-        split_at = round(conditions.split_at + self.longer + self.later, 6)
-        if split_at >= conditions.until:
-            action = None
-        conditions = replace(conditions, split_at=split_at, loads=self.loads or conditions.loads)
-        fault = replace(fault, clear=min(fault.clear + self.longer, conditions.until))
-        return Simulation(grid, fault, action, conditions, self.inertia, curves)
+        split_at = min(round(conditions.split_at + self.longer + self.later, 6), conditions.end - 1e-6)
+        fault = replace(fault, clear=min(fault.clear + self.longer, conditions.end))
+        return fault, replace(conditions, split_at=split_at, loads=self.loads or conditions.loads)
 
 
 VARIATIONS = (
@@ -45,9 +39,18 @@ VARIATIONS = (
 
 
 class Margins(NamedTuple):
-    variations: pd.DataFrame
+    """A scheme's losses in the run: in each of the variations, and if it acts after the same trip with no fault."""
+
+    alone_mw: tuple[float, ...]
+    plan_mw: tuple[float, ...]
     needless_mw: float
 
+    @property
+    def means(self) -> tuple[float, float]:
+        """With the plan, and without."""
+        return fmean(self.plan_mw), fmean(self.alone_mw)
 
-def variation_table(names: list[str], alone: list[float], planned: list[float]) -> pd.DataFrame:
-    return pd.DataFrame({"alone_mw": alone, "plan_mw": planned}, pd.Index(names, name="variation"), dtype=float)
+    @property
+    def table(self) -> pd.DataFrame:
+        names = pd.Index([variation.name for variation in VARIATIONS], name="variation")
+        return pd.DataFrame({"alone_mw": self.alone_mw, "plan_mw": self.plan_mw}, names, dtype=float)

@@ -11,9 +11,8 @@ import numpy as np
 from .. import baselines
 from ..grid.disturbance import disturbance_record, disturbed
 from ..grid.model import Grid
-from ..planning.ac.check import failures
 from ..planning.optimum import optimum
-from ..planning.plans.plan import Plan, checked_in_ac, partition_of
+from ..planning.plans.plan import Plan
 from ..planning.plans.result import Result
 from ..planning.split import split
 from ..support.arrays import digest
@@ -64,12 +63,12 @@ def _fill(record: Record, grid: Grid, case: Mapping[str, Any], protocol: Protoco
     settings = protocol.settings
     with _timed(record, "disturbance"):
         disturbance = disturbance_record(case["lines"], case["generators"], case["demand"])
-        state = disturbed(grid, disturbance, Monitor(), protocol.state_method)
+        state = disturbed(grid, disturbance, Monitor())
     with _timed(record, "split"):
         result = (papers_split if protocol.paper else split)(state, **settings)
     record["times"] += [{"step": f"strategy {name}", "seconds": run.seconds} for name, run in result.runs.items()]
     summary = record["summary"]
-    summary["load_mw"] = partition_of(result.best).problem.load.sum()
+    summary["load_mw"] = result.best.problem.load.sum()
     summary["hsc_largest_share"] = _largest_share(baselines.hsc, state, settings)
     summary["csc_largest_share"] = _largest_share(baselines.csc, state, settings)
     if protocol.prove:
@@ -113,9 +112,9 @@ def _add_plans(record: Record, result: Result, protocol: Protocol) -> None:
         islands = _islands(plan, ramp)
         row |= plan.metrics | {name: sum(island[name] for island in islands) for name in ("S_maxflow", "S_losses")}
         row["F_greedy"] = run.greedy.metrics["F"] if run and run.greedy else np.nan
-        row["lines"] = len(partition_of(plan).opened)
-        row["failure"] = " ".join(failures(plan.ac)) if plan.ac else ""
-        for rows, island in zip(partition_of(plan).island_rows, islands, strict=True):
+        row["lines"] = len(plan.opened)
+        row["failure"] = plan.assessment.cause
+        for rows, island in zip(plan.island_rows, islands, strict=True):
             if digest(rows) not in seen:
                 seen.add(digest(rows))
                 record["islands"].append({"method": method, **island})
@@ -123,20 +122,20 @@ def _add_plans(record: Record, result: Result, protocol: Protocol) -> None:
 
 def _checked(plan: Plan, ramp: float) -> Plan:
     """In AC under this ramp, which the paper's search goes without."""
-    ramped = Plan(partition_of(plan).problem.with_settings(ramp=ramp), partition_of(plan).labels, plan.origin)
-    return replace(plan, ac=checked_in_ac(ramped, Monitor(), has_steps=False).ac)
+    checked = plan.rescored(ramp=ramp).assessed(None, Monitor(), simulated=False, has_steps=False)
+    return replace(plan, assessment=checked.assessment)
 
 
 def _islands(plan: Plan, ramp: float) -> list[Record]:
     """What the regression is fitted on."""
-    problem = partition_of(plan).problem.with_settings(shed="maxflow")
-    by_flow = Plan(problem, partition_of(plan).labels, "").island_table
+    problem = plan.problem.with_settings(shed="maxflow")
+    by_flow = plan.rescored(shed="maxflow").island_table
     return (
         by_flow[["island", "bus_count", "load_mw", "reserve_mw"]]
         .assign(
             volume=by_flow["share"] * problem.total_volume,
             S_maxflow=by_flow["shed_mw"],
-            S_losses=problem.with_settings(shed="losses", ramp=ramp).shedding(partition_of(plan).labels),
+            S_losses=problem.with_settings(shed="losses", ramp=ramp).shedding(plan.labels),
             S_ac=plan.ac.islands["shed_mw"] if plan.ac else np.nan,
         )
         .to_dict("records")

@@ -10,14 +10,13 @@ from ..formats.spreadsheets import CYCLES, SECONDS, Headers, read_table
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..grid.network import main_network
-from ..planning.plans.plan import Plan, partition_of
+from ..planning.plans.plan import Plan
 from ..schemes.rescues.rescue import rescue
 from ..schemes.rescues.screening import screen
 from ..simulator.conditions import conditions_for, nominal_hertz
 from ..simulator.fleet import fleet_at_rest
 from ..simulator.simulation import Simulation
 from ..simulator.stepping import SURVIVING
-from ..simulator.transient import simulation_of
 from ..support.errors import InputError, IscError
 from ..support.progress import Monitor
 from ..support.words import listing, megawatts
@@ -149,7 +148,7 @@ def run_fault(
         found = rescue(grid, fault, **keywords, **settings)
         best = found.best if found.helps else None
         record["times"] = [{"step": "rescue" if found.needed else "simulation", "seconds": found.seconds}]
-        record["summary"] |= _unaided(simulation_of(found.alone), found.narrow) | {"latest_split": found.latest_split}
+        record["summary"] |= _unaided(found.alone.simulation, found.narrow) | {"latest_split": found.latest_split}
         if found.best:
             unaided, mean = found.best.recommendation.alone_mw, found.variations["alone_mw"].mean()
             record["summary"] |= {"lost_unsplit_mw": unaided, "lost_mw": unaided}
@@ -174,7 +173,7 @@ def rescued_summary(plan: Plan) -> dict[str, Any]:
         "lost_at_first_mw": plan.transient.load_lost_mw,
         "varied_mw": plan.variations["plan_mw"].mean(),
         "latest_split": plan.latest_split,
-        "cut": " ".join(plan.grid.branch_names[row] for row in partition_of(plan).opened),
+        "cut": " ".join(plan.grid.branch_names[row] for row in plan.opened),
         "trip": " ".join(plan.trip_generators),
         "shed": f"{megawatts(total)} MW at bus {listing(sorted(shed_load), 4)}" if shed_load else "",
         "islands": len(plan.islands),

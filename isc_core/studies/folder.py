@@ -9,9 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..formats.content import decode, parse_json, parsed_by, reading
-from ..grid.state import FIRST_METHOD, METHOD
 from ..planning.problem.settings import Settings
-from ..simulator.transient import SIMULATOR
 from ..support.errors import InputError
 from ..support.writing import PathLike, csv_text, write_whole
 from .case import Record
@@ -55,7 +53,7 @@ TEXT_COLUMNS |= {"outcome", "cut", "trip", "name", "generators", "failure", "met
 MAY_DIFFER = ("settings", "name", "notes", "doubt", "disturbances", "plan")
 OWN_FILE = re.compile(r"cases|(cases|plans|islands|opened|tried|times)\.csv|report\.(md|html)|(plan|scheme_\d+)\.json")
 # How plans are held, checked and compared. It goes up whenever the same case could get another verdict.
-RULE = 2
+RULE, SIMULATOR, FIRST_METHOD, METHOD = 3, 5, 1, 2
 EARLIER_RULE = (
     "An earlier version judged this study, by another rule: it held a plan by its islands and not by its breakers, "
     "left out what must be shed after a run, and mended limits that the grid already broke. Run it again to judge "

@@ -6,11 +6,12 @@ from typing import Any
 
 from ..grid.disturbance import disturbance_record, disturbed
 from ..grid.model import Grid, memo_of
-from ..planning.load_plan import load_plan
+from ..planning.assessing.assessment import HARMS, NO_EFFECT, NOT_SET_OFF, SAVES
 from ..planning.plans.plan import Plan
-from ..planning.plans.recommendation import HARMS, NO_EFFECT, NOT_SET_OFF, SAVES, WITH
+from ..planning.plans.reasons import WITH
 from ..planning.recheck import recheck
 from ..planning.simulate import simulate
+from ..planning.storing.load_plan import load_plan
 from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.progress import Monitor

@@ -14,8 +14,8 @@ from ..method.aggregation.aggregate import Aggregate
 from ..method.aggregation.exact import refuse_unsolvable, solve_exactly
 from ..method.problem import SHARE_TOLERANCE, StrategyFailed
 from ..planning.optimum import Optimum, optimum
-from ..planning.plans.plan import Plan, found_plan, ranking
-from ..planning.plans.result import Result, StrategyRun, aggregate_of
+from ..planning.plans.plan import Plan, found_plan
+from ..planning.plans.result import Result, StrategyRun
 from ..planning.problem.grid_problem import GridProblem
 from ..planning.problem.settings import Settings
 from ..planning.split import split
@@ -35,8 +35,8 @@ def papers_split(grid: Grid, **settings: Any) -> Result:
         runs = {name: _joined_again(run, fewer) for name, run in runs.items()}
         with suppress(InputError, NoValidPlan):
             plans = [*plans, split(grid, **fewer).best]
-    plans = sorted([*plans, *(run.plan for run in runs.values() if run.plan)], key=ranking)
-    return Result(plans, runs, result.seconds)
+    plans = sorted([*plans, *(run.plan for run in runs.values() if run.plan)], key=lambda plan: plan.rank)
+    return Result(plans, runs, result.seconds, plans[0])
 
 
 def papers_optimum(grid: Grid, **settings: Any) -> Optimum:
@@ -44,7 +44,7 @@ def papers_optimum(grid: Grid, **settings: Any) -> Optimum:
     for fewer in _with_fewer_islands(settings):
         with suppress(InputError, NoValidPlan):
             answers.append(optimum(grid, **fewer))
-    best = min((answer.plan for answer in answers), key=ranking)
+    best = min((answer.plan for answer in answers), key=lambda plan: plan.rank)
     bound = min(answer.bound for answer in answers)
     return Optimum(best, bound, bound >= best.metrics["F"] * (1 - PROVEN_WITHIN))
 
@@ -60,7 +60,7 @@ def _with_fewer_islands(settings: Mapping[str, Any]) -> Iterator[dict[str, Any]]
 
 def _joined_again(run: StrategyRun, fewer: Mapping[str, Any]) -> StrategyRun:
     """Step 2 on the same clusters with fewer islands, if that is better."""
-    if (solved := aggregate_of(run)) is None:
+    if (solved := run.aggregate) is None:
         return run
     problem = cast(GridProblem, solved.problem).with_settings(**fewer)
     aggregate = Aggregate(problem, solved.vertex)
@@ -70,5 +70,5 @@ def _joined_again(run: StrategyRun, fewer: Mapping[str, Any]) -> StrategyRun:
     except StrategyFailed:
         return run
     plan: Plan = found_plan(problem, labels[aggregate.vertex], f"strategy {run.name}")
-    is_better = plan.valid and (run.plan is None or ranking(plan) < ranking(run.plan))
+    is_better = plan.valid and (run.plan is None or plan.rank < run.plan.rank)
     return replace(run, plan=plan, failure="") if is_better else run

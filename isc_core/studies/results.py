@@ -9,12 +9,12 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ..formats.load import load
-from ..grid.fault import Fault, intact
-from ..grid.model import DAMPED_STAND_INS, Grid
-from ..planning.load_plan import load_plan
-from ..planning.plans.plan import Plan, wiring_of
+from ..grid.fault import Fault
+from ..grid.model import Grid
+from ..planning.plans.plan import Plan
 from ..planning.plans.recommendation import HARMS
 from ..planning.problem.settings import Settings
+from ..planning.storing.load_plan import load_plan
 from ..support.errors import InputError
 from ..support.writing import plain
 from . import report, summary
@@ -73,7 +73,7 @@ class Study:
     @property
     def stand_ins(self) -> str | None:
         """What stood in for missing machine data, as in `load`. None for a study that simulates nothing."""
-        return self._manifest.get("stand_ins", DAMPED_STAND_INS) if "simulation" in self._manifest else None
+        return self._manifest.get("stand_ins", "typical") if "simulation" in self._manifest else None
 
     def _case(self, case: int, grid: Grid | None = None) -> Mapping[str, Any]:
         if grid is not None and not self.is_for(grid):
@@ -272,10 +272,10 @@ class PlanStudy(Study):
     def is_of(self, plan: Plan) -> bool:
         """Whether `plan` has the actions, the trigger and the conditions of the one that was studied."""
         if "wiring" in self._manifest:
-            return bool(self._manifest["wiring"] == wiring_of(plan))
+            return bool(self._manifest["wiring"] == plan.wiring)
         if not self.is_for(plan.grid):
             return False
-        return wiring_of(load_plan(self._manifest["plan"], intact(plan.grid))) == wiring_of(plan)
+        return load_plan(self._manifest["plan"], plan.grid).wiring == plan.wiring
 
     def matrix_html(self, linked: bool = False) -> str:
         """Its faults against its states, as an HTML table. `linked` makes each cell a button for the page."""

@@ -12,7 +12,7 @@ from ..grid.fault import cleared
 from ..grid.model import Grid
 from ..planning.evaluate import evaluate
 from ..planning.plans.plan import Plan
-from ..schemes.rescues.rescued import with_all_margins
+from ..schemes.rescues.margins import with_latest_split, with_margins
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from .case import Record, guarded
@@ -55,22 +55,23 @@ def _simulated(
     shed_load = dict(scheme.get("shed_load") or {})
     keywords = {name: value for name, value in settings.items() if name != "k"}
     plan = evaluate(
-        after,
+        grid,
         None,
+        fault=fault,
         open_branches=lines,
         trip_generators=_names(scheme.get("trip", "")),
         shed_load=shed_load,
         **keywords,
     )
     if scheme.get("shed_load") is None:  # the first studies' schemes shed by the estimate
-        plan = evaluate(after, plan.islands, **keywords)
+        plan = evaluate(grid, plan.islands, fault=fault, **keywords)
     return plan.annotated(origin="a study of faults").check_transient(fault, **with_own_timing(case, simulation))
 
 
 def rescued_plan(grid: Grid, case: Mapping[str, Any], scheme: Mapping[str, Any], manifest: Mapping[str, Any]) -> Plan:
     """A case's scheme as a plan, with all that `rescue` would give."""
     plan = _simulated(grid, case, scheme, manifest["simulation"], manifest["settings"])
-    return with_all_margins(plan.check_ac(), Monitor())
+    return with_latest_split(with_margins(plan.check_ac(), Monitor()), Monitor())
 
 
 def try_schemes(
@@ -89,7 +90,7 @@ def try_schemes(
                 if lost <= case["lost_mw"] + NEARLY * plan.transient.load_mw:
                     plan = plan.check_ac()
                     if plan.recommendation.advised and plan.recommendation.plan_mw < best - 1e-6:
-                        plan = with_all_margins(plan, Monitor())
+                        plan = with_latest_split(with_margins(plan, Monitor()), Monitor())
                     lost = plan.recommendation.plan_mw if plan.recommendation.advised else np.nan
                 if lost < best - 1e-6:
                     best = lost

@@ -8,10 +8,9 @@ import pandas as pd
 
 from ..grid.model import Grid, memo_of
 from ..grid.states.states import PackedState, States
-from ..planning.ac.check import failures
-from ..planning.islands.partition import carried
-from ..planning.plans.plan import Plan, partition_of, plan_of
-from ..planning.plans.recommendation import HARMS, NOT_SET_OFF, WITH
+from ..planning.assessing.assessment import HARMS, NOT_SET_OFF
+from ..planning.plans.plan import Plan
+from ..planning.plans.reasons import WITH
 from ..planning.recheck import recheck
 from ..schemes.arming.arm import collapse
 from ..support.memo import Memo
@@ -27,12 +26,12 @@ NOTHING_MW = 1e-6
 
 
 def is_for_many_states(plan: Plan) -> bool:
-    return bool(partition_of(plan).over_states or partition_of(plan).arming or plan.protected_buses)
+    return bool(plan.over_states or plan.tables or plan.protected_buses)
 
 
 def wired(plan: Plan, grid: Grid, monitor: Monitor) -> Plan:
     """Only its actions, tables and trigger, which is all that a case needs. Shares do not bind in other states."""
-    return plan_of(carried(partition_of(plan), grid, monitor, min_share=0, max_share=1), plan.origin, plan.trigger)
+    return plan.in_state(grid, None, monitor, min_share=0, max_share=1)
 
 
 def given_states(states: States, packed: list[PackedState]) -> list[dict[str, Any]]:
@@ -51,7 +50,7 @@ def checked_in(plan: Plan, state: Grid, case: Mapping[str, Any], ac: bool, simul
     if case["fault_name"] == COLLAPSE and case["fault"] is None:
         return recheck(plan, state, collapse(plan, state), ac=ac, simulation=dict(simulation))
     checked = checked_plan(plan, state, case, ac, simulation)
-    if case["fault"] is None and partition_of(plan).arming:
+    if case["fault"] is None and plan.tables:
         return checked.check_transient(None, **simulation)
     return checked
 
@@ -124,7 +123,7 @@ def _by_protected_load(checked: Plan, is_its_event: bool) -> Record:
 
 
 def _faults_afterwards(checked: Plan, later_mw: float, load_mw: float) -> list[str]:
-    found = [*checked.violations, *(failures(checked.ac) if checked.ac else [])]
+    found = [*checked.violations, *([] if checked.checks.get("AC", True) else [checked.assessment.cause])]
     if later_mw > MOST_LATER * load_mw:
         found.append(f"To keep the limits, people must then shed {megawatts(later_mw)} MW of {megawatts(load_mw)}.")
     return found

@@ -12,9 +12,9 @@ from ..formats.load import load
 from ..grid.fault import Fault
 from ..grid.model import Grid
 from ..grid.states.states import States, packed_states, with_machines_of
-from ..planning.load_plan import load_plan
 from ..planning.plans.plan import Plan
 from ..planning.plans.recommendation import HARMS, NO_EFFECT, NOT_SET_OFF
+from ..planning.storing.load_plan import load_plan
 from ..support.errors import InputError
 from ..support.words import counted, megawatts
 from . import report, summary

@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.disturbance import by_first_method
 from ..grid.model import Grid
-from ..grid.state import FIRST_METHOD, METHOD
 from ..grid.states.states import PackedState, States, packed_states, with_machines_of
 from ..planning.optimum import refuse_large
-from ..planning.plans.plan import Plan, wiring_of
+from ..planning.plans.plan import Plan
 from ..planning.problem.conflicts import refuse_impossible
 from ..planning.problem.grid_problem import GridProblem
 from ..planning.problem.settings import Settings, lists_settings, without_protect
@@ -23,7 +21,6 @@ from ..planning.recheck import recheck
 from ..schemes.rescues.rescue import rescue_settings
 from ..simulator.conditions import conditions_for, known_keywords
 from ..simulator.fleet import fleet_at_rest
-from ..simulator.transient import SIMULATOR
 from ..support.ahead import FLOWS, RESCUE, SEARCH, compile_ahead
 from ..support.arrays import digest
 from ..support.checks import whole_number
@@ -32,7 +29,18 @@ from ..support.progress import Monitor, OnProgress
 from ..support.writing import PathLike, plain
 from .case import PACKED, Protocol, run_case
 from .faults import RESCUED, UNHELPED, fault_cases, run_fault, screened
-from .folder import FAULT_FORMAT, FORMAT, PLAN_FORMAT, RULE, STATES_FORMAT, claim, finished, state_method
+from .folder import (
+    FAULT_FORMAT,
+    FORMAT,
+    METHOD,
+    PLAN_FORMAT,
+    RULE,
+    SIMULATOR,
+    STATES_FORMAT,
+    claim,
+    finished,
+    state_method,
+)
 from .held import plan_cases, plan_faults, plan_states, run_plan
 from .paper import DEFAULTS
 from .results import FaultStudy, Study
@@ -97,7 +105,6 @@ def study(
     compile_ahead(SEARCH + FLOWS if faults is None and plan is None else RESCUE, work.monitor)
     # A study goes on with the kind of states that it began with.
     method = state_method(work.folder)
-    grid = by_first_method(grid, work.monitor) if method == FIRST_METHOD and isinstance(grid, Grid) else grid
     draw = Draw(scenarios, lines, generators, demand)
     notes: list[str] = []
     if plan is not None:
@@ -184,7 +191,7 @@ def _study_plan(
     on_grid = recheck(plan, grid, fault)
     manifest = _manifest(PLAN_FORMAT, grid, on_grid.settings, cases, notes, METHOD)
     manifest |= _about_simulating(grid, simulation, has_faults=any(case["fault"] for case in cases))
-    manifest = plain(manifest | {"ac": ac, "plan": on_grid.to_dict(), "wiring": wiring_of(plan)})
+    manifest = plain(manifest | {"ac": ac, "plan": on_grid.to_dict(), "wiring": plan.wiring})
     claim(work.folder, manifest)
     plan.save(work.folder / "plan.json")
     with work.reporting_if_cancelled():
@@ -209,7 +216,7 @@ def _states_manifest(
         notes = [*notes, *fleet_at_rest(grid).notes]
     manifest = _manifest(STATES_FORMAT, grid, on_grid.settings, cases, list(dict.fromkeys(notes)), METHOD)
     manifest |= _about_simulating(grid, simulation, has_faults=is_simulated)
-    return manifest | {"plan": on_grid.to_dict(), "wiring": wiring_of(plan)}
+    return manifest | {"plan": on_grid.to_dict(), "wiring": plan.wiring}
 
 
 def _study_in_states(grid: Grid, work: Work, plan: Plan, manifest: dict[str, Any], packed: list[PackedState]) -> Study:

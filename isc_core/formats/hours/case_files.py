@@ -38,7 +38,7 @@ def from_cases(grid: Grid, cases: Sequence[Any], monitor: Monitor) -> Schedule:
             tables = read_grid(source)
             try:
                 source = first_state(tables, monitor.silent())
-                has_flow = source.solved_from is None
+                has_flow = not source.is_redispatched
             except InputError:
                 has_flow = False
             if not has_flow:

@@ -48,7 +48,8 @@ def state_grid(whole: Grid, arrays: StateArrays, state: int, name: str, came_sol
         generators=units,
         loads=scaled_loads(whole, np.divide(now, before, out=np.ones(len(now)), where=before != 0)),
         load_mw=float(now.sum() - arrays.beyond_demand_mw[state]),
-        solved_from=None,
+        shed_mw=0.0,
+        as_read=whole.as_read or whole,
     )
     grid = with_limits_at_outputs(with_pieces(grid))
     notes = without(whole.notes, StateNote, BreachNote)

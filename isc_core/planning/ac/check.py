@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -10,18 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...grid.actions import Actions, SetPoints
 from ...grid.as_found import as_found
 from ...grid.diagnosis import Cause
 from ...grid.model import Grid, display_numbers, memo_of
-from ...grid.network import Network
+from ...grid.network import Network, spread_islands
 from ...grid.powerflow import OperatingPoint
+from ...simulator.simulation import Simulation
 from ...support.ahead import FLOWS, compile_ahead
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Bools, Floats, Ints
 from ...support.memo import Memo
 from ...support.processes import share_out
 from ...support.progress import Monitor
-from .post_event import Piece, PostEvent
-from .tables import Solved, bus_table, joined, solve_piece
+from .post_event import Piece, PostEvent, after_actions, after_run
+from .tables import Columns, Solved, bus_table, chosen, joined, solve_piece
 
 AC_COLUMNS = {
     "islands": ["island", "solved", "shed_mw", "vm_min", "vm_max", "max_loading", "cause", "near_bus", "lacking_mva"],
@@ -30,6 +32,11 @@ AC_COLUMNS = {
     "branches": ["from", "to", "circuit", "island", "mw", "mva", "rating_mva", "loading"],
     "limits": ["island", "limit", "where", "value"],
     "orders": ["island", "action", "bus", "id", "before", "value", "remark"],
+}
+AC_FIGURES: dict[str, Any] = {
+    **dict.fromkeys(("intact_shed_mw", "intact_protected_mw", "protected_shed_mw"), float),
+    **dict.fromkeys(("after_fault", "is_current"), bool),
+    "already_broken": tuple,
 }
 # Buses. A smaller grid is checked before a helper process has started.
 HELPERS_FROM = 1000
@@ -41,15 +48,17 @@ class AcCheck:
 
     `islands` has the least that each one must shed, its voltage range and its highest loading; or, if it does not
     solve, the likely cause, with the bus and the MVA that it lacks. The other tables hold the islands that do.
-    `orders` has what people must do: shed or curtail `value` MW, trip a unit, or set its MW, voltage or Mvar. It is
-    None in a check that version 0.1 stored. In the state that follows, `buses` has voltages and shedding,
-    `generators` the outputs (`governed_mw` is what governors alone would give), `branches` the loadings, and `limits`
-    those that bind.
+    `orders` has what people must do: shed or curtail `value` MW, trip a unit, or set its MW, voltage or Mvar. A
+    check that an earlier version stored is not `is_current`, and may have none. In the state that follows, `buses` has
+    voltages and shedding, `generators` the outputs (`governed_mw` is what governors alone would give), `branches` the
+    loadings, and `limits` those that bind.
 
-    `intact_shed_mw` is what the grid must shed with no plan; NaN if that is not known. A check `after_fault` starts
-    where the simulation ends: both figures then count the load that the run lost, and units may reach their Pmax.
-    The limits that were `already_broken` before the plan are only kept no worse. `intact_protected_mw` is the part of
-    `intact_shed_mw` that the plan protects. A plan that protects is checked in its one island alone.
+    `intact_shed_mw` is what the grid must shed with no plan; NaN if that is not known. A check `after_fault`, and that
+    of any scheme that was simulated, starts where the run ends: both figures then count the load that the run lost, and
+    units may reach their Pmax.
+
+    The limits that were `already_broken` before the plan are only kept no worse. A plan that protects load is
+    checked in its one island alone: `protected_shed_mw` of that load is off, and `intact_protected_mw` with no plan.
 
     >>> ac = isc.split(isc.load("case9"), 2).best.check_ac().ac
     >>> ac.solved, len(ac.buses)
@@ -66,6 +75,8 @@ class AcCheck:
     after_fault: bool = False
     already_broken: tuple[str, ...] = ()
     intact_protected_mw: float = 0.0
+    protected_shed_mw: float = 0.0
+    is_current: bool = True
 
     @property
     def solved(self) -> bool:
@@ -88,16 +99,56 @@ class AcCheck:
         return self.shed_mw - self.intact_shed_mw
 
 
-def failures(ac: AcCheck) -> list[str]:
-    failed = ac.islands[~ac.islands["solved"]]
-    return [f"Island {row.island} does not solve in AC. {row.cause}" for row in failed.itertuples()]
+def check_actions(
+    grid: Grid, actions: Actions, island: Ints, protected: Bools, ramp: float, has_steps: bool, monitor: Monitor
+) -> AcCheck:
+    """Just after the split, when each unit can add only its `ramp`."""
+    planned, unplanned = (after_actions(grid, each, island > 0, protected, ramp) for each in (actions, None))
+    return _check(grid, island, planned, unplanned, has_steps, monitor)
 
 
-def check_islands(
+def check_after_run(
+    run: Simulation, alone: Simulation | None, island: Ints, has_steps: bool, monitor: Monitor
+) -> AcCheck:
+    """Where these runs end. What their fault cuts off counts with the island that it hung on."""
+    grid, rows = run.grid, run.network.bus.rows
+    counted = np.zeros(len(island), np.int64)
+    counted[rows] = spread_islands(run.network, island[rows])
+    unplanned = after_run(alone) if alone else after_actions(grid, None, counted > 0, run.protected_rows, None)
+    return _check(grid, counted, after_run(run), unplanned, has_steps, monitor)
+
+
+def ordered(grid: Grid, ac: AcCheck) -> Actions:
+    """All that a check sheds and orders, in the islands that solve."""
+    numbers, units = grid.buses["number"], grid.generators
+    shed = 1 - ac.buses.set_index("bus")["served"].reindex(numbers, fill_value=1.0).to_numpy(float)
+    if ac.orders is None or ac.orders.empty:
+        return Actions.of(grid, shed=shed.round(12))
+    buses = numbers.to_numpy()[units["bus"]].tolist()
+    row_of = {unit: row for row, unit in enumerate(zip(buses, units["id"], strict=True))}
+    orders = {action: set(zip(own["bus"], own["id"], strict=True)) for action, own in ac.orders.groupby("action")}
+    voltages = dict(zip(ac.buses["bus"], ac.buses["vm"], strict=True))
+    set_points = {}
+    for unit in ac.generators.itertuples():
+        name, row = (unit.bus, unit.id), row_of[unit.bus, unit.id]
+        # Its governor goes on sharing any imbalance, so the order is what it adds to that.
+        change = SetPoints(mw=unit.mw - unit.governed_mw if name in orders.get("redispatch", ()) else 0.0)
+        if name in orders.get("reactive", ()) or (unit.bus, "") in orders.get("voltage", ()):
+            was = grid.buses["vm"].iat[units["bus"].iat[row]]
+            change = change._replace(pu=voltages.get(unit.bus, was) - was, mvar=unit.mvar - units["qg"].iat[row])
+        if any(change):
+            set_points[row] = change
+    trips = [row_of[name] for name in orders.get("trip", ())]
+    return replace(Actions.of(grid, shed=shed.round(12), units=trips), set_points=set_points)
+
+
+def _check(
     grid: Grid, island: Ints, planned: PostEvent, unplanned: PostEvent, has_steps: bool, monitor: Monitor
 ) -> AcCheck:
     """`grid` is whole, before any fault. `island` numbers each of its rows from 1, and is 0 where nothing counts."""
     compile_ahead(FLOWS, monitor)
+    if planned.protected.any():
+        island = np.where(island == 1, 1, 0)
     pieces = [piece for piece in planned.pieces(grid) if island[piece.buses].any()]
     outcomes = _solve_all(grid, pieces, has_steps, monitor.part(0, 0.7))
     dark = Network(grid, np.flatnonzero((island > 0) & ~planned.live))
@@ -111,29 +162,30 @@ def check_islands(
     ]
     solutions = [outcome for outcome in outcomes if isinstance(outcome, Solved)]
 
-    tables = {}
+    columns = {}
     for name in list(AC_COLUMNS)[1:]:
-        frame = joined([each.tables[name] for each in solutions] + ([off] if name == "buses" else []))
-        frame["island"] = island[frame["row"]]
-        frame = frame[~frame["island"].isin([0, *(number for number, _ in causes)])].sort_values(
-            "island", kind="stable"
-        )
-        tables[name] = frame.reindex(columns=AC_COLUMNS[name]).reset_index(drop=True)
-
+        table = joined([each.tables[name] for each in solutions] + ([off] if name == "buses" else []))
+        table["island"] = island[table["row"]]
+        order = np.argsort(table["island"], kind="stable")
+        order = order[~np.isin(table["island"][order], [0, *(number for number, _ in causes)])]
+        columns[name] = {each: table[each][order] if each in table else np.zeros(0) for each in AC_COLUMNS[name]}
+    tables = {name: pd.DataFrame(table) for name, table in columns.items()}
     # What the steps shed beyond the least.
     spare = np.zeros(island.max() + 1)
     for each in solutions:
         buses = each.tables["buses"]
-        spare[island[buses["row"].iloc[buses["shed_mw"].argmax()]]] += buses["shed_mw"].sum() - each.least_shed_mw
+        spare[island[buses["row"][buses["shed_mw"].argmax()]]] += buses["shed_mw"].sum() - each.least_shed_mw
     rows = [
-        _summary(grid, number, tables, spare[number], [cause for of, cause in causes if of == number])
+        _summary(grid, number, columns, spare[number], [cause for of, cause in causes if of == number])
         for number in range(1, island.max() + 1)
     ]
     without = bus_shedding(grid, unplanned, monitor.part(0.7, 1))
+    is_protected = np.isin(columns["buses"]["bus"], grid.buses["number"].to_numpy()[planned.protected])
     return AcCheck(
-        islands=pd.DataFrame(rows).reindex(columns=AC_COLUMNS["islands"]),
+        islands=pd.DataFrame(rows, columns=AC_COLUMNS["islands"]),
         intact_shed_mw=round(float(without[island > 0].sum()), 4),
         intact_protected_mw=round(float(without[unplanned.protected].sum()), 4),
+        protected_shed_mw=round(float(columns["buses"]["shed_mw"][is_protected].sum()), 4),
         after_fault=planned.ramp is None,
         already_broken=tuple(as_found(grid).already_broken),
         **tables | ({} if has_steps else {"orders": None}),
@@ -141,18 +193,18 @@ def check_islands(
 
 
 def _summary(
-    grid: Grid, number: int, tables: dict[str, pd.DataFrame], spare_mw: float, causes: list[Cause]
+    grid: Grid, number: int, tables: dict[str, Columns], spare_mw: float, causes: list[Cause]
 ) -> dict[str, Any]:
     summary = {"island": number, "solved": not causes, "cause": " ".join(cause.words for cause in causes[:3])}
     if causes:
         lacking = sum(cause.lacking_mva for cause in causes)
         return summary | {"near_bus": int(display_numbers(grid)[causes[0].bus]), "lacking_mva": lacking}
-    buses, branches = (tables[name][tables[name]["island"] == number] for name in ("buses", "branches"))
+    buses, branches = (chosen(tables[name], tables[name]["island"] == number) for name in ("buses", "branches"))
     return summary | {
         "shed_mw": max(round(buses["shed_mw"].sum() - spare_mw, 9), 0.0),
-        "max_loading": branches["loading"].max(),
-        "vm_min": buses["vm"].min(),
-        "vm_max": buses["vm"].max(),
+        "max_loading": np.fmax.reduce(branches["loading"], initial=np.nan),
+        "vm_min": np.fmin.reduce(buses["vm"], initial=np.nan),
+        "vm_max": np.fmax.reduce(buses["vm"], initial=np.nan),
     }
 
 

@@ -5,22 +5,25 @@ from dataclasses import replace
 import numpy as np
 
 from ...grid.model import PV, REFERENCE, Grid
-from ...grid.priority import shed_in_turn
 from ...support.arrays import Floats, Ints, components, totals
 from ..problem.grid_problem import GridProblem
 from .check import AcCheck
 from .post_event import PostEvent
 
 
-def islanded(problem: GridProblem, labels: Ints, served: Floats, ac: AcCheck | None, post_event: PostEvent) -> Grid:
+def islanded(problem: GridProblem, labels: Ints, shed: Floats, ac: AcCheck | None, post_event: PostEvent) -> Grid:
     """Lines open, load shed, outputs matched to it and a reference bus in each island.
 
-    An island that solved in the AC check takes that solution.
+    An island that solved in the AC check takes that solution, and any other sheds these shares, by row.
     """
     grid, network = problem.grid, problem.network
     buses = grid.buses.copy()
     units = grid.generators.assign(on=grid.generators["on"] & post_event.running)
     branches = grid.branches.assign(on=grid.branches["on"] & post_event.closed)
+    served = 1 - shed[network.bus.rows]
+    if ac is not None:
+        checked = ac.buses.set_index("bus")["served"].reindex(network.bus.number).to_numpy(float)
+        served = np.where(np.isnan(checked), served, checked)
     output = _estimated_outputs(problem, labels, served)
     voltage = network.bus.vm.copy()
     angle = network.bus.va.copy()
@@ -55,19 +58,6 @@ def islanded(problem: GridProblem, labels: Ints, served: Floats, ac: AcCheck | N
         kind[np.argmax(np.where(piece == each, preference, -1))] = REFERENCE
     buses.loc[rows, "kind"] = kind
     return replace(grid, buses=buses, generators=units, branches=branches)
-
-
-def served_shares(problem: GridProblem, labels: Ints, estimate: Floats, most: Floats, ac: AcCheck | None) -> Floats:
-    """The share of each bus's load that stays on, of at `most` this. An `estimate` is spread over the loads."""
-    bus = problem.network.bus
-    further = np.nan_to_num(estimate) - totals(labels, problem.load * (1 - most))
-    served = np.where(
-        bus.pd > 0, most * (1 - shed_in_turn(labels, problem.load * most, problem.protected, further)), 1.0
-    )
-    if ac is None:
-        return served
-    checked = ac.buses.set_index("bus")["served"].reindex(bus.number).to_numpy(float)
-    return np.where(np.isnan(checked), served, checked)
 
 
 def _estimated_outputs(problem: GridProblem, labels: Ints, served: Floats) -> Floats:

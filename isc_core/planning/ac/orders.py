@@ -4,6 +4,7 @@ Governors share what power is lacking, by size. A unit holds its voltage until i
 stays at that limit (PV to PQ). Neither is a step.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ SAME_POWER, SAME_VOLTAGE = 0.005, 1e-5
 NEAR_LIMIT = 0.1  # Mvar
 # Where no unit can move, round figures leave the island this far from balance at most.
 LEEWAY_MW, LEEWAY_OF_LOAD = 0.02, 1e-4
+MOST_VOLTAGE_ORDER = 0.05  # p.u., by which an order may move a set point
 TRIED_LEVELS = 200
 # With more buses than both of these, the search for few orders gives up some of them to save time.
 LARGE_GRID, LARGE_ISLAND = 3000, 500
@@ -80,6 +82,16 @@ class Island:
     def bounds(self) -> tuple[Floats, Floats]:
         """The MW between which each unit may be ordered."""
         return self.sharing.least, self.available
+
+    @property
+    def voltage_reach(self) -> tuple[Floats, Floats]:
+        """The same for each bus's voltage, in whole thousandths so that rounding keeps an order within it."""
+        low, high = (1000 * (self.setpoints + change) for change in (-MOST_VOLTAGE_ORDER, MOST_VOLTAGE_ORDER))
+        return np.ceil(low - 1e-6) / 1000, np.floor(high + 1e-6) / 1000
+
+    @cached_property
+    def unordered_flow(self) -> OperatingPoint | None:
+        return self.flow(self.no_orders, self.network.voltage)
 
     @property
     def no_orders(self) -> Orders:
@@ -148,7 +160,7 @@ class Island:
             shed=np.where(is_shed, shed, np.nan),
             mw=np.where(by_hand, point.pg, np.nan),
             mvar=np.where(is_varied, point.qg, np.nan),
-            voltage=np.where(is_reset | self.takes_over, magnitude, np.nan),
+            voltage=np.where(is_reset | self.takes_over, np.clip(magnitude, *self.voltage_reach), np.nan),
         )
 
     def needs_setpoint(self, point: OperatingPoint) -> Bools:

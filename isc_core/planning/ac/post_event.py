@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...grid.actions import Actions
 from ...grid.model import RENEWABLE, SOLAR, WIND, Grid
 from ...grid.network import Network
 from ...simulator.simulation import Simulation
@@ -63,6 +64,13 @@ class Piece(NamedTuple):
         return np.where(is_renewable, network.available(0), network.available(1))
 
 
+def after_actions(grid: Grid, actions: Actions | None, live: Bools, protected: Bools, ramp: float | None) -> PostEvent:
+    actions = Actions.of(grid) if actions is None else actions
+    closed, running = (table["on"].to_numpy().copy() for table in (grid.branches, grid.generators))
+    closed[actions.branches] = running[actions.units] = False
+    return PostEvent(live, 1 - actions.shed, closed, running, ramp, protected)
+
+
 def after_run(run: Simulation) -> PostEvent:
     """With all that relays tripped and shed. A piece with no load, or nothing to supply it, is switched off."""
     grid, network = run.grid, run.network
@@ -79,6 +87,4 @@ def after_run(run: Simulation) -> PostEvent:
     closed[network.branch.rows] = run.closed & is_live[network.from_bus]
     running = grid.generators["on"].to_numpy().copy()
     running[network.gen.rows] = run.running & is_live[network.gen_bus]
-    protected = np.zeros(len(grid.buses), dtype=bool)
-    protected[network.bus.rows] = False if run.protected is None else run.protected
-    return PostEvent(live, served, closed, running, None, protected)
+    return PostEvent(live, served, closed, running, None, run.protected_rows)

@@ -10,7 +10,7 @@ from ...grid.diagnosis import Cause, likely_cause
 from ...grid.model import BASE_MVA
 from ...grid.network import Network
 from ...grid.powerflow import OperatingPoint, Outcome
-from ...grid.preferences import Preferences, StepPrices, few_actions, first_method, priced_steps
+from ...grid.preferences import Preferences, StepPrices, few_actions, present_outputs, priced_steps
 from ...grid.sharing import present_need
 from ...support.arrays import Floats, Ints
 from ...support.progress import Monitor
@@ -53,8 +53,8 @@ def settled(network: Network, piece: Piece, has_steps: bool, monitor: Monitor, s
     return tries[-1]
 
 
-def _settled(island: Island, has_steps: bool, is_thrifty: bool, monitor: Monitor, stage: str) -> Settled | Cause:
-    """A thrifty one, whose shedding is held against no plan's, gives next to no load to save steps."""
+def _settled(island: Island, has_steps: bool, is_after_run: bool, monitor: Monitor, stage: str) -> Settled | Cause:
+    """After a run, its shedding is compared with that of no plan, so it may shed hardly any more to save steps."""
     none = np.zeros(0, np.int64)
     if flow := island.holding_flow(island.no_orders, island.network.voltage):
         return Settled(island, Ordered(island.no_orders, flow), 0.0, none)
@@ -68,7 +68,7 @@ def _settled(island: Island, has_steps: bool, is_thrifty: bool, monitor: Monitor
 
     most = least
     if least > SAME_POWER:
-        most += (SPARE_OF_SHED * least + SPARE_OF_LOAD * island.load_mw) / (10 if is_thrifty else 1)
+        most += (SPARE_OF_SHED * least + SPARE_OF_LOAD * island.load_mw) / (10 if is_after_run else 1)
     running, point = _above_pmin(island, point, most + SAME_POWER, monitor.silent())
     found = few_steps(running, point, (least, most), monitor)
     if found is None or not running.is_large:
@@ -109,18 +109,33 @@ def _fewer(island: Island, found: Ordered, shed_mw: tuple[float, float], monitor
 def _optimal(island: Island, preferences: Preferences, monitor: Monitor, stage: str = "") -> Outcome:
     from ...grid.optimal_shedding import shed_optimally
 
-    return shed_optimally(island.network, island.available, preferences, monitor, stage, island.served)
+    return shed_optimally(_within_reach(island), island.available, preferences, monitor, stage, island.served)
+
+
+def _within_reach(island: Island) -> Network:
+    """With the voltages of regulated buses limited to what an order may ask, or to where they stand without one."""
+    network = _copy(island.network, island.network.gen.rows)
+    low, high = island.voltage_reach
+    if island.unordered_flow:
+        unordered = np.abs(island.unordered_flow.voltage)
+        low, high = np.minimum(low, unordered), np.maximum(high, unordered)
+    least, most = island.network.reactive_range
+    vmin, vmax = island.network.bus.vmin, island.network.bus.vmax
+    low, high = (np.where(most > least, np.clip(each, vmin, vmax), own) for each, own in ((low, vmin), (high, vmax)))
+    network.bus.override(vmin=low, vmax=high)
+    network.branch.override(rate=island.network.branch.rate)
+    return network
 
 
 def _least_shedding(island: Island, monitor: Monitor, stage: str = "") -> Outcome:
-    flow = island.flow(island.no_orders, island.network.voltage)
+    flow = island.unordered_flow
     lacking = 0.0 if flow else max(present_need(island.network, island.served) - island.available.sum(), 0)
     preferences = few_actions(island.network, island.bounds, island.unaided(flow), lacking)
     outcome = _optimal(island, preferences, monitor, stage)
     if outcome.solved or outcome.status == "Infeasible_Problem_Detected":
         return outcome
     # A state with many actions is better than none.
-    return _optimal(island, first_method(island.network, island.available), monitor, stage)
+    return _optimal(island, present_outputs(island.network, island.available), monitor, stage)
 
 
 def _above_pmin(

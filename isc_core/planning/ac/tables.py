@@ -1,15 +1,15 @@
 """One connected piece, solved in AC, as tables."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ...grid.as_found import as_found
 from ...grid.diagnosis import Cause
 from ...grid.model import Grid, display_numbers
 from ...grid.network import Network
 from ...grid.powerflow import OperatingPoint
+from ...support.arrays import Bools
 from ...support.progress import Monitor
 from .orders import SAME_POWER, Island
 from .post_event import Piece
@@ -22,10 +22,14 @@ NEAR_ANGLE = 0.01  # degrees
 NEAR_LOADING = 1e-3  # of the rating
 
 
+# A table by its columns. One check joins dozens, for which DataFrames would take longer than solving the islands.
+Columns = dict[str, np.ndarray]
+
+
 class Solved(NamedTuple):
     """Each table has the column `row`, which is that of a bus."""
 
-    tables: dict[str, pd.DataFrame]
+    tables: dict[str, Columns]
     least_shed_mw: float  # with what was off before any order
 
 
@@ -54,12 +58,18 @@ def solve_piece(
     return Solved(tables, outcome.least_shed_mw + np.maximum(network.bus.pd, 0) @ (1 - piece.served))
 
 
-def joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    filled = [frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame({"row": []}, dtype=int)]
-    return pd.concat(filled, ignore_index=True)
+def chosen(columns: dict[str, Any], rows: Bools) -> Columns:
+    """A single value stands for a whole column."""
+    return {name: np.broadcast_to(values, len(rows))[rows] for name, values in columns.items()}
 
 
-def bus_table(network: Network, point: OperatingPoint) -> pd.DataFrame:
+def joined(tables: list[Columns]) -> Columns:
+    if not tables:
+        return {"row": np.zeros(0, np.int64)}
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+
+def bus_table(network: Network, point: OperatingPoint) -> Columns:
     bus = network.bus
     columns = {
         "row": bus.rows,
@@ -72,12 +82,12 @@ def bus_table(network: Network, point: OperatingPoint) -> pd.DataFrame:
         "shed_mw": np.maximum(bus.pd, 0) * (1 - point.served),
         "served": point.served,
     }
-    return pd.DataFrame(columns)[~bus.hidden | (bus.pd != 0)]
+    return chosen(columns, ~bus.hidden | (bus.pd != 0))
 
 
-def _generators(island: Island, point: OperatingPoint) -> pd.DataFrame:
+def _generators(island: Island, point: OperatingPoint) -> Columns:
     network, gen = island.network, island.network.gen
-    columns = {
+    return {
         "row": gen.bus,
         "bus": network.bus.number[network.gen_bus],
         "id": gen.id,
@@ -88,16 +98,15 @@ def _generators(island: Island, point: OperatingPoint) -> pd.DataFrame:
         "mvar": point.qg,
         "governed_mw": island.governed(point.pg),
     }
-    return pd.DataFrame(columns)
 
 
-def _branches(network: Network, point: OperatingPoint) -> pd.DataFrame:
+def _branches(network: Network, point: OperatingPoint) -> Columns:
     branch = network.branch
     at_tail, at_head = network.end_powers(point.voltage)
     apparent = np.maximum(np.abs(at_tail), np.abs(at_head))
     rating = np.where(branch.rate > 0, branch.rate, np.nan)
     ends = network.grid.branch_ends[branch.rows]
-    columns = {
+    return {
         "row": branch.from_bus,
         "from": ends[:, 0],
         "to": ends[:, 1],
@@ -107,10 +116,9 @@ def _branches(network: Network, point: OperatingPoint) -> pd.DataFrame:
         "rating_mva": rating,
         "loading": apparent / rating,
     }
-    return pd.DataFrame(columns)
 
 
-def _limits(island: Island, point: OperatingPoint) -> pd.DataFrame:
+def _limits(island: Island, point: OperatingPoint) -> Columns:
     """Those that bind."""
     network, available = island.network, island.available
     bus, gen, branch = network.bus, network.gen, network.branch
@@ -121,10 +129,10 @@ def _limits(island: Island, point: OperatingPoint) -> pd.DataFrame:
     can_vary = gen.qmax > gen.qmin
 
     bus_names = np.char.add("bus ", display_numbers(network.grid)[bus.rows].astype(str))
-    at_bus = pd.DataFrame({"row": bus.rows, "where": bus_names})
-    at_unit = pd.DataFrame({"row": gen.bus, "where": np.char.add("generator at ", bus_names[network.gen_bus])})
+    at_bus = {"row": bus.rows, "where": bus_names}
+    at_unit = {"row": gen.bus, "where": np.char.add("generator at ", bus_names[network.gen_bus])}
     branch_names = [f"branch {network.grid.branch_names[row]}" for row in branch.rows]
-    at_branch = pd.DataFrame({"row": branch.from_bus, "where": branch_names})
+    at_branch = {"row": branch.from_bus, "where": np.array(branch_names, str)}
     binding = (
         ("angle difference (degrees)", at_branch, angles, angle_room < NEAR_ANGLE),
         ("branch rating (MVA)", at_branch, apparent, (branch.rate > 0) & (apparent > (1 - NEAR_LOADING) * branch.rate)),
@@ -134,24 +142,29 @@ def _limits(island: Island, point: OperatingPoint) -> pd.DataFrame:
         ("least reactive power (Mvar)", at_unit, point.qg, can_vary & (point.qg < gen.qmin + NEAR_POWER)),
         ("available power (MW)", at_unit, point.pg, (available > 0) & (point.pg > available - NEAR_POWER)),
     )
-    return joined([at.assign(limit=name, value=value)[binds] for name, at, value, binds in binding])
+    return joined([chosen(at | {"limit": name, "value": value}, binds) for name, at, value, binds in binding])
 
 
-def _orders(grid: Grid, outcome: Settled) -> pd.DataFrame:
+def _orders(grid: Grid, outcome: Settled) -> Columns:
     island, orders = outcome.island, outcome.found.orders
     bus, gen = island.network.bus, island.network.gen
-    tripped = grid.generators.loc[outcome.trips]
+    tripped = {name: grid.generators[name].to_numpy()[outcome.trips] for name in ("bus", "id", "pg")}
     is_below = (island.sharing.least > 0) & (orders.mw < island.sharing.least - SAME_POWER)
     reason = "This is below its Pmin of {:g} MW. Tripped, it would leave the island short of power or voltage support."
     remarks = [reason.format(round(pmin, 3)) if below else "" for pmin, below in zip(gen.pmin, is_below, strict=True)]
-    kinds = {
+    kinds: dict[str, dict[str, Any]] = {
         "shed": {"row": bus.rows, "before": island.load, "value": np.where(bus.pd > 0, orders.shed, np.nan)},
         "curtail": {"row": bus.rows, "before": island.load, "value": np.where(bus.pd < 0, orders.shed, np.nan)},
-        "trip": {"row": tripped["bus"], "id": tripped["id"], "before": tripped["pg"], "value": 0.0},
+        "trip": {
+            "row": tripped["bus"],
+            "id": tripped["id"],
+            "before": tripped["pg"],
+            "value": np.zeros(len(outcome.trips)),
+        },
         "redispatch": {"row": gen.bus, "id": gen.id, "before": gen.pg, "value": orders.mw, "remark": remarks},
         "voltage": {"row": bus.rows, "before": island.setpoints, "value": orders.voltage},
         "reactive": {"row": gen.bus, "id": gen.id, "before": gen.qg, "value": orders.mvar},
     }
-    frames = [pd.DataFrame({"action": action, "id": "", "remark": ""} | columns) for action, columns in kinds.items()]
-    given = joined([frame.dropna(subset="value") for frame in frames])
-    return given.assign(bus=grid.buses["number"].to_numpy()[given["row"]])
+    blank = {"id": np.array("", object), "remark": ""}
+    given = joined([chosen(blank | own | {"action": kind}, np.isfinite(own["value"])) for kind, own in kinds.items()])
+    return given | {"bus": grid.buses["number"].to_numpy()[given["row"]]}

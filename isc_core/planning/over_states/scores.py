@@ -30,6 +30,7 @@ class StateRecord(NamedTuple):
     table: pd.DataFrame
     violations: list[str]
     unsolved: int
+    notes: tuple[str, ...]
 
 
 class StateScores:
@@ -39,10 +40,7 @@ class StateScores:
         self.problem, self.labels, self.series = problem, labels, problem.series
         self.count = int(labels.max()) + 1
         self.identity = self.series.identity
-        self.unsolved = len(problem.states.unsolved)
-
-    def record(self) -> StateRecord:
-        return StateRecord(self.identity, self.score, self.islands, self.table, self.violations, self.unsolved)
+        self.unsolved, self.notes = len(problem.states.unsolved), problem.states.notes
 
     @cached_property
     def violations(self) -> list[str]:

@@ -13,7 +13,6 @@ from ...grid.states.states import States, arrays_of, branches_closed, memo_of_st
 from ...support.arrays import Bools, FloatMatrix, Floats, Ints, digest
 from ...support.memo import Memo
 from ...support.progress import Monitor
-from ..problem.coupling import synchronous
 from .couplings import Couplings
 from .loops import totals_by_state
 
@@ -115,7 +114,7 @@ class Series:
     @cached_property
     def machines(self) -> Singles:
         """1 where a machine runs that can hold up an island."""
-        return self._of_running(np.ones(self.arrays.running.shape, np.float32)) * synchronous(self.network)
+        return self._of_running(np.ones(self.arrays.running.shape, np.float32)) * self.network.synchronous
 
     def _of_running(self, table: Singles) -> Singles:
         return np.take(np.where(self.arrays.running, table, np.float32(0)), self.network.gen.rows, axis=1)

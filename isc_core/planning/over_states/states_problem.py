@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
 
-from ...grid.model import Grid
+from ...grid.model import Grid, checked_grid
 from ...grid.network import Network, main_network
 from ...grid.states.states import States, with_machines_of
 from ...method.graph import Graph
@@ -21,7 +21,7 @@ from ...support.arrays import Bools, FloatMatrix, Floats, Ints, symmetric
 from ...support.errors import InputError
 from ...support.memo import Memo
 from ...support.progress import Monitor
-from ..problem.grid_problem import GRAPHS_KEPT, GridProblem, checked_grid
+from ..problem.grid_problem import GRAPHS_KEPT, GridProblem
 from ..problem.settings import ESTIMATES, Settings
 from .loops import totals_by_state
 from .series import series_of
@@ -44,6 +44,11 @@ class StatesProblem(GridProblem):
             raise InputError(f"Over many states, S is by one of {', '.join(ESTIMATES)}, and not by {settings.shed}.")
         compile_ahead(STATES, monitor)
         self.states = with_machines_of(grid, states)
+        if grid.disturbances != self.states.grid.disturbances:
+            raise InputError(
+                "The grid is disturbed otherwise than the one that the states were loaded on, and they would not "
+                "follow. Give load_states that grid, or its outages."
+            )
         self.series = series_of(self.states)
         self.hard = hard
         self.scored = Memo(32)
@@ -72,7 +77,7 @@ class StatesProblem(GridProblem):
     def _bus_graph(self, monitor: Monitor) -> Graph:
         series, network = self.series, self.network
         units = series.network
-        generators = units.per_bus(units.holds_island)
+        generators = units.per_bus(units.synchronous)
         flows, seen_flows = (means.flows[network.branch.rows] for means in (self.means, self._seen_means))
         volume = network.per_end(flows)
         if self.settings.volume != "flow":

@@ -1,81 +1,146 @@
-"""What a plan's file holds, and the digests that tell plans apart."""
+"""What a plan's file holds, and the digests that tell plans apart. Each function takes a `Plan`."""
 
 import hashlib
 import json
+from dataclasses import asdict
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ...grid.fault import intact
-from ...simulator.transient import Transient
+from ...grid.model import DEAD, MAIN_PIECE, Grid
+from ...grid.network import main_network
+from ...grid.operating_point import data_digest, figures_of, operating_point
+from ...simulator.conditions import conditions_for
 from ...support.writing import plain
-from ..islands.partition import Partition
-from ..islands.trigger import Trigger
-from . import plan_file, state_entries
+from ..ac.check import AC_COLUMNS, AC_FIGURES
+from .arming import Arming
+
+FORMAT = 2
+# Goes up whenever the same plan could get another verdict. A file with a lower one has only history.
+RULE = 3
+DECIMALS = 6
 
 
-def content_of(plan: Any, partition: Partition, with_states: bool) -> dict[str, Any]:
-    """Of a `Plan`: its file, less the head and the recommendation."""
+def file_content(plan: Any) -> dict[str, Any]:
+    """All but the recommendation."""
+    head = {"format": FORMAT, "version": version("isc-workbench"), "rule": RULE, "id": plan.id, "made": plan.made}
+    content = sheet_content(plan)
+    grid, as_read = plan.grid, plan.grid.as_read or plan.grid
+    restoring = {"source": grid.source, "as_read": figures_of(as_read), "data": data_digest(grid)}
+    content["case"] |= plain(restoring) | {"state": operating_point(grid)}
+    if plan.over_states:
+        content["states"]["table"] = _columns(plan.over_states.table)
+    return head | content | ({"history": plan.history} if plan.history else {})
+
+
+def sheet_content(plan: Any) -> dict[str, Any]:
+    """What its sheet shows."""
     least, most = plan.settings.shares
     rows = plan.island_table.to_dict("records")
+    borders = main_network(plan.problem.grid).rows_between(plan.labels)
     content = {
-        "wiring": wiring(partition, plan.trigger, plan.transient),
-        "case": plan_file.case_entry(plan.grid),
+        "wiring": wiring(plan),
+        "case": _case(plan.grid) | {"fault": plan.scored_after and plan.scored_after.to_dict()},
         "settings": plan.settings.to_dict() | {"min_share": least, "max_share": most},
         "islands": [row | {"buses": buses} for row, buses in zip(rows, plan.islands, strict=True)],
-        "open_branches": plan.open_branches,
-        "metrics": plan.metrics,
-        "valid": plan.valid,
-        "verdict": plan.verdict,
-        "checks": plan.checks,
-        "verdict_line": plan.verdict_line,
-        "violations": plan.violations,
-        "origin": plan.origin,
-        "cut_short": plan.cut_short,
-        "notes": plan.notes,
-        "other_pieces": plan_file.other_pieces_entry(plan.grid),
+        "findings": [asdict(each) for each in plan.findings],
+        "remarks": [asdict(each) for each in plan.remarks],
+        "other_pieces": _other_pieces(plan.grid),
+        "actions": _actions(plan),
+        "also_opens": [plan.grid.branch_names[row] for row in np.setdiff1d(plan.opened, borders)],
+        "shed_load": None if plan.shed_load is None else list(plan.shed_load.items()),
+        "trigger": plan.trigger and plan.trigger.to_dict(),
     }
-    if plan.shed_load is not None:
-        content |= {"trip_generators": plan.trip_generators, "shed_load": list(plan.shed_load.items())}
-    if len(also_opened := partition.also_opened):
-        content["also_opens"] = [plan.grid.branch_names[row] for row in also_opened]
-    if over_states := partition.over_states:
-        content["states"] = state_entries.states_entry(over_states, with_states)
-        content["case"]["own_state"] = state_entries.own_state_entry(plan.grid)
-    if partition.arming:
-        content["arming"] = state_entries.arming_entry(partition.arming)
-    if plan.trigger is not None:
-        content["trigger"] = plan.trigger.to_dict()
-    if plan.trigger is not None or partition.arming:
-        content["case"] |= plan_file.dynamics_entry(intact(plan.grid))
-    if plan.ac is not None:
-        content["ac"] = plan_file.ac_entry(plan.ac)
-    if plan.transient is not None:
+    shown = "open_branches trip_generators metrics simulation criteria valid viable verdict checks verdict_line"
+    content |= {name: getattr(plan, name) for name in f"{shown} violations origin is_given cut_short notes".split()}
+    if over := plan.over_states:
+        means = {"score": over.score._replace(F=0.0)._asdict(), "islands": over.islands.to_dict("list")}
+        content["states"] = means | {
+            name: getattr(over, name) for name in ("identity", "unsolved", "violations", "notes")
+        }
+        content["states"]["outcomes"] = None if plan.outcomes is None else _columns(plan.outcomes)
+    if plan.tables:
+        content["arming"] = _arming(plan.tables)
+    if ac := plan.ac:
+        tables = {name: getattr(ac, name).to_dict("list") for name in AC_COLUMNS if getattr(ac, name) is not None}
+        content["ac"] = tables | {name: getattr(ac, name) for name in AC_FIGURES}
+    if plan.transient:
         content["transient"] = plan.transient.to_dict() | {"latest_split": plan.latest_split}
-        if plan.variations is not None:
+        if plan.margins:
             content["transient"] |= {"variations": plan.variations.reset_index(), "needless_mw": plan.needless_mw}
-        content["case"] |= plan_file.dynamics_entry(plan.transient.grid)
     return plain(content)
 
 
-def wiring(partition: Partition, trigger: Trigger | None, run: Transient | None) -> str:
-    """The same in any state, for the same actions, trigger and conditions of simulation."""
-    actions, grid = partition.actions, partition.grid
-    shares = {int(grid.buses["number"][row]): actions.served[row] for row in np.flatnonzero(actions.served < 1)}
-    facts: list[Any] = [grid.fingerprint, sorted(grid.branch_names[row] for row in actions.branches)]
-    facts += [sorted(actions.generator_names), [(bus, 1000 * share) for bus, share in sorted(shares.items())]]
-    if partition.arming:
-        facts[2:] = [[[table.unit, table.edges, table.reliefs] for table in partition.arming.tables]]
-    if partition.protected.any():
-        facts.append(sorted(grid.buses["number"][partition.protected].tolist()))
-    if trigger and trigger.fault is None:
-        facts.append(trigger.to_dict())
-    elif trigger and trigger.fault:
+def _case(grid: Grid) -> dict[str, Any]:
+    """With the machines' models themselves, so that a plan opens without the file that they came from."""
+    units = grid.generators
+    names = list(zip(grid.buses["number"].to_numpy()[units["bus"]], units["id"], strict=True))
+    has_inertia = (units["regulates"] & ~units["auxiliary"] & units["inertia"].notna()).any()
+    return grid.info() | {
+        "fingerprint": grid.fingerprint,
+        "disturbances": grid.disturbances,
+        "shed_mw": grid.shed_mw,
+        "inertia": [(*name, h) for name, h in zip(names, units["inertia"], strict=True)] if has_inertia else [],
+        "dynamics": [[*names[model.row], model.name, model.constants] for model in grid.dynamics],
+        "frequency": grid.frequency,
+        "stand_ins": grid.stand_ins,
+    }
+
+
+def _actions(plan: Any) -> dict[str, Any]:
+    """Those that hold in any state. The rest of `trip_generators` and `shed_load` comes from a table or a check."""
+    rows, numbers = np.flatnonzero(plan.actions.shed), plan.grid.buses["number"].to_numpy()
+    return {
+        "trips": plan.actions.unit_names(plan.grid),
+        "shed_shares": list(zip(numbers[rows], plan.actions.shed[rows], strict=True)),
+        "sheds_as_needed": plan.sheds_as_needed,
+        "scored_without_trips": plan.problem.grid is not plan.grid and not plan.sheds_as_needed,
+    }
+
+
+def _other_pieces(grid: Grid) -> list[dict[str, Any]]:
+    return [
+        {"live": piece != DEAD, "load_mw": buses["pd"].clip(lower=0).sum(), "buses": numbers}
+        for piece, buses in grid.buses[grid.buses["piece"] != MAIN_PIECE].groupby("piece")
+        if (numbers := grid.bus_numbers(buses.index.to_numpy()))
+    ]
+
+
+def _arming(arming: Arming) -> list[dict[str, Any]]:
+    return [
+        {
+            **{name: getattr(table, name) for name in ("unit", "edges", "tested")},
+            "reliefs": [arming.described(band) for band in table.bands],
+            "buses": arming.grid.buses["number"][arming.island == island].tolist(),
+            "collapse": arming.collapse,
+        }
+        for island, table in enumerate(arming.tables, 1)
+    ]
+
+
+def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+    table = table.round(DECIMALS).astype(object)
+    if "time" in table:
+        table["time"] = [None if pd.isna(time) else time.isoformat() for time in table["time"]]
+    return plain(table.where(table.notna(), None).to_dict("list"))
+
+
+def wiring(plan: Any) -> str:
+    actions, grid, trigger = plan.at_once, plan.grid, plan.trigger
+    facts: list[Any] = [grid.fingerprint, sorted(actions.branch_names(grid)), plan.protected_buses]
+    if plan.tables:
+        facts += [[each["unit"], each["edges"], each["reliefs"]] for each in _arming(plan.tables)]
+    else:
+        shares = sorted((grid.buses["number"][row], 1000 * actions.shed[row]) for row in np.flatnonzero(actions.shed))
+        facts += [sorted(actions.unit_names(grid)), shares]
+    if trigger and trigger.fault:
         facts += [sorted(trigger.fault.trip), sorted(trigger.fault.generators), 1000 * trigger.delay]
         facts.append(None if trigger.fault.trip or trigger.fault.generators else trigger.fault.bus)
-    if run:
-        facts.append(run.conditions | {"split_at": None})
-    return hashed(facts)
+    elif trigger:
+        facts.append(trigger.to_dict())
+    return hashed([*facts, conditions_for(grid, None, **plan.simulation).to_dict()])
 
 
 def hashed(facts: Any) -> str:

@@ -15,7 +15,7 @@ from ...method.problem import STRATEGIES, Solution
 from ...method.spectral.clustering import Spectrum
 from ...support.arrays import Ints, entries, totals
 from ..problem.grid_problem import GridProblem
-from .plan import Plan, partition_of
+from .plan import Plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,20 +39,20 @@ class StrategyRun:
     greedy: Plan | None = None
     plan: Plan | None = None
     refined: Plan | None = None  # after a few cycles of refinement on its own
-    _aggregate: Aggregate | None = None
+    aggregate: Aggregate | None = None  # the small graph that step 2 solved
 
     @property
     def vertex(self) -> Ints | None:
         """For each bus in `Result.buses`, its row among the vertices of `aggregated`."""
-        return None if self._aggregate is None else self._aggregate.vertex
+        return None if self.aggregate is None else self.aggregate.vertex
 
     def aggregated(self) -> tuple[pd.DataFrame, pd.DataFrame] | None:
         """The vertices and the edges of the aggregated grid that step 2 solved."""
-        if self._aggregate is None:
+        if self.aggregate is None:
             return None
-        graph = self._aggregate.graph
-        vertex = self._aggregate.vertex
-        problem = cast(GridProblem, self._aggregate.problem)
+        graph = self.aggregate.graph
+        vertex = self.aggregate.vertex
+        problem = cast(GridProblem, self.aggregate.problem)
         vertices = pd.DataFrame(
             {
                 "bus_count": totals(vertex, ~problem.network.bus.hidden).astype(int),
@@ -61,14 +61,9 @@ class StrategyRun:
             }
         )
         if self.plan is not None:
-            vertices["island"] = partition_of(self.plan).labels[np.unique(vertex, return_index=True)[1]] + 1
+            vertices["island"] = self.plan.labels[np.unique(vertex, return_index=True)[1]] + 1
         tails, heads, flows = entries(graph.flow)
         return vertices, pd.DataFrame({"from": tails, "to": heads, "mw": 2 * flows})[tails < heads]
-
-
-def aggregate_of(run: StrategyRun) -> Aggregate | None:
-    """Internal: the small graph that step 2 solved."""
-    return run._aggregate
 
 
 def strategy_run(run: Run, plan_of: Callable[[Solution | None], Plan | None]) -> StrategyRun:
@@ -82,7 +77,8 @@ class Result:
     """What `split` returns.
 
     `plans` holds the best few distinct valid plans, best first. `runs` holds a `StrategyRun` for each
-    strategy by its name (none with `protect`), and `seconds` is the time that it all took.
+    strategy by its name (none with `protect`), and `seconds` is the time that it all took. `lowest` is the plan with
+    the lowest F, which a checked search may have passed over.
 
     >>> result = isc.split(isc.load("case39"), 3)
     >>> result.best.valid, list(result.strategies.index)
@@ -92,6 +88,7 @@ class Result:
     plans: list[Plan]
     runs: dict[str, StrategyRun]
     seconds: float
+    lowest: Plan
 
     @property
     def best(self) -> Plan:
@@ -101,7 +98,7 @@ class Result:
     @property
     def buses(self) -> Ints:
         """The bus numbers that the arrays in `runs` follow."""
-        return partition_of(self.best).problem.network.bus.number
+        return self.best.problem.network.bus.number
 
     @property
     def strategies(self) -> pd.DataFrame:
@@ -110,8 +107,8 @@ class Result:
             {
                 "description": STRATEGIES[name],
                 **(run.plan.metrics if run.plan else dict.fromkeys("FCDS", np.nan)),
-                "F_greedy": partition_of(run.greedy).score.F if run.greedy else np.nan,
-                "F_refined": partition_of(run.refined).score.F if run.refined else np.nan,
+                "F_greedy": run.greedy.score.F if run.greedy else np.nan,
+                "F_refined": run.refined.score.F if run.refined else np.nan,
                 "clusters": 0 if run.fine is None else int(run.fine.max()) + 1,
                 "seconds": run.seconds,
                 "failure": run.failure,

@@ -96,13 +96,13 @@ def _check_counts(problem: GridProblem) -> None:
         count = np.count_nonzero(at_buses)
         separable = np.count_nonzero(at_vertices[graph.group == NO_GROUP])
         separable += len(np.unique(graph.group[(graph.group != NO_GROUP) & (at_vertices > 0)]))
-        need = f"Each of the K = {k} islands needs a {what} bus"
+        need = f"Each of the K = {k} islands needs a {'synchronous machine' if what == 'generator' else f'{what} bus'}"
         if count < k:
             advice = f" Lower K to {count} or less." if count > 1 else " It cannot be split."
             whole = "the piece to split" if (problem.grid.buses["piece"] > 0).any() else problem.grid.name
             tripped = listing(problem.network.bus.number[problem.tripped_starters])
             why = f" (bus {tripped} has no unit in service)" if tripped and what != "generator" else ""
-            raise InputError(f"{need}, but {whole} has only {counted(count, f'{what} bus')}{why}.{advice}")
+            raise InputError(f"{need}, but {whole} has only {counted(count, 'bus')} with one{why}.{advice}")
         if separable < k:
             causes = {
                 "the groups": problem.settings.groups,

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from ...grid.model import NO_INERTIA, RENEWABLE, SOLAR, WIND
+from ...grid.model import NO_INERTIA
 from ...grid.network import Network
-from ...support.arrays import Bools, FloatMatrix, Floats, Ints, symmetric
+from ...support.arrays import FloatMatrix, Floats, Ints, symmetric
 from ...support.errors import InputError
 from ...support.limits import MAX_MACHINE_BUSES
 from ...support.progress import Monitor
@@ -37,11 +37,6 @@ def machine_inertia(network: Network) -> tuple[Ints, Floats, list[str]]:
         f"which adds {missing.sum() * median:,.1f} s to {stated[known].sum():,.1f}."
     )
     return buses, inertia, [note]
-
-
-def synchronous(network: Network) -> Bools:
-    """Which generators can hold up an island's frequency: no inverter, and no condenser."""
-    return network.holds_island & (network.gen.inertia != 0) & ~np.isin(network.gen.kind, [WIND, SOLAR, RENEWABLE])
 
 
 def coupling(network: Network, monitor: Monitor) -> sparse.csr_array:

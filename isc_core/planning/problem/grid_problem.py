@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...grid.model import Grid, memo_of
+from ...grid.model import Grid, checked_grid, memo_of
 from ...grid.network import Network, main_network
 from ...method.distance import ElectricalDistance
 from ...method.graph import NO_GROUP, Graph
@@ -19,7 +19,7 @@ from ...support.errors import InputError
 from ...support.memo import Memo
 from ...support.progress import Monitor
 from ...support.words import listing
-from .coupling import coupling, machine_inertia, synchronous
+from .coupling import coupling, machine_inertia
 from .protected import protected_buses
 from .settings import Settings, options_of
 
@@ -82,10 +82,10 @@ class GridProblem(Problem):
         """The branches of `network` that these islands open."""
         return np.flatnonzero(labels[self.network.from_bus] != labels[self.network.to_bus])
 
-    def ties(self, tolls: Floats) -> sparse.csr_array:
-        """For a `Refiner`, so that opening each branch of `network` costs its toll."""
-        network, dear = self.network, tolls > 0
-        return symmetric(network.size, network.from_bus[dear], network.to_bus[dear], tolls[dear] / 2)
+    def cut_penalties(self, penalties: Floats) -> sparse.csr_array:
+        """For a `Refiner`, so that opening each branch of `network` costs that much."""
+        network, dear = self.network, penalties > 0
+        return symmetric(network.size, network.from_bus[dear], network.to_bus[dear], penalties[dear] / 2)
 
     def name_uncut(self, lines: Ints) -> str:
         return listing(self.grid.branch_names[row] for row in self.network.branch.rows[self.closed][lines])
@@ -125,13 +125,13 @@ class GridProblem(Problem):
         flow = symmetric(network.size, network.from_bus, network.to_bus, network.flows / 2)
         balance = Balance.of_one_state(self.demand - self.supply)
         if settings.protect:
-            balance = balance._replace(load=self.load[:, None], machines=network.per_bus(synchronous(network))[:, None])
+            balance = balance._replace(load=self.load[:, None], machines=network.per_bus(network.synchronous)[:, None])
         return self._graph_of(
             flow=flow,
             coupling=memo_of(self.grid).get("coupling", lambda: coupling(network, monitor)),
             volume=flow.sum(axis=1) if settings.volume == "flow" else by_capacity,
             balance=balance,
-            generators=network.per_bus(network.holds_island),
+            generators=network.per_bus(network.synchronous),
         )
 
     def _graph_of(self, generators: Floats, **of_the_state: Any) -> Graph:
@@ -162,12 +162,6 @@ class GridProblem(Problem):
                     raise InputError(f"Bus {number} is in both group {earlier + 1} and group {index + 1}.")
             group[positions] = index
         return group
-
-
-def checked_grid(grid: Grid) -> Grid:
-    if not isinstance(grid, Grid):
-        raise InputError(f"Expected a grid from load(), not {type(grid).__name__}.")
-    return grid
 
 
 def _losses(network: Network) -> Floats:

@@ -8,43 +8,38 @@ from typing import Any
 import numpy as np
 
 from ...formats.hours.load_states import load_states
-from ...grid.fault import Fault, intact
-from ...grid.model import Grid
+from ...grid.actions import Actions
+from ...grid.fault import Fault
+from ...grid.model import Grid, checked_grid
 from ...grid.states.states import States
 from ...method.problem import PROTECTED
-from ...planning.evaluate import GIVEN
-from ...planning.islands.arming import Arming, reading
-from ...planning.islands.partition import Partition, armed
-from ...planning.islands.scheme import by_bus_number
-from ...planning.islands.trigger import Trigger
+from ...planning.assessing.runner import Runner
+from ...planning.assessing.trigger import Trigger
 from ...planning.over_states.scores import StateScores, scores_of
 from ...planning.over_states.states_problem import StatesProblem
-from ...planning.plans.plan import Plan, partition_of, plan_of, simulated, warned, with_record
+from ...planning.plans.arming import Arming, reading
+from ...planning.plans.plan import Plan
 from ...planning.problem.settings import ESTIMATES
-from ...planning.protecting import CHOSEN, SHARE_CHOSEN, with_what_it_lacks
-from ...simulator.conditions import conditions_for, known_keywords
+from ...planning.protecting import with_what_it_lacks
+from ...simulator.conditions import known_keywords
 from ...support.ahead import SEARCH, SIMULATOR, compile_ahead
 from ...support.arrays import Ints
 from ...support.checks import checked_number
 from ...support.errors import InputError
+from ...support.findings import DOUBT, finding
 from ...support.progress import Monitor, OnProgress
 from ...support.threads import workers
-from ...support.words import counted
-from .choosing import best_tuned, boundaries_tried, islands_tried
+from .candidates import Candidate, Context
+from .choosing import best_boundary, best_island
 from .events import COLLAPSES, collapse_outside
-from .frequency import as_late_as_will_do, is_keen
+from .frequency import is_keen
 from .testing import tested
-from .trials import Bench
 from .tuning import Tuning
 
 # At effort 1, the states that are simulated have this many buses in all, within these bounds.
 BUSES_TUNED, FEWEST_TUNED, MOST_TUNED = 10_000, 3, 140
 TESTED_SHARE = 0.6  # of that number, among the states that are held back
 BUSES_RIVALLED, FEWEST_RIVALS, MOST_RIVALS = 2000, 2, 18
-KEEN = (
-    "A lower frequency did not keep the island, so it acts before any load-shedding relay does. "
-    "A loss larger than one unit may set it off, though the grid would ride that out."
-)
 ANOTHER = "the search's good boundaries, by simulation"
 
 
@@ -61,7 +56,7 @@ def arm(
 ) -> Plan:
     """The `plan` with an `arming` table: what each island sheds or trips at the split, by the import that it measured.
 
-    The table is chosen by simulating the split in many of the `states`, and tested in those that are held back too;
+    The table is chosen by simulating the split in many of the `states`, and assessed in those held back too;
     `state_table` has the outcomes. `states` default to the plan's own, or else to its one state. Another good
     boundary that stands clearly better is taken instead, with a note, unless the islands were given or you
     `keep_boundary`. With a `fault`, the scheme is made for that, and its trip sets it off.
@@ -80,42 +75,42 @@ def arm(
     """
     monitor = Monitor(progress, cancel)
     effort = checked_number(effort, "effort", 0.01, 1000)
-    keywords = known_keywords(simulation)
     compile_ahead(SEARCH + SIMULATOR, monitor)
     own = _over_states(plan, states, fault, monitor)
     problem, grid = own.problem, plan.grid
     fault = fault and fault.on(grid)
-    conditions = conditions_for(grid, fault, **keywords)
+    keywords = {**plan.simulation, **known_keywords(simulation)}
+    runner = Runner(keywords, plan.protected, monitor.silent())
+    conditions = runner.conditions(grid, fault)
 
     size = problem.network.size
     count = max(round(effort * np.clip(BUSES_TUNED / size, FEWEST_TUNED, MOST_TUNED)), 1)
     seen = _spread(own, ~problem.is_held_back, count)
     unseen = _spread(own, problem.is_held_back, max(round(TESTED_SHARE * count), 1))
     rivals = int(np.clip(BUSES_RIVALLED / size, FEWEST_RIVALS, MOST_RIVALS))
-    if keep_boundary or plan.origin == GIVEN:
+    if keep_boundary or plan.is_given:
         rivals = 0
 
     with workers() as pool:
-        bench = Bench(problem.states, fault, partition_of(plan).protected, keywords, pool, monitor)
+        candidate = Candidate(Context(problem.states, runner, pool), own, fault)
         if problem.options.protects:
-            may_grow = any(note.startswith(SHARE_CHOSEN) for note in plan.notes)
-            tunings = islands_tried(bench, own, may_grow, rivals, seen, monitor.part(0, 0.4))
+            may_grow = any(each.kind == "chosen share" for each in plan.remarks)
+            candidate = replace(candidate, collapse=None if fault else COLLAPSES[0])
+            tuning = best_island(candidate, may_grow, rivals, seen, monitor.part(0, 0.7))
         else:
             trigger = Trigger(fault, round(conditions.split_at - fault.clear, 6)) if fault else None
-            tunings = boundaries_tried(bench, own, trigger, rivals, seen, monitor.part(0, 0.4))
-        tuning = best_tuned(tunings, seen, monitor.part(0.4, 0.7))
-        if problem.options.protects:
-            tuning = as_late_as_will_do(tuning, monitor.part(0.7, 0.7))
+            tuning = best_boundary(replace(candidate, trigger=trigger), rivals, seen, monitor.part(0, 0.7))
         scheme = _finished(plan, tuning, np.union1d(seen, unseen), monitor.part(0.7, 0.98))
-
-    if tuning.boundary.scores is not own:
-        scheme = scheme.annotated(_why_another(own, tuning.boundary.scores), origin=ANOTHER)
-    if bench.collapse is not None:
-        scheme = scheme.annotated(_against(bench.collapse))
-    if scheme.trigger and is_keen(scheme.trigger, conditions):
-        scheme = warned(scheme, KEEN)
-    if own_fault := tuning.boundary.fault_in(grid):
-        scheme = simulated(scheme, own_fault, keywords, monitor.part(0.98, 1))
+    chosen = tuning.candidate
+    if chosen.scores is not own:
+        costs = finding("another boundary", cost=chosen.scores.score.F, first_cost=own.score.F)
+        scheme = scheme.annotated(costs, origin=ANOTHER)
+    if chosen.collapse is not None:
+        scheme = scheme.annotated(finding("collapse", share=chosen.collapse))
+    if chosen.trigger and is_keen(chosen.trigger, conditions):
+        scheme = scheme.annotated(finding("acts before load shedding", DOUBT))
+    if event := chosen.event_in(grid):
+        scheme = scheme.assessed(event, monitor.part(0.98, 1))
     monitor.report("Done", 1)
     return scheme
 
@@ -131,23 +126,26 @@ def collapse(plan: Plan, grid: Grid | None = None, share: float | None = None) -
     """
     if not isinstance(plan, Plan) or not plan.protected_buses:
         raise InputError("A collapse is outside a protected island: give a plan from split(grid, protect=...).")
-    partition = partition_of(plan)
-    grid = intact(plan.grid if grid is None else grid)
-    if grid.fingerprint != plan.grid.fingerprint:
-        raise InputError(f"The plan is not one for {grid.name}: their buses or branches differ.")
-    inside = by_bus_number(plan.grid, partition.island_of_rows, grid, 0) == PROTECTED + 1
+    grid = plan.grid if grid is None else checked_grid(grid)
+    plan.is_own_state(grid)  # refuses another network
+    inside = plan.islands_in(grid) == PROTECTED + 1
     if share is None:
-        share = (partition.arming and partition.arming.collapse) or COLLAPSES[0]
+        share = (plan.tables and plan.tables.collapse) or COLLAPSES[0]
     return collapse_outside(grid, inside, checked_number(share, "share", 0.001, 1))
 
 
 def _over_states(plan: Plan, states: States | None, fault: Fault | None, monitor: Monitor) -> StateScores:
     if not isinstance(plan, Plan) or not isinstance(fault, Fault | None):
         raise InputError("arm takes a Plan, the states from load_states, and a Fault or None.")
-    if plan.grid.before_fault or len(plan.islands) < 2:
+    if plan.scored_after or len(plan.islands) < 2:
         raise InputError(
             "arm needs a boundary on the whole grid, and this plan is for the grid after a fault, or has one island. "
             "Give its islands to evaluate first."
+        )
+    if plan.tables is None and (len(plan.actions.branches) or (plan.actions and not plan.sheds_as_needed)):
+        raise InputError(
+            "arm chooses what to trip and shed, and opens only the borders. This plan has actions of its own, which "
+            "would be lost: give just its islands to evaluate first."
         )
     if states is None:
         states = plan.states
@@ -157,7 +155,7 @@ def _over_states(plan: Plan, states: States | None, fault: Fault | None, monitor
         states = load_states(plan.grid, [plan.grid])
     model = plan.settings.shed if plan.settings.shed in ESTIMATES else "losses"
     problem = StatesProblem(plan.grid, replace(plan.settings, shed=model), states, monitor)
-    return scores_of(problem, partition_of(plan).labels)
+    return scores_of(problem, plan.labels)
 
 
 def _spread(scores: StateScores, among: np.ndarray, count: int) -> Ints:
@@ -174,34 +172,29 @@ def _spread(scores: StateScores, among: np.ndarray, count: int) -> Ints:
 
 
 def _finished(plan: Plan, tuning: Tuning, states: Ints, monitor: Monitor) -> Plan:
-    boundary = tuning.boundary
-    scores = boundary.scores
+    candidate, grid = tuning.candidate, plan.grid
+    scores, keywords = candidate.scores, dict(candidate.context.runner.keywords)
     tables = []
     for island, table in enumerate(tuning.tables):
         readings = reading(table.unit, scores.imports[states, island], scores.loads[states, island])
         tables.append(table._replace(tested=(round(float(readings.min()), 3), round(float(readings.max()), 3))))
-    record = scores.record()
-    record = record._replace(table=record.table.join(tested(boundary, tuple(tables), states, monitor)))
-    arming = Arming(plan.grid, boundary.island, boundary.bench.protected, tuple(tables), boundary.bench.collapse)
-    scheme = plan_of(armed(Partition(scores.problem, scores.labels), arming), plan.origin, boundary.trigger)
-    is_same_share = scores.problem.settings.max_share == plan.settings.max_share
-    chosen = (note for note in plan.notes if CHOSEN in note and (is_same_share or not note.startswith(SHARE_CHOSEN)))
-    return with_what_it_lacks(with_record(scheme, record, scores.problem.states).annotated(*chosen))
-
-
-def _against(collapse: float) -> str:
-    words = f"The scheme is made and tested against the loss of {collapse:.0%} of the generation outside the island."
-    if collapse == COLLAPSES[0]:
-        return words
-    return f"{words} With less, the protected load seldom needs it."
-
-
-def _why_another(own: StateScores, other: StateScores) -> str:
-    figures = f"Its F is {other.score.F:,.1f} against {own.score.F:,.1f}"
-    if own.problem.options.protects:
-        buses, own_buses = (np.count_nonzero(each.labels == PROTECTED) for each in (other, own))
-        figures += f", and its island has {counted(buses, 'bus')} against {own_buses:,}"
-    return (
-        "This is another boundary than the one that was to be armed: it stood better in simulation. "
-        f"{figures}. To arm the first, keep the boundary."
+    if candidate.trigger:
+        keywords.pop("split_at", None)
+    still_true = [
+        "chosen line cost",
+        *(["chosen share"] if scores.problem.settings.shares == plan.settings.shares else []),
+    ]
+    scheme = Plan(
+        grid,
+        scores.problem,
+        scores.labels,
+        Actions.of(grid),
+        sheds_as_needed=False,
+        origin=plan.origin,
+        is_given=plan.is_given,
+        tables=Arming(grid, candidate.island, plan.protected, tuple(tables), candidate.collapse),
+        trigger=candidate.trigger,
+        simulation=keywords,
+        remarks=tuple(each for each in plan.remarks if each.kind in still_true),
     )
+    return with_what_it_lacks(replace(scheme, outcomes=tested(scheme, candidate, states, monitor)))

@@ -1,18 +1,16 @@
 """Which boundary to arm: all are screened in a few states, and the best few are tuned in all."""
 
-from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from ...method.problem import PROTECTED
-from ...planning.islands.trigger import Trigger
 from ...planning.over_states.scores import StateScores
 from ...support.arrays import Ints
-from ...support.errors import InputError
 from ...support.progress import Monitor
-from .frequency import FrequencySettings, telling_collapse
+from .candidates import Candidate
+from .frequency import as_late_as_will_do, telling_collapse, with_frequency_trigger
 from .rivals import WORTH_OF_F, other_islands, try_rivals
-from .trials import Bench, Boundary
 from .tuning import Tuning
 
 ROUNDS = 5
@@ -23,56 +21,66 @@ FINALISTS, FEWEST_SCREENED = 3, 8
 OUT_OF_REACH = 3  # tuning does not make up for being this many times worse
 
 
-def _screened(boundary: Boundary, states: Ints) -> Tuning:
-    """With a first table, in a quarter of the states."""
-    some = states[: max(len(states) // 4, FEWEST_SCREENED)]
-    return Tuning(boundary, some).improve(1, boundary.bench.monitor.silent(), "")
+def best_boundary(own: Candidate, rivals: int, states: Ints, monitor: Monitor) -> Tuning:
+    """Its own or a rival, with its tables."""
 
+    def screened(scores: StateScores) -> Tuning:
+        return _screened(replace(own, scores=scores), states, monitor)
 
-def boundaries_tried(
-    bench: Bench, own: StateScores, trigger: Trigger | None, rivals: int, states: Ints, monitor: Monitor
-) -> list[Tuning]:
-    def tried(scores: StateScores) -> Tuning:
-        return _screened(Boundary(bench, scores, trigger), states)
-
+    if not rivals:
+        return _tuned(Tuning(own, states), monitor)
     monitor.report("Simulating the boundary", 0)
-    return try_rivals(tried(own), tried, rivals, bench.pool, monitor) if rivals else [tried(own)]
-
-
-def islands_tried(
-    bench: Bench, own: StateScores, may_grow: bool, rivals: int, states: Ints, monitor: Monitor
-) -> list[Tuning]:
-    islands = [own, *(other_islands(own, may_grow, rivals, bench.pool, monitor.part(0, 0.2)) if rivals else [])]
-    if bench.collapse is not None:
-        bench.collapse = telling_collapse(Boundary(bench, own), states, monitor.part(0.2, 0.2))
-    settings = FrequencySettings(Boundary(bench, own), states, monitor.part(0.2, 0.7))
-    tunings = []
-    for done, scores in enumerate(islands):
-        monitor.report("Simulating the islands", 0.7 + 0.3 * done / len(islands))
-        with suppress(InputError):  # it leaves no generation outside to lose
-            tunings.append(_screened(Boundary(bench, scores, settings.trigger(scores)), states))
-    return tunings
-
-
-def best_tuned(tunings: list[Tuning], states: Ints, monitor: Monitor) -> Tuning:
-    """The first is the plan's own. The best few are tuned in all the states."""
-    own = tunings[0].boundary
-
-    def merit(tuning: Tuning) -> float:
-        scores = tuning.boundary.scores
-        cost = scores.problem.score(scores.labels).F / max(*scores.problem.settings.weights, 1e-9)
-        factor = OWN_DISCOUNT if tuning.boundary is own else 1.0
-        if not scores.problem.options.protects:
-            return factor * (tuning.cost + WORTH_OF_F * cost)
-        buses = np.count_nonzero(scores.labels == PROTECTED)  # it should be as small as will stand
-        return factor * np.sqrt(buses) * (tuning.cost + WORTH_IF_PROTECTING * cost)
-
-    size = own.scores.problem.network.size
-    rounds = ROUNDS * (2 if len(states) * size < QUICK_BUSES else 1)
-    finalists = sorted(tunings, key=merit)[: FINALISTS if size < QUICK_BUSES else 1]
-    finalists = [each for each in finalists if merit(each) <= OUT_OF_REACH * merit(finalists[0])] or finalists[:1]
+    tunings = sorted(
+        try_rivals(screened(own.scores), screened, rivals, monitor.part(0, 0.6)), key=lambda each: _merit(each, own)
+    )
+    finalists = tunings[: FINALISTS if own.scores.problem.network.size < QUICK_BUSES else 1]
+    finalists = [each for each in finalists if _merit(each, own) <= OUT_OF_REACH * _merit(tunings[0], own)] or tunings[
+        :1
+    ]
     for done, tuning in enumerate(finalists):
-        finalists[done] = tuning if len(tuning.states) == len(states) else Tuning(tuning.boundary, states)
-        share = monitor.part(done / len(finalists), (done + 1) / len(finalists))
-        finalists[done].improve(rounds, share, "Choosing the bands")
-    return min(finalists, key=merit)
+        share = monitor.part(0.6, 1).part(done / len(finalists), (done + 1) / len(finalists))
+        finalists[done] = _tuned(tuning.over(states), share)
+    return min(finalists, key=lambda each: _merit(each, own))
+
+
+def best_island(own: Candidate, may_grow: bool, rivals: int, states: Ints, monitor: Monitor) -> Tuning:
+    """The same around protected load, with the frequency that sets it off."""
+    others = other_islands(own.scores, may_grow, rivals, own.context.pool, monitor.part(0, 0.1)) if rivals else []
+    if others:
+        candidates = [own, *(replace(own, scores=scores) for scores in others)]
+        insides = [each.island == PROTECTED + 1 for each in candidates]
+        event = {"first": insides[0], "spares": np.any(insides, axis=0)}
+        some = _some(states)
+        collapse = telling_collapse(replace(own, **event), some, monitor.silent()).collapse
+        tunings = []
+        for done, each in enumerate(candidates):
+            monitor.report("Simulating the islands", 0.1 + 0.4 * done / len(candidates))
+            each = with_frequency_trigger(replace(each, collapse=collapse, **event), some, monitor.silent())
+            tunings.append(_screened(each, states, monitor))
+        own = replace(own, scores=min(tunings, key=lambda each: _merit(each, own)).candidate.scores)
+    own = with_frequency_trigger(telling_collapse(own, states, monitor.part(0.5, 0.5)), states, monitor.part(0.5, 0.7))
+    return as_late_as_will_do(_tuned(Tuning(own, states), monitor.part(0.7, 1)), monitor.part(1, 1))
+
+
+def _some(states: Ints) -> Ints:
+    return states[: max(len(states) // 4, FEWEST_SCREENED)]
+
+
+def _screened(candidate: Candidate, states: Ints, monitor: Monitor) -> Tuning:
+    """With a first table, in a quarter of the states."""
+    return Tuning(candidate, _some(states)).improve(1, monitor.silent(), "").checked_in_ac(monitor.silent())
+
+
+def _tuned(tuning: Tuning, monitor: Monitor) -> Tuning:
+    is_quick = len(tuning.states) * tuning.candidate.scores.problem.network.size < QUICK_BUSES
+    return tuning.improve(ROUNDS * (2 if is_quick else 1), monitor, "Choosing the bands")
+
+
+def _merit(tuning: Tuning, own: Candidate) -> float:
+    scores = tuning.candidate.scores
+    cost = scores.problem.score(scores.labels).F / max(*scores.problem.settings.weights, 1e-9)
+    factor = OWN_DISCOUNT if scores is own.scores else 1.0
+    if not scores.problem.options.protects:
+        return factor * (tuning.cost + WORTH_OF_F * cost)
+    buses = np.count_nonzero(scores.labels == PROTECTED)  # it should be as small as will stand
+    return factor * np.sqrt(buses) * (tuning.cost + WORTH_IF_PROTECTING * cost)

@@ -6,7 +6,6 @@ from ...grid.disturbance import generator_name
 from ...grid.fault import Fault
 from ...grid.model import Grid
 from ...grid.network import main_network
-from ...planning.problem.coupling import synchronous
 from ...support.arrays import Bools
 from ...support.errors import InputError
 
@@ -14,12 +13,14 @@ from ...support.errors import InputError
 COLLAPSES = (0.45, 0.6, 0.75, 0.9)
 
 
-def collapse_outside(grid: Grid, inside: Bools, share: float) -> Fault:
+def collapse_outside(grid: Grid, inside: Bools, share: float, spared: Bools | None = None) -> Fault:
     """The loss of that share of the generation outside those rows, the largest units first. One machine stays."""
     network = main_network(grid)
     output = np.where(inside[network.bus.rows][network.gen_bus], 0, np.maximum(network.gen.pg, 0))
     left = share * output.sum()
-    machines = np.flatnonzero(synchronous(network) & (output > 0))
+    if spared is not None:
+        output[spared[network.bus.rows][network.gen_bus]] = 0
+    machines = np.flatnonzero(network.synchronous & (output > 0))
     if len(machines):
         output[machines[np.argmin(output[machines])]] = 0
     lost = []

@@ -7,22 +7,22 @@ import numpy as np
 
 from ...grid.model import display_numbers
 from ...method.problem import PROTECTED
-from ...planning.islands.trigger import Trigger, moment_in
-from ...planning.over_states.scores import StateScores
+from ...planning.assessing.runner import ROUGH
+from ...planning.assessing.trigger import Trigger, moment_in
 from ...simulator.conditions import Conditions
 from ...simulator.metering import frequency_at, time_below
 from ...simulator.simulation import Simulation
 from ...support.arrays import Floats, Ints
-from ...support.memo import Memo
 from ...support.progress import Monitor
-from .events import COLLAPSES
-from .trials import Boundary
+from .candidates import Candidate, Context
+from .events import COLLAPSES, largest_unit
 from .tuning import Tuning
 
 DEPTHS = np.arange(0.2, 2.45, 0.05)  # Hz below nominal. Above these, daily wander would set it off
 DELAYS = (0.1, 0.15, 0.2, 0.3, 0.5, 1.0)  # seconds, which include the breakers' own time
+NEVER = 10.0  # seconds that count for a collapse which does not set it off
 MARGIN = 0.05  # Hz, by which the common event must miss the setting
-NEEDLESS = 0.02  # the share of the states in which it may be set off all the same
+SPURIOUS = 0.02  # the share of the states in which it may be set off all the same
 LOWERING, MOST_LOWERINGS, LOWER_ROUNDS = 0.2, 4, 3  # Hz, and counts
 ABOVE_RELAYS = 0.1  # Hz. A setting further above the first stage of load shedding is lowered if it can be
 SLIGHTLY_WORSE = 0.002  # of a failure's cost
@@ -30,69 +30,61 @@ SLIGHTLY_WORSE = 0.002  # of a failure's cost
 TELLING, COLLAPSES_TRIED = 0.25, 16
 
 
-def telling_collapse(boundary: Boundary, states: Ints, monitor: Monitor) -> float:
-    """The least share of the generation whose loss calls for the scheme; the usual one if none does."""
-    bench, some = boundary.bench, list(states[:COLLAPSES_TRIED])
-    for share in COLLAPSES:
-        bench.collapse = share
-        runs = bench.each(boundary.alone, some, monitor, "Simulating a collapse")
+def telling_collapse(candidate: Candidate, states: Ints, monitor: Monitor) -> Candidate:
+    """With the least share of the generation whose loss calls for the scheme; the usual one if none does."""
+    for share in COLLAPSES if candidate.collapse else ():
+        tried = replace(candidate, collapse=share)
+        runs = candidate.context.each(tried.alone, list(states[:COLLAPSES_TRIED]), monitor, "Simulating a collapse")
         if np.mean([run.protected_lost_mw > 0 for run in runs]) >= TELLING:
-            return share
-    return COLLAPSES[0]
+            return tried
+    return candidate
 
 
-class FrequencySettings:
-    def __init__(self, boundary: Boundary, states: Ints, monitor: Monitor) -> None:
-        bench = boundary.bench
+def common_event(context: Context, state: int) -> Simulation:
+    grid = context.grid(state)
+    return context.runner.run(grid, largest_unit(grid), detail=ROUGH)
 
-        def both(state: int) -> tuple[Simulation, Simulation]:
-            return boundary.alone(state), bench.common_event(state)
 
-        runs = bench.each(both, list(states), monitor, "Choosing the frequency that sets it off")
-        self.grid = bench.states.grid
-        self.collapses = [collapse for collapse, _ in runs]
-        # One that the grid does not ride through is an event to act on.
-        self.ridden = [common for _, common in runs if common.stays_whole]
-        self._by_row = Memo()
+def with_frequency_trigger(candidate: Candidate, states: Ints, monitor: Monitor) -> Candidate:
+    """Measured at the island's end of the border branch that carries the most."""
+    context, problem, labels = candidate.context, candidate.scores.problem, candidate.scores.labels
+    network, opened = problem.network, problem.opened(labels)
+    branch = opened[np.argmax(problem.means.flows[network.branch.rows[opened]])]
+    ends = network.from_bus[branch], network.to_bus[branch]
+    row = int(network.bus.rows[ends[int(labels[ends[0]] != PROTECTED)]])
 
-    def trigger(self, scores: StateScores) -> Trigger:
-        """Measured at the island's end of the border branch that carries the most."""
-        problem, labels = scores.problem, scores.labels
-        network, opened = problem.network, problem.opened(labels)
-        branch = opened[np.argmax(problem.means.flows[network.branch.rows[opened]])]
-        inner = network.from_bus[branch] if labels[network.from_bus[branch]] == PROTECTED else network.to_bus[branch]
-        row = int(network.bus.rows[inner])
-        return self._by_row.get(row, lambda: self._soonest_quiet(row))
+    def both(state: int) -> tuple[Simulation, Simulation]:
+        return candidate.alone(state), common_event(context, state)
 
-    def _soonest_quiet(self, row: int) -> Trigger:
-        collapses, ridden = ([_curve(run, row) for run in runs] for runs in (self.collapses, self.ridden))
-        nominal, until = self.collapses[0].hertz, self.collapses[0].conditions.until
+    runs = context.each(both, list(states), monitor, "Choosing the frequency that sets it off")
+    collapses = [_curve(collapse, row) for collapse, _ in runs]
+    # One that the grid does not ride through is an event to act on.
+    ridden = [_curve(common, row) for _, common in runs if common.stays_whole]
 
-        def rank(setting: tuple[float, float]) -> tuple[float, float]:
-            hertz, delay = setting
-            needless = sum(time_below(*curve, hertz + MARGIN, delay) is not None for curve in ridden)
-            if (excess := needless - int(NEEDLESS * len(collapses))) > 0:
-                return excess, np.inf
-            return 0, float(np.mean([time_below(*curve, hertz, delay) or until for curve in collapses]))
+    def rank(setting: tuple[float, float]) -> tuple[float, float]:
+        hertz, delay = setting
+        spurious = sum(time_below(*curve, hertz + MARGIN, delay) is not None for curve in ridden)
+        if (excess := spurious - int(SPURIOUS * len(collapses))) > 0:
+            return excess, np.inf
+        return 0, float(np.mean([time_below(*curve, hertz, delay) or NEVER for curve in collapses]))
 
-        hertz, delay = min(product((nominal - DEPTHS).round(2).tolist(), DELAYS), key=rank)
-        return Trigger(None, delay, hertz, int(display_numbers(self.grid)[row]))
+    hertz, delay = min(product((runs[0][0].hertz - DEPTHS).round(2).tolist(), DELAYS), key=rank)
+    return candidate.with_trigger(Trigger(None, delay, hertz, int(display_numbers(context.states.grid)[row])))
 
 
 def as_late_as_will_do(tuning: Tuning, monitor: Monitor) -> Tuning:
     """Parting can bring down a grid that would have ridden the event out. So a lower setting that does as well wins."""
-    boundary = tuning.boundary
-    bench, states = boundary.bench, tuning.states
-    runs = [boundary.alone(state) for state in states]
+    candidate, states = tuning.candidate, tuning.states
+    runs = [candidate.alone(state) for state in states]
     ridden = [run for run in runs if not run.protected_lost_mw]
     most_cost = tuning.cost + SLIGHTLY_WORSE * tuning.islands[PROTECTED].failure.mean()
     for _ in range(MOST_LOWERINGS):
-        trigger = tuning.boundary.trigger
+        trigger = tuning.candidate.trigger
         assert trigger is not None and trigger.hertz is not None
-        needless = sum(moment_in(run, trigger) is not None for run in ridden)
-        if needless <= NEEDLESS * len(states) and not is_keen(trigger, runs[0].conditions):
+        spurious = sum(moment_in(run, trigger) is not None for run in ridden)
+        if spurious <= SPURIOUS * len(states) and not is_keen(trigger, runs[0].conditions):
             break
-        lower = Boundary(bench, boundary.scores, replace(trigger, hertz=round(trigger.hertz - LOWERING, 2)))
+        lower = candidate.with_trigger(replace(trigger, hertz=round(trigger.hertz - LOWERING, 2)))
         later = Tuning(lower, states).improve(LOWER_ROUNDS, monitor, "Trying a lower frequency")
         if later.failure_shares.sum() > tuning.failure_shares.sum() + 1e-9 or later.cost > most_cost:
             break

@@ -4,50 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.disturbance import generator_name
-from ...planning.islands.arming import Relief
-from ...planning.over_states.scores import StateScores
-from ...planning.problem.coupling import synchronous
+from ...grid.actions import Actions
+from ...planning.plans.arming import shedding
+from ...planning.surplus import LEAST_REACH, MOST_STEPS, trip_steps
 from ...support.arrays import FloatMatrix, Floats, Ints
+from .candidates import Candidate
 
-SHED_STEPS = (0.01, 0.02, 0.05, 0.1)  # the smallest is taken with which the rungs reach far enough
-MOST_RUNGS = 10  # each way
-LEAST_TRIP, LEAST_REACH = 0.02, 0.1  # shares of the island's load
+SHED_SIZES = (0.01, 0.02, 0.05, 0.1)  # the smallest is taken with which the steps reach far enough
 
 
-class Ladder(NamedTuple):
-    """The matrices have a row for each state, and a column for each of the `reliefs`."""
+class Steps(NamedTuple):
+    """The matrices have a row for each state, and a column for each of the `actions`."""
 
-    reliefs: list[Relief]
+    actions: list[Actions]
     shed_mw: FloatMatrix
     tripped_mw: FloatMatrix
 
     @property
-    def relief_mw(self) -> FloatMatrix:
+    def eased_mw(self) -> FloatMatrix:
         """By how much each lowers the island's need of power."""
         return self.shed_mw - self.tripped_mw
 
 
-def ladder_of(scores: StateScores, island: int, states: Ints) -> Ladder:
-    """Each rung adds to the one before it, counted from doing nothing."""
-    series, problem = scores.series, scores.problem
+def steps_of(candidate: Candidate, island: int, states: Ints) -> Steps:
+    """Each adds to the one before it, counted from doing nothing."""
+    scores, grid = candidate.scores, candidate.context.states.grid
+    series, network = scores.series, scores.series.network
     imports, load = scores.imports[states, island], scores.loads[states, island]
-    protected = series.load[states] @ (problem.protected & (scores.labels == island))
+    protected = series.load[states] @ (scores.problem.protected & (scores.labels == island))
     sheds = _shed_shares(imports, load - protected, protected)
-
-    network = series.network
     units = np.flatnonzero(scores.labels[network.gen_bus] == island)
     output = np.maximum(series.output[np.ix_(states, units)], 0)
     inertia = series.machines[states][:, units].mean(axis=0) * np.nan_to_num(network.gen.inertia[units], nan=1.0)
-    is_machine = synchronous(network)[units]
-    trips = _units_to_trip(output, is_machine, inertia, np.maximum(-imports, 0), load.mean())[::-1]
-    names = [generator_name(network.grid, row) for row in network.gen.rows[units]]
-
-    reliefs = [Relief(trips=tuple(names[unit] for unit in tripped)) for tripped in trips]
-    reliefs += [Relief(*shares) for shares in sheds]
-    shed_mw = [each.shed * (load - protected) + each.shed_protected * protected for each in reliefs]
+    trips = trip_steps(output, network.synchronous[units], inertia, np.maximum(-imports, 0), load.mean())[::-1]
+    inside = candidate.island == island + 1
+    is_protected = np.isin(np.arange(len(inside)), series.rows[scores.problem.protected])
+    actions = [Actions.of(grid, units=network.gen.rows[units[tripped]]) for tripped in trips]
+    actions += [Actions.of(grid, shed=shedding(inside, is_protected, *shares)) for shares in sheds]
+    shed_mw = [other * (load - protected) + last * protected for other, last in [*[(0, 0)] * len(trips), *sheds]]
     tripped_mw = [output[:, tripped].sum(axis=1) for tripped in [*trips, *[[]] * len(sheds)]]
-    return Ladder(reliefs, np.column_stack(shed_mw), np.column_stack(tripped_mw))
+    return Steps(actions, np.column_stack(shed_mw), np.column_stack(tripped_mw))
 
 
 def _shed_shares(imports: Floats, other: Floats, protected: Floats) -> list[tuple[float, float]]:
@@ -64,31 +60,5 @@ def _shed_shares(imports: Floats, other: Floats, protected: Floats) -> list[tupl
 
 def _round_shares(needed: float) -> list[float]:
     reach = float(np.clip(1.2 * needed, LEAST_REACH, 1))
-    step = next(step for step in SHED_STEPS if step * MOST_RUNGS >= reach)
-    return [round(rung * step, 6) for rung in range(int(np.ceil(reach / step - 1e-9)) + 1)]
-
-
-def _units_to_trip(
-    output: FloatMatrix, is_machine: np.ndarray, inertia: Floats, exports: Floats, load: float
-) -> list[list[int]]:
-    """Growing lists of units that run when the island exports. Inverters go first, since they take no inertia along."""
-    weights = exports + 0.01 * load + 1e-9
-    usual = weights @ output / weights.sum()
-    reach = max(1.2 * exports.max(), LEAST_REACH * load)
-    step = max(reach / (MOST_RUNGS - 2), LEAST_TRIP * load)
-    is_free = usual > step / 10
-    if is_machine.any():
-        is_free[np.argmax(inertia)] = False
-
-    lists: list[list[int]] = []
-    tripped: list[int] = []
-    while len(lists) < MOST_RUNGS and usual[tripped].sum() < reach and is_free.any():
-        wanted = usual[tripped].sum() + step
-        while usual[tripped].sum() < wanted - step / 3 and is_free.any():
-            fits = is_free & (usual <= 2 * (wanted - usual[tripped].sum()))
-            choice = fits & ~is_machine if (fits & ~is_machine).any() else fits
-            unit = np.argmax(usual * choice) if choice.any() else np.argmin(np.where(is_free, usual, np.inf))
-            is_free[unit] = False
-            tripped = [*tripped, int(unit)]
-        lists.append(tripped)
-    return lists
+    step = next(step for step in SHED_SIZES if step * MOST_STEPS >= reach)
+    return [round(count * step, 6) for count in range(int(np.ceil(reach / step - 1e-9)) + 1)]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...grid.fault import intact
+from ...grid.model import Grid
 from ...grid.network import main_network
 from ...method.refinement.refiner import Refiner
 from ...planning.plans.plan import Plan, found_plan
@@ -54,8 +54,9 @@ class Parting(NamedTuple):
 class Cuts:
     """Each is a valid plan that only opens lines. The same islands are always the same object."""
 
-    def __init__(self, problem: GridProblem, is_k_given: bool, pool: Executor, monitor: Monitor) -> None:
+    def __init__(self, grid: Grid, problem: GridProblem, is_k_given: bool, pool: Executor, monitor: Monitor) -> None:
         self.problem, self.is_k_given, self.pool, self.monitor = problem, is_k_given, pool, monitor
+        self.grid = grid  # before the fault
         self._problems: dict[int, GridProblem | None] = {}
         self._known: dict[bytes, Plan] = {}
         self.whole = found_plan(problem.with_settings(k=1), np.zeros(problem.network.size, np.int64), WITHOUT_CUT)
@@ -80,7 +81,7 @@ class Cuts:
             yield from self._searched([parting], (least, least + 1), AROUND_RUNAWAYS)
 
     def coherent(self) -> Iterator[Plan]:
-        grid = intact(self.problem.grid)
+        grid = self.grid
         for k in self._counts(SLOW_K):
             with suppress(InputError):  # fewer machines than groups
                 sites, inertia, _, shapes = slow_modes(grid, k)

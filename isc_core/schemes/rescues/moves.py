@@ -1,6 +1,7 @@
 """What to try next, read from how a run went wrong: generators to trip, load to shed, and steps to leave out."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...support.arrays import Bools, Floats, Ints, components, symmetric, totals
 from .option import Option
 
 # How many of the most telling generators are tripped together, and how many are tried alone.
-LADDER = (1, 2, 3, 5, 8, 13)
+TOGETHER = (1, 2, 3, 5, 8, 13)
 SINGLES, ANY_SINGLES = 3, 10
 # Of what is being lost. To shed more could not help.
 SHED_SHARES = (0.5, 0.25, 0.8, 0.1)
@@ -32,28 +33,27 @@ def varied(option: Option, run: Simulation) -> Iterator[Option]:
 
 
 def simplified(option: Option) -> Iterator[Option]:
-    if option.shed:
-        for factor in LESS_SHED:
-            shed = ((bus, round(factor * megawatts, 1)) for bus, megawatts in option.shed)
-            yield option._replace(shed=tuple(each for each in shed if each[1] > 0))
-    if len(option.units) > 3:
-        yield from (option._replace(units=option.units[half::2]) for half in (0, 1))
-    for unit in option.units:
-        yield option._replace(units=tuple(other for other in option.units if other != unit))
+    units = option.besides.units
+    if option.besides.shed.any():
+        yield from (option.shedding(factor * option.shed_mw) for factor in LESS_SHED)
+    halves = [units[0::2], units[1::2]] if len(units) > 3 else []
+    for kept in (*halves, *(units[units != unit] for unit in units)):
+        yield Option(option.cut, replace(option.besides, units=kept))
 
 
 class Moves:
     def __init__(self, option: Option, run: Simulation) -> None:
         self.option, self.run, self.network = option, run, run.network
         network, gen = run.network, run.network.gen
-        self.island = option.islands(network)
+        self.island = option.cut.island[network.bus.rows] - 1  # -1 for a bus that the fault cuts off
+        self.served = 1 - option.besides.shed[network.bus.rows]
         is_usable = (self.island >= 0) & ~network.bus.hidden
-        is_left = option.cut.grid.generators["on"].to_numpy()[gen.rows] & ~np.isin(np.arange(len(gen.pg)), option.units)
+        is_left = option.cut.grid.generators["on"].to_numpy()[gen.rows] & ~np.isin(gen.rows, option.besides.units)
         # The MW that each generator can still be tripped for, and each bus can still shed.
         self.output = np.where(is_left & is_usable[network.gen_bus] & ~gen.auxiliary, np.maximum(gen.pg, 0), 0)
         can_shed = is_usable & (network.bus.link_mw == 0) & (run.conditions.relays is not None)
-        self.load = np.where(can_shed, run.circuit.load_mw * option.action(network).served, 0)
-        self.avoidable = run.lost[self.island >= 0].sum() - option.shed_mw
+        self.load = np.where(can_shed, run.circuit.load_mw * self.served, 0)
+        self.avoidable = run.lost[self.island >= 0].sum() - option.shed_mw.sum()
 
     def balanced(self) -> Option:
         """With trips and shedding for each of its islands that is far from balance."""
@@ -63,7 +63,7 @@ class Moves:
             surplus = self._surplus(inside)
             bearable = BEARABLE * self.run.circuit.load_mw[inside].sum()
             if surplus > bearable:
-                moves = Moves(moves.option.tripping(self._worth(inside, surplus - bearable / 2)), self.run)
+                moves = Moves(moves._tripping(self._worth(inside, surplus - bearable / 2)), self.run)
             elif surplus < -bearable:
                 moves = Moves(moves._shedding(self.load * inside, -surplus - bearable), self.run)
         return moves.option
@@ -77,7 +77,7 @@ class Moves:
             for label in worst:
                 inside, cause = run.label == label, run.islands["cause"][label]
                 if cause == TOO_FAST and (surplus := self._surplus(inside)) > 0:
-                    yield self.option.tripping(self._worth(inside, share * surplus))
+                    yield self._tripping(self._worth(inside, share * surplus))
                 elif cause == SURVIVING:  # its relays shed by whole stages, and late
                     yield self._shedding(self.load * inside, 0.9 * share * losses[label])
                 elif cause != NO_MACHINE and (surplus := self._surplus(inside)) < 0:
@@ -107,21 +107,24 @@ class Moves:
         by_lead = self._order(lead[sites] * self.output**0.25)
         by_pull = self._order(pull[sites] * self.output**0.5)
         # A swing is no steady flow, so what helps is not always the likeliest, nor even on the side that leads.
-        others = (self.option.tripping([unit]) for unit in self._order(np.abs(pull[sites]) * self.output)[:ANY_SINGLES])
+        others = (self._tripping([unit]) for unit in self._order(np.abs(pull[sites]) * self.output)[:ANY_SINGLES])
         return [self._trips(by_lead), self._trips(by_pull), self._relieved(by_pull, -pull * self.load**0.25), others]
 
+    def _tripping(self, units: Ints | list[int]) -> Option:
+        return self.option.tripping(self.network.gen.rows[np.array(units, dtype=np.int64)])
+
     def _trips(self, order: Ints) -> Iterator[Option]:
-        for count, single in zip_longest(LADDER, order[1 : SINGLES + 1]):
-            yield self.option.tripping(order[:count])
+        for count, single in zip_longest(TOGETHER, order[1 : SINGLES + 1]):
+            yield self._tripping(order[:count])
             if single is not None:
-                yield self.option.tripping([single])
+                yield self._tripping([single])
 
     def _relieved(self, order: Ints, merit: Floats) -> Iterator[Option]:
         for share in SHED_SHARES if self.avoidable > SAME_LOSS else ():
             shedding = self._shedding(merit, share * self.avoidable)
             yield shedding
             as_much = np.searchsorted(np.cumsum(self.output[order]), share * self.avoidable) + 1
-            yield shedding.tripping(order[: 2 * as_much])
+            yield shedding.tripping(self.network.gen.rows[order[: 2 * as_much]])
 
     def _bus_of(self, event: Event) -> int:
         return int((self.network.gen_bus if event.kind == GENERATOR else self.network.from_bus)[event.place])
@@ -151,26 +154,26 @@ class Moves:
 
     def _surplus(self, inside: Bools) -> float:
         network = self.network
-        drawn = network.bus.pd * self.option.action(network).served
+        drawn = network.bus.pd * self.served
         return float(self.output[inside[network.gen_bus]].sum() - drawn[inside].sum())
 
     def _worth(self, inside: Bools, megawatts: float) -> list[int]:
         """Few generators whose output comes near this."""
         chosen: list[int] = []
         for unit in self._order(self.output * inside[self.network.gen_bus]).tolist():
-            if self.output[unit] < 1.3 * megawatts and len(chosen) < LADDER[-1]:
+            if self.output[unit] < 1.3 * megawatts and len(chosen) < TOGETHER[-1]:
                 chosen.append(unit)
                 megawatts -= self.output[unit]
         return chosen
 
     def _shedding(self, merit: Floats, megawatts: float) -> Option:
         """Whole loads, by their merit, as a scheme would trip feeders; only the last in part."""
-        shed = dict(self.option.shed)
+        shed = self.option.shed_mw
         for bus in self._order(merit * (self.load > 0)).tolist():
             if (taken := np.floor(10 * min(self.load[bus], megawatts)) / 10) > 0:
-                shed[bus] = round(shed.get(bus, 0) + float(taken), 1)
+                shed[self.network.bus.rows[bus]] += taken
                 megawatts -= self.load[bus]
-        return self.option._replace(shed=tuple(sorted(shed.items())))
+        return self.option.shedding(shed)
 
     @staticmethod
     def _order(merit: Floats) -> Ints:

@@ -1,57 +1,57 @@
 """One thing that a rescue might do, kept light so that hundreds can be tried."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.network import Network
-from ...planning.islands.partition import with_actions
-from ...planning.islands.scheme import Scheme
-from ...planning.plans.plan import Plan, partition_of, plan_of
-from ...simulator.simulation import Action
-from ...support.arrays import Ints
+from ...grid.actions import Actions
+from ...grid.fault import Fault
+from ...grid.model import Grid
+from ...planning.plans.boundary import with_actions
+from ...planning.plans.plan import Plan
+from ...support.arrays import Floats
+from ...support.progress import Monitor
 
 
 class Option(NamedTuple):
-    """Generators and buses are those of the network before the fault."""
+    """A `cut` of the grid after the fault, with what is tripped and shed `besides`."""
 
     cut: Plan
-    units: tuple[int, ...] = ()
-    shed: tuple[tuple[int, float], ...] = ()  # bus and MW
+    besides: Actions
+
+    @staticmethod
+    def bare(cut: Plan) -> "Option":
+        return Option(cut, Actions.of(cut.grid))
 
     @property
-    def shed_mw(self) -> float:
-        return sum(megawatts for _, megawatts in self.shed)
+    def actions(self) -> Actions:
+        return replace(self.besides, branches=self.cut.opened)
+
+    @property
+    def shed_mw(self) -> Floats:
+        return self.besides.shed_mw(self.cut.grid)
 
     @property
     def steps(self) -> int:
         """A trip counts twice, as its power must be made up afterwards."""
-        return len(partition_of(self.cut).opened) + 2 * len(self.units) + len(self.shed)
+        return len(self.cut.opened) + 2 * len(self.besides.units) + int((self.besides.shed > 0).sum())
 
-    def tripping(self, units: Ints | list[int]) -> "Option":
-        return self._replace(units=tuple(sorted({*self.units, *map(int, units)})))
+    def tripping(self, rows: Iterable[int]) -> "Option":
+        return Option(self.cut, self.besides.tripping(rows))
 
-    def islands(self, network: Network) -> Ints:
-        """Of each bus; -1 for one that the fault cuts off."""
-        return partition_of(self.cut).island_of_rows[network.bus.rows] - 1
+    def shedding(self, megawatts: Floats) -> "Option":
+        """In place of what it shed, by row and to a tenth."""
+        shares = megawatts.round(1) / np.maximum(self.cut.grid.buses["pd"].to_numpy(), 1e-12)
+        return Option(self.cut, replace(self.besides, shed=np.minimum(shares, 1)))
 
-    def action(self, network: Network) -> Action:
-        served = np.ones(network.size)
-        for bus, megawatts in self.shed:
-            served[bus] = max(1 - megawatts / network.bus.pd[bus], 0)
-        branches = np.searchsorted(network.branch.rows, partition_of(self.cut).opened)
-        return Action(self.islands(network), served, np.array(self.units, dtype=np.int64), branches)
-
-    def leaves_generators(self, network: Network) -> bool:
+    def leaves_machines(self) -> bool:
         """Whether each island keeps one that can hold it up."""
-        holders = np.setdiff1d(np.flatnonzero(network.holds_island), self.units)
-        running = self.cut.grid.generators["on"].to_numpy()[network.gen.rows[holders]]
-        held = np.unique(self.islands(network)[network.gen_bus[holders[running]]])
-        return np.count_nonzero(held >= 0) == self.cut.settings.k
+        network = self.cut.problem.network
+        running = network.synchronous & ~np.isin(network.gen.rows, self.besides.units)
+        return len(np.unique(self.cut.labels[network.gen_bus[running]])) == self.cut.settings.k
 
-    def plan(self, network: Network) -> Plan:
-        cut, action = partition_of(self.cut), self.action(network)
-        served = np.ones(len(network.grid.buses))
-        served[network.bus.rows] = action.served
-        scheme = Scheme(self.cut.grid, network.gen.rows[action.units], served)
-        return plan_of(with_actions(cut.problem, cut.labels, scheme), self.cut.origin)
+    def plan(self, grid: Grid, fault: Fault) -> Plan:
+        cut = self.cut
+        return Plan(**with_actions(grid, fault, cut.settings, cut.labels, self.besides, Monitor()), origin=cut.origin)

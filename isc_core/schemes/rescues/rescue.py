@@ -1,33 +1,34 @@
 """The action that saves most load from a fault, beyond what protection does by itself."""
 
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 from threading import Event
 from typing import Any
 
 import numpy as np
 
-from ...grid.fault import Fault, cleared, intact
-from ...grid.model import Grid
-from ...planning.plans.plan import Plan, checked_in_ac, partition_of, with_margins
-from ...planning.plans.recommendation import SAVES, effect_of
+from ...grid.fault import Fault, cleared
+from ...grid.model import Grid, checked_grid
+from ...planning.ac.check import bus_shedding
+from ...planning.ac.post_event import after_run
+from ...planning.assessing.assessment import SAVES, TIE_MW, effect_of
+from ...planning.assessing.runner import Runner
+from ...planning.plans.plan import Plan
 from ...planning.problem.conflicts import none_found, refuse_impossible
 from ...planning.problem.grid_problem import GridProblem
 from ...planning.problem.settings import ESTIMATES, Settings, lists_settings, without_protect
-from ...simulator.conditions import IMPEDANCE, STEP, UNTIL, conditions_for
-from ...simulator.simulation import Simulation
-from ...simulator.transient import Transient, simulation_of
-from ...simulator.variations import VARIATIONS, Margins, variation_table
+from ...simulator.conditions import Conditions
+from ...simulator.transient import Transient
 from ...support.ahead import RESCUE, compile_ahead
 from ...support.errors import InputError, NoValidPlan
 from ...support.limits import MAX_ISLANDS
 from ...support.progress import Monitor, OnProgress
 from ...support.threads import workers
 from .cuts import Cuts
-from .deadline import latest_split
-from .rescued import Rescue, helps, losses_alone, needless_loss, parts_if_longer
+from .margins import helps, losses_alone, with_latest_split, with_margins
+from .racing import FINALISTS, Outcome, Race
+from .rescued import Rescue, parts_if_longer
 from .search import search
-from .trials import FINALISTS, Outcome, Trials
 
 
 @lists_settings
@@ -36,54 +37,51 @@ def rescue(
     fault: Fault,
     split_at: float | None = None,
     *,
-    until: float = UNTIL,
-    relays: Any = True,
-    band: tuple[float, float] | None = None,
-    loads: str = IMPEDANCE,
-    step: float = STEP,
-    protection: Any = True,
-    ac: bool = False,
+    ac: bool = True,
     progress: OnProgress | None = None,
     cancel: Event | None = None,
     **settings: Any,
 ) -> Rescue:
     """Search for the lines to open, generators to trip and load to shed that lose least load after a `Fault`.
 
-    Plans are ranked by their mean loss over five variations of the fault, and are judged against protection alone.
-    It chooses the number of islands unless `k` is given, and shares are unlimited unless given.
-    `split_at`, `until`, `relays`, `band`, `loads`, `step` and `protection` are as for `simulate`, and `progress`
-    and `cancel` as for `split`. The best is checked in AC, for what must still be shed afterwards. If that undoes its
-    saving, others are tried. With `ac`, the plans are ranked with that shedding.
+    Plans are ranked by their mean loss over five variations of the fault, plus what the AC check must shed afterwards;
+    among equals, a viable one wins. `ac=False` leaves that check out. It chooses the number of islands unless `k` is
+    given, and shares are unlimited unless given. Besides the settings it takes `split_at` and the other keywords of
+    `simulate`. `progress` and `cancel` are as for `split`.
 
     >>> grid = isc.load("case39", dynamics="case39")
     >>> found = isc.rescue(grid, isc.Fault(bus=16, clear=0.2, trip=["16-17", "16-24"]))
     >>> found.needed, found.helps
     (True, True)
     """
-    started, grid = time.perf_counter(), intact(grid)
+    started, grid = time.perf_counter(), checked_grid(grid)
     if not isinstance(fault, Fault):
         raise InputError(f"rescue needs a Fault, not {fault!r}.")
+    keywords = {each.name: settings.pop(each.name) for each in fields(Conditions) if each.name in settings}
     fault, chosen = fault.on(grid), rescue_settings(settings)
-    conditions = conditions_for(grid, fault, split_at, until, relays, band, loads, step, protection)
     compile_ahead(RESCUE, Monitor(progress, cancel))
     monitor = Monitor(progress, cancel).limited_to(chosen.time_limit)
-
+    runner = Runner(keywords | {"split_at": split_at}, None, monitor.silent())
+    conditions = runner.conditions(grid, fault)
+    if conditions.split_at < fault.clear:
+        raise InputError(
+            f"A scheme cannot act at {split_at:g} s, before the clearing at {fault.clear:g} s sets it off."
+        )
     with workers() as pool:
         monitor.report("Simulating the fault", 0)
-        after = cleared(grid, fault)
-        alone = Transient(Simulation(grid, fault, None, conditions).run(monitor.silent()))
-        trials = Trials(simulation_of(alone), pool, monitor.silent())
-        plans = []
-        if not simulation_of(alone).stays_whole:
-            cuts = Cuts(GridProblem(after, chosen, monitor), settings.get("k") is not None, pool, monitor.silent())
+        after, alone = cleared(grid, fault), runner.run(grid, fault)
+        race, plans = Race(alone, runner, pool), []
+        if not alone.stays_whole:
+            cuts = Cuts(
+                grid, GridProblem(after, chosen, monitor), settings.get("k") is not None, pool, monitor.silent()
+            )
             _refuse_impossible(cuts)
-            search(cuts, trials, monitor.part(0.05, 0.8))
-            plans = _concluded(trials, alone, ac, monitor)
-            if not plans:
+            search(cuts, race, monitor.part(0.05, 0.8))
+            if not (plans := _concluded(race, ac, monitor)):
                 raise none_found(cuts.problem, {}, monitor.out_of_time)
     is_narrow = not plans and parts_if_longer(grid, fault, conditions, monitor.silent())
     monitor.report("Done", 1)
-    return Rescue(alone, plans, trials.count, time.perf_counter() - started, is_narrow)
+    return Rescue(Transient(alone), plans, race.count, time.perf_counter() - started, is_narrow)
 
 
 def rescue_settings(keywords: dict[str, Any]) -> Settings:
@@ -103,82 +101,59 @@ def _refuse_impossible(cuts: Cuts) -> None:
             raise
 
 
-def _concluded(trials: Trials, alone: Transient, ac: bool, monitor: Monitor) -> list[Plan]:
-    """The finalists as plans. The first is checked in AC, and has its deadline if it is to be armed."""
+def _concluded(race: Race, ac: bool, monitor: Monitor) -> list[Plan]:
+    """The finalists as assessed plans, best first. One that helps has its latest time to act."""
     monitor.report("Simulating the best plans", 0.8)
-    bare, quiet = simulation_of(alone), monitor.silent()
-    unaided = losses_alone(bare, trials.pool.map, quiet)
+    grid, fault, quiet = race.alone.grid, race.alone.fault, monitor.silent()
+    assert fault is not None
+    alone_mw = losses_alone(race.runner, grid, fault, race.pool.map)
 
-    def plans_of(outcomes: list[Outcome]) -> list[Plan]:
-        plans = trials.pool.map(lambda outcome: _finished(outcome, alone, unaided, monitor), outcomes)
-        return [plan for plan in plans if plan.valid]
+    def finished(outcome: Outcome) -> Plan:
+        plan = replace(outcome.option.plan(grid, fault), cut_short=monitor.out_of_time)
+        plan = plan.under(fault, race.runner.keywords).assessed(fault, quiet, ac=False)
+        return with_margins(plan, quiet, alone_mw, outcome.losses)
 
-    plans = plans_of(trials.finalists)
-    monitor.report("Checking what is left in AC", 0.85)
-    plans = [checked_in_ac(plan, quiet, has_steps=False) for plan in plans] if ac else _first_that_helps(plans, quiet)
-    plans = sorted(plans, key=_by_end) if ac else plans
-    if plans and _sheds_afterwards(plans[0]) and (ac or not helps(plans[0])):
-        others = plans_of(_that_end_better(trials, plans[0], quiet))
-        better = [checked_in_ac(plan, quiet, has_steps=False) for plan in others]
-        checked = sorted([plan for plan in plans if plan.ac] + better, key=_by_end)
-        plans = [*checked, *(plan for plan in plans if not plan.ac)][:FINALISTS]
-    plans = [checked_in_ac(plan, quiet) if plan.ac else plan for plan in plans]
+    plans = [plan for plan in race.pool.map(finished, race.finalists) if plan.valid]
+    if plans and ac:
+        monitor.report("Checking what is left in AC", 0.85)
+        plans = _best_in_the_end(plans, quiet)
+        if plans[0].assessment.plan_mw > plans[0].assessment.lost_mw + TIE_MW or not plans[0].checks["AC"]:
+            others = [plan for plan in race.pool.map(finished, _that_end_better(race, plans[0], quiet)) if plan.valid]
+            plans = _best_in_the_end(plans + others, quiet)[:FINALISTS]
+        plans[0] = plans[0].assessed(fault, quiet)
     if plans and helps(plans[0]):
         monitor.report("Finding the latest time to act", 0.9)
-        assert plans[0].transient is not None
-        latest = latest_split(simulation_of(plans[0].transient), bare, trials.pool.map, quiet)
-        plans[0] = replace(plans[0], latest_split=latest)
+        plans[0] = with_latest_split(plans[0], quiet, race.pool.map)
     return plans
 
 
-def _finished(outcome: Outcome, alone: Transient, unaided: list[float], monitor: Monitor) -> Plan:
-    """With its curves and its margins."""
-    bare, quiet = simulation_of(alone), monitor.silent()
-    assert bare.fault is not None
-    action = outcome.option.action(bare.network)
-    run = Simulation(bare.grid, bare.fault, action, bare.conditions).run(quiet)
-    plan = replace(outcome.option.plan(bare.network), transient=Transient(run, alone), cut_short=monitor.out_of_time)
-    names = [variation.name for variation in VARIATIONS]
-    table = variation_table(names, unaided, list(outcome.losses))
-    return with_margins(plan, Margins(table, needless_loss(run, quiet)))
+def _cost(plan: Plan) -> tuple[bool, float, bool]:
+    """The mean loss over the variations, with what must be shed afterwards. The AC check can only add to it."""
+    assert plan.margins is not None
+    afterwards = plan.assessment.plan_mw - plan.assessment.lost_mw
+    is_hopeless = plan.ac is not None and not helps(plan)
+    return is_hopeless, round(plan.margins.means[0] + afterwards, 1), not all(plan.checks.values())
 
 
-def _first_that_helps(plans: list[Plan], monitor: Monitor) -> list[Plan]:
-    """A plan may save load in the run, only for the limits to take it afterwards. Then the next is tried."""
-    plans = list(plans)
-    for place, plan in enumerate(plans):
-        if place == 0 or helps(plan):
-            plans[place] = checked_in_ac(plan, monitor)
-        if helps(plans[place]):
-            return [plans.pop(place), *plans]
+def _best_in_the_end(plans: list[Plan], monitor: Monitor) -> list[Plan]:
+    """Plans are checked in AC until the best is one that was."""
+    plans = sorted(plans, key=_cost)
+    while plans[0].ac is None:
+        plans = sorted([plans[0].assessed(plans[0].assessment.event, monitor, has_steps=False), *plans[1:]], key=_cost)
     return plans
 
 
-def _by_end(plan: Plan) -> tuple[bool, bool, float]:
-    """The mean loss over the variations, with what must be shed afterwards."""
-    assert plan.variations is not None and plan.transient is not None
-    afterwards = plan.recommendation.plan_mw - plan.transient.load_lost_mw
-    return not helps(plan), not plan.checks["AC"], round(plan.variations["plan_mw"].mean() + afterwards, 1)
-
-
-def _sheds_afterwards(plan: Plan) -> bool:
-    run = plan.transient
-    assert run is not None
-    return not plan.checks["AC"] or effect_of(run.load_lost_mw, plan.recommendation.plan_mw, run.load_mw) == SAVES
-
-
-def _that_end_better(trials: Trials, best: Plan, monitor: Monitor) -> list[Outcome]:
+def _that_end_better(race: Race, best: Plan, monitor: Monitor) -> list[Outcome]:
     """Of the options that were no finalists, those that leave less off in the end than the best, and than no plan."""
-    alone, advice = trials.alone, best.recommendation
-    to_beat = advice.plan_mw if advice.advised else advice.alone_mw
-    finalists = {outcome.option for outcome in trials.finalists}
+    alone, found = race.alone, best.assessment
+    to_beat = found.plan_mw if helps(best) else found.alone_mw
+    finalists = {outcome.option for outcome in race.finalists}
     ends = {}
-    for outcome in trials.screened:
+    for outcome in race.screened:
         if monitor.out_of_time or outcome.losses[0] >= to_beat:
             break
-        if outcome.option in finalists or not outcome.telling.is_over:
-            continue
-        ac = partition_of(outcome.option.cut).checked_after(outcome.telling, alone, monitor, has_steps=False)
-        if ac.solved and effect_of(ac.shed_mw, to_beat, alone.circuit.load_mw.sum()) == SAVES:
-            ends[outcome.option] = ac.shed_mw
-    return [trials.in_every_variation(option) for option in sorted(ends, key=ends.__getitem__)[:FINALISTS]]
+        if outcome.option not in finalists and outcome.telling.is_over:
+            off_mw = bus_shedding(alone.grid, after_run(outcome.telling), monitor).sum()
+            if np.isfinite(off_mw) and effect_of(off_mw, to_beat, found.load_mw) == SAVES:
+                ends[outcome.option] = off_mw
+    return [race.in_every_variation(option) for option in sorted(ends, key=ends.__getitem__)[:FINALISTS]]

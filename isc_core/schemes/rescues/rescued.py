@@ -1,7 +1,6 @@
 """What `rescue` returns."""
 
 import html
-from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,16 +10,17 @@ import pandas as pd
 
 from ...grid.fault import Fault
 from ...grid.model import Grid
-from ...planning.plans.plan import Plan, partition_of, with_margins
-from ...planning.plans.recommendation import SAVES, effect_of
+from ...planning.assessing.assessment import SAVES, effect_of
+from ...planning.assessing.runner import Runner
+from ...planning.plans.plan import Plan
 from ...simulator.conditions import Conditions
 from ...simulator.simulation import Simulation
-from ...simulator.transient import Transient, simulation_of
-from ...simulator.variations import VARIATIONS, Margins, Variation, variation_table
+from ...simulator.transient import Transient
+from ...simulator.variations import Margins
 from ...support.progress import Monitor
 from ...support.words import counted, listing
 from ...support.writing import plain
-from .deadline import latest_split
+from .margins import helps, losses_alone
 
 # Three cycles at 60 Hz: a slow breaker, or the error of the models.
 NARROW_MARGIN = 0.05
@@ -53,11 +53,11 @@ class Rescue:
     @property
     def needed(self) -> bool:
         """Whether a relay acts on the swing or the grid fails. What the fault itself cuts off does not count."""
-        return not simulation_of(self.alone).stays_whole
+        return not self.alone.simulation.stays_whole
 
     @property
     def helps(self) -> bool:
-        """Whether the best plan is advised: it leaves less load off in the end than protection alone."""
+        """Whether the best plan leaves less load off in the end than protection alone. It is advised if viable too."""
         return self.best is not None and helps(self.best)
 
     @cached_property
@@ -65,8 +65,9 @@ class Rescue:
         """A row for each variation of the fault: the load lost as `alone_mw`, and with the best plan as `plan_mw`."""
         if self.best and self.best.variations is not None:
             return self.best.variations
-        unaided = losses_alone(simulation_of(self.alone), map, Monitor())
-        return variation_table([variation.name for variation in VARIATIONS], unaided, [np.nan] * len(unaided))
+        assert self.alone.fault is not None
+        unaided = losses_alone(Runner(self.alone.conditions, None, Monitor()), self.alone.grid, self.alone.fault, map)
+        return Margins(unaided, (np.nan,) * len(unaided), np.nan).table
 
     @property
     def latest_split(self) -> float | None:
@@ -76,7 +77,7 @@ class Rescue:
     @property
     def table(self) -> pd.DataFrame:
         """A row for each of `plans`."""
-        columns = "islands lines lost_mw survives F origin generators shed_mw mean_lost_mw needless_mw"
+        columns = "islands lines lost_mw survives viable F origin generators shed_mw mean_lost_mw needless_mw"
         return pd.DataFrame([_row(plan) for plan in self.plans], columns=columns.split())
 
     def to_dict(self) -> dict[str, Any]:
@@ -103,14 +104,14 @@ class Rescue:
             return f"No split is needed{margin if self.narrow else ''}. {self.alone!r}"
         best = self.best
         assert best is not None and best.transient is not None
-        run = simulation_of(best.transient)
+        run = best.transient.simulation
         split_at = run.conditions.split_at
         if self.helps:
             opening = f"{_steps(best)} at {split_at:g} s; it does as well up to {self.latest_split:g} s."
             return f"{opening}\n{best.recommendation}"
         verdict = "Protection alone does as well as any" if run.conditions.protection else "Nothing is gained by any"
         saves_at_first = effect_of(run.lost_mw, self.alone.load_lost_mw, self.alone.load_mw) == SAVES
-        is_late = simulation_of(self.alone).parted_at <= split_at and not saves_at_first
+        is_late = self.alone.simulation.parted_at <= split_at and not saves_at_first
         late = f", as the action at {split_at:g} s comes too late" if is_late else ""
         return f"{verdict} plan that was tried{late}. The best: {_steps(best)}.\n{best.recommendation}"
 
@@ -121,51 +122,16 @@ class Rescue:
         return f'<div class="tex2jax_ignore mathjax_ignore"><b>{words}</b>{table}</div>'
 
 
-def helps(plan: Plan) -> bool:
-    return plan.recommendation.advised
-
-
-def with_all_margins(plan: Plan, monitor: Monitor) -> Plan:
-    """A simulated plan with its variations, and with its deadline if it helps, as `rescue` would give them."""
-    assert plan.transient is not None
-    run, alone = simulation_of(plan.transient), simulation_of(plan.transient.alone)
-    assert run.fault is not None
-    runs = [each.simulation(run.grid, run.fault, run.action, run.conditions).run(monitor) for each in VARIATIONS]
-    names = [variation.name for variation in VARIATIONS]
-    table = variation_table(names, losses_alone(alone, map, monitor), [each.lost_mw for each in runs])
-    plan = with_margins(plan, Margins(table, needless_loss(run, monitor)))
-    return replace(plan, latest_split=latest_split(run, alone, map, monitor)) if helps(plan) else plan
-
-
-def needless_loss(run: Simulation, monitor: Monitor) -> float:
-    """If its plan acts after the same trip with no fault."""
-    assert run.fault is not None
-    trip_alone = replace(run.fault, bus=None) if run.fault.trip or run.fault.generators else None
-    return Simulation(run.grid, trip_alone, run.action, run.conditions, curves=False).run(monitor).lost_mw
-
-
 def parts_if_longer(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> bool:
-    if fault.bus is None or fault.clear + NARROW_MARGIN >= conditions.until:
+    if fault.bus is None or fault.clear + NARROW_MARGIN >= conditions.end:
         return False
     again = Simulation(grid, replace(fault, clear=fault.clear + NARROW_MARGIN), None, conditions, curves=False)
     return not again.run(monitor, is_enough=lambda run: bool(run.trips)).stays_whole
 
 
-def losses_alone(run: Simulation, each: Callable[..., Iterable[float]], monitor: Monitor) -> list[float]:
-    """In each variation. `each` maps a function over them."""
-
-    def lost(variation: Variation) -> float:
-        assert run.fault is not None
-        if variation.only_delays_the_action:
-            return run.lost_mw
-        return variation.simulation(run.grid, run.fault, None, run.conditions).run(monitor).lost_mw
-
-    return list(each(lost, VARIATIONS))
-
-
 def _steps(plan: Plan) -> str:
     steps = []
-    if lines := len(partition_of(plan).opened):
+    if lines := len(plan.opened):
         steps.append(f"open {counted(lines, 'line')}")
     if plan.trip_generators:
         steps.append(f"trip generator {listing(plan.trip_generators, 4)}")
@@ -176,9 +142,9 @@ def _steps(plan: Plan) -> str:
 
 
 def _row(plan: Plan) -> tuple[Any, ...]:
-    run, partition = plan.transient, partition_of(plan)
+    run = plan.transient
     assert run is not None and plan.variations is not None
-    outcome = run.load_lost_mw, run.survives, partition.score.F, plan.origin
+    outcome = run.load_lost_mw, run.survives, plan.viable, plan.score.F, plan.origin
     scheme = len(plan.trip_generators), sum((plan.shed_load or {}).values())
     margins = plan.variations["plan_mw"].mean(), plan.needless_mw
-    return len(partition.island_rows), len(partition.opened), *outcome, *scheme, *margins
+    return len(plan.island_rows), len(plan.opened), *outcome, *scheme, *margins

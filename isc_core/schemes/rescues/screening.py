@@ -11,7 +11,8 @@ import numpy as np
 from ...grid.fault import Fault
 from ...grid.model import Grid
 from ...simulator.conditions import Conditions, nominal_hertz
-from ...simulator.simulation import FAULT, LOOK_SECONDS, SKETCH_SECONDS, Simulation
+from ...simulator.simulation import FAULT, LOOK_SECONDS, Simulation
+from ...simulator.timeline import SKETCH_SECONDS
 from ...support.progress import Monitor
 from .rescued import NARROW_MARGIN, parts_if_longer
 
@@ -47,7 +48,7 @@ def screen(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -
 
 def calm_run(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor) -> Simulation | None:
     """The run in long steps, if it leaves no doubt that nothing happens but the fault's own trip."""
-    if fault.clear + 2 * WINDOW_SECONDS >= conditions.until:
+    if fault.clear + 2 * WINDOW_SECONDS >= conditions.end:
         return None
     run = Simulation(grid, fault, None, _keener(conditions, nominal_hertz(grid)), curves=False, rough=True)
     run.run(monitor, is_enough=lambda run: not _is_uneventful(run) or _has_settled(run))
@@ -96,13 +97,13 @@ def _has_settled(run: Simulation) -> bool:
     if speeds[-1] <= DECAY * speeds[-2] and np.ptp(angles[-WINDOW:], axis=0).max() < LAST_DEGREES and sag < LAST_SAG:
         return True
     rate = FASTER * np.max(speeds[1:] / np.maximum(speeds[:-1], 1e-12), initial=1)
-    growth = rate ** ((run.conditions.until - run.now) / WINDOW_SECONDS)
+    growth = rate ** ((run.conditions.end - run.now) / WINDOW_SECONDS)
     turned = np.abs(angles[-WINDOW:] - angles[0]).max()
     return bool(windows > 2 and growth * turned < MOST_DEGREES / 2 and growth * sag < MOST_SAG)
 
 
 def _keeps_frequency(run: Simulation) -> bool:
     mean = np.nanmean(run.traces.speeds[: len(run.samples)][[-WINDOW, -1]], axis=1)
-    at_the_end = mean[1] + (mean[1] - mean[0]) / WINDOW_SECONDS * (run.conditions.until - run.now)
+    at_the_end = mean[1] + (mean[1] - mean[0]) / WINDOW_SECONDS * (run.conditions.end - run.now)
     slowest = run.watch.stages.max(initial=run.watch.slowest)
     return bool(FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest)

@@ -5,14 +5,14 @@ from itertools import chain
 
 import numpy as np
 
-from ...planning.plans.plan import Plan, partition_of
+from ...planning.plans.plan import Plan
 from ...simulator.simulation import SAME_LOSS, Simulation
 from ...support.arrays import totals
 from ...support.progress import Monitor
 from .cuts import Cuts
 from .moves import Moves, simplified, varied
 from .option import Option
-from .trials import Outcome, Trials
+from .racing import Outcome, Race
 
 # Whole runs at effort 1: this many buses' worth, within these bounds. A machine costs as much as five buses.
 BUSES_RUN = 48_000
@@ -28,53 +28,53 @@ ENTRANTS = 8
 FLAWLESS_WANTED = 4
 
 
-def search(cuts: Cuts, trials: Trials, monitor: Monitor) -> None:
-    """Leaves the best options in `trials.finalists`."""
-    alone = trials.alone
+def search(cuts: Cuts, race: Race, monitor: Monitor) -> None:
+    """Leaves the best options in `race.finalists`."""
+    alone = race.alone
     size = alone.network.size + 5 * len(alone.at_rest.units)
     budget = cuts.problem.settings.effort * float(np.clip(BUSES_RUN / size, FEWEST_RUNS, MOST_RUNS))
-    if alone.lost_mw <= trials.certain_mw + SAME_LOSS:
+    if alone.lost_mw <= race.certain_mw + SAME_LOSS:
         budget *= FUTILE
 
     def report(stage: str) -> None:
-        monitor.report(stage, trials.work / budget)
+        monitor.report(stage, race.work / budget)
 
     report("Trying generator trips")
     if cuts.may_stay_whole:
-        trials.screen(varied(Option(cuts.whole), alone), 3 * MOVES, TRIPS * budget)
+        race.screen(varied(Option.bare(cuts.whole), alone), 3 * MOVES, TRIPS * budget)
     report("Trying cuts")
-    if not _is_flawless(trials):
+    if not _is_flawless(race):
         options = _options(_first_cuts(cuts, alone, budget), alone)
-        trials.screen(options, len(options), CUTS * budget)
-    if not trials.screened:
+        race.screen(options, len(options), CUTS * budget)
+    if not race.screened:
         options = _options(chain(cuts.plain(), cuts.coherent()), alone)
-        trials.screen(options, len(options), CUTS * budget)
+        race.screen(options, len(options), CUTS * budget)
 
     mended: set[Option] = set()
-    while trials.work < MENDED * budget and not monitor.out_of_time and not _is_flawless(trials):
+    while race.work < MENDED * budget and not monitor.out_of_time and not _is_flawless(race):
         report("Mending the best")
-        if (parent := next((each for each in trials.screened if each.option not in mended), None)) is None:
+        if (parent := next((each for each in race.screened if each.option not in mended), None)) is None:
             break
         mended.add(parent.option)
-        trials.screen(_children(cuts, parent), MOVES, MENDED * budget)
+        race.screen(_children(cuts, parent), MOVES, MENDED * budget)
 
     report("Trying the variations")
-    trials.race(_entrants(trials.screened), ENTRANTS, RACED * budget)
+    race.through_variations(_entrants(race.screened), ENTRANTS, RACED * budget)
     mended.clear()
-    while trials.work < budget and not monitor.out_of_time:
+    while race.work < budget and not monitor.out_of_time:
         report("Trying the variations")
-        if (parent := next((each for each in trials.finalists[:2] if each.option not in mended), None)) is None:
+        if (parent := next((each for each in race.finalists[:2] if each.option not in mended), None)) is None:
             break
         mended.add(parent.option)
-        trials.race(_children(cuts, parent), 2 * MOVES, budget)
+        race.through_variations(_children(cuts, parent), 2 * MOVES, budget)
 
 
-def _is_flawless(trials: Trials) -> bool:
-    """Whether several options lose nothing that could be saved, with no relay acting."""
-    if len(trials.screened) < FLAWLESS_WANTED:
+def _is_flawless(race: Race) -> bool:
+    """Whether several options lose nothing that could be saved, with no relay acting and no breach."""
+    if len(race.screened) < FLAWLESS_WANTED:
         return False
-    last_wanted = trials.screened[FLAWLESS_WANTED - 1]
-    return last_wanted.losses[0] <= trials.certain_mw + SAME_LOSS and not last_wanted.trips
+    last_wanted = race.screened[FLAWLESS_WANTED - 1]
+    return last_wanted.losses[0] <= race.certain_mw + SAME_LOSS and not last_wanted.trips and not last_wanted.breaches
 
 
 def _first_cuts(cuts: Cuts, alone: Simulation, budget: float) -> Iterator[Plan]:
@@ -89,11 +89,10 @@ def _options(found: Iterator[Plan], alone: Simulation) -> list[Option]:
     """Each cut as it is and balanced, those first whose islands lack least."""
 
     def lacking(cut: Plan) -> float:
-        partition = partition_of(cut)
-        need = totals(partition.labels, partition.problem.full.balance.mean_need)
+        need = totals(cut.labels, cut.problem.full.balance.mean_need)
         return float(np.maximum(need, 0).sum())
 
-    bare = [Option(cut) for cut in sorted(dict.fromkeys(found), key=lacking)]
+    bare = [Option.bare(cut) for cut in sorted(dict.fromkeys(found), key=lacking)]
     return [each for option in bare for each in (Moves(option, alone).balanced(), option)]
 
 
@@ -103,7 +102,7 @@ def _children(cuts: Cuts, parent: Outcome) -> Iterator[Option]:
         yield option._replace(cut=cuts.whole)
     if run.trips:
         yield from (option._replace(cut=cut) for cut in cuts.as_relays_left(run))
-    yield from varied(option, run) if run.lost_mw > option.shed_mw or run.trips else simplified(option)
+    yield from varied(option, run) if run.lost_mw > option.shed_mw.sum() or run.trips else simplified(option)
 
 
 def _entrants(screened: list[Outcome]) -> list[Option]:

@@ -13,7 +13,7 @@ from typing import Any
 import isc_core as isc
 from isc_core.files import is_table, write_whole
 
-from ..state.request import Request, state_of, with_machines_of
+from ..state.request import Request, with_machines_of
 from ..words import tables
 from . import NO_VALID_PLAN
 from .cli_inputs import (
@@ -131,10 +131,10 @@ def _scored_again(
             "This scheme's tables were chosen for its own states and settings. Add --arm to choose them afresh, "
             "or test them in other states with isc study --plan."
         )
-    states = states_of(options, state_of(saved), progress)
+    states = states_of(options, saved.grid, progress)
     if options.arm:  # only its boundary is kept
         settings = saved.settings.to_dict() | settings
-        return isc.evaluate(state_of(saved), saved.islands, states=states, progress=progress, **settings)
+        return isc.evaluate(saved.grid, saved.islands, states=states, progress=progress, **settings)
     return isc.evaluate(saved.grid, saved, states=states, progress=progress, **settings)
 
 
@@ -147,7 +147,7 @@ def simulate(options: Namespace) -> int:
         grid = grid_of(options, progress)
         plan = isc.evaluate(grid, options.plan) if is_table(options.plan) else isc.load_plan(options.plan, grid)
         if plan.trigger and fault:
-            plan = isc.recheck(plan, state_of(plan), fault, ac=options.ac, simulation=conditions, progress=progress)
+            plan = isc.recheck(plan, plan.grid, fault, ac=options.ac, simulation=conditions, progress=progress)
         else:
             plan = plan.check_ac(progress=progress) if options.ac else plan
             plan = plan.check_transient(fault, **conditions, progress=progress)

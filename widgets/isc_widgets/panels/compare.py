@@ -14,7 +14,6 @@ from .. import figures
 from ..drawing.colours import moved_rows, same_buses
 from ..scripted.plot import Plot
 from ..state.model import Model
-from ..state.request import state_of
 from ..words import tables
 from ..words.markup import html_list, html_table
 from .base import View, box, html, muted, offer, reveal
@@ -92,7 +91,7 @@ class CompareView(View):
     def _plan(self, name: str) -> Plan:
         current = self.model._current()
         if name in OLDER:
-            return OLDER[name](state_of(current.plan), **current.request.settings)
+            return OLDER[name](current.plan.grid, **current.request.settings)
         if name in self.model._pins:
             return self.model._pins[name].plan
         return (self._unrefined() if name == UNREFINED else None) or current.plan

@@ -13,7 +13,7 @@ from ..scripted.elements import Menu
 from ..scripted.transfer import Upload
 from ..state import catalogue
 from ..state.model import OWN_TROUBLE, Model
-from ..state.request import PROTECTION, Disturbance, state_of
+from ..state.request import PROTECTION, Disturbance
 from ..words.tables import counted
 from .base import box, classed, html, muted, offer, reveal
 from .form import WEIGHTS, items_in, listed, number_in
@@ -274,7 +274,7 @@ class Controls(TroubleForm):
 
     def _served(self) -> str:
         """Where the state on show sheds load even with no plan."""
-        state = state_of(self.model.plan) if self.model.plan and not self.model.stale else None
+        state = self.model.plan.grid if self.model.plan and not self.model.stale else None
         if state is None or state.shed_mw < 0.5:
             return ""
         served = _live_load(state).clip(lower=0).sum()

@@ -97,7 +97,7 @@ class TradeOffsView(View):
         opened = current.branch_table["opened"]
         table["shown"] = [plan.branch_table["opened"].equals(opened) for plan in front.plans]
         losses = list(map(self.model._front_loss, front.plans))
-        if not table["shown"].any() and not current.grid.before_fault:
+        if not table["shown"].any() and not current.scored_after:
             own = {name: current.metrics[name] for name in "CDS"} | {"lines": tables.line_count(current)}
             table = pd.concat([table, pd.DataFrame(own | {"plan": 0, "shown": True}, index=[len(table)])])
             losses.append(tables.loss_text(current.transient) if current.transient else "")
@@ -196,7 +196,7 @@ class TradeOffsView(View):
             for plot in (self._triangle, self._cube, self._map):
                 plot.show(message(""))
             return
-        plain = "These are plain splits, not rescues. " if plan.grid.before_fault else ""
+        plain = "These are plain splits, not rescues. " if plan.scored_after else ""
         if self.model._current().request.loaded:
             plain = "All are means over the states. "
         self._words.value = muted(f"{plain}{front!r} Click a plan to load it.")

@@ -13,7 +13,7 @@ from ..drawing.colours import island_colours
 from ..drawing.layout import positions
 from .activity import Activity, Job
 from .over_states import DISARMED, is_its_collapse, ready_to_draw, scored, stays_armed
-from .request import Answer, Disturbance, Request, Visit, fault_costed, state_of
+from .request import Answer, Disturbance, Request, Visit
 from .uploads import Opened
 
 MOST_UNDOS, MOST_GRIDS = 50, 6
@@ -27,7 +27,7 @@ class _DisturbedGrid(NamedTuple):
 
 def _is_for_a_fault(plan: Plan) -> bool:
     """A rescue has no boundary on the whole grid, so it cannot be scored over states."""
-    return plan.grid.before_fault is not None or len(plan.islands) < 2
+    return plan.scored_after is not None or len(plan.islands) < 2
 
 
 class Answers(Activity):
@@ -66,7 +66,7 @@ class Answers(Activity):
         """Whether `plan` answers something other than what is now asked."""
         if (answer := self._answer) is None:
             return False
-        is_for_another_fault = fault_costed(answer.plan) not in (None, self.fault)
+        is_for_another_fault = answer.plan.scored_after not in (None, self.fault)
         return bool(self._opening) or is_for_another_fault or not answer.request.matches(self._request)
 
     @property
@@ -228,7 +228,7 @@ class Answers(Activity):
                 self._take(plan, request, held=plan)
             return
         settings = {name: value for name, value in request.settings_for(held).items() if name != "k"}
-        if held.grid.before_fault or held.settings.k == 1:  # a rescue's shares were its own choice
+        if held.scored_after or held.settings.k == 1:  # a rescue's shares were its own choice
             settings = {name: value for name, value in settings.items() if not name.endswith("_share")}
         conditions = self._conditions | {"split_at": self._split_time}
         ac = answer.plan.ac is not None
@@ -295,7 +295,7 @@ class Answers(Activity):
     def _disturbed(self, job: Job, request: Request) -> Grid:
         """Kept from run to run, since all that a change of settings leaves intact is cached on the grid."""
         if (answer := self._answer) and answer.request.same_state(request):
-            return state_of(answer.plan)
+            return answer.plan.grid
         if self._disturbed_last is None or not self._disturbed_last.request.same_state(request):
             grid = isc.disturb(request.base, **request.disturbance._asdict(), **job.watched())
             self._disturbed_last = _DisturbedGrid(request, grid)
@@ -340,7 +340,7 @@ class Answers(Activity):
 
         def score() -> Plan:
             if like is None:
-                return scored(answer.request, state_of(answer.plan), islands, answer.plan).annotated(origin=origin)
+                return scored(answer.request, answer.plan.grid, islands, answer.plan).annotated(origin=origin)
             actions: dict[str, Any] = {"trip_generators": like.trip_generators, "shed_load": like.shed_load}
             return isc.evaluate(like.grid, islands, **like.settings.to_dict(), **actions).annotated(origin=origin)
 

@@ -12,7 +12,7 @@ import isc_core as isc
 from .catalogue import PUBLISHED
 from .loaded_states import LoadedStates
 from .model import Model
-from .request import Answer, Disturbance, Request, Visit, state_of, with_machines_of
+from .request import Answer, Disturbance, Request, Visit, with_machines_of
 from .study_memory import StudyMemory
 from .uploads import Opened, grid_of
 
@@ -205,7 +205,7 @@ def _answer(entry: Mapping[str, Any], known: list[isc.Grid], shelf: _Shelf) -> A
     if entry["has_machines"] and not base.dynamics and base.source in PUBLISHED and not case.get("dynamics"):
         base = isc.load(base, dynamics=base.source)
     plan = isc.load_plan(stored, isc.load(base, stand_ins=entry.get("stand_ins")), **watched)
-    base = Request.behind(plan, base).base if disturbance != Disturbance() else state_of(plan)
+    base = Request.behind(plan, base).base if disturbance != Disturbance() else plan.grid
     request = Request(base, disturbance, _settings(entry), shelf.states(entry, base))
     return Answer(plan, request, plan if entry.get("held") else None)
 

@@ -11,7 +11,7 @@ from ..words.tables import loss_text, why_no_rescue
 from .activity import LANES, Job
 from .catalogue import PUBLISHED, SCENARIOS
 from .loaded_states import LoadedStates
-from .request import Answer, Disturbance, Request, fault_costed, state_of
+from .request import Answer, Disturbance, Request
 from .schemes import Schemes
 from .studies import Studies
 from .uploads import Opened, open_files
@@ -136,7 +136,7 @@ class Model(Schemes):
 
     def _needs_recheck(self, answer: Answer) -> bool:
         """A plan that is wired to a fault, or scored without what one trips, is not simply simulated after another."""
-        is_tied = fault_costed(answer.plan) is not None or bool(answer.held and answer.held.trigger)
+        is_tied = answer.plan.scored_after is not None or bool(answer.held and answer.held.trigger)
         run = answer.plan.transient
         return is_tied and (self.stale or (run and run.fault) != self.fault)
 
@@ -178,8 +178,8 @@ class Model(Schemes):
         """Search on until a plan passes the AC check."""
 
         def search(job: Job) -> None:
-            grid = state_of(answer.plan)
-            if fault := fault_costed(answer.plan):
+            grid = answer.plan.grid
+            if fault := answer.plan.scored_after:
                 free = answer.request.rescue_settings | self._conditions
                 best = isc.rescue(grid, fault, self._split_at, ac=True, **free, **job.watched()).best or answer.plan
             else:
@@ -227,7 +227,7 @@ class Model(Schemes):
             if [] in islands:
                 raise isc.InputError(f"That would leave island {islands.index([]) + 1} with no bus.")
             # An arming table is for its own boundary, so it does not outlast an edit.
-            keeps_actions = plan.arming is None and (plan.grid.before_fault or plan.shed_load is not None)
+            keeps_actions = plan.arming is None and (plan.scored_after or plan.shed_load is not None)
             self._edit(islands, EDITED, like=plan if keeps_actions else None)
 
     def undo(self) -> None:
@@ -303,7 +303,7 @@ class Model(Schemes):
 
         def search(job: Job) -> None:
             watched = job.watched(None if answer.request.loaded else preview)
-            front = isc.pareto(state_of(answer.plan), **answer.request.search_keywords, **watched)
+            front = isc.pareto(answer.plan.grid, **answer.request.search_keywords, **watched)
             _ = front.table  # means over states are worked out here, off the thread that draws
             with job.still_wanted():
                 self._publish(front=front)

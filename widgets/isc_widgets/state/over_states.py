@@ -6,7 +6,7 @@ from typing import Any
 import isc_core as isc
 from isc_core import Fault, Grid, Plan
 
-from .request import Request, state_of
+from .request import Request
 
 # Settings that leave an arming table, and its outcome in each state, as they are.
 SCORING_ONLY = {"weights", "eci_weight", "line_cost", "min_share", "max_share", "granularity", "strategies"}
@@ -29,7 +29,7 @@ def stays_armed(scheme: Plan, request: Request) -> bool:
     """Whether its table was made for the request's states, machines and settings."""
     if scheme.arming is None or request.loaded is None or not request.loaded.are_those_of(scheme):
         return False
-    own, asked = state_of(scheme), request.base
+    own, asked = scheme.grid, request.base
     has_its_machines = (own.dynamics, own.stand_ins) == (asked.dynamics, asked.stand_ins)
     ours, theirs = scheme.settings.to_dict(), isc.Settings.from_dict(request.settings).to_dict()
     return has_its_machines and all(ours[name] == theirs[name] for name in ours.keys() - SCORING_ONLY)
@@ -39,5 +39,5 @@ def is_its_collapse(fault: Fault | None, plan: Plan) -> bool:
     """A collapse takes other units in each state, so it is not a fault that the user has set."""
     if fault is not None and plan.protected_buses:
         with suppress(isc.InputError):
-            return fault == isc.collapse(plan).on(state_of(plan))
+            return fault == isc.collapse(plan).on(plan.grid)
     return False

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from isc_core import Fault, Grid, InputError, Plan, Settings, States
+from isc_core import Grid, InputError, Plan, Settings, States
 
 from .loaded_states import LoadedStates
 
@@ -14,21 +14,9 @@ PROTECTION = {"reach": 0.8, "seconds": 0.08, "blocked": ()}
 CONSTRAINTS = ("groups", "keep_closed", "black_start", "protect")
 
 
-def state_of(plan: Plan) -> Grid:
-    """A rescue's plan is for the grid less what the fault trips. This is the grid before that."""
-    grid, _ = plan.grid.before_fault or (plan.grid, None)
-    return grid
-
-
-def fault_costed(plan: Plan) -> Fault | None:
-    """The fault that a rescue's plan is for, whose trips its grid lacks."""
-    _, fault = plan.grid.before_fault or (plan.grid, None)
-    return fault
-
-
 def with_machines_of(plan: Plan, grid: Grid) -> Grid:
     """A plan file brings its own inertia and models."""
-    state = state_of(plan)
+    state = plan.grid
     units = grid.generators.assign(inertia=state.generators["inertia"])
     return replace(
         grid, generators=units, dynamics=state.dynamics, frequency=state.frequency, stand_ins=state.stand_ins
@@ -73,9 +61,9 @@ class Request:
         usual = Settings(k=plan.settings.k, protect=plan.settings.protect).shares
         for name, share, default in zip(("min_share", "max_share"), plan.settings.shares, usual, strict=True):
             settings[name] = None if share == default else share
-        if plan.grid.before_fault or settings["k"] == 1:  # a rescue's K and shares were its own choice
+        if plan.scored_after or settings["k"] == 1:  # a rescue's K and shares were its own choice
             settings |= {"k": max(settings["k"], 2), "min_share": None, "max_share": None}
-        state = state_of(plan)
+        state = plan.grid
         if plan.states is not None:
             return cls(state, settings=settings, loaded=LoadedStates(plan.states))
         if base is None or len(state.disturbances) != len(base.disturbances) + 1:

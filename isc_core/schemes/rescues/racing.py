@@ -11,11 +11,12 @@ from itertools import islice
 import numpy as np
 
 from ...method.refinement.refiner import SMALL_GRID
-from ...planning.plans.plan import ranking
+from ...planning.assessing.runner import SKETCH, Runner
 from ...simulator.conditions import LONGEST_STEP
+from ...simulator.criteria import OFF_FREQUENCY, UNSETTLED, held_against
 from ...simulator.simulation import LOAD, SAME_LOSS, Simulation
+from ...simulator.timeline import FIRST_SWINGS
 from ...simulator.variations import VARIATIONS, Variation
-from ...support.progress import Monitor
 from .option import Option
 
 BATCH = 8
@@ -32,21 +33,26 @@ class Outcome:
 
     option: Option
     losses: tuple[float, ...]
+    breaches: int  # the criteria that it breaks after the fault as stated
     trips: int
     telling: Simulation
 
     @property
     def rank(self) -> tuple[float, ...]:
-        tripped = self.telling.network.gen.pg[list(self.option.units)].sum()
-        _, cost, flow = ranking(self.option.cut)
+        tripped = self.telling.grid.generators["pg"].to_numpy()[self.option.besides.units].sum()
+        _, cost, flow = self.option.cut.rank
         # F would be a plan's own only after a new Kron reduction. What is tripped is about what it adds to S.
         cost += self.option.cut.settings.weights[2] * tripped
-        return round(float(np.mean(self.losses)), 1), self.trips, self.option.steps, cost, flow
+        return round(float(np.mean(self.losses)), 1), self.breaches, self.trips, self.option.steps, cost, flow
 
 
-class Trials:
-    def __init__(self, alone: Simulation, pool: Executor, monitor: Monitor) -> None:
-        self.alone, self.network, self.pool, self.monitor = alone, alone.network, pool, monitor
+class Race:
+    def __init__(self, alone: Simulation, runner: Runner, pool: Executor) -> None:
+        self.alone, self.runner, self.pool, self.monitor = alone, runner, pool, runner.monitor
+        self._first_swings = min(alone.conditions.end, FIRST_SWINGS)
+        self._screening = replace(
+            runner, keywords={**runner.keywords, "step": LONGEST_STEP, "until": self._first_swings}
+        )
         self.screened: list[Outcome] = []
         self.finalists: list[Outcome] = []
         self.work = 0.0
@@ -55,35 +61,39 @@ class Trials:
         self.certain_mw = sum(event.mw for event in early)
         self._seen: set[Option] = set()
         self._raced: set[Option] = set()
-        self._racing = 2 if self.network.size > SMALL_GRID else 4  # at once
+        self._racing = 2 if alone.network.size > SMALL_GRID else 4  # at once
         self._order = list(range(len(VARIATIONS)))
 
     @property
     def count(self) -> int:
         return len(self._seen | self._raced)
 
-    def run(
-        self, option: Option | None, variation: Variation, bound: float = np.inf, is_rough: bool = False
-    ) -> Simulation:
-        alone = self.alone
-        assert alone.fault is not None
-        conditions = replace(alone.conditions, step=LONGEST_STEP) if is_rough else alone.conditions
-        run = variation.simulation(alone.grid, alone.fault, option and option.action(self.network), conditions)
-        return run.run(self.monitor, bound)
+    def _run(self, runner: Runner, option: Option, variation: Variation, bound: float) -> Simulation:
+        grid, fault = self.alone.grid, self.alone.fault
+        return runner.run(grid, fault, option.actions, detail=SKETCH, variation=variation, give_up_above=bound)
+
+    def _breaches(self, run: Simulation, *too_early_to_tell: str) -> int:
+        return len(held_against(run, self.alone).keys() - too_early_to_tell) if run.is_over else 0
+
+    def _outcome(self, option: Option, runs: dict[int, Simulation]) -> Outcome:
+        losses = tuple(runs[index].lost_mw for index in range(len(VARIATIONS)))
+        worst = max(runs.values(), key=lambda run: (round(run.lost_mw, 1), len(run.trips)))
+        return Outcome(option, losses, self._breaches(runs[0]), sum(len(run.trips) for run in runs.values()), worst)
 
     def screen(self, options: Iterable[Option], most: int, until: float) -> None:
         """At `most` this many new ones, `until` so much work is done."""
         fresh = islice((option for option in options if self._is_new(option, self._seen)), most)
         while self._may_go_on(until, self.screened) and (batch := list(islice(fresh, BATCH))):
             bound = LENIENCE * min([self.alone.lost_mw, *(each.losses[0] for each in self.screened[:1])]) + SAME_LOSS
-            runs = list(self.pool.map(lambda option: self.run(option, VARIATIONS[0], bound, True), batch))  # noqa: B023
+            runs = list(self.pool.map(lambda option: self._run(self._screening, option, VARIATIONS[0], bound), batch))  # noqa: B023
             self._spend(runs)
             outcomes = [
-                Outcome(option, (_loss(run),), len(run.trips), run) for option, run in zip(batch, runs, strict=True)
+                Outcome(option, (_loss(run),), self._breaches(run, UNSETTLED, OFF_FREQUENCY), len(run.trips), run)
+                for option, run in zip(batch, runs, strict=True)
             ]
             self.screened = sorted(self.screened + outcomes, key=lambda each: each.rank)[: 4 * BATCH]
 
-    def race(self, options: Iterable[Option], most: int, until: float) -> None:
+    def through_variations(self, options: Iterable[Option], most: int, until: float) -> None:
         fresh = islice((option for option in options if self._is_new(option, self._raced)), most)
         while self._may_go_on(until, self.finalists) and (batch := list(islice(fresh, self._racing))):
             bound = sum(self.finalists[0].losses) + len(VARIATIONS) * SAME_LOSS if self.finalists else np.inf
@@ -92,30 +102,30 @@ class Trials:
             ):
                 self._spend(runs.values())
                 if len(runs) == len(VARIATIONS) and all(run.is_over for run in runs.values()):
-                    self.finalists.append(_outcome(option, runs))
+                    self.finalists.append(self._outcome(option, runs))
             self.finalists = sorted(self.finalists, key=lambda each: each.rank)[:FINALISTS]
             # What was hardest for the best is likeliest to end another's race early.
             self._order.sort(key=lambda index: -self.finalists[0].losses[index])
 
     def in_every_variation(self, option: Option) -> Outcome:
-        return _outcome(option, self._through(option, np.inf))
+        return self._outcome(option, self._through(option, np.inf))
 
     def _through(self, option: Option, bound: float) -> dict[int, Simulation]:
         """The variations, until the option can no longer lose less than `bound` in all."""
         runs: dict[int, Simulation] = {}
-        certain = option.shed_mw
+        certain = option.shed_mw.sum()
         for index in self._order:
             room = bound - certain * (len(VARIATIONS) - len(runs) - 1)
             if room < certain:
                 break
-            runs[index] = run = self.run(option, VARIATIONS[index], room)
+            runs[index] = run = self._run(self.runner, option, VARIATIONS[index], room)
             if not run.is_over:
                 break
             bound -= run.lost_mw
         return runs
 
     def _is_new(self, option: Option, seen: set[Option]) -> bool:
-        if option in seen or not option.steps or not option.leaves_generators(self.network):
+        if option in seen or not option.steps or not option.leaves_machines():
             return False
         seen.add(option)
         return True
@@ -127,15 +137,13 @@ class Trials:
     def _spend(self, runs: Iterable[Simulation]) -> None:
         for run in runs:
             switchings = len({event.seconds for event in run.events})
-            self.work += run.reached / len(self.alone.times) + SETTING_UP + SWITCHING * switchings
-
-
-def _outcome(option: Option, runs: dict[int, Simulation]) -> Outcome:
-    losses = tuple(runs[index].lost_mw for index in range(len(VARIATIONS)))
-    worst = max(runs.values(), key=lambda run: (round(run.lost_mw, 1), len(run.trips)))
-    return Outcome(option, losses, sum(len(run.trips) for run in runs.values()), worst)
+            self.work += (
+                min(run.now / self._first_swings, 1) * self.alone.conditions.step / run.conditions.step
+                + SETTING_UP
+                + SWITCHING * switchings
+            )
 
 
 def _loss(run: Simulation) -> float:
     """One that was given up would have lost more, and the sooner the worse."""
-    return run.lost_mw if run.is_over else run.lost_mw * (1.5 - 0.25 * run.now / run.conditions.until)
+    return run.lost_mw if run.is_over else run.lost_mw * (1.5 - 0.25 * run.now / run.conditions.end)

@@ -1,36 +1,29 @@
 """Arming tables: what each island sheds or trips at the split, by what was measured before it."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...grid.disturbance import generator_name, generator_rows
+from ...grid.actions import Actions, by_bus_number
 from ...grid.model import Grid
 from ...grid.network import main_network
 from ...support.arrays import Bools, Floats, Ints, totals
-from .scheme import Scheme, by_bus_number
 
 # What a table measures: the import over the boundary in MW, or as a percentage of the island's load.
 MEGAWATTS, PERCENT = "MW", "% of load"
 
 
-class Relief(NamedTuple):
-    """Shares of each load that go, and generators that trip."""
-
-    shed: float = 0.0
-    shed_protected: float = 0.0
-    trips: tuple[str, ...] = ()
-
-
 class Table(NamedTuple):
-    """One island's. A band starts at each of the `edges`, so there is one more of `reliefs`."""
+    """One island's. A band starts at each of the `edges`, so there is one more of `bands`."""
 
     unit: str
     edges: tuple[float, ...]
-    reliefs: tuple[Relief, ...]
+    bands: tuple[Actions, ...]
     tested: tuple[float, float]  # the least and the most that was measured in a simulated state
 
     def band(self, import_mw: float, load_mw: float) -> int:
@@ -39,6 +32,13 @@ class Table(NamedTuple):
 
 def reading(unit: str, import_mw: Any, load_mw: Any) -> Any:
     return import_mw if unit == MEGAWATTS else 100 * import_mw / np.maximum(load_mw, 1e-9)
+
+
+def in_state(state: Grid, bands: list[Actions]) -> Actions:
+    """Those bands together. They trip no unit that is off, and curtail no negative load."""
+    actions = reduce(or_, bands)
+    running = state.generators["on"].to_numpy()[actions.units]
+    return replace(actions, shed=actions.shed * (state.buses["pd"].to_numpy() > 0), units=actions.units[running])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +51,10 @@ class Arming:
     tables: tuple[Table, ...]
     collapse: float | None = None  # the share of the generation outside whose loss it was made for
 
-    def measured(self, grid: Grid) -> tuple[Floats, Floats]:
+    def measured(self, state: Grid) -> tuple[Floats, Floats]:
         """Each island's import and load, in MW."""
-        network = main_network(grid)
-        island = by_bus_number(self.grid, self.island, grid, 0)[network.bus.rows]
+        network = main_network(state)
+        island = by_bus_number(self.grid, self.island, state, 0)[network.bus.rows]
         count = max(island.max(), len(self.tables)) + 1
         is_border = island[network.from_bus] != island[network.to_bus]
         ends = zip((network.from_bus, network.to_bus), network.end_powers(network.voltage), strict=True)
@@ -62,32 +62,36 @@ class Arming:
         own = slice(1, len(self.tables) + 1)
         return -np.asarray(sent)[own], totals(island, np.maximum(network.bus.pd, 0), count)[own]
 
-    def bands(self, grid: Grid) -> list[int]:
-        return [table.band(*figures) for table, *figures in zip(self.tables, *self.measured(grid), strict=True)]
+    def selected(self, state: Grid) -> list[int]:
+        """Each island's band, from 0."""
+        return [table.band(*figures) for table, *figures in zip(self.tables, *self.measured(state), strict=True)]
 
-    def scheme(self, grid: Grid) -> Scheme:
-        """What the bands of this state shed and trip."""
-        reliefs = [table.reliefs[band] for table, band in zip(self.tables, self.bands(grid), strict=True)]
-        island = by_bus_number(self.grid, self.island, grid, 0)
-        return scheme_of(grid, island, by_bus_number(self.grid, self.protected, grid, False), reliefs)
+    def actions_in(self, state: Grid) -> Actions:
+        bands = zip(self.tables, self.selected(state), strict=True)
+        return in_state(state, [table.bands[band].moved(self.grid, state) for table, band in bands])
 
-    def meters(self, grid: Grid, opened: Ints) -> pd.DataFrame:
+    def described(self, band: Actions) -> dict[str, Any]:
+        """The shares of the other load and of the protected that it sheds, and the units that it trips."""
+        other, protected = (float(band.shed[kind].max(initial=0)) for kind in (~self.protected, self.protected))
+        return {"shed": other, "shed_protected": protected, "trips": band.unit_names(self.grid)}
+
+    def meters(self, state: Grid, opened: Ints) -> pd.DataFrame:
         """Each island's ends of those branches."""
-        island = by_bus_number(self.grid, self.island, grid, 0)
-        sides = island[grid.branches[["from_bus", "to_bus"]].to_numpy()]
+        island = by_bus_number(self.grid, self.island, state, 0)
+        sides = island[state.branches[["from_bus", "to_bus"]].to_numpy()]
         rows = [
-            (sides[row, end], row, grid.branch_ends[row, end], grid.branch_ends[row, 1 - end])
+            (sides[row, end], row, state.branch_ends[row, end], state.branch_ends[row, 1 - end])
             for row in opened
             for end in (0, 1)
             if sides[row, 0] != sides[row, 1] and 1 <= sides[row, end] <= len(self.tables)
         ]
         return pd.DataFrame(sorted(rows), columns=["island", "branch", "bus", "far_bus"])
 
-    def frame(self, grid: Grid) -> pd.DataFrame:
+    def frame(self, state: Grid) -> pd.DataFrame:
         rows = []
-        for number, (table, *figures) in enumerate(zip(self.tables, *self.measured(grid), strict=True), 1):
+        for number, (table, *figures) in enumerate(zip(self.tables, *self.measured(state), strict=True), 1):
             limits = [-np.inf, *table.edges, np.inf]
-            for band, relief in enumerate(table.reliefs):
+            for band, does in enumerate(map(self.described, table.bands)):
                 rows.append(
                     {
                         "island": number,
@@ -95,9 +99,9 @@ class Arming:
                         "import_from": limits[band],
                         "import_to": limits[band + 1],
                         "unit": table.unit,
-                        "shed_percent": round(100 * relief.shed, 6),
-                        "shed_protected_percent": round(100 * relief.shed_protected, 6),
-                        "trip_generators": [generator_name(grid, row) for row in _unit_rows(grid, relief)],
+                        "shed_percent": round(100 * does["shed"], 6),
+                        "shed_protected_percent": round(100 * does["shed_protected"], 6),
+                        "trip_generators": does["trips"],
                         "tested_from": table.tested[0],
                         "tested_to": table.tested[1],
                         "measured": float(reading(table.unit, *figures)),
@@ -107,15 +111,6 @@ class Arming:
         return pd.DataFrame(rows).drop(columns=[] if self.protected.any() else ["shed_protected_percent"])
 
 
-def _unit_rows(grid: Grid, relief: Relief) -> list[int]:
-    return [row for name in relief.trips for row in generator_rows(grid, name)]
-
-
-def scheme_of(grid: Grid, island: Ints, protected: Bools, reliefs: list[Relief]) -> Scheme:
-    """A relief for each island, from 1. A unit that is off is not tripped."""
-    served = np.ones(len(island))
-    for number, relief in enumerate(reliefs, 1):
-        served[island == number] = 1 - np.where(protected, relief.shed_protected, relief.shed)[island == number]
-    units = [row for relief in reliefs for row in _unit_rows(grid, relief)]
-    running = np.intersect1d(units, np.flatnonzero(grid.generators["on"])).astype(np.int64)
-    return Scheme(grid, running, np.where(grid.buses["pd"] > 0, served, 1.0))
+def shedding(inside: Bools, protected: Bools, other: float, of_protected: float) -> Floats:
+    """An island's shares by row, for a band."""
+    return np.where(inside, np.where(protected, of_protected, other), 0.0)

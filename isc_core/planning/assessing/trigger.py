@@ -10,7 +10,6 @@ from ...grid.model import Grid
 from ...simulator.conditions import conditions_for
 from ...simulator.metering import frequency_at, time_below
 from ...simulator.simulation import Simulation
-from ...simulator.transient import run_alone, simulation_of
 from ...support.progress import Monitor
 
 
@@ -34,8 +33,8 @@ class Trigger:
     def is_set_off_by(self, fault: Fault, grid: Grid) -> bool:
         """Whether that `fault` on this `grid` meets it. For a frequency, that takes a simulation."""
         if self.fault is None:
-            alone = run_alone(grid, fault.on(grid), conditions_for(grid, fault), None, Monitor())
-            return moment_in(simulation_of(alone), self) is not None
+            alone = Simulation(grid, fault.on(grid), None, conditions_for(grid, fault))
+            return moment_in(alone.run(Monitor()), self) is not None
         own, other = self.fault.on(grid), fault.on(grid)
         if not own.trip and not own.generators:
             return other.bus is not None and len({*grid.bus_rows([own.bus, other.bus], "Fault")}) == 1

@@ -1,22 +1,24 @@
-"""A plan's tables of islands and branches."""
+"""A plan's tables of islands, buses and branches."""
 
 import numpy as np
 import pandas as pd
 
+from ...grid.actions import Actions
+from ...grid.fault import cleared
 from ...grid.model import Grid
 from ...grid.network import main_network
 from ...support.arrays import Floats, totals
-from .partition import Partition
+from .boundary import Boundary
 
 
-def islands(partition: Partition) -> pd.DataFrame:
-    figures = partition.over_states.islands if partition.over_states else _island_figures(partition)
-    counts = [len(partition.grid.bus_numbers(rows)) for rows in partition.island_rows]
+def islands(plan: Boundary) -> pd.DataFrame:
+    figures = plan.over_states.islands if plan.over_states else _island_figures(plan)
+    counts = [len(plan.grid.bus_numbers(rows)) for rows in plan.island_rows]
     return pd.DataFrame({"island": np.arange(1, len(counts) + 1), "bus_count": counts}).join(figures)
 
 
-def _island_figures(partition: Partition) -> pd.DataFrame:
-    problem, labels = partition.problem, partition.labels
+def _island_figures(plan: Boundary) -> pd.DataFrame:
+    problem, labels = plan.problem, plan.labels
     network = problem.network
     generation = network.per_bus(network.gen.pg) + np.maximum(-network.bus.pd, 0)
     load, output, need, volume = (
@@ -30,26 +32,33 @@ def _island_figures(partition: Partition) -> pd.DataFrame:
             "load_mw": load,
             "imbalance_mw": load - output,
             "reserve_mw": np.maximum(shortfall - need, 0),
-            "shed_mw": partition.shedding,
+            "shed_mw": plan.shedding,
             "share": volume / problem.total_volume,
         }
     )
 
 
-def branches(partition: Partition) -> pd.DataFrame:
-    grid, problem = partition.grid, partition.problem
+def buses(plan: Boundary, at_once: Actions) -> pd.DataFrame:
+    table, units = plan.grid.buses, plan.problem.grid.generators.query("on")
+    generation = totals(units["bus"].to_numpy(), units["pg"].to_numpy(), len(table))
+    figures = {"generation_mw": generation, "load_mw": table["pd"], "shed_mw": at_once.shed_mw(plan.grid).round(9)}
+    return pd.DataFrame({"bus": table["number"], "island": plan.island, **figures})
+
+
+def branches(plan: Boundary) -> pd.DataFrame:
+    grid, problem = plan.grid, plan.problem
     rows = np.arange(len(grid.branches))
     kept = problem.network.branch.rows[problem.closed & ~problem.network.branch.fixed]
-    flows, _ = _flows(grid)
+    flows, _ = _flows(cleared(grid, plan.scored_after))
     frame = pd.DataFrame(grid.branch_ends, columns=["from", "to"])
-    return frame.assign(mw=flows, opened=np.isin(rows, partition.opened), kept_closed=np.isin(rows, kept))
+    return frame.assign(mw=flows, opened=np.isin(rows, plan.opened), kept_closed=np.isin(rows, kept))
 
 
-def opened(partition: Partition) -> pd.DataFrame:
+def opened(plan: Boundary) -> pd.DataFrame:
     """One that is out already carries 0 MW."""
-    grid = partition.grid
-    flows, sent = np.nan_to_num(_flows(grid))
-    rows = partition.opened[np.argsort(-flows[partition.opened], kind="stable")]
+    grid = plan.grid
+    flows, sent = np.nan_to_num(_flows(cleared(grid, plan.scored_after)))
+    rows = plan.opened[np.argsort(-flows[plan.opened], kind="stable")]
     branch = grid.branches.loc[rows].reset_index(drop=True)
     tail, head = (grid.buses.loc[branch[end]].reset_index(drop=True) for end in ("from_bus", "to_bus"))
     frame = pd.DataFrame(
@@ -58,8 +67,8 @@ def opened(partition: Partition) -> pd.DataFrame:
             "to": grid.branch_ends[rows, 1],
             "circuit": branch["circuit"],
             "mw": flows[rows],
-            "from_island": partition.island_of_rows[branch["from_bus"]],
-            "to_island": partition.island_of_rows[branch["to_bus"]],
+            "from_island": plan.island[branch["from_bus"]],
+            "to_island": plan.island[branch["to_bus"]],
             "from_name": tail["name"],
             "to_name": head["name"],
             "name": branch["name"],

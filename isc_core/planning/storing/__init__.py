@@ -1,0 +1,1 @@
+"""Internal: reopening a plan file, of this version or an earlier one."""
