@@ -1,1 +1,1 @@
-"""Internal: many disturbances of one grid, kept in a folder."""
+"""Internal: many cases of one grid, each given to one function, and kept in a folder."""

@@ -1,25 +1,26 @@
-"""A study's report as HTML, in plain words. It has no scripts and asks for nothing, so it can be mailed."""
+"""A study's report, in plain words. Its HTML has no scripts and asks for nothing, so it can be mailed."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
-from html import escape
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..grid.fault import Fault
-from ..planning.plans.recommendation import HARMS, NOT_SET_OFF
-from ..support.arrays import Ints
-from .held import FAILS, HOLDS
+from ..planning.assessing.assessment import FAILS, HARMS, HOLDS, NO_EFFECT, NOT_SET_OFF
+from ..planning.storing.migrate import migrate
+from .plan_summaries import LEAST_SHOWN_MW, NO_FLOW, NOT_RUN, WAITING
 
-MOST_BARS, MOST_ROWS, MOST_STATES = 15, 200, 9
-LEAST_SHOWN_MW = 0.5  # in whole MW, less would read as 0
+MOST_BARS, MOST_ROWS, MOST_COLUMNS, MOST_TIMES_A_DAY = 15, 200, 9, 96
 HEADINGS = {
-    "lost_unsplit_mw": "Lost with no plan (MW)",
-    "lost_mw": "Lost with the plan (MW)",
-    "mean_lost_unsplit_mw": "Mean lost with no plan (MW)",
-    "mean_lost_mw": "Mean lost with the plan (MW)",
+    **dict.fromkeys(("lost_unsplit_mw", "alone_mw"), "Lost with no plan (MW)"),
+    **dict.fromkeys(("lost_mw", "plan_mw"), "Lost with the plan (MW)"),
+    **dict.fromkeys(("mean_lost_unsplit_mw", "mean_alone_mw"), "Mean lost with no plan (MW)"),
+    **dict.fromkeys(("mean_lost_mw", "mean_plan_mw"), "Mean lost with the plan (MW)"),
     "fails_at": "Fails at (s)",
     "latest_split": "Act by (s)",
     "clear": "Cleared after (s)",
@@ -29,58 +30,88 @@ HEADINGS = {
     "needless_mw": "Lost if it acts all the same (MW)",
     "with_those_above": "Served with those above",
     "failure": "Why it could not be run",
-    "reason": "Why",
     "cause": "Why",
-    "share_percent": "Share (%)",
-    "later_mw": "Then shed by people (MW)",
+    "later_mw": "Of that, shed by people (MW)",
     "bands": "Bands, by island",
     "win_percent": "Wins (%)",
-    "mean_percent": "Mean (%)",
-    "most_percent": "Most (%)",
     "solved_in_ac": "Solved in AC",
     "S_ac": "S in AC",
     "F_ac": "F in AC",
 }
-# A cell says its outcome in words too, for those who cannot tell the colours.
-TINTS = {HOLDS: "#edf7f0", FAILS: "#fbdedb", HARMS: "#fdeec9"}
-BARS_LEFT, BARS_WIDTH, BAR_THICKNESS = 250, 560, 13
-CALENDAR_WIDTH, CALENDAR_HEIGHT, DAY_LABEL_WIDTH, MOST_TIMES_A_DAY = 790, 264, 90, 96
-BAR_COLOURS = ("#8a96a3", "#0b5c94")
-STYLE = """
-body { max-width: 960px; margin: 28px auto; padding: 0 16px; color: #1f2933; font: 14px/1.4 system-ui, sans-serif }
-h2 { margin: 24px 0 6px; font-size: 17px; break-after: avoid }
-section { overflow-x: auto } svg { max-width: 100%; font-size: 12px } tr { break-inside: avoid }
-table { width: 100%; border-collapse: collapse; font-size: 12.5px; print-color-adjust: exact }
-th, td { padding: 3px 8px; border-bottom: 1px solid #dde2e7; text-align: left; vertical-align: top }
-th, li { color: #5a6673; font-weight: 500 } .number { text-align: right; font-variant-numeric: tabular-nums }
-"""
+# Worst first. A state with several faults is drawn by its worst.
+COLOURS = {
+    FAILS: "#b3261e",
+    HARMS: "#e08a00",
+    NOT_RUN: "#6b3fa0",
+    NO_FLOW: "#1f2933",
+    WAITING: "#eef1f4",
+    NO_EFFECT: "#a9b4bf",
+    HOLDS: "#a8d5b8",
+    NOT_SET_OFF: "#cfe0ee",
+}
+
+
+@cache
+def _macros() -> Any:
+    from jinja2 import Environment
+
+    environment = Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(Path(__file__).with_name("report.html.jinja").read_text("utf-8")).module
 
 
 def page(
     title: str, headline: str, figures: Mapping[str, str], tables: Mapping[str, pd.DataFrame], notes: Sequence[str]
 ) -> str:
-    parts = {**figures, **{heading: _table(frame) for heading, frame in tables.items() if len(frame)}}
-    parts["What it rests on"] = f"<ul>{''.join(f'<li>{escape(note)}</li>' for note in notes)}</ul>" if notes else ""
-    body = "".join(f"<h2>{escape(heading)}</h2><section>{part}</section>" for heading, part in parts.items() if part)
-    return (
-        f'<!doctype html><html lang="en"><meta charset="utf-8"><title>{escape(title)}</title>'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">"""
-        f'<meta name="viewport" content="width=device-width"><style>{STYLE}</style>'
-        f'<body class="isc-report"><main><h1>{escape(title)}</h1><p>{escape(headline)}</p>{body}</main></body></html>\n'
-    )
+    """`figures` come from the functions below, which mark them as HTML. Any other text is escaped."""
+    sections = {**figures, **{heading: _table(frame) for heading, frame in tables.items() if len(frame)}}
+    return str(_macros().page(title, headline, sections, notes))
 
 
-def steps(plan: Mapping[str, Any]) -> str:
+def markdown(headline: str, tables: Mapping[str, pd.DataFrame]) -> str:
+    def text(words: str) -> str:
+        return re.sub(r"[\\`*\[\]|$!<>&]", lambda found: f"&#{ord(found.group())};", " ".join(words.split()))
+
+    parts = ["# Islanding study", text(headline)]
+    for heading, frame in tables.items():
+        if len(frame):
+            head, *rows = _cells(frame)
+            lines = [f"| {' | '.join(map(text, row))} |" for row in [head, ["---"] * len(head), *rows]]
+            parts += [f"## {heading}", "\n".join(lines)]
+    return "\n\n".join(parts) + "\n"
+
+
+def _cells(frame: pd.DataFrame) -> list[list[str]]:
+    """The headings, and then each row."""
+
+    def heading(column: str) -> str:
+        words = column.replace("_mw", " (MW)").replace("_percent", " (%)").replace("_", " ")
+        return HEADINGS.get(column, re.sub(" s$", " (s)", words[0].upper() + words[1:]))
+
+    def cell(column: str, value: Any) -> str:
+        if pd.isna(value) or isinstance(value, bool):
+            return {True: "yes", False: "no"}.get(value, "")
+        return f"{value:z,.{1 if column.endswith('_mw') else 2}f}" if isinstance(value, float) else str(value)
+
+    return [list(map(heading, frame)), *([cell(*each) for each in row.items()] for row in frame.to_dict("records"))]
+
+
+def _table(frame: pd.DataFrame) -> str:
+    frame = frame.loc[:, (frame.notna() & frame.ne("")).any()]
+    head, *rows = _cells(frame[:MOST_ROWS])
+    is_number = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
+    return _macros().table(head, rows, is_number, len(frame) - len(rows))
+
+
+def steps(stored: Mapping[str, Any]) -> str:
     """What a plan does, from its file."""
-    lines = dict.fromkeys(f"{line['from']}-{line['to']}" for line in plan["open_branches"])
-    shed = sum(dict(plan.get("shed_load") or {}).values())
-    if plan.get("shed_load") is None:
-        shed = plan.get("recommendation", {}).get("plan_mw") if "trigger" not in plan else plan["metrics"]["S"]
-    done = {"opens": ", ".join(lines), "trips": ", ".join(plan.get("trip_generators") or ())}
-    done["sheds"] = f"{shed:,.1f} MW" if shed else ""
+    plan = migrate(stored)
+    lines = ", ".join(dict.fromkeys(f"{line['from']}-{line['to']}" for line in plan["open_branches"]))
+    shed_mw = sum(dict(plan.get("shed_load") or {}).values())
+    shed = "what its sheet lists" if plan.get("shed_load") is None else f"{shed_mw:,.1f} MW" if shed_mw else ""
+    done = {"opens": lines, "trips": ", ".join(plan.get("trip_generators") or ()), "sheds": shed}
     words = " and ".join(f"{verb} {what}" for verb, what in done.items() if what) or "does nothing"
     if "arming" in plan:
-        words = f"opens {done['opens']}, and sheds or trips what its arming tables give for each state"
+        words = f"opens {lines}, and sheds or trips what its arming tables give for each state"
     if (trigger := plan.get("trigger")) and trigger["fault"] is None:
         setting = f"below {trigger['hertz']:g} Hz for {trigger['delay']:g} s"
         words += f". It acts once the frequency at bus {trigger['bus']} has been {setting}"
@@ -89,134 +120,47 @@ def steps(plan: Mapping[str, Any]) -> str:
         tripped = " and ".join([*fault.trip, *fault.generators])
         cause = f"the trip of {tripped}" if tripped else f"a fault at bus {fault.bus} is cleared"
         words += f". It acts {trigger['delay']:.2f} s after {cause}"
-    elif (run := plan.get("transient")) and run["fault"]:  # an earlier version's
-        words += f". It acts {run['conditions']['split_at'] - run['fault']['clear']:.2f} s after any fault is cleared"
-    return f"<p>It {escape(words)}. The study's folder has it as plan.json.</p>"
+    return f"It {words}. The study's folder has it as plan.json."
 
 
-def _heading(column: str) -> str:
-    words = column.replace("_mw", " (MW)").replace("_", " ")
-    return HEADINGS.get(column, words[0].upper() + words[1:])
-
-
-def _cell(value: Any, column: str) -> str:
-    if isinstance(value, float):
-        return "" if pd.isna(value) else f"{value:z,.{1 if column.endswith('_mw') else 2}f}"
-    return "" if value is None else escape(str(value))
-
-
-def _table(frame: pd.DataFrame) -> str:
-    frame = frame.loc[:, frame.map(lambda value: pd.notna(value) and value not in ("", None)).any()]
-    if "with_those_above" in frame:
-        frame = frame[["scheme", "faults_served", "with_those_above"]].copy()
-        frame.insert(0, "plan file", [f"scheme_{number + 1}.json" for number in range(len(frame))])
-    kinds = {name: ' class="number"' if pd.api.types.is_numeric_dtype(frame[name]) else "" for name in frame}
-    head = "".join(f"<th{kind}>{escape(_heading(name))}</th>" for name, kind in kinds.items())
-    rows = "".join(
-        "<tr>" + "".join(f"<td{kinds[name]}>{_cell(value, name)}</td>" for name, value in row.items()) + "</tr>"
-        for row in frame[:MOST_ROWS].to_dict("records")
-    )
-    rest = f"<p>{len(frame) - MOST_ROWS:,} more are in cases.csv.</p>" if len(frame) > MOST_ROWS else ""
-    return f"<table><tr>{head}</tr>{rows}</table>{rest}"
-
-
-def bars(labels: Sequence[str], series: Mapping[str, pd.Series], unit: str) -> str:
-    if not labels:
-        return ""
-    left, width, thick = BARS_LEFT, BARS_WIDTH, BAR_THICKNESS
-    pitch = thick * len(series) + 9
+def bars(labels: pd.Series, series: Mapping[str, pd.Series], unit: str) -> str:
     longest = max(values.max() for values in series.values())
-    scale = width / max(longest, 1e-9)
-    marks = [
-        f'<text x="{left - 8}" y="{26 + row * pitch + pitch / 2}" text-anchor="end">{escape(label[:38])}</text>'
-        for row, label in enumerate(labels)
-    ]
-    for place, ((name, values), colour) in enumerate(zip(series.items(), BAR_COLOURS[-len(series) :], strict=True)):
-        marks.append(f'<rect x="{left + 150 * place}" y="3" width="10" height="10" fill="{colour}"/>')
-        marks.append(f'<text x="{left + 150 * place + 15}" y="12">{escape(name)}</text>')
-        for row, value in enumerate(values):
-            top = 26 + row * pitch + place * thick
-            marks.append(
-                f'<rect x="{left}" y="{top}" width="{value * scale + 1:.1f}" height="{thick - 1}" fill="{colour}"/>'
-            )
-            marks.append(f'<text x="{left + value * scale + 6:.1f}" y="{top + 10}">{value:,.0f}{unit}</text>')
-    title = escape(", ".join(series))
-    return f'<svg role="img" aria-label="{title}" viewBox="0 0 900 {30 + pitch * len(labels)}">{"".join(marks)}</svg>'
+    return _macros().bars(labels.tolist(), series, unit, max(longest, 1e-9)) if len(labels) else ""
 
 
-def calendar(states: pd.DataFrame, colours: Mapping[str, str]) -> str:
+def calendar(cases: pd.DataFrame) -> str:
     """A cell for each state, coloured by its outcome: a column for each day, or else in their order."""
-    column, row, days, hours = _places(states)
-    width, height = min(CALENDAR_WIDTH / (column.max() + 1), 56), min(CALENDAR_HEIGHT / (row.max() + 1), 24)
-    left, top, gap = 50, 44, 1 if width > 6 else 0
-    size = f'width="{width - gap:.1f}" height="{height - gap:.1f}"'
-    marks = [
-        f'<rect x="{left + x * width:.1f}" y="{top + y * height:.1f}" {size} '
-        f'fill="{colours[state.outcome]}"><title>{escape(state.state)}: {state.outcome}</title></rect>'
-        for x, y, state in zip(column, row, states.itertuples(), strict=True)
-    ]
-    for x in range(0, len(days), math.ceil(DAY_LABEL_WIDTH / width)):
-        marks.append(f'<text x="{left + x * width:.1f}" y="{top - 6}">{days[x]}</text>')
-    for y in range(0, len(hours), math.ceil(len(hours) / 8) or 1):
-        marks.append(f'<text x="{left - 6}" y="{top + (y + 0.5) * height + 4:.1f}" text-anchor="end">{hours[y]}</text>')
-    for place, outcome in enumerate(each for each in colours if each in set(states["outcome"])):
-        marks.append(f'<rect x="{left + 120 * place}" y="3" width="10" height="10" fill="{colours[outcome]}"/>')
-        marks.append(f'<text x="{left + 120 * place + 15}" y="12">{outcome.capitalize()}</text>')
-    box = f"0 0 900 {top + (row.max() + 1) * height + 4:.0f}"
-    return f'<svg role="img" aria-label="The outcome in each state" viewBox="{box}">{"".join(marks)}</svg>'
-
-
-def _places(states: pd.DataFrame) -> tuple[Ints, Ints, list[str], list[str]]:
-    """Each state's column and row, and their labels."""
-    if states["time"].notna().all():
+    worst_first = cases.sort_values("outcome", key=lambda each: each.map(list(COLOURS).index), kind="stable")
+    states = worst_first.drop_duplicates("state").sort_index()
+    row, column = np.divmod(np.arange(len(states)), max(24, math.ceil(len(states) / 24)))
+    days, hours = [], []
+    if states["time"].notna().all() and states["time"].str[11:16].nunique() <= MOST_TIMES_A_DAY:
         column, days = pd.factorize(states["time"].str[:10], sort=True)
         row, hours = pd.factorize(states["time"].str[11:16], sort=True)
-        if len(hours) <= MOST_TIMES_A_DAY:
-            return column, row, list(days), list(hours)
-    row, column = np.divmod(np.arange(len(states)), max(24, math.ceil(len(states) / 24)))
-    return column, row, [], []
+    cells = list(zip(column.tolist(), row.tolist(), states["state"], states["outcome"], strict=True))
+    colours = {outcome: colour for outcome, colour in COLOURS.items() if outcome in set(states["outcome"])}
+    return _macros().calendar(cells, column.max() + 1, row.max() + 1, list(days), list(hours), colours)
 
 
 def matrix(cases: pd.DataFrame, linked: bool) -> str:
     """A row for each fault and a column for each state, or the other way round if the states are many."""
     shed_first = cases["shed_first_mw"].groupby(cases["state"]).transform("max")
-    states = list(map(_state_label, cases["state"], shed_first))
-    named = cases.assign(Fault=cases["fault_name"].replace("", "No fault"), State=states)
-    down, across = ("Fault", "State") if named["State"].nunique() <= MOST_STATES else ("State", "Fault")
-    rows = named[down].unique()[:MOST_ROWS]
-    columns = named[across].unique()[:MOST_STATES]
-    found = {(getattr(case, down), getattr(case, across)): case for case in named.itertuples()}
-    head = "".join(f"<th>{escape(str(name))}</th>" for name in [down, *columns])
-    body = ""
-    has_losses = False
-    for row in rows:
-        shown = [found.get((row, column)) for column in columns]
-        has_losses = has_losses or any(case and _loses_load(case) for case in shown)
-        body += f"<tr><td>{escape(str(row))}</td>{''.join(_outcome_cell(case, linked) for case in shown)}</tr>"
-    key = "<p>Figures are the MW lost with the plan, against those lost with none.</p>" if has_losses else ""
-    rest = "<p>The other cases are in cases.csv.</p>" if len(rows) * len(columns) < len(found) else ""
-    return f'<table class="isc-table"><tr>{head}</tr>{body}</table>{key}{rest}'
+    states = [
+        f"{state}, {mw:,.0f} MW shed first" if mw >= LEAST_SHOWN_MW else state
+        for state, mw in zip(cases["state"], shed_first, strict=True)
+    ]
+    named = cases.assign(Fault=[name or "No fault" for name in cases["fault_name"]], State=states)
+    down, across = ("Fault", "State") if len(set(states)) <= MOST_COLUMNS else ("State", "Fault")
+    rows, columns = named[down].unique()[:MOST_ROWS], named[across].unique()[:MOST_COLUMNS]
+    found = {(case[down], case[across]): _outcome_cell(case) for case in named.to_dict("records")}
+    return _macros().matrix(down, rows.tolist(), columns.tolist(), found, linked)
 
 
-def _state_label(state: str, shed_first_mw: float) -> str:
-    shed = f"{shed_first_mw:,.0f} MW shed first" if shed_first_mw >= LEAST_SHOWN_MW else ""
-    return ", ".join(filter(None, [str(state), shed]))
-
-
-def _loses_load(case: Any) -> bool:
-    return bool(pd.notna(case.lost_unsplit_mw) and max(case.lost_mw, case.lost_unsplit_mw) >= LEAST_SHOWN_MW)
-
-
-def _outcome_cell(case: Any, linked: bool) -> str:
-    if case is None:
-        return "<td></td>"
-    outcome = case.outcome if isinstance(case.outcome, str) else "not run"
-    words = outcome.capitalize()
-    if (outcome == NOT_SET_OFF or pd.isna(case.lost_unsplit_mw)) and case.lost_mw >= LEAST_SHOWN_MW:
-        words += f"<br><small>{case.lost_mw:,.0f} lost</small>"
-    elif _loses_load(case):
-        words += f"<br><small>{case.lost_mw:,.0f} against {case.lost_unsplit_mw:,.0f}</small>"
-    if linked:
-        words = f'<button class="isc-link" data-pick="case:{int(case.case)}">{words}</button>'
-    why = escape(str(case.failure or case.reason or case.verdict))
-    return f'<td style="background: {TINTS.get(outcome, "none")}" title="{why}">{words}</td>'
+def _outcome_cell(case: Mapping[Any, Any]) -> dict[str, Any]:
+    outcome = NOT_RUN if pd.isna(case["outcome"]) else case["outcome"]
+    plan_mw, alone_mw, figures = case["plan_mw"], case["alone_mw"], ""
+    is_compared = outcome != NOT_SET_OFF and pd.notna(alone_mw) and max(plan_mw, alone_mw) >= LEAST_SHOWN_MW
+    if is_compared or plan_mw >= LEAST_SHOWN_MW:
+        figures = f"{plan_mw:,.0f} against {alone_mw:,.0f}" if is_compared else f"{plan_mw:,.0f} lost"
+    why = case["failure"] or ("" if pd.isna(case["cause"]) else case["cause"])
+    return {"case": case["case"], "outcome": outcome, "figures": figures, "is_compared": is_compared, "why": why}

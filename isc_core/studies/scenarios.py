@@ -1,4 +1,4 @@
-"""The cases of a study: drawn by the paper's protocol, or read from the user's table."""
+"""The disturbances and the faults of a study: drawn by the paper's protocol, or read from the user's table."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..formats.spreadsheets import SHARES, Headers, Table, read_table
+from ..formats.spreadsheets import CYCLES, SECONDS, SHARES, Headers, Table, read_table
 from ..grid.disturbance import generator_rows, random_disturbance
+from ..grid.fault import Fault
 from ..grid.model import Grid, branch_name
+from ..grid.network import main_network
+from ..simulator.conditions import nominal_hertz
 from ..support.checks import checked_number, whole_number
 from ..support.errors import InputError
 
@@ -23,6 +26,16 @@ COLUMNS: Headers = {
     "to": ("to", "tobus", "busto", "tbus"),
     "circuit": ("circuit", "ckt", "circuitid"),
 }
+FAULT_COLUMNS: Headers = {
+    "name": (*COLUMNS["name"], "fault"),
+    "bus": ("bus", "faultbus", "faultedbus", "busnumber", "busname"),
+    "clear": ("clear", "clearing", "clearingtime", "clears", "cleartime", "tclear", "clearedafter", "duration"),
+    "lines": (*COLUMNS["lines"], "trip", "open"),
+    "generators": COLUMNS["generators"],
+    **{name: COLUMNS[name] for name in ("from", "to", "circuit")},
+    "split_at": ("splitat", "split", "splittime"),
+}
+EVERY_LINE = "lines"
 LINE = r"\d+\s*[-–]\s*\d+(?::[^\s,;'\"\]]+)?"
 UNIT = r"\d+(?::[^\s,;'\"\]]+)?"
 
@@ -61,12 +74,12 @@ def _demand_range(demand: Any) -> tuple[float, float]:
 
 
 def listed_cases(grid: Grid, source: Any, notes: list[str]) -> list[dict[str, Any]]:
-    with read_table(as_table(source), {}, COLUMNS) as table:
+    with read_table(_as_table(source), {}, COLUMNS) as table:
         if list(table.cells) == ["name"]:
             raise InputError("a table of contingencies needs a column lines, generators or demand.")
         demand = table.measures("demand", SHARES, 1.0).tolist()
         notes += table.notes
-        columns = (table.texts("name"), lines_in(grid, table), units_in(grid, table), demand)
+        columns = (table.texts("name"), _lines_in(grid, table), _units_in(grid, table), demand)
         return [
             {"name": name or f"case {number}", "lines": lines, "generators": units, "demand": factor}
             for number, (name, lines, units, factor) in enumerate(zip(*columns, strict=True), 1)
@@ -87,12 +100,67 @@ def at_levels(states: list[dict[str, Any]], levels: Sequence[float] | None) -> l
     ]
 
 
-def as_table(source: Any) -> Any:
+def fault_cases(grid: Grid, source: Any, clear: float, notes: list[str]) -> list[dict[str, Any]]:
+    if isinstance(source, str) and source == EVERY_LINE:
+        source = _at_each_end(grid, clear)
+    if isinstance(source, list | tuple) and source and all(isinstance(each, Fault) for each in source):
+        return [_fault_case(fault.on(grid), _fault_name(fault)) for fault in source]
+    with read_table(_as_table(source), {}, FAULT_COLUMNS) as table:
+        if not {"bus", "lines", "generators", "from"} & table.cells.keys():
+            raise InputError("a table of faults needs a column bus, lines or generators.")
+        seconds = SECONDS | dict.fromkeys(CYCLES, 1 / nominal_hertz(grid))
+        clearing_times = table.measures("clear", seconds, clear).round(6).tolist()
+        split_times = table.measures("split_at", seconds).tolist()
+        notes += table.notes
+        columns = (
+            table.rows,
+            table.texts("name"),
+            table.buses("bus"),
+            clearing_times,
+            split_times,
+            _lines_in(grid, table),
+            _units_in(grid, table),
+        )
+        cases = []
+        for row, name, bus, cleared_after, split_at, lines, units in zip(*columns, strict=True):
+            try:
+                fault = Fault(bus, cleared_after, lines, units)
+                cases.append(
+                    _fault_case(fault.on(grid), name or _fault_name(fault), None if np.isnan(split_at) else split_at)
+                )
+            except InputError as error:
+                raise InputError(f"row {row}: {error}") from None
+        return cases
+
+
+def _at_each_end(grid: Grid, clear: float) -> list[Fault]:
+    branch = main_network(grid).branch
+    rows = branch.rows[(branch.kind == "line") & ~branch.fixed]
+    if not len(rows):
+        raise InputError(f"{grid.name} has no line to put a fault on.")
+    return [Fault(bus, clear, [grid.branch_names[row]]) for row in rows for bus in grid.branch_ends[row].tolist()]
+
+
+def _fault_name(fault: Fault) -> str:
+    place = [] if fault.bus is None else [f"bus {fault.bus}"]
+    return ", ".join([*place, *fault.trip, *fault.generators])
+
+
+def _fault_case(fault: Fault, name: str, split_at: float | None = None) -> dict[str, Any]:
+    parts = {"bus": fault.bus, "clear": fault.clear, "lines": list(fault.trip), "generators": list(fault.generators)}
+    return {"name": name, **parts, "split_at": split_at}
+
+
+def fault_of(case: Mapping[str, Any]) -> Fault:
+    return Fault(case["bus"], case["clear"], case["lines"], case["generators"])
+
+
+def _as_table(source: Any) -> Any:
     is_records = isinstance(source, Sequence) and source and all(isinstance(row, Mapping) for row in source)
     return pd.DataFrame(source) if is_records else source
 
 
-def lines_in(grid: Grid, table: Table) -> list[list[str]]:
+def _lines_in(grid: Grid, table: Table) -> list[list[str]]:
     """For each row, those of its column `lines` and that between its `from` and `to`."""
     found = []
     cells = (table.texts("lines"), table.buses("from"), table.buses("to"), table.texts("circuit"))
@@ -106,7 +174,7 @@ def lines_in(grid: Grid, table: Table) -> list[list[str]]:
     return found
 
 
-def units_in(grid: Grid, table: Table) -> list[list[str]]:
+def _units_in(grid: Grid, table: Table) -> list[list[str]]:
     what = "generators such as 12 or 12:2"
     return [
         _items(re.sub(r"(?<=\d)\.0\b", "", text), UNIT, row, what, lambda name: generator_rows(grid, name))

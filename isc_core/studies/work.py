@@ -1,89 +1,94 @@
 """Running a study's cases into its folder."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..support.errors import Cancelled
+from ..grid.model import Grid
 from ..support.progress import Monitor
 from ..support.threads import cores, one_blas_thread
 from ..support.writing import write_whole
-from .case import Record
-from .folder import case_path, finished, load_study, write_tables
-from .results import Study
+from .case import Case, Manifest, Record, recorded
+from .faults import RESCUED, UNHELPED, commonest_schemes, rescue_case, screen_or_rescue, screened, try_schemes
+from .folder import case_path, read
 from .running import WORKER_DIED, run_all
 
-Run = Callable[[Mapping[str, Any]], Record]
+Cases = dict[int, dict[str, Any]]  # by their numbers
+Run = Callable[[Grid, Manifest, Case], Record]
 
 
 @dataclass(frozen=True)
 class Work:
     folder: Path
+    grid: Grid
+    manifest: Manifest
     workers: int | None
     scheduler: str | None
-    monitor: Monitor
 
-    def part(self, start: float, end: float) -> "Work":
-        """The same work, whose progress covers `start` to `end` of this one's."""
-        return replace(self, monitor=self.monitor.part(start, end))
+    def finish(self, run: Run, monitor: Monitor, extras: Callable[[Case], Mapping[str, Any]] = lambda _: {}) -> None:
+        """`extras` are what a case takes along to its worker, and the manifest does not hold."""
+        waiting = {number: {**case, **extras(case)} for number, case in self._waiting().items()}
+        self._run(run, waiting, len(self.manifest["cases"]), "cases finished", monitor, self._keep)
 
-    def finish(self, cases: list[dict[str, Any]], run: Run) -> None:
-        """A case whose process died is tried again, as the machine may now have room for it."""
-        done = finished(self.folder, len(cases))
+    def finish_faults(self, monitor: Monitor) -> None:
+        if self.scheduler is None:
+            self._screen(monitor.part(0, 0.3))
+        self.finish(screen_or_rescue if self.scheduler else rescue_case, monitor.part(0.3, 0.9))
+
+        def add(number: int, found: Record) -> None:
+            self._keep(number, found | records[number])
+
+        records = read(self.folder)[1]
+        needy = [number for number in records if records[number]["summary"].get("outcome") in (RESCUED, UNHELPED)]
+        schemes = commonest_schemes(record["summary"] for record in records.values())
         waiting = {
-            number: case
-            for number, case in enumerate(cases, 1)
-            if number not in done or done[number]["summary"].get("failure") == WORKER_DIED
+            number: self.manifest["cases"][number - 1] | {"own": records[number]["summary"], "schemes": schemes}
+            for number in needy
+            if "tried" not in records[number]
         }
-        self.run(waiting, len(cases), "cases finished", run, lambda _, record: record)
+        if schemes and waiting:
+            self._run(try_schemes, waiting, len(needy), "faults tried with other schemes", monitor.part(0.9, 1), add)
 
-    def screen(self, cases: list[dict[str, Any]], screen: Callable[[Mapping[str, Any]], Record | None]) -> None:
-        """Finish the easy cases on threads, since starting a process costs as much as a hundred of them."""
+    def _waiting(self) -> Cases:
+        """A case whose process died is tried again, as the machine may now have room for it."""
+        done = {number for number, each in read(self.folder)[1].items() if each["summary"]["failure"] != WORKER_DIED}
+        return {number: case for number, case in enumerate(self.manifest["cases"], 1) if number not in done}
 
-        def keep(number: int) -> None:
-            if record := screen(waiting[number]):
-                write_whole(case_path(self.folder, number), json.dumps(record))
+    def _keep(self, number: int, record: Record | None) -> None:
+        if record:
+            write_whole(case_path(self.folder, number), json.dumps(record))
 
-        done = finished(self.folder, len(cases))
-        waiting = {number: case for number, case in enumerate(cases, 1) if number not in done}
-        pool = ThreadPoolExecutor(self.workers or cores(), "isc")
+    def _screen(self, monitor: Monitor) -> None:
+        """Finish the calm faults on threads, since starting a process costs as much as a hundred of them."""
+
+        def screen(number: int) -> None:
+            self._keep(number, screened(self.grid, self.manifest, waiting[number]))
+
+        waiting, pool = self._waiting(), ThreadPoolExecutor(self.workers or cores(), "isc")
         try:
             with one_blas_thread():
-                for count, _ in enumerate(pool.map(keep, waiting), 1):
-                    self.monitor.report(f"{count} of {len(waiting)} faults screened", count / len(waiting))
+                for count, _ in enumerate(pool.map(screen, waiting), 1):
+                    monitor.report(f"{count} of {len(waiting)} faults screened", count / len(waiting))
         finally:
             pool.shutdown(cancel_futures=True)
 
-    @contextmanager
-    def reporting_if_cancelled(self) -> Iterator[None]:
-        """A cancelled study still gets the tables and the report of what it finished."""
-        try:
-            yield
-        except Cancelled:
-            self.result()
-            raise
-
-    def run(
-        self, waiting: dict[int, Any], count: int, words: str, run: Run, stored: Callable[[int, Record], Record]
+    def _run(
+        self, run: Run, waiting: Cases, count: int, words: str, monitor: Monitor, keep: Callable[[int, Record], None]
     ) -> None:
-        left = set(waiting)
-
         def report() -> None:
-            self.monitor.report(f"{count - len(left)} of {count} {words}", 1 - len(left) / count)
+            monitor.report(f"{count - len(left)} of {count} {words}", 1 - len(left) / count)
 
-        def keep(number: int, record: Record) -> None:
-            write_whole(case_path(self.folder, number), json.dumps(stored(number, record)))
+        def finished(number: int, record: Record) -> None:
+            keep(number, record)
             left.remove(number)
             report()
 
+        left = set(waiting)
         report()
-        run_all(run, waiting, keep, self.workers, self.scheduler, self.monitor)
-
-    def result(self) -> Study:
-        result = load_study(self.folder)
-        write_tables(self.folder, result)
-        return result
+        # This goes to a worker with every case, so it holds no list of them.
+        asked = {key: value for key, value in self.manifest.items() if key not in ("cases", "unsolved", "notes")}
+        run_all(partial(recorded, run, self.grid, asked), waiting, finished, self.workers, self.scheduler, monitor)

@@ -1,13 +1,11 @@
-"""What a study's tables say, as smaller tables."""
+"""What the tables of a study of splits say, as smaller tables."""
 
 import numpy as np
 import pandas as pd
 
 from ..method.problem import SHARE_TOLERANCE
 from ..planning.problem.settings import STRATEGIES
-from .case import FINAL
-from .faults import NARROW, RESCUED, UNHELPED
-from .schemes import NEARLY, SCHEME, scheme_name
+from .splits import FINAL
 
 TIE = 1e-6
 MOST_OPENED = 15
@@ -63,77 +61,9 @@ def gains(cases: pd.DataFrame, plans: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def times(steps: pd.DataFrame) -> pd.DataFrame:
-    return steps.groupby("step", sort=False)["seconds"].agg(median_s="median", most_s="max").reset_index()
-
-
 def most_opened(opened: pd.DataFrame) -> pd.DataFrame:
     counts = opened.groupby(["from", "to", "circuit"])["mw"].agg(cases="count", mean_mw="mean").reset_index()
     return counts.sort_values("cases", ascending=False, kind="stable").head(MOST_OPENED)
-
-
-def outcomes(cases: pd.DataFrame) -> pd.DataFrame:
-    means = {"mean_lost_unsplit_mw": ("lost_unsplit_mw", "mean"), "mean_lost_mw": ("lost_mw", "mean")}
-    return cases.groupby("outcome").agg(faults=("case", "count"), **means).reset_index()
-
-
-def needy(cases: pd.DataFrame) -> pd.DataFrame:
-    chosen = cases[cases["outcome"].isin([RESCUED, UNHELPED])]
-    chosen = chosen.assign(
-        cut=chosen["cut"].where(chosen["outcome"] == RESCUED, "none helps"),
-        trip=texts(chosen["trip"]),
-        shed=texts(chosen["shed"]),
-    )
-    columns = ["case", "name", "fails_at", "lost_unsplit_mw", "lost_mw", "latest_split", "cut", "trip", "clear", "shed"]
-    return chosen.sort_values("lost_mw", ascending=False, kind="stable")[columns]
-
-
-def failures(cases: pd.DataFrame) -> pd.DataFrame:
-    return cases.loc[cases["failure"] != "", ["case", "name", "failure"]]
-
-
-def narrow(cases: pd.DataFrame) -> pd.DataFrame:
-    return cases.loc[cases["outcome"] == NARROW, ["case", "name", "clear", "lost_unsplit_mw"]]
-
-
-def by_outcome(cases: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    chosen = cases[cases["outcome"] == outcome].sort_values("lost_mw", ascending=False, kind="stable")
-    return chosen[["case", "name", "lost_unsplit_mw", "lost_mw", "reason"]]
-
-
-def serving(cases: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
-    """In the order in which to arm them: each next scheme serves most of the faults that are still left."""
-    best = cases.set_index("case").loc[tried["case"]]
-    lost = tried["lost_mw"].to_numpy()
-    serves = (lost <= best["lost_mw"] + NEARLY * best["load_mw"]) & (lost < best["lost_unsplit_mw"] - TIE)
-    named = tried.assign(**{name: texts(tried[name]) for name in SCHEME})
-    served = named[serves.to_numpy()].groupby(SCHEME)["case"].agg(set).to_dict()
-    found_for = credited(cases)
-    served = {scheme: faults for scheme, faults in served.items() if scheme in found_for}
-    covered: set[int] = set()
-    rows = []
-    while served:
-        scheme = max(served, key=lambda each: (len(served[each] - covered), len(served[each])))
-        faults = served.pop(scheme)
-        covered |= faults
-        cut, trip, shed = scheme
-        rows.append((cut, len(faults), len(covered), trip, shed, scheme_name(*scheme)))
-    return pd.DataFrame(rows, columns=["cut", "faults_served", "with_those_above", "trip", "shed", "scheme"])
-
-
-def credited(cases: pd.DataFrame) -> dict[tuple[str, ...], int]:
-    """Each scheme that is some fault's best, with that case; of several, the one that sheds most."""
-    rescued = cases[cases["outcome"] == RESCUED].sort_values("shed_mw", ascending=False, kind="stable")[::-1]
-    return dict(zip(zip(*(texts(rescued[name]) for name in SCHEME), strict=True), rescued["case"], strict=True))
-
-
-def needless(cases: pd.DataFrame) -> pd.DataFrame:
-    chosen = cases[cases["needless_mw"].notna()].sort_values("needless_mw", ascending=False, kind="stable")
-    return chosen[["case", "name", "lost_unsplit_mw", "needless_mw"]]
-
-
-def texts(column: pd.Series) -> pd.Series:
-    return column.where(column.notna(), "")
 
 
 def _halves(islands: pd.DataFrame, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
