@@ -21,8 +21,7 @@ import isc_core as isc
 from common import peak_megabytes, timed
 from isc_core.schemes.rescues.screening import screen
 from isc_core.simulator.conditions import conditions_for
-from isc_core.simulator.transient import simulation_of
-from isc_core.studies.faults import fault_cases, fault_of
+from isc_core.studies.scenarios import fault_cases, fault_of
 from isc_core.support.progress import Monitor
 from isc_core.support.threads import workers
 
@@ -164,10 +163,10 @@ def screening(raw: str | None = None, dyr: str | None = None) -> None:
 
     def whole(grid: isc.Grid, fault: isc.Fault) -> tuple[float, bool] | None:
         run = isc.simulate(grid, fault)
-        if not simulation_of(run).stays_whole:
+        if not run.simulation.stays_whole:
             return None
         longer = isc.simulate(grid, replace(fault, clear=fault.clear + 0.05))
-        return run.load_lost_mw, not simulation_of(longer).stays_whole
+        return run.load_lost_mw, not longer.simulation.stays_whole
 
     for grid, clear in product(grids(raw, dyr), (0.08, 0.15)):
         chosen = [fault_of(case) for case in fault_cases(grid, "lines", clear, [])]
@@ -183,7 +182,7 @@ def calm(raw: str, dyr: str) -> None:
     for case in np.random.default_rng(0).permutation(fault_cases(grid, "lines", 0.08, [])):
         fault = fault_of(case)
         run = isc.simulate(grid, fault)
-        if simulation_of(run).stays_whole and not run.load_lost_mw:
+        if run.simulation.stays_whole and not run.load_lost_mw:
             chosen.append(fault)
         if len(chosen) == 300:
             break

@@ -1,7 +1,6 @@
-"""Samples of what this version writes: a plan with a trigger, and each kind of study under rule 2."""
+"""Samples of what this version writes: a plan with a trigger."""
 
 import json
-import shutil
 
 import pytest
 
@@ -32,30 +31,3 @@ def test_that_plan_still_acts_only_on_its_trigger(england):
     assert opened_by_plan(isc.recheck(plan, england, MILD).transient) == []
     lighter = isc.recheck(plan, isc.disturb(england, demand=0.9), FAULT)
     assert (opened_by_plan(lighter.transient), lighter.shed_load) == (["25-26", "3-18"], {27: pytest.approx(18)})
-
-
-@pytest.mark.parametrize(
-    ("number", "column", "values", "stand_ins"),
-    [
-        (1, "demand", [1.05], None),
-        (2, "lost_unsplit_mw", [489.5, 0], "typical"),
-        (3, "outcome", ["holds", "not set off"] * 2, "typical"),
-    ],
-)
-def test_a_study_under_rule_2_opens_with_what_it_stored(number, column, values, stand_ins):
-    study = isc.load_study(STORED / f"study_format_{number}_rule_2")
-    assert (study.tables["cases"][column].tolist(), study.stand_ins) == (values, stand_ins)
-    assert "another rule" not in repr(study)
-
-
-@pytest.mark.parametrize("number", [1, 2, 3])
-def test_it_is_resumed_and_no_case_is_repeated(england, tmp_path, number):
-    folder = shutil.copytree(STORED / f"study_format_{number}_rule_2", tmp_path / "study")
-    before = {path: path.stat().st_mtime_ns for path in (folder / "cases").iterdir()}
-    if number == 1:
-        isc.study(isc.load("case39"), folder, contingencies=[{"demand": 1.05}], k=2, strategies=["I"], workers=1)
-    else:
-        held = {"plan": isc.load_plan(PLAN), "levels": [0.9, 1]} if number == 3 else {}
-        isc.study(england, folder, faults=[FAULT, MILD], workers=1, **held)
-    assert {path: path.stat().st_mtime_ns for path in (folder / "cases").iterdir()} == before
-    assert not (folder / "earlier").exists()

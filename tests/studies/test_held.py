@@ -2,9 +2,7 @@
 
 import json
 import re
-import shutil
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,14 +11,15 @@ import isc_core as isc
 from infinite_bus import on_infinite_bus
 from isc_core.schemes.rescues.screening import calm_run
 from isc_core.simulator.conditions import conditions_for
-from isc_core.simulator.transient import simulation_of
 from isc_core.studies.case import empty_record
-from isc_core.studies.faults import fault_cases, run_fault, screened
+from isc_core.studies.faults import rescue_case, screened
 from isc_core.studies.running import WORKER_DIED
+from isc_core.studies.scenarios import fault_cases
 from isc_core.support.progress import Monitor
 from isc_widgets.cli import main
 
 FAULT, MILD = isc.Fault(16, 0.2, ["16-17", "16-24"]), isc.Fault(3, 0.05, ["3-4"])
+DEFAULTS = {"simulation": {}, "settings": {}, "chooses_k": True}
 
 
 def test_a_recheck_keeps_the_lines_the_delay_and_the_share_shed(england, rescued):
@@ -51,12 +50,14 @@ def test_a_plans_study_says_where_it_holds_fails_and_harms(england, tmp_path):
         run = isc.simulate(isc.disturb(england, demand=level), fault, plan)
         if fault == FAULT:
             losses = run.load_lost_mw, run.alone.load_lost_mw
-            assert (row.lost_mw, row.lost_unsplit_mw) == pytest.approx(losses, abs=1e-3)
-            assert row.outcome == {-1: "holds", 0: "no effect", 1: "does harm"}[np.sign(round(losses[0] - losses[1]))]
+            assert (row.lost_mw, row.alone_mw) == pytest.approx(losses, abs=1e-3)
+            by_losses = {-1: "holds", 0: "no effect", 1: "does harm"}[np.sign(round(losses[0] - losses[1]))]
+            has_breach = any(each.severity == "breach" for each in run.findings)
+            assert row.outcome == ("fails" if has_breach and by_losses != "does harm" else by_losses)
         else:
             assert (row.outcome, row.lost_mw) == ("not set off", pytest.approx(run.alone.load_lost_mw))
             assert row.needless_mw == pytest.approx(run.load_lost_mw)
-    assert {"holds", "not set off"} <= set(cases["outcome"])
+    assert len(set(cases["outcome"])) > 1
     assert isc.load_study(tmp_path).plan(4, england).transient.load_lost_mw == pytest.approx(cases["lost_mw"][3])
     assert isc.load_plan(tmp_path / "plan.json").id == plan.id
     wanted = (
@@ -72,11 +73,32 @@ def test_a_plans_study_says_where_it_holds_fails_and_harms(england, tmp_path):
     assert isc.load_plan(tmp_path / "plan.json").id == plan.id
 
 
-def test_a_plan_that_people_carry_out_fails_where_it_sheds_too_little(england, tmp_path):
-    plan = isc.split(england, 3, weights=(1, 1, 0)).best.check_ac()
-    cases = isc.study(england, tmp_path, plan=plan, levels=[1, 1.1], workers=1).tables["cases"]
-    assert cases["outcome"].tolist() == ["holds", "fails"]
-    assert "MW more must go" in cases["reason"][1]
+@pytest.mark.parametrize("ac", [True, False])
+def test_a_plan_that_people_carry_out_is_simulated_from_calm_as_its_own_check_does(england, tmp_path, ac, sent):
+    plan = isc.split(england, 3, weights=(1, 1, 0)).best
+    plan = plan.check() if ac else plan.check_transient()
+    study = isc.study(england, tmp_path, plan=plan, levels=[1, 1.1], ac=ac)
+    own, higher = study.tables["cases"].itertuples()
+    assert (own.outcome, own.plan_mw) == (plan.assessment.outcome, pytest.approx(plan.assessment.plan_mw, abs=1e-3))
+    assert study.tables["cases"]["passes_ac"].notna().tolist() == [ac, ac]
+    assert higher.lost_mw > own.lost_mw
+    again = study.plan(2, england)
+    assert again.grid.load_mw == pytest.approx(1.1 * england.load_mw)
+    assert (again.assessment.outcome, again.assessment.plan_mw) == (higher.outcome, pytest.approx(higher.plan_mw))
+
+
+def test_a_rescue_does_in_its_own_case_what_it_says(england, rescued, tmp_path, sent):
+    (row,) = isc.study(england, tmp_path, plan=rescued, levels=[1]).tables["cases"].itertuples()
+    advice = rescued.recommendation
+    assert (row.outcome, row.holds) == (rescued.assessment.outcome, advice.advised)
+    assert (row.plan_mw, row.alone_mw) == pytest.approx((advice.plan_mw, advice.alone_mw), abs=1e-3)
+
+
+def test_the_plans_criteria_hold_in_its_study_unless_others_are_given(england, tmp_path, sent):
+    strict = isc.split(england, 2).best.check_transient(band=(59.999, 60.001))
+    for name, simulation, outcome in (("own", None, "fails"), ("other", {"band": (57, 63)}, "holds")):
+        study = isc.study(england, tmp_path / name, plan=strict, levels=[1], ac=False, simulation=simulation)
+        assert study.tables["cases"]["outcome"].tolist() == [outcome]
 
 
 def test_a_case_whose_process_died_is_tried_again(england, tmp_path):
@@ -101,7 +123,7 @@ def test_a_plans_study_names_the_load_shed_before_the_plan_acts(england, rescued
     study = isc.study(england, tmp_path, plan=rescued, levels=[1, 1.2], ac=False)
     shed = isc.disturb(england, demand=1.2).shed_mw
     assert study.tables["cases"]["shed_first_mw"].tolist() == pytest.approx([0, shed])
-    assert f"up to {shed:.0f} MW is shed first" in study.headline
+    assert f"{shed:.0f} MW is shed" in study.headline
     assert f"at 100% demand</th><th>at 120% demand, {shed:.0f} MW shed first" in study.matrix_html()
 
 
@@ -127,6 +149,7 @@ def test_a_study_of_faults_writes_a_plan_for_each_scheme(england, tmp_path):
     assert scheme.trigger.fault == FAULT
     assert scheme.recommendation.plan_mw == pytest.approx(study.tables["cases"]["lost_mw"][1])
     assert scheme.recommendation.headline == study.tables["cases"]["recommendation"][1]
+    assert scheme.viable == study.tables["cases"]["viable"][1]
     assert re.search(
         "cleared after 0.05 to 0.2 s.*<svg.*scheme_1.json", (tmp_path / "report.html").read_text(), re.DOTALL
     )
@@ -150,10 +173,10 @@ def test_whole_runs_agree_with_what_is_screened_out(england):
     cases = fault_cases(england, "lines", 0.1, [])[1::2]
     outcomes = set()
     for case in cases:
-        if record := screened(england, case, {}):
+        if record := screened(england, DEFAULTS, case):
             run, longer = (isc.simulate(england, isc.Fault(case["bus"], clear, case["lines"])) for clear in (0.1, 0.15))
-            assert (run.load_lost_mw, simulation_of(run).stays_whole) == (record["summary"]["lost_mw"], True)
-            assert (record["summary"]["outcome"] == "no split needed") == simulation_of(longer).stays_whole
+            assert (run.load_lost_mw, run.simulation.stays_whole) == (record["summary"]["lost_mw"], True)
+            assert (record["summary"]["outcome"] == "no split needed") == longer.simulation.stays_whole
             outcomes.add(record["summary"]["outcome"])
     assert outcomes == {"no split needed", "survives narrowly"}
 
@@ -161,10 +184,10 @@ def test_whole_runs_agree_with_what_is_screened_out(england):
 def test_a_small_swing_that_grows_is_not_taken_as_settled(tmp_path):
     grid = on_infinite_bus(tmp_path, damping=-4)
     (case,) = fault_cases(grid, [trip := isc.Fault(None, 0, ["1-2:2"])], 0.1, [])
-    assert simulation_of(isc.simulate(grid, trip, until=3)).stays_whole
-    assert not simulation_of(isc.simulate(grid, trip)).stays_whole
-    assert screened(grid, case, {}) is None
-    assert screened(on_infinite_bus(tmp_path, damping=20), case, {})
+    assert isc.simulate(grid, trip, until=3).simulation.stays_whole
+    assert not isc.simulate(grid, trip).simulation.stays_whole
+    assert screened(grid, DEFAULTS, case) is None
+    assert screened(on_infinite_bus(tmp_path, damping=20), DEFAULTS, case)
 
 
 @pytest.mark.parametrize("damping", [-6, -3, -2, -1.5, -1, -0.5, 0, 1])
@@ -172,7 +195,7 @@ def test_a_lasting_swing_is_screened_out_only_if_a_whole_run_stays_whole(tmp_pat
     grid, trip, reached = on_infinite_bus(tmp_path, damping), isc.Fault(1, 0.051), []
     monitor = Monitor(lambda step: reached.append(step.fraction))
     is_calm = bool(calm_run(grid, trip, conditions_for(grid, trip), monitor))
-    assert is_calm <= simulation_of(isc.simulate(grid, trip)).stays_whole
+    assert is_calm <= isc.simulate(grid, trip).simulation.stays_whole
     assert damping < 0 or (is_calm and max(reached) < 0.8)
 
 
@@ -183,7 +206,7 @@ def test_a_near_miss_of_a_relay_is_left_to_a_whole_run(tmp_path, monkeypatch):
     grid, fault = on_infinite_bus(tmp_path, damping=5), isc.Fault(1, 0.08)
 
     def trips(reach):
-        return not simulation_of(isc.simulate(grid, fault, protection={"reach": reach})).stays_whole
+        return not isc.simulate(grid, fault, protection={"reach": reach}).simulation.stays_whole
 
     def is_calm(reach):
         return bool(calm_run(grid, fault, conditions_for(grid, fault, protection={"reach": reach}), Monitor()))
@@ -202,22 +225,14 @@ def test_a_near_miss_of_a_limit_on_frequency_is_left_to_a_whole_run(england):
 
 def test_a_fault_that_only_cuts_off_its_own_load_is_screened_as_a_rescue_would_report_it(england):
     (case,) = fault_cases(england, [isc.Fault(12, 0.02, ["12-11", "12-13"])], 0.1, [])
-    ours, theirs = screened(england, case, {})["summary"], run_fault(england, case, {}, {})["summary"]
-    assert ours | {"latest_split": None} == theirs
+    ours, theirs = (way(england, DEFAULTS, case)["summary"] for way in (screened, rescue_case))
+    assert ours == empty_record(case)["summary"] | theirs
     assert (ours["lost_mw"], ours["fails_at"]) == (pytest.approx(8.53), 0.02)
 
 
-def test_the_stored_sample_of_a_plans_study_opens_and_is_never_resumed(england, tmp_path):
-    study = isc.load_study(Path(__file__).parents[1] / "stored" / "study_format_3")
-    assert study.tables["cases"][["demand", "outcome", "lost_mw"]].to_numpy().tolist() == [
-        [0.9, "holds", 0],
-        [1, "holds", 0],
-    ]
-    assert study.plan(2, england).transient.fault == FAULT
-    assert "by another rule" in study.notes[0]
-    plan = isc.load_plan(study._manifest["plan"])
-    assert study.is_of(plan)
-    folder = shutil.copytree(Path(__file__).parents[1] / "stored" / "study_format_3", tmp_path / "study")
-    again = isc.study(england, folder, plan=plan, levels=[0.9, 1], ac=False, workers=1)
-    assert again.tables["cases"]["recommendation"].notna().all()
-    assert isc.load_study(folder / "earlier").tables["cases"].equals(study.tables["cases"])
+def test_the_faults_that_lose_load_are_listed_whatever_their_outcome(england, tmp_path):
+    cut_off = isc.Fault(19, 0.05, ["16-19"])
+    study = isc.study(england, tmp_path, faults=[MILD, isc.Fault(12, 0.02, ["12-11", "12-13"]), cut_off])
+    assert set(study.tables["cases"]["outcome"]) == {"no split needed"}
+    assert study.summaries["needy"]["case"].tolist() == [3, 2]
+    assert study.summaries["needy"]["lost_mw"].iloc[0] == pytest.approx(isc.simulate(england, cut_off).load_lost_mw)

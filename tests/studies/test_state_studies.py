@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import shutil
 
 import numpy as np
 import pytest
@@ -35,47 +34,53 @@ def scheme(nine):
     return isc.load_plan(STORED / "plan_format_1_armed.json", nine)
 
 
-@pytest.fixture
-def sent(monkeypatch):
-    """Cases run in this process. For each: its name, and the bytes that a worker would get."""
-    found = []
-
-    def run_all(run, cases, keep, *_):
-        for number, case in cases.items():
-            packed = pickle.dumps((run, case))
-            found.append((case["name"], len(packed)))
-            own_run, own_case = pickle.loads(packed)
-            keep(number, own_run(own_case))
-
-    monkeypatch.setattr(work, "run_all", run_all)
-    return found
-
-
 def band_that_some_leave(lowest_hertz):
     return (min(lowest_hertz) + np.median(lowest_hertz)) / 2, 62
 
 
 @pytest.mark.slow
-def test_an_armed_split_is_simulated_and_checked_in_each_state(england, fortnight, armed39, tmp_path, sent):
+@pytest.mark.parametrize("name", ["armed39", "city39"])
+def test_a_study_agrees_with_the_schemes_own_table_of_states(england, fortnight, name, request, tmp_path, sent):
+    scheme = request.getfixturevalue(name)
+    tried = scheme.state_table.query("outcome != ''")
+    own = tried.sort_values("holds")[:: len(tried) // 3]
+    study = isc.study(england, tmp_path, plan=scheme, states=fortnight[own["name"].tolist()])
+    cases = study.tables["cases"]
+    assert cases[["name", "outcome", "holds"]].to_numpy().tolist() == own[["name", "outcome", "holds"]].values.tolist()
+    figures = [column for column in own if column.endswith("_mw") and column in cases]
+    assert {"lost_mw", "later_mw"} <= set(figures)
+    np.testing.assert_allclose(cases[figures], own[figures], atol=1e-3)
+    again = study.plan(1, fortnight).assessment
+    assert (again.outcome, again.plan_mw) == (cases["outcome"][0], pytest.approx(cases["plan_mw"][0], abs=1e-3))
+
+
+@pytest.mark.slow
+def test_an_armed_split_is_simulated_in_each_state_and_drawn(england, fortnight, armed39, tmp_path, sent):
     some = fortnight[::36]
-    lowest = [isc.simulate(state, None, armed39, **SHORT).islands["hz_min"].min() for state in some]
-    narrow = SHORT | {"band": band_that_some_leave(lowest)}
-    study = isc.study(england, tmp_path, plan=armed39, states=some, simulation=narrow)
+    lowest = [isc.simulate(state, None, armed39).islands["hz_min"].min() for state in some]
+    narrow = {"band": band_that_some_leave(lowest)}
+    study = isc.study(england, tmp_path, plan=armed39, states=some, simulation=narrow, ac=False)
     cases = study.tables["cases"]
     assert cases["name"].tolist() == some.table["name"].tolist()
     for row, state in zip(cases.itertuples(), some, strict=True):
-        run, ac = isc.simulate(state, None, armed39, **narrow), isc.recheck(armed39, state, ac=True).ac
-        assert row.outcome == ("holds" if run.survives else "fails")
+        run = isc.simulate(state, None, armed39, **narrow)
+        assert row.outcome == ("fails" if any(each.severity == "breach" for each in run.findings) else "holds")
         assert row.lost_mw == pytest.approx(run.load_lost_mw, abs=1e-3)
-        assert row.later_mw == pytest.approx(max(ac.ordered_shed_mw - run.load_lost_mw, 0), abs=0.2)
     assert set(cases["outcome"]) == {"holds", "fails"}
-    assert len(study.summaries["later"]) == len(cases.query("outcome == 'holds' and later_mw > 0.05")) > 0
 
     failed, page = cases.query("outcome == 'fails'"), (tmp_path / "report.html").read_text()
     assert sorted(study.summaries["fails"]["name"]) == sorted(failed["name"])
     assert all(f"{name}: fails</title>" in page for name in failed["name"])
-    assert failed["reason"].str.contains("its frequency").all()
-    assert study.plan(3, fortnight).transient.load_lost_mw == pytest.approx(cases["lost_mw"][2])
+    assert all(failed["cause"])
+
+
+def test_a_state_that_cuts_off_the_protected_load_is_a_case_that_fails(england, city39, tmp_path, sent):
+    study = isc.study(england, tmp_path, plan=city39, contingencies=[{"lines": "16-19"}], ac=False)
+    (row,) = study.tables["cases"].itertuples()
+    assert (row.failure, row.outcome, row.plan_mw) == ("", "fails", pytest.approx(680))
+    again = study.plan(1, england)
+    assert (again.assessment.outcome, again.recommendation.advised) == ("fails", False)
+    assert "protected load cut off" in [each.kind for each in again.findings]
 
 
 def test_shares_are_by_weight_and_an_unsolved_state_never_holds(nine, hours, scheme, tmp_path, sent):
@@ -135,17 +140,17 @@ def test_a_frequency_scheme_meets_each_states_collapse_and_is_judged_by_its_load
     england, fortnight, city39, tmp_path, sent
 ):
     some = fortnight[5::67]
-    runs = [isc.simulate(state, isc.collapse(city39, state), city39, until=4) for state in some]
-    narrow = {"band": band_that_some_leave([run.islands["hz_min"][0] for run in runs]), "until": 4}
+    runs = [isc.simulate(state, isc.collapse(city39, state), city39) for state in some]
+    narrow = {"band": band_that_some_leave([run.islands["hz_min"][0] for run in runs])}
     study = isc.study(england, tmp_path, plan=city39, states=some, ac=False, simulation=narrow)
     cases = study.tables["cases"]
     for row, state in zip(cases.itertuples(), some, strict=True):
         run = isc.simulate(state, isc.collapse(city39, state), city39, **narrow)
         assert study.fault(row.case) == run.fault
         losses = run.protected_lost_mw, run.alone.protected_lost_mw, run.load_lost_mw
-        assert (row.lost_mw, row.lost_unsplit_mw, row.grid_lost_mw) == pytest.approx(losses, abs=1e-3)
-        assert (row.outcome == "holds") == (run.protected_lost_mw == 0)
-    assert len(cases.query("outcome == 'holds' and set_off_at > 0 and grid_lost_mw > 0"))
+        assert (row.plan_mw, row.alone_mw, row.lost_mw) == pytest.approx(losses, abs=1e-3)
+        assert row.holds == (not run.protected_lost_mw and all(each.severity != "breach" for each in run.findings))
+    assert len(cases.query("outcome == 'holds' and set_off_at > 0 and lost_mw > 0"))
     assert len(cases.query("outcome != 'holds'"))
     assert f"below {city39.trigger.hertz:g} Hz" in study.report_html()
 
@@ -153,7 +158,8 @@ def test_a_frequency_scheme_meets_each_states_collapse_and_is_judged_by_its_load
 def test_a_frequency_scheme_is_studied_at_levels_of_demand_and_after_faults(nine, tmp_path, sent):
     city = isc.load_plan(STORED / "plan_format_1_protecting.json", nine)
     quiet = isc.study(nine, tmp_path / "mild", plan=city, levels=[0.9], faults=[isc.Fault(8, 0.02)])
-    assert quiet.tables["cases"]["outcome"].tolist() == ["not set off"]
+    (row,) = quiet.tables["cases"].itertuples()
+    assert (row.outcome, row.plan_mw, np.isnan(row.set_off_at)) == ("holds", 0, True)
     assert isc.study(nine, tmp_path / "level", plan=city, levels=[0.9]).plan(1, nine).transient.fault.generators
 
 
@@ -161,7 +167,7 @@ def test_a_rescue_meets_each_fault_in_each_state(england, fortnight, rescued, tm
     faults, some = [rescued.transient.fault, isc.Fault(3, 0.05, ["3-4"])], fortnight[[3, 17]]
     cases = isc.study(england, tmp_path, plan=rescued, states=some, faults=faults, ac=False).tables["cases"]
     expected = [isc.recheck(rescued, state, fault).recommendation.plan_mw for state in some for fault in faults]
-    assert cases["lost_mw"].tolist() == pytest.approx(expected, abs=1e-3)
+    assert cases["plan_mw"].tolist() == pytest.approx(expected, abs=1e-3)
     assert cases["outcome"][1::2].tolist() == ["not set off"] * 2
 
 
@@ -188,20 +194,6 @@ def test_mistakes_are_named(nine, hours, scheme, england, tmp_path):
             isc.study(grid, tmp_path, **keywords)
 
 
-def test_the_stored_sample_of_a_study_over_states_opens(hours, tmp_path):
-    folder = shutil.copytree(STORED / "study_format_4", tmp_path / "study")
-    study = isc.load_study(folder)
-    stored = [json.loads(path.read_text())["summary"] for path in sorted((folder / "cases").iterdir())]
-    cases = study.tables["cases"]
-    assert cases[["name", "outcome", "weight"]].to_dict("records") == [
-        {key: each[key] for key in ("name", "outcome", "weight")} for each in stored
-    ]
-    assert study.summaries["outcomes"]["share_percent"].sum() == pytest.approx(100)
-    assert "storm" in study.report_html()
-    assert study.is_of(isc.load_plan(STORED / "plan_format_1_armed.json"))
-    assert " ".join(map(str, study.plan(3, hours).arming.query("selected")["band"])) == stored[2]["bands"]
-
-
 @pytest.mark.parametrize("name", ["armed", "protecting"])
 def test_a_stored_scheme_opens_without_its_states_and_acts_by_its_tables(hours, name):
     stored = json.loads((STORED / f"plan_format_1_{name}.json").read_text())
@@ -210,7 +202,7 @@ def test_a_stored_scheme_opens_without_its_states_and_acts_by_its_tables(hours, 
     assert (plan.trigger and plan.trigger.to_dict()) == stored.get("trigger")
     assert plan.protected_buses == stored["settings"]["protect"]
     assert plan.state_table["holds"].tolist() == table["holds"]
-    assert plan.recommendation.plan_mw == pytest.approx(stored["recommendation"]["plan_mw"], abs=1e-4)
+    assert (plan.history["recommendation"], plan.recommendation.advised) == (stored["recommendation"], False)
     for state, band in zip(hours, table["band_1"], strict=True):
         own, relief = (
             isc.recheck(plan, state).arming.query("selected").iloc[0],

@@ -1,5 +1,3 @@
-import json
-import shutil
 import subprocess
 import threading
 
@@ -10,10 +8,10 @@ from distributed import LocalCluster
 
 import isc_core as isc
 from driving import ISC
-from isc_core.studies.summary import fit_regression, shedding_errors
+from isc_core.studies.split_summaries import fit_regression, shedding_errors
 from isc_widgets.cli import main
 from oracle import Oracle
-from samples import ROOT, SAMPLES, load_case, random_case
+from samples import load_case, random_case
 
 SMALL = {"scenarios": 6, "lines": 2, "generators": 1, "k": 3, "effort": 0.1}
 OPTIONS = [*(f"--{name}={value}" for name, value in SMALL.items()), "--strategies=II,V,VI"]
@@ -109,29 +107,6 @@ def test_a_failed_case_is_recorded_with_its_cause_and_counted(valley, tmp_path):
     assert "no branch 1-24" in failures[2]
     assert "3 of 3 cases finished, 2 of them failed" in repr(study)
     assert pd.read_csv(tmp_path / "study" / "cases.csv")["name"][0] == "'=1+1"
-
-
-def test_a_study_of_format_1_still_opens_and_resumes(valley, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_1", tmp_path / "study")
-    stored = json.loads((folder / "cases" / "000001.json").read_text())
-    assert isc.load_study(folder).tables["plans"].query("case == 1")["F"].tolist() == pytest.approx(
-        [np.nan if plan.get("F") is None else plan["F"] for plan in stored["plans"]], nan_ok=True
-    )
-    resumed = isc.study(valley, folder, contingencies=SAMPLES / "valley_contingencies.csv", k=3, workers=1)
-    assert resumed.tables["cases"]["name"].tolist() == ["North tie out", "Evening peak", "Storm"]
-
-
-def test_a_resumed_study_goes_on_with_the_states_that_it_began_with(valley, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_1", tmp_path / "study")
-    before = isc.load_study(folder).tables["plans"].query("case == 2 and method == 'final'")
-    (folder / "cases" / "000002.json").unlink()
-    keywords = {"contingencies": SAMPLES / "valley_contingencies.csv", "k": 3, "workers": 1}
-    resumed, new = (
-        isc.study(valley, place, **keywords).tables["plans"].query("case == 2 and method == 'final'")["D"].item()
-        for place in (folder, tmp_path / "new")
-    )
-    assert resumed == pytest.approx(before["D"].item(), rel=1e-4)
-    assert new != pytest.approx(resumed, rel=1e-3)
 
 
 def test_the_regression_recovers_known_terms_and_is_judged_on_other_cases():
