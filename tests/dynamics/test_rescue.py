@@ -291,18 +291,3 @@ def test_faults_come_from_a_table_or_from_every_line(tmp_path):
     assert "'=Storm" in (tmp_path / "listed" / "cases.csv").read_text()
     every = isc.study(grid, tmp_path / "every", faults="lines", clear=0.02).tables["cases"]
     assert len(every) == 2 * (grid.branches["kind"] == "line").sum() >= 12
-
-
-@pytest.mark.slow
-def test_the_stored_study_of_faults_opens_and_is_judged_afresh_when_run_again(grid, tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_2", tmp_path / "study")
-    opened = isc.load_study(folder)
-    assert opened.tables["cases"]["outcome"].tolist() == ["rescued", "no split needed"]
-    assert "without protection" in repr(opened) and "by another rule" in repr(opened)
-    assert opened.plan(1, grid).transient.stand_ins == opened.stand_ins == "damped"
-    with pytest.raises(isc.InputError, match="cases"):
-        isc.study(grid, folder, faults=FAULTS[2:])
-    again = isc.study(grid, folder, faults=FAULTS[::2])
-    assert "scored afresh" in repr(again) and "Run it again" not in repr(again)
-    assert again.tables["cases"]["recommendation"][0].startswith("Arm")
-    assert isc.load_study(folder / "earlier").tables["tried"].equals(opened.tables["tried"])

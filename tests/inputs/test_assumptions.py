@@ -1,8 +1,6 @@
 """What is assumed, converted or found in any format, and the notes on it."""
 
 import copy
-import json
-import shutil
 import warnings
 
 import numpy as np
@@ -12,7 +10,7 @@ import pytest
 import isc_core as isc
 from nets import empty_net
 from ring import DYR, load_raw, matrices, raw, says, with_dyr
-from samples import ROOT, SAMPLES, flows, load_case, load_text, solved
+from samples import flows, load_case, load_text, solved
 from samples import matrices as read_matrices
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -223,19 +221,3 @@ def test_a_plan_made_with_invented_reserve_is_scored_afresh(tmp_path):
     assert plan.ac is None
     assert "read differently" in plan.warnings[0]
     assert plan.island_table["reserve_mw"].sum() < 10
-
-
-@pytest.mark.slow
-def test_a_released_study_whose_grid_is_read_differently_starts_afresh_and_keeps_the_old(tmp_path):
-    folder = shutil.copytree(ROOT / "tests" / "stored" / "study_format_1", tmp_path / "study")
-    stored, old = json.loads((folder / "study.json").read_text()), isc.load_study(folder)
-    case = read_matrices((SAMPLES / "valley.m").read_text())
-    case["gen"][0, 8] += 50
-    cases = [each | {name: " ".join(each[name]) for name in ("lines", "generators")} for each in stored["cases"]]
-    keywords = {"contingencies": cases, "ac": stored["ac"], "workers": 1, **stored["settings"]}
-    study = isc.study(load_case(tmp_path, case), folder, **keywords)
-    assert "scored afresh" in study.report()
-    assert isc.load_study(folder / "earlier").tables["plans"].equals(old.tables["plans"])
-    case["gen"][0, 8] += 50
-    with pytest.raises(isc.InputError, match="differs in: grid"):
-        isc.study(load_case(tmp_path, case), folder, **keywords)

@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
-from isc_core.studies.faults import fault_cases
-from isc_core.studies.scenarios import listed_cases
+from isc_core.studies.scenarios import fault_cases, listed_cases
 from isc_widgets import Model, actions_csv, report_html
 from isc_widgets.cli import main
 from ring import raw, says
