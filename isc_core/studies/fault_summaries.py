@@ -1,13 +1,14 @@
 """What the tables of a study of faults say, as smaller tables and a headline."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import pandas as pd
 
 from .case import Manifest
 from .faults import LOSSLESS, NARROW, NEARLY, RESCUED, SAME_MW, UNHELPED
 
-NEEDY = "case name outcome viable fails_at lost_unsplit_mw lost_mw latest_split cut trip clear shed"
+NEEDY = "case name outcome viable fails_at lost_unsplit_mw bad_voltage_mw lost_mw latest_split cut trip clear shed"
 
 
 def summaries(cases: pd.DataFrame, tried: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -35,7 +36,7 @@ def _serving(cases: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
     saves = tried["lost_mw"] < best["lost_unsplit_mw"] - SAME_MW
     served = dict(list(tried[is_near & saves & tried["scheme"].isin(cases["scheme"])].groupby("scheme")))
     covered: set[int] = set()
-    rows = []
+    rows: list[dict[Any, Any]] = []
     while served:
         own = served.pop(max(served, key=lambda each: (len(set(served[each]["case"]) - covered), len(served[each]))))
         covered |= set(own["case"])

@@ -18,7 +18,7 @@ from ..schemes.rescues.margins import helps, with_latest_split, with_margins
 from ..schemes.rescues.rescue import rescue
 from ..schemes.rescues.screening import screen
 from ..simulator.conditions import conditions_for
-from ..simulator.simulation import Simulation
+from ..simulator.simulation import BAD_VOLTAGE, Simulation
 from ..simulator.stepping import SURVIVING
 from ..support.errors import InputError, IscError
 from ..support.progress import Monitor
@@ -79,6 +79,7 @@ def _unaided(run: Simulation, is_narrow: bool) -> dict[str, Any]:
         "outcome": calm if run.stays_whole else parted,
         "load_mw": float(run.circuit.load_mw.sum()),
         "lost_unsplit_mw": run.lost_mw,
+        "bad_voltage_mw": sum(event.mw for event in run.events if event.cause == BAD_VOLTAGE),
         "fails_at": min(run.islands["failed_at"][run.islands["cause"] != SURVIVING], default=None),
         "lost_mw": run.lost_mw,
         "typical_share": run.at_rest.typical_share,
@@ -96,12 +97,12 @@ def _rescued(plan: Plan) -> Record:
         "trip": plan.trip_generators,
         "shed": f"{megawatts(total)} MW at bus {listing(sorted(shed_load), 4)}" if shed_load else "",
     }
-    summary = {"outcome": RESCUED, "viable": plan.viable, "cause": found.cause, "islands": len(plan.islands)}
-    summary |= {"scheme": scheme_name(steps), **steps, "shed_load": list(shed_load.items()), "shed_mw": total}
+    summary: dict[str, Any] = {"outcome": RESCUED, "viable": plan.viable, "cause": found.cause, "shed_mw": total}
+    summary |= {"scheme": scheme_name(steps), **steps, "shed_load": list(shed_load.items())}
     summary |= {"lost_unsplit_mw": found.alone_mw, "lost_mw": found.plan_mw, "lost_at_first_mw": found.lost_mw}
     summary |= {"varied_mw": plan.variations["plan_mw"].mean(), "needless_mw": plan.needless_mw}
     summary |= {"latest_split": plan.latest_split, "recommendation": plan.recommendation.headline}
-    return {"summary": summary, "opened": plan.open_branches[OPENED]}
+    return {"summary": summary | {"islands": len(plan.islands)}, "opened": plan.open_branches[OPENED]}
 
 
 def scheme_name(scheme: Scheme) -> str:

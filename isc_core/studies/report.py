@@ -21,6 +21,7 @@ HEADINGS = {
     **dict.fromkeys(("lost_mw", "plan_mw"), "Lost with the plan (MW)"),
     **dict.fromkeys(("mean_lost_unsplit_mw", "mean_alone_mw"), "Mean lost with no plan (MW)"),
     **dict.fromkeys(("mean_lost_mw", "mean_plan_mw"), "Mean lost with the plan (MW)"),
+    "bad_voltage_mw": "Of that, for its voltage (MW)",
     "fails_at": "Fails at (s)",
     "latest_split": "Act by (s)",
     "clear": "Cleared after (s)",

@@ -165,7 +165,7 @@ class FaultStudy(Study):
     _COLUMNS: ClassVar[Mapping[str, str]] = {
         "cases": "name bus clear lines generators failure outcome viable load_mw fails_at lost_unsplit_mw lost_mw "
         "islands latest_split cut typical_share relay_trips varied_unsplit_mw varied_mw trip shed_mw needless_mw shed "
-        "lost_at_first_mw recommendation cause scheme",
+        "lost_at_first_mw recommendation cause scheme bad_voltage_mw",
         "opened": Study._COLUMNS["opened"],
         "tried": "cut lost_mw trip shed viable scheme",
         "times": Study._COLUMNS["times"],
