@@ -223,6 +223,17 @@ def test_a_near_miss_of_a_limit_on_frequency_is_left_to_a_whole_run(england):
             assert bool(calm_run(england, fault, conditions_for(england, fault, **limit), Monitor())) == is_calm
 
 
+def test_screening_counts_the_load_at_a_bad_voltage_as_a_whole_run_does(england):
+    strict = {"voltage_band": (0.995, 1.1), "voltage_change": 0.005}
+    losses = []
+    for case in fault_cases(england, "lines", 0.02, [])[::5]:
+        ours = screened(england, {"simulation": strict}, case)["summary"]
+        run = isc.simulate(england, isc.Fault(case["bus"], 0.02, case["lines"]), **strict)
+        assert ours["lost_mw"] == pytest.approx(run.load_lost_mw)
+        losses.append(ours["bad_voltage_mw"])
+    assert min(losses) == 0 < max(losses)
+
+
 def test_a_fault_that_only_cuts_off_its_own_load_is_screened_as_a_rescue_would_report_it(england):
     (case,) = fault_cases(england, [isc.Fault(12, 0.02, ["12-11", "12-13"])], 0.1, [])
     ours, theirs = (way(england, DEFAULTS, case)["summary"] for way in (screened, rescue_case))

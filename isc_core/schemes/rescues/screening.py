@@ -16,7 +16,7 @@ from ...simulator.timeline import SKETCH_SECONDS
 from ...support.progress import Monitor
 from .rescued import NARROW_MARGIN, parts_if_longer
 
-KEENER = 0.05  # a share of each relay's reach, and of the way to each limit on the frequency
+KEENER = 0.05  # a share of each relay's reach, and of the way to each limit on the frequency or a voltage
 # Speeds against the centre of inertia peak twice in a swing, so this window holds a peak of any above 0.3 Hz.
 WINDOW_SECONDS = LOOK_SECONDS
 WINDOW = round(WINDOW_SECONDS / SKETCH_SECONDS)  # samples
@@ -52,7 +52,8 @@ def calm_run(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor)
         return None
     run = Simulation(grid, fault, None, _keener(conditions, nominal_hertz(grid)), curves=False, rough=True)
     run.run(monitor, is_enough=lambda run: not _is_uneventful(run) or _has_settled(run))
-    if not _is_uneventful(run):
+    # A run that is left early has not yet counted the load at a bad voltage.
+    if not _is_uneventful(run) or run.ends_outside_voltages.any():
         return None
     angles = _swings(run, run.traces.angles)
     return run if np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES else None
@@ -63,11 +64,14 @@ def _keener(conditions: Conditions, nominal: float) -> Conditions:
         return hertz + KEENER * (nominal - hertz)
 
     guard, stages, (lowest, highest) = conditions.protection, conditions.relays, conditions.band
+    least, most = conditions.voltage_band
     return replace(
         conditions,
         protection=guard and replace(guard, reach=(1 + KEENER) * guard.reach),
         relays=stages and tuple(stage._replace(hertz=nearer(stage.hertz)) for stage in stages),
         band=(nearer(lowest), nearer(highest)),
+        voltage_band=(least + KEENER * (1 - least), most + KEENER * (1 - most)),
+        voltage_change=(1 - KEENER) * conditions.voltage_change,
     )
 
 
