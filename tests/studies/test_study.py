@@ -103,7 +103,7 @@ def test_a_failed_case_is_recorded_with_its_cause_and_counted(valley, tmp_path):
     study = isc.study(valley, tmp_path / "study", contingencies=tmp_path / "cases.csv", k=3, workers=1)
     failures = study.tables["cases"]["failure"].tolist()
     assert failures[0] == ""
-    assert "only 1 generator" in failures[1]
+    assert "only 1 bus" in failures[1]
     assert "no branch 1-24" in failures[2]
     assert "3 of 3 cases finished, 2 of them failed" in repr(study)
     assert pd.read_csv(tmp_path / "study" / "cases.csv")["name"][0] == "'=1+1"
