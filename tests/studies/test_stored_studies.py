@@ -95,3 +95,10 @@ def test_an_old_case_among_many_states_reopens(nine):
     assert study.is_of(isc.load_plan(STORED / "plan_format_1_armed.json"))
     plan = study.plan(3, isc.load_states(nine, load=LOADS, weights=[4, 3, 2, 1]))
     assert plan.arming.query("selected")["band"].tolist() == [2, 1]
+
+
+def test_the_cases_of_format_5_reopen(nine):
+    faults, states = (isc.load_study(STORED / f"study_format_5_{kind}") for kind in ("faults", "plan"))
+    assert faults.plan(1, nine).trip_generators == faults.tables["cases"]["trip"][0].split()
+    again = states.plan(2, isc.load_states(nine, load=LOADS, weights=[4, 3, 2, 1]))
+    assert again.assessment.outcome == states.tables["cases"]["outcome"][1]
