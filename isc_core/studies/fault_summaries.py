@@ -8,7 +8,7 @@ import pandas as pd
 from .case import Manifest
 from .faults import LOSSLESS, NARROW, NEARLY, RESCUED, SAME_MW, UNHELPED
 
-NEEDY = "case name outcome viable fails_at lost_unsplit_mw bad_voltage_mw lost_mw latest_split cut trip clear shed"
+NEEDY = "case name outcome viable fails_at lost_unsplit_mw bad_voltage_mw lost_mw clear latest_split scheme"
 
 
 def summaries(cases: pd.DataFrame, tried: pd.DataFrame) -> dict[str, pd.DataFrame]:

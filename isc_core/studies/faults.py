@@ -79,7 +79,7 @@ def _unaided(run: Simulation, is_narrow: bool) -> dict[str, Any]:
         "outcome": calm if run.stays_whole else parted,
         "load_mw": float(run.circuit.load_mw.sum()),
         "lost_unsplit_mw": run.lost_mw,
-        "bad_voltage_mw": sum(event.mw for event in run.events if event.cause == BAD_VOLTAGE),
+        "bad_voltage_mw": sum(event.mw for event in run.events if event.cause == BAD_VOLTAGE) or None,
         "fails_at": min(run.islands["failed_at"][run.islands["cause"] != SURVIVING], default=None),
         "lost_mw": run.lost_mw,
         "typical_share": run.at_rest.typical_share,

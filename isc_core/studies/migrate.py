@@ -6,7 +6,6 @@ All that it stored stays as it was, and its folder is never written to again.
 import re
 from typing import Any
 
-from ..planning.plans.content import RULE
 from ..planning.storing.migrate import OLD_DEFAULTS
 from ..support.errors import InputError
 from .case import FAULTS, PLAN, SPLITS, Record
@@ -24,12 +23,6 @@ def migrate(manifest: dict[str, Any], records: dict[int, Record]) -> tuple[dict[
         records = {case: _record(manifest, record) for case, record in records.items()}
     elif number != FORMAT:
         raise InputError(f"it has format {number!r}; this version reads 1 to {FORMAT}. Upgrade to open it.")
-    if manifest["rule"] < RULE:
-        label = (
-            f"Version {manifest['version']} made this study, and its figures and verdicts are by the criteria of "
-            "that time. To judge it by today's, run it again in another folder."
-        )
-        manifest = manifest | {"notes": [label, *manifest["notes"]]}
     return manifest, records
 
 

@@ -10,6 +10,7 @@ from ..formats.load import load
 from ..grid.fault import Fault
 from ..grid.model import STAND_IN_KINDS, Grid
 from ..grid.states.states import States, packed_states, with_machines_of
+from ..planning.plans.content import RULE
 from ..planning.plans.plan import Plan
 from ..planning.problem.settings import Settings
 from ..planning.storing.load_plan import load_plan
@@ -124,6 +125,10 @@ class Study:
     @property
     def headline(self) -> str:
         """What it found, in a few sentences."""
+        is_history = self._manifest["rule"] < RULE
+        return self._headline() + (f" This is by the criteria of version {self.version}." if is_history else "")
+
+    def _headline(self) -> str:
         fit = " Regression: a = {:g}, b = {:g}.".format(*self.regression) if self.regression else ""
         return (
             f"{self.name}: {len(self.tables['cases'])} of {self.planned} cases finished, "
@@ -202,9 +207,7 @@ class FaultStudy(Study):
         series = {"With no plan": worst["lost_unsplit_mw"], "With its best scheme, if one helps": worst["lost_mw"]}
         return {"The faults that lose most load": report.bars(worst["name"], series, " MW")}
 
-    @property
-    def headline(self) -> str:
-        """How many faults lose load, and how many of them a scheme helps."""
+    def _headline(self) -> str:
         return fault_summaries.headline(self._manifest, self.tables["cases"])
 
 
@@ -278,7 +281,5 @@ class PlanStudy(Study):
             figures["The plan in each state, after each fault"] = self.matrix_html()
         return figures
 
-    @property
-    def headline(self) -> str:
-        """How often the plan holds, by the states' weights, and what was tried."""
+    def _headline(self) -> str:
         return plan_summaries.headline(self._manifest, self.tables["cases"], self.summaries["outcomes"])

@@ -230,7 +230,7 @@ def test_screening_counts_the_load_at_a_bad_voltage_as_a_whole_run_does(england)
         ours = screened(england, {"simulation": strict}, case)["summary"]
         run = isc.simulate(england, isc.Fault(case["bus"], 0.02, case["lines"]), **strict)
         assert ours["lost_mw"] == pytest.approx(run.load_lost_mw)
-        losses.append(ours["bad_voltage_mw"])
+        losses.append(ours["bad_voltage_mw"] or 0)
     assert min(losses) == 0 < max(losses)
 
 

@@ -54,11 +54,11 @@ def test_an_old_one_names_its_version_and_is_never_written_to(nine, tmp_path, na
 
 def test_a_lower_rule_is_treated_alike_and_a_later_format_is_refused(nine, tmp_path):
     asked = {"faults": [isc.Fault(8, 0.02)]}
-    notes = isc.study(nine, tmp_path, **asked).notes
+    current = isc.study(nine, tmp_path, **asked)
+    assert current.version not in current.headline
     manifest = json.loads((tmp_path / "study.json").read_text())
     (tmp_path / "study.json").write_text(json.dumps(manifest | {"rule": manifest["rule"] - 1, "version": "0.1.7"}))
-    label, *others = isc.load_study(tmp_path).notes
-    assert ("0.1.7" in label, tuple(others)) == (True, notes)
+    assert "0.1.7" in isc.load_study(tmp_path).headline
     with pytest.raises(isc.InputError, match="cannot be resumed"):
         isc.study(nine, tmp_path, **asked)
     (tmp_path / "study.json").write_text(json.dumps({"format": 6}))
