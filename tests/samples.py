@@ -96,7 +96,7 @@ def solved(case):
 
 def flows(grid):
     """The mean MW of each branch in the piece to split, by our model."""
-    return isc.evaluate(grid, [grid.bus_numbers(np.flatnonzero(grid.buses["piece"] == 0))])._problem.network.flows
+    return isc.evaluate(grid, [grid.bus_numbers(np.flatnonzero(grid.buses["piece"] == 0))]).problem.network.flows
 
 
 def random_case(seed, size=8, loops=3, idle=0, parallel=0):

@@ -20,7 +20,7 @@ def test_the_work_needs_no_kernel_but_those_compiled_ahead(case39, case1354):
     isc.compile_kernels()
     isc.split(case1354, weights=(1, 1, 30), effort=0.1)
     grouped = isc.split(case39, 2, groups=[[30, 39], [31, 36]], max_share=1, effort=0.01, eci_weight=1e-4).best
-    separate(grouped._problem.graph)
+    separate(grouped.problem.graph)
     isc.rescue(case39, isc.Fault(29, 0.3), until=2, loads="current")
     kernels = [kernel for module in KERNELS.values() for kernel in module]
     assert len(kernels) > 10

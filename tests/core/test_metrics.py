@@ -90,7 +90,7 @@ def test_dc_obeys_kirchhoff_where_max_flow_does_not(tmp_path):
 def test_regression_is_the_papers_formula(stressed118):
     plan = isc.split(stressed118, shed="maxflow", effort=0.1).best
     table = plan.island_table
-    volume = table["share"] * plan._problem.network.flows.sum()
+    volume = table["share"] * plan.problem.network.flows.sum()
     expected = np.maximum(table["shed_mw"] - 0.43 * table["reserve_mw"] + 0.02 * volume, 0)
     fitted = isc.evaluate(stressed118, plan.islands, shed="regression", regression=(0.43, 0.02))
     assert fitted.island_table["shed_mw"].tolist() == pytest.approx(expected.tolist())
