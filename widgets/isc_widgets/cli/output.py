@@ -94,7 +94,7 @@ def print_advice(plan: Plan) -> None:
     elif plan.settings.protect:
         print_lines([tables.protected_line(plan)])
     if plan.valid and plan.transient:
-        print_lines(tables.all_cautions(plan), "Caution: ")
+        print_lines(tables.cautions(plan), "Caution: ")
 
 
 def _print_arming(plan: Plan) -> None:
@@ -141,6 +141,6 @@ def print_plan(plan: Plan, result: Result | None = None) -> None:
         print_table("Strategies", tables.strategy_list(result))
         print_lines(tables.strategy_failures(result))
     print()
-    said = tables.all_cautions(plan) if plan.valid and plan.transient else []
+    said = tables.cautions(plan) if plan.valid and plan.transient else []
     print_lines([note for note in tables.notes(plan) if note not in said], "Note: ")
     print_lines(plan.violations, "NOT VALID: ")

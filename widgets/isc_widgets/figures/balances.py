@@ -1,7 +1,6 @@
 """Each island's balance through the states of a plan."""
 
 import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -143,19 +142,15 @@ def _curves(
         if is_few:
             return [shed | {"type": "bar", "width": 0.3, "marker": {"color": _tint(SHEDS, 0.45)}}, *curves]
         return [shed | {"mode": "none", "fill": "tozeroy", "fillcolor": _tint(SHEDS, 0.45)}, *curves]
-    fails = np.array([_fails_in(cause, island) for cause in table["cause"]])
+    # A failure that is no one island's is marked in all of them.
+    at_fault = table["failing_island"].fillna(0) if "failing_island" in table else pd.Series(0, table.index)
+    fails = (table["holds"].eq(False).fillna(False) & at_fault.isin([0, island])).to_numpy(bool)
     holds = table["holds"].notna().to_numpy() & ~fails
     return [
         *curves,
         of_states(holds, "<br>holds") | {"marker": HOLDS},
         of_states(fails, "<br>fails") | {"marker": FAILS},
     ]
-
-
-def _fails_in(cause: str, island: int) -> bool:
-    """A cause that names no island is the protected one's."""
-    named = re.findall(r"[Ii]sland (\d+) fails", cause)
-    return str(island) in named if named else bool(cause)
 
 
 def _upright_marks(table: pd.DataFrame, along: np.ndarray, marked: str) -> list[dict[str, Any]]:

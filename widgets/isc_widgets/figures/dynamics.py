@@ -117,7 +117,7 @@ def _marks(chart: Chart) -> list[Trace]:
 
 def _event_places(plan: Plan, scene: MapScene, run: Transient, seconds: float) -> list[Trace]:
     grid, traces = plan.grid, []
-    for kind, own in events(run).query("seconds <= @seconds + 1e-9").groupby("kind"):
+    for kind, own in events(run).query("seconds <= @seconds + 1e-9 and kind in @MARKS").groupby("kind"):
         if kind == "branch":
             rows = [grid.branch_names.index(name) for name in own["name"]]
             places = scene.middles(np.array(rows))

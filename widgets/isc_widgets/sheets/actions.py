@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from isc_core import AcCheck, Plan, files
+from isc_core import Plan, files
 
 from ..words import bands, over_states, tables
 
@@ -43,8 +43,6 @@ BAND_TEXTS, BAND_FIGURES = ["condition", "import_unit"], ["import_from", "import
 BAND_COLUMNS = ["band", *BAND_TEXTS, *BAND_FIGURES]
 SCHEME, OPERATOR, GOVERNOR = "scheme", "operator", "governor"
 BEFORE, LATER = "just before the event", "straight after the opening"
-# Less is the solver's tolerance: MW, and p.u.
-LEAST_MW, LEAST_PU = 0.005, 5e-4
 # The deadline on a sheet is earlier than the last time that did as well by this share of the time allowed, or this.
 MARGIN_SHARE, LEAST_MARGIN = 0.2, 0.05
 Row = dict[str, Any]
@@ -204,11 +202,10 @@ def _shedding(plan: Plan) -> Iterator[Row]:
 
 
 def _orders(plan: Plan) -> Iterator[Row]:
-    if plan.ac is None:
+    if plan.ac is None or (orders := plan.ac.orders) is None:
         return
-    orders = _earlier_orders(plan, plan.ac) if plan.ac.orders is None else plan.ac.orders
-    if plan.shed_load is None and not plan.ac.after_fault:  # then this is what it sheds at once
-        orders = orders[orders["action"] != "shed"]
+    if plan.sheds_as_needed and not plan.ac.after_fault:  # then these are done at once
+        orders = orders[~orders["action"].isin(["shed", "trip"])]
     is_shed = orders["action"] == "shed"
     orders = orders.assign(place=(-orders["value"]).where(is_shed, 0)).sort_values(["island", "place"], kind="stable")
     voltages = plan.ac.buses.set_index("bus")["vm"].to_dict()
@@ -227,21 +224,6 @@ def _orders(plan: Plan) -> Iterator[Row]:
             yield place | {"action": "voltage", "kind": "generator", "pu": order.before, "to_pu": order.value} | level
         else:
             yield place | {"action": "voltage", "pu": bus.vm, "to_pu": voltages.get(order.bus), "to_mvar": order.value}
-
-
-def _earlier_orders(plan: Plan, ac: AcCheck) -> pd.DataFrame:
-    """A check that version 0.1 stored has only its state, so all that differs in it is an order."""
-    loads = ac.buses.assign(before=ac.buses["load_mw"].abs() - ac.buses["bus"].map(plan.shed_load or {}).fillna(0))
-    loads["value"] = (loads["before"] - loads["load_mw"].abs() * loads["served"]).round(3)
-    loads["action"] = (loads["load_mw"] > 0).map({True: "shed", False: "curtail"})
-    units = ac.generators.assign(action="redispatch", before=ac.generators["before_mw"], value=ac.generators["mw"])
-    by_hand = (units["mw"] - units["governed_mw"].fillna(units["before_mw"])).abs() > LEAST_MW
-    held = ac.buses[ac.buses["bus"].isin(units["bus"])].assign(action="voltage", value=ac.buses["vm"])
-    held["before"] = held["bus"].map(plan.grid.buses.set_index("number")["vm"])
-    parts = [loads[loads["value"] > 0], units[by_hand], held[(held["value"] - held["before"]).abs() > LEAST_PU]]
-    columns = ["island", "action", "bus", "id", "before", "value"]
-    rows = [row for part in parts for row in part.reindex(columns=columns).to_dict("records")]
-    return pd.DataFrame(rows, columns=columns).round({"value": 4}).assign(remark="")
 
 
 def _governed(plan: Plan, steps: list[Row]) -> Iterator[Row]:

@@ -13,7 +13,7 @@ SCREENS = "The simulator only screens: it does not replace a stability study."
 def verdict_html(plan: Plan) -> str:
     advice = plan.recommendation
     reasons = "".join(f"<p><b>{title}:</b> {escape(words)}</p>" for title, words in tables.reasons(plan).items())
-    cautions = html_list(tables.all_cautions(plan), "isc-alert")
+    cautions = html_list(tables.cautions(plan), "isc-alert")
     return (
         f'<section class="isc-verdict" data-mood="{advice.mood}"><h2>{escape(advice.headline)}</h2>'
         f"{reasons}{cautions}{html_list(grounds(plan), 'isc-facts')}</section>"

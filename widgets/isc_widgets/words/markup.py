@@ -75,23 +75,10 @@ def mood(plan: Plan) -> str:
 
 
 def _verdict_card(plan: Plan) -> tuple[str, str, str, str]:
-    advice = plan.recommendation
-    if plan.valid and (table := plan.state_table) is not None and "holds" in table and len(table) > 1:
-        tried = table["holds"].dropna()
-        title = "Protected load stays on" if plan.settings.protect else "Every island survives"
-        if advice.mood != "bad" or not tried.all():
-            return "verdict", title, f"In {tried.sum():,} of {len(tried):,}", "simulated"
-        return "verdict", "Verdict", "Do not arm", ""
-    if plan.valid and not plan.checks and plan.metrics.get("S_protected", 0) > tables.NEGLIGIBLE_MW:
-        return "verdict", "Protected load", "Falls short", ""
-    if not advice.effect or not plan.valid:
-        title = f"Verdict: {', '.join(plan.checks)}" if plan.verdict == "passed" else "Verdict"
-        return "verdict", title, plan.verdict[0].upper() + plan.verdict[1:], ""
-    if advice.effect != "saves":
-        return "verdict", "After the fault", advice.effect.capitalize(), ""
-    if not advice.advised:
-        return "verdict", "After the fault", "Do not arm", ""
-    return "verdict", "After the fault", "Saves load", "" if plan.ac and plan.ac.after_fault else "AC unchecked"
+    table, aside = plan.state_table, ""
+    if table is not None and tables.is_simulated_in_states(plan) and len(table) > 1:
+        aside = f"holds in {table['holds'].sum():,} of {table['holds'].count():,}"
+    return "verdict", "Verdict", plan.recommendation.label, aside
 
 
 def html_headline(plan: Plan, has_verdict: bool = True) -> str:

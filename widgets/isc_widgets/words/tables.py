@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from isc_core import AcCheck, Grid, Plan, Rescue, Result, Transient, files
@@ -24,8 +23,13 @@ NEGLIGIBLE_MW = 0.05  # it would be shown as 0.0
 LEAST_LISTED_MW = 0.005
 MOST_PLACES = 6  # named for one kind of limit
 UNSOLVED = "not solved"
-ALREADY_BROKEN = "The intact grid already breaks"
-CAUSES = {"fault": "the fault", "plan": "the plan", "island failure": "its island fails"}
+CAUSES = {"fault": "the fault", "plan": "the plan", "island failure": "its island fails", "voltage": "its voltage"}
+EVENTS = {
+    "branch": "Branch {} opens",
+    "generator": "Generator {} trips",
+    "load": "Load is lost at {}",
+    "set point": "Generator {} gets its new set points",
+}
 
 # The two parts of a plan that protects load: in a sentence, and in a table.
 PART_NAMES, PART_LABELS = ("the protected island", "the rest"), ("Protected island", "The rest")
@@ -332,7 +336,7 @@ def ac_details(ac: AcCheck, grid: Grid) -> dict[str, pd.DataFrame]:
 def run_line(run: Transient) -> str:
     split = f"the plan acts at {run.split_at:g} s; " if run.split_at is not None else ""
     guarded = "with" if run.conditions["protection"] else "without"
-    return f"{run.fault or 'No fault'}; {split}followed for {run.conditions['until']:g} s, {guarded} protection."
+    return f"{run.fault or 'No fault'}; {split}followed for {run.ended_at:g} s, {guarded} protection."
 
 
 def loss_text(run: Transient) -> str:
@@ -353,15 +357,14 @@ def why_no_rescue(found: Rescue) -> str:
 
 def event_list(run: Transient) -> pd.DataFrame:
     events = run.events
-    verbs = {"branch": "Branch {} opens", "generator": "Generator {} trips", "load": "Load is lost at {}"}
     names = [
-        unit_label(run.grid, name) if kind == "generator" else name
+        unit_label(run.grid, name) if kind in ("generator", "set point") else name
         for kind, name in zip(events["kind"], events["name"], strict=True)
     ]
     return pd.DataFrame(
         {
             "Time (s)": events["seconds"].map("{:.2f}".format),
-            "Event": [verbs[kind].format(name) for kind, name in zip(events["kind"], names, strict=True)],
+            "Event": [EVENTS[kind].format(name) for kind, name in zip(events["kind"], names, strict=True)],
             "MW": events["mw"].map(number),
             "Cause": [CAUSES.get(cause, f"{cause} relay") for cause in events["cause"]],
         }
@@ -451,17 +454,13 @@ def shown_metrics(plan: Plan) -> list[str]:
 
 
 def notes(plan: Plan) -> list[str]:
-    simulated = plan.transient.notes if plan.transient else []
     estimate = [plan.shed_note] if acts_on_estimate(plan) else []
-    # An AC check lists those limits itself, as they stand once units stop at their reactive limits.
-    is_listed = plan.ac is not None and plan.ac.orders is not None
-    of_grid = [note for note in plan.grid.notes if not (is_listed and note.startswith(ALREADY_BROKEN))]
-    return [_as_shown(plan, note) for note in dict.fromkeys([*estimate, *of_grid, *plan.notes, *simulated])]
+    return list(dict.fromkeys([*estimate, *plan.notes, *plan.grid.notes]))
 
 
 def reasons(plan: Plan) -> dict[str, str]:
     """Those of its recommendation."""
-    return {title: with_island_names(plan, words) for title, words in plan.recommendation.reasons.items()}
+    return plan.recommendation.reasons
 
 
 def verdict_words(plan: Plan) -> str:
@@ -480,31 +479,11 @@ def state_line(plan: Plan) -> str:
 
 def cautions(plan: Plan) -> list[str]:
     """What a reader must not overlook."""
-    invalid = ["Not a valid plan.", *plan.violations] if plan.violations else []
-    return invalid + plan.warnings + underestimate(plan)
-
-
-def all_cautions(plan: Plan) -> list[str]:
-    """With those of its run: all that a recommendation means by the word."""
-    found = dict.fromkeys([*cautions(plan), *(plan.transient.warnings if plan.transient else [])])
-    return [_as_shown(plan, words) for words in found]
-
-
-def _as_shown(plan: Plan, note: str) -> str:
-    """A plan for many states keeps one run, and its warnings are of that run alone."""
-    if plan.state_table is not None and plan.transient and note in plan.transient.warnings:
-        note = f"In the grid's own state: {note}"
-    return with_island_names(plan, note)
+    return [*plan.violations, *plan.warnings]
 
 
 def underestimate(plan: Plan) -> list[str]:
-    """If the split sheds much more in AC than was estimated."""
-    if plan.ac is None or not plan.ac.solved or plan.ac.after_fault or plan.state_table is not None:
-        return []
-    estimate, shed = plan.metrics["S"], plan.ac.ordered_shed_mw
-    beyond = shed - max(estimate, np.nan_to_num(plan.ac.intact_shed_mw))
-    is_much = beyond > max(0.5 * estimate, 0.005 * plan.island_table["load_mw"].sum())
-    return [f"AC sheds {number(shed)} MW, far more than the estimate of {number(estimate)}."] if is_much else []
+    return [str(each) for each in plan.findings if each.kind == "underestimate"]
 
 
 def is_numeric(column: pd.Series) -> bool:
