@@ -32,7 +32,7 @@ from .planning.plans.result import Result, StrategyRun
 from .planning.problem.settings import Settings
 from .planning.recheck import recheck
 from .planning.simulate import simulate
-from .planning.split import split
+from .planning.split import check_result, split
 from .planning.storing.load_plan import load_plan
 from .schemes.arming.arm import arm, collapse
 from .schemes.rescues.rescue import rescue
@@ -79,6 +79,7 @@ __all__ = [
     "arm",
     "baselines",
     "cases",
+    "check_result",
     "check_settings",
     "coherent_groups",
     "collapse",

@@ -11,13 +11,15 @@ from .formats.content import decode, naming, open_workbook, reading
 from .formats.hours.change_table import change_table_path
 from .formats.hours.layouts import NUMBERS, WEIGHT, WORDS, roles_of
 from .formats.hours.sheets import read_sheets
+from .formats.hours.tables import sides_of
 from .formats.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
+from .grid.model import Grid
 from .planning.storing.reading import parse_plan
 from .support.errors import InputError
 from .support.limits import MAX_FILE_BYTES
 from .support.writing import PathLike, csv_text, write_whole
 
-__all__ = ["MAX_BYTES", "csv_text", "is_table", "kinds", "read_islands", "read_plan", "write_whole"]
+__all__ = ["MAX_BYTES", "csv_text", "is_table", "kinds", "read_islands", "read_plan", "sides", "write_whole"]
 
 MAX_BYTES = MAX_FILE_BYTES
 _TABLES = {
@@ -70,6 +72,16 @@ def kinds(path: PathLike) -> list[str]:
         f"{Path(path).name}: a table needs a column bus, and one of: H; x and y; group; island. "
         "A table of hours needs a column of times."
     )
+
+
+def sides(path: PathLike, grid: Grid) -> set[str]:
+    """Which of "generation" and "load" the table of hours at `path` gives for a `grid`.
+
+    >>> isc.files.sides(isc.data_path("samples/case39_load.csv"), isc.load("case39"))
+    {'load'}
+    """
+    with naming(Path(path).name):
+        return sides_of(grid, read_sheets(path, "table"))
 
 
 def read_islands(source: Any) -> bus_data.BusSets:

@@ -20,6 +20,7 @@ from .ac.post_event import after_actions
 from .learning import Learner
 from .plans.plan import Plan, found_plan
 from .problem.conflicts import advice
+from .problem.settings import called
 from .surplus import with_trips
 
 # Checks at effort 1: this many buses' worth, within these bounds. So many times more while none passes, or if most
@@ -41,6 +42,14 @@ class Goal:
     simulated: bool
     ac_shedding: bool
     keywords: Mapping[str, Any]
+    known: list[Plan]  # what `made_viable` has given, at any weights
+
+    def checked(self, plan: Plan, monitor: Monitor, ac: bool = True) -> Plan:
+        for each in self.known:
+            if (each.ac is not None) == ac and np.array_equal(each.labels, plan.labels):
+                return replace(each, problem=plan.problem, origin=plan.origin)
+        self.known.append(found := made_viable(plan, monitor, ac))
+        return found
 
     def cost(self, plan: Plan) -> float:
         return plan.metrics["F_ac" if self.ac_shedding else "F"]
@@ -65,11 +74,11 @@ def made_viable(plan: Plan, monitor: Monitor, ac: bool = True) -> Plan:
     return checked
 
 
-def _screened(plan: Plan, monitor: Monitor) -> Plan:
+def _screened(plan: Plan, goal: Goal, monitor: Monitor) -> Plan:
     """A run with the estimated shedding costs far less than the AC check, and shows what no order could mend."""
-    quick = made_viable(plan, monitor.silent(), ac=False)
+    quick = goal.checked(plan, monitor.silent(), ac=False)
     is_beyond_mending = any(each.severity == BREACH and each.kind in TOO_SOON_FOR_ORDERS for each in quick.findings)
-    return quick if is_beyond_mending else made_viable(plan, monitor)
+    return quick if is_beyond_mending else goal.checked(plan, monitor)
 
 
 def checked_search(plans: list[Plan], first: Refiner | None, goal: Goal, monitor: Monitor) -> tuple[list[Plan], Plan]:
@@ -80,7 +89,7 @@ def checked_search(plans: list[Plan], first: Refiner | None, goal: Goal, monitor
         done = len(checked) / (len(checked) + 4), (len(checked) + 1) / (len(checked) + 5)
         plan, share = plan.under(None, goal.keywords), monitor.part(*done)
         if goal.simulated:
-            checked.append(_screened(plan, share) if checked else made_viable(plan, share))
+            checked.append(_screened(plan, goal, share) if checked else goal.checked(plan, share))
         else:
             checked.append(plan.assessed(None, share, simulated=False, has_steps=False))
         has_passed = checked[-1].verdict == "passed"
@@ -88,7 +97,9 @@ def checked_search(plans: list[Plan], first: Refiner | None, goal: Goal, monitor
         monitor.report(f"Checked {counted(len(checked), 'plan')}", done[1], checked[-1] if is_news else None)
         if monitor.out_of_time or (has_passed and not first and not goal.ac_shedding):
             break
-    finalists = sorted(checked, key=goal.nearness)[:FINALISTS]
+    earlier = [replace(each, problem=plans[0].problem) for each in goal.known if each.viable]
+    distinct = {each.labels.tobytes(): each for each in [*earlier, *checked]}
+    finalists = sorted(distinct.values(), key=goal.nearness)[:FINALISTS]
     finalists = [each for each in finalists if each.verdict == "passed"] or finalists[:1]
     finalists = [each.assessed(None, monitor.part(1, 1), simulated=goal.simulated) for each in finalists]
     finalists = [replace(each, cut_short=each.cut_short or monitor.out_of_time) for each in finalists]
@@ -139,7 +150,7 @@ def _explained(plan: Plan, checked: list[Plan]) -> Plan:
     lowest = checked[0]
     if plan.verdict != "passed":
         hints = ["The unsplit grid does not solve within its limits either."] if _is_hopeless(lowest) else []
-        hints += [advice(plan.problem), "A higher ac_effort checks more plans."]
+        hints += [advice(plan.problem), f"Raising {called('ac_effort')} checks more plans."]
         return plan.annotated(finding("none viable", CAUTION, count=len(checked), advice=" ".join(hints)))
     if lowest.verdict == "passed":
         return plan

@@ -2,17 +2,22 @@
 
 import time
 from collections.abc import Mapping
+from concurrent.futures import Executor
+from copy import copy
+from dataclasses import replace
 from threading import Event
 from typing import Any
 
 from ..grid.model import Grid
 from ..grid.states.states import States
+from ..method.refinement.refiner import Refiner
 from ..support.ahead import SEARCH, compile_ahead
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from ..support.threads import workers
-from .checked_search import Goal, checked_search, made_viable
+from .checked_search import Goal, checked_search
 from .over_states.states_problem import problem_for
+from .plans.plan import Plan
 from .plans.result import Result
 from .problem.settings import Settings, lists_settings
 from .protecting import search_protecting
@@ -66,11 +71,50 @@ def split(
             search = search_protecting(problem, "line_cost" in settings, pool, searching)
         else:
             search = Search(problem, pool, searching)
-        plans = [plan.under(None, simulation) for plan in search.plans] if simulation else search.plans
-        lowest, checking = plans[0], monitor.limited_to(chosen.time_limit).part(0.2, 1)
-        if check and (states is not None or chosen.protect):
-            plans[0] = lowest = made_viable(lowest, checking) if states is None else lowest.assessed(None, checking)
-        elif check or ac:
-            plans, lowest = checked_search(plans, search.refiner, Goal(check, ac, simulation or {}), checking)
+    plans = [plan.under(None, simulation) for plan in search.plans] if simulation else search.plans
+    result = Result(plans, search.runs, time.perf_counter() - started, plans[0], _on(Executor(), search.refiner))
+    if check or ac:
+        result = _checked(result, Goal(check, ac, simulation or {}, []), monitor.part(0.2, 1))
     monitor.report("Done", 1)
-    return Result(plans, search.runs, time.perf_counter() - started, lowest)
+    return result
+
+
+def check_result(
+    result: Result,
+    *,
+    simulation: Mapping[str, Any] | None = None,
+    known: list[Plan] | None = None,
+    progress: OnProgress | None = None,
+    cancel: Event | None = None,
+) -> Result:
+    """Go on from the `result` of a bare `split` to what `check=True` gives, without searching for it again.
+
+    A check does not depend on the weights. So the list `known` may hold plans that were checked from calm under the
+    same `simulation` and settings, at any weights. Those are not checked again, a viable one can win, and each new one
+    is added. `progress` and `cancel` are as for `split`.
+
+    >>> isc.check_result(isc.split(isc.load("case9"), 2)).best.viable
+    True
+    """
+    goal = Goal(True, False, simulation or {}, [] if known is None else known)
+    return _checked(result, goal, Monitor(progress, cancel))
+
+
+def _checked(result: Result, goal: Goal, monitor: Monitor) -> Result:
+    started, plans = time.perf_counter(), list(result.plans)
+    first, monitor = plans[0].under(None, goal.keywords), monitor.limited_to(plans[0].settings.time_limit)
+    with workers() as pool:
+        if first.over_states:
+            plans[0] = lowest = first.assessed(None, monitor)
+        elif first.settings.protect:
+            plans[0] = lowest = goal.checked(first, monitor)
+        else:
+            plans, lowest = checked_search(plans, _on(pool, result.refiner), goal, monitor)
+    return replace(result, plans=plans, lowest=lowest, seconds=result.seconds + time.perf_counter() - started)
+
+
+def _on(pool: Executor, refiner: Refiner | None) -> Refiner | None:
+    """A finished search, free of the threads and the listener that it ran with."""
+    if refiner := copy(refiner):
+        refiner.pool, refiner.monitor = pool, Monitor()
+    return refiner

@@ -46,8 +46,8 @@ SENTENCES = {
     "other network data": "The grid's data have changed since the plan was checked, so it must be checked again.",
     "earlier version": "Version {version} stored this plan with: {verdict} Its criteria were weaker than today's.",
     # How it was found.
-    "chosen line cost": "line_cost was chosen as {cost:g}, so that the island has few breakers.",
-    "chosen share": "max_share was chosen as {share:.3g}, about the least with which an island does as well.",
+    "chosen line cost": "The cost of a line was chosen as {cost:g}, so that the island has few breakers.",
+    "chosen share": "Its largest share was chosen as {share:.1%}, about the least with which an island does as well.",
     "passed over": "The plan with the lowest F, {lowest:,.1f}, is not viable: {cause} This one costs {price:.1%} more.",
     "trips added": "Its boundary is viable only with these generator trips. Without them: {cause}",
     "none viable": "None of {count:plan} that were checked passes, and this is the nearest. {advice}",

@@ -241,7 +241,7 @@ def test_by_default_the_island_is_small_and_its_limit_is_stated(case118):
     assert plan.metrics["S_protected"] == 0
     assert len(plan.islands[0]) <= 118 / 3
     assert plan.island_table["share"][0] <= plan.settings.max_share
-    assert any(f"max_share was chosen as {plan.settings.max_share:.3g}" in note for note in plan.notes)
+    assert [each.figures["share"] for each in plan.findings if each.kind == "chosen share"] == [plan.settings.max_share]
     assert isc.evaluate(case118, plan.islands[:1], **plan.settings.to_dict()).metrics == pytest.approx(plan.metrics)
 
 

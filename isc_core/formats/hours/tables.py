@@ -49,6 +49,12 @@ def from_sheets(grid: Grid, sheets: Sequence[Sheet], is_metered: bool = True) ->
     return schedule
 
 
+def sides_of(grid: Grid, sheets: Sequence[Sheet]) -> set[str]:
+    catalogue = Catalogue(grid)
+    tables = [table for sheet in _distinct_tables(sheets, catalogue, []) for table in hour_tables(sheet, catalogue)]
+    return {column.match.side for table in tables for column in _columns(table, catalogue)}
+
+
 def _side_in(words: str) -> str:
     sides = [side for side, pattern in SIDE_WORDS.items() if re.search(pattern, words)]
     return sides[0] if len(sides) == 1 else ""

@@ -12,6 +12,7 @@ import pandas as pd
 from ...method.aggregation.aggregate import Aggregate
 from ...method.best_solutions import Run
 from ...method.problem import STRATEGIES, Solution
+from ...method.refinement.refiner import Refiner
 from ...method.spectral.clustering import Spectrum
 from ...support.arrays import Ints, entries, totals
 from ..problem.grid_problem import GridProblem
@@ -89,6 +90,7 @@ class Result:
     runs: dict[str, StrategyRun]
     seconds: float
     lowest: Plan
+    refiner: Refiner | None = None  # internal: the finished search, from which `check_result` goes on
 
     @property
     def best(self) -> Plan:

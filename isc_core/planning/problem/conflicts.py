@@ -11,7 +11,7 @@ from ...support.arrays import symmetric, totals
 from ...support.errors import InputError, NoValidPlan
 from ...support.words import counted, listing
 from .grid_problem import GridProblem
-from .settings import ESTIMATES
+from .settings import ESTIMATES, called
 
 MOST_NAMED = 5
 
@@ -43,12 +43,12 @@ def _check_settings(problem: GridProblem) -> None:
     if k * (most + SHARE_TOLERANCE) < 1:
         raise InputError(
             f"{k} islands of at most {most:.1%} each cover only {k * most:.1%} of the grid. "
-            f"Raise max_share (W) to at least 1/K = {1 / k:.4g}, or raise K."
+            f"Raise {called('max_share')} to at least 1/K = {1 / k:.4g}, or raise K."
         )
     if k * (least - SHARE_TOLERANCE) > 1:
         raise InputError(
             f"{k} islands of at least {least:.1%} each need {k * least:.1%} of the grid. "
-            f"Lower min_share to at most 1/K = {1 / k:.4g}, or lower K."
+            f"Lower {called('min_share')} to at most 1/K = {1 / k:.4g}, or lower K."
         )
     if len(settings.groups) > k:
         raise InputError(f"{len(settings.groups)} groups each need an island of their own, but K is {k}.")
@@ -64,7 +64,7 @@ def _check_protected(problem: GridProblem) -> None:
     if graph.volume[own].sum() > problem.max_volume:
         raise InputError(
             f"The protected buses alone have {graph.volume[own].sum() / problem.total_volume:.1%} of the volume, "
-            f"above max_share of {problem.settings.shares[1]:.1%}."
+            f"above {called('max_share')} of {problem.settings.shares[1]:.1%}."
         )
 
 
@@ -123,7 +123,7 @@ def _check_groups(problem: GridProblem) -> None:
         if volume > problem.max_volume:
             raise InputError(
                 f"Group {group + 1} alone has {volume / problem.total_volume:.1%} of the volume, "
-                f"above max_share (W) of {problem.settings.shares[1]:.1%}."
+                f"above {called('max_share')} of {problem.settings.shares[1]:.1%}."
             )
         parts = graph.connected_parts((own | (graph.group == NO_GROUP)).astype(np.int64))
         reached = parts[problem.vertex[problem.positions(members, "Group")]]
@@ -144,12 +144,11 @@ def _check_heaviest_vertex(problem: GridProblem) -> None:
         return
     bus = problem.network.bus
     numbers = bus.number[(problem.vertex == heaviest) & ~bus.hidden]
-    excess = (
-        f"{volume / problem.total_volume:.1%} of the volume, above max_share (W) of {problem.settings.shares[1]:.1%}"
-    )
+    limit = called("max_share")
+    excess = f"{volume / problem.total_volume:.1%} of the volume, above {limit} of {problem.settings.shares[1]:.1%}"
     if len(numbers) > 1 and problem.settings.keep_closed:
         raise InputError(f"Lines kept closed join buses {listing(numbers)}, which have {excess}.")
-    raise NoValidPlan(f"No valid plan exists: bus {listing(numbers)} alone has {excess}. Raise max_share.", True)
+    raise NoValidPlan(f"No valid plan exists: bus {listing(numbers)} alone has {excess}. Raise {limit}.", True)
 
 
 def advice(problem: GridProblem) -> str:
@@ -158,10 +157,11 @@ def advice(problem: GridProblem) -> str:
     least, most = settings.shares
     options = []
     if most < 1:
-        options.append(f"raise max_share (W, now {most:.3g})")
+        options.append(f"raise {called('max_share')} from {most:.1%}")
     if least > 0:
-        options.append(f"lower min_share (now {least:.3g})")
-    options += [f"loosen {name}" for name in ("groups", "keep_closed", "black_start") if getattr(settings, name)]
+        options.append(f"lower {called('min_share')} from {least:.1%}")
+    constraints = ("groups", "keep_closed", "black_start")
+    options += [f"loosen {called(name)}" for name in constraints if getattr(settings, name)]
     if settings.protect:
         return f"To allow one, {', or '.join([*options, 'protect fewer buses'])}."
     first = f"{', '.join(options)}, or " if options else ""
@@ -186,6 +186,8 @@ def none_found(problem: GridProblem, failures: Mapping[str, str], cut_short: boo
     settings = problem.settings
     if cut_short:
         return NoValidPlan(f"No valid plan was found within the time limit of {settings.time_limit:g} s. Raise it.")
-    more = "Raising effort searches longer." if settings.refine else "Refinement is off; it often finds one."
+    more = (
+        f"Raising {called('effort')} searches longer." if settings.refine else "Refinement is off; it often finds one."
+    )
     reasons = "" if settings.refine else "".join(f" Strategy {name}: {why}." for name, why in failures.items())
     return NoValidPlan(f"No valid plan was found, though one may exist. {more} {advice(problem)}{reasons}")

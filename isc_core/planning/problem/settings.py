@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar, TypeVar
@@ -70,7 +71,8 @@ def lists_settings(function: Documented) -> Documented:
 class Settings:
     """The checked keywords of `split`, `evaluate` and `pareto`, as each plan keeps them.
 
-    `STRATEGIES` describes each strategy, and `MOST_ISLANDS` is the largest `k`.
+    `STRATEGIES` describes each strategy, and `MOST_ISLANDS` is the largest `k`. A program with controls of its own
+    can set the context variable `LABELS` to what it calls each setting, and advice then uses those words.
 
     >>> isc.Settings(k=2).shares
     (0.1, 0.75)
@@ -78,6 +80,7 @@ class Settings:
 
     STRATEGIES: ClassVar[Mapping[str, str]] = STRATEGIES
     MOST_ISLANDS: ClassVar[int] = MAX_ISLANDS
+    LABELS: ClassVar[ContextVar[Mapping[str, str]]] = ContextVar("labels")
 
     k: int = 4
     weights: tuple[float, float, float] = (1.0, 1.0, 1.0)  # α for C, D and S
@@ -113,7 +116,7 @@ class Settings:
         if not any(self.weights) and not self.eci_weight and not self.line_cost:
             raise InputError("All weights are 0, so every plan would be as good as any other.")
         if self.protect and self.groups:
-            raise InputError("protect makes one island, so there can be no groups beside it. Protect their buses too.")
+            raise InputError("Protected loads get one island, so there can be no groups. Protect their buses too.")
         if self.shed == "regression" and self.regression is None:
             raise InputError("The regression model needs its a and b: give regression=(a, b), or fit them in a study.")
 
@@ -129,7 +132,7 @@ class Settings:
             regression = _numbers(self.regression, ["Regression a", "Regression b"], "regression", 0, 1)
         names = {str(name).strip().upper() for name in _items(self.strategies, "strategies")}
         if not names or not names <= STRATEGIES.keys():
-            raise InputError(f"strategies must be one or more of {', '.join(STRATEGIES)}.")
+            raise InputError(f"{called('strategies')} must be one or more of {', '.join(STRATEGIES)}.")
         if self.refine not in (True, False):
             raise InputError(f"refine must be True or False, not {self.refine!r}.")
         groups = self.groups.values() if isinstance(self.groups, Mapping) else self.groups
@@ -180,6 +183,11 @@ class Settings:
     def to_dict(self) -> dict[str, Any]:
         """Keywords that repeat the run, in JSON's types."""
         return {name: _listed(value) for name, value in asdict(self).items()}
+
+
+def called(name: str) -> str:
+    """A setting, as the reader of a message knows it."""
+    return Settings.LABELS.get({}).get(name, "max_share (W)" if name == "max_share" else name)
 
 
 def without_protect(settings: Settings, what: str) -> Settings:
