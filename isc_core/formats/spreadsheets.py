@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime, time, timedelta
-from itertools import islice
+from itertools import islice, zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ..support.errors import InputError
-from ..support.limits import MAX_ROWS, check_count
+from ..support.limits import MAX_CELLS, MAX_ROWS, check_count
 from ..support.words import listing
-from .content import decode, explained_by, open_workbook, parsed_by, reading
+from .content import decode, explained_by, naming, open_workbook, parsed_by, reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 HEADER_WITHIN = 50  # rows: room for any title above it
@@ -35,7 +35,6 @@ UNIT_WORDS = {*SECONDS, *SHARES, *MVA, *CYCLES, "mws", "mj"}
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 ZIP_MARK = b"PK\x03\x04"
 TOTALS = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totale|suma|count|average|mean):?", re.IGNORECASE)
-TOO_WIDE = "has more cells than the header. With decimal commas, part cells by ';'."
 Reading = tuple[Iterator[Sequence[Any]], str, str]  # rows, with a text's delimiter or the name of a workbook's sheet
 
 
@@ -81,33 +80,34 @@ class Table(NamedTuple):
 
     def numbers(self, column: str, whole: bool = False) -> np.ndarray:
         """NaN where a cell is empty."""
-        marks = decimal_marks(cell for cells in self.cells.values() for cell in cells if isinstance(cell, str))
-        values = []
-        for row, cell in zip(self.rows, self.cells[column], strict=True):
-            try:
-                value = number_in(cell, marks, self.delimiter, whole) if isinstance(cell, str) else float(cell)
-                if np.isinf(value) or (whole and not value.is_integer()):
-                    raise ValueError
-                values.append(value)
-            except InputError as error:
-                raise InputError(f"row {row}: {error}") from None
-            except (ValueError, OverflowError):
-                kind = "whole number" if whole else "number"
-                raise InputError(f"row {row}: {column} is {str(cell)[:40]!r}, which is not a {kind}.") from None
-        return np.array(values)
+        marks = decimal_marks(cell for cells in self.cells.values() for cell in cells)
+        cells = pd.Series(self.cells[column], self.rows, object)
+        values = numbers_of(cells, marks, self.delimiter, whole)
+        for row, cell in cells[(cells != "") & (~np.isfinite(values) | (whole & (np.trunc(values) != values)))].items():
+            kind = "whole number" if whole else "number"
+            raise InputError(f"row {row}: {column} is {str(cell)[:40]!r}, which is not a {kind}.")
+        return values
 
 
-def decimal_marks(texts: Iterable[str]) -> set[str]:
-    return set(filter(None, map(_decimal_mark, map(_bare, texts))))
+def numbers_of(cells: pd.Series, marks: set[str], delimiter: str, whole: bool = False) -> np.ndarray:
+    """NaN where a cell holds none. The index has the rows, and `marks` are the decimal marks that the table proves."""
+    known = {}
+    for row, cell in cells.drop_duplicates().items():
+        text = cell_text(cell).removesuffix("MW").strip()
+        with naming(f"row {row}"):
+            known[cell] = _number_in(text, marks if isinstance(cell, str) else {"."}, delimiter, whole)
+    return cells.map(known).to_numpy(float)
 
 
-def number_in(text: str, marks: set[str], delimiter: str, whole: bool = False) -> float:
-    """NaN for no text, and a ValueError for no number. `marks` are the decimal marks that its table proves."""
+def decimal_marks(cells: Iterable[Any]) -> set[str]:
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    return {mark for text in texts if (mark := _decimal_mark(_bare(text.removesuffix("MW").strip())))}
+
+
+def _number_in(text: str, marks: set[str], delimiter: str, whole: bool) -> float:
     text = _bare(text)
-    if not text:
+    if not re.fullmatch(r"[-+]?[.,]?\d[\d.,]*([eE][-+]?\d+)?", text):
         return np.nan
-    if not re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text):
-        raise ValueError
     mark = _decimal_mark(text)
     used = set(text) & set(".,")
     if mark is None and used:
@@ -122,8 +122,9 @@ def number_in(text: str, marks: set[str], delimiter: str, whole: bool = False) -
             raise InputError(f"{text} could hold a decimal mark or a thousands separator. Write it without one.")
     separators = {".", ","} - {mark}
     if separators & set(text) and not re.fullmatch(r"[-+]?\d{1,3}([.,]\d{3})+([.,]\d*)?", text):
-        raise ValueError
-    return float("".join(c for c in text if c not in separators).replace(",", "."))
+        return np.nan
+    plain = "".join(c for c in text if c not in separators).replace(",", ".")
+    return float(plain) if plain.count(".") < 2 else np.nan
 
 
 def _is_name(text: str) -> bool:
@@ -247,30 +248,36 @@ def _below(
     numbered: Iterator[tuple[int, Sequence[Any]]], header: list[Any], places: dict[str, list[int]], delimiter: str
 ) -> Table:
     used = {column: _one_place(column, found, header) for column, found in places.items() if found}
-    headers = {column: str(header[place]) for column, place in used.items()}
-    table = Table({column: [] for column in used}, [], delimiter, [], headers, {})
     written = list(islice(((number, row[:WIDEST]) for number, row in numbered if len(row)), MAX_ROWS + 1))
     check_count(len(written), MAX_ROWS, "rows")
-    plain = ((number, list(map(plain_cell, row))) for number, row in written)
-    rows = {number: row for number, row in plain if row != header and holds_data(row)}
-    if len(rows) > 1 and holds_totals(rows[max(rows)]):
-        number, _ = rows.popitem()
-        table.notes.append(f"Row {number} of the table holds totals, and is left out.")
-    for place, name in enumerate(header):
-        cells = (row[place] for row in rows.values() if place < len(row) and row[place] != "")
-        if name != "" and place not in used.values() and (first := next(cells, None)) is not None:
-            table.unused[str(name)[:40]] = str(first)
-    if table.unused:
-        table.notes.append(f"Columns of the table that are not used: {listing(map(repr, table.unused))}.")
-    for number, row in rows.items():
-        if any(cell != "" for cell in row[len(header) :]):
-            raise InputError(f"row {number} {TOO_WIDE}")
-        table.rows.append(number)
-        for column, place in used.items():
-            table.cells[column].append(row[place] if place < len(row) else "")
-    if not table.rows:
+    body = body_of(list(map(cell_text, header)), written, notes := list[str]())
+    if not len(body):
         raise InputError("the table has a header but no rows.")
-    return table
+    cells = [list(map(plain_cell, column)) for _, column in body.items()]
+    firsts = {place: next((cell for cell in own if cell != ""), "") for place, own in enumerate(cells)}
+    unused = {str(header[place])[:40]: str(cell) for place, cell in firsts.items() if place not in used.values()}
+    if unused := {name: cell for name, cell in unused.items() if name and cell}:
+        notes.append(f"Columns of the table that are not used: {listing(map(repr, unused))}.")
+    headers = {column: str(header[place]) for column, place in used.items()}
+    return Table(
+        {name: cells[place] for name, place in used.items()}, list(body.index), delimiter, notes, headers, unused
+    )
+
+
+def body_of(header: list[str], numbered: Iterable[tuple[int, Sequence[Any]]], notes: list[str]) -> pd.DataFrame:
+    """The rows by their numbers, without empty ones, comments, repeats of the header, or a last one of totals."""
+    rows, width = {}, len(header)
+    for number, row in numbered:
+        is_header = all(cell_text(cell) == name for cell, name in zip_longest(row, header, fillvalue=""))
+        if is_header or not holds_data(row):
+            continue
+        if any(plain_cell(cell) != "" for cell in row[width:]):
+            raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")
+        rows[number] = [*row[:width], *[""] * (width - len(row))]
+        check_count(len(rows) * width, MAX_CELLS, "cells")
+    if len(rows) > 1 and TOTALS.fullmatch(next(filter(None, map(cell_text, rows[max(rows)])))):
+        notes.append(f"Row {rows.popitem()[0]} of the table holds totals, and is left out.")
+    return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
 
 
 def _one_place(column: str, places: list[int], header: list[Any]) -> int:
@@ -285,11 +292,6 @@ def _one_place(column: str, places: list[int], header: list[Any]) -> int:
 def holds_data(row: Sequence[Any]) -> bool:
     first = next((cell for cell in map(plain_cell, row) if cell != ""), "")
     return first != "" and not COMMENT.match(str(row[0]).strip())
-
-
-def holds_totals(row: list[Any]) -> bool:
-    label = next(cell for cell in row if cell != "")
-    return bool(TOTALS.fullmatch(str(label)))
 
 
 def plain_cell(value: Any) -> Any:

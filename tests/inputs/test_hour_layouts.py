@@ -88,7 +88,7 @@ def test_any_layout_gives_the_same_states(grid, seed):
         '"MTU (UTC)","Area","Actual Total Load (MW)","Load Forecast (MW)"\n"21/07/2031 00:00 - 21/07/2031 01:00",'
         '"BZN|RING","120","99"',
         "Points,,,,,\nDate,Time,Num Load,Total MW Load,Bus 2 #1 MW,Bus 4 #1 MW\n7/21/2031,12:00:00 AM,2,120,64,56",
-        "time,bus,id,MW\n2031-07-21,2,1,64\n2031-07-21,4,1,56",
+        "time,load,price,MW\n2031-07-21,2:1,9,64\n2031-07-21,4:1,9,56",
         "time,bus,load\n2031-07-21,2,64\n2031-07-21,4,56",
         "time,2,4,RING\n2031-07-21,64,56,120",
         "time,2,4,system,4 (kV)\n2031-07-21,64,56,120,231",
@@ -145,7 +145,7 @@ def test_a_state_with_a_flawed_cell_is_left_out(grid, cell):
         ({"generation": {"Mill": [50], "Dam": [50]}, "load": {"system": [150]}}, "missing or wrong"),
         ({"load": {"system": [0.15]}}, "GW"),
         ({"load": {"system": [-150]}}, "sign"),
-        ({"load": {"system": [15e4]}}, "Check that it is in MW"),
+        ({"load": {"system": [15e4]}}, "kW"),
         ({"load": {"bus 2": [1], "bus 4": [2], "Total wind": [1]}}, "'Total wind' matches no"),
         ({"load": {"time": [1, 1], "bus": [2, 4], "MW": [5, 6], "load": [7, 8]}}, "could hold the MW"),
         ({"generation": {"time": [1, 1], "Resource": ["Ash", "Elm"], "MW": [5, 6]}}, "'Ash', 'Elm' matches no gen"),

@@ -2,7 +2,8 @@
 
 import os
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ...grid.disturbance import generator_name
 from ...grid.model import DEAD, Grid, display_numbers
-from ...grid.notes import BreachNote, InertiaNote
+from ...grid.notes import BreachNote, InertiaNote, without
 from ...grid.state import first_state
 from ...grid.states.edits import Edit
 from ...grid.states.schedule import Schedule, load_beyond_demand
@@ -19,6 +20,7 @@ from ...support.arrays import Ints
 from ...support.errors import InputError
 from ...support.progress import Monitor
 from ...support.words import listing
+from ..content import naming
 from ..grid_files import read_grid
 
 # What a case may have otherwise than the grid, besides its loads, outputs and voltages.
@@ -30,38 +32,25 @@ OWN_COLUMNS = {
 
 
 def from_cases(grid: Grid, cases: Sequence[Any], monitor: Monitor) -> Schedule:
-    schedule = Schedule(grid, _names(cases))
+    stems = [Path(case).stem if isinstance(case, str | os.PathLike) else getattr(case, "name", "") for case in cases]
+    counts = Counter(stems)
+    names = [stem if stem and counts[stem] == 1 else f"{stem or 'case'} {n}" for n, stem in enumerate(stems, 1)]
+    schedule = Schedule(grid, names)
     schedule.voltage = np.zeros(schedule.load_mw.shape, dtype=complex)
-    for state, (source, name) in enumerate(zip(cases, schedule.names, strict=True)):
+    for state, (case, name) in enumerate(zip(cases, names, strict=True)):
         monitor.report(f"Reading {name}", state / len(cases))
-        if not isinstance(source, Grid):
-            tables = read_grid(source)
-            try:
-                source = first_state(tables, monitor.silent())
-                has_flow = source.solved_from is None
-            except InputError:
-                has_flow = False
-            if not has_flow:
+        if not isinstance(case, Grid):
+            tables, case = read_grid(case), None
+            with suppress(InputError):
+                case = first_state(tables, monitor.silent())
+            if case is None or case.solved_from is not None:
                 schedule.failures[state] = "its AC power flow does not converge"
                 continue
-        try:
-            _take(schedule, state, source)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        schedule.notes += [f"{name}: {note}" for note in source.notes if _is_news(note, grid)]
+        with naming(name):
+            _take(schedule, state, case)
+        own_notes = without(case.notes, InertiaNote, BreachNote)
+        schedule.notes += [f"{name}: {note}" for note in own_notes if note not in grid.notes]
     return schedule
-
-
-def _is_news(note: str, grid: Grid) -> bool:
-    return note not in grid.notes and not isinstance(note, InertiaNote | BreachNote)
-
-
-def _names(cases: Sequence[Any]) -> list[str]:
-    names = [
-        Path(case).stem if isinstance(case, str | os.PathLike) else str(getattr(case, "name", "")) for case in cases
-    ]
-    counts = Counter(names)
-    return [name if name and counts[name] == 1 else f"{name or 'case'} {n}" for n, name in enumerate(names, 1)]
 
 
 def _take(schedule: Schedule, state: int, case: Grid) -> None:
@@ -69,10 +58,12 @@ def _take(schedule: Schedule, state: int, case: Grid) -> None:
     bus_rows = _bus_rows(grid, case)
     unit_rows = _unit_rows(grid, case, bus_rows)
     branch_rows = _branch_rows(grid, case, bus_rows)
-    numbers = display_numbers(case)
-    _refuse_extra(grid, bus_rows, case.buses, lambda row: f"bus {numbers[row]}")
-    _refuse_extra(grid, unit_rows, case.generators, lambda row: f"generator {generator_name(case, row)}")
-    _refuse_extra(grid, branch_rows, case.branches, lambda row: f"branch {case.branch_names[row]}")
+    lacking_units = np.flatnonzero((unit_rows < 0) & case.generators["on"]).tolist()
+    extra = [f"bus {number}" for number in display_numbers(case)[(bus_rows < 0) & case.buses["on"]]]
+    extra += [f"generator {generator_name(case, row)}" for row in lacking_units]
+    extra += [f"branch {name}" for name in np.array(case.branch_names)[(branch_rows < 0) & case.branches["on"]]]
+    if extra:
+        raise InputError(f"{grid.name} lacks its {listing(extra, 4)}. The grid must hold the equipment of every state.")
     if np.count_nonzero(bus_rows >= 0) < len(grid.buses) / 2:
         raise InputError(f"it has fewer than half of the buses of {grid.name}, so it is another network.")
 
@@ -104,14 +95,6 @@ def _in_rows(ours: pd.DataFrame, theirs: pd.DataFrame, rows: Ints) -> pd.DataFra
     for name, values in columns.items():
         values[rows[rows >= 0]] = theirs[name].to_numpy()[rows >= 0]
     return pd.DataFrame(columns)
-
-
-def _refuse_extra(grid: Grid, rows: Ints, frame: pd.DataFrame, describe: Callable[[int], str]) -> None:
-    if len(extra := np.flatnonzero((rows < 0) & frame["on"])):
-        raise InputError(
-            f"{grid.name} lacks its {listing(map(describe, extra.tolist()), 4)}. The grid must hold all the "
-            "equipment of every state, in service or not."
-        )
 
 
 def _matching(ours: Sequence[Any], theirs: Sequence[Any]) -> Ints:
@@ -150,8 +133,7 @@ def _unit_rows(grid: Grid, case: Grid, bus_rows: Ints) -> Ints:
     else:
         columns = ["name"] if _tell_apart("name", ours, theirs) else ["id"]
     theirs = theirs.assign(bus=bus_rows[theirs["bus"]])
-    our_keys, their_keys = (list(each[["bus", *columns]].itertuples(index=False)) for each in (ours, theirs))
-    return _matching(our_keys, their_keys)
+    return _matching(*(list(each[["bus", *columns]].itertuples(index=False)) for each in (ours, theirs)))
 
 
 def _branch_rows(grid: Grid, case: Grid, bus_rows: Ints) -> Ints:
@@ -168,19 +150,10 @@ def _turned(grid: Grid, case: Grid, bus_rows: Ints, branch_rows: Ints) -> pd.Dat
     """The case's branches, each as seen from the end that the grid has first."""
     old = case.branches
     is_reversed = (branch_rows >= 0) & (bus_rows[old["from_bus"]] != grid.branches["from_bus"].to_numpy()[branch_rows])
-    squared = old["tap"] ** 2
-    turned = old.assign(
-        r=(old["r"] + old["r_asym"]) * squared,
-        x=(old["x"] + old["x_asym"]) * squared,
-        r_asym=-old["r_asym"] * squared,
-        x_asym=-old["x_asym"] * squared,
-        g_from=old["g_to"] / squared,
-        b_from=old["b_to"] / squared,
-        g_to=old["g_from"] / squared,
-        b_to=old["b_from"] / squared,
-        tap=1 / old["tap"],
-        shift=-old["shift"],
-        angle_min=-old["angle_max"],
-        angle_max=-old["angle_min"],
-    )
+    pairs = [("g_from", "g_to"), ("b_from", "b_to"), ("angle_min", "angle_max")]
+    turned = old.rename(columns=dict(pairs) | {other: one for one, other in pairs})
+    turned = turned.assign(r=old["r"] + old["r_asym"], x=old["x"] + old["x_asym"], tap=1 / old["tap"])
+    turned[["r_asym", "x_asym", "shift", "angle_min", "angle_max"]] *= -1
+    turned[["r", "x", "r_asym", "x_asym"]] *= old[["tap"]].to_numpy() ** 2
+    turned[["g_from", "b_from", "g_to", "b_to"]] /= old[["tap"]].to_numpy() ** 2
     return pd.concat([old[~is_reversed], turned[is_reversed]]).sort_index()

@@ -58,7 +58,7 @@ class Catalogue:
                 if each.element:
                     self._add(match._replace(kind=each.element, by_number=True), each.element_index)
                 self._counts.update({kind, each.element})
-        self._add_buses(grid, LOAD, loads["bus"])
+        self.load_buses = self._add_buses(grid, LOAD, loads["bus"])
         self._add_buses(grid, GENERATION, units["bus"].mask(units["auxiliary"] & (units["pumped_mw"] == 0), -1))
         at_loads = grid.buses.iloc[loads["bus"]].reset_index()
         for kind in ("area", "zone"):
@@ -73,14 +73,19 @@ class Catalogue:
         for key in set(filter(None, map(_plain, keys))):
             self._matches[key].append(match)
 
-    def _add_buses(self, grid: Grid, side: str, of_rows: pd.Series) -> None:
-        at_bus = of_rows.groupby(of_rows).indices
-        fused = pd.Series(list(grid.aliases)).groupby(list(grid.aliases.values())).agg(list) if grid.aliases else {}
+    def _add_buses(self, grid: Grid, side: str, of_rows: pd.Series) -> dict[int, Match]:
+        at_bus, matches = of_rows.groupby(of_rows).indices, {}
         for bus in grid.buses[~grid.buses["hidden"]].itertuples():
-            match = Match(side, "bus", f"bus {bus.number}", tuple(at_bus.get(bus.Index, ())), bus.Index)
-            if match.rows or side == LOAD:
-                self._add(match, bus.name, bus.id)
-                self._add(match._replace(by_number=True), bus.number, *fused.get(bus.number, ()))
+            if side == LOAD or bus.Index in at_bus:
+                matches[bus.Index] = Match(
+                    side, "bus", f"bus {bus.number}", tuple(at_bus.get(bus.Index, ())), bus.Index
+                )
+                self._add(matches[bus.Index], bus.name, bus.id)
+        numbers = [*grid.buses["number"][list(matches)], *grid.aliases]
+        for number, row in zip(numbers, grid.bus_rows(numbers), strict=True):
+            if row in matches:
+                self._add(matches[row]._replace(by_number=True), number)
+        return matches
 
     def find(self, header: str, kind: str = "") -> list[Match]:
         """Such as "5", "Bus 5" or "bus5". Where the `kind` is stated apart, a number goes before a name."""

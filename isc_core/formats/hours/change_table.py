@@ -1,7 +1,4 @@
-"""MATPOWER's change tables: rows of label, probability, table, row, column, type of change and value.
-
-They apply as in its apply_changes.m and scale_load.m.
-"""
+"""MATPOWER's change tables: they apply as in its apply_changes.m and scale_load.m."""
 
 import re
 from pathlib import Path
@@ -15,7 +12,6 @@ from ...grid.states.edits import Edit, edited_column
 from ...grid.states.schedule import Schedule, follows_weather
 from ...support.arrays import Floats, Ints
 from ...support.errors import InputError
-from ...support.words import listing
 from ..content import decode, naming, reading
 from ..matpower.case import builtin_cases
 from ..matpower.columns import CHANGE_CONSTANTS as CT
@@ -68,14 +64,11 @@ def change_table_path(source: Any) -> Path | None:
 def read_change_table(grid: Grid, path: Path) -> Schedule:
     with reading(path) as content:
         text, _ = decode(content)
-        matrix = read_matrix_script(text, "chgtab")
-        if matrix is None:
-            raise InputError("it sets no change table.")
-        return from_change_table(grid, matrix, comments=" ".join(re.findall(r"%(.*)", text[:3000])))
+        return from_change_table(grid, read_matrix_script(text, "chgtab"), " ".join(re.findall(r"%(.*)", text[:3000])))
 
 
-def from_change_table(grid: Grid, matrix: np.ndarray, comments: str = "") -> Schedule:
-    if matrix.ndim != 2 or matrix.shape[1] != len(HEADER) or not len(matrix):
+def from_change_table(grid: Grid, matrix: np.ndarray | None, comments: str = "") -> Schedule:
+    if matrix is None or matrix.ndim != 2 or matrix.shape[1] != len(HEADER) or not len(matrix):
         raise InputError(f"a change table has the seven columns {', '.join(HEADER)}.")
     changes = pd.DataFrame(matrix.astype(float), columns=HEADER)
     codes = changes[["label", "table", "row", "column", "change"]]
@@ -84,17 +77,8 @@ def from_change_table(grid: Grid, matrix: np.ndarray, comments: str = "") -> Sch
     if is_bad.any():
         raise InputError(f"row {is_bad.idxmax() + 1} of the change table has a code or a value that cannot be used.")
     changes["state"], labels = pd.factorize(changes["label"].astype(int), sort=True)
-    chances = changes.groupby("state")["probability"].first().to_numpy()
-    if chances.any() and (rest := 1 - chances.sum()) > 1e-9:
-        schedule = Schedule(grid, ["intact", *(f"label {label}" for label in labels)])
-        schedule.notes.append(f"As in MOST, the intact state has the rest of the probability, {rest:.4g}.")
-        chances = np.append(rest, chances)
-        changes["state"] += 1
-    else:
-        schedule = _schedule(grid, labels.to_numpy(), comments)
-    if chances.any():
-        schedule.weights = chances
-        schedule.notes.append("The change table's probabilities are the weights.")
+    schedule = _schedule(grid, labels.to_numpy(), changes.groupby("state")["probability"].first().to_numpy(), comments)
+    changes["state"] += len(schedule) - len(labels)
 
     changer = _Changer(schedule, changes["row"][changes["table"].isin(BY_AREA)])
     # A state's changes apply in their order. Those at the same place in their states are made together.
@@ -108,21 +92,24 @@ def from_change_table(grid: Grid, matrix: np.ndarray, comments: str = "") -> Sch
     return schedule
 
 
-def _schedule(grid: Grid, labels: Ints, comments: str) -> Schedule:
-    """The labels are hours of a year if the file's comments say so."""
+def _schedule(grid: Grid, labels: Ints, chances: Floats, comments: str) -> Schedule:
+    names, times, notes = [f"label {label}" for label in labels], None, []
     year = re.search(rf"\b{len(labels)} hours\b.*?\byear ((?:19|20)\d\d)", comments)
-    if not year or not np.array_equal(labels, np.arange(1, len(labels) + 1)):
-        return Schedule(grid, [f"label {label}" for label in labels])
-    times = pd.date_range(year.group(1), periods=len(labels), freq="h")
-    schedule = Schedule(grid, time_names(times), times)
-    schedule.notes.append(f"The labels are the hours of {year.group(1)}, as the file's comment says.")
+    if chances.any() and (rest := 1 - chances.sum()) > 1e-9:
+        names, chances = ["intact", *names], np.append(rest, chances)
+        notes.append(f"As in MOST, the intact state has the rest of the probability, {rest:.4g}.")
+    elif year and np.array_equal(labels, np.arange(1, len(labels) + 1)):
+        names = time_names(times := pd.date_range(year[1], periods=len(labels), freq="h"))
+        notes.append(f"The labels are the hours of {year[1]}, as the file's comment says.")
+    schedule = Schedule(grid, names, times, notes=notes)
+    if chances.any():
+        schedule.weights = chances
+        schedule.notes.append("The change table's probabilities are the weights.")
     return schedule
 
 
 def _changed(old: np.ndarray, how: int, values: np.ndarray) -> np.ndarray:
-    if how == CT["CT_REP"]:
-        return np.broadcast_to(values, np.broadcast_shapes(old.shape, values.shape))
-    return old * values if how == CT["CT_REL"] else old + values
+    return old * values if how == CT["CT_REL"] else values + (old if how == CT["CT_ADD"] else np.zeros(old.shape))
 
 
 class _Changer:
@@ -130,14 +117,14 @@ class _Changer:
 
     def __init__(self, schedule: Schedule, areas: pd.Series) -> None:
         self.schedule, self.grid = schedule, schedule.grid
-        self.unused: set[str] = set()
-        self.notes: dict[str, None] = {}
         buses, units = self.grid.buses, self.grid.generators
         wanted = {f"{area:.0f}" for area in areas.unique()}
         means_zones = not wanted <= set(buses["area"]) and wanted <= set(buses["zone"])
         self.area = buses["zone" if means_zones else "area"].to_numpy()
         if means_zones:
-            self.notes["The grid has no such areas, so the change table's areas are taken as its zones."] = None
+            self.schedule.notes.append(
+                "The grid has no such areas, so the change table's areas are taken as its zones."
+            )
         self.dispatchable = units[units["auxiliary"] & (units["most_pumped_mw"] > 0)]
         self.capacity = np.tile(self.dispatchable["most_pumped_mw"], (len(schedule), 1))
         schedule.running[:, self.dispatchable.index] = True
@@ -156,26 +143,19 @@ class _Changer:
         self._add_to_loads(1)
         self.schedule.output_mw[:, self.dispatchable.index] = 0
         self.schedule.running[:, self.dispatchable.index] &= self.dispatchable["on"].to_numpy()
-        self.schedule.notes += self.notes
-        if self.unused:
-            self.schedule.notes.append(f"Changes of {listing(sorted(self.unused))} are not used.")
+        self.schedule.notes = list(dict.fromkeys(self.schedule.notes))
 
     def apply(self, change: Change) -> None:
-        if change.table in COSTS:
-            self.unused.add("costs")
-            return
-        matrix = (BY_ROW | BY_AREA)[change.table]
-        rows = self._rows(matrix, change)
+        matrix = (BY_ROW | BY_AREA).get(change.table, "")
+        name = dict(enumerate(INPUT_COLUMNS.get(matrix, []), 1)).get(change.column, f"column {change.column}")
         if matrix == "load":
-            self._scale_load(rows, change)
-            return
-        name = dict(enumerate(INPUT_COLUMNS[matrix], 1)).get(change.column, f"column {change.column}")
-        if name in ARRAYS:
-            self._set_array(name, rows, change)
+            self._scale_load(self._rows(matrix, change), change)
+        elif name in ARRAYS:
+            self._set_array(name, self._rows(matrix, change), change)
         elif name in EDITED:
-            self._edit(TABLES[matrix], name, rows, change)
-        elif UNUSED.fullmatch(name):
-            self.unused.add(name)
+            self._edit(TABLES[matrix], name, self._rows(matrix, change), change)
+        elif change.table in COSTS or UNUSED.fullmatch(name):
+            self.schedule.notes.append(f"Changes of {name if matrix else 'costs'} are not used.")
         else:
             raise InputError(f"{name} of the {matrix} table cannot be changed.")
 
@@ -222,7 +202,7 @@ class _Changer:
         schedule.output_mw[units] *= on_units
         schedule.output_mvar[units] *= on_units if scales_mvar else 1
         if not scales_mvar:
-            self.notes["Loads that the change table scales in MW alone (CT_LOAD_…_P) keep their Mvar."] = None
+            self.schedule.notes.append("Loads that the change table scales in MW alone (CT_LOAD_…_P) keep their Mvar.")
 
     def _set_array(self, name: str, rows: Ints, change: Change) -> None:
         schedule = self.schedule
@@ -237,7 +217,7 @@ class _Changer:
     def _edit(self, table: str, name: str, rows: Ints, change: Change) -> None:
         edits, values, base = self.schedule.edits, change.values, self.grid.file_base_mva
         if name in ("BR_R", "BR_X", "BR_B") and change.how != CT["CT_REL"]:
-            self.notes[f"The change table's impedances are per unit on {base:g} MVA."] = None
+            self.schedule.notes.append(f"The change table's impedances are per unit on {base:g} MVA.")
             values = values * (base / BASE_MVA / 2 if name == "BR_B" else BASE_MVA / base)
         for column in EDITED[name]:
             for state, value in zip(change.states, values, strict=True):
@@ -250,4 +230,4 @@ class _Changer:
                 if name == "TAP":
                     edits[state] += (Edit(table, "has_no_tap", rows, new == 0),)
                     new = np.where(new == 0, 1, new)
-                edits[state] += (Edit(table, column, rows, new != 0 if name == "BR_STATUS" else new.copy()),)
+                edits[state] += (Edit(table, column, rows, new != 0 if name == "BR_STATUS" else new),)

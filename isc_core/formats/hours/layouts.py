@@ -13,7 +13,7 @@ from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.limits import MAX_CELLS, MAX_STATES, check_count
 from ...support.words import listing
-from ..spreadsheets import cell_text, decimal_marks, number_in
+from ..spreadsheets import cell_text, decimal_marks, numbers_of
 from .catalogue import Catalogue
 from .sheets import UNITS, Sheet
 from .stamps import is_stamp
@@ -109,7 +109,7 @@ def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> HourTab
     numbers = _numbers(cells.iloc[:, numeric + weighted], sheet.delimiter)
     values, rows = numbers.iloc[:, : len(numeric)], np.arange(len(cells))
     if keys:
-        values, rows = _widened(values, _names(cells, keys), [own for _, own in columns])
+        values, rows = _widened(values, _texts(cells.iloc[:, keys[0]]), [own for _, own in columns])
         sheet = sheet._replace(heading=re.split("[ _]", headers[keys[0]])[0], cells=cells.iloc[:0, keys[:1] + numeric])
     check_count(len(rows), MAX_STATES, "states")
     times = read_times([(role, own.iloc[rows]) for role, own in columns], len(rows), sheet.notes)
@@ -131,14 +131,7 @@ def _key_columns(cells: pd.DataFrame, roles: list[str], timed: list[int], catalo
             (others if catalogue.find(header) else keys).append(place)
     if not keys and timed and cells.iloc[:, timed].duplicated().mean() >= 0.5:
         keys = [place for place in others if place not in timed and roles.count(NUMBERS) > (roles[place] == NUMBERS)]
-    ids = [place for place, header in enumerate(headers) if header.lower() == "id" and place not in keys]
-    return sorted(keys, key=lambda place: -cells.iloc[:, place].nunique()) + (ids if keys else [])
-
-
-def _names(cells: pd.DataFrame, keys: list[int]) -> pd.Series:
-    names, last = _texts(cells.iloc[:, keys[0]]), _texts(cells.iloc[:, keys[-1]])
-    is_bus_and_id = str(names.name).lower().startswith("bus") and str(last.name).lower() == "id"
-    return names + ":" + last if is_bus_and_id else names
+    return sorted(keys, key=lambda place: -cells.iloc[:, place].nunique())
 
 
 def _widened(values: pd.DataFrame, names: pd.Series, times: list[pd.Series]) -> tuple[pd.DataFrame, np.ndarray]:
@@ -155,31 +148,18 @@ def _widened(values: pd.DataFrame, names: pd.Series, times: list[pd.Series]) -> 
 
 
 def _numbers(cells: pd.DataFrame, delimiter: str) -> pd.DataFrame:
-    values = np.empty(cells.shape, order="F")
-    worded = dict(enumerate(column for _, column in cells.items()))
-    for place, column in list(worded.items()):
+    columns, plain = [column for _, column in cells.items()], {}
+    for place, column in enumerate(columns):
         with suppress(TypeError, ValueError, OverflowError):
-            values[:, place] = column.to_numpy(float)
-            del worded[place]
+            plain[place] = column.to_numpy(float)
     # The others have gaps, words, thousands separators or decimal commas. With the last, 1.234 is no plain number.
-    marks = decimal_marks(cell for column in worded.values() for cell in column.unique() if isinstance(cell, str))
+    marks = decimal_marks(cell for place, column in enumerate(columns) if place not in plain for cell in column)
     if "," in marks:
-        worded = dict(enumerate(column for _, column in cells.items()))
-    elif len(worded) < cells.shape[1] and (np.delete(values, list(worded), axis=1) % 1 > 0).any():
-        marks.add(".")
-    for place, column in worded.items():
-        known = {cell: _number(cell, row, marks, delimiter) for row, cell in column.drop_duplicates().items()}
-        values[:, place] = column.map(known)
+        plain = {}
+    marks |= {"." for values in plain.values() if (values > np.floor(values)).any()}
+    values = np.array(
+        [plain[n] if n in plain else numbers_of(own, marks, delimiter) for n, own in enumerate(columns)]
+    ).T
     for row, place in np.argwhere(np.abs(values) > FARTHEST_MW)[:1]:
         raise InputError(f"row {cells.index[row]}: {cells.columns[place]} is {values[row, place]:g} MW.")
     return pd.DataFrame(values, columns=cells.columns)
-
-
-def _number(cell: object, row: object, marks: set[str], delimiter: str) -> float:
-    try:
-        text = cell_text(cell).removesuffix("MW").strip()
-        return number_in(text, marks if isinstance(cell, str) else {"."}, delimiter)
-    except InputError as error:
-        raise InputError(f"row {row}: {error}") from None
-    except ValueError:
-        return np.nan

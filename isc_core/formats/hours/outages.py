@@ -13,20 +13,16 @@ from ...grid.disturbance import disturbance_record, generator_rows
 from ...grid.states.edits import opening
 from ...grid.states.schedule import Schedule
 from ...support.errors import InputError
-from ...support.words import counted, listing
+from ...support.words import listing
 from ..content import naming
 from ..spreadsheets import Headers, Table, read_table
 from .stamps import is_stamp, read_stamps, refuse_first
 
-
-def _with_endings(*words: str) -> tuple[str, ...]:
-    return tuple(start + word + end for start in ("", "outage") for word in words for end in ("", "time", "date"))
-
-
-STARTS = _with_endings("start", "from", "begin")
+ENDINGS = ("", "time", "date")
+STARTS = [word + ending for word in ("start", "from", "begin", "outagestart") for ending in ENDINGS]
 WHEN: Headers = {"time": ("time", "date", "day", "state", "name", "datetime", "timestamp", "snapshot", "hour", *STARTS)}
 WHAT: Headers = {
-    "until": _with_endings("until", "end", "to", "stop", "finish"),
+    "until": [word + ending for word in ("until", "end", "to", "stop", "finish", "outageend") for ending in ENDINGS],
     "lines": ("lines", "line", "linesout", "branches", "branch"),
     "generators": ("generators", "generator", "generatorsoff", "gens", "units", "unit"),
 }
@@ -82,8 +78,6 @@ def _periods(table: Table, timeline: "_Timeline", notes: list[str]) -> pd.DataFr
         notes.append(f"No state lies within the outage in row {listing(outside)}.")
     if len(endless := rows.index[last == ""]):
         notes.append(f"The outage in row {listing(endless)} has no end, and lasts to the last state.")
-    longest = counted((rows["end"] - rows["first"]).max(), "state")
-    notes.append(f"The longest of {counted(len(rows), 'outage')} lasts {longest}, with its first and its last.")
     return rows
 
 
@@ -133,11 +127,9 @@ class _Timeline:
         positions = np.argsort(self.order)
         is_position = [isinstance(key, Integral) and 0 <= int(key) < len(positions) for key in keys]
         texts = [self.names[positions[key]] if own else str(key) for key, own in zip(keys, is_position, strict=True)]
-        try:
-            places = self.places(pd.Series(texts, dtype=object), has_only_dates=len(keys) > 1)
-            refuse_first(places["first"] == places["end"], pd.Series(texts), "is the time of no state.")
-        except InputError as error:
-            raise InputError(str(error).partition(": ")[2]) from None
+        cells = pd.Series(texts, range(1, len(keys) + 1), object)
+        places = self.places(cells, has_only_dates=len(keys) > 1)
+        refuse_first(places["first"] == places["end"], cells, "is the time of no state.")
         return [self.order[first:end] for first, end in places.to_numpy()]
 
 

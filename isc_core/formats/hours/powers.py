@@ -13,7 +13,6 @@ from ...support.errors import InputError
 from .catalogue import GENERATION, LOAD, Match, loads_of
 
 NO_READING = (-999, -9999, -99999, 9999, 99999)  # what meters and historians write for a missing value
-CREDIBLE_LOAD = (0.05, 20)  # times the grid's own. A table that keeps beyond these is likely in another unit.
 
 
 class Column(NamedTuple):
@@ -77,16 +76,9 @@ def _set_loads(schedule: Schedule, columns: Sequence[Column]) -> None:
             entries.append((np.array([1j if is_mvar else 1]), np.array([place]), np.array([max(match.bus, 0)])))
     shares, *places = (np.concatenate(part) for part in zip(*entries, strict=True))
     effects = sparse.csr_array((shares.astype(complex), tuple(places)), (len(columns), len(replaced)))
-    values = _values(schedule, columns)
-    schedule.set_loads(values, effects, replaced)
-
-    given, stated = (values @ effects.real.sum(axis=1)).max(), replaced.real.sum()
-    if abs(kept := mw.sum() - stated) >= 0.05:
+    schedule.set_loads(_values(schedule, columns), effects, replaced)
+    if abs(kept := mw.sum() - replaced.real.sum()) >= 0.05:
         schedule.notes.append(f"{kept:,.1f} of the grid's {mw.sum():,.1f} MW of load have no column, and stay so.")
-    if stated > 0 and not CREDIBLE_LOAD[0] < given / stated < CREDIBLE_LOAD[1]:
-        schedule.notes.append(
-            f"The table's highest load is {given:,.6g} MW, where the grid has {stated:,.1f}. Check that it is in MW."
-        )
 
 
 def _set_outputs(schedule: Schedule, columns: Sequence[Column], is_metered: bool) -> None:

@@ -21,11 +21,8 @@ from .catalogue import GENERATION, LOAD, Catalogue, Match
 from .powers import Column, set_powers
 from .times import read_times
 
-SUPPLIERS, LINKS, BRANCHES = (
-    ("generators", "storage_units", "stores"),
-    ("links", "processes"),
-    ("lines", "transformers"),
-)
+SUPPLIERS = ("generators", "storage_units", "stores")
+LINKS, BRANCHES = ("links", "processes"), ("lines", "transformers")
 
 
 def from_pypsa(grid: Grid, path: Path) -> Schedule:
@@ -33,8 +30,8 @@ def from_pypsa(grid: Grid, path: Path) -> Schedule:
         folder = _Folder(grid, path)
         schedule = folder.schedule
         columns = [*folder.loads(), *folder.supply()]
-        if not columns:
-            raise InputError("it has neither loads nor a dispatch, such as loads-p_set.csv and generators-p.csv.")
+        if not columns or (len(folder.table("processes")) and not folder.is_solved):
+            raise InputError("it lacks results, such as loads-p.csv and generators-p.csv. Solve the network first.")
         set_powers(schedule, columns, is_metered=False)
         folder.switch_branches()
     schedule.notes += [f"{path.name}: {words}: {listing(names, 6)}." for words, names in folder.remarks.items()]
@@ -53,6 +50,12 @@ class _Folder:
         self.stamps = snapshots[next(name for name in ("timestep", "snapshot", "name") if name in snapshots)]
         self.periods = snapshots.get("period")
         self.schedule = self._schedule(snapshots)
+        linked, wired = ({bus for name in own for bus in self.ports(name).to_numpy().flat} for own in (LINKS, BRANCHES))
+        carriers = self.table("buses").get("carrier", pd.Series()).dropna()
+        self.beyond = {*carriers.index[carriers != "AC"], *(linked - wired)}  # buses of gas, heat, batteries
+
+    def ports(self, component: str) -> pd.DataFrame:
+        return self.table(component).filter(regex=r"^bus\d+$")
 
     def table(self, name: str) -> pd.DataFrame:
         """Empty if there is no such file."""
@@ -75,11 +78,10 @@ class _Folder:
         if rows["name"].duplicated().any():
             rows["name"] = periods.to_numpy() + " " + rows["name"]
         days = pd.factorize(periods.to_numpy() + rows["time"].dt.strftime(" %F"))[0] if "time" in rows else None
-        schedule = Schedule(self.grid, rows["name"], rows.get("time"), days)
+        schedule = Schedule(self.grid, rows["name"], rows.get("time"), days, list(dict.fromkeys(notes)))
         schedule.weights *= np.asarray(snapshots.get("objective", snapshots.get("weightings", 1)), float)
         if len(lengths := self.table("investment_periods").astype(float)) and self.periods is not None:
             schedule.weights *= periods.map(lengths["years" if (lengths["years"] != 1).any() else "objective"]).array
-        schedule.notes += dict.fromkeys(notes)
         return schedule
 
     def values(self, component: str, attribute: str, default: float = 0) -> pd.DataFrame:
@@ -116,76 +118,61 @@ class _Folder:
         return found[0] if found else None
 
     def terminals(self, component: str, power: pd.DataFrame, column: str = "bus") -> Iterator[tuple[str, Any, Floats]]:
-        """Each one's name, bus and MW. Buses of gas, heat or the like, which only links reach, are left out."""
-        carriers = self.table("buses").get("carrier", pd.Series(dtype=object)).dropna()
-        linked, wired = self._ends(LINKS), self._ends(BRANCHES)
-        beyond = {*carriers.index[carriers != "AC"], *(linked - wired)}
+        """Each one's name, bus and MW, but for those that only links reach."""
         for name, values in power.items():
             bus = self.table(component).get(column, {}).get(name)
-            if bus not in beyond or self.find(bus, LOAD, "bus"):
+            if bus not in self.beyond or self.find(bus, LOAD, "bus"):
                 yield name, bus, values.to_numpy()
             elif values.any() and component not in LINKS:
                 self.remarks["At buses that only links reach, and counted through those"].append(name)
 
-    def _ends(self, components: tuple[str, ...]) -> set[str]:
-        return {bus for name in components for bus in self.table(name).filter(regex=r"^bus\d+$").to_numpy().flat}
-
     def loads(self) -> list[Column]:
         """With a table of all loads, a bus without one has none. Without any Mvar, they keep their power factors."""
-        is_whole = len(self.table("loads")) > 0
-        sums: dict[tuple[Match, bool], Any] = defaultdict(lambda: np.zeros(len(self.stamps)))
-        buses = [self.catalogue.find(f"bus {number}") for number in self.grid.buses["number"]] if is_whole else []
-        at_row = {match.bus: match for own in buses for match in own if match.side == LOAD and match.by_number}
-        for quantity in ("p", "q"):
-            power = self.power("loads", quantity)
-            if quantity == "q" and not power.any(axis=None):
+        buses = self.catalogue.load_buses if len(self.table("loads")) else {}
+        sums: dict[tuple[Match, bool], Any] = defaultdict(float)
+        for is_mvar, power in ((False, self.power("loads", "p")), (True, self.power("loads", "q"))):
+            if is_mvar and not power.any(axis=None):
                 break
-            for each in at_row.values():
-                sums[each, quantity == "q"] += 0
+            sums |= {(each, is_mvar): np.zeros(len(self.stamps)) for each in buses.values()}
             for name, bus, values in self.terminals("loads", power):
-                own, at_bus = self.find(name, LOAD, "load"), self.find(bus, LOAD, "bus")
-                by_name = self.find(name, LOAD, "bus", "area", "zone")
-                if match := (own if own and not own.by_number else None) or at_bus or own or by_name:
-                    sums[at_row.get(match.bus, match), quantity == "q"] += values
+                own = self.find(name, LOAD, "load", "bus", "area", "zone")
+                is_named = own and own.kind == "load" and not own.by_number
+                if match := own if is_named else self.find(bus, LOAD, "bus") or own:
+                    sums[buses.get(match.bus, match), is_mvar] += values
                 elif values.any():
                     raise InputError(f"the grid has neither its load {name!r} nor that load's bus, or has several.")
         return [Column(f"the load of {match.label}", match, sums[match, is_mvar], is_mvar) for match, is_mvar in sums]
 
     def _link_terminals(self, component: str) -> Iterator[tuple[str, Any, Floats]]:
         """With the MW that each gives to its bus."""
-        for column in self.table(component).filter(regex=r"^bus\d+$"):
-            port = int(column[3:])
-            if self.is_solved:
-                power = -self.values(component, f"p{port}").fillna(0)
-            elif component == "links":
-                gain = self.values(component, f"efficiency{port}".removesuffix("1"), 1) if port else -1
+        for column, buses in self.ports(component).items():
+            port = column.removeprefix("bus")
+            power = -self.values(component, f"p{port}").fillna(0)
+            if not self.is_solved:
+                gain = -1 if port == "0" else self.values(component, f"efficiency{port}".removesuffix("1"), 1)
                 power = self.power(component, "p") * gain
-            else:
-                raise InputError(f"its {component} have no results. Solve the network before exporting it.")
-            yield from self.terminals(component, power[self.table(component)[column].dropna().index], column)
+            yield from self.terminals(component, power[buses.dropna().index], column)
 
     def supply(self) -> list[Column]:
         """A unit goes by its name, or else by its bus. Links, and what the grid has no unit for, are injections."""
         given = [each for name in SUPPLIERS for each in self.terminals(name, self.power(name, "p"))]
         links = [each for name in LINKS for each in self._link_terminals(name)]
-        ends = pd.Series([name for name, _, _ in links], dtype=object).value_counts()
-        named = {
-            name: self.find(name, GENERATION, "generator") for name, _, _ in given + links if ends.get(name, 1) == 1
-        }
+        named = {name: self.find(name, GENERATION, "generator") for name, _, _ in given}
         taken = {row for match in named.values() if match for row in match.rows}
-        sums: dict[Match, Any] = defaultdict(lambda: np.zeros(len(self.stamps)))
-        drawn: dict[int, Any] = defaultdict(float)
-        for place, (name, bus, values) in enumerate(given + links):
-            match = named.get(name)
-            if not match and place < len(given) and (match := self.find(bus or name, GENERATION, "bus")):
+        sums: dict[Match, Any] = defaultdict(float)
+        for name, bus, values in given:
+            if not (match := named[name]) and (match := self.find(bus or name, GENERATION, "bus")):
                 match = match._replace(rows=tuple(row for row in match.rows if row not in taken))
             if match and match.rows:
                 sums[match] += values
-            elif values.any():
-                if not (match := self.find(bus, LOAD, "bus")):
-                    raise InputError(f"the grid has neither a unit {name!r} nor its bus {bus!r}, or has several.")
-                drawn[match.bus] -= values
-                self.remarks["Taken as fixed injections"].append(f"{name} at {bus} (up to {abs(values).max():,.1f} MW)")
+            else:
+                links.append((name, bus, values))
+        drawn: dict[int, Any] = defaultdict(float)
+        for name, bus, values in (each for each in links if each[2].any()):
+            if not (match := self.find(bus, LOAD, "bus")):
+                raise InputError(f"the grid has neither a unit {name!r} nor its bus {bus!r}, or has several.")
+            drawn[match.bus] -= values
+            self.remarks["Taken as fixed injections"].append(f"{name} at {bus} (up to {abs(values).max():,.1f} MW)")
         is_whole = self.is_solved and len(self.table("generators")) > 0
         if drawn or is_whole:
             self.schedule.set_links(drawn)

@@ -2,8 +2,8 @@
 
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ import pandas as pd
 from ...support.errors import InputError
 from ...support.limits import MAX_CELLS, check_count
 from ..content import naming, parsed_by, reading
-from ..spreadsheets import HEADER_WITHIN, TOO_WIDE, cell_text, holds_data, holds_totals, plain_cell, readings_of
+from ..spreadsheets import HEADER_WITHIN, body_of, cell_text, holds_data, readings_of
 from .stamps import is_stamp
 from .times import role_of
 
@@ -34,7 +34,7 @@ class Sheet(NamedTuple):
 def read_sheets(source: Any, what: str) -> list[Sheet]:
     """`what` names a table that is no file."""
     if isinstance(source, str | os.PathLike):
-        with reading(source) as content:
+        with reading(source) as content, parsed_by("a table"):
             return _file_sheets(content, Path(source).name)
     if not isinstance(source, bytes | pd.DataFrame | pd.Series | Mapping):
         raise InputError(f"{what} is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}.")
@@ -66,23 +66,21 @@ def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
 
 def _file_sheets(content: bytes, name: str) -> list[Sheet]:
     """Each sheet of a workbook. A text is parted by the delimiter that gives it a header as wide as its rows."""
-    notes: list[str] = []
-    found: dict[str, list[tuple[tuple[Any, ...], list[str], Iterator[Any], str]]] = {}
-    with parsed_by("a table"):
-        for rows, delimiter, title in readings_of(content, notes):
-            numbered = ((number, row) for number, row in enumerate(rows, 1) if holds_data(row))
-            if top := list(islice(numbered, HEADER_WITHIN + 10)):
-                place, width = _header_place([_texts(row) for _, row in top])
-                header = _texts(top[place][1])
-                rank = (width < 2, delimiter == " ", any(map(is_stamp, header[:3])), DELIMITERS.index(delimiter))
-                found.setdefault(title, []).append((rank, header, chain(top[place + 1 :], numbered), delimiter))
-        sheets = []
-        for title, readings in found.items():
-            _, header, body, delimiter = min(readings)
-            own_name = f"{name}, sheet {title}" if len(found) > 1 else name
-            sheets.append(Sheet(own_name, _body(header, body, own_notes := list(notes)), own_notes, delimiter))
-    if not sheets:
+    guesses: list[str] = []
+    found = defaultdict(list)
+    for rows, delimiter, title in readings_of(content, guesses):
+        numbered = ((number, row) for number, row in enumerate(rows, 1) if holds_data(row))
+        if top := list(islice(numbered, HEADER_WITHIN + 10)):
+            place, width = _header_place([_texts(row) for _, row in top])
+            header = _texts(top[place][1])
+            rank = (width < 2, delimiter == " ", any(map(is_stamp, header[:3])), DELIMITERS.index(delimiter))
+            found[title].append((rank, header, chain(top[place + 1 :], numbered), delimiter))
+    if not found:
         raise InputError("it holds no table.")
+    sheets = []
+    for title, (_, header, rows_below, delimiter) in zip(found, map(min, found.values()), strict=True):
+        cells = _with_units(body_of(header, rows_below, notes := list(guesses)))
+        sheets.append(Sheet(f"{name}, sheet {title}" if len(found) > 1 else name, cells, notes, delimiter))
     return sheets
 
 
@@ -102,19 +100,10 @@ def _header_place(top: list[list[str]]) -> tuple[int, int]:
     return next(chain(timed, wide), 0), width
 
 
-def _body(header: list[str], numbered: Iterator[tuple[int, Sequence[Any]]], notes: list[str]) -> pd.DataFrame:
-    """Without repeats of the header or a last row of totals. A first row of units goes into the header."""
-    rows, width = {}, len(header)
-    for number, row in numbered:
-        if any(plain_cell(cell) != "" for cell in row[width:]):
-            raise InputError(f"row {number} {TOO_WIDE}")
-        if _texts(row[:2]) != header[:2] or _texts(row) != header:
-            rows[number] = row[:width] if len(row) >= width else [*row, *[""] * (width - len(row))]
-            check_count(len(rows) * width, MAX_CELLS, "cells")
-    units = [cell_text(cell).strip("()[]") for cell in next(iter(rows.values()), [])]
-    if any(re.fullmatch(UNITS, unit.lower()) for unit in units) and not re.search(r"\d", "".join(units)):
-        header = [f"{name} [{unit}]" if name and unit else name for name, unit in zip(header, units, strict=True)]
-        del rows[min(rows)]
-    if len(rows) > 1 and holds_totals(list(map(cell_text, rows[max(rows)]))):
-        notes.append(f"Row {rows.popitem()[0]} holds totals, and is left out.")
-    return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+def _with_units(cells: pd.DataFrame) -> pd.DataFrame:
+    """A first row of units goes into the header."""
+    units = [cell_text(cell).strip("()[]") for cell in cells[:1].to_numpy().flat]
+    if not any(re.fullmatch(UNITS, unit.lower()) for unit in units) or re.search(r"\d", "".join(units)):
+        return cells
+    header = [f"{name} [{unit}]" if name and unit else name for name, unit in zip(cells, units, strict=True)]
+    return cells[1:].set_axis(header, axis=1)

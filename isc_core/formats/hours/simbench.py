@@ -14,15 +14,9 @@ from ..content import parsed_by
 from ..pandapower.solving import column, texts
 from .times import read_times
 
+# By table of elements: where its profiles are. Profiles in different places may share a name.
 PLANTS = ("powerplants", "renewables")
-# By table of elements: the column of MW that its factor multiplies, the sign of generation, and where its profiles
-# are. Profiles in different tables may share a name.
-SOURCES = {
-    "gen": ("p_mw", 1, PLANTS),
-    "sgen": ("p_mw", 1, PLANTS),
-    "storage": ("p_mw", -1, ("storage",)),
-    "ext_grid": ("p_disp_mw", 1, PLANTS),
-}
+PROFILES = {"gen": PLANTS, "sgen": PLANTS, "ext_grid": PLANTS, "storage": ("storage",)}
 
 
 def from_simbench(grid: Grid, net: Any) -> Schedule:
@@ -32,8 +26,7 @@ def from_simbench(grid: Grid, net: Any) -> Schedule:
             raise InputError("The net's tables of profiles differ in their times.")
         notes: list[str] = []
         rows = read_times([("stamp", pd.Series(stamps, range(1, len(stamps) + 1)))], len(stamps), notes).rows
-        schedule = Schedule(grid, rows["name"], rows.get("time"))
-        schedule.notes += notes
+        schedule = Schedule(grid, rows["name"], rows.get("time"), notes=notes)
         schedule.idle_units_hold_voltage = True  # SimBench's grids have no other voltage control
         frame, loads = _elements(net, "load", grid.loads)
         if len(frame):
@@ -43,12 +36,15 @@ def from_simbench(grid: Grid, net: Any) -> Schedule:
             replaced = np.zeros(len(grid.buses), dtype=complex)
             np.add.at(replaced, loads["bus"], loads["pd"] + 1j * loads["qd"])
             schedule.set_loads(_factors(schedule, net, ("load",), names), effects, replaced)
-        for name, (power_column, sign, tables) in SOURCES.items():
+        for name, tables in PROFILES.items():
             frame, units = _elements(net, name, grid.generators)
-            if len(frame) and power_column in frame:
-                megawatts = (sign * column(frame, power_column, 0) * column(frame, "scaling", 1)).astype(np.float32)
+            megawatts = column(frame, "p_disp_mw" if name == "ext_grid" else "p_mw", np.nan) * column(
+                frame, "scaling", 1
+            )
+            if np.isfinite(megawatts).any():
+                outputs = np.nan_to_num(-megawatts if name == "storage" else megawatts).astype(np.float32)
                 schedule.set_outputs(
-                    units.index.to_numpy(), _factors(schedule, net, tables, frame["profile"]) * megawatts
+                    units.index.to_numpy(), _factors(schedule, net, tables, frame["profile"]) * outputs
                 )
     return schedule
 

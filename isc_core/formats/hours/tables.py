@@ -35,8 +35,7 @@ def from_sheets(grid: Grid, sheets: Sequence[Sheet], is_metered: bool = True) ->
                 notes += [f"{table.sheet.name}: {note}" for note in table.sheet.notes]
     _refuse_overlaps([column for _, own in tables for column in own])
     rows = joined([(table.sheet.name, table.times) for table, _ in tables], notes)
-    schedule = Schedule(grid, rows["name"], rows.get("time"), rows.get("day"))
-    schedule.notes += notes
+    schedule = Schedule(grid, rows["name"], rows.get("time"), rows.get("day"), notes)
     columns, weights = [], []
     for table, own in tables:
         places = table.times.rows.index.get_indexer(rows.index)

@@ -16,7 +16,7 @@ METER_ERROR, AUXILIARY_LOAD = 0.005, 0.05
 LARGEST_METER_ERROR_MW, LARGEST_SOLVER_ERROR_MW = 5.0, 0.05
 # Of the larger of generation and load. Without a table of load, the grid's own is only a rough guide.
 LARGEST_GAP, LARGEST_GAP_TO_THE_GRID = 0.2, 0.5
-LEAST_LOAD = 0.02  # of the grid's own
+LEAST_LOAD, MOST_LOAD = 0.02, 100  # times the grid's own
 
 
 def unit_names(schedule: Schedule, rows: Iterable[int]) -> str:
@@ -70,11 +70,10 @@ def leave_out_implausible(schedule: Schedule, is_load_given: bool, is_metered: b
         cause = f"{unit_names(schedule, [row])} gives {schedule.output_mw[state, row]:,.1f} MW but cannot consume"
         schedule.failures.setdefault(state, f"{cause}: its sign may be reversed")
     own = buses["pd"][is_main].sum()
-    for state in np.flatnonzero(abs(load) < LEAST_LOAD * own).tolist():
-        cause = f"its load is {load[state]:,.6g} MW, where the grid has {own:,.0f}: it may be in GW or per unit"
-        schedule.failures.setdefault(state, cause)
-    if not is_given.any() and own > 0 and (load < 0).all():
-        schedule.failures |= dict.fromkeys(range(len(load)), "its load is below 0: the sign may be reversed")
+    is_far = (abs(load) < LEAST_LOAD * own) | (abs(load) > MOST_LOAD * own) | (load < 0).all()
+    for state in np.flatnonzero(is_far & (own > 0)).tolist():
+        cause = "the sign may be reversed" if load[state] < 0 else "a table may be in kW, GW or per unit"
+        schedule.failures.setdefault(state, f"its load is {load[state]:,.6g} MW, and the grid's {own:,.0f}: {cause}")
 
 
 def _imbalance(supply: float, load: float) -> str:

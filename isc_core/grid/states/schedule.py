@@ -44,7 +44,9 @@ def load_beyond_demand(grid: Grid) -> float:
 class Schedule:
     """Each array has a row for each state, and a column for each row of the grid's buses or generators."""
 
-    def __init__(self, grid: Grid, names: Sequence[str], times: Any = None, days: Any = None) -> None:
+    def __init__(
+        self, grid: Grid, names: Sequence[str], times: Any = None, days: Any = None, notes: Sequence[str] = ()
+    ) -> None:
         if not len(names):
             raise InputError("there are no states.")
         check_size(grid, len(names))
@@ -68,7 +70,7 @@ class Schedule:
         self.voltage: np.ndarray | None = None  # if the states come solved
         self.edits: list[Edits] = [()] * len(names)
         self.failures: dict[int, str] = {}  # the cause, for each state that is left out
-        self.notes: list[str] = []
+        self.notes = list(notes)
 
     def _repeated(self, column: pd.Series, kind: type) -> np.ndarray:
         return np.tile(column.to_numpy(kind), (len(self.names), 1))
