@@ -3,8 +3,9 @@
 import csv
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import datetime, time, timedelta
 from itertools import islice, zip_longest
 from numbers import Real
@@ -16,7 +17,7 @@ import pandas as pd
 from ..support.errors import InputError
 from ..support.limits import MAX_CELLS, MAX_ROWS, check_count
 from ..support.words import listing
-from .content import decode, explained_by, naming, open_workbook, parsed_by, reading
+from .content import decode, explained_by, open_workbook, parsed_by, reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 HEADER_WITHIN = 50  # rows: room for any title above it
@@ -92,10 +93,15 @@ class Table(NamedTuple):
 def numbers_of(cells: pd.Series, marks: set[str], delimiter: str, whole: bool = False) -> np.ndarray:
     """NaN where a cell holds none. The index has the rows, and `marks` are the decimal marks that the table proves."""
     known = {}
+    if not (whole or "," in marks):
+        with suppress(TypeError, ValueError, OverflowError):
+            return cells.to_numpy(float)
     for row, cell in cells.drop_duplicates().items():
-        text = cell_text(cell).removesuffix("MW").strip()
-        with naming(f"row {row}"):
+        try:
+            text = cell_text(cell).removesuffix("MW").strip()
             known[cell] = _number_in(text, marks if isinstance(cell, str) else {"."}, delimiter, whole)
+        except InputError as error:
+            raise InputError(f"row {row}: {error}") from None
     return cells.map(known).to_numpy(float)
 
 
@@ -133,7 +139,11 @@ def _is_name(text: str) -> bool:
 
 
 def _bare(text: str) -> str:
-    return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text).replace("−", "-").removeprefix("'")
+    return (
+        re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", unicodedata.normalize("NFKC", text))
+        .replace("−", "-")
+        .removeprefix("'")
+    )
 
 
 def _decimal_mark(text: str) -> str | None:
@@ -273,11 +283,12 @@ def body_of(header: list[str], numbered: Iterable[tuple[int, Sequence[Any]]], no
             continue
         if any(plain_cell(cell) != "" for cell in row[width:]):
             raise InputError(f"row {number} has more cells than the header. With decimal commas, part cells by ';'.")
-        rows[number] = [*row[:width], *[""] * (width - len(row))]
+        # The garbage collector skips arrays, and would walk through every cell of a list.
+        rows[number] = np.array(row if len(row) == width else [*row, *[""] * width][:width], object)
         check_count(len(rows) * width, MAX_CELLS, "cells")
     if len(rows) > 1 and TOTALS.fullmatch(next(filter(None, map(cell_text, rows[max(rows)])))):
         notes.append(f"Row {rows.popitem()[0]} of the table holds totals, and is left out.")
-    return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+    return pd.DataFrame(np.array(list(rows.values()), object).reshape(len(rows), width), list(rows), header, object)
 
 
 def _one_place(column: str, places: list[int], header: list[Any]) -> int:

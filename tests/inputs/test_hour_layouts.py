@@ -157,8 +157,9 @@ def test_tables_that_cannot_be_right_are_refused_with_the_likely_cause(grid, tab
 
 
 def test_meter_noise_starts_no_machine(grid):
-    states = isc.load_states(grid, generation={"Dam": [0.1, -0.4, -3, 5], "Ridge": 0.1}, load={"system": [100] * 4})
-    assert arrays_of(states).running[:, 1:].T.tolist() == [[False, False, False, True], [True] * 4]
+    outputs = {"Dam": [0.1, -0.4, -3, 5], "Ridge": [0.1, -0.4, 0.5, 0.5]}
+    states = isc.load_states(grid, generation=outputs, load={"system": [100] * 4})
+    assert arrays_of(states).running[:, 1:].T.tolist() == [[False, False, False, True], [False, False, True, True]]
     assert says(states, "meter noise")
 
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice, pairwise
 from typing import NamedTuple
 
@@ -82,7 +81,9 @@ def hour_tables(sheet: Sheet, catalogue: Catalogue) -> Iterator[HourTable]:
 
 def _texts(cells: pd.Series) -> pd.Series:
     codes, different = pd.factorize(cells, use_na_sentinel=False)
-    return pd.Series(np.array([cell_text(cell) for cell in different], object)[codes], cells.index, name=cells.name)
+    return pd.Series(
+        np.array([" ".join(cell_text(cell).split()) for cell in different], object)[codes], cells.index, name=cells.name
+    )
 
 
 def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> HourTable:
@@ -148,18 +149,12 @@ def _widened(values: pd.DataFrame, names: pd.Series, times: list[pd.Series]) -> 
 
 
 def _numbers(cells: pd.DataFrame, delimiter: str) -> pd.DataFrame:
-    columns, plain = [column for _, column in cells.items()], {}
-    for place, column in enumerate(columns):
-        with suppress(TypeError, ValueError, OverflowError):
-            plain[place] = column.to_numpy(float)
-    # The others have gaps, words, thousands separators or decimal commas. With the last, 1.234 is no plain number.
-    marks = decimal_marks(cell for place, column in enumerate(columns) if place not in plain for cell in column)
-    if "," in marks:
-        plain = {}
-    marks |= {"." for values in plain.values() if (values > np.floor(values)).any()}
-    values = np.array(
-        [plain[n] if n in plain else numbers_of(own, marks, delimiter) for n, own in enumerate(columns)]
-    ).T
+    try:
+        values = cells.to_numpy(float)
+    except (TypeError, ValueError, OverflowError):
+        # Slowly, for gaps, words, thousands separators and decimal commas.
+        marks = decimal_marks(cells.to_numpy().flat)
+        values = np.column_stack([numbers_of(column, marks, delimiter) for _, column in cells.items()])
     for row, place in np.argwhere(np.abs(values) > FARTHEST_MW)[:1]:
         raise InputError(f"row {cells.index[row]}: {cells.columns[place]} is {values[row, place]:g} MW.")
     return pd.DataFrame(values, columns=cells.columns)

@@ -37,7 +37,8 @@ def set_powers(schedule: Schedule, columns: Sequence[Column], is_metered: bool) 
 def _values(schedule: Schedule, columns: Sequence[Column]) -> Floats:
     """By state and column. A state is left out where a column has no number, or one that stands for none."""
     values = np.array([column.values for column in columns], float).T
-    is_marked = np.isin(np.trunc(values), NO_READING)
+    is_marked = np.abs(values) >= 999
+    is_marked[is_marked] = np.isin(np.trunc(values[is_marked]), NO_READING)
     for place in np.flatnonzero(is_marked.any(axis=0)):
         ratios = values[~is_marked[:, place], place] / values[is_marked[:, place], place][0]
         is_marked[:, place] &= not (ratios > 0.5).any()

@@ -13,7 +13,7 @@ import pandas as pd
 from ...support.errors import InputError
 from ...support.limits import MAX_CELLS, check_count
 from ..content import naming, parsed_by, reading
-from ..spreadsheets import HEADER_WITHIN, body_of, cell_text, holds_data, readings_of
+from ..spreadsheets import HEADER_WITHIN, WIDEST, body_of, cell_text, holds_data, readings_of
 from .stamps import is_stamp
 from .times import role_of
 
@@ -71,7 +71,7 @@ def _file_sheets(content: bytes, name: str) -> list[Sheet]:
     for rows, delimiter, title in readings_of(content, guesses):
         numbered = ((number, row) for number, row in enumerate(rows, 1) if holds_data(row))
         if top := list(islice(numbered, HEADER_WITHIN + 10)):
-            place, width = _header_place([_texts(row) for _, row in top])
+            place, width = _header_place([_texts(row[:WIDEST]) for _, row in top])
             header = _texts(top[place][1])
             rank = (width < 2, delimiter == " ", any(map(is_stamp, header[:3])), DELIMITERS.index(delimiter))
             found[title].append((rank, header, chain(top[place + 1 :], numbered), delimiter))

@@ -11,9 +11,10 @@ from ..model import HYDRO, MAIN_PIECE, STORAGE
 from .schedule import Schedule, follows_weather, is_exchange
 
 # A meter's error at standstill: this share of Pmax, or 1 MW if that is more, but never more than the larger share.
-# A unit that cannot consume may draw up to the larger share for its own auxiliaries.
+# A unit that cannot consume may draw up to the larger share for its own auxiliaries, a small one up to 1 MW.
 METER_ERROR, AUXILIARY_LOAD = 0.005, 0.05
 LARGEST_METER_ERROR_MW, LARGEST_SOLVER_ERROR_MW = 5.0, 0.05
+LEAST_OF_WIND_OR_SUN_MW = 0.25  # an inverter can give next to nothing, so less is taken for noise
 # Of the larger of generation and load. Without a table of load, the grid's own is only a rough guide.
 LARGEST_GAP, LARGEST_GAP_TO_THE_GRID = 0.2, 0.5
 LEAST_LOAD, MOST_LOAD = 0.02, 100  # times the grid's own
@@ -34,14 +35,17 @@ def _can_consume(schedule: Schedule) -> np.ndarray:
 
 
 def without_meter_noise(schedule: Schedule, rows: Ints, megawatts: Floats, is_metered: bool) -> Floats:
-    """No machine spins for next to no output. Wind, sun and the exchange with an external grid may be that small."""
+    """No machine spins for next to no output. A plain injection, or an external grid's exchange, may be that small."""
     units = schedule.grid.generators
-    pmax = units["pmax"].to_numpy()[rows]
-    largest = LARGEST_METER_ERROR_MW if is_metered else LARGEST_SOLVER_ERROR_MW
+    pmax = units["pmax"].to_numpy()
+    limit = np.inf if is_metered else LARGEST_SOLVER_ERROR_MW
+    largest = np.where(follows_weather(schedule.grid), LEAST_OF_WIND_OR_SUN_MW, LARGEST_METER_ERROR_MW)
     noise = np.minimum(np.maximum(METER_ERROR * pmax, 1), np.minimum(AUXILIARY_LOAD * pmax, largest))
-    noise[(follows_weather(schedule.grid) | is_exchange(units).to_numpy())[rows]] = 0
-    least = -np.where(_can_consume(schedule)[rows] | (not is_metered), noise, AUXILIARY_LOAD * pmax)
-    is_noise = (least <= megawatts) & (megawatts <= noise) & (megawatts != 0)
+    noise *= (units["regulates"] & ~is_exchange(units)).to_numpy()
+    auxiliaries = np.maximum(AUXILIARY_LOAD * pmax, np.minimum(pmax / 4, 1))
+    drawn = np.where(_can_consume(schedule), noise, auxiliaries)
+    least, most = np.clip([-drawn[rows], noise[rows]], -limit, limit)
+    is_noise = (least <= megawatts) & (megawatts <= most) & (megawatts != 0)
     if is_noise.any():
         schedule.notes.append(
             f"Outputs near 0, from {megawatts[is_noise].min():z.3g} to {megawatts[is_noise].max():z.3g} MW, are taken "
