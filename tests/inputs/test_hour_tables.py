@@ -25,8 +25,8 @@ def nine():
 def times(header, *cells):
     """As the reader takes them, in the order of their rows."""
     (sheet,) = read_sheets("".join(f"{row},5\n" for row in (header, *cells)).encode(), "load")
-    (table,) = hour_tables(sheet, Catalogue(nine()))
-    return table.times
+    ((_, own),) = hour_tables(sheet, Catalogue(nine()))
+    return own
 
 
 def names(*lines):

@@ -13,12 +13,18 @@ from ...support.errors import InputError
 from ...support.words import listing
 
 GENERATION, LOAD = "generation", "load"
+SIDE_WORDS = {GENERATION: "(?i)(?<![a-z])s?gen|generat|dispatch", LOAD: "(?i)load|demand"}
 SYNONYMS = {"node": "bus", "region": "area", "unit": "generator", "gen": "generator", "demand": "load"}
 SYSTEM = ("system", "load", "demand", "total load", "system load", "total demand", "actual total load")
 
 
 def _plain(text: Any) -> str:
     return " ".join(re.sub("[_:#]", " ", str(text)).split()).casefold().removeprefix("'")
+
+
+def side_in(words: str) -> str:
+    sides = [side for side, pattern in SIDE_WORDS.items() if re.search(pattern, words)]
+    return sides[0] if len(sides) == 1 else ""
 
 
 class Match(NamedTuple):

@@ -30,12 +30,6 @@ ARRAYS = {"PD": "load_mw", "QD": "load_mvar", "PG": "output_mw", "GEN_STATUS": "
 EDITED = {name: [name.lower()] for name in ("GS", "BS", "VMAX", "VMIN", "QMAX", "QMIN", "PMIN", "TAP", "SHIFT")}
 EDITED |= {"BR_R": ["r"], "BR_X": ["x"], "BR_B": ["b_from", "b_to"], "RATE_A": ["rate"], "BR_STATUS": ["on"]}
 UNUSED = re.compile("RATE_[BC]|RAMP_.*|APF|ANGM..|[PQ]C[12].*")
-# By the code of a change of load: whether it scales the fixed loads, the dispatchable ones, and their Mvar.
-SCALED = {
-    CT[f"CT_LOAD_{which}_{power}"]: (which != "DIS", which != "FIX", power == "PQ")
-    for which in ("ALL", "FIX", "DIS")
-    for power in ("PQ", "P")
-}
 MARK = re.compile(rb"\bchgtab\b|\bCT_T[A-Z]+\b")
 
 
@@ -174,9 +168,10 @@ class _Changer:
 
     def _scale_load(self, buses: Ints, change: Change) -> None:
         """The value is a factor, the buses' total MW, or an addition. Dispatchable loads count with their capacity."""
-        if abs(change.column) not in SCALED:
+        if not 1 <= (kind := abs(change.column)) <= CT["CT_LOAD_DIS_P"]:
             raise InputError(f"{change.column} is not a kind of load.")
-        scales_fixed, scales_dispatchable, scales_mvar = SCALED[abs(change.column)]
+        # The codes run through all, fixed and dispatchable loads, first with their Mvar and then without.
+        scales_fixed, scales_dispatchable, scales_mvar = kind % 3 != 0, kind % 3 != 2, kind <= 3
         schedule, states = self.schedule, change.states
         # A slice is quicker, where it will do.
         place: Any = (slice(None), buses) if np.array_equal(states, np.arange(len(schedule))) else np.ix_(states, buses)

@@ -3,12 +3,10 @@
 import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...support.arrays import Floats
 from ...support.errors import InputError
 from ...support.limits import MAX_CELLS, MAX_STATES, check_count
 from ...support.words import listing
@@ -24,13 +22,6 @@ NUMBER = re.compile(r"#.*|(?=.*\d)[-+−\d\s.,'’eE]+(MW)?")  # or a spreadshee
 UNIT = re.compile(rf"(?i)(.*?)\s*(?:[(\[](?:in )?({UNITS})[)\]].*|(?:^|[ _,/]| in )({UNITS}))")
 POWER = r"(?i)(?:|p|q|value|dispatch|output|generation|load|demand|power)$"
 FARTHEST_MW = 1e9
-
-
-class HourTable(NamedTuple):
-    sheet: Sheet
-    times: Times
-    values: pd.DataFrame  # by header; NaN where a cell has no number
-    weights: Floats | None
 
 
 def name_and_unit(header: str) -> tuple[str, str]:
@@ -66,17 +57,22 @@ def _role(header: str, cells: pd.Series, catalogue: Catalogue | None) -> str:
     return NUMBERS if not top or any(map(NUMBER.fullmatch, top)) or any(map(NUMBER.fullmatch, texts)) else WORDS
 
 
-def hour_tables(sheet: Sheet, catalogue: Catalogue) -> Iterator[HourTable]:
-    """One, or one for each column of times that has numbers of its own, as a historian exports them."""
+def hour_tables(sheet: Sheet, catalogue: Catalogue) -> Iterator[tuple[Sheet, Times]]:
+    """One, or one for each column of times that has numbers of its own, as a historian exports them.
+
+    Its cells are then numbers, by the keys of its times, and NaN where there is none.
+    """
     roles = roles_of(sheet, catalogue)
     marks = "".join({"date": "d", NUMBERS: "n"}.get(role, "-") for role in roles)
     starts = [block.start() for block in re.finditer(r"d[d-]*n", marks)][1:]
     for first, end in pairwise([0, *starts, len(roles)]):
         cells = sheet.cells.iloc[:, first:end]
+        own = sheet._replace(cells=cells, notes=[] if first else sheet.notes)
         if starts:
-            cells = cells[(cells.map(cell_text) != "").any(axis=1)]
-            sheet = sheet._replace(name=f"{sheet.name.partition(', columns from')[0]}, columns from {first + 1}")
-        yield _hour_table(sheet._replace(cells=cells, notes=[] if first else sheet.notes), roles[first:end], catalogue)
+            own = own._replace(
+                name=f"{own.name} from column {first + 1}", cells=cells[cells.map(cell_text).any(axis=1)]
+            )
+        yield _hour_table(own, roles[first:end], catalogue)
 
 
 def _texts(cells: pd.Series) -> pd.Series:
@@ -86,7 +82,7 @@ def _texts(cells: pd.Series) -> pd.Series:
     )
 
 
-def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> HourTable:
+def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> tuple[Sheet, Times]:
     cells, headers = sheet.cells, sheet.cells.columns
     places = pd.Series(range(len(roles)), roles)
     for place in places[(headers == "") & (np.cumsum(headers != "") > 0) & (places.index == "label")]:
@@ -111,10 +107,14 @@ def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> HourTab
     values, rows = numbers.iloc[:, : len(numeric)], np.arange(len(cells))
     if keys:
         values, rows = _widened(values, _texts(cells.iloc[:, keys[0]]), [own for _, own in columns])
-        sheet = sheet._replace(heading=re.split("[ _]", headers[keys[0]])[0], cells=cells.iloc[:0, keys[:1] + numeric])
+        sheet = sheet._replace(
+            heading=re.split("[ _]", headers[keys[0]])[0], title=" ".join(headers[keys[:1] + numeric])
+        )
     check_count(len(rows), MAX_STATES, "states")
     times = read_times([(role, own.iloc[rows]) for role, own in columns], len(rows), sheet.notes)
-    return HourTable(sheet, times, values, numbers.to_numpy()[rows, -1] if weighted else None)
+    if weighted:
+        times.rows["weight"] = numbers.to_numpy()[rows, -1]
+    return sheet._replace(cells=values.set_axis(times.rows.index, copy=False)), times
 
 
 def _key_columns(cells: pd.DataFrame, roles: list[str], timed: list[int], catalogue: Catalogue) -> list[int]:

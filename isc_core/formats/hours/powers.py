@@ -1,7 +1,7 @@
 """From columns of MW and Mvar to the loads and outputs of a schedule."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,7 @@ NO_READING = (-999, -9999, -99999, 9999, 99999)  # what meters and historians wr
 class Column(NamedTuple):
     name: str  # in words
     match: Match
-    values: Floats  # by state
+    values: Any  # by state
     is_mvar: bool = False
 
 

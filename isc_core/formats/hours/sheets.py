@@ -29,6 +29,7 @@ class Sheet(NamedTuple):
     delimiter: str = ""
     heading: str = ""  # the kind of equipment in its columns, such as "bus", if that is stated apart from them
     side: str = ""  # "generation" or "load", if it was given as that
+    title: str = ""  # as one of a workbook's several sheets; of a long table, its headers
 
 
 def read_sheets(source: Any, what: str) -> list[Sheet]:
@@ -40,16 +41,6 @@ def read_sheets(source: Any, what: str) -> list[Sheet]:
         raise InputError(f"{what} is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}.")
     with naming(what), parsed_by("a table"):
         return _file_sheets(source, what) if isinstance(source, bytes) else [_frame_sheet(pd.DataFrame(source), what)]
-
-
-def stacked(sheets: Sequence[Sheet]) -> Sheet:
-    """Those with the same headers, such as one for each month, as one."""
-    first = sheets[0]
-    if len(sheets) == 1:
-        return first
-    cells = pd.concat([each.cells.rename(index=lambda row, of=each.name: f"{row} of {of}") for each in sheets])
-    notes = dict.fromkeys(note for each in sheets for note in each.notes)
-    return first._replace(name=f"{first.name} and {len(sheets) - 1} more", cells=cells, notes=list(notes))
 
 
 def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
@@ -80,7 +71,8 @@ def _file_sheets(content: bytes, name: str) -> list[Sheet]:
     sheets = []
     for title, (_, header, rows_below, delimiter) in zip(found, map(min, found.values()), strict=True):
         cells = _with_units(body_of(header, rows_below, notes := list(guesses)))
-        sheets.append(Sheet(f"{name}, sheet {title}" if len(found) > 1 else name, cells, notes, delimiter))
+        own_name, title = (f"{name}, sheet {title}", title) if len(found) > 1 else (name, "")
+        sheets.append(Sheet(own_name, cells, notes, delimiter, title=title))
     return sheets
 
 

@@ -99,9 +99,7 @@ def _from_pandapower(grid: Grid, folder: Path) -> Schedule:
         if element in PANDAPOWER_SIDES and path.stem in PANDAPOWER_UNITS:
             used[element, path.stem] = path
         elif element in NOT_FOLLOWED and path.stem.startswith("p"):
-            raise InputError(
-                f"{folder.name}: the power of a {element} cannot vary. If it does not, delete {path.name}."
-            )
+            raise InputError(f"{folder.name}: a {element} keeps the grid's power. If that is right, delete {path}.")
     schedule = from_sheets(grid, [_pandapower_sheet(path) for path in used.values()], is_metered=False)
     schedule.idle_units_hold_voltage = True
     schedule.is_given |= grid.buses["kind"].to_numpy()[grid.generators["bus"]] != REFERENCE

@@ -26,6 +26,7 @@ ORDERS = {
     "month first": ("%m %d %Y", "%m %d %y"),
     "year first": ("%y %m %d", "%y %b %d"),
 }
+FORMATS = {*EVIDENT}.union(*ORDERS.values())
 # Hours ahead of UTC.
 ZONES = {"": 0, "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "KST": 9}
@@ -87,7 +88,8 @@ def _days(cells: pd.Series, has_hours: bool, notes: list[str]) -> pd.Series:
     written = cells.drop_duplicates()
     plain = written.str.lower().str.findall(rf"\d+|{MONTHS}").str.join(" ")
     plain = plain.mask(written.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+\.?"), plain.str.replace(" ", "."))
-    readings = pd.DataFrame({order: _parsed(plain, EVIDENT + formats) for order, formats in ORDERS.items()})
+    parsed = pd.DataFrame({each: pd.to_datetime(plain, format=each, errors="coerce") for each in FORMATS})
+    readings = pd.DataFrame({order: parsed[[*EVIDENT, *own]].max(axis=1) for order, own in ORDERS.items()})
     nearest = readings[readings.count().idxmax()]
     refuse_first(nearest.isna(), written, "is not a date like the others. Write dates as 2024-02-01.")
     fitting = readings.dropna(axis=1)
@@ -98,11 +100,3 @@ def _days(cells: pd.Series, has_hours: bool, notes: list[str]) -> pd.Series:
         notes.append(f"Dates are read {unbroken[0]}, as only then do the days follow each other.")
         nearest = fitting[unbroken[0]]
     return cells.map(nearest.set_axis(written))
-
-
-def _parsed(dates: pd.Series, formats: tuple[str, ...]) -> pd.Series:
-    days = pd.Series(pd.NaT, dates.index)
-    for each in formats:
-        if days.hasnans:
-            days = days.where(days.notna(), pd.to_datetime(dates, format=each, errors="coerce"))
-    return days

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,59 +14,51 @@ from ...support.errors import InputError
 from ...support.words import listing
 from ..content import explained_by, naming
 from ..spreadsheets import TOTALS
-from .catalogue import GENERATION, LOAD, Catalogue, Match
-from .layouts import NUMBERS, WORDS, HourTable, hour_tables, name_and_unit, roles_of
+from .catalogue import GENERATION, LOAD, Catalogue, Match, side_in
+from .layouts import NUMBERS, WORDS, hour_tables, name_and_unit, roles_of
 from .powers import Column, set_powers
-from .sheets import Sheet, stacked
+from .sheets import Sheet
 from .times import joined, step_of
 
 # To MW or Mvar, or to MWh.
 FACTORS = {"": 1, "mw": 1, "kw": 1e-3, "gw": 1e3, "mvar": 1, "kvar": 1e-3, "mwh": 1, "kwh": 1e-3, "gwh": 1e3}
-SIDE_WORDS = {GENERATION: "(?i)gen|dispatch", LOAD: "(?i)load|demand"}
 EQUIPMENT = {GENERATION: "generator or generator bus", LOAD: "load, bus, area or zone"}
 
 
 def from_sheets(grid: Grid, sheets: Sequence[Sheet], is_metered: bool = True) -> Schedule:
-    catalogue, notes = Catalogue(grid), list[str]()
-    tables: list[tuple[HourTable, list[Column]]] = []
-    for sheet in _distinct_tables(sheets, catalogue, notes):
+    catalogue, notes, columns, all_times = Catalogue(grid), list[str](), list[Column](), []
+    for sheet in _stacked(sheets, catalogue, notes):
         with naming(sheet.name), explained_by(sheet.notes):
-            for table in hour_tables(sheet, catalogue):
-                tables.append((table, list(_columns(table, catalogue))))
-                notes += [f"{table.sheet.name}: {note}" for note in table.sheet.notes]
-    _refuse_overlaps([column for _, own in tables for column in own])
-    rows = joined([(table.sheet.name, table.times) for table, _ in tables], notes)
+            for table, times in hour_tables(sheet, catalogue):
+                columns += _columns(table, times.rows, catalogue)
+                all_times.append((table.name, times))
+                notes += [f"{table.name}: {note}" for note in table.notes]
+    _refuse_overlaps(columns)
+    rows = joined(all_times, notes)
     schedule = Schedule(grid, rows["name"], rows.get("time"), rows.get("day"), notes)
-    columns, weights = [], []
-    for table, own in tables:
-        places = table.times.rows.index.get_indexer(rows.index)
-        columns += [column._replace(values=column.values[places]) for column in own]
-        weights += [] if table.weights is None else [table.weights[places]]
-    if any(not np.array_equal(each, weights[0], equal_nan=True) for each in weights):
-        raise InputError("The tables give different weights for the same states.")
-    schedule.weights = weights[0] if weights else schedule.weights
-    set_powers(schedule, columns, is_metered)
+    schedule.weights[:] = rows.get("weight", 1)
+    set_powers(schedule, [column._replace(values=column.values.reindex(rows.index)) for column in columns], is_metered)
     return schedule
 
 
-def _side_in(words: str) -> str:
-    sides = [side for side, pattern in SIDE_WORDS.items() if re.search(pattern, words)]
-    return sides[0] if len(sides) == 1 else ""
-
-
-def _distinct_tables(sheets: Sequence[Sheet], catalogue: Catalogue, notes: list[str]) -> list[Sheet]:
-    """Those with the same headers are stacked. A workbook may have sheets of remarks, or those of the other side."""
+def _stacked(sheets: Sequence[Sheet], catalogue: Catalogue, notes: list[str]) -> Iterator[Sheet]:
+    """Those with the same headers, such as months, as one. A workbook may have remarks too, or the other side."""
     alike = defaultdict(list)
     for sheet in sheets:
-        header, title = sheet.cells.columns, sheet.name.partition(", sheet ")[2]
-        if title and (_is_remarks(sheet, catalogue) or (sheet.side and _side_in(title) not in ("", sheet.side))):
+        header, hint = sheet.cells.columns, side_in(sheet.title)
+        if sheet.title and (_is_remarks(sheet, catalogue) or {hint, sheet.side} == {GENERATION, LOAD}):
             notes.append(f"{sheet.name} is not used as a table of {sheet.side or 'hours'}.")
         else:
-            side = sheet.side or _side_in(title) or _side_in(sheet.name)
+            side = sheet.side or hint or side_in(sheet.name)
             alike[side, sheet.heading, *(sorted(header) if header.is_unique else header)].append(sheet)
-    if not alike or {sheet.side for sheet in sheets} != {own[0].side for own in alike.values()}:
+    if {sheet.side for sheet in sheets} != {own[0].side for own in alike.values()} or not alike:
         raise InputError(" ".join(["A table of hours is lacking.", *notes]))
-    return [stacked(own) for own in alike.values()]
+    for first, *others in alike.values():
+        if others:
+            parts = [own.cells.rename(index=lambda row, of=own.name: f"{row} of {of}") for own in (first, *others)]
+            first.notes.extend(note for own in others for note in own.notes)
+            first = first._replace(name=f"{first.name} and {len(others)} more", cells=pd.concat(parts))
+        yield first
 
 
 def _is_remarks(sheet: Sheet, catalogue: Catalogue) -> bool:
@@ -74,20 +67,18 @@ def _is_remarks(sheet: Sheet, catalogue: Catalogue) -> bool:
     return NUMBERS not in roles or not (names_equipment or roles - {NUMBERS, WORDS, "label"})
 
 
-def _columns(table: HourTable, catalogue: Catalogue) -> Iterator[Column]:
-    sheet, values = table.sheet, table.values.to_numpy()
-    headers = table.values.columns
-    step = step_of(table.times.rows.get("time", pd.Series())) / pd.Timedelta(hours=1)
-    if list(headers) == [str(hour) for hour in range(1, 25)] and table.times.rows["name"].str.endswith("00:00").all():
+def _columns(sheet: Sheet, rows: pd.DataFrame, catalogue: Catalogue) -> Iterator[Column]:
+    headers, step = sheet.cells.columns, step_of(rows.get("time", pd.Series())) / pd.Timedelta(hours=1)
+    if list(headers) == [str(hour) for hour in range(1, 25)] and rows["name"].str.endswith("00:00").all():
         raise InputError("its columns seem to be the 24 hours of a day. Give each hour a row, or head them 'bus 1'.")
     parts = [(header, "") if catalogue.find(header) else name_and_unit(header) for header in headers]
     found = [catalogue.find(name, sheet.heading) for name, _ in parts]
-    side = sheet.side or _side_of(table, found, catalogue)
+    side = sheet.side or side_in(sheet.title) or side_in(sheet.name) or _side_of(sheet, found, catalogue)
     for place, own in enumerate(found):
         # A table that was not given as one side may hold both, where a name leaves no doubt.
         others = [match for match in own if not (sheet.side or match.kind == "bus" or parts[place][0].isdecimal())]
         found[place] = [match for match in own if match.side == side] or others
-    used = _used(table, parts, found, side)
+    used = _used(sheet, parts, found, side)
     matches = catalogue.chosen([(parts[place][0], found[place]) for place in used], sheet.notes)
     if any(parts[place][1].endswith("h") for place in used):
         sheet.notes.append(f"Its energies are taken as mean power over {60 * step:g} minutes.")
@@ -96,27 +87,21 @@ def _columns(table: HourTable, catalogue: Catalogue) -> Iterator[Column]:
     for place, match in zip(used, matches, strict=True):
         name, unit = parts[place]
         factor = FACTORS[unit] / (step if unit.endswith("h") else 1) * (-1 if match.kind == "storage" else 1)
-        yield Column(f"the column {name!r} of {sheet.name}", match, factor * values[:, place], unit.endswith("var"))
+        yield Column(f"the column {name!r} of {sheet.name}", match, factor * sheet.cells.iloc[:, place], "var" in unit)
 
 
-def _side_of(table: HourTable, found: list[list[Match]], catalogue: Catalogue) -> str:
-    """By its name, or else by which side more of its columns fit."""
-    sheet = table.sheet
-    long_headers = "" if len(sheet.cells) else " ".join(sheet.cells.columns)
-    for words in (sheet.heading, long_headers, sheet.name.partition(", sheet ")[2], sheet.name):
-        if side := _side_in(words):
-            return side
-    sides = [{match.side for match in own if catalogue.is_in_use(match)} for own in found]
-    has_mw = table.values.any().to_numpy()
-    as_units, as_loads = (sum(side in own for own in np.array(sides)[has_mw]) for side in (GENERATION, LOAD))
+def _side_of(sheet: Sheet, found: list[list[Match]], catalogue: Catalogue) -> str:
+    """The one that more of its columns with MW fit."""
+    sides = [{match.side for match in own if catalogue.is_in_use(match)} for own in compress(found, sheet.cells.any())]
+    as_units, as_loads = (sum(side in own for own in sides) for side in (GENERATION, LOAD))
     if as_units == as_loads and {GENERATION, LOAD} in sides:
         raise InputError("it could hold generation or load. Put one of these words in its name.")
     return GENERATION if as_units > as_loads else LOAD
 
 
-def _used(table: HourTable, parts: list[tuple[str, str]], found: list[list[Match]], side: str) -> list[int]:
+def _used(sheet: Sheet, parts: list[tuple[str, str]], found: list[list[Match]], side: str) -> list[int]:
     """The columns of power. Any other must be a total, a count, a forecast, empty, or another quantity of the same."""
-    values = np.nan_to_num(table.values.to_numpy())
+    values = np.nan_to_num(sheet.cells.to_numpy())
     used = [place for place, (_, unit) in enumerate(parts) if found[place] and unit in FACTORS]
     summed = [place for place in used if found[place][0].kind != "system" and not parts[place][1].endswith("var")]
     total, names = values[:, summed].sum(axis=1), {parts[place][0] for place in used}
@@ -135,8 +120,8 @@ def _used(table: HourTable, parts: list[tuple[str, str]], found: list[list[Match
         listed = listing(repr(parts[place][0]) for place in unknown or unused)
         raise InputError(f"the column {listed} matches no {EQUIPMENT[side]} of the grid.")
     if unused:
-        listed = listing(f"{table.values.columns[place]!r} (up to {values[:, place].max():,.6g})" for place in unused)
-        table.sheet.notes.append(f"Columns that hold totals or no power of their own are not used: {listed}.")
+        listed = listing(f"{sheet.cells.columns[place]!r} (up to {values[:, place].max():,.6g})" for place in unused)
+        sheet.notes.append(f"Columns that hold totals or no power of their own are not used: {listed}.")
     return [place for place in used if place not in unused]
 
 
@@ -146,7 +131,5 @@ def _refuse_overlaps(columns: Sequence[Column]) -> None:
         match = column.match
         for row in match.rows or [f"bus {match.bus}"]:
             if (owner := owners.setdefault((match.side, column.is_mvar, row), column)) is not column:
-                raise InputError(
-                    f"{owner.name} and {column.name} both give the MW of {match.label}, or of a part of it. "
-                    "Tables that follow each other in time need the same columns."
-                )
+                twice = f"{owner.name} and {column.name} both give the MW of {match.label}, or of a part of it."
+                raise InputError(f"{twice} Tables that follow each other in time need the same columns.")

@@ -35,7 +35,9 @@ Columns = Sequence[tuple[str, pd.Series]]  # each with its role, and named by it
 
 
 class Times(NamedTuple):
-    rows: pd.DataFrame  # the name, and any time or day, by a key that is equal for the same moment and rises with time
+    rows: (
+        pd.DataFrame
+    )  # name, and any time, day or weight, by a key that is equal for the same moment and rises with time
     has_offsets: bool = False
     zone: str = ""  # as the header names it, such as CET: that leaves open whether it follows summer time
     may_be_ends: bool = False  # they run from just after midnight to a midnight, and the header does not say why
@@ -185,11 +187,13 @@ def joined(tables: Sequence[tuple[str, Times]], notes: list[str]) -> pd.DataFram
             raise InputError(cause.format(one=name, other=other_name))
     rows = tables[0][1].rows
     for _, times in tables:
-        rows = rows[rows.index.isin(times.rows.index)]
+        rows = rows.join(times.rows.filter(["weight"] if "weight" not in rows else []), how="inner")
     if not len(rows):
         spans = (f"{name} runs from {' to '.join(times.rows['name'].iloc[[0, -1]])}" for name, times in tables)
         raise InputError(f"The tables have no time in common: {'; '.join(spans)}.")
     for name, times in tables:
+        if "weight" in times.rows and not times.rows["weight"][rows.index].equals(rows["weight"]):
+            raise InputError(f"{name} gives other weights than the table before it.")
         if spare := len(times.rows) - len(rows):
             notes.append(f"{name}: not used, as another table lacks their times: {counted(spare, 'row')}.")
     return rows.sort_index() if "time" in rows else rows
