@@ -226,7 +226,8 @@ def _output(sharing: Sharing, unit: int, level: float) -> float:
 @inner
 def _free_weight(sharing: Sharing, unit: int, level: float) -> float:
     wanted = sharing.base[unit] + level * sharing.weights[unit]
-    return sharing.weights[unit] if sharing.least[unit] <= wanted <= sharing.most[unit] else 0.0
+    # Without a branch, or Numba counts references here, and a series of flows takes nearly three times as long.
+    return sharing.weights[unit] * ((sharing.least[unit] <= wanted) & (wanted <= sharing.most[unit]))
 
 
 @kernel
