@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .formats import bus_data
-from .formats.content import decode, naming, open_workbook, reading
+from .formats.content import decode, naming, reading
 from .formats.hours.change_table import change_table_path
-from .formats.hours.layouts import NUMBERS, WEIGHT, WORDS, roles_of
-from .formats.hours.sheets import read_sheets
+from .formats.hours.sheets import NUMBERS, WEIGHT, WORDS, read_sheets, roles_of
+from .formats.pandapower.net_files import is_net_workbook
 from .formats.spreadsheets import TABLE_SUFFIXES, Headers, NoHeader, read_table
 from .planning.plans.plan_file import parse_plan
 from .support.errors import InputError
@@ -53,10 +53,9 @@ def kinds(path: PathLike) -> list[str]:
     with reading(path) as content:
         if suffix == ".json":
             return ["grid" if _is_pandapower_json(content) else "plan"]
-        is_net = suffix == ".xlsx" and {"bus", "line"} <= set(open_workbook(content).sheet_names)
     if change_table_path(path):
         return ["states"]
-    if is_net or not is_table(path):
+    if is_net_workbook(path) or not is_table(path):
         return ["grid"]
     if found := [kind for kind, headers in _TABLES.items() if _has_columns(path, headers)]:
         return found

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime, time, timedelta
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -81,33 +81,33 @@ class Table(NamedTuple):
 
     def numbers(self, column: str, whole: bool = False) -> np.ndarray:
         """NaN where a cell is empty."""
-        marks = decimal_marks(cell for cells in self.cells.values() for cell in cells)
         cells = pd.Series(self.cells[column], self.rows, object)
-        values = numbers_of(cells, marks, self.delimiter, whole)
+        values = numbers_of(cells.to_frame(), self.delimiter, whole, chain(*self.cells.values()))[:, 0]
         for row, cell in cells[(cells != "") & (~np.isfinite(values) | (whole & (np.trunc(values) != values)))].items():
             kind = "whole number" if whole else "number"
             raise InputError(f"row {row}: {column} is {str(cell)[:40]!r}, which is not a {kind}.")
         return values
 
 
-def numbers_of(cells: pd.Series, marks: set[str], delimiter: str, whole: bool = False) -> np.ndarray:
-    """NaN where a cell holds none. The index has the rows, and `marks` are the decimal marks that the table proves."""
-    known = {}
+def numbers_of(cells: pd.DataFrame, delimiter: str, whole: bool = False, others: Iterable[Any] = ()) -> np.ndarray:
+    """NaN where a cell holds none. The index has the rows. `others` are more cells that may show the decimal mark."""
+    marks = _decimal_marks(others)
     if not (whole or "," in marks):
         with suppress(TypeError, ValueError, OverflowError):
             return cells.to_numpy(float)
-    for row, cell in cells.drop_duplicates().items():
+    codes, different = pd.factorize(cells.to_numpy().ravel(), use_na_sentinel=False)
+    marks |= _decimal_marks(different)
+    values = np.empty(len(different))
+    for code, cell in enumerate(different):
         try:
-            text = cell_text(cell).removesuffix("MW").strip()
-            known[cell] = _number_in(text, marks if isinstance(cell, str) else {"."}, delimiter, whole)
+            values[code] = _number_in(cell_text(cell), marks if isinstance(cell, str) else {"."}, delimiter, whole)
         except InputError as error:
-            raise InputError(f"row {row}: {error}") from None
-    return cells.map(known).to_numpy(float)
+            raise InputError(f"row {cells.index[np.argmax(codes == code) // cells.shape[1]]}: {error}") from None
+    return values[codes].reshape(cells.shape)
 
 
-def decimal_marks(cells: Iterable[Any]) -> set[str]:
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    return {mark for text in texts if (mark := _decimal_mark(_bare(text.removesuffix("MW").strip())))}
+def _decimal_marks(cells: Iterable[Any]) -> set[str]:
+    return {mark for cell in set(cells) if isinstance(cell, str) and (mark := _decimal_mark(_bare(cell)))}
 
 
 def _number_in(text: str, marks: set[str], delimiter: str, whole: bool) -> float:
@@ -139,11 +139,8 @@ def _is_name(text: str) -> bool:
 
 
 def _bare(text: str) -> str:
-    return (
-        re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", unicodedata.normalize("NFKC", text))
-        .replace("−", "-")
-        .removeprefix("'")
-    )
+    text = unicodedata.normalize("NFKC", text).strip().removesuffix("MW").strip()
+    return re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", text).replace("−", "-").removeprefix("'")
 
 
 def _decimal_mark(text: str) -> str | None:

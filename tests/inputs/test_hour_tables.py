@@ -9,8 +9,7 @@ import pytest
 
 import isc_core as isc
 from isc_core.formats.hours.catalogue import Catalogue
-from isc_core.formats.hours.layouts import hour_tables
-from isc_core.formats.hours.sheets import read_sheets
+from isc_core.formats.hours.sheets import hour_tables, read_sheets
 from isc_core.formats.hours.times import joined
 
 MIDNIGHT = ["2024-02-01 23:00", "2024-02-02 00:00"]

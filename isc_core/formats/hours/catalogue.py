@@ -83,9 +83,8 @@ class Catalogue:
         at_bus, matches = of_rows.groupby(of_rows).indices, {}
         for bus in grid.buses[~grid.buses["hidden"]].itertuples():
             if side == LOAD or bus.Index in at_bus:
-                matches[bus.Index] = Match(
-                    side, "bus", f"bus {bus.number}", tuple(at_bus.get(bus.Index, ())), bus.Index
-                )
+                rows = tuple(at_bus.get(bus.Index, ()))
+                matches[bus.Index] = Match(side, "bus", f"bus {bus.number}", rows, bus.Index)
                 self._add(matches[bus.Index], bus.name, bus.id)
         numbers = [*grid.buses["number"][list(matches)], *grid.aliases]
         for number, row in zip(numbers, grid.bus_rows(numbers), strict=True):

@@ -1,8 +1,9 @@
 """MATPOWER's change tables: they apply as in its apply_changes.m and scale_load.m."""
 
 import re
+from itertools import product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,17 +32,6 @@ EDITED = {name: [name.lower()] for name in ("GS", "BS", "VMAX", "VMIN", "QMAX", 
 EDITED |= {"BR_R": ["r"], "BR_X": ["x"], "BR_B": ["b_from", "b_to"], "RATE_A": ["rate"], "BR_STATUS": ["on"]}
 UNUSED = re.compile("RATE_[BC]|RAMP_.*|APF|ANGM..|[PQ]C[12].*")
 MARK = re.compile(rb"\bchgtab\b|\bCT_T[A-Z]+\b")
-
-
-class Change(NamedTuple):
-    """One change, with its value in each of the `states` that make it."""
-
-    table: int
-    row: int
-    column: int
-    how: int
-    states: Ints
-    values: Floats
 
 
 def change_table_path(source: Any) -> Path | None:
@@ -81,7 +71,7 @@ def from_change_table(grid: Grid, matrix: np.ndarray | None, comments: str = "")
     for (_, *key), rows in sorted(changes.groupby(["place", "table", "row", "column", "change"]).indices.items()):
         table, row, column, how = map(int, key)
         with naming(f"row {rows[0] + 1} of the change table"):
-            changer.apply(Change(table, row, column, how, states[rows], values[rows]))
+            changer.apply(table, row, column, how, states[rows], values[rows])
     changer.finish()
     return schedule
 
@@ -116,9 +106,7 @@ class _Changer:
         means_zones = not wanted <= set(buses["area"]) and wanted <= set(buses["zone"])
         self.area = buses["zone" if means_zones else "area"].to_numpy()
         if means_zones:
-            self.schedule.notes.append(
-                "The grid has no such areas, so the change table's areas are taken as its zones."
-            )
+            schedule.notes.append("The grid has no such areas, so the change table's areas are taken as its zones.")
         self.dispatchable = units[units["auxiliary"] & (units["most_pumped_mw"] > 0)]
         self.capacity = np.tile(self.dispatchable["most_pumped_mw"], (len(schedule), 1))
         schedule.running[:, self.dispatchable.index] = True
@@ -139,49 +127,50 @@ class _Changer:
         self.schedule.running[:, self.dispatchable.index] &= self.dispatchable["on"].to_numpy()
         self.schedule.notes = list(dict.fromkeys(self.schedule.notes))
 
-    def apply(self, change: Change) -> None:
-        matrix = (BY_ROW | BY_AREA).get(change.table, "")
-        name = dict(enumerate(INPUT_COLUMNS.get(matrix, []), 1)).get(change.column, f"column {change.column}")
+    def apply(self, table: int, row: int, column: int, how: int, states: Ints, values: Floats) -> None:
+        """One change, with its value in each of the states that make it."""
+        matrix = (BY_ROW | BY_AREA).get(table, "")
+        name = dict(enumerate(INPUT_COLUMNS.get(matrix, []), 1)).get(column, f"column {column}")
         if matrix == "load":
-            self._scale_load(self._rows(matrix, change), change)
+            self._scale_load(abs(column), self._rows(table, row), how, states, values)
         elif name in ARRAYS:
-            self._set_array(name, self._rows(matrix, change), change)
+            self._set_array(name, self._rows(table, row), how, states, values)
         elif name in EDITED:
-            self._edit(TABLES[matrix], name, self._rows(matrix, change), change)
-        elif change.table in COSTS or UNUSED.fullmatch(name):
+            self._edit(TABLES[matrix], name, self._rows(table, row), how, states, values)
+        elif table in COSTS or UNUSED.fullmatch(name):
             self.schedule.notes.append(f"Changes of {name if matrix else 'costs'} are not used.")
         else:
             raise InputError(f"{name} of the {matrix} table cannot be changed.")
 
-    def _rows(self, matrix: str, change: Change) -> Ints:
-        frame = getattr(self.grid, TABLES[matrix])
-        if change.table in BY_ROW:
-            if not 0 <= change.row <= len(frame):
-                raise InputError(f"{self.grid.name} has no row {change.row} in its {TABLES[matrix]}.")
-            return np.array([change.row - 1]) if change.row else np.arange(len(frame))
-        inside = self.area == str(change.row)
+    def _rows(self, table: int, row: int) -> Ints:
+        frame = getattr(self.grid, TABLES[matrix := (BY_ROW | BY_AREA)[table]])
+        if table in BY_ROW:
+            if not 0 <= row <= len(frame):
+                raise InputError(f"{self.grid.name} has no row {row} in its {TABLES[matrix]}.")
+            return np.array([row - 1]) if row else np.arange(len(frame))
+        inside = self.area == str(row)
         if not inside.any():
-            raise InputError(f"{self.grid.name} has no area {change.row}.")
+            raise InputError(f"{self.grid.name} has no area {row}.")
         if matrix == "gen":
             return np.flatnonzero(inside[frame["bus"]])
         return np.flatnonzero(inside[frame["from_bus"]] | inside[frame["to_bus"]] if matrix == "branch" else inside)
 
-    def _scale_load(self, buses: Ints, change: Change) -> None:
+    def _scale_load(self, kind: int, buses: Ints, how: int, states: Ints, values: Floats) -> None:
         """The value is a factor, the buses' total MW, or an addition. Dispatchable loads count with their capacity."""
-        if not 1 <= (kind := abs(change.column)) <= CT["CT_LOAD_DIS_P"]:
-            raise InputError(f"{change.column} is not a kind of load.")
+        if not 1 <= kind <= CT["CT_LOAD_DIS_P"]:
+            raise InputError(f"{kind} is not a kind of load.")
         # The codes run through all, fixed and dispatchable loads, first with their Mvar and then without.
         scales_fixed, scales_dispatchable, scales_mvar = kind % 3 != 0, kind % 3 != 2, kind <= 3
-        schedule, states = self.schedule, change.states
+        schedule = self.schedule
         # A slice is quicker, where it will do.
         place: Any = (slice(None), buses) if np.array_equal(states, np.arange(len(schedule))) else np.ix_(states, buses)
         own = np.flatnonzero(self.dispatchable["bus"].isin(buses))
         units, loads = np.ix_(states, self.dispatchable.index[own]), schedule.load_mw[place]
         is_on = schedule.running[units]
-        factor: np.ndarray = change.values
-        if change.how != CT["CT_REL"]:
+        factor: np.ndarray = values
+        if how != CT["CT_REL"]:
             fixed, capacity = loads.sum(axis=1, dtype=float), (self.capacity[np.ix_(states, own)] * is_on).sum(axis=1)
-            wanted = _changed(fixed - (schedule.output_mw[units] * is_on).sum(axis=1), change.how, change.values)
+            wanted = _changed(fixed - (schedule.output_mw[units] * is_on).sum(axis=1), how, values)
             scaled = fixed * scales_fixed + capacity * scales_dispatchable
             wanted = wanted - (fixed + capacity - scaled)
             if ((scaled == 0) & (wanted != 0)).any():
@@ -199,30 +188,29 @@ class _Changer:
         if not scales_mvar:
             self.schedule.notes.append("Loads that the change table scales in MW alone (CT_LOAD_…_P) keep their Mvar.")
 
-    def _set_array(self, name: str, rows: Ints, change: Change) -> None:
+    def _set_array(self, name: str, rows: Ints, how: int, states: Ints, values: Floats) -> None:
         schedule = self.schedule
-        values, place = getattr(schedule, ARRAYS[name]), np.ix_(change.states, rows)
-        new = _changed(values[place].astype(float), change.how, change.values[:, None])
-        values[place] = new > 0 if name == "GEN_STATUS" else new
+        array, place = getattr(schedule, ARRAYS[name]), np.ix_(states, rows)
+        new = _changed(array[place].astype(float), how, values[:, None])
+        array[place] = new > 0 if name == "GEN_STATUS" else new
         if name == "PMAX":
             # Wind and sun give all that they can.
             output = np.minimum(schedule.output_mw[place], new)
             schedule.output_mw[place] = np.where(follows_weather(self.grid)[rows], new, output)
 
-    def _edit(self, table: str, name: str, rows: Ints, change: Change) -> None:
-        edits, values, base = self.schedule.edits, change.values, self.grid.file_base_mva
-        if name in ("BR_R", "BR_X", "BR_B") and change.how != CT["CT_REL"]:
+    def _edit(self, table: str, name: str, rows: Ints, how: int, states: Ints, values: Floats) -> None:
+        edits, base = self.schedule.edits, self.grid.file_base_mva
+        if name in ("BR_R", "BR_X", "BR_B") and how != CT["CT_REL"]:
             self.schedule.notes.append(f"The change table's impedances are per unit on {base:g} MVA.")
             values = values * (base / BASE_MVA / 2 if name == "BR_B" else BASE_MVA / base)
-        for column in EDITED[name]:
-            for state, value in zip(change.states, values, strict=True):
-                old = edited_column(self.grid, edits[state], table, column)[rows]
-                if name == "TAP":
-                    old[edited_column(self.grid, edits[state], table, "has_no_tap")[rows]] = 0
-                new = _changed(old, change.how, value)
-                if (name == "BR_X" and not new.all()) or (name == "TAP" and (new < 0).any()):
-                    raise InputError("a branch's reactance cannot be 0, nor its tap below 0. A line's TAP starts as 0.")
-                if name == "TAP":
-                    edits[state] += (Edit(table, "has_no_tap", rows, new == 0),)
-                    new = np.where(new == 0, 1, new)
-                edits[state] += (Edit(table, column, rows, new != 0 if name == "BR_STATUS" else new),)
+        for column, (state, value) in product(EDITED[name], zip(states, values, strict=True)):
+            old = edited_column(self.grid, edits[state], table, column)[rows]
+            if name == "TAP":
+                old[edited_column(self.grid, edits[state], table, "has_no_tap")[rows]] = 0
+            new = _changed(old, how, value)
+            if (name == "BR_X" and not new.all()) or (name == "TAP" and (new < 0).any()):
+                raise InputError("a branch's reactance cannot be 0, nor its tap below 0. A line's TAP starts as 0.")
+            if name == "TAP":
+                edits[state] += (Edit(table, "has_no_tap", rows, new == 0),)
+                new = np.where(new == 0, 1, new)
+            edits[state] += (Edit(table, column, rows, new != 0 if name == "BR_STATUS" else new),)

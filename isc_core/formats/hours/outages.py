@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -16,7 +17,7 @@ from ...support.errors import InputError
 from ...support.words import listing
 from ..content import naming
 from ..spreadsheets import Headers, Table, read_table
-from .stamps import is_stamp, read_stamps, refuse_first
+from .times import is_stamp, read_stamps, refuse_first
 
 ENDINGS = ("", "time", "date")
 STARTS = [word + ending for word in ("start", "from", "begin", "outagestart") for ending in ENDINGS]
@@ -31,30 +32,28 @@ WHAT: Headers = {
 def add_outages(schedule: Schedule, outages: Any) -> None:
     if schedule.voltage is not None:
         raise InputError("Cases hold their own outages. To add some, give Grids from `disturb`.")
-    grid, timeline = schedule.grid, _Timeline(schedule)
-    opened = np.zeros((len(schedule), len(grid.branches)), dtype=bool)
-
-    def take_out(states: Any, lines: list[str], units: list[str]) -> None:
-        for line in lines:
-            opened[np.ix_(states, grid.branch_rows(line, "Line out"))] = True
-        for unit in units:
-            schedule.running[np.ix_(states, generator_rows(grid, unit))] = False
-
+    timeline = _Timeline(schedule)
     if isinstance(outages, Mapping) and all(isinstance(each, Mapping) for each in outages.values()):
         for states, (when, out) in zip(timeline.of_keys(list(outages)), outages.items(), strict=True):
             if not out.keys() <= {"lines", "generators"}:
                 raise InputError(f"The outages of {when} may name only lines and generators.")
             record = disturbance_record(out.get("lines", ()), out.get("generators", ()), 1)
-            take_out(states, record["lines"], record["generators"])
-    else:
-        with read_table(pd.DataFrame(outages) if isinstance(outages, Mapping | list) else outages, WHEN, WHAT) as table:
-            for (lines, units), own in _periods(table, timeline, schedule.notes).groupby(["lines", "generators"]):
-                first, end = (np.bincount(own[name], minlength=len(schedule) + 1) for name in ("first", "end"))
-                with naming(f"row {own.index[0]}"):
-                    found = _items(lines, grid.branch_rows), _items(units, lambda name: generator_rows(grid, name))
-                    take_out(timeline.order[np.cumsum(first - end)[:-1] > 0], *found)
-    for state in np.flatnonzero(opened.any(axis=1)):
-        schedule.edits[state] += (opening(np.flatnonzero(opened[state])),)
+            _take_out(schedule, states, record["lines"], record["generators"])
+        return
+    with read_table(pd.DataFrame(outages) if isinstance(outages, Mapping | list) else outages, WHEN, WHAT) as table:
+        for (lines, units), own in _periods(table, timeline, schedule.notes).groupby(["lines", "generators"]):
+            first, end = (np.bincount(own[name], minlength=len(schedule) + 1) for name in ("first", "end"))
+            found = _items(lines, schedule.grid.branch_rows), _items(units, partial(generator_rows, schedule.grid))
+            with naming(f"row {own.index[0]}"):
+                _take_out(schedule, timeline.order[np.cumsum(first - end)[:-1] > 0], *found)
+
+
+def _take_out(schedule: Schedule, states: np.ndarray, lines: list[str], units: list[str]) -> None:
+    edits = tuple(opening(schedule.grid.branch_rows(line, "Line out")) for line in lines)
+    for state in states:
+        schedule.edits[state] += edits
+    for unit in units:
+        schedule.running[np.ix_(states, generator_rows(schedule.grid, unit))] = False
 
 
 def _periods(table: Table, timeline: "_Timeline", notes: list[str]) -> pd.DataFrame:
@@ -116,10 +115,8 @@ class _Timeline:
             refuse_first(stamps["offset"].notna(), stamped, "must be written as its state is named, or without a zone.")
             are_dates = has_only_dates and texts[texts != ""].str.fullmatch(r"[^:]*(00:00:00)?").all()
             length = pd.to_timedelta(np.where(stamps["clock"].isna() | are_dates, 86_400, 1), unit="s")
-            first[is_open], end[is_open] = (
-                times.searchsorted(stamps["local"]),
-                times.searchsorted(stamps["local"] + length),
-            )
+            first[is_open] = times.searchsorted(stamps["local"])
+            end[is_open] = times.searchsorted(stamps["local"] + length)
         return pd.DataFrame({"first": first, "end": end}, texts.to_numpy(), dtype=int).loc[cells.to_numpy()]
 
     def of_keys(self, keys: list[Any]) -> list[np.ndarray]:
@@ -135,16 +132,13 @@ class _Timeline:
 
 def set_weights(schedule: Schedule, weights: Any) -> None:
     """In the order of the states, or by their names, times or days, with 1 for any other. None keeps their own."""
-    is_by_name = isinstance(weights, Mapping | pd.Series)
-    found = _Timeline(schedule).of_keys(list(weights.keys())) if is_by_name else []
-    try:
-        if is_by_name:
-            for states, (_, weight) in zip(found, weights.items(), strict=True):
-                schedule.weights[states] = weight
-        elif weights is not None:
-            schedule.weights = np.array(weights, dtype=float).reshape(len(schedule))
-    except (TypeError, ValueError):
-        count = f"{len(schedule):,}"
-        raise InputError(f"weights needs a number for each of the {count} states, or a dict by their names.") from None
+    if weights is not None:
+        is_by_name = isinstance(weights, Mapping | pd.Series)
+        if not is_by_name and np.shape(weights) != (len(schedule),):
+            raise InputError(f"weights needs a number for each of the {len(schedule):,} states, or a dict by name.")
+        given = pd.to_numeric(pd.Series(weights, dtype=object), errors="coerce")
+        states = _Timeline(schedule).of_keys(list(given.index)) if is_by_name else given.index
+        for own, weight in zip(states, given, strict=True):
+            schedule.weights[own] = weight
     for state in np.flatnonzero(~np.isfinite(schedule.weights) | (schedule.weights < 0))[:1]:
         raise InputError(f"The weight of {schedule.names[state]} is {schedule.weights[state]:g}; it must be 0 or more.")

@@ -18,7 +18,7 @@ from ...support.limits import MAX_CELLS, check_count
 from ...support.words import listing
 from ..content import decode, naming, parsed_by, reading
 from .catalogue import GENERATION, LOAD, Catalogue, Match
-from .powers import Column, set_powers
+from .tables import Column, set_powers
 from .times import read_times
 
 SUPPLIERS = ("generators", "storage_units", "stores")
@@ -28,11 +28,10 @@ LINKS, BRANCHES = ("links", "processes"), ("lines", "transformers")
 def from_pypsa(grid: Grid, path: Path) -> Schedule:
     with naming(path.name), parsed_by("a folder of PyPSA's"):
         folder = _Folder(grid, path)
-        schedule = folder.schedule
         columns = [*folder.loads(), *folder.supply()]
         if not columns or (len(folder.table("processes")) and not folder.is_solved):
             raise InputError("it lacks results, such as loads-p.csv and generators-p.csv. Solve the network first.")
-        set_powers(schedule, columns, is_metered=False)
+        set_powers(schedule := folder.schedule, columns, is_metered=False)
         folder.switch_branches()
     schedule.notes += [f"{path.name}: {words}: {listing(names, 6)}." for words, names in folder.remarks.items()]
     if unused := sorted({file.stem for file in path.glob("*.csv")} - folder.tables.keys()):
@@ -96,10 +95,8 @@ class _Folder:
         """By state and name. Among investment periods, only those of its lifetime count."""
         built, life = self.values(component, "build_year"), self.values(component, "lifetime", np.inf)
         active = built.notna() & (self.table(component).get("active", pd.Series("", built.columns)) != "False")
-        if self.periods is None:
-            return active
-        years = self.periods.to_numpy(float)
-        return active & built.le(years, axis=0) & (built + life).gt(years, axis=0)
+        years = np.asarray(np.nan if self.periods is None else self.periods, float).reshape(-1, 1)
+        return active & ~((built.to_numpy() > years) | ((built + life).to_numpy() <= years))
 
     def power(self, component: str, quantity: str) -> pd.DataFrame:
         """The results where there are any, else the set points. By its `sign`, in the usual direction."""
@@ -112,10 +109,8 @@ class _Folder:
     def find(self, name: Any, side: str, *kinds: str) -> Match | None:
         """Of the first kind that has it. PyPSA goes by names, so a number counts only where no name fits."""
         found = [each for each in self.catalogue.find(str(name)) if each.side == side and each.kind in kinds]
-        found.sort(key=lambda match: (kinds.index(match.kind), match.by_number))
-        if len(found) > 1 and (found[0].kind, found[0].by_number) == (found[1].kind, found[1].by_number):
-            return None
-        return found[0] if found else None
+        ranks = [(kinds.index(match.kind), match.by_number) for match in found]
+        return found[ranks.index(min(ranks))] if found and ranks.count(min(ranks)) == 1 else None
 
     def terminals(self, component: str, power: pd.DataFrame, column: str = "bus") -> Iterator[tuple[str, Any, Floats]]:
         """Each one's name, bus and MW, but for those that only links reach."""

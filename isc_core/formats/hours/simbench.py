@@ -38,14 +38,10 @@ def from_simbench(grid: Grid, net: Any) -> Schedule:
             schedule.set_loads(_factors(schedule, net, ("load",), names), effects, replaced)
         for name, tables in PROFILES.items():
             frame, units = _elements(net, name, grid.generators)
-            megawatts = column(frame, "p_disp_mw" if name == "ext_grid" else "p_mw", np.nan) * column(
-                frame, "scaling", 1
-            )
-            if np.isfinite(megawatts).any():
-                outputs = np.nan_to_num(-megawatts if name == "storage" else megawatts).astype(np.float32)
-                schedule.set_outputs(
-                    units.index.to_numpy(), _factors(schedule, net, tables, frame["profile"]) * outputs
-                )
+            power = column(frame, "p_disp_mw" if name == "ext_grid" else "p_mw", np.nan) * column(frame, "scaling", 1)
+            if np.isfinite(power).any():
+                rated = np.nan_to_num(-power if name == "storage" else power).astype(np.float32)
+                schedule.set_outputs(units.index.to_numpy(), _factors(schedule, net, tables, frame["profile"]) * rated)
     return schedule
 
 

@@ -13,7 +13,8 @@ from ...grid.states.schedule import Schedule
 from ...support.errors import InputError
 from ...support.progress import Monitor
 from ...support.words import listing
-from ..content import decode, open_workbook, parse_json, reading
+from ..content import decode, parse_json, reading
+from ..pandapower.net_files import is_net_workbook
 from ..spreadsheets import TABLE_SUFFIXES
 from .case_files import from_cases
 from .catalogue import GENERATION, LOAD
@@ -74,10 +75,7 @@ def _sheets(source: Any, side: str) -> list[Sheet]:
 def _is_hour_table(source: Any) -> bool:
     if not isinstance(source, str | os.PathLike):
         return isinstance(source, bytes | pd.DataFrame) or type(source) is dict
-    if Path(source).suffix.lower() != ".xlsx":
-        return Path(source).suffix.lower() in TABLE_SUFFIXES
-    with reading(source) as content:
-        return not {"bus", "line"} <= set(open_workbook(content).sheet_names)
+    return Path(source).suffix.lower() in TABLE_SUFFIXES and not is_net_workbook(source)
 
 
 def _pandapower_sheet(path: Path) -> Sheet:

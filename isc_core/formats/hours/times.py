@@ -1,4 +1,7 @@
-"""When each row of a table of hours is, and which rows several tables have in common."""
+"""When each row of a table is, and which rows several tables have in common. What reads two ways is not guessed.
+
+Cells come as a Series of texts, whose index has the rows as the user's spreadsheet numbers them.
+"""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +12,27 @@ import pandas as pd
 
 from ...support.errors import InputError
 from ...support.words import counted
-from .stamps import ZONES, is_stamp, offsets, read_stamps, refuse_first
 
+STAMP = re.compile(
+    r"^(?P<date>.*?)(?:(?:^|[\sT_,]+)(?P<hour>\d\d?)[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?\s*"
+    r"(?:(?P<half>[aApP])\.?[mM]\.?)?(?:\s*DST)?\s*(?P<zone>(?:[A-Z]{1,4})?\s*(?:[+-]\d\d?(?::?\d\d)?)?))?$"
+)
+COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T _]?(\d\d):?(\d\d)(?::?00)?(?=$|[Z+-])")
+SPAN = r"^(.*?(\d\d?):(\d\d)(?::\d\d)?)(?: \(\w+\))? ?[-–]( ?)(?:.*[ T])?(\d\d?):(\d\d)(?::\d\d)?(?: \(\w+\))?$"
+MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+DATE = re.compile(rf"'?\d{{1,4}} ?[-/.年] ?\d\d? ?[-/.月] ?\d|(?=.*\d\D+\d)(.*\W)?\d*({MONTHS})", re.IGNORECASE)
+# Formats for a date's numbers and month, parted by blanks: those that show their own order, and those of each order.
+EVIDENT = ("%Y %m %d", "%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %d %y", "%d.%m.%Y", "%d.%m.%y")
+ORDERS = {
+    "day first": ("%d %m %Y", "%d %m %y", "%d %b %y"),
+    "month first": ("%m %d %Y", "%m %d %y"),
+    "year first": ("%y %m %d", "%y %b %d"),
+}
+FORMATS = {*EVIDENT}.union(*ORDERS.values())
+# Hours ahead of UTC.
+ZONES = {"": 0, "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
+ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "KST": 9}
+FARTHEST_ZONE = 14  # hours from UTC
 HOUR, DAY = 3600, 86_400  # seconds
 # For the columns whose cells do not show their role: the whole header, without brackets, blanks and punctuation.
 HEADERS = {
@@ -34,10 +56,77 @@ WITH_OFFSETS = "write times with their offset, as 2024-10-27 02:00+01:00."
 Columns = Sequence[tuple[str, pd.Series]]  # each with its role, and named by its header
 
 
+def is_stamp(text: str) -> bool:
+    return bool(DATE.match(text[:80]) or COMPACT.match(text))
+
+
+def refuse_first(is_bad: Any, cells: pd.Series, words: str) -> None:
+    if np.any(is_bad):
+        place = int(np.argmax(is_bad))
+        raise InputError(f"row {cells.index[place]}: {cells.iloc[place][:40]!r} {words}")
+
+
+def read_stamps(cells: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """For each: the `local` time, the `clock` in seconds since its date began, and the `offset` from UTC, or NaN."""
+    cells = _beginnings(cells.str.replace(r"\s+", " ", regex=True).str.removeprefix("'"))
+    parts = cells.str.replace(COMPACT, r"\1-\2-\3 \4:\5", regex=True).str.extract(STAMP)
+    hour, minute = parts["hour"].astype(float), parts["minute"].astype(float)
+    second = pd.to_numeric(parts["second"].map(lambda text: str(text).replace(",", ".")), errors="coerce").fillna(0)
+    has_half = parts["half"].notna()
+    is_bad = (hour > np.where(has_half, 12, 24)) | (minute > 59) | (second > 60) | ((hour == 24) & (minute > 0))
+    refuse_first(is_bad, cells, "has no such time of day.")
+    clock = 3600 * hour.mask(has_half, hour % 12 + 12 * parts["half"].isin(["p", "P"])) + 60 * minute + second.round()
+    days = _days(parts["date"], parts["date"].duplicated().any() or hour.nunique(dropna=False) > 1, notes)
+    local = days + pd.to_timedelta(clock.fillna(0), unit="s")
+    return pd.DataFrame({"local": local, "clock": clock, "offset": offsets(parts["zone"].map(str).replace("nan", ""))})
+
+
+def _beginnings(cells: pd.Series) -> pd.Series:
+    """Of spans such as 01:00-02:00. That could be an offset from UTC too, but an offset does not move with the time."""
+    spans = cells.str.extract(SPAN)
+    if spans[0].isna().any():
+        return cells
+    starts, ends = (60 * spans[hour].astype(int) + spans[hour + 1].astype(int) for hour in (1, 4))
+    minutes = (ends - starts) % (24 * 60)
+    ends_move = ends.nunique() > 1 and minutes.nunique() == 1 and minutes.iloc[0] <= 60
+    return spans[0] if ends_move or (spans[3] == " ").all() else cells
+
+
+def offsets(zones: pd.Series) -> pd.Series:
+    """In seconds ahead of UTC. NaN if no row has a zone."""
+    if (zones == "").all():
+        return pd.Series(np.nan, zones.index)
+    if (zones == "").any():
+        raise InputError(f"row {(zones == '').idxmax()} has no time zone, while other rows have one.")
+    parts = zones.str.extract(r"^([A-Z]*) ?(?:([+-])(\d\d?):?(\d\d)?)?$")
+    named, (hours, minutes) = parts[0].map(ZONES), (parts[part].astype(float).fillna(0) for part in (2, 3))
+    refuse_first(named.isna() | (hours > FARTHEST_ZONE), zones, "is not a known time zone. Write it as +01:00.")
+    if "CDT" not in parts[0].to_numpy():
+        refuse_first(parts[0] == "CST", zones, "could be the time of Chicago or of China. Write -06:00 or +08:00.")
+    return 3600 * named + np.where(parts[1] == "-", -60, 60) * (60 * hours + minutes)
+
+
+def _days(cells: pd.Series, has_hours: bool, notes: list[str]) -> pd.Series:
+    """In the one order of day, month and year that fits them all."""
+    written = cells.drop_duplicates()
+    plain = written.str.lower().str.findall(rf"\d+|{MONTHS}").str.join(" ")
+    plain = plain.mask(written.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+\.?"), plain.str.replace(" ", "."))
+    parsed = pd.DataFrame({each: pd.to_datetime(plain, format=each, errors="coerce") for each in FORMATS})
+    readings = pd.DataFrame({order: parsed[[*EVIDENT, *own]].max(axis=1) for order, own in ORDERS.items()})
+    nearest = readings[readings.count().idxmax()]
+    refuse_first(nearest.isna(), written, "is not a date like the others. Write dates as 2024-02-01.")
+    fitting = readings.dropna(axis=1)
+    if (differs := fitting.ne(nearest, axis=0).any(axis=1)).any():
+        unbroken = [order for order, days in fitting.items() if np.ptp(days).days + 1 == days.nunique() > 1]
+        words = f"could be written {' or '.join(fitting)}. Write dates as 2024-02-01."
+        refuse_first(differs & (len(unbroken) != 1 or not has_hours), written, words)
+        notes.append(f"Dates are read {unbroken[0]}, as only then do the days follow each other.")
+        nearest = fitting[unbroken[0]]
+    return cells.map(nearest.set_axis(written))
+
+
 class Times(NamedTuple):
-    rows: (
-        pd.DataFrame
-    )  # name, and any time, day or weight, by a key that is equal for the same moment and rises with time
+    rows: pd.DataFrame  # name, and any time, day or weight, by a key that is the same for the same moment
     has_offsets: bool = False
     zone: str = ""  # as the header names it, such as CET: that leaves open whether it follows summer time
     may_be_ends: bool = False  # they run from just after midnight to a midnight, and the header does not say why
@@ -165,18 +254,15 @@ def _rows(times: pd.Series, offset: pd.Series, notes: list[str]) -> pd.DataFrame
     is_again &= offset.hasnans and again.floor("h").nunique() == again.to_period("Q").nunique()
     if is_again.any():
         notes.append(f"The hour from {again.min():%Y-%m-%d %H}:00 comes twice, as when the clocks go back.")
-    endings = np.where(is_again, " again", "") if offset.hasnans else offset.astype(int).map(_offset_name)
-    rows = pd.DataFrame({"name": np.char.add(time_names(local), np.asarray(endings, str)), "time": local})
+    zones = (f"{'-' if own < 0 else '+'}{abs(own) // HOUR:02.0f}:{abs(own) % HOUR // 60:02.0f}" for own in offset)
+    endings = np.where(is_again, " again", "") if offset.hasnans else list(zones)
+    rows = pd.DataFrame({"name": np.char.add(time_names(local), endings), "time": local})
     # Each hour has room after it for its repeat.
     rows = _keyed(rows, (2 * (seconds // HOUR) + is_again) * HOUR + seconds % HOUR, times.index)
     if not (rows.index.is_monotonic_increasing or rows.index.is_monotonic_decreasing):
         late = int(np.argmax(np.diff(rows.index) < 0)) + 1
         notes.append(f"The rows were put in order of time: row {times.index[late]} is for {rows['name'].iloc[late]}.")
     return rows
-
-
-def _offset_name(seconds: int) -> str:
-    return f"{'-' if seconds < 0 else '+'}{abs(seconds) // HOUR:02}:{abs(seconds) % HOUR // 60:02}"
 
 
 def joined(tables: Sequence[tuple[str, Times]], notes: list[str]) -> pd.DataFrame:
@@ -220,8 +306,6 @@ def _mismatch(one: Times, other: Times) -> str:
     hours, local, hour = ours["time"].dt.floor("h"), pd.DatetimeIndex(theirs["time"]), pd.Timedelta(hours=1)
     is_skipped = (local - hour).isin(hours) & (local + hour).isin(hours) & ~theirs.index.isin(ours.index)
     if len(skipped := theirs["name"][is_skipped & _when_clocks_change(local)]) and not other.has_offsets:
-        return (
-            f"{{other}} has {skipped.iloc[0]} and {{one}} has not, so only one seems to follow summer time. Give both "
-            f"the same clock, or {WITH_OFFSETS}"
-        )
+        cause = f"{{other}} has {skipped.iloc[0]} and {{one}} has not, so only one seems to follow summer time."
+        return f"{cause} Give both the same clock, or {WITH_OFFSETS}"
     return ""

@@ -7,6 +7,7 @@ controllers and their like, which a power flow does not use, are left out, and a
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,8 @@ import pandas as pd
 from ...grid.model import Grid
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, check_count
-from ..content import decode, open_workbook, parse_json, parsed_by
+from ...support.writing import PathLike
+from ..content import decode, open_workbook, parse_json, parsed_by, reading
 from .net import from_net
 from .solving import quietly
 from .stored_objects import fix_impedances_at_their_taps, places, rows_of
@@ -131,6 +133,13 @@ def _complete(net: Any, located: dict[int, str], curves: dict[Any, Any], left_ou
 
 def _named(grid: Grid, name: str, notes: list[str]) -> Grid:
     return replace(grid, name=name, notes=(*grid.notes, *notes))
+
+
+def is_net_workbook(path: PathLike) -> bool:
+    if Path(path).suffix.lower() != ".xlsx":
+        return False
+    with reading(path) as content:
+        return {"bus", "line"} <= set(open_workbook(content).sheet_names)
 
 
 def read_excel(content: bytes, name: str) -> Grid:
