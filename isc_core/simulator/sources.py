@@ -179,12 +179,12 @@ def converters(
     gen, bus = network.gen, network.bus
     inverters = np.flatnonzero(~is_machine & ~gen.auxiliary & (np.hypot(gen.pg, gen.qg) > 0))
     others = -bus.link_mw
-    sites = np.concatenate([network.gen_bus[inverters], np.flatnonzero(others)])
+    buses = np.concatenate([network.gen_bus[inverters], np.flatnonzero(others)])
     power = np.concatenate([(gen.pg + 1j * gen.qg)[inverters], others[others != 0]]) / BASE_MVA
 
-    sources = np.zeros(len(sites), SOURCE)
-    sources["bus"], sources["power"], sources["rest"] = sites, power, bus.vm[sites]
-    sources["current"] = (power / network.voltage[sites]).conj()
+    sources = np.zeros(len(buses), SOURCE)
+    sources["bus"], sources["power"], sources["rest"] = buses, power, bus.vm[buses]
+    sources["current"] = (power / network.voltage[buses]).conj()
     sources["reactive"] = power.imag / sources["rest"]
     sources["swell"] = np.inf
     sources["limit"] = OVERLOAD * np.abs(sources["current"])
@@ -198,7 +198,7 @@ def converters(
         source["is_stand_in"] = not has_records and not is_induction and gen.pg[unit] > 0
         if source["is_stand_in"] and back_off:
             _back_off(source)
-    return sources, np.concatenate([inverters, np.full(len(sites) - len(inverters), -1)])
+    return sources, np.concatenate([inverters, np.full(len(buses) - len(inverters), -1)])
 
 
 def _back_off(source: Any) -> None:

@@ -90,6 +90,7 @@ def test_any_layout_gives_the_same_states(grid, seed):
         "Points,,,,,\nDate,Time,Num Load,Total MW Load,Bus 2 #1 MW,Bus 4 #1 MW\n7/21/2031,12:00:00 AM,2,120,64,56",
         "time,load,price,MW\n2031-07-21,2:1,9,64\n2031-07-21,4:1,9,56",
         "time,bus,load\n2031-07-21,2,64\n2031-07-21,4,56",
+        "time,Load [MW] - bus 2,Load [MW] - bus 4\n2031-07-21,64,56",
         "time,2,4,RING\n2031-07-21,64,56,120",
         "time,2,4,system,4 (kV)\n2031-07-21,64,56,120,231",
     ],
@@ -143,6 +144,8 @@ def test_a_state_with_a_flawed_cell_is_left_out(grid, cell):
         ({"generation": {"Mill": [-90], "Dam": [-60]}}, "sign"),
         ({"generation": {"Dam": [-30]}, "load": {"system": [100]}}, "sign"),
         ({"generation": {"Mill": [50], "Dam": [50]}, "load": {"system": [150]}}, "missing or wrong"),
+        ({"load": {"time": DAYS[:2], "bus 2": 5, "min": [5.5, 4.5]}}, "'min' matches no"),
+        ({"load": {"time": DAYS[:2], "2": 5}, "generation": {"Date": DAYS[0], "Hour": [1, 2], "Dam": 5}}, "by its end"),
         ({"load": {"system": [0.15]}}, "GW"),
         ({"load": {"system": [-150]}}, "sign"),
         ({"load": {"system": [15e4]}}, "kW"),
@@ -181,6 +184,7 @@ def workbook(**columns):
         (b"time,lines\n2024-03-02,2-3", range(24, 48)),
         (b"time,lines\n2024-03-02 00:00,2-3", [24]),
         (b"start,end,lines\n2024-03-02 08:00,,2-3", range(32, 72)),
+        (b"time,until,lines\n2024-03-03,9999-12-31,2-3", range(48, 72)),
         (b"from,to,lines\n,2024-03-01,2-3", range(24)),
         (b"Start,End Date,Line\n2024-03-02 08:00,2024-03-03 17:00,2-3", range(32, 66)),
         (b"Start Time;End Time;Line\n02.03.2024 07:30;02.03.2024 09:30;2-3", [32, 33]),
@@ -188,7 +192,7 @@ def workbook(**columns):
         (workbook(time=DAYS[[24]], until=DAYS[[48]], lines="2-3"), range(24, 72)),
         (workbook(time=[DAYS[0].date(), DAYS[30]], lines="2-3"), [*range(24), 30]),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_how_long_an_outage_lasts(grid, tmp_path, content, hours):
     (path := tmp_path / "outages.csv").write_bytes(content)

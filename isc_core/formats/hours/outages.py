@@ -65,6 +65,7 @@ def _periods(table: Table, timeline: "_Timeline", notes: list[str]) -> pd.DataFr
         if is_end or re.search(r"(?i)\b(line|branch|transformer|generator|unit|circuit|ckt)s?\b(?! name)", header):
             raise InputError(f"the column {header!r} is not understood. The columns are time, {', '.join(WHAT)}.")
     rows = pd.DataFrame({name: table.texts(name) for name in ("time", *WHAT)}, table.rows)
+    rows["until"] = rows["until"].str.replace(r"\b9999(?=[-/])|(?<=[-/.])9999", "2199", regex=True)  # for no end
     # An outage with a start lasts until its end, if it has one. One with a time is for that time alone.
     has_start = re.sub(r"\(.*|[^a-z]", "", table.headers["time"].lower()) in STARTS
     refuse_first((rows["time"] == "") & ((rows["until"] == "") | (not has_start)), rows["time"], "is no time.")

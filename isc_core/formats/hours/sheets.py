@@ -135,8 +135,10 @@ def _role(header: str, cells: pd.Series, catalogue: Catalogue | None) -> str:
             return "clock"
     if role := role_of(header):
         # An area may be named HE or T, but its MW do not count the rows.
-        steps = pd.to_numeric(cells, errors="coerce").diff().dropna()
-        if not (catalogue and catalogue.find(header)) or ((steps == 1).mean() > 0.5 and float(top[0]) <= 24):
+        numbers = pd.to_numeric(cells, errors="coerce")
+        counts = (numbers.diff() == 1).mean() >= 0.5 and numbers.min() <= 24
+        wavers = role not in (WEIGHT, "stamp", "zone") and (numbers % 1).any() and not numbers.is_monotonic_increasing
+        if counts or not ((wavers and header) or (catalogue and catalogue.find(header))):
             return role if top else WORDS
     return NUMBERS if not top or any(map(NUMBER.fullmatch, top)) or any(map(NUMBER.fullmatch, texts)) else WORDS
 
@@ -183,7 +185,6 @@ def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> tuple[S
         sheet.notes.extend([f"Columns that are not used: {listing(map(repr, filter(None, unused)))}."] * any(unused))
     if not numeric:
         raise InputError("it has no column of MW.")
-
     columns = [(roles[place], _column_texts(cells.iloc[:, place])) for place in timed]
     numbers = numbers_of(cells.iloc[:, numeric + weighted], sheet.delimiter)
     values, rows = pd.DataFrame(numbers[:, : len(numeric)], columns=headers[numeric]), np.arange(len(cells))

@@ -83,7 +83,9 @@ def _columns(sheet: Sheet, rows: pd.DataFrame, catalogue: Catalogue) -> Iterator
     if list(headers) == [str(hour) for hour in range(1, 25)] and rows["name"].str.endswith("00:00").all():
         raise InputError("its columns seem to be the 24 hours of a day. Give each hour a row, or head them 'bus 1'.")
     parts = [(header, "") if catalogue.find(header) else name_and_unit(header) for header in headers]
-    found = [catalogue.find(name, sheet.heading) for name, _ in parts]
+    # ENTSO-E heads a column "Load [MW] - its area".
+    names = (end if catalogue.find(end := own.partition("] - ")[2]) else parts[n][0] for n, own in enumerate(headers))
+    found = [catalogue.find(name, sheet.heading) for name in names]
     side = sheet.side or side_in(sheet.title) or side_in(sheet.name) or _side_of(sheet, found, catalogue)
     for place, own in enumerate(found):
         # A table that was not given as one side may hold both, where a name leaves no doubt.

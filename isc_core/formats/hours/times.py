@@ -32,6 +32,7 @@ FORMATS = {*EVIDENT}.union(*ORDERS.values())
 # Hours ahead of UTC.
 ZONES = {"": 0, "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3}
 ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "JST": 9, "KST": 9}
+LAST_DAY = pd.Timestamp("2250")  # pandas' times end soon after
 FARTHEST_ZONE = 14  # hours from UTC
 HOUR, DAY = 3600, 86_400  # seconds
 # For the columns whose cells do not show their role: the whole header, without brackets, blanks and punctuation.
@@ -113,6 +114,7 @@ def _days(cells: pd.Series, has_hours: bool, notes: list[str]) -> pd.Series:
     plain = plain.mask(written.str.fullmatch(r"\d\d?\. ?\d\d?\. ?\d+\.?"), plain.str.replace(" ", "."))
     parsed = pd.DataFrame({each: pd.to_datetime(plain, format=each, errors="coerce") for each in FORMATS})
     readings = pd.DataFrame({order: parsed[[*EVIDENT, *own]].max(axis=1) for order, own in ORDERS.items()})
+    readings = readings.where(readings < LAST_DAY)
     nearest = readings[readings.count().idxmax()]
     refuse_first(nearest.isna(), written, "is not a date like the others. Write dates as 2024-02-01.")
     fitting = readings.dropna(axis=1)
@@ -129,7 +131,7 @@ class Times(NamedTuple):
     rows: pd.DataFrame  # name, and any time, day or weight, by a key that is the same for the same moment
     has_offsets: bool = False
     zone: str = ""  # as the header names it, such as CET: that leaves open whether it follows summer time
-    may_be_ends: bool = False  # they run from just after midnight to a midnight, and the header does not say why
+    may_be_ends: bool = False  # its days seem to lack their midnight, and the header does not say why
 
 
 def role_of(header: str) -> str | None:
@@ -209,20 +211,21 @@ def _dated(by_role: dict[str, pd.Series], notes: list[str]) -> Times:
     stamps = read_stamps(cells, notes)
     local, offset = stamps["local"], stamps["offset"]
     step = min(step_of(local), pd.Timedelta(hours=1))
-    is_stated = bool(re.search(BEGINNING, header))
+    is_beginning = bool(re.search(BEGINNING, f"{header} {by_role.get('hour', cells).name}"))
+    may_be_ends = all(time == time.normalize() for time in (local.min() - step, local.max()))
     if clock is None and not stamps["clock"].any() and by_role.keys() & {"period", "hour", "stamp"}:
-        local, is_stated = local + pd.to_timedelta(_seconds_of_periods(by_role, notes), unit="s"), True
-    elif re.search(ENDING, header) or (stamps["clock"].max() == DAY and stamps["clock"].min() > 0 and not is_stated):
+        seconds = _seconds_of_periods(by_role, notes)
+        local, may_be_ends = local + pd.to_timedelta(seconds, "s"), seconds.min() == HOUR and "period" not in by_role
+    elif re.search(ENDING, header) or (stamps["clock"].max() == DAY and stamps["clock"].min() > 0 and not is_beginning):
         notes.append("Its times are the ends of periods, and states go by their beginnings.")
-        local, is_stated = local - step, True
+        local, may_be_ends = local - step, False
 
     if offset.hasnans and "zone" in by_role:
         offset = offsets(by_role["zone"].str.upper().str.replace(r"^(?=\d)", "+", regex=True))
     elif offset.hasnans and (found := re.search(r"(?<![A-Z])(UTC|GMT)(?![A-Z])( ?[+-]\d[\d:]*)?", header.upper())):
         offset = offsets(pd.Series(found.group(), cells.index))
     zone = next((word for word in re.findall("[A-Z]+", header.upper()) if word in ZONES), "")
-    runs_to_midnight = all(time == time.normalize() for time in (local.min() - step, local.max()))
-    return Times(_rows(local, offset, notes), not offset.hasnans, zone, runs_to_midnight and not is_stated)
+    return Times(_rows(local, offset, notes), not offset.hasnans, zone, may_be_ends and not is_beginning)
 
 
 def _seconds_of_periods(by_role: dict[str, pd.Series], notes: list[str]) -> pd.Series:
@@ -288,14 +291,13 @@ def joined(tables: Sequence[tuple[str, Times]], notes: list[str]) -> pd.DataFram
 def _mismatch(one: Times, other: Times) -> str:
     """Why two tables' times are not of one kind, or not by one clock."""
     ours, theirs = one.rows, other.rows
-    if "time" not in ours:
+    if "time" not in ours or "time" not in theirs:
         if "time" in theirs:
             return "{other} has dates and {one} has none, so their rows cannot be matched."
         if theirs.index[0] == "0" and ours.index[0] == "1" and "0" not in ours.index:
             return "{other} counts its rows from 0 and {one} from 1. Number them alike."
         if ours.index[0] == "state 1" and len(ours) != len(theirs):
             return "{one} has no times, and not as many rows as {other}."
-    if "time" not in ours or "time" not in theirs:
         return ""
     if one.may_be_ends and not other.may_be_ends and ours.index.min() > theirs.index.min():
         return "{one} may give each hour by its end, unlike {other}. Head its times 'hour ending' or 'hour beginning'."

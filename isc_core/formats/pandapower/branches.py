@@ -25,15 +25,15 @@ def branch_table(solved: SolvedNet, buses: pd.DataFrame) -> pd.DataFrame:
 
     matrix = solved.ppc["branch"].real
     rebase = BASE_MVA / solved.ppc["baseMVA"]
-    tails, heads = (np.searchsorted(solved.used, matrix[:, end].astype(int)) for end in (at.F_BUS, at.T_BUS))
+    from_rows, to_rows = (np.searchsorted(solved.used, matrix[:, end].astype(int)) for end in (at.F_BUS, at.T_BUS))
     hidden = buses["hidden"].to_numpy()
     shunt = 1 / rebase / 2
     branches = table(
         BRANCH_COLUMNS,
-        from_bus=tails,
-        to_bus=heads,
+        from_bus=from_rows,
+        to_bus=to_rows,
         on=matrix[:, at.BR_STATUS] > 0,
-        fixed=hidden[tails] | hidden[heads],
+        fixed=hidden[from_rows] | hidden[to_rows],
         r=matrix[:, at.BR_R] * rebase,
         x=matrix[:, at.BR_X] * rebase,
         r_asym=matrix[:, at.BR_R_ASYM] * rebase,

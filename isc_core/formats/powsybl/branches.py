@@ -66,10 +66,10 @@ class _Builder:
     ) -> None:
         """From side 1 come an ideal ratio, a shunt, the impedance and a shunt. `far` stands in for side 2."""
         buses = self.buses
-        tails = buses.rows(frame, sides[0])
-        heads = buses.rows(frame, sides[1]) if far is None else far
+        from_rows = buses.rows(frame, sides[0])
+        to_rows = buses.rows(frame, sides[1]) if far is None else far
         kilovolts = buses.table["kv"].to_numpy()
-        base = kilovolts[heads] ** 2 / BASE_MVA
+        base = kilovolts[to_rows] ** 2 / BASE_MVA
         series = np.asarray(ohms, dtype=complex) / base
         near, other = (np.asarray(shunt, dtype=complex) * base for shunt in shunts)
         ratings = [self._ratings(frame, side, kilovolts[buses.rows(frame, side)]) for side in sides]
@@ -77,8 +77,8 @@ class _Builder:
         self.parts.append(
             table(
                 BRANCH_COLUMNS,
-                from_bus=tails,
-                to_bus=heads,
+                from_bus=from_rows,
+                to_bus=to_rows,
                 id=frame.index,
                 name=named(frame),
                 on=np.all([buses.are_connected(frame, side) for side in sides], axis=0),
@@ -88,7 +88,7 @@ class _Builder:
                 b_from=near.imag,
                 g_to=other.real,
                 b_to=other.imag,
-                tap=kilovolts[heads] / (turns * kilovolts[tails]),
+                tap=kilovolts[to_rows] / (turns * kilovolts[from_rows]),
                 rate=np.nan_to_num(np.fmin.reduce(ratings)),
                 **aliases,
                 **columns,

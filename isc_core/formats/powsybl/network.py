@@ -157,11 +157,11 @@ def _with_implied_voltages(grid: Grid, first: int) -> Grid:
     own = network.admittance.diagonal()
     free = np.flatnonzero((network.bus.rows >= first) & (own != 0))
     voltage = network.voltage.copy()
-    ties = network.admittance[free]
-    voltage[free] -= (ties @ voltage) / own[free]
+    admittances = network.admittance[free]
+    voltage[free] -= (admittances @ voltage) / own[free]
     power = network.injection()[free] / BASE_MVA
     for _ in range(SETTLING_STEPS):
-        voltage[free] += ((power / voltage[free]).conj() - ties @ voltage) / own[free]
+        voltage[free] += ((power / voltage[free]).conj() - admittances @ voltage) / own[free]
     buses.loc[first:, ["vm", "va"]] = np.nan
     buses.loc[network.bus.rows[free], "vm"] = np.abs(voltage[free])
     buses.loc[network.bus.rows[free], "va"] = np.degrees(np.angle(voltage[free]))

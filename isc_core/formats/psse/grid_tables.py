@@ -45,11 +45,11 @@ class GridTables:
             self.buses[row][column] = self.buses[row].get(column, 0.0) + amount
 
     def add_branch(
-        self, tail: int, head: int, series: complex, shunts: tuple[complex, complex], **columns: Any
+        self, from_bus: int, to_bus: int, series: complex, shunts: tuple[complex, complex], **columns: Any
     ) -> None:
         """Impedances are on the system base."""
         rebase = BASE_MVA / self.base
-        ends = {"from_bus": tail, "to_bus": head, "r": series.real * rebase, "x": series.imag * rebase}
+        ends = {"from_bus": from_bus, "to_bus": to_bus, "r": series.real * rebase, "x": series.imag * rebase}
         for end, shunt in zip(("from", "to"), shunts, strict=True):
             ends |= {f"g_{end}": shunt.real / rebase, f"b_{end}": shunt.imag / rebase}
         self.branches.append(ends | columns)

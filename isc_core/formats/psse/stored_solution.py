@@ -71,10 +71,13 @@ def _with_devices_as_solved(grid: Grid, rows: list[int], lacking: np.ndarray) ->
 def _with_flows_as_solved(grid: Grid, rows: list[int], lacking: np.ndarray) -> pd.DataFrame:
     """The branches, with what the series controllers deliver."""
     branches = grid.branches.copy()
-    heads = branches["to_bus"][branches["set_mw"].notna()]
-    more = pd.Series(lacking, rows).reindex(heads).fillna(0).to_numpy() / heads.map(heads.value_counts()).to_numpy()
-    branches.loc[heads.index, "set_mw"] += more.real
-    branches.loc[heads.index, "set_mvar"] += more.imag
+    to_buses = branches["to_bus"][branches["set_mw"].notna()]
+    more = (
+        pd.Series(lacking, rows).reindex(to_buses).fillna(0).to_numpy()
+        / to_buses.map(to_buses.value_counts()).to_numpy()
+    )
+    branches.loc[to_buses.index, "set_mw"] += more.real
+    branches.loc[to_buses.index, "set_mvar"] += more.imag
     return branches
 
 
