@@ -19,7 +19,7 @@ SYSTEM = ("system", "load", "demand", "total load", "system load", "total demand
 
 
 def _plain(text: Any) -> str:
-    return " ".join(re.sub("[_:#]", " ", str(text)).split()).casefold().removeprefix("'")
+    return " ".join(str(text).translate(str.maketrans("_:#", "   ")).split()).casefold().removeprefix("'")
 
 
 def side_in(words: str) -> str:

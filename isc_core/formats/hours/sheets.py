@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice, pairwise
+from itertools import chain, dropwhile, islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -85,10 +85,7 @@ def _file_sheets(content: bytes, name: str) -> list[Sheet]:
 
 def _texts(row: Sequence[Any]) -> list[str]:
     """Without the empty cells at its end."""
-    texts = list(map(cell_text, row))
-    while texts and not texts[-1]:
-        texts.pop()
-    return texts
+    return list(dropwhile(lambda text: not text, map(cell_text, reversed(row))))[::-1]
 
 
 def _header_place(top: list[list[str]]) -> tuple[int, int]:

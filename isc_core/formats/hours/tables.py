@@ -114,9 +114,11 @@ def _side_of(sheet: Sheet, found: list[list[Match]], catalogue: Catalogue) -> st
 
 def _used(sheet: Sheet, parts: list[tuple[str, str]], found: list[list[Match]], side: str) -> list[int]:
     """The columns of power. Any other must be a total, a count, a forecast, empty, or another quantity of the same."""
-    values = np.nan_to_num(sheet.cells.to_numpy()).clip(-FARTHEST_MW, FARTHEST_MW)
     used = [place for place, (_, unit) in enumerate(parts) if found[place] and unit in FACTORS]
     summed = [place for place in used if found[place][0].kind != "system" and not parts[place][1].endswith("var")]
+    if len(summed) == len(parts):
+        return used
+    values = np.nan_to_num(sheet.cells.to_numpy(), posinf=0, neginf=0)
     total, names = values[:, summed].sum(axis=1), {parts[place][0] for place in used}
     unused, unknown = list[int](), list[int]()
     for place in sorted(set(range(len(parts))) - set(summed)):
