@@ -84,7 +84,7 @@ class BestSolutions:
 
     def finalists(self, count: int = FINALISTS) -> list[Solution]:
         """The best few that differ. Beyond the population's, they may differ only a little."""
-        candidates = list(self.refiner.population) if self.refiner else []
+        candidates = self.refiner.population[:count] if self.refiner else []
         if self.refiner and count > max(len(candidates), FINALISTS):
             candidates += sorted(self.refiner.population.passed, key=lambda each: each.rank)[: count - len(candidates)]
         found = [self.best, *map(self._solution, candidates), *(run.exact for run in self.runs.values())]
@@ -94,7 +94,7 @@ class BestSolutions:
     def _solution(self, candidate: Candidate | None) -> Solution | None:
         if candidate is None or self.refiner is None:
             return None
-        return Solution.if_valid(self.problem, self.refiner.full_labels(candidate), candidate.origin)
+        return Solution.if_valid(self.problem, self.refiner.full_labels(candidate), candidate.origin, candidate.score)
 
     def _offer(self, stage: str, fraction: float, solution: Solution | None) -> None:
         if solution and (self.best is None or solution.rank < self.best.rank):

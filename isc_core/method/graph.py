@@ -23,7 +23,7 @@ from ..support.arrays import (
 )
 from ..support.kernels import kernel
 from ..support.memo import Memo
-from .maxflow import unserved, unserved_by_state
+from .maxflow import route, unserved, unserved_by_state
 from .shedding import Balance
 
 NO_GROUP = -1
@@ -118,13 +118,26 @@ class Graph:
         routed = np.where(labels == ignored, -1, labels)
         islands = self.balance.merged(labels)
         if len(self.balance.chances) == 1:
-            lacking = totals(labels, unserved(*self.arcs, self.capacity.data, self._needs[0], routed))[:, None]
+            flow, room, need = self._intact_flow
+            from_bus, to_bus = self.lines
+            opened = np.flatnonzero(labels[from_bus] != labels[to_bus])
+            need = need - totals(from_bus[opened], flow[opened], self.size)
+            lacking = totals(labels, unserved(*self.arcs, room, need, routed)).round(9)[:, None]
         else:
             lacking = np.zeros_like(islands.need)
             arguments = *self.arcs, self.capacity.data, self._by_strength, self._needs, routed
             found = self._flows.get(digest(routed), lambda: unserved_by_state(*arguments))
             lacking[: found.shape[1]] = found.T
         return np.where(islands.machines > 0, lacking, islands.load)
+
+    @cached_property
+    def _intact_flow(self) -> tuple[Floats, Floats, Floats]:
+        """A maximum flow with no line open, and the room and need that it leaves. A start there halves the work."""
+        need = self._needs[0].copy()
+        capacity = np.minimum(self.capacity.data, np.abs(need).sum())  # finite, so that the flow can be read off
+        room = capacity.copy()
+        route(*self.arcs, room, need)
+        return capacity - room, room, need
 
     @cached_property
     def _needs(self) -> FloatMatrix:

@@ -228,15 +228,16 @@ class Solution:
     problem: Problem
     labels: Ints
     origin: str
+    known_score: Score | None = None
 
     @staticmethod
-    def if_valid(problem: Problem, labels: Ints, origin: str) -> Solution | None:
+    def if_valid(problem: Problem, labels: Ints, origin: str, score: Score | None = None) -> Solution | None:
         labels = problem.numbered(labels)
-        return None if problem.violations(labels) else Solution(problem, labels, origin)
+        return None if problem.violations(labels) else Solution(problem, labels, origin, score)
 
     @cached_property
     def score(self) -> Score:
-        return self.problem.score(self.labels)
+        return self.known_score or self.problem.score(self.labels)
 
     @property
     def rank(self) -> tuple[float, float, float]:

@@ -18,6 +18,7 @@ Complexes = NDArray[np.complex128]
 # A kernel takes the above as vectors. Any other array of its states its element and its dimensions.
 FloatMatrix = Annotated[Floats, float, 2]
 Indices = Annotated[Any, np.int32, 1]
+Unsigned = Annotated[Any, np.uint32, 1]  # as indices they are quicker, since none can count from the end
 
 
 def symmetric(size: int, from_bus: Ints, to_bus: Ints, weights: Floats) -> sparse.csr_array:

@@ -4,7 +4,7 @@ import pytest
 
 import isc_core as isc
 from isc_core.method.refinement.annealing import Goal, Prices, Schedule, anneal
-from isc_core.method.refinement.coarsening import Level, Links
+from isc_core.method.refinement.coarsening import Level, links_of
 from isc_core.method.refinement.dependents import find_dependents
 
 
@@ -27,7 +27,7 @@ def test_hot_annealing_returns_connected_islands_no_worse_than_its_start(seed):
     graph.add_edges_from(nx.gnm_random_graph(40, 12, seed=seed).edges)
     nx.set_edge_attributes(graph, {edge: random.random() for edge in graph.edges}, "weight")
     matrix = nx.to_scipy_sparse_array(graph, nodelist=range(40))
-    links = Links(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
+    links = links_of(matrix)
     need = random.normal(size=40)
     sums = np.column_stack([np.full(40, 1 / 40), np.ones((40, 3)), need, np.ones((40, 2))])
     cells = nx.voronoi_cells(graph, {0, 1, 2})

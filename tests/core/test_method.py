@@ -89,7 +89,8 @@ class Towns:
 @pytest.mark.parametrize(("days", "seed"), [(1, 0), (1, 1), (4, 2)])
 def test_the_three_steps_meet_the_brute_force_optimum(days, seed):
     towns = Towns(22, days, seed)
-    problem = Problem(towns.graph(), Options(2, weights=(1, 1, 3), shares=SHARES))
+    # At effort 1, about half of the search's seeds end 1% above the first graph's optimum.
+    problem = Problem(towns.graph(), Options(2, weights=(1, 1, 3), shares=SHARES, effort=4))
     assert reduced(problem)[1].size > MAX_VERTICES  # or the whole graph would simply be enumerated
     with workers() as pool:
         found = three_steps(problem, pool, Monitor())

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.arrays import Bools, FloatMatrix, Floats, Ints
+from ...support.arrays import Bools, FloatMatrix, Floats, Ints, Unsigned
 from ...support.kernels import inner, part
 from ..problem import REST
 from ..shedding import estimate
@@ -164,11 +164,13 @@ def _prices(schedule: Schedule, stage: int) -> Prices:
 
 
 @inner
-def _propose(starts: Ints, to_bus: Ints, labels: Ints, listed: Ints, foreign: Ints, draw: float) -> tuple[int, int]:
+def _propose(
+    starts: Unsigned, to_bus: Unsigned, labels: Ints, listed: Ints, foreign: Ints, draw: float
+) -> tuple[int, int]:
     """A border vertex, and the island across one of its lines. One draw picks both."""
     vertex = listed[int(draw)]
     to_skip = int((draw - int(draw)) * foreign[vertex])
-    arc = starts[vertex] - 1
+    arc = np.int64(starts[vertex]) - 1
     while to_skip >= 0:
         arc += 1
         to_skip -= labels[to_bus[arc]] != labels[vertex]

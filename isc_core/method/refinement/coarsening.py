@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...support.arrays import Bools, FloatMatrix, Floats, Ints
+from ...support.arrays import Bools, FloatMatrix, Floats, Ints, Unsigned
 from ...support.kernels import part
 
 # Columns of `Level.sums`. From BALANCE on come `Balance.columns`, and then `ElectricalDistance.sketch` if ECI counts.
@@ -13,9 +14,13 @@ NOISE = 2.0  # a line up to three times weaker can win, so that no two cycles co
 
 
 class Links(NamedTuple):
-    starts: Ints
-    to_bus: Ints
+    starts: Unsigned
+    to_bus: Unsigned
     weights: Floats
+
+
+def links_of(matrix: sparse.csr_array) -> Links:
+    return Links(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
 class Level(NamedTuple):
@@ -94,9 +99,9 @@ def coarsen(level: Level, parent: Ints, count: int) -> Level:
 
 @part
 def _contract(links: Links, parent: Ints, first: Ints, following: Ints) -> Links:
-    starts = np.zeros(len(first) + 1, np.int64)
+    starts = np.zeros(len(first) + 1, np.uint32)
     slot = np.full(len(first), -1)
-    to_bus = np.empty(len(links.to_bus), np.int64)
+    to_bus = np.empty(len(links.to_bus), np.uint32)
     weights = np.empty(len(links.to_bus))
     filled = 0
     for owner in range(len(first)):

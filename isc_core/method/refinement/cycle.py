@@ -11,8 +11,7 @@ from .annealing import KEEP_THE_LAST, Goal, Prices, Schedule, anneal
 from .coarsening import STARTERS, VOLUME, Level, cluster, coarsen, shuffled
 
 FREE = -1
-# Proposals for each border vertex on a level. The coarsest level is small, so sweeps there are cheap.
-SWEEPS, TOP_SWEEPS, POLISHING_SWEEPS = 30.0, 100.0, 20.0
+POLISHING_SWEEPS = 20.0
 
 
 class Parameters(NamedTuple):
@@ -22,6 +21,8 @@ class Parameters(NamedTuple):
     coarsest: int  # vertices to coarsen down to
     cap: float  # the largest share of the volume in one coarse vertex
     evenness: float  # how strongly coarsening prefers small vertices
+    sweeps: float  # proposals for each border vertex on a level
+    top_sweeps: float  # on the coarsest level
     temperature: float
     top_temperature: float  # on the coarsest level
     price: float  # of breaking the limits by a share of 1, on the coarsest level
@@ -62,7 +63,12 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, parameters: P
     temperature, price, for_s = parameters.temperature, 4 * parameters.price, parameters.shedding_price
     stiffening = (goal.for_s / for_s) ** (0.5 / max(len(parents) - 1, 1)) if for_s else 1.0
     first, last = Prices(parameters.top_temperature, parameters.price, for_s), Prices(temperature / 4, price, for_s)
-    anneal(levels[-1], goal, labels, Schedule(TOP_SWEEPS, first, last, KEEP_THE_LAST if parameters.wander else price))
+    anneal(
+        levels[-1],
+        goal,
+        labels,
+        Schedule(parameters.top_sweeps, first, last, KEEP_THE_LAST if parameters.wander else price),
+    )
     for depth in range(len(parents) - 1, -1, -1):
         coarse_labels = labels
         labels = np.empty(len(parents[depth]), np.int64)
@@ -70,10 +76,10 @@ def run_cycle(finest: Level, goal: Goal, start: Ints, kinds: Ints, parameters: P
             labels[vertex] = coarse_labels[owner]
         if depth:
             first, last = Prices(temperature, price, for_s), Prices(temperature / 8, 2 * price, for_s * stiffening)
-            anneal(levels[depth], goal, labels, Schedule(SWEEPS, first, last, 2 * price))
+            anneal(levels[depth], goal, labels, Schedule(parameters.sweeps, first, last, 2 * price))
             price, for_s = 1.5 * price, for_s * stiffening
     first, last = Prices(temperature, price, for_s), Prices(temperature / 30, 100 * price, goal.for_s)
-    return labels, anneal(finest, goal, labels, Schedule(SWEEPS, first, last, 1e9 * price))
+    return labels, anneal(finest, goal, labels, Schedule(parameters.sweeps, first, last, 1e9 * price))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...support.arrays import Ints
+from ...support.arrays import Ints, Unsigned
 from ...support.kernels import inner, part
 
 # A vertex whose neighbours do not meet again within this many others is taken to hold its island together, and stays.
@@ -29,7 +29,9 @@ def _search_of(vertex: int, work: Ints) -> int:
 
 
 @inner
-def find_dependents(starts: Ints, to_bus: Ints, labels: Ints, vertex: int, stamp: int, work: Ints, moving: Ints) -> int:
+def find_dependents(
+    starts: Unsigned, to_bus: Unsigned, labels: Ints, vertex: int, stamp: int, work: Ints, moving: Ints
+) -> int:
     """How many vertices leave an island with `vertex`: itself, and its dependents. They are put in `moving`.
 
     Searches from all its neighbours either meet or run dry, until one is left. 0 if that takes too long.

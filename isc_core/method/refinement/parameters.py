@@ -37,6 +37,7 @@ def next_positions(random: np.random.Generator, proven: Sequence[Floats]) -> Flo
 def parameters_at(
     positions: Floats,
     is_loose: bool,
+    sweeps: float,
     seed: int,
     goal: Goal,
     scale: float,
@@ -56,6 +57,8 @@ def parameters_at(
         coarsest=int(goal.k * coarsest),
         cap=cap * min(goal.most, 2 / goal.k),
         evenness=evenness,
+        sweeps=sweeps,
+        top_sweeps=3.5 * sweeps,  # the coarsest level is small, so sweeps there are cheap
         temperature=temperature,
         top_temperature=temperature * top_temperature,
         price=scale * price * goal.k / 4,

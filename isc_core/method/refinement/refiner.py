@@ -6,20 +6,23 @@ depend on how many threads run them.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ...support.arrays import Floats, Ints, contract, csr_parts, digest, renumber, row_totals
+from ...support.arrays import Floats, Ints, contract, digest, row_totals
 from ...support.memo import Memo
 from ...support.progress import Monitor
-from ..graph import Graph, cut, cut_of, merge_pendants
+from ..graph import Graph, cut, merge_pendants
 from ..problem import Problem, Score
 from .annealing import Goal
-from .coarsening import Level, Links
+from .coarsening import Level, links_of
+from .convergence import LONGEST, Convergence, hardness_of
 from .cycle import FREE, Parameters, polish, run_cycle
 from .groups import skeleton
 from .parameters import next_positions, parameters_at
@@ -27,30 +30,28 @@ from .pockets import pocket_penalties
 from .population import ALIKE, Candidate, Population
 from .starts import Starts
 
-# At effort 1. More cycles seldom find a better solution at equal weights; see docs/benchmarks.md.
+# The usual length of a search at effort 1, which `Convergence` shortens or draws out.
 CYCLES = 256
-# The search goes on by half its effort at a time, up to this many times in all, while either holds: the last
-# half lowered F by this share; or good solutions are rare, as the better fresh starts end this share above the best.
-LONGEST = 4
-STILL_GAINING = 0.003
-ROUGH = 0.5
 # A cycle costs so little on a grid this small that it gets twice as many.
 SMALL_GRID = 500
 # One this small has so few solutions that a share of the cycles finds the same.
 TINY_GRID = 16
 TINY_SHARE = 0.25
-# While no solution is valid, the search goes on for up to this many times its effort.
-PERSISTENCE = 4
 # Enough to show what refinement makes of one strategy's solution, for a tenth of the effort in all.
 STRATEGY_CYCLES = 4
 # Cycles between two merges: twice the most threads, so that few wait for the slowest.
 GENERATION = 16
+# Proposals for each border vertex. On a large grid at even weights, more cycles with fewer of them do better.
+SWEEPS, QUICK_SWEEPS = 30.0, 20.0
 # The first cycles all start afresh, since a population that begins alike stays alike.
 FRESH_AT_FIRST = 0.3
-# Of the later cycles, the shares that start afresh, redraw a few islands, and cross two solutions. The rest polish.
+# Of the later cycles, the shares that start afresh and that redraw a few islands. The rest cross two solutions.
 FRESH = 0.1
-REDRAWN = 0.45
-CROSSED = 0.25
+REDRAWN = 0.6
+# The last small gains come from the best solution itself. So each new one gets these tries, a few in each generation.
+TRIES_OF_BEST = 12
+EVERY = 4  # cycles
+BEST_CROSSED = 0.7  # of those tries; the rest polish it
 AROUND_SMALL_ISLAND = 0.3  # of the fresh starts, where the limits allow one
 # A solution is mended this often at most, while its pockets cost more than this share of F.
 MENDINGS = 3
@@ -115,14 +116,19 @@ class Refiner:
         self.random = np.random.default_rng(problem.options.seed)
         alike = ALIKE * problem.options.shares[1] if problem.options.protects else ALIKE
         self.population = Population(problem.k, self.graph.volume / problem.total_volume, alike)
-        self._fresh_costs: list[float] = []
+        self._tries: Counter[Candidate] = Counter()
         self.only_skeleton = skeleton  # for groups so entangled that random ones fail
+        self._hardness = hardness_of(problem.options)
         self._scores = Memo(4096)
 
         options = problem.options
         for_c, for_d, for_s = options.weights
         self._for_d = max(for_d, LEAST_FLOW_WEIGHT * max(for_c, for_s, abs(options.eci_weight), options.line_cost))
         self.has_loose_borders = self._for_d + options.line_cost < LOOSE_BORDERS * for_c
+        self._coupling = self.graph.strong_coupling * for_c
+        if self.penalties is not None:
+            self._coupling = self._coupling + self.penalties
+        self._coupling.eliminate_zeros()
         self.level = self._finest_level()
         self.goal = _goal_of(problem)
         self._starts = Starts(self.graph, self.level, self.goal, for_c, self.has_loose_borders)
@@ -130,19 +136,13 @@ class Refiner:
 
     def _finest_level(self) -> Level:
         problem, graph = self.problem, self.graph
-        for_c, _, _ = problem.options.weights
-        starts, to_bus, flows = csr_parts(graph.flow)
-        lines = Links(starts, to_bus, self._for_d * flows + problem.options.line_cost * graph.circuits.data)
-        coupling = graph.strong_coupling * for_c
-        if self.penalties is not None:
-            coupling = coupling + self.penalties
-        coupling.eliminate_zeros()
-
+        weights = self._for_d * graph.flow.data + problem.options.line_cost * graph.circuits.data
+        lines = links_of(graph.flow)._replace(weights=weights)
         members = np.bincount(self.vertex) / len(self.vertex)
         sums = [graph.volume / problem.total_volume, graph.generators, graph.starters, members, graph.balance.columns()]
         if problem.distance:
             sums.append(row_totals(self.vertex, problem.distance.sketch))
-        return Level(lines, Links(*csr_parts(coupling)), np.column_stack(sums), graph.group >= 0)
+        return Level(lines, links_of(self._coupling), np.column_stack(sums), graph.group >= 0)
 
     def _guessed_scale(self) -> float:
         """F before any solution is known: 2% of the lines open, and each island costs a typical machine's coupling."""
@@ -183,52 +183,37 @@ class Refiner:
             best = [min(filter(None, pair), key=lambda each: each.rank) for pair in zip(best, results, strict=True)]
         return best
 
-    def restart(self, count: int) -> None:
-        self._run([self._fresh() for _ in range(count)])
+    def restart(self, cycles: int) -> None:
+        self._run([self._fresh() for _ in range(cycles)])
 
     def search(self) -> Iterator[float]:
-        """Evolve for the options' effort, and longer while nothing is valid or more can be expected."""
+        """Evolve until F has converged. Yields about the share done, after each generation."""
         effort = self.problem.options.effort * (1 if self.is_large else 2 * self.effort_share)
-        cycles = max(round(CYCLES * effort), 1)
-        lowest = []
-        for _ in range(round(PERSISTENCE / self.effort_share)):
-            for done in self.evolve(cycles):
-                lowest.append(self.best.cost if self.best else np.inf)
-                yield 0.8 * done
-            if self.best or self.monitor.out_of_time:
-                break
-        if self.best and self.has_loose_borders and self.is_large and not self.monitor.out_of_time:
-            yield from (0.8 + 0.2 * done for done in self.evolve((LONGEST - 1) * cycles, fresh=0))
-        else:
-            yield from self._while_promising(cycles // 2, cost_before=lowest[len(lowest) // 2])
-
-    def _while_promising(self, cycles: int, cost_before: float) -> Iterator[float]:
-        for spent in np.arange(1, LONGEST, 0.5):
-            if not self.best or self.monitor.out_of_time:
-                return
-            cost = self.best.cost
-            size = max(abs(cost), 1e-3 * self._scale())
-            good_start = np.quantile(self._fresh_costs or [np.inf], 0.1, method="lower")
-            is_gaining = cost_before - cost >= STILL_GAINING * size
-            is_rough = good_start - cost >= spent * ROUGH * size
-            if not is_gaining and not is_rough:
-                return
-            cost_before = cost
-            yield from (1 - 0.2 / (spent + done / 2) for done in self.evolve(cycles, fresh=FRESH))
-
-    def evolve(self, cycles: int, fresh: float = FRESH_AT_FIRST) -> Iterator[float]:
-        """Fresh starts first, then mostly changes to what is in hand. Yields the share done after each generation."""
-        for first in range(0, cycles, GENERATION):
-            last = min(first + GENERATION, cycles)
-            self._run([self._fresh() if cycle < fresh * cycles else self._next_task() for cycle in range(first, last)])
-            yield last / cycles
-            if self.monitor.out_of_time:
+        usual = max(round(CYCLES * effort), 1)
+        convergence = Convergence(usual, self._hardness)
+        if self.has_loose_borders and self.is_large:
+            convergence.patience = LONGEST * usual
+        share, step = 0.0, min(GENERATION, usual)
+        for done in count(step, step):
+            self._generation(range(done - step, done), convergence.fresh)
+            if self.best:
+                convergence.note(done, self.best.score, self._scale())
+            # Of what was left, so that it never falls when the end moves.
+            share += (1 - share) * step / max(convergence.end - done + step, step)
+            yield share
+            if done >= convergence.end or self.monitor.out_of_time:
                 return
 
     def run(self, cycles: float, fresh: float = FRESH_AT_FIRST) -> None:
-        """Evolve to the end, for at least one cycle."""
-        for _ in self.evolve(max(round(cycles), 1), fresh):
-            pass
+        """Evolve for this many cycles, and at least one. The share `fresh` of them start afresh."""
+        cycles = max(round(cycles), 1)
+        for first in range(0, cycles, GENERATION):
+            self._generation(range(first, min(first + GENERATION, cycles)), fresh * cycles)
+            if self.monitor.out_of_time:
+                return
+
+    def _generation(self, cycles: range, fresh: float) -> None:
+        self._run([self._fresh() if cycle < fresh else self._next_task(cycle) for cycle in cycles])
 
     def _fresh(self) -> Task:
         if self.population and len(self._starts.small_islands) and self.random.random() < AROUND_SMALL_ISLAND:
@@ -237,21 +222,33 @@ class Refiner:
             )
         return self._task(FRESH_START, None)
 
-    def _next_task(self) -> Task:
-        kind = self.random.random()
-        if kind < FRESH or len(self.population) < 2:
+    def _next_task(self, cycle: int) -> Task:
+        population, random = self.population, self.random
+        if len(population) < 2:
             return self._fresh()
-        count = len(self.population)
-        index = self.random.integers(count, size=2).min()  # the better of two
-        parent = self.population[index]
+        best = population[0]
+        if cycle % EVERY == 0 and self._tries[best] < TRIES_OF_BEST:
+            self._tries[best] += 1
+            if random.random() > BEST_CROSSED:
+                return self._task(best.origin, best.labels)
+            return self._crossed(best, self._pick(population[1:]))
+        kind = random.random()
+        if kind < (FRESH if self.best else FRESH_AT_FIRST):
+            return self._fresh()
+        parent = self._pick(population)
         if kind < FRESH + REDRAWN:
-            is_replanted = self.has_loose_borders and self.random.random() < REPLANTED
+            is_replanted = self.has_loose_borders and random.random() < REPLANTED
             redrawn = self._starts.replanted if is_replanted else self._starts.dissolved
-            return self._task(parent.origin, redrawn(parent.labels, self.random))
-        other = None
-        if kind < FRESH + REDRAWN + CROSSED:
-            other = self.population[(index + self.random.integers(1, count)) % count].labels
-        return self._task(parent.origin, parent.labels, other, wander=self.random.random() < 0.5)
+            return self._task(parent.origin, redrawn(parent.labels, random))
+        others = [each for each in population if each is not parent]
+        return self._crossed(parent, others[random.integers(len(others))])
+
+    def _pick(self, candidates: Sequence[Candidate]) -> Candidate:
+        """The better of two."""
+        return candidates[self.random.integers(len(candidates), size=2).min()]
+
+    def _crossed(self, parent: Candidate, other: Candidate) -> Task:
+        return self._task(parent.origin, parent.labels, other.labels, wander=self.random.random() < 0.5)
 
     def _task(
         self, origin: str, start: Ints | None, other: Ints | None = None, small_island: int = -1, wander: bool = False
@@ -263,9 +260,10 @@ class Refiner:
         if self.population:
             best = self.population[0].score
             cost_per_mw = max(cost_per_mw, self.problem.weigh(best._replace(S=0, ECI=0)).F / max(best.D, 1e-9))
+        sweeps = QUICK_SWEEPS if self.is_large and self._hardness < 1.5 else SWEEPS
         seed = int(self.random.integers(2**31))
         parameters = parameters_at(
-            positions, self.has_loose_borders, seed, self.goal, self._scale(), cost_per_mw, small_island, wander
+            positions, self.has_loose_borders, sweeps, seed, self.goal, self._scale(), cost_per_mw, small_island, wander
         )
         return Task(origin, start, other, parameters, positions)
 
@@ -283,39 +281,34 @@ class Refiner:
     def _run(self, tasks: Sequence[Task]) -> list[Candidate | None]:
         results = list(self.pool.map(self._cycle, tasks))
         self.monitor.check()
-        for task, (candidate, cost) in zip(tasks, results, strict=True):
-            if task.start is None:
-                self._fresh_costs.append(cost)
-            if candidate:
-                self.population.admit(candidate)
-        return [candidate for candidate, _ in results]
+        for candidate in filter(None, results):
+            self.population.admit(candidate)
+        return results
 
-    def _cycle(self, task: Task) -> tuple[Candidate | None, float]:
-        """The solution, unless it is of no use, and about what it costs."""
+    def _cycle(self, task: Task) -> Candidate | None:
+        """The solution, unless it is of no use."""
         if self.monitor.cancelled or (self.monitor.out_of_time and self.population):
-            return None, np.inf
+            return None
         start = self._start(task)
         if start is None:
-            return None, np.inf
+            return None
         kinds = start if task.other is None else start * self.problem.k + task.other
         labels, breach = run_cycle(self.level, self.goal, start, kinds, task.parameters)
         if breach and self.problem.options.protects and not self.problem.violations(labels[self.vertex]):
             breach = 0.0  # it only lacks power, which its score tells
         if np.isinf(breach) or (breach and self.best and self.is_large):
-            return None, np.inf
-        if self.is_large and not breach:  # the exact score would take as long as the cycle
-            least = self._least_cost(labels)
-            if not self.population.has_room(labels, least):
-                return None, least
-        candidate = self._mended(self._candidate(labels, breach, task), task)
-        return candidate, np.inf if breach else candidate.cost
+            return None
+        # The exact score would take as long as the cycle.
+        if self.is_large and not breach and not self.population.has_room(labels, self._least_cost(labels)):
+            return None
+        return self._mended(self._candidate(labels, breach, task), task)
 
     def _least_cost(self, labels: Ints) -> float:
         options, graph = self.problem.options, self.graph
         if options.eci_weight or any(options.regression):
             return -np.inf
         _, for_d, for_s = options.weights
-        cuts = cut_of(*self.level.coupling, labels) + for_d * cut(graph.flow, labels)
+        cuts = cut(self._coupling, labels) + for_d * cut(graph.flow, labels)
         return cuts + options.line_cost * cut(graph.circuits, labels) + for_s * self._excess(labels)
 
     def _excess(self, labels: Ints) -> float:
@@ -375,6 +368,6 @@ class Refiner:
 
     def _canonical(self, labels: Ints) -> Ints:
         """Group g is island g, and the others follow in order of appearance."""
-        pinned = np.flatnonzero(self.level.pinned)
-        leaders = pinned[np.argsort(self.graph.group[pinned])]
-        return renumber(np.concatenate([labels[leaders], labels]))[len(leaders) :]
+        first = np.argmax(labels == np.arange(self.problem.k)[:, None], axis=1)
+        first[labels[self.level.pinned]] = self.graph.group[self.level.pinned] - self.problem.k
+        return np.argsort(np.argsort(first))[labels]
