@@ -65,17 +65,21 @@ def route(starts: Ints, to_bus: Ints, twins: Ints, room: Floats, need: Floats) -
         sweep += 1
 
 
+@part
+def room_inside(starts: Ints, to_bus: Ints, capacity: Floats, labels: Ints) -> Floats:
+    """The capacity of the arcs inside islands, and 0 for the others. Label -1 is left out."""
+    room = np.zeros(len(capacity))
+    for bus in range(len(labels)):
+        for arc in range(starts[bus], starts[bus + 1]):
+            if labels[bus] >= 0 and labels[to_bus[arc]] == labels[bus]:
+                room[arc] = capacity[arc]
+    return room
+
+
 @kernel
 def unserved(starts: Ints, to_bus: Ints, twins: Ints, capacity: Floats, need: Floats, labels: Ints) -> Floats:
     """The need left at each bus when only the lines inside islands carry power. Label -1 is left out."""
-    room = np.zeros(len(capacity))
-    left = np.zeros(len(need))
-    for bus in range(len(need)):
-        if labels[bus] >= 0:
-            left[bus] = need[bus]
-            for arc in range(starts[bus], starts[bus + 1]):
-                if labels[to_bus[arc]] == labels[bus]:
-                    room[arc] = capacity[arc]
+    room, left = room_inside(starts, to_bus, capacity, labels), need * (labels >= 0)
     route(starts, to_bus, twins, room, left)
     for bus in range(len(need)):
         if left[bus] <= TINY:
@@ -92,11 +96,7 @@ def unserved_by_state(
     Each state starts from the last one's flow. Most of the change cancels in one pass along a tree of strong lines.
     """
     size = len(labels)
-    room = np.zeros(len(capacity))
-    for arc in range(len(room)):
-        label = labels[to_bus[arc]]
-        if label >= 0 and label == labels[to_bus[twins[arc]]]:
-            room[arc] = capacity[arc]
+    room = room_inside(starts, to_bus, capacity, labels)
     tree = _strong_tree(starts, to_bus, twins, room, by_strength)
 
     found = np.zeros((len(need), labels.max() + 1))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ...support.kernels import kernel
-from ..maxflow import TINY, route
+from ..maxflow import TINY, room_inside, route
 
 
 @kernel
@@ -17,11 +17,7 @@ def pocket_penalties(
     rest of its island are all full. The largest such set in an island is no pocket but the island itself.
     """
     size = len(need)
-    room = np.zeros(len(capacity))
-    left = need.copy()
-    for vertex in range(size):
-        for arc in range(starts[vertex], starts[vertex + 1]):
-            room[arc] = capacity[arc] * (labels[to_bus[arc]] == labels[vertex])
+    room, left = room_inside(starts, to_bus, capacity, labels), need.copy()
     route(starts, to_bus, twins, room, left)
 
     members, unmet, unused = np.zeros(size), np.zeros(size), np.zeros(size)  # by island

@@ -8,6 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 from ...support.arrays import Floats
+from ...support.solves import SYMMETRIC
 
 DENSE_UP_TO = 200  # vertices; below, a dense solve is quicker than setting up a sparse one
 # A bus or line without flow gets this share of the mean, so that Lsym is defined and connected.
@@ -32,12 +33,8 @@ def eigenpairs(weights: sparse.csr_array, volume: Floats, count: int) -> tuple[F
     else:
         # Shifting just below zero turns the smallest eigenvalues into the largest and best separated.
         shift = 1e-5 * np.median(floored(degree) / volume)
-        factors = splu(
-            sparse.csc_array(sparse.diags_array(degree + shift * volume) - weights),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        shifted = sparse.csc_array(sparse.diags_array(degree + shift * volume) - weights)
+        factors = splu(shifted, **SYMMETRIC | {"diag_pivot_thresh": 0})
         inverse = LinearOperator((size, size), lambda x: root * factors.solve(root * x), dtype=float)
         start = np.random.default_rng(0).uniform(0.5, 1.5, size)
         values, vectors = eigsh(inverse, count, v0=start, ncv=max(2 * count + 1, 10), tol=1e-7, rng=0)
