@@ -177,12 +177,12 @@ def converters(network: Network, records: Mapping[int, Mapping[str, tuple[float,
     gen, bus = network.gen, network.bus
     inverters = np.flatnonzero(~network.is_machine & ~gen.auxiliary & (np.hypot(gen.pg, gen.qg) > 0))
     others = -bus.link_mw
-    sites = np.concatenate([network.gen_bus[inverters], np.flatnonzero(others)])
+    buses = np.concatenate([network.gen_bus[inverters], np.flatnonzero(others)])
     power = np.concatenate([(gen.pg + 1j * gen.qg)[inverters], others[others != 0]]) / BASE_MVA
 
-    sources = np.zeros(len(sites), SOURCE)
-    sources["bus"], sources["power"], sources["rest"] = sites, power, bus.vm[sites]
-    sources["current"] = (power / network.voltage[sites]).conj()
+    sources = np.zeros(len(buses), SOURCE)
+    sources["bus"], sources["power"], sources["rest"] = buses, power, bus.vm[buses]
+    sources["current"] = (power / network.voltage[buses]).conj()
     sources["reactive"] = power.imag / sources["rest"]
     sources["swell"] = np.inf
     sources["limit"] = OVERLOAD * np.abs(sources["current"])
@@ -196,7 +196,7 @@ def converters(network: Network, records: Mapping[int, Mapping[str, tuple[float,
         source["is_stand_in"] = not has_records and not is_induction and gen.pg[unit] > 0
         if source["is_stand_in"]:
             _back_off(source)
-    return sources, np.concatenate([inverters, np.full(len(sites) - len(inverters), -1)])
+    return sources, np.concatenate([inverters, np.full(len(buses) - len(inverters), -1)])
 
 
 def _back_off(source: Any) -> None:

@@ -9,8 +9,7 @@ import pytest
 
 import isc_core as isc
 from isc_core.formats.hours.catalogue import Catalogue
-from isc_core.formats.hours.layouts import hour_tables
-from isc_core.formats.hours.sheets import read_sheets
+from isc_core.formats.hours.sheets import hour_tables, read_sheets
 from isc_core.formats.hours.times import joined
 
 MIDNIGHT = ["2024-02-01 23:00", "2024-02-02 00:00"]
@@ -25,8 +24,8 @@ def nine():
 def times(header, *cells):
     """As the reader takes them, in the order of their rows."""
     (sheet,) = read_sheets("".join(f"{row},5\n" for row in (header, *cells)).encode(), "load")
-    (table,) = hour_tables(sheet, Catalogue(nine()))
-    return table.times
+    ((_, own),) = hour_tables(sheet, Catalogue(nine()))
+    return own
 
 
 def names(*lines):

@@ -13,12 +13,18 @@ from ...support.errors import InputError
 from ...support.words import listing
 
 GENERATION, LOAD = "generation", "load"
+SIDE_WORDS = {GENERATION: "(?i)(?<![a-z])s?gen|generat|dispatch", LOAD: "(?i)load|demand"}
 SYNONYMS = {"node": "bus", "region": "area", "unit": "generator", "gen": "generator", "demand": "load"}
 SYSTEM = ("system", "load", "demand", "total load", "system load", "total demand", "actual total load")
 
 
 def _plain(text: Any) -> str:
-    return " ".join(re.sub("[_:#]", " ", str(text)).split()).casefold().removeprefix("'")
+    return " ".join(str(text).translate(str.maketrans("_:#", "   ")).split()).casefold().removeprefix("'")
+
+
+def side_in(words: str) -> str:
+    sides = [side for side, pattern in SIDE_WORDS.items() if re.search(pattern, words)]
+    return sides[0] if len(sides) == 1 else ""
 
 
 class Match(NamedTuple):
@@ -58,7 +64,7 @@ class Catalogue:
                 if each.element:
                     self._add(match._replace(kind=each.element, by_number=True), each.element_index)
                 self._counts.update({kind, each.element})
-        self._add_buses(grid, LOAD, loads["bus"])
+        self.load_buses = self._add_buses(grid, LOAD, loads["bus"])
         self._add_buses(grid, GENERATION, units["bus"].mask(units["auxiliary"] & (units["pumped_mw"] == 0), -1))
         at_loads = grid.buses.iloc[loads["bus"]].reset_index()
         for kind in ("area", "zone"):
@@ -73,14 +79,18 @@ class Catalogue:
         for key in set(filter(None, map(_plain, keys))):
             self._matches[key].append(match)
 
-    def _add_buses(self, grid: Grid, side: str, of_rows: pd.Series) -> None:
-        at_bus = of_rows.groupby(of_rows).indices
-        fused = pd.Series(list(grid.aliases)).groupby(list(grid.aliases.values())).agg(list) if grid.aliases else {}
+    def _add_buses(self, grid: Grid, side: str, of_rows: pd.Series) -> dict[int, Match]:
+        at_bus, matches = of_rows.groupby(of_rows).indices, {}
         for bus in grid.buses[~grid.buses["hidden"]].itertuples():
-            match = Match(side, "bus", f"bus {bus.number}", tuple(at_bus.get(bus.Index, ())), bus.Index)
-            if match.rows or side == LOAD:
-                self._add(match, bus.name, bus.id)
-                self._add(match._replace(by_number=True), bus.number, *fused.get(bus.number, ()))
+            if side == LOAD or bus.Index in at_bus:
+                rows = tuple(at_bus.get(bus.Index, ()))
+                matches[bus.Index] = Match(side, "bus", f"bus {bus.number}", rows, bus.Index)
+                self._add(matches[bus.Index], bus.name, bus.id)
+        numbers = [*grid.buses["number"][list(matches)], *grid.aliases]
+        for number, row in zip(numbers, grid.bus_rows(numbers), strict=True):
+            if row in matches:
+                self._add(matches[row]._replace(by_number=True), number)
+        return matches
 
     def find(self, header: str, kind: str = "") -> list[Match]:
         """Such as "5", "Bus 5" or "bus5". Where the `kind` is stated apart, a number goes before a name."""

@@ -1,25 +1,32 @@
-"""The cells of tables of hours under their headers, from CSV files, workbooks and DataFrames."""
+"""Tables of hours from files and DataFrames: their cells, and which columns hold times, names or numbers."""
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import chain, dropwhile, islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ...support.errors import InputError
-from ...support.limits import MAX_CELLS, check_count
+from ...support.limits import MAX_CELLS, MAX_STATES, check_count
+from ...support.words import listing
 from ..content import naming, parsed_by, reading
-from ..spreadsheets import HEADER_WITHIN, TOO_WIDE, cell_text, holds_data, holds_totals, plain_cell, readings_of
-from .stamps import is_stamp
-from .times import role_of
+from ..spreadsheets import HEADER_WITHIN, WIDEST, body_of, cell_text, holds_data, numbers_of, readings_of
+from .catalogue import Catalogue
+from .times import ENDING, Times, is_stamp, read_times, role_of
 
 UNITS = r"[mkg]wh?|[mk]var?|pu|p\.u\.|%|kv|ka"
 # Where several would part a row, the rarer in names and numbers is meant. A workbook has none.
 DELIMITERS = ("", "\t", ";", "|", ",", " ")
+NUMBERS, WORDS, WEIGHT = "numbers", "words", "weight"  # the roles of the columns that tell no time
+NO_VALUE = ("", "nan", "na", "n/a", "null", "none", "-")
+NUMBER = re.compile(r"#.*|(?=.*\d)[-+−\d\s.,'’eE]+(MW)?")  # or a spreadsheet's error in its place
+UNIT = re.compile(rf"(?i)(.*?)\s*(?:[(\[](?:in )?({UNITS})[)\]].*|(?:^|[ _,/]| in )({UNITS}))")
+POWER = r"(?i)(?:|p|q|value|dispatch|output|generation|load|demand|power)$"
 
 
 class Sheet(NamedTuple):
@@ -29,27 +36,18 @@ class Sheet(NamedTuple):
     delimiter: str = ""
     heading: str = ""  # the kind of equipment in its columns, such as "bus", if that is stated apart from them
     side: str = ""  # "generation" or "load", if it was given as that
+    title: str = ""  # as one of a workbook's several sheets; of a long table, its headers
 
 
 def read_sheets(source: Any, what: str) -> list[Sheet]:
     """`what` names a table that is no file."""
     if isinstance(source, str | os.PathLike):
-        with reading(source) as content:
+        with reading(source) as content, parsed_by("a table"):
             return _file_sheets(content, Path(source).name)
     if not isinstance(source, bytes | pd.DataFrame | pd.Series | Mapping):
         raise InputError(f"{what} is a CSV or xlsx file, a DataFrame or a dict, not {type(source).__name__}.")
     with naming(what), parsed_by("a table"):
         return _file_sheets(source, what) if isinstance(source, bytes) else [_frame_sheet(pd.DataFrame(source), what)]
-
-
-def stacked(sheets: Sequence[Sheet]) -> Sheet:
-    """Those with the same headers, such as one for each month, as one."""
-    first = sheets[0]
-    if len(sheets) == 1:
-        return first
-    cells = pd.concat([each.cells.rename(index=lambda row, of=each.name: f"{row} of {of}") for each in sheets])
-    notes = dict.fromkeys(note for each in sheets for note in each.notes)
-    return first._replace(name=f"{first.name} and {len(sheets) - 1} more", cells=cells, notes=list(notes))
 
 
 def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
@@ -66,32 +64,28 @@ def _frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
 
 def _file_sheets(content: bytes, name: str) -> list[Sheet]:
     """Each sheet of a workbook. A text is parted by the delimiter that gives it a header as wide as its rows."""
-    notes: list[str] = []
-    found: dict[str, list[tuple[tuple[Any, ...], list[str], Iterator[Any], str]]] = {}
-    with parsed_by("a table"):
-        for rows, delimiter, title in readings_of(content, notes):
-            numbered = ((number, row) for number, row in enumerate(rows, 1) if holds_data(row))
-            if top := list(islice(numbered, HEADER_WITHIN + 10)):
-                place, width = _header_place([_texts(row) for _, row in top])
-                header = _texts(top[place][1])
-                rank = (width < 2, delimiter == " ", any(map(is_stamp, header[:3])), DELIMITERS.index(delimiter))
-                found.setdefault(title, []).append((rank, header, chain(top[place + 1 :], numbered), delimiter))
-        sheets = []
-        for title, readings in found.items():
-            _, header, body, delimiter = min(readings)
-            own_name = f"{name}, sheet {title}" if len(found) > 1 else name
-            sheets.append(Sheet(own_name, _body(header, body, own_notes := list(notes)), own_notes, delimiter))
-    if not sheets:
+    guesses: list[str] = []
+    found = defaultdict(list)
+    for rows, delimiter, title in readings_of(content, guesses):
+        numbered = ((number, row) for number, row in enumerate(rows, 1) if holds_data(row))
+        if top := list(islice(numbered, HEADER_WITHIN + 10)):
+            place, width = _header_place([_texts(row[:WIDEST]) for _, row in top])
+            header = _texts(top[place][1])
+            rank = (width < 2, delimiter == " ", any(map(is_stamp, header[:3])), DELIMITERS.index(delimiter))
+            found[title].append((rank, header, chain(top[place + 1 :], numbered), delimiter))
+    if not found:
         raise InputError("it holds no table.")
+    sheets = []
+    for title, (_, header, rows_below, delimiter) in zip(found, map(min, found.values()), strict=True):
+        cells = _with_units(body_of(header, rows_below, notes := list(guesses)))
+        own_name, title = (f"{name}, sheet {title}", title) if len(found) > 1 else (name, "")
+        sheets.append(Sheet(own_name, cells, notes, delimiter, title=title))
     return sheets
 
 
 def _texts(row: Sequence[Any]) -> list[str]:
     """Without the empty cells at its end."""
-    texts = list(map(cell_text, row))
-    while texts and not texts[-1]:
-        texts.pop()
-    return texts
+    return list(dropwhile(lambda text: not text, map(cell_text, reversed(row))))[::-1]
 
 
 def _header_place(top: list[list[str]]) -> tuple[int, int]:
@@ -102,19 +96,132 @@ def _header_place(top: list[list[str]]) -> tuple[int, int]:
     return next(chain(timed, wide), 0), width
 
 
-def _body(header: list[str], numbered: Iterator[tuple[int, Sequence[Any]]], notes: list[str]) -> pd.DataFrame:
-    """Without repeats of the header or a last row of totals. A first row of units goes into the header."""
-    rows, width = {}, len(header)
-    for number, row in numbered:
-        if any(plain_cell(cell) != "" for cell in row[width:]):
-            raise InputError(f"row {number} {TOO_WIDE}")
-        if _texts(row[:2]) != header[:2] or _texts(row) != header:
-            rows[number] = row[:width] if len(row) >= width else [*row, *[""] * (width - len(row))]
-            check_count(len(rows) * width, MAX_CELLS, "cells")
-    units = [cell_text(cell).strip("()[]") for cell in next(iter(rows.values()), [])]
-    if any(re.fullmatch(UNITS, unit.lower()) for unit in units) and not re.search(r"\d", "".join(units)):
-        header = [f"{name} [{unit}]" if name and unit else name for name, unit in zip(header, units, strict=True)]
-        del rows[min(rows)]
-    if len(rows) > 1 and holds_totals(list(map(cell_text, rows[max(rows)]))):
-        notes.append(f"Row {rows.popitem()[0]} holds totals, and is left out.")
-    return pd.DataFrame(list(rows.values()), list(rows), header, dtype=object)
+def _with_units(cells: pd.DataFrame) -> pd.DataFrame:
+    """A first row of units goes into the header."""
+    units = [cell_text(cell).strip("()[]") for cell in cells[:1].to_numpy().flat]
+    if not any(re.fullmatch(UNITS, unit.lower()) for unit in units) or re.search(r"\d", "".join(units)):
+        return cells
+    header = [f"{name} [{unit}]" if name and unit else name for name, unit in zip(cells, units, strict=True)]
+    return cells[1:].set_axis(header, axis=1)
+
+
+def name_and_unit(header: str) -> tuple[str, str]:
+    found = UNIT.fullmatch(header[:300])
+    return (found[1], (found[2] or found[3]).lower()) if found else (header, "")
+
+
+def roles_of(sheet: Sheet, catalogue: Catalogue | None = None) -> list[str]:
+    """Of each column: by what it holds, then by the grid's names, and only then by the words in its header."""
+    if not len(sheet.cells):
+        raise InputError("the table has a header but no rows.")
+    if any(is_stamp(header) and not (catalogue and catalogue.find(header)) for header in sheet.cells.columns[:3]):
+        raise InputError("it has no header row, or its times run along a row. Give each time a row under a header.")
+    roles = [_role(str(header), cells, catalogue) for header, cells in sheet.cells.items()]
+    if roles[0] == WORDS and set(roles) <= {NUMBERS, WORDS, WEIGHT}:
+        roles[0] = "label"
+    return roles
+
+
+def _role(header: str, cells: pd.Series, catalogue: Catalogue | None) -> str:
+    texts = (text for text in map(cell_text, cells) if text.lower() not in NO_VALUE)
+    top = list(islice(texts, 3))
+    if not (catalogue and any(map(catalogue.find, top))):
+        if any(map(is_stamp, top)):
+            return "date"
+        if top and re.match(r"\d\d?:\d\d", top[0]):
+            return "clock"
+    if role := role_of(header):
+        # An area may be named HE or T, but its MW do not count the rows.
+        numbers = pd.to_numeric(cells, errors="coerce")
+        counts = (numbers.diff() == 1).mean() >= 0.5 and numbers.min() <= 24
+        wavers = role not in (WEIGHT, "stamp", "zone") and (numbers % 1).any() and not numbers.is_monotonic_increasing
+        if counts or not ((wavers and header) or (catalogue and catalogue.find(header))):
+            return role if top else WORDS
+    return NUMBERS if not top or any(map(NUMBER.fullmatch, top)) or any(map(NUMBER.fullmatch, texts)) else WORDS
+
+
+def hour_tables(sheet: Sheet, catalogue: Catalogue) -> Iterator[tuple[Sheet, Times]]:
+    """One, or one for each column of times that has numbers of its own, as a historian exports them.
+
+    Its cells are then numbers, by the keys of its times, and NaN where there is none.
+    """
+    roles = roles_of(sheet, catalogue)
+    marks = "".join({"date": "d", NUMBERS: "n"}.get(role, "-") for role in roles)
+    starts = [block.start() for block in re.finditer(r"d[d-]*n", marks)][1:]
+    for first, end in pairwise([0, *starts, len(roles)]):
+        cells = sheet.cells.iloc[:, first:end]
+        own = sheet._replace(cells=cells, notes=[] if first else sheet.notes)
+        if starts:
+            is_filled = (cells.map(cell_text) != "").any(axis=1)
+            own = own._replace(name=f"{own.name} from column {first + 1}", cells=cells[is_filled])
+        yield _hour_table(own, roles[first:end], catalogue)
+
+
+def _column_texts(cells: pd.Series) -> pd.Series:
+    codes, different = pd.factorize(cells, use_na_sentinel=False)
+    texts = np.array([" ".join(cell_text(cell).split()) for cell in different], object)
+    return pd.Series(texts[codes], cells.index, name=cells.name)
+
+
+def _hour_table(sheet: Sheet, roles: list[str], catalogue: Catalogue) -> tuple[Sheet, Times]:
+    cells, headers = sheet.cells, sheet.cells.columns
+    places = pd.Series(range(len(roles)), roles)
+    for place in places[(headers == "") & (np.cumsum(headers != "") > 0) & (places.index == "label")]:
+        raise InputError(f"column {place + 1} has no header.")
+    # Of several dates, such as a period's start and its end, one will do.
+    dates = sorted(places[places.index == "date"], key=lambda place: bool(re.search(ENDING, headers[place])))
+    timed = [place for role, place in places.items() if role not in (NUMBERS, WORDS, WEIGHT) and place not in dates[1:]]
+    numeric, weighted = places[places.index == NUMBERS].tolist(), places[places.index == WEIGHT].tolist()[:1]
+    keys = _key_columns(cells, roles, timed, catalogue)
+    timed, numeric = ([place for place in own if place not in keys] for own in (timed, numeric))
+    if keys and len(numeric) > 1:
+        numeric = [place for place in numeric if re.match(POWER, name_and_unit(headers[place])[0])] or numeric
+    if unused := [headers[place] for place in places if place not in {*timed, *numeric, *weighted, *keys[:1]}]:
+        if worded := [repr(each) for each in unused if not keys and catalogue.find(name_and_unit(each)[0])]:
+            raise InputError(f"the column {listing(worded)} holds words. Give plain numbers, in MW.")
+        sheet.notes.extend([f"Columns that are not used: {listing(map(repr, filter(None, unused)))}."] * any(unused))
+    if not numeric:
+        raise InputError("it has no column of MW.")
+    columns = [(roles[place], _column_texts(cells.iloc[:, place])) for place in timed]
+    numbers = numbers_of(cells.iloc[:, numeric + weighted], sheet.delimiter)
+    values, rows = pd.DataFrame(numbers[:, : len(numeric)], columns=headers[numeric]), np.arange(len(cells))
+    if keys:
+        values, rows = _widened(values, _column_texts(cells.iloc[:, keys[0]]), [own for _, own in columns])
+        kind = re.split("[ _]", headers[keys[0]])[0]
+        sheet = sheet._replace(heading=kind, title=" ".join([kind, *headers[numeric]]))
+    check_count(len(rows), MAX_STATES, "states")
+    times = read_times([(role, own.iloc[rows]) for role, own in columns], len(rows), sheet.notes)
+    if weighted:
+        times.rows["weight"] = numbers[rows, -1]
+    return sheet._replace(cells=values.set_axis(times.rows.index, copy=False)), times
+
+
+def _key_columns(cells: pd.DataFrame, roles: list[str], timed: list[int], catalogue: Catalogue) -> list[int]:
+    """Those that say whose MW each row has, the most detailed first. A wide table, whose headers say that, has none."""
+    headers = cells.columns
+    names = (name_and_unit(header)[0] for header, role in zip(headers, roles, strict=True) if role == NUMBERS)
+    if any(match.kind != "system" for name in names for match in catalogue.find(name)):
+        return []
+    keys, others = list[int](), list[int]()
+    for place, (header, role) in enumerate(zip(headers, roles, strict=True)):
+        is_kind = bool(re.fullmatch(rf"(?i)(?:{catalogue.kind_words})(?:[ _]?(?:id|no\.?|number|name))?", header))
+        if role == WORDS or (role == "label" and place in timed and not NUMBER.fullmatch(str(cells.iloc[0, place]))):
+            (keys if any(map(catalogue.find, _column_texts(cells.iloc[:, place]).unique())) else others).append(place)
+        elif role == NUMBERS and is_kind:
+            (others if catalogue.find(header) else keys).append(place)
+    if not keys and timed and cells.iloc[:, timed].duplicated().mean() >= 0.5:
+        keys = [place for place in others if place not in timed and roles.count(NUMBERS) > (roles[place] == NUMBERS)]
+    return sorted(keys, key=lambda place: -cells.iloc[:, place].nunique())
+
+
+def _widened(values: pd.DataFrame, names: pd.Series, times: list[pd.Series]) -> tuple[pd.DataFrame, np.ndarray]:
+    """With a column for each name, and the place of each new row among the old. A time that comes twice stays so."""
+    by = [own.to_numpy() for own in times]
+    repeat = names.groupby([*by, names.to_numpy()]).cumcount().to_numpy()
+    moment = names.groupby([*by, repeat], sort=False).ngroup().to_numpy()
+    check_count((moment.max() + 1) * names.nunique() * values.shape[1], MAX_CELLS, "cells")
+    units = [name_and_unit(header)[1] or ("mvar" if header.lower() == "q" else "mw") for header in values.columns]
+    if len(set(units)) < len(units):
+        raise InputError(f"any of the columns {listing(map(repr, values.columns))} could hold the MW. Keep one.")
+    wide = values.set_axis(units, axis=1).set_index([moment, names.to_numpy()]).unstack()
+    return wide.set_axis([f"{name} [{unit}]" for unit, name in wide], axis=1), np.unique(moment, return_index=True)[1]
