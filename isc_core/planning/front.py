@@ -15,6 +15,7 @@ from .checked_search import made_viable
 from .plans.plan import Plan
 
 SAME_LOSS = 0.05  # MW
+SAME_F = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,9 +37,14 @@ class Front:
         table = table.drop(columns=["S_ac", "F_ac"], errors="ignore")
         if not any(plan.transient for plan in self.plans):
             return table
-        viable = pd.array([_is_viable(plan) for plan in self.plans], "boolean")
+        viable = pd.array(self.viable, "boolean")
         lost = [plan.assessment.plan_mw for plan in self.plans]
         return table.assign(viable=viable if viable.isna().any() else viable.astype(bool), lost_mw=lost)
+
+    @property
+    def viable(self) -> list[bool | None]:
+        """Whether each of `plans` is viable in the grid's own state; None if it is not tried yet."""
+        return [_is_viable(plan) for plan in self.plans]
 
     def costs(self, weights: Sequence[Sequence[float]] | FloatMatrix) -> FloatMatrix:
         """F for each row of weights for C, D and S, and each plan. Lines and cohesiveness keep their own weights."""
@@ -61,11 +67,11 @@ class Front:
 
     def weights_for(self, plan: Plan) -> tuple[float, ...] | None:
         """Weights at which this one of `plans` has the lowest F of all, from the middle of those that do; or None."""
-        grid = _weight_grid(sum(self.plans[0].settings.weights) or 1)
-        chosen = grid[self.costs(grid).argmin(axis=1) == self.plans.index(plan)]
-        if not len(chosen):
-            return None
-        return tuple(chosen[np.linalg.norm(chosen - chosen.mean(axis=0), axis=1).argmin()].tolist())
+        total, place = sum(self.plans[0].settings.weights) or 1, self.plans.index(plan)
+        grid = _weight_grid(total)
+        if len(chosen := grid[self.costs(grid).argmin(axis=1) == place]):
+            return tuple(chosen[np.linalg.norm(chosen - chosen.mean(axis=0), axis=1).argmin()].tolist())
+        return _widest_lead(self.costs(total * np.eye(3)).T, place, total)
 
     def check(
         self,
@@ -95,7 +101,7 @@ class Front:
         return {"plans": [plan.to_dict() for plan in self.plans], "notes": self.notes}
 
     def __repr__(self) -> str:
-        viable = f", {sum(map(bool, map(_is_viable, self.plans)))} of them viable" if self.plans[0].transient else ""
+        viable = f", {self.viable.count(True)} of them viable" if self.plans[0].transient else ""
         return f"{len(self.plans)} plans{viable}. {' '.join(self.notes)}"
 
     def _repr_html_(self) -> str:
@@ -105,6 +111,16 @@ class Front:
 def _is_viable(plan: Plan) -> bool | None:
     """A plan for many states is checked here in the grid's own state."""
     return all(plan.checks.values()) if plan.transient else None
+
+
+def _widest_lead(costs: FloatMatrix, place: int, total: float) -> tuple[float, ...] | None:
+    """For a plan that wins only between the round weights. `costs` is each plan's F with all weight on one term."""
+    from scipy.optimize import linprog  # slow to import
+
+    behind = costs[place] - np.delete(costs, place, axis=0)
+    # The unknowns are the three shares of the weight, and the plan's lead over every other.
+    found = linprog([0, 0, 0, -1], np.c_[behind, np.ones(len(behind))], np.zeros(len(behind)), [[1, 1, 1, 0]], [1])
+    return tuple((total * found.x[:3]).tolist()) if found.success and found.x[3] > SAME_F else None
 
 
 def _weight_grid(total: float) -> FloatMatrix:
