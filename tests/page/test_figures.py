@@ -54,6 +54,7 @@ def as_seen(colour, vision):
         (colours.OTHER_COLOURS, 10),
         ([colours.NEGATIVE, colours.POSITIVE], 15),
         (list(colours.METRIC_COLOURS.values()), 10),
+        ([outcome.colour for outcome in fronts.OUTCOMES], 15),
     ],
 )
 def test_colours_differ_for_colour_blind_readers(palette, least, vision):
@@ -175,29 +176,6 @@ def test_each_bus_lies_in_its_own_islands_region(case118):
     for island, curves in enumerate(scene.regions):
         is_inside = sum(Path(curve).contains_points(scene.places) for curve in curves) % 2 == 1
         assert (is_inside == (scene.part == island)).mean() > 0.97
-
-
-def test_the_triangles_regions_hold_the_weights_for_which_their_plans_win():
-    random = np.random.default_rng(0)
-    costs = random.dirichlet([1, 1, 1], 12) ** 2
-    regions = fronts.winning_weights(costs)
-    assert sum(map(fronts.share_of_triangle, regions.values())) == pytest.approx(1)
-    for weights in random.dirichlet([1, 1, 1], 200):
-        assert Path(regions[np.argmin(costs @ weights)] @ fronts.CORNERS).contains_point(weights @ fronts.CORNERS)
-    assert len(set(fronts.plan_colours(regions).values())) == len(regions)
-
-
-def test_each_number_in_the_printed_triangle_stands_where_its_plan_wins(case118):
-    front = isc.pareto(case118, effort=0.1)
-    costs = fronts.costs_of(front.plans)
-    axes = printing.pareto_pairs(front, front.plans[0]).axes[-1]
-    numbers = [text for text in axes.texts if text.get_bbox_patch()]
-    assert len({text.get_text() for text in numbers}) == len(numbers) > 5
-    for text in numbers:
-        place = axes.transLimits.inverted().transform(text.get_position())
-        weights = np.linalg.solve(np.vstack([fronts.CORNERS.T, np.ones(3)]), [*place, 1])
-        assert weights.min() >= 0
-        assert np.argmin(costs @ weights) + 1 == int(text.get_text())
 
 
 def test_the_printed_ac_check_numbers_each_island_under_its_own_buses(result):

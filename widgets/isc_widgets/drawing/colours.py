@@ -22,7 +22,7 @@ OTHER_COLOURS = (
     "#984000", "#80E080", "#E89040", "#A06870", "#80A898", "#C0C8F8", "#B87850", "#507030",
 )  # fmt: skip
 NEGATIVE, POSITIVE = "#542788", "#B35806"
-METRIC_COLOURS = {"C": "#334E68", "D": "#829AB1", "S": "#C98B6B", "lines": "#E8DC98"}
+METRIC_COLOURS = {"C": "#334E68", "D": "#829AB1", "S": "#C98B6B", "lines": "#E8DC98", "ECI": "#7B3F8C"}
 PROTECTED, THE_REST = "#1B6B3A", "#8793A0"  # a protected load, and all that is outside its island
 INK, MUTED, FAINT, ALERT = "#1F2933", "#616E7C", "#C5CCD3", "#B3261E"
 

@@ -1,25 +1,54 @@
-"""What the views of a Pareto front share: where each plan wins, its colour, and which plans are near twins."""
+"""What the views of a Pareto front share: where each plan wins, and the colour of its outcome."""
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from isc_core import Plan
-
-from .colours import FAINT, OTHER_COLOURS, moved_rows
+from isc_core import Front, Plan
 
 # Of the triangle of weights: C alone, D alone, S alone.
 CORNERS = np.array([[0, 0], [1, 0], [0.5, np.sqrt(0.75)]])
-# Twins differ by no more than these shares: of the front's range in each cost, and of the buses.
-TWIN_COSTS, TWIN_BUSES = 0.02, 0.03
 
 
-def costs_of(plans: Sequence[Plan]) -> np.ndarray:
-    return np.array([[plan.metrics[name] for name in "CDS"] for plan in plans])
+class Outcome(NamedTuple):
+    name: str
+    colour: str
+    symbol: str = "circle"
+
+
+# Blue against orange needs no red or green cones. The viable ones are by the most that they lose, of the load.
+VIABLE = {
+    0.01: Outcome("Viable, loses under 1%", "#0B559F"),
+    0.05: Outcome("Viable, 1 to 5%", "#529DCC"),
+    np.inf: Outcome("Viable, over 5%", "#B0D2E8"),
+}
+NOT_VIABLE, NOT_TRIED = Outcome("Not viable", "#E8802A", "x"), Outcome("Not tried yet", "#C9C9C4", "square")
+OUTCOMES = (*VIABLE.values(), NOT_VIABLE, NOT_TRIED)
+
+
+def outcomes(front: Front) -> list[Outcome]:
+    """For each of its plans."""
+    return [_outcome(plan, is_viable) for plan, is_viable in zip(front.plans, front.viable, strict=True)]
+
+
+def _outcome(plan: Plan, is_viable: bool | None) -> Outcome:
+    if not is_viable:
+        return NOT_TRIED if is_viable is None else NOT_VIABLE
+    share = plan.assessment.plan_mw / max(plan.assessment.load_mw, 1e-9)
+    return next(outcome for most, outcome in VIABLE.items() if share < most)
+
+
+def place_of(plan: Plan | None, front: Front) -> int | None:
+    """The index of the plan of the front that opens the same lines, if there is one."""
+    places = (place for place, each in enumerate(front.plans) if plan and np.array_equal(each.opened, plan.opened))
+    return next(places, None)
 
 
 def winning_weights(costs: np.ndarray) -> dict[int, np.ndarray]:
-    """For each plan that wins anywhere, the polygon of weights (rows summing to 1) in which it does; largest first."""
+    """For each plan that wins anywhere, the polygon of weights (rows summing to 1) in which it does; largest first.
+
+    `costs` has a row for each plan: its F at the three corners.
+    """
     regions = {}
     for index, own in enumerate(costs):
         polygon = np.eye(3)
@@ -49,28 +78,3 @@ def _clipped(polygon: np.ndarray, margins: np.ndarray) -> np.ndarray:
 def share_of_triangle(polygon: np.ndarray) -> float:
     x, y, _ = polygon.T
     return float(abs(x @ np.roll(y, 1) - y @ np.roll(x, 1)))
-
-
-def plan_colours(regions: dict[int, np.ndarray]) -> dict[int, str]:
-    """No colour is used twice: if they run out, the plans with the smallest regions are grey."""
-    return dict.fromkeys(regions, FAINT) | dict(zip(regions, OTHER_COLOURS, strict=False))
-
-
-def twins(plans: Sequence[Plan], order: Sequence[int]) -> dict[int, list[int]]:
-    """Each of the plans in `order` that is no near twin of an earlier one, with those that are twins of it."""
-    costs = costs_of(plans)
-    near = TWIN_COSTS * np.ptp(costs, axis=0) + 1e-9
-    most_moved = max(TWIN_BUSES * len(plans[0].grid.buses), 1)
-
-    def are_twins(one: int, other: int) -> bool:
-        has_like_costs = (np.abs(costs[one] - costs[other]) <= near).all()
-        return bool(has_like_costs and len(moved_rows(plans[one], plans[other])) <= most_moved)
-
-    families: dict[int, list[int]] = {}
-    for index in order:
-        leader = next((each for each in families if are_twins(each, index)), None)
-        if leader is None:
-            families[index] = []
-        else:
-            families[leader].append(index)
-    return families

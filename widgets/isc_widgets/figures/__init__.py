@@ -7,7 +7,7 @@ from .faults import fault_map
 from .maps import island_map
 from .spectra import cluster_map, eigenvalues, eigenvector, embedding, matrix
 from .strategies import strategy_bars, strategy_steps
-from .trade_offs import pareto_3d, pareto_pairs, weight_triangle
+from .trade_offs import pareto_3d, pareto_losses, pareto_pairs, weight_triangle
 from .trees import dendrogram
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "island_map",
     "matrix",
     "pareto_3d",
+    "pareto_losses",
     "pareto_pairs",
     "strategy_bars",
     "strategy_steps",

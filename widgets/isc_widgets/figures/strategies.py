@@ -21,14 +21,16 @@ TALLEST = 3
 
 @named
 def strategy_bars(result: Result) -> Figure:
-    """Weighted C, D and S of each strategy's plan and of the final one.
+    """The weighted terms of F for each strategy's plan, and for the final one with the lowest F.
 
     `result` comes from `split`.
 
     >>> result = isc.split(isc.load("case39"), 3)
     >>> figure = figures.strategy_bars(result)
     """
-    plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.best}
+    plans = {name: run.plan for name, run in result.runs.items()} | {"Final": result.lowest}
+    cohesiveness = result.lowest.settings.eci_weight
+    weights = weights_of(result.lowest) | ({"ECI": cohesiveness} if cohesiveness else {})
     traces: list[dict[str, Any]] = [
         {
             "type": "bar",
@@ -41,10 +43,10 @@ def strategy_bars(result: Result) -> Figure:
             "customdata": np.arange(len(plans)),
             "hovertemplate": f"%{{x}}: α·{metric} = %{{y:,.1f}}",
         }
-        for metric, weight in weights_of(result.best).items()
+        for metric, weight in weights.items()
     ]
     refined = result.strategies["F_refined"].dropna()
-    if len(refined) and not result.best.settings.eci_weight:
+    if len(refined):
         traces.append(
             {
                 "x": refined.index.tolist(),
@@ -56,34 +58,24 @@ def strategy_bars(result: Result) -> Figure:
                 "hovertemplate": "%{x} refined: F = %{y:,.1f}",
             }
         )
-    failures = [
-        {
-            "x": place,
-            "y": 0,
-            "text": "no plan",
-            "textangle": -90,
-            "yanchor": "bottom",
-            "showarrow": False,
-            "font": {"color": MUTED},
-        }
-        for place, plan in enumerate(plans.values())
-        if plan is None
-    ]
+    no_plan = {"text": "no plan", "textangle": -90, "yanchor": "bottom", "showarrow": False, "font": {"color": MUTED}}
+    failures = [no_plan | {"x": place, "y": 0} for place, plan in enumerate(plans.values()) if plan is None]
     # One poor strategy must not flatten the rest, so its bar is cut off and its F written on it.
-    heights = np.sum([trace["y"] for trace in traces if trace.get("type") == "bar"], axis=0)
+    terms = np.array([trace["y"] for trace in traces if trace.get("type") == "bar"])
+    heights = terms.clip(min=0).sum(axis=0)
     top = TALLEST * np.median(heights[heights > 0]) if heights.any() else 0
     cut_off = [
-        {"x": place, "y": top, "text": f"↑ {height:,.0f}", "yanchor": "top", "showarrow": False, "bgcolor": "white"}
-        for place, height in enumerate(heights)
-        if height > top
+        {"x": place, "y": top, "text": f"↑ {cost:,.0f}", "yanchor": "top", "showarrow": False, "bgcolor": "white"}
+        for place, cost in enumerate(terms.sum(axis=0))
+        if heights[place] > top
     ]
     return figure(
         traces,
         "Total cost F by strategy",
-        barmode="stack",
+        barmode="relative",  # cohesiveness may have a negative weight
         annotations=failures + cut_off,
         dragmode=False,
-        yaxis={"range": [0, top]} if cut_off else {},
+        yaxis={"range": [min(terms.min(), 0), top]} if cut_off else {},
         xaxis={"type": "category"},
         legend={"traceorder": "normal"},
         margin={"b": 46},

@@ -1,4 +1,4 @@
-"""The Pareto front. A plan that some weights select has its own colour and its number in every figure."""
+"""The Pareto front. In every figure a plan has its number, and the colour of its outcome."""
 
 from typing import Any
 
@@ -7,75 +7,29 @@ import numpy as np
 from isc_core import Front, Plan
 
 from ..drawing.colours import INK, MUTED
-from ..drawing.fronts import CORNERS, costs_of, plan_colours, share_of_triangle, winning_weights
-from ..words.tables import METRICS
+from ..drawing.fronts import CORNERS, OUTCOMES, Outcome, outcomes, place_of, winning_weights
+from ..words.tables import METRICS, number
 from .figure import Figure, named
-from .style import CLEAR, HIDDEN, Trace, area, axis_suffix, figure, key, labels, paths, pinned_badges, points
+from .style import CLEAR, HIDDEN, Trace, area, axis_suffix, figure, key, labels, paths, pinned_badges, points, rule
 
-# Plans are in view if they cost no more than this factor of the best, or have a number in the triangle.
-USEFUL_WITHIN = 1.5
-FEW_PLANS = 12  # are all in view
-# A metric that spans more than this factor gets a logarithmic axis.
-LOGARITHMIC_FROM = 8
-# A smaller share of the triangle has no room for its plan's number.
-LEAST_NUMBERED = 0.006
+TITLES = METRICS | {"lost": "Load lost (MW)"}
+# An axis is logarithmic if its values span more than the first factor. Below its top by the second, it is linear to 0.
+LOGARITHMIC_FROM, LOGARITHMIC_FOR = 8, 200
+# Half the width and height of a badge, in sides of the triangle: with the plan's loss, and with only its number.
+WIDE_BADGE, SMALL_BADGE = (0.1, 0.025), (0.02, 0.02)
 TICKS = (0.2, 0.4, 0.6, 0.8)
-CURRENT = {"symbol": "diamond-open", "color": INK, "line": {"width": 2, "color": INK}}
+CURRENT = {"symbol": "diamond-open", "color": INK, "size": 16, "line": {"width": 1.5, "color": INK}}
 
 
-def _hover(values: np.ndarray) -> list[str]:
-    words = "<b>Plan {}</b><br>C {:,.1f}<br>D {:,.1f} MW<br>S {:,.1f} MW"
-    return [words.format(number, *costs) for number, costs in enumerate(values, 1)]
+@named
+def pareto_losses(front: Front, current: Plan | None = None) -> Figure:
+    """The load that each plan really loses, against its C, D and S. One that is not tried yet stands at its S.
 
+    `current` is a plan to mark on the `front`.
 
-def _marks(
-    costs: np.ndarray, columns: list[int], current: Plan | None, colours: dict[int, str], size: float
-) -> list[Trace]:
-    winners = np.array(list(colours), dtype=int)[::-1]  # those with the largest regions are drawn on top
-    others = np.setdiff1d(np.arange(len(costs)), winners)
-    hollow = {"size": size * 0.6, "color": "white", "line": {"color": MUTED, "width": 1}}
-    filled = {"size": size, "color": [colours[index] for index in winners], "line": {"color": "white", "width": 0.8}}
-    hover = np.array(_hover(costs))
-    traces = [
-        points(costs[chosen][:, columns])
-        | {"marker": marker, "meta": "plan", "customdata": chosen, "hovertext": hover[chosen].tolist()}
-        for chosen, marker in ((others, hollow), (winners, filled))
-    ]
-    if current:
-        traces.append(points(costs_of([current])[:, columns]) | {"marker": CURRENT | {"size": size * 1.6}})
-    return traces
-
-
-def _in_view(costs: np.ndarray, regions: dict[int, np.ndarray], current: Plan | None) -> np.ndarray:
-    """Far costlier plans would crowd the others into a corner. Zooming out shows them."""
-    if current is None or len(costs) <= FEW_PLANS:
-        return np.ones(len(costs), dtype=bool)
-    totals = costs @ current.settings.weights
-    is_useful = totals <= USEFUL_WITHIN * totals.min()
-    is_useful[_numbered(regions)] = True
-    return is_useful
-
-
-def _numbered(regions: dict[int, np.ndarray]) -> list[int]:
-    return [index for index, polygon in regions.items() if share_of_triangle(polygon) >= LEAST_NUMBERED]
-
-
-def _axis(values: np.ndarray, column: int, title: str, is_cut: bool = False) -> dict[str, Any]:
-    low, high = values[:, column].min(), values[:, column].max()
-    scale: dict[str, Any] = {"type": "linear", "nticks": 6}
-    if low > 1e-3 and high > LOGARITHMIC_FROM * low:
-        scale = {"type": "log", "dtick": "D2" if high < 60 * low else 1}
-    if is_cut and high > low:
-        ends = np.log10([low, high]) if scale["type"] == "log" else np.array([low, high])
-        scale["range"] = (ends + np.ptp(ends) * np.array([-0.1, 0.1])).tolist()
-    if high < 1e-6:
-        scale |= {"range": [-0.1, 1], "tickvals": [0]}
-    return {
-        "title": {"text": title, "font": {"size": 11}},
-        "tickfont": {"size": 10, "color": MUTED},
-        "minorloglabels": "complete",
-        **scale,
-    }
+    >>> figure = figures.pareto_losses(isc.pareto(isc.load("case9"), 2, check=True))
+    """
+    return _charts(front, current, [(name, "lost") for name in "CDS"])
 
 
 @named
@@ -87,33 +41,7 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
     >>> front = isc.pareto(isc.load("case9"), 2)
     >>> figure = figures.pareto_pairs(front, front.plans[0])
     """
-    costs = costs_of(front.plans)
-    regions = winning_weights(costs)
-    colours = plan_colours(regions)
-    is_useful = _in_view(costs, regions, current)
-    useful = np.vstack([costs[is_useful], costs_of([current])]) if current else costs
-    beyond = int(((costs < useful.min(axis=0)) | (costs > useful.max(axis=0))).any(axis=1).sum())
-    is_cut = beyond > 0
-    numbers = [str(index + 1) for index in colours]
-    traces = [
-        key("Best for some weights", marker={"size": 10, "color": MUTED}),
-        key("Best for none", marker={"size": 6, "color": "white", "line": {"color": MUTED, "width": 1}}),
-    ]
-    if current:
-        traces.append(key("On show", marker=CURRENT | {"size": 10}))
-    if is_cut:
-        traces.append(key(f"{beyond} more beyond the axes", marker={"size": 1, "color": "white"}))
-    layout: dict[str, Any] = {}
-    for index, (x, y) in enumerate(((0, 1), (0, 2), (1, 2))):
-        suffix = axis_suffix(index)
-        names = labels(costs[list(colours)][:, [x, y]], numbers, {"size": 10, "color": INK, "weight": 600}, 14)
-        own = [*_marks(costs, [x, y], current, colours, 11), names]
-        traces += [trace | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"} for trace in own]
-        across = {"domain": [index * 0.368, index * 0.368 + 0.264], "anchor": f"y{suffix}"}
-        layout[f"xaxis{suffix}"] = _axis(useful, x, METRICS["CDS"[x]], is_cut) | across
-        layout[f"yaxis{suffix}"] = _axis(useful, y, METRICS["CDS"[y]], is_cut) | {"anchor": f"x{suffix}"}
-    legend = {"y": 1, "yanchor": "top", "itemclick": False, "itemdoubleclick": False}
-    return figure(traces, **layout, legend=legend, uirevision=front.plans[0].grid.fingerprint)
+    return _charts(front, current, [("C", "D"), ("C", "S"), ("D", "S")])
 
 
 @named
@@ -122,103 +50,174 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
 
     `current` is a plan to mark on the `front`.
 
-    >>> front = isc.pareto(isc.load("case9"), 2)
-    >>> figure = figures.pareto_3d(front, front.plans[0])
+    >>> figure = figures.pareto_3d(isc.pareto(isc.load("case9"), 2))
     """
-    values = costs_of(front.plans)
-    traces = [
-        trace | {"type": "scatter3d"}
-        for trace in _marks(values, [0, 1, 2], current, plan_colours(winning_weights(values)), 6)
-    ]
-    look = {"gridcolor": "#DDE2E7", "showspikes": False, "nticks": 4, "tickfont": {"size": 9}}
-    scene = {
-        f"{axis}axis": {
-            name: value
-            for name, value in _axis(values, column, "CDS"[column]).items()
-            if name in ("title", "type", "range", "tickvals")
-        }
-        | look
-        for column, axis in enumerate("xyz")
-    }
-    camera = {"eye": {"x": 1.6, "y": -1.4, "z": 0.5}, "center": {"x": 0, "y": 0, "z": -0.22}}
-    return figure(
-        traces,
-        "All three together",
-        scene=scene | {"aspectmode": "cube", "camera": camera},
-        uirevision=front.plans[0].grid.fingerprint,
-        margin={"t": 4, "b": 0},
-    )
+    places, axes = zip(*(_axis(_values(front, current, name), name) for name in "CDS"), strict=True)
+    traces = [trace | {"type": "scatter3d"} for trace in _marks(front, np.column_stack(places), 4)]
+    scene = {f"{name}axis": axis | {"showspikes": False} for name, axis in zip("xyz", axes, strict=True)}
+    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.6, "y": -1.4, "z": 0.5}, "center": {"z": -0.22}}}
+    return figure([*_keys(front, current), *traces], scene=scene, xaxis=HIDDEN, yaxis=HIDDEN, **_frame(front))
 
 
 @named
 def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
-    """Every mix of weights, coloured by the plan that wins there. Marks the weights and the region of `current`.
+    """Every mix of weights, coloured by the outcome of the plan that has the lowest F there.
 
-    `current` is a plan to mark on the `front`.
+    The weights add up to those of `current`, a plan whose weights and region are marked.
 
-    >>> front = isc.pareto(isc.load("case9"), 2)
+    >>> front = isc.pareto(isc.load("case9"), 2, check=True)
     >>> figure = figures.weight_triangle(front, front.plans[0])
     """
-    costs = costs_of(front.plans)
-    regions = winning_weights(costs)
-    colours = plan_colours(regions)
-    shapes = [_region(regions[index], colour, "white", 1.2) for index, colour in colours.items()]
-    mixes = np.array([(c, d, 30 - c - d) for c in range(31) for d in range(31 - c)]) / 30
-    winners = np.argmin(mixes @ costs.T, axis=1)
-    hover = [
-        f"Weights {c:.2f}, {d:.2f}, {s:.2f}<br>{plan}"
-        for (c, d, s), plan in zip(mixes, np.array(_hover(costs))[winners], strict=True)
-    ]
+    costs = _corner_costs(front, current)
+    regions = {index: polygon @ CORNERS for index, polygon in winning_weights(costs).items()}
+    looks, names, hover = outcomes(front), _names(front), _hover(front)
+    shapes = [_region(corners, looks[index].colour, "white", 1) for index, corners in regions.items()]
+    # The whole of each region answers to the pointer.
+    unseen = {"mode": "none", "fill": "toself", "fillcolor": CLEAR, "hoveron": "fills", "marker": {"opacity": 0}}
     traces = [
-        points(mixes @ CORNERS) | {"marker": {"opacity": 0}, "meta": "plan", "customdata": winners, "hovertext": hover}
+        points(corners) | unseen | {"meta": "plan", "customdata": [index], "text": hover[index], "hoverinfo": "text"}
+        for index, corners in regions.items()
     ]
-    if current is not None and any(current.settings.weights):
-        own = costs_of([current])[0]
-        shapes += [_region(regions[index], CLEAR, INK, 2) for index in regions if np.allclose(costs[index], own)]
+    if (shown := place_of(current, front)) in regions:
+        shapes.append(_region(regions[shown], CLEAR, INK, 2))
+    if current and any(current.settings.weights):
         mix = np.array([current.settings.weights]) / sum(current.settings.weights)
-        traces.append(
-            points(mix @ CORNERS)
-            | {"marker": CURRENT | {"symbol": "diamond", "size": 9, "line": {"color": "white", "width": 1}}}
-        )
-    named = _numbered(regions)
-    places = [_places_within(regions[index] @ CORNERS) for index in named]
-    traces.append(pinned_badges(places, [str(index + 1) for index in named], [colours[index] for index in named], 9))
+        marker = {"symbol": "diamond", "size": 9, "color": INK, "line": {"color": "white", "width": 1.2}}
+        traces.append(points(mix @ CORNERS) | {"marker": marker})
+    badges = []
+    for index, corners in regions.items():
+        plan, words = front.plans[index], names[index]
+        if plan.transient and len(places := _room_for(WIDE_BADGE, corners)):
+            words += f" · {number(plan.assessment.plan_mw, int(plan.assessment.load_mw < 1000))} MW"
+        else:
+            places = _room_for(SMALL_BADGE, corners)
+        badges.append((places, words, "white"))
     ticks, scales = _triangle_scales()
     return figure(
-        [*traces, *ticks],
-        "Which plan wins for which weights",
+        [*traces, pinned_badges(*zip(*badges, strict=True), size=9), ticks],
+        "The plan that each mix of weights selects" + (", and its loss" if front.plans[0].transient else ""),
         annotations=scales,
         shapes=shapes,
         dragmode=False,
         xaxis=HIDDEN | {"range": [-0.06, 1.06]},
-        yaxis=HIDDEN | {"scaleanchor": "x", "range": [-0.23, 0.9]},
+        yaxis=HIDDEN | {"scaleanchor": "x", "range": [-0.17, 0.88]},
         margin={"t": 24, "b": 2},
     )
 
 
-def _places_within(corners: np.ndarray) -> np.ndarray:
-    """A convex region's middle, and then places ever nearer to its corners."""
-    middle = corners.mean(axis=0)
-    return np.vstack([middle, *(middle + share * (corners - middle) for share in (0.25, 0.5))])
+def _corner_costs(front: Front, current: Plan | None) -> np.ndarray:
+    """The cost of a line and cohesiveness keep their weights, so the sum of the other three matters."""
+    return front.costs((sum((current or front.plans[0]).settings.weights) or 1) * np.eye(3)).T
 
 
-def _region(polygon: np.ndarray, colour: str, border: str, width: float) -> dict[str, Any]:
-    return area([polygon @ CORNERS], colour, 0.9) | {"line": {"color": border, "width": width}}
+def _charts(front: Front, current: Plan | None, pairs: list[tuple[str, str]]) -> Figure:
+    names, safest = _names(front), place_of(front.safest, front)
+    numbered = list(dict.fromkeys([safest or 0, *winning_weights(_corner_costs(front, current))]))
+    shares_y = pairs[0][1] == pairs[1][1]
+    # After a fault, the loss with no plan goes on the same scale.
+    alone = [plan.assessment.alone_mw for plan in front.plans if shares_y and plan.assessment.event][:1]
+    traces = _keys(front, current) + [key("No plan", line={"color": INK, "width": 1, "dash": "dash"}) for _ in alone]
+    layout: dict[str, Any] = {"shapes": []}
+    for index, (x, y) in enumerate(pairs):
+        suffix, gap = axis_suffix(index), 0.03 if shares_y else 0.11
+        across, x_axis = _axis(_values(front, current, x), TITLES[x])
+        up, y_axis = _axis(np.append(_values(front, current, y), alone), TITLES[y])
+        places = np.column_stack([across, up[: len(across)]])
+        font = {"size": 10, "color": INK, "weight": 600}
+        own = [*_marks(front, places, 9), labels(places[numbered], [names[each] for each in numbered], font, 14)]
+        traces += [trace | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"} for trace in own]
+        layout["shapes"] += [rule("y", level, INK, "dash", suffix) for level in up[len(across) :]]
+        if shares_y and index:
+            y_axis |= {"title": {"text": ""}, "showticklabels": False, "matches": "y"}
+        domain = [index * (1 + gap) / 3, min((index + 1) * (1 + gap) / 3 - gap, 1)]
+        layout[f"xaxis{suffix}"] = x_axis | {"domain": domain, "anchor": f"y{suffix}"}
+        layout[f"yaxis{suffix}"] = y_axis | {"anchor": f"x{suffix}"}
+    return figure(traces, **layout, **_frame(front))
 
 
-def _triangle_scales() -> tuple[list[Trace], list[dict[str, Any]]]:
+def _frame(front: Front) -> dict[str, Any]:
+    legend = {"y": 1, "yanchor": "top", "itemclick": False, "itemdoubleclick": False, "font": {"size": 10}}
+    return {"legend": legend, "uirevision": front.plans[0].grid.fingerprint}
+
+
+def _values(front: Front, current: Plan | None, name: str) -> np.ndarray:
+    """Of each plan, and last of `current`."""
+    shown = place_of(current, front)
+    plans = [*front.plans, *filter(None, [current if shown is None else front.plans[shown]])]
+    if name == "lost":
+        return np.array([plan.assessment.plan_mw if plan.transient else plan.metrics["S"] for plan in plans])
+    return np.array([plan.metrics[name] for plan in plans])
+
+
+def _axis(values: np.ndarray, title: str) -> tuple[np.ndarray, dict[str, Any]]:
+    """Where the values stand on it, and the axis. plotly's own logarithmic one has no 0."""
+    low, high = values.min(), values.max()
+    axis = {"title": {"text": title, "font": {"size": 11}}, "tickfont": {"size": 10, "color": MUTED}}
+    if high < 1e-3:
+        return values, axis | {"range": [-0.1, 1], "tickvals": [0]}
+    if high <= LOGARITHMIC_FROM * low:
+        return values, axis | {"nticks": 5}
+    knee = high / LOGARITHMIC_FOR
+    ticks = np.outer(10.0 ** np.arange(-4, 8), [1, 3] if high < 50 * low else [1]).ravel()
+    ticks = np.append(0, ticks[ticks >= knee])
+    ticks = ticks[(ticks >= low - knee) & (ticks <= 1.2 * high)]
+    scale = {"tickvals": np.arcsinh(ticks / knee).tolist(), "ticktext": [f"{tick:,g}" for tick in ticks]}
+    return np.arcsinh(values / knee), axis | scale
+
+
+def _marker(look: Outcome, size: float) -> dict[str, Any]:
+    return {"symbol": look.symbol, "size": size, "color": look.colour, "line": {"color": "white", "width": 0.6}}
+
+
+def _marks(front: Front, places: np.ndarray, size: float) -> list[Trace]:
+    """`places` has a row for each plan, and may have one more for the plan on show. The best are drawn on top."""
+    looks, hover, traces = outcomes(front), np.array(_hover(front)), []
+    for look in reversed(OUTCOMES):
+        if chosen := [index for index, each in enumerate(looks) if each == look]:
+            picks = {"meta": "plan", "customdata": chosen, "hovertext": hover[chosen].tolist()}
+            traces.append(points(places[chosen]) | picks | {"marker": _marker(look, size)})
+    return [*traces, points(places[len(looks) :]) | {"marker": CURRENT | {"size": 1.8 * size}}]
+
+
+def _keys(front: Front, current: Plan | None) -> list[Trace]:
+    keys = [key(look.name, marker=_marker(look, 10)) for look in OUTCOMES if look in outcomes(front)]
+    return [*keys, key("On show", marker=CURRENT | {"size": 9})] if current else keys
+
+
+def _names(front: Front) -> list[str]:
+    safest = front.safest
+    return [f"★ {place}" if plan is safest else str(place) for place, plan in enumerate(front.plans, 1)]
+
+
+def _hover(front: Front) -> list[str]:
+    texts = []
+    for place, (plan, is_viable) in enumerate(zip(front.plans, front.viable, strict=True), 1):
+        costs = "C {}, D {} MW, S {} MW".format(*(number(plan.metrics[name]) for name in "CDS"))
+        verdict = f"{'Viable' if is_viable else 'Not viable'}: loses {number(plan.assessment.plan_mw)} MW"
+        texts.append(f"<b>Plan {place}</b><br>{'Not tried yet' if is_viable is None else verdict}<br>{costs}")
+    return texts
+
+
+def _room_for(half_size: tuple[float, float], corners: np.ndarray) -> np.ndarray:
+    """Places in a convex region, from its middle outwards, at which a badge lies wholly inside it."""
+    sides = np.roll(corners, -1, axis=0) - corners
+    inwards = sides[:, ::-1] * [-1, 1]  # the corners run anticlockwise
+    middle = np.average(corners + sides / 2, axis=0, weights=np.hypot(*sides.T) + 1e-12)
+    places = np.vstack([middle, *(middle + share * (corners - middle) for share in (0.2, 0.4, 0.6))])
+    depths = places @ inwards.T - (corners * inwards).sum(axis=1)
+    return places[(depths >= np.abs(inwards) @ half_size - 1e-12).all(axis=1) & depths.any(axis=1)]
+
+
+def _region(corners: np.ndarray, colour: str, border: str, width: float) -> dict[str, Any]:
+    return area([corners], colour, 1) | {"line": {"color": border, "width": width}}
+
+
+def _triangle_scales() -> tuple[Trace, list[dict[str, Any]]]:
     """Along each side, the share of the weight whose corner it leads to. Ticks point along lines of equal share."""
 
     def note(place: np.ndarray, words: str, size: int, colour: str, angle: int = 0) -> dict[str, Any]:
-        x, y = place.tolist()
-        return {
-            "x": x,
-            "y": y,
-            "text": words,
-            "showarrow": False,
-            "textangle": angle,
-            "font": {"size": size, "color": colour},
-        }
+        (x, y), font = place.tolist(), {"size": size, "color": colour}
+        return {"x": x, "y": y, "text": words, "showarrow": False, "textangle": angle, "font": font}
 
     for_c, for_d, for_s = CORNERS
     sides = (
@@ -232,9 +231,7 @@ def _triangle_scales() -> tuple[list[Trace], list[dict[str, Any]]]:
         for share in TICKS:
             place = start + share * (end - start)
             ticks.append([place, place + 0.025 * outwards])
-            notes.append(note(place + 0.075 * outwards, f"{share:g}", 9, MUTED))
+            notes.append(note(place + 0.065 * outwards, f"{share:g}", 9, MUTED))
         middle = (start + end) / 2
-        notes.append(note(middle + 0.21 * (middle - opposite), title, 10, INK, angle))
-    # Clear marks under the ticks' numbers keep the plans' off them.
-    taken = np.array([(each["x"], each["y"]) for each in notes])
-    return [paths(np.array(ticks), MUTED, 1), points(taken) | {"marker": {"size": 16, "color": CLEAR}}], notes
+        notes.append(note(middle + 0.16 * (middle - opposite), title, 10, INK, angle))
+    return paths(np.array(ticks), MUTED, 1), notes

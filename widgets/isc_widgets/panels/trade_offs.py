@@ -1,5 +1,6 @@
-"""The Pareto front. Its search starts when the view is opened."""
+"""The Pareto front, and how each of its plans does. Its search starts when the view is opened."""
 
+from html import escape
 from typing import Any, NamedTuple
 
 import ipywidgets as widgets
@@ -9,7 +10,7 @@ from isc_core import Front, InputError, Plan, files
 
 from .. import figures
 from ..drawing.colours import moved_rows, same_buses
-from ..drawing.fronts import costs_of, plan_colours, twins, winning_weights
+from ..drawing.fronts import outcomes, place_of
 from ..figures.style import message
 from ..scripted.elements import Sheet
 from ..scripted.plot import Plot
@@ -19,8 +20,12 @@ from ..words import tables
 from ..words.markup import chip, link
 from .base import View, box, classed, html, label, muted, reveal
 
-COLUMNS = {"Plan": "plan", "F": "F", "C": "C", "D (MW)": "D", "S (MW)": "S", "Lines": "lines"}
-TABLE, SPACE = "Table", "3-D"
+COLUMNS = {
+    "Plan": "plan", "Outcome": "outcome", "Lost (MW)": "lost_mw",
+    "F": "F", "C": "C", "D (MW)": "D", "S (MW)": "S", "Lines": "lines",
+}  # fmt: skip
+CHARTS = {"Load lost": figures.pareto_losses, "Front in pairs": figures.pareto_pairs, "Front in 3-D": figures.pareto_3d}
+VERDICTS = {True: "Viable", False: "Not viable", None: "Not tried yet"}
 
 
 class Order(NamedTuple):
@@ -29,7 +34,7 @@ class Order(NamedTuple):
 
 
 class TradeOffsView(View):
-    """The Pareto front. Its search starts when the view is first drawn. Pointing previews a plan, and a click loads it.
+    """The Pareto front, each of whose plans is then tried. Pointing previews a plan, and a click loads it.
 
     Panels of the same `model` are linked.
 
@@ -38,141 +43,137 @@ class TradeOffsView(View):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-trade-offs")
-        self._pairs, self._triangle, self._cube, self._map = (Plot(height="auto") for _ in range(4))
-        for plot in (self._pairs, self._triangle, self._cube):
-            plot.on_pick(lambda _, keys: self._act(lambda: self._load(keys[0])))
+        self._charts, self._triangle, self._map = (Plot(height="auto") for _ in range(3))
+        for plot in (self._charts, self._triangle):
+            plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys[0])))
             plot._on_hover(lambda kind, keys: self._act(lambda: self._point_at(kind, keys[0])))
-        self._words = html("isc-details")
-        self._again = self._button("Find the trade-offs", model.find_front, "Search the weights to the end.")
         self._table = Sheet(
             lambda kind, key: self._act(lambda: self._pick(kind, key)),
             lambda kind, key: self._act(lambda: self._point_at(kind, key)),
         )
+        self._words = html("isc-details")
+        self._again = self._button("Go on", model.find_front, "Find and try the rest of the plans.")
+        hint = "Load the viable plan that loses least, and set the weights that select it if any do."
+        self._safest = self._button("★ Load it", self._load_safest, hint)
+        self._safest.button_style = "primary"
         self._order = Order("F", is_rising=True)
-        self._unfolded: frozenset[int] = frozenset()  # the plans whose twins are listed
-        self._previewed: Plan | None = None
-        self._simulated: tuple[Any, ...] = ()
+        self._previewed: int | None = None
         self._shown: dict[str, Any] = {}  # all that each part of the view was made from
-        self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("S", "lines")}
-        self._form = widgets.Dropdown(options=[TABLE, SPACE], tooltip="Form: the plans as a table, or in space.")
-        for control in (*self._limits.values(), self._form):
+        self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("lost_mw", "lines")}
+        self._only_viable = widgets.Checkbox(description="Only viable", indent=False)
+        self._chart = widgets.Dropdown(options=list(CHARTS), tooltip="Charts: what the plans lose, or their costs.")
+        for control in (*self._limits.values(), self._only_viable, self._chart):
             self._redrawing(control)
         hint = "List only plans within it."
         limits = box(
             "isc-toolbar",
-            box("isc-field isc-limit isc-most-shed", label("Most MW shed", hint), self._limits["S"]),
+            box("isc-field isc-limit isc-most-lost", label("Most MW lost", hint), self._limits["lost_mw"]),
             box("isc-field isc-limit isc-most-lines", label("Most lines", hint), self._limits["lines"]),
-            self._form,
+            self._only_viable,
+            Download("Download list", "The plans that are listed, as CSV", self._csv),
         )
-        listed = box("isc-column isc-listed", limits, classed(self._table, "isc-scrolls"), self._cube)
+        listed = box("isc-column isc-listed", limits, classed(self._table, "isc-scrolls"))
         self._lay_out(
-            box("isc-toolbar", self._words, self._again, Download("Download list", "These plans as CSV", self._csv)),
-            box("isc-halves isc-front", self._pairs, self._triangle),
+            box("isc-toolbar", self._words, self._safest, self._again, self._chart),
+            box("isc-halves isc-front", self._charts, self._triangle),
             box("isc-halves isc-choices", listed, self._map),
         )
 
-    def _pick(self, kind: str, key: str) -> None:
-        if kind == "plan":
-            self._load(int(key))
-        elif kind == "twins":
-            self._unfolded ^= {int(key)}
-        elif key in COLUMNS.values():
-            self._order = Order(key, is_rising=self._order != Order(key, is_rising=True))
-
-    def _plan_at(self, index: int) -> Plan | None:
+    def _pick(self, kind: str, key: str | int) -> None:
         front = self.model.front
-        return front.plans[index] if front and index < len(front.plans) else None
-
-    def _load(self, index: int) -> None:
-        if plan := self._plan_at(index):
-            self.model.show(plan)
+        if kind == "plan" and front and int(key) < len(front.plans):
+            self.model.show(front.plans[int(key)])
+        elif key in COLUMNS.values():
+            self._order = Order(str(key), is_rising=self._order != Order(str(key), is_rising=True))
 
     def _point_at(self, kind: str, key: str | int) -> None:
         if kind == "plan":
-            self._previewed = self._plan_at(int(key))
+            self._previewed = int(key)
 
-    def _table_of(self, front: Front, current: Plan) -> pd.DataFrame:
-        """With the plan on show, numbered 0, if it is a plain split that the front lacks."""
-        table = _numbered(front)
-        opened = current.branch_table["opened"]
-        table["shown"] = [plan.branch_table["opened"].equals(opened) for plan in front.plans]
-        losses = list(map(self.model._front_loss, front.plans))
-        if not table["shown"].any() and not current.scored_after:
-            own = {name: current.metrics[name] for name in "CDS"} | {"lines": tables.line_count(current)}
-            table = pd.concat([table, pd.DataFrame(own | {"plan": 0, "shown": True}, index=[len(table)])])
-            losses.append(tables.loss_text(current.transient) if current.transient else "")
-        table["F"] = sum(weight * table[name] for name, weight in tables.weights_of(current).items())
-        return table.assign(lost=losses) if self.model.fault else table
+    def _load_safest(self) -> None:
+        if (front := self.model.front) and (safest := front.safest):
+            self.model.show(safest, weights=front.weights_for(safest))
 
-    def _csv(self) -> tuple[str, bytes] | None:
-        model = self.model
-        with model._lock, model._shown_errors():
-            if model.front is None or model.stale:
-                raise InputError("The trade-offs for these settings are not found yet.")
-            cuts = [" ".join(tables.opened_names(plan)) for plan in model.front.plans]
-            return "trade_offs.csv", files.csv_text(_numbered(model.front).assign(cut=cuts)).encode("utf-8-sig")
-        return None
-
-    def _listed(self, front: Front, current: Plan) -> str:
-        table = self._table_of(front, current)
+    def _listed(self, front: Front, current: Plan) -> pd.DataFrame:
+        """Within the limits and in order. The plan on show is number 0 if it is a plain split that the front lacks."""
+        is_extra = place_of(current, front) is None and not current.scored_after
+        whole = Front([*front.plans, current] if is_extra else front.plans, [])
+        verdicts = zip(whole.viable, whole.plans, strict=True)
+        table = whole.table.assign(
+            plan=[*range(1, len(front.plans) + 1), 0][: len(whole.plans)],
+            outcome=[", ".join(filter(None, [VERDICTS[each], plan.assessment.effect])) for each, plan in verdicts],
+            lost_mw=[plan.assessment.plan_mw if plan.transient else float("nan") for plan in whole.plans],
+            F=whole.costs([self.model.weights])[0],
+            cause=[plan.assessment.cause for plan in whole.plans],
+            cut=[" ".join(tables.opened_names(plan)) for plan in whole.plans],
+            trips=[" ".join(plan.trip_generators) for plan in whole.plans],
+            colour=[each.colour for each in outcomes(whole)],
+        )
+        if self._only_viable.value:
+            table = table[list(map(bool, whole.viable))]
         for name, field in self._limits.items():
             if field.value.strip():
                 most = pd.to_numeric(field.value.strip(), errors="coerce")
                 if pd.isna(most):
-                    return muted(f"A limit is a number, unlike {field.value!r}.")
-                table = table[table[name] <= most + 1e-6]
+                    raise InputError(f"A limit is a number, unlike {field.value!r}.")
+                table = table[table[name].fillna(table["S"]) <= most + 1e-6]
+        return table.sort_values([self._order.column, "F"], ascending=[self._order.is_rising, True], kind="stable")
+
+    def _csv(self) -> tuple[str, bytes] | None:
+        model = self.model
+        with model.attempt():
+            if model.front is None or model.plan is None or model.stale:
+                raise InputError("The trade-offs for these settings are not found yet.")
+            table, settings = self._listed(model.front, model.plan), model.front.plans[0].settings
+            weights = dict(zip(("weight_C", "weight_D", "weight_S"), model.weights, strict=True))
+            weights |= {"line_cost": settings.line_cost, "eci_weight": settings.eci_weight}
+            table = table.filter([*COLUMNS.values(), "ECI", "cause", "cut", "trips"])
+            table = table.assign(**weights, event=str(model.fault or "Split from calm"))
+            return "trade_offs.csv", files.csv_text(table).encode("utf-8-sig")
+        return None
+
+    def _table_html(self, front: Front, current: Plan) -> str:
+        try:
+            table = self._listed(front, current)
+        except InputError as error:
+            return muted(str(error))
         if table.empty:
             return muted("No plan that was found is within these limits.")
-        table = table.sort_values(self._order.column, ascending=self._order.is_rising, kind="stable")
-        plans = [*front.plans, current]
-        # The plan on show comes first, so that it is never folded away.
-        families = twins(plans, table.sort_values("shown", ascending=False, kind="stable").index)
-        colours = plan_colours(winning_weights(costs_of(front.plans)))
-        rows = []
-        for index in [each for each in table.index if each in families]:
-            is_unfolded = index in self._unfolded
-            toggle = ""
-            if families[index]:
-                words = f"{'−' if is_unfolded else '+'}{len(families[index])} alike"
-                toggle = link(words, f"twins:{index}", "Plans with nearly the same costs and islands")
-            rows.append(_row(table.loc[index], colours.get(index), _difference(plans[index], current), toggle))
-            for twin in families[index] if is_unfolded else ():
-                rows.append(_row(table.loc[twin], colours.get(twin), _difference(plans[twin], current), "↳"))
-        head = self._head(has_losses="lost" in table)
-        return f'<table class="isc-table"><thead>{head}</thead><tbody>{"".join(rows)}</tbody></table>'
-
-    def _head(self, has_losses: bool) -> str:
         arrows = {self._order.column: " ▲" if self._order.is_rising else " ▼"}
-        first, *rest = (
-            link(title + arrows.get(name, ""), f"sort:{name}", "Sort by it") for title, name in COLUMNS.items()
-        )
-        rest.append('<span title="The buses that it puts in another island than the plan on show">Moves</span>')
-        if has_losses:
-            rest.append("Lost (MW)")
-        return f"<tr><th>{first}</th>" + "".join(f'<th class="isc-number">{each}</th>' for each in rest) + "</tr>"
+        head = [link(title + arrows.get(name, ""), f"sort:{name}", "Sort by it") for title, name in COLUMNS.items()]
+        marks = {" ★": place_of(front.safest, front), " <small>on show</small>": place_of(current, front)}
+        rows = []
+        for row in table.itertuples():
+            name = link(f"Plan {row.plan}", f"plan:{row.Index}", "Load this plan") if row.plan else "On show"
+            name += "".join(mark for mark, place in marks.items() if place == row.Index)
+            outcome = f'<span title="{escape(row.cause)}">{chip(row.colour)}{row.outcome}</span>'
+            numbers = map(tables.number, (row.lost_mw, row.F, row.C, row.D, row.S))
+            rows.append(_row("td", [name, outcome, *numbers, row.lines]))
+        return f'<table class="isc-table"><thead>{_row("th", head)}</thead><tbody>{"".join(rows)}</tbody></table>'
 
-    def _is_due(self) -> bool:
-        model = self.model
-        return bool(model.plan) and not (model._front_request or model.stale or "plan" in model._stages)
+    def _summary(self, front: Front) -> str:
+        """What was tried, and then the plan to take."""
+        model, tried = self.model, len(front.plans) - front.viable.count(None)
+        if not tried:
+            return muted(f"{tables.counted(len(front.plans), 'plan')} found, and none tried yet. Click one to load it.")
+        event = "as plain splits after the fault" if model.fault else "in a split from calm"
+        event += " in the grid's own state (C, D and S are means)" if model.states else ""
+        count = f"{tried} tried so far" if tried < len(front.plans) else f"the {tried} found"
+        words = f"<b>{tables.counted(front.viable.count(True), 'viable plan')}</b> of {count}, {event}."
+        if (safest := front.safest) is None:
+            return f"<p>{words}</p>"
+        lost = f"{tables.number(safest.assessment.plan_mw)} MW"
+        lost += f", against {tables.number(safest.assessment.alone_mw)} with no plan" if model.fault else ""
+        weights = front.weights_for(safest)
+        selecting = "Weights {:.3g}, {:.3g}, {:.3g} select it".format(*weights) if weights else "No weights select it"
+        return f"<p>{words} <b>Plan {front.plans.index(safest) + 1} loses least:</b> {lost}. {selecting}.</p>"
 
     def _list_inputs(self) -> tuple[Any, ...]:
-        model = self.model
-        limits = [field.value for field in self._limits.values()]
-        return model.front, model.plan, model._asked_run, model._front_losses, self._order, self._unfolded, limits
+        limits = [field.value for field in (*self._limits.values(), self._only_viable)]
+        return self.model.front, self.model.plan, self.model.weights, self._order, limits
 
     def _inputs(self) -> tuple[Any, ...]:
-        return *self._list_inputs(), self._is_due(), "front" in self.model._stages, self._form.value, self._previewed
-
-    def _start_work(self) -> None:
-        model = self.model
-        if self._is_due():
-            model.find_front()
-        plans = model._front_to_simulate
-        is_at_rest = not model.stale and not model._stages.keys() & {"plan", "front"}
-        # Remembered, or Cancel would only start it again.
-        if plans and is_at_rest and self._simulated != (plans, model._asked_run):
-            self._simulated = plans, model._asked_run
-            model._simulate_front()
+        return *self._list_inputs(), self.model.front_state, self._chart.value, self._previewed
 
     def _has_changed(self, part: str, *inputs: Any) -> bool:
         before = self._shown.get(part)
@@ -180,38 +181,27 @@ class TradeOffsView(View):
         return inputs != before
 
     def _draw(self) -> None:
-        self._start_work()
-        front, plan = self.model.front, self.model.plan
-        is_searching = bool(self.model._stages.keys() & {"plan", "front"})
-        is_unfinished = front is None or len(front.notes) > 1
-        reveal(self._again, plan and not is_searching and is_unfinished)
-        reveal(self._table, self._form.value == TABLE)
-        reveal(self._cube, self._form.value == SPACE)
+        model = self.model
+        if model.front_state == "due":
+            model.find_front()
+        front, plan, is_stopped = model.front, model.plan, model.front_state == "stopped"
+        reveal(self._again, is_stopped)
+        reveal(self._safest, front and front.safest)
         if front is None or plan is None:
             self._words.value = self._table.value = ""
-            self._shown = {}
-            self._pairs.show(
-                message("Searching for the trade-offs…" if is_searching else "No trade-offs were found yet.")
-            )
-            for plot in (self._triangle, self._cube, self._map):
+            self._shown, self._previewed = {}, None
+            self._charts.show(message("The search was stopped." if is_stopped else "Searching for the trade-offs…"))
+            for plot in (self._triangle, self._map):
                 plot.show(message(""))
             return
-        plain = "These are plain splits, not rescues. " if plan.scored_after else ""
-        if self.model._current().request.loaded:
-            plain = "All are means over the states. "
-        self._words.value = muted(f"{plain}{front!r} Click a plan to load it.")
-        if self._has_changed("front", front):
-            self._unfolded = frozenset()
         if self._has_changed("table", *self._list_inputs()):
-            self._table.value = self._listed(front, plan)
-        if self._has_changed("charts", front, plan):
-            self._pairs.show(figures.pareto_pairs(front, plan))
+            self._words.value, self._table.value = self._summary(front), self._table_html(front, plan)
+        if self._has_changed("charts", front, plan, self._chart.value):
+            self._charts.show(CHARTS[self._chart.value](front, plan))
             self._triangle.show(figures.weight_triangle(front, plan))
-        if self._form.value == SPACE and self._has_changed("cube", front, plan):
-            self._cube.show(figures.pareto_3d(front, plan))
-        previewed = self._previewed if self._previewed in front.plans else None
-        if self._has_changed("map", plan, previewed):
-            self._preview(front, plan, previewed)
+        other = dict(enumerate(front.plans)).get(self._previewed)
+        if self._has_changed("map", plan, other):
+            self._preview(front, plan, other)
 
     def _preview(self, front: Front, current: Plan, other: Plan | None) -> None:
         if other is None or not same_buses(other, current):
@@ -224,24 +214,7 @@ class TradeOffsView(View):
         self._map.show(figures.island_map(other, highlight=moved, title=title, compact=True))
 
 
-def _numbered(front: Front) -> pd.DataFrame:
-    return front.table.assign(plan=range(1, len(front.plans) + 1))
-
-
-def _difference(plan: Plan, current: Plan) -> str:
-    moved = len(moved_rows(plan, current)) if same_buses(plan, current) else 0
-    return tables.counted(moved, "bus") if moved else ""
-
-
-def _row(plan: pd.Series, colour: str | None, difference: str, aside: str) -> str:
-    name = f"Plan {plan['plan']}" if plan["plan"] else "The plan on show"
-    if plan["plan"] and plan["shown"]:
-        name += " (shown)"
-    mark = chip(colour) if colour else '<span class="isc-chip isc-hollow"></span>'
-    cells = [*(tables.number(plan[cost]) for cost in "FCDS"), plan["lines"], difference]
-    if "lost" in plan:
-        cells.append(plan["lost"])
-    numbers = "".join(f'<td class="isc-number">{cell}</td>' for cell in cells)
-    return (
-        f"<tr><td>{mark}{link(name, f'plan:{plan.name}', 'Load this plan')} <small>{aside}</small></td>{numbers}</tr>"
-    )
+def _row(tag: str, cells: list[Any]) -> str:
+    """All but the first two are numbers."""
+    kinds = ["", "", *[' class="isc-number"'] * len(cells)]
+    return "<tr>" + "".join(f"<{tag}{kind}>{cell}</{tag}>" for kind, cell in zip(kinds, cells, strict=False)) + "</tr>"

@@ -27,12 +27,11 @@ async function install(packed) {
   window.iscPlotly.resolve(module.exports);
 }
 
-// A point's key is the first value of its custom data.
+// A point's key is the first value of its custom data, and a filled area's that of its trace.
 function keys(points) {
-  return points.filter((point) => point.customdata !== undefined).map((point) => ({
-    kind: point.data.meta,
-    key: typeof point.customdata === "object" ? point.customdata[0] : point.customdata,
-  }));
+  return points.flatMap(({ data, customdata = data.hoveron === "fills" ? data.customdata : undefined }) =>
+    customdata === undefined ? [] : { kind: data.meta, key: typeof customdata === "object" ? customdata[0] : customdata },
+  );
 }
 
 // A line at one instant through every panel, drawn here so that moving it does not send the curves again.
