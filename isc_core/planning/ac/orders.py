@@ -169,15 +169,15 @@ class Island:
         least, most = self.network.reactive_range
         return np.where(np.abs(point.voltage) > self.setpoints, given - least, most - given) > NEAR_LIMIT
 
-    def governed(self, outputs: Floats) -> Floats:
-        """What governors alone would make each output."""
-        best = self.sharing.at(self._commonest_level(outputs))
+    def governed(self, outputs: Floats, is_ordered: Bools | bool = False) -> Floats:
+        """What governors alone would make each output. A unit that `is_ordered` says nothing of their level."""
+        best = self.sharing.at(self._commonest_level(np.where(is_ordered, np.nan, outputs)))
         return np.where(np.abs(best - outputs) < SAME_POWER, outputs, best)
 
     def _commonest_level(self, outputs: Floats) -> float:
         """The governors' level that explains the most of these outputs."""
         sharing = self.sharing
-        moving = sharing.weights > 0
+        moving = (sharing.weights > 0) & np.isfinite(outputs)
         levels = np.unique(((outputs - sharing.base)[moving] / sharing.weights[moving]).round(9))
         tried = [0.0, *levels[np.linspace(0, len(levels) - 1, min(len(levels), TRIED_LEVELS)).astype(int)]]
         return max(tried, key=lambda level: np.count_nonzero(np.abs(sharing.at(level) - outputs) < SAME_POWER))

@@ -50,7 +50,7 @@ def solve_piece(
     point = outcome.found.point
     tables = {
         "buses": bus_table(shown, point),
-        "generators": _generators(outcome.island, point),
+        "generators": _generators(outcome.island, point, np.isfinite(outcome.found.orders.mw)),
         "branches": _branches(shown, point),
         "limits": _limits(outcome.island, point),
         "orders": _orders(grid, outcome),
@@ -85,7 +85,7 @@ def bus_table(network: Network, point: OperatingPoint) -> Columns:
     return chosen(columns, ~bus.hidden | (bus.pd != 0))
 
 
-def _generators(island: Island, point: OperatingPoint) -> Columns:
+def _generators(island: Island, point: OperatingPoint, is_ordered: Bools) -> Columns:
     network, gen = island.network, island.network.gen
     return {
         "row": gen.bus,
@@ -96,7 +96,7 @@ def _generators(island: Island, point: OperatingPoint) -> Columns:
         "change_mw": point.pg - gen.pg,
         "available_mw": island.available,
         "mvar": point.qg,
-        "governed_mw": island.governed(point.pg),
+        "governed_mw": island.governed(point.pg, is_ordered),
     }
 
 
