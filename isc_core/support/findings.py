@@ -18,8 +18,8 @@ SENTENCES = {
     "not settled": "{subject} has not settled after {seconds:g} s: it still moves by {hertz:.2f} Hz and {pu:.3f} p.u.",
     "settled frequency": "{subject} ends at {hertz:.2f} Hz, more than {allowed:g} Hz from nominal.",
     "voltage": "{subject} ends with {count:bus} outside {low:g} to {high:g} p.u.; the worst is bus {bus}, at {pu:.2f}.",
-    "ride-through": "{subject} takes {count:generator} with {mw:mw} MW outside the voltage ride-through curve, where "
-    "they may trip: {generators:list}.",
+    "ride-through": "{subject} takes {count:generator} with {mw:mw} MW outside the voltage ride-through curve, so "
+    "{generators:list} may trip.",
     "relay trip": "{subject} swings so far that relays trip {tripped:list}, from {seconds:.2f} s.",
     "no AC solution": "{subject} does not solve in AC. {cause}",
     "protected load lost": "{mw:mw} MW of the protected load is lost.",
@@ -34,6 +34,8 @@ SENTENCES = {
     "machine data": "{words}",
     # A plan.
     "already off": "{mw:mw} MW of load is already off in this state, and no figure counts it.",
+    "shed after orders": "Relays shed {mw:mw} MW from {seconds:.2f} s, after the new set points. Those may be the "
+    "cause: give them in small steps, and watch the frequency.",
     "underestimate": "AC sheds {mw:mw} MW, far more than the estimate of {estimate_mw:mw}.",
     "lacks generation": "No island of up to {share:.1%} of the volume was found that can supply the protected load. "
     "This is the nearest: it lacks {mw:mw} MW of generation.",
@@ -77,7 +79,7 @@ class Finding:
 
     def __str__(self) -> str:
         words = _Speller().format(SENTENCES[self.kind], **self.figures)
-        return f"{words} It does so without the plan too." if self.figures.get("shared") else words
+        return f"{words} That happens without the plan too." if self.figures.get("shared") else words
 
 
 class _Speller(Formatter):

@@ -9,6 +9,13 @@ from ...support.words import counted, listing, megawatts
 from ..assessing.assessment import FAILS, HARMS, HOLDS, Assessment, effect_of
 
 WITH, WITHOUT = "With it", "Without it"
+# How load is lost in a run, by the cause of its events.
+LOST = {
+    "plan": "shed by the plan",
+    "under-frequency": "shed by under-frequency relays",
+    "voltage": "at buses whose voltage ends outside the band",
+    "island failure": "in islands that fail",
+}
 
 
 def in_one_state(own: Assessment, estimate_mw: float, margins: Margins | None) -> dict[str, str]:
@@ -21,9 +28,8 @@ def in_one_state(own: Assessment, estimate_mw: float, margins: Margins | None) -
         found = {WITH: f"{_load(ac.ordered_shed_mw)} is shed."}
     else:
         return {WITH: f"by an estimate, {_load(estimate_mw)} must be shed."}
-    if ac and not ac.after_fault and _as_shown(ac.ordered_shed_mw) > _as_shown(ac.shed_mw):
-        ordered, least = megawatts(ac.ordered_shed_mw), megawatts(ac.shed_mw)
-        found[WITH] += f" Its steps shed {ordered} MW, to be few and round; {least} is the least."
+    if ac and not ac.after_fault and _as_shown(ac.ordered_shed_mw) > 1.01 * _as_shown(ac.shed_mw):
+        found[WITH] += f" Its steps are few and round; shedding {megawatts(ac.shed_mw)} MW would keep the limits."
     if ac:
         is_known = not np.isnan(ac.intact_shed_mw)
         more = "more " if own.run and own.run.grid.shed_mw else ""
@@ -59,20 +65,36 @@ def harmful_variations(margins: Margins | None, load_mw: float) -> int:
 def _outcome(own: Assessment, run: Transient, off_mw: float) -> str:
     kind = "protected " if own.protects else ""
     if _as_shown(off_mw) == 0:
-        return f"no {kind}load is lost. {run.course}."
+        return f"no {kind}load is lost. {_course(own, run)}."
     words = f"{_load(off_mw, kind)} is lost ({off_mw / own.load_mw:.1%})"
-    in_run = own.lost_in(run)
-    later = _as_shown(off_mw) - _as_shown(in_run)
-    if _as_shown(later) > 0 and _as_shown(in_run) > 0:
-        words += f": {megawatts(in_run)} in the run, and {megawatts(later)} shed afterwards to keep the limits"
-    elif _as_shown(later) > 0:
-        words += ", all of it shed afterwards to keep the limits"
-    return f"{words}. {run.course}."
+    # A run's events do not tell protected load from other.
+    ways = {"in the run": own.lost_in(run)} if own.protects else _ways_lost(run)
+    ways["shed afterwards to keep the limits"] = _as_shown(off_mw) - _as_shown(own.lost_in(run))
+    ways = {way: mw for way, mw in ways.items() if _as_shown(mw) > 0}
+    if len(ways) > 1:
+        words += ": " + ", ".join(f"{megawatts(mw)} {way}" for way, mw in ways.items())
+    elif ways and "in the run" not in ways:
+        words += f", all of it {next(iter(ways))}"
+    return f"{words}. {_course(own, run)}."
 
 
-def _of_whole_grid(plan_mw: float, alone_mw: float) -> str:
+def _ways_lost(run: Transient) -> dict[str, float]:
+    lost = run.events.query("kind == 'load'")
+    return dict(lost["mw"].groupby(lost["cause"].map(LOST).fillna("cut off"), sort=False).sum())
+
+
+def _course(own: Assessment, run: Transient) -> str:
+    """The fate of the rest does not explain what a protected island loses."""
+    if not own.protects or run.split_at is None or (island := run.islands.iloc[0])["cause"]:
+        return run.course
+    shed = {"its scheme": island["plan_shed_mw"], "under-frequency relays": island["relay_shed_mw"]}
+    told = [f"{megawatts(mw)} MW by {who}" for who, mw in shed.items() if _as_shown(mw) > 0]
+    return f"The protected island sheds {' and '.join(told)}. {run.course}" if told else run.course
+
+
+def _of_whole_grid(plan_mw: float, alone_mw: float, lead: str = "") -> str:
     """An island that parts takes its power along, so the others may pay for it."""
-    return f"{_load(plan_mw)} is lost in the run with it, and {_load(alone_mw)} without."
+    return f"{lead}{_load(plan_mw)} is lost in the run with it, and {_load(alone_mw)} without."
 
 
 def unarmed(table: pd.DataFrame, own: Assessment) -> dict[str, str]:
@@ -111,17 +133,21 @@ def over_states(tried: pd.DataFrame, own: Assessment, has_event: bool) -> dict[s
         spurious = tried["needless"].sum()
         sets_off = f"sets it off in {share(spurious, len(tried))}" if spurious else "does not set it off"
         found["The loss of the largest unit"] = f"{sets_off}."
-        found["The whole grid"] = _of_whole_grid(mean(tried, tried["lost_mw"]), mean(tried, tried["lost_alone_mw"]))
+        means = mean(tried, tried["lost_mw"]), mean(tried, tried["lost_alone_mw"])
+        found["The whole grid"] = _of_whole_grid(*means, "on average " if len(tried) > 1 else "")
     return found | _in_own_state(own)
 
 
 def _in_own_state(own: Assessment) -> dict[str, str]:
-    return {"In the grid's own state": _outcome(own, own.run, own.plan_mw)} if own.run else {}
+    if own.run is None:
+        return {}
+    without = f" Without it, {_load(own.alone_mw, 'protected ' * own.protects)} is lost." if own.event else ""
+    return {"In the grid's own state": _outcome(own, own.run, own.plan_mw) + without}
 
 
 def _losses(tried: pd.DataFrame, lost: pd.Series, kind: str) -> str:
     if _as_shown(lost.max()) == 0:
-        return f"no {kind}load is lost."
+        return f"no {kind}load is lost in {'that state' if len(tried) == 1 else f'any of these {len(tried):,} states'}."
     words = f"{_load(mean(tried, lost), kind)} is lost ({mean(tried, lost / tried['judged_mw']):.1%})"
     if len(tried) == 1:
         return f"{words}."

@@ -73,13 +73,18 @@ def harms_on_average(margins: Margins | None, load_mw: float) -> bool:
 def _objection(plan: Any, states: pd.DataFrame | None, effect: str, saved: str) -> tuple[str, str, str] | None:
     """The first that holds."""
     do_not = "Do not arm this scheme" if plan.is_automatic else "Do not carry out this plan"
+    on_average = "" if states is None else " on average"
     if not plan.valid:
         return "Do not use this plan: it is not valid.", "Not valid", BAD
     if effect == HARMS:
-        return f"{do_not}: it leaves {saved} more off than no plan.", "Does harm", BAD
+        return f"{do_not}: it leaves {saved} more off than no plan{on_average}.", "Does harm", BAD
     if plan.viable is False:
         if effect == SAVES and plan.checks.get("AC", True):
-            return f"This scheme saves {saved}, but is not viable{_where(plan, states)}.", "Not viable", UNKNOWN
+            return (
+                f"This scheme saves {saved}{on_average}, but is not viable{_where(plan, states)}.",
+                "Not viable",
+                UNKNOWN,
+            )
         return f"{do_not}: it is not viable{_where(plan, states)}.", "Not viable", BAD
     if effect == NOT_SET_OFF:
         return "This event does not set the scheme off.", "Not set off", UNKNOWN
@@ -122,10 +127,10 @@ def _where(plan: Any, states: pd.DataFrame | None) -> str:
 def _approval(plan: Any, states: pd.DataFrame | None, effect: str, saved: str) -> tuple[str, str, str]:
     if effect:
         words = f"Arm this scheme: it is viable, and saves {saved}{'' if states is None else ' on average'}."
+    elif plan.tables:
+        words = "This scheme is viable. Arm it, so that it is ready if the grid must be split."
     else:
-        words = (
-            f"This plan is viable. If the grid must be split, {'arm it' if plan.tables else 'do it by these steps'}."
-        )
+        words = "This plan is viable. If the grid must be split, do it by these steps."
     if worse := reasons.harmful_variations(plan.margins, plan.assessment.load_mw):
         return f"{words} Take care: it does harm in {counted(worse, 'variation')} of the fault.", "Viable", UNKNOWN
     if any(each.severity == DOUBT for each in plan.findings):
@@ -137,7 +142,7 @@ def _what_was_tried(plan: Any, states: pd.DataFrame | None) -> str:
     if states is None and plan.transient is None:
         return ""
     fault = plan.assessment.event if states is None else plan.trigger and plan.trigger.fault
-    event = f"{str(fault)[0].lower()}{str(fault)[1:]}" if fault else "a split from calm"
+    event = f"a {str(fault)[0].lower()}{str(fault)[1:]}" if fault else "a split from calm"
     if states is not None and plan.trigger and not fault:
         share = plan.tables.collapse
         event = f"the loss of {share:.0%} of the generation outside" if share else "its event"
