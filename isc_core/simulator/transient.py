@@ -18,7 +18,7 @@ from ..support.writing import plain
 from .criteria import FAILS
 from .ride_through import excursions
 from .run_findings import cause_of_failure, event_table, run_findings
-from .simulation import Simulation
+from .simulation import ORDERS_AFTER, Simulation
 from .stepping import BROKE_DOWN, SURVIVING
 from .timeline import SAMPLE_SECONDS
 
@@ -39,6 +39,8 @@ class Transient:
     >>> run.events["cause"].tolist()[:2]
     ['fault', 'distance']
     """
+
+    ORDERS_AFTER = ORDERS_AFTER  # seconds from a split to the orders of its AC check
 
     def __init__(
         self, simulation: Simulation, planned: Ints | None = None, without: "Callable[[], Transient] | None" = None

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -39,7 +40,9 @@ def test_split_takes_the_keywords_of_the_function(run, case118, tmp_path):
         "split case118 -k 4 --weights 1,2,1 --shed maxflow --group 10,12 --group 87,89 --no-refine "
         "--ac --json -o plan.json"
     )
-    expected = isc.split(case118, weights=(1, 2, 1), shed="maxflow", groups=[[10, 12], [87, 89]], refine=False, ac=True)
+    expected = isc.split(
+        case118, weights=(1, 2, 1), shed="maxflow", groups=[[10, 12], [87, 89]], refine=False, ac=True, check=True
+    )
     assert code == 0
     assert json.loads(out) == json.loads((tmp_path / "plan.json").read_text()) == expected.best.to_dict()
 
@@ -49,7 +52,7 @@ def test_split_prints_tables_and_writes_each_file(run, tmp_path):
     code, out, _ = run("split GRID -k 3 --ac -o p.json --csv s.csv --report r.html --figures f.pdf --matpower c.m")
     plan = isc.load_plan(tmp_path / "p.json")
     assert code == 0
-    assert all(words in out for words in ("Lines to open", "North Mill", "AC check", "Strategies", "estimate"))
+    assert all(words in out for words in ("Open the border", "North Mill", "AC check", "Strategies", "estimate"))
     assert pd.read_csv(tmp_path / "s.csv")["from"].tolist() == plan.open_branches["from"].tolist()
     assert (tmp_path / "f.pdf").read_bytes().startswith(b"%PDF")
     assert "Limits that bind" in (tmp_path / "r.html").read_text()
@@ -61,7 +64,7 @@ def test_evaluate_scores_a_table_and_exits_with_1_if_it_is_not_valid(run):
     assert run("evaluate GRID SAMPLES/valley_islands.csv --shed dc")[0] == 0
     code, out, _ = run("evaluate GRID SAMPLES/valley_islands.csv --min-share 0.333")
     assert code == 1
-    assert "NOT VALID" in out
+    assert "Verdict: Not valid" in out
 
 
 @pytest.mark.slow
@@ -71,6 +74,45 @@ def test_pareto_and_the_full_grid_milp(run):
     assert exact["proven"]
     assert min(plan["metrics"]["F"] for plan in plans) == pytest.approx(exact["bound"])
     assert "not a proven one" in run("pareto GRID -k 2 --effort 0.1")[1]
+
+
+def test_split_passes_over_a_plan_that_is_not_viable_unless_told_not_to(run, england):
+    line = "split case39 --dynamics case39 -k 3 --effort 0.2 --band 59.5,60.5"
+    checked, bare = (json.loads(run(f"{line} --json {flag}")[1]) for flag in ("", "--no-check"))
+    assert (checked["viable"], bare["viable"]) == (True, None)
+    assert checked["criteria"]["band"] == bare["criteria"]["band"] == [59.5, 60.5]
+    lowest, (code, out, _) = isc.load_plan(bare, england).check(), run(f"{line} --require")
+    price = checked["metrics"]["F"] / bare["metrics"]["F"] - 1
+    assert (code, lowest.viable) == (0, False)
+    assert all(words in out for words in (lowest.assessment.cause, f"{price:.1%} more", "--no-check"))
+
+
+@pytest.mark.parametrize(
+    ("line", "code"),
+    [
+        ("split case9 -k 2", 0),
+        ("split case9 -k 2 --ac --no-check", 1),
+        ("evaluate case9 halves.csv", 0),
+        ("evaluate case9 halves.csv --settled-hz 0.01 --voltage-band 0.99,1.01 --voltage-change 0", 1),
+        ("evaluate case9 halves.csv --fault 8 --clear 0.02", 1),
+        ("evaluate case9 unfed.csv --ac --min-share 0 --max-share 1", 1),
+        ("simulate case9 halves.csv", 0),
+        ("simulate case9 --fault 8 --clear 0.02", 0),
+        ("simulate case9 --open 3 --settled-hz 0.01", 1),
+    ],
+)
+def test_require_passes_only_what_is_advised(run, tmp_path, line, code):
+    for name, second in (("halves", (3, 5, 6)), ("unfed", (5,))):
+        rows = [f"{bus},{1 + (bus in second)}" for bus in range(1, 10)]
+        (tmp_path / f"{name}.csv").write_text("\n".join(["bus,island", *rows]))
+    assert run(f"{line} --require")[0] == code
+
+
+def test_a_checked_front_says_which_plans_are_viable_and_what_they_lose(run):
+    table = isc.pareto(isc.load("case9"), 2, effort=0.05, check=True).table
+    rows = re.findall(r"(yes|no) +([\d.]+)\s*$", run("pareto case9 -k 2 --effort 0.05 --check")[1], re.M)
+    assert [word == "yes" for word, _ in rows] == table["viable"].tolist()
+    assert [float(mw) for _, mw in rows] == pytest.approx(table["lost_mw"].tolist(), abs=0.01)
 
 
 @pytest.fixture
@@ -100,7 +142,7 @@ def test_a_saved_boundary_is_armed_by_evaluate_and_tested_by_a_study(run, loads,
     assert run("evaluate case9 plan.json --dynamics case9 --load load.csv --arm -o armed.json")[0] == 0
     plan, scheme = (isc.load_plan(tmp_path / name) for name in ("plan.json", "armed.json"))
     assert (scheme.islands, scheme.settings.hold_back) == (plan.islands, 0)
-    assert "Arming table of island 2" in run("evaluate case9 armed.json")[1]
+    assert "In island 2, act by" in run("evaluate case9 armed.json")[1]
     assert "Add --arm" in run("evaluate case9 armed.json --load load.csv")[2]
     assert run("evaluate case9 armed.json --load load.csv --arm --actions load.csv")[0] == 2
 
@@ -121,12 +163,17 @@ def test_protect_and_a_front_over_states(run, loads, tmp_path):
 @pytest.mark.parametrize(
     ("line", "code", "cause"),
     [
-        ("split case9 -k 4", 2, "only 3 generator buses"),
+        ("split case9 -k 4", 2, "only 3 buses"),
         ("split case118 --max-share 0.2", 2, "cover only 80.0%"),
         ("split case118 --weights -1,1,1", 2, "cannot be negative"),
         ("split case118 --weights a,b,c", 2, "not a list of numbers"),
         ("split GRID --min-share 0.2499 --max-share 0.2501", 1, "No valid plan exists"),
         ("split case9 -k 2 --keep-boundary", 2, "need --arm"),
+        ("split case9 -k 2 --fault 4", 2, "needs --arm"),
+        ("split case118 -k 5 --max-share 0.1", 2, "Raise --max-share"),
+        ("split case9 -k 2 --voltage-band 1.1,1.2", 2, "around 1 p.u."),
+        ("evaluate GRID SAMPLES/valley_islands.csv --band 59,61", 2, "need --check"),
+        ("pareto case9 -k 2 --fault 4", 2, "need --check"),
         ("split case9 -k 2 --hold-back 0.5", 2, "need states"),
         ("split case9 -k 2 --load missing.csv", 2, "no such file"),
         ("split case9 -k 2 --states case9 --optimum", 2, "solves one state"),
@@ -137,7 +184,7 @@ def test_protect_and_a_front_over_states(run, loads, tmp_path):
         ("info SAMPLES/valley.dyr", 2, "kind of file is not read"),
         ("split GRID -o nowhere/plan.json", 2, "folder does not exist"),
         ("evaluate GRID GRID", 2, "not JSON"),
-        ("dashboard case9 -k 5", 2, "only 3 generator buses"),
+        ("dashboard case9 -k 5", 2, "only 3 buses"),
         ("dashboard --plan missing.json", 2, "no such file"),
         ("frobnicate", 2, "invalid choice"),
     ],

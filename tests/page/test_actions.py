@@ -188,7 +188,8 @@ def test_two_plans_with_one_id_have_one_sheet(england, rescued):
 
 def test_a_file_whose_actions_were_edited_loses_its_id(england):
     stored = isc.evaluate(england, None, open_branches=["3-4"], shed_load={4: 100}).to_dict()
-    assert isc.load_plan(stored).id == stored["id"] != isc.load_plan(stored | {"shed_load": [[3, 100]]}).id
+    edited = stored | {"actions": stored["actions"] | {"shed_shares": [[3, 0.2]]}}
+    assert isc.load_plan(stored).id == stored["id"] != isc.load_plan(edited).id
 
 
 @pytest.fixture(scope="module")

@@ -41,7 +41,7 @@ def test_an_armed_sheet_has_the_borders_and_a_table_for_each_island_and_no_other
     assert set(rows[rows["band"].isna()]["action"]) == {"measure", "open"}
     text, table = text_of(armed39), armed39.state_table
     assert text.count("Outside that range, it is untested") == 3
-    assert all(words in text for words in ("An example", "Mean load (MW)", table["name"][table["lost_mw"].idxmax()]))
+    assert all(words in text for words in ("An example", "Islands (mean MW)", table["name"][table["lost_mw"].idxmax()]))
     assert "Est. shed" not in text
 
 
@@ -49,7 +49,7 @@ def test_it_names_the_states_in_which_it_fails_and_why(england, fortnight, armed
     scheme = isc.arm(armed39, fortnight[:4], keep_boundary=True, simulation={"band": (59.97, 60.03), "until": 2})
     failed, text = scheme.state_table.query("~holds"), text_of(scheme)
     assert len(failed)
-    assert f"It fails in {len(failed)} of the 4 states simulated" in actions_csv(scheme)
+    assert scheme.recommendation.headline in actions_csv(scheme)
     assert all(re.search(f"{row.name} .* {re.escape(row.cause)}", text) for row in failed.itertuples())
 
 
@@ -70,7 +70,7 @@ def test_a_boundary_that_is_not_armed_says_so(england, fortnight, armed39):
     plan = isc.evaluate(england, armed39, states=fortnight)
     assert (plan.trip_generators, plan.shed_load) == ([], None)
     text = text_of(plan)
-    assert all(words in text for words in ("This plan is not armed", "Mean est. shedding (MW)", "In four of five"))
+    assert all(words in text for words in ("This plan is not armed", "+ Est. shedding", "In four of five"))
     assert set(pd.read_csv(io.StringIO(actions_csv(plan)))["action"]) == {"open"}
 
 

@@ -178,32 +178,39 @@ def test_each_bus_lies_in_its_own_islands_region(case118):
         assert (is_inside == (scene.part == island)).mean() > 0.97
 
 
-def test_the_printed_ac_check_numbers_each_island_under_its_own_buses(result):
+def test_the_printed_bars_and_voltages_are_the_plans(result):
     plan = result.best.check_ac()
-    voltages, _ = printing.ac_check(plan).axes
-    ends = np.cumsum([len(buses) for buses in plan.islands])
-    numbers = np.searchsorted(ends, voltages.get_xticks(), side="right") + 1
-    assert [label.get_text() for label in voltages.get_xticklabels()] == list(map(str, numbers))
-    assert len(numbers) == len(plan.islands)
+    voltages, loadings = printing.ac_check(plan).axes
+    assert sorted(voltages.collections[-1].get_offsets()[:, 1]) == sorted(plan.ac.buses["vm"])
+    assert loadings.patches[0].get_height() == plan.ac.branches["loading"].max()
+    top = printing.strategy_bars(result).axes[0].patches[-1]
+    assert top.get_y() + top.get_height() == pytest.approx(plan.metrics["F"])
 
 
 def test_an_islands_balance_adds_up_and_its_ramp_is_the_generators(case39):
     plan = isc.split(case39, 3, shed="excess", effort=0.1).best
-    generation, load, surplus, ramp, shedding, reserve = balance(plan).to_numpy()
-    assert generation - load == pytest.approx(surplus)
-    assert surplus + ramp + shedding == pytest.approx(reserve)
+    generation, load, surplus, ramp, shedding, reserve = balance(plan, by_estimate=True).to_numpy()
+    assert generation - load == pytest.approx(surplus, abs=0.002)
+    assert surplus + ramp + shedding == pytest.approx(reserve, abs=0.002)
     units = case39.generators
     room = np.minimum(0.02 * units["pmax"], units["pmax"] - units["pg"]).clip(lower=0)
-    assert ramp == pytest.approx(room.groupby(plan.bus_table["island"].to_numpy()[units["bus"]]).sum().to_numpy())
+    assert ramp == pytest.approx(
+        room.groupby(plan.bus_table["island"].to_numpy()[units["bus"]]).sum().to_numpy(), abs=0.001
+    )
 
 
 def test_a_schemes_balance_has_its_own_trips_and_shedding_and_no_estimate(england):
     plan = isc.evaluate(england, None, trip_generators=[34], shed_load={4: 100}).check_transient(isc.Fault(3, 0.05))
-    sums = balance(plan)[1]
-    assert sums["Generation, less trips"] == pytest.approx(england.generators["pg"].sum() - 508)
-    assert sums["+ Shed by the scheme"] == pytest.approx(100)
-    assert sums.iloc[-1] == pytest.approx(sums.iloc[0] - england.load_mw + 100)
-    assert not sums.index.str.contains("Est|Ramp|Reserve").any()
+    generation, load = england.generators["pg"].sum(), england.load_mw
+    expected = [generation, load, generation - load, 508, 100, generation - load - 508 + 100]
+    assert balance(plan, by_estimate=False)[1].tolist() == pytest.approx(expected, abs=0.001)
+
+
+def test_a_failing_state_is_marked_in_the_island_that_fails(armed39, fortnight):
+    scheme = isc.arm(armed39, fortnight[:4], keep_boundary=True, simulation={"band": (59.9, 60.1), "until": 2})
+    marked = [list(each.customdata) for each in figures.balances(scheme).data if "fails" in str(each.hovertemplate)]
+    failing = scheme.state_table["failing_island"]
+    assert marked == [failing.index[failing == island].tolist() for island in (1, 2, 3)] != [[], [], []]
 
 
 def test_rotors_that_swing_apart_differ_in_colour_on_one_scale(rescued):

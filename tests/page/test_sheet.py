@@ -1,17 +1,19 @@
 """The sheet says all that its verdict relies on, and what to do."""
 
+import dataclasses
 import io
 import json
 import re
 
 import pandas as pd
 import pytest
+from markupsafe import Markup
 from pypower.api import case30, case39, case118, case300
 
 import isc_core as isc
 from isc_core.planning.ac import screening
 from isc_core.planning.ac.orders import Island
-from isc_core.planning.plans.recommendation import effect_of
+from isc_core.planning.assessing.assessment import effect_of
 from isc_widgets import Model, actions_csv, report_html
 from isc_widgets.drawing.colours import first_colours
 from isc_widgets.sheets.actions import actions
@@ -24,7 +26,7 @@ CASCADE = isc.Fault(16, 0.2, ["16-17", "16-24"])
 
 
 def words(plan):
-    return re.sub(r"<[^>]+>", "", sheet_html(plan, {}).replace("</h2>", " ").replace("</p>", " "))
+    return Markup(sheet_html(plan, {})).striptags()
 
 
 @pytest.mark.parametrize(("make", "k"), [(case30, 2), (case39, 4), (case118, 4), (case300, 3), (matrices, 3)])
@@ -111,11 +113,11 @@ def test_an_island_within_its_limits_needs_no_optimiser_and_no_step(valley, monk
     assert plan.verdict == "passed"
     assert set(steps.dropna(subset="step")["action"]) == {"open"}
     assert set(steps[steps["step"].isna()]["by"]) == {"governor"}
-    assert "Governors share the rest by themselves" in words(plan)
+    assert "governors share the rest" in words(plan)
 
 
-def test_the_sheet_and_the_csv_hold_the_same_steps(case118):
-    plan = isc.split(case118).best.check_ac()
+def test_the_sheet_and_the_csv_hold_the_same_steps(stressed118):
+    plan = isc.split(stressed118, effort=0.1).best.check_ac()
     steps, sheet = pd.read_csv(io.StringIO(actions_csv(plan))).dropna(subset="step"), sheet_html(plan, {})
     printed = list(printed_steps(sheet))
     assert [int(step) for step in re.findall(r'<li value="(\d+)"', sheet)] == steps["step"].unique().tolist()
@@ -140,14 +142,12 @@ def test_a_rescue_is_armed_with_its_trigger_its_margin_and_both_outcomes(rescued
     sheet = words(rescued)
     without = float(re.search(r"Without it: ([\d,.]+) MW of load", sheet)[1].replace(",", ""))
     assert "With it: no load is lost" in sheet
-    assert sheet.startswith(f"Arm this scheme once its cautions are cleared: it saves {without:,.1f} MW.")
+    assert sheet.startswith(f"Arm this scheme: it is viable, and saves {without:,.1f} MW")
     assert "ride-through curve" in sheet
     assert without >= rescued.transient.alone.load_lost_mw - 0.05
     assert "estimate" not in sheet_html(rescued, evidence(rescued, first_colours(2)))
     assert "Island" not in rescued.recommendation.reasons["Without it"]
-    assert re.search(
-        r"Armed beforehand.*Trigger: line 16 – 17.*16 – 24.*margin of 0\.\d+ s.*Afterwards, by people", sheet
-    )
+    assert re.search(r"Armed beforehand.*Trigger: line 16 – 17.*16 – 24.*margin of 0\.\d+ s.*Then, by people", sheet)
     assert "only screens" in sheet
 
 
@@ -158,12 +158,58 @@ def test_a_plan_that_does_no_better_than_nothing_is_not_to_be_armed(england, res
     assert words(rescued.check_transient(split_at=3)).startswith("Do not arm this scheme")
 
 
-def test_one_that_gives_up_an_island_to_save_more_is_to_be_armed(england):
-    plan = isc.rescue(isc.load(england, stand_ins="damped"), isc.Fault(28, 0.2, ["26-28", "28-29"])).best
-    assert plan.verdict == "fails in simulation"
-    assert re.match(r"Arm this scheme with care: it gives up an island, and still saves 283.5 MW", words(plan))
-    assert "Fails" not in words(plan)
+def test_one_that_saves_load_but_breaks_a_criterion_says_both_and_is_not_green(rescued):
+    plan = rescued.check(settled_hz=0.05)
+    assert (plan.recommendation.effect, plan.viable) == ("saves", False)
+    assert plan.assessment.cause.split(". ")[0] in words(plan)
+    assert "survives, but breaks a criterion" in evidence(plan, first_colours(2))["Simulation"]
     assert re.findall('data-mood="(\\w+)"', html_headline(plan) + sheet_html(plan, {})) == ["unknown"] * 2
+
+
+def test_the_sheet_has_the_figures_of_the_criteria(valley):
+    plan = isc.evaluate(valley, AREAS).check(band=(57.3, 62.4), settled_hz=0.7, voltage_band=(0.81, 1.19))
+    criteria = re.search("Criteria:.*?check solves", words(plan))[0]
+    assert re.findall(r"\d+\.\d+", criteria) == ["57.3", "62.4", "0.7", "0.81", "1.19", "0.05"]
+
+
+@pytest.mark.parametrize("demand", [1.05, 1.3])
+def test_each_step_is_done_in_the_run_at_the_time_that_the_sheet_gives(england, demand):
+    plan = isc.split(isc.disturb(england, demand=demand), 3 + (demand > 1.2), effort=0.2).best.check()
+    steps, run = actions(plan).dropna(subset="step"), plan.transient
+    first, later = steps[steps["time"] == "all at once"], steps[steps["time"] != "all at once"]
+    (delay,) = {float(re.search(r"about (\d+) s", time)[1]) for time in later["time"]}
+    done = run.events.query("cause == 'plan'")
+    at_once, orders = (done[(done["seconds"] - run.split_at - each).abs() < 1e-6] for each in (0, delay))
+    assert len(at_once) + len(orders) == len(done)
+    assert at_once.query("kind == 'load'")["mw"].sum() == pytest.approx(first.query("action == 'shed'")["mw"].sum())
+    assert set(orders["name"]) == {f"{bus}:1" for bus in later["bus"]}
+
+    box = words(plan).partition("First, all at once")[0]
+    by_relays = run.islands["relay_shed_mw"].sum()
+    assert (f"{by_relays:,.1f} shed by under-frequency relays" in box) == (by_relays > 0)
+    assert (f"{plan.grid.shed_mw:,.1f} MW of load is already off" in box) == (demand > 1.2)
+    is_late = (run.events.query("cause == 'under-frequency'")["seconds"] > delay).any()
+    assert ("shed after orders" in [each.kind for each in plan.findings]) == is_late
+
+
+def test_what_an_earlier_version_stored_is_history_and_never_green(valley):
+    stored = isc.evaluate(valley, AREAS, ramp=1).check().to_dict()
+    assert stored["recommendation"]["mood"] == "good"
+    plan = isc.load_plan(stored | {"rule": 1, "version": "0.0.7"})
+    assert 'data-mood="good"' not in html_headline(plan) + sheet_html(plan, {})
+    assert "Version 0.0.7 stored" in words(plan)
+    assert "voltages keep their limits" not in words(plan)
+    assert "AC check, as version 0.0.7 stored it" in evidence(plan, first_colours(3))
+
+
+def test_names_from_a_file_stay_text_in_the_report(valley):
+    named = {kind: getattr(valley, kind).assign(name="<script>&") for kind in ("buses", "branches", "generators")}
+    grid = dataclasses.replace(valley, name="<script>&", **named)
+    plan = isc.evaluate(grid, AREAS, trip_generators=[11]).check(isc.Fault(13, 0.05, ["13-14"]), until=1)
+    report = report_html(plan)
+    assert "<script>" not in report
+    assert "&amp;lt;" not in report
+    assert report.count("&lt;script&gt;&amp;") > 10
 
 
 def test_harm_needs_a_margin_that_matters():
@@ -172,19 +218,20 @@ def test_harm_needs_a_margin_that_matters():
 
 
 def test_what_the_limits_take_afterwards_counts_on_both_sides(england):
-    best = isc.rescue(england, isc.Fault(6, 0.15, ["5-8", "6-7"])).best
-    steps = actions(best).query("action == 'shed'")
-    assert best.transient.load_lost_mw == 0 < steps["mw"].sum() == pytest.approx(best.recommendation.plan_mw)
-    assert best.recommendation.alone_mw > best.transient.alone.load_lost_mw
+    scheme = isc.split(isc.disturb(england, demand=1.1), 2).best.check(isc.Fault(21, 0.05, ["21-22"]))
+    steps, advice = actions(scheme).query("action == 'shed' and by == 'operator'"), scheme.recommendation
+    assert 0 < steps["mw"].sum() == pytest.approx(advice.plan_mw - scheme.transient.load_lost_mw)
+    assert advice.alone_mw > scheme.transient.alone.load_lost_mw
 
 
 def test_a_voltage_that_ends_too_high_is_in_the_verdicts_box(tmp_path):
     case = matrices()
     case["bus"][1, [3, 5]] = 250, 250  # a capacitor that makes up for a large reactive load
-    grid = isc.load(load_case(tmp_path, case), stand_ins="damped")  # with no exciter to bring it down
+    grid = isc.load(load_case(tmp_path, case), stand_ins="classical")  # with no exciter to bring it down
     plan = isc.evaluate(grid, None, shed_load={2: case["bus"][1, 2]})
     plan = plan.check_transient(isc.Fault(3, 0.05))
-    assert re.search("ends with a voltage outside its limits.*</section>", sheet_html(plan, {}))
+    (breach,) = (each for each in plan.findings if each.kind == "voltage")
+    assert str(breach) in sheet_html(plan, {}).partition("</section>")[0]
 
 
 def test_the_id_covers_the_actions_and_their_time_and_the_day_is_the_plans(rescued):
@@ -198,4 +245,4 @@ def test_the_id_covers_the_actions_and_their_time_and_the_day_is_the_plans(rescu
 def test_the_operators_page_and_the_report_have_the_same_colours(case118):
     plan = isc.split(case118).best
     assert Model(plan).colours == first_colours(4)
-    assert evidence(plan, first_colours(4))["Islands"] in report_html(plan)
+    assert evidence(plan, first_colours(4))["Islands (MW)"] in report_html(plan)

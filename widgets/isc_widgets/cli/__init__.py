@@ -1,4 +1,4 @@
-"""The `isc` command. Exit codes: 0 done, 1 no valid plan (or none that passes, if required), 2 bad input or usage."""
+"""The `isc` command. Exit codes: 0 done, 1 no valid plan (or none advised, if required), 2 bad input or usage."""
 
 import atexit
 import codecs
@@ -7,6 +7,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import fields
 
 from ..garbage import pause_collecting, resume_collecting
 from .options import build_parser
@@ -55,7 +56,7 @@ def _run(options: Namespace, is_own_process: bool) -> int:
     if is_own_process:
         pause_collecting()
     # Only now, so that help and usage errors do not wait for the numerical libraries.
-    from isc_core import IscError, NoValidPlan
+    from isc_core import IscError, NoValidPlan, Settings
 
     from . import commands
     from .output import printable
@@ -63,6 +64,7 @@ def _run(options: Namespace, is_own_process: bool) -> int:
     if is_own_process:
         resume_collecting()
         atexit.register(resume_collecting)  # nor is anything looked through at the exit
+    labels = Settings.LABELS.set({each.name: f"--{each.name.replace('_', '-')}" for each in fields(Settings)})
     try:
         code = getattr(commands, options.command)(options) or 0
         sys.stdout.flush()
@@ -70,3 +72,5 @@ def _run(options: Namespace, is_own_process: bool) -> int:
     except IscError as error:
         print(f"isc: {printable(error)}", file=sys.stderr)
         return NO_VALID_PLAN if isinstance(error, NoValidPlan) else BAD_INPUT
+    finally:
+        Settings.LABELS.reset(labels)

@@ -3,7 +3,6 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -13,18 +12,19 @@ from isc_core.files import is_table, write_whole
 
 from ..sheets.actions import actions_csv
 from ..words import tables
-from .output import printable
+from .output import OnProgress, printable
 
 OUTPUTS = ("output", "csv", "actions", "report", "figures", "matpower")
 INPUTS = ("case", "inertia", "dynamics", "coordinates", "groups_file", "outages")
 TABLES_OF_STATES = ("states", "generation", "load")  # each is a list of files
+CRITERIA = ("band", "settled_hz", "voltage_band", "voltage_change")
 
 
 def bus_data(options: Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in ("inertia", "dynamics", "frequency", "coordinates", "stand_ins")}
 
 
-def grid_of(options: Namespace, progress: Callable[[isc.Progress], None]) -> isc.Grid:
+def grid_of(options: Namespace, progress: OnProgress) -> isc.Grid:
     grid = isc.load(options.case, **bus_data(options), progress=progress)
     return isc.disturb(
         grid, lines=options.trip_line, generators=options.trip_generator, demand=options.scale_demand, progress=progress
@@ -38,7 +38,7 @@ def has_states(options: Namespace) -> bool:
     return is_given
 
 
-def states_of(options: Namespace, grid: isc.Grid, progress: Callable[[isc.Progress], None]) -> isc.States | None:
+def states_of(options: Namespace, grid: isc.Grid, progress: OnProgress) -> isc.States | None:
     if not has_states(options):
         return None
     source, generation, load = (getattr(options, name) for name in TABLES_OF_STATES)
@@ -49,18 +49,13 @@ def states_of(options: Namespace, grid: isc.Grid, progress: Callable[[isc.Progre
     return states
 
 
-def arming_of(options: Namespace) -> dict[str, Any] | None:
-    """The keywords of `arm`, or None if that is not asked for."""
-    given = {
-        "fault": fault_of(options),
-        "simulation": conditions_of(options) or None,
-        "effort": options.arm_effort,
-        "keep_boundary": getattr(options, "keep_boundary", False) or None,
-    }
-    given = {name: value for name, value in given.items() if value is not None}
-    if given and not options.arm:
-        raise isc.InputError("--arm-effort, --keep-boundary, and the options of a fault and its simulation need --arm.")
-    return given if options.arm else None
+def arming_of(options: Namespace) -> dict[str, Any]:
+    """The keywords of `arm` that were given."""
+    own = {"effort": options.arm_effort, "keep_boundary": getattr(options, "keep_boundary", False) or None}
+    if not options.arm and any(value is not None for value in own.values()):
+        raise isc.InputError("--arm-effort and --keep-boundary need --arm.")
+    given = own | {"fault": fault_of(options), "simulation": conditions_of(options) or None}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def settings_of(options: Namespace) -> dict[str, Any]:
@@ -85,7 +80,7 @@ def fault_of(options: Namespace) -> isc.Fault | None:
 
 
 def conditions_of(options: Namespace) -> dict[str, Any]:
-    names = ("split_at", "until", "relays", "band", "loads", "step", "protection")
+    names = ("split_at", "until", "relays", "loads", "step", "protection", *CRITERIA)
     given = {name: getattr(options, name) for name in names if name in options}
     if relays := {name: getattr(options, name) for name in ("reach", "seconds", "blocked") if name in options}:
         if given.get("protection") is False:

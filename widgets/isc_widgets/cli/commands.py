@@ -5,7 +5,6 @@ import shutil
 import sys
 import textwrap
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,31 +29,39 @@ from .cli_inputs import (
     write_curves,
     write_files,
 )
-from .output import print_advice, print_json, print_lines, print_plan, print_run, print_table, printable, progress_shown
+from .output import OnProgress, print_json, print_lines, print_plan, print_run, print_table, printable, progress_shown
 
 
-def _deliver(
-    options: Namespace, plan: isc.Plan, result: isc.Result | None = None, exact: isc.Optimum | None = None
-) -> None:
+def _deliver(options: Namespace, plan: isc.Plan, result: isc.Result | None = None, content: Any = None) -> int:
+    """`content` is the JSON to print, if not the plan's file."""
     # Neither a closed pipe nor a full disk may cost the user the other copy of the result.
     try:
         if options.json:
-            print_json((exact or plan).to_dict())
+            print_json(content or plan.to_dict())
         else:
             print_plan(plan, result)
     finally:
         write_files(options, plan, result)
+    return _exit_code(options, plan.recommendation.advised, plan.recommendation.headline)
+
+
+def _deliver_run(options: Namespace, run: isc.Transient, outcome: isc.Transient | isc.Rescue) -> int:
+    """With no plan."""
+    try:
+        if options.json:
+            print_json(outcome.to_dict())
+        else:
+            print_run(run, repr(outcome))
+    finally:
+        write_curves(options, run)
+    return _exit_code(options, all(each.severity != "breach" for each in run.findings), repr(run))
 
 
 def _exit_code(options: Namespace, has_passed: bool, verdict: str) -> int:
     if options.require and not has_passed:
-        print(printable(f"isc: a pass was required. {verdict}"), file=sys.stderr)
+        print(printable(f"isc: --require is not met. {verdict}"), file=sys.stderr)
         return NO_VALID_PLAN
     return 0
-
-
-def _exit_code_of(options: Namespace, plan: isc.Plan) -> int:
-    return _exit_code(options, plan.verdict == "passed", plan.verdict_line)
 
 
 def cases(options: Namespace) -> None:
@@ -79,27 +86,35 @@ def info(options: Namespace) -> None:
 
 def split(options: Namespace) -> int:
     check_outputs(options)
-    settings, arming = settings_of(options), arming_of(options)
-    if options.optimum and (arming is not None or has_states(options)):
+    settings, arming, simulation = settings_of(options), arming_of(options), conditions_of(options)
+    if options.optimum and (options.arm or has_states(options)):
         raise isc.InputError("--optimum solves one state, so it takes no states and no --arm.")
+    if fault_of(options) and not options.arm:
+        raise isc.InputError("A split with a fault needs --arm. isc rescue finds a plan for one fault.")
+    exact, result = None, None
     with progress_shown() as progress:
         grid = grid_of(options, progress)
         if options.optimum:
             exact = isc.optimum(grid, progress=progress, **settings)
-            plan, result = exact.plan, None
+            plan = exact.plan.check(progress=progress, **simulation) if options.check else exact.plan
         else:
             states = states_of(options, grid, progress)
-            result = isc.split(grid, ac=options.ac and arming is None, states=states, progress=progress, **settings)
-            plan = result.best if arming is None else isc.arm(result.best, progress=progress, **arming)
+            # Only one state's K islands can be ranked by their shedding in AC, and arming makes its own checks.
+            goal = {"check": options.check, "ac": options.ac and states is None and "protect" not in settings}
+            checks = {} if options.arm else goal | {"simulation": simulation}
+            result = isc.split(grid, states=states, progress=progress, **checks, **settings)
+            plan = isc.arm(result.best, progress=progress, **arming) if options.arm else result.best
         plan = plan.check_ac(progress=progress) if options.ac else plan
-    _deliver(options, plan, result, replace(exact, plan=plan) if options.optimum else None)
-    return _exit_code_of(options, plan)
+    return _deliver(options, plan, result, exact and replace(exact, plan=plan).to_dict())
 
 
 def evaluate(options: Namespace) -> int:
     check_outputs(options)
     settings, arming = settings_of(options), arming_of(options)
-    if options.plan_trips and arming is not None:
+    fault, simulation = fault_of(options), conditions_of(options)
+    if (fault or simulation) and not (options.check or options.require or options.arm):
+        raise isc.InputError("The options of a fault, its simulation and the criteria need --check or --arm.")
+    if options.plan_trips and options.arm:
         raise isc.InputError("--arm chooses what to trip, so it takes no --plan-trips.")
     if options.plan_trips:
         settings["trip_generators"] = options.plan_trips
@@ -110,16 +125,24 @@ def evaluate(options: Namespace) -> int:
             plan = isc.evaluate(grid, options.plan, states=states, progress=progress, **settings)
         else:
             plan = _scored_again(options, isc.load_plan(options.plan, grid, progress=progress), settings, progress)
-        if arming is not None and plan.valid:
+        if options.arm and plan.valid:
             plan = isc.arm(plan, progress=progress, **arming)
+        elif plan.valid and (options.check or fault or simulation or (options.require and plan.viable is None)):
+            plan = _tried(plan, fault, simulation, True, progress)
         plan = plan.check_ac(progress=progress) if options.ac else plan
-    _deliver(options, plan)
-    return _exit_code_of(options, plan) if plan.valid else NO_VALID_PLAN
+    return _deliver(options, plan) or (0 if plan.valid else NO_VALID_PLAN)
 
 
-def _scored_again(
-    options: Namespace, saved: isc.Plan, settings: dict[str, Any], progress: Callable[[isc.Progress], None]
+def _tried(
+    plan: isc.Plan, fault: isc.Fault | None, simulation: dict[str, Any], ac: bool, progress: OnProgress
 ) -> isc.Plan:
+    """A scheme keeps its trigger, which another fault may not set off."""
+    if plan.trigger and fault:
+        return isc.recheck(plan, plan.grid, fault, ac=ac, simulation=simulation, progress=progress)
+    return (plan.check if ac else plan.check_transient)(fault, **simulation, progress=progress)
+
+
+def _scored_again(options: Namespace, saved: isc.Plan, settings: dict[str, Any], progress: OnProgress) -> isc.Plan:
     if not (has_states(options) or settings or options.arm):
         return saved
     if saved.state_table is not None and not has_states(options):
@@ -146,23 +169,11 @@ def simulate(options: Namespace) -> int:
     with progress_shown() as progress:
         grid = grid_of(options, progress)
         plan = isc.evaluate(grid, options.plan) if is_table(options.plan) else isc.load_plan(options.plan, grid)
-        if plan.trigger and fault:
-            plan = isc.recheck(plan, plan.grid, fault, ac=options.ac, simulation=conditions, progress=progress)
-        else:
-            plan = plan.check_ac(progress=progress) if options.ac else plan
-            plan = plan.check_transient(fault, **conditions, progress=progress)
+        plan = _tried(plan, fault, conditions, options.ac or options.require, progress)
     assert plan.transient is not None
-    try:
-        if options.json:
-            advice = {"verdict": plan.verdict, "verdict_line": plan.verdict_line}
-            print_json(plan.transient.to_dict() | advice | {"recommendation": plan.to_dict()["recommendation"]})
-        else:
-            print_advice(plan)
-            print()
-            print_run(plan.transient, f"In the first seconds: {plan.transient!r}")
-    finally:
-        write_files(options, plan)
-    return _exit_code_of(options, plan)
+    advice = {"verdict": plan.verdict, "verdict_line": plan.verdict_line}
+    content = plan.transient.to_dict() | advice | {"recommendation": plan.to_dict()["recommendation"]}
+    return _deliver(options, plan, content=content)
 
 
 def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: dict[str, Any]) -> int:
@@ -173,14 +184,7 @@ def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: d
             raise isc.InputError(f"--{name} needs a plan.")
     with progress_shown() as progress:
         run = isc.simulate(grid_of(options, progress), fault, **conditions, progress=progress)
-    try:
-        if options.json:
-            print_json(run.to_dict())
-        else:
-            print_run(run)
-    finally:
-        write_curves(options, run)
-    return _exit_code(options, run.survives, repr(run))
+    return _deliver_run(options, run, run)
 
 
 def rescue(options: Namespace) -> int:
@@ -191,41 +195,30 @@ def rescue(options: Namespace) -> int:
         raise isc.InputError("A rescue needs a fault: give --fault BUS, --open LINE or both.")
     with progress_shown() as progress:
         found = isc.rescue(grid_of(options, progress), fault, ac=options.ac, progress=progress, **keywords)
-    best = found.best if found.helps else None
-    try:
-        if options.json:
-            print_json(found.to_dict())
-        elif best:
-            print_lines(repr(found).splitlines()[:1])
-            print_plan(best)
-            print_table(f"{tables.baseline_name(found.alone)}: events", tables.event_list(found.alone))
-        else:
-            print_run(found.alone, repr(found))
-    finally:
-        if best:
-            write_files(options, best)
-        else:
-            write_curves(options, found.alone)
-    if best:
-        return _exit_code_of(options, best)
+    if found.best and found.helps:
+        print_lines([] if options.json else repr(found).splitlines()[:1])
+        return _deliver(options, found.best, content=found.to_dict())
+    code = _deliver_run(options, found.alone, found)
     if any(getattr(options, name) for name in OUTPUTS if name != "figures"):
         print("isc: there is no plan, so none was written.", file=sys.stderr)
-    if found.needed and not found.alone.survives:
-        return NO_VALID_PLAN
-    return _exit_code(options, found.alone.survives, repr(found.alone))
+    return NO_VALID_PLAN if found.needed and not found.alone.survives else code
 
 
 def pareto(options: Namespace) -> None:
     check_outputs(options)
-    settings = settings_of(options)
+    settings, fault, simulation = settings_of(options), fault_of(options), conditions_of(options)
+    if (fault or simulation) and not options.check:
+        raise isc.InputError("The options of a fault, its simulation and the criteria need --check.")
     with progress_shown() as progress:
         grid = grid_of(options, progress)
         front = isc.pareto(grid, states=states_of(options, grid, progress), progress=progress, **settings)
+        front = front.check(fault, simulation=simulation, progress=progress) if options.check else front
     try:
         if options.json:
             print_json(front.to_dict())
         else:
-            shown = front.table.rename(columns=tables.METRICS)
+            shown = front.table.rename(columns=tables.METRICS | {"viable": "Viable", "lost_mw": "Load lost (MW)"})
+            shown = shown.replace({"Viable": {True: "yes", False: "no"}})
             means = ", as means over the states" if has_states(options) else ""
             print_table(f"{len(front.plans)} plans, none beaten on all of C, D and S{means}", shown, most=None)
             print_lines([*front.notes, front.plans[0].shed_note, *front.plans[0].grid.notes], "Note: ")

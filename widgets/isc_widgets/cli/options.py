@@ -48,7 +48,7 @@ def _add_grid(parser: Parser, optional: bool = False) -> None:
     add = parser.add_argument_group("grid").add_argument
     add("--inertia", metavar="FILE", help="a .dyr file, a table of bus and H, or case9 or case39")
     add("--dynamics", metavar="FILE", help="the same, for simulating; a table also needs xd_transient")
-    add("--stand-ins", choices=("typical", "classical", "damped"), help="for machines with no model (typical)")
+    add("--stand-ins", choices=("typical", "classical"), help="for machines with no model (typical)")
     add("--frequency", metavar="HZ", type=float, help="the nominal frequency, if the file has none (60)")
     add("--coordinates", metavar="FILE", help="a table of bus, x and y")
     add("--trip-line", metavar="3-4[:CIRCUIT],…", type=names, action="extend", default=[], help="lines to trip first")
@@ -89,7 +89,7 @@ def _add_settings(parser: Parser) -> None:
     add("--linkage", metavar="KIND", help="auto (default), or exact at any size")
     add("--refine", action=argparse.BooleanOptionalAction, help="step 3, refinement on the full grid (on)")
     add("--effort", metavar="FACTOR", type=float, help="work spent on refinement (1)")
-    add("--ac-effort", metavar="FACTOR", type=float, help="work spent on finding a plan that passes --ac (1)")
+    add("--ac-effort", metavar="FACTOR", type=float, help="work spent on finding a viable plan (1)")
     add("--seed", type=int, help="(0)")
     add("--time-limit", metavar="SECONDS", type=float, help="stop early with the best plan so far")
 
@@ -127,21 +127,24 @@ def _add_fault(parser: Parser, is_one: bool = True) -> None:
     add("--clear", metavar="SECONDS", type=float, help="when the fault is cleared (0.1)")
     add = parser.add_argument_group("simulation", argument_default=argparse.SUPPRESS).add_argument
     add("--split-at", metavar="SECONDS", type=float, help="when the plan acts (0.2 after the clearing)")
-    add("--until", metavar="SECONDS", type=float, help="when the run ends (10)")
+    add("--until", metavar="SECONDS", type=float, help="when the run ends (once it has settled, after 10 to 60)")
     add("--relays", action=argparse.BooleanOptionalAction, help="shed load, by the plan and by frequency (on)")
     add("--stage", metavar="HZ,SHARE[,DELAY]", type=numbers, action="append", help="a relay stage; repeat it")
-    add("--band", metavar="LOW,HIGH", type=numbers, help="the Hz that an island must keep (57,61.7 or 47.5,51.5)")
     add("--loads", metavar="KIND", help="impedance (default), or current for active power")
     add("--step", metavar="SECONDS", type=float, help="(0.005)")
     add("--protection", action=argparse.BooleanOptionalAction, help="distance, out-of-step and pole-slip relays (on)")
     add("--reach", metavar="SHARE", type=float, help="of a line, for its distance relays (0.8)")
     add("--relay-time", metavar="SECONDS", dest="seconds", type=float, help="from picking up to opening (0.08)")
     add("--block", metavar="3-4,…", dest="blocked", type=names, action="extend", help="lines that ignore swings")
+    add = parser.add_argument_group("criteria of a viable island", argument_default=argparse.SUPPRESS).add_argument
+    add("--band", metavar="LOW,HIGH", type=numbers, help="the Hz that it must keep (57.8,61.7 or 47.5,51.5)")
+    add("--settled-hz", metavar="HZ", type=float, help="how far from nominal its frequency may settle (1)")
+    add("--voltage-band", metavar="LOW,HIGH", type=numbers, help="the p.u. at which its buses must end (0.85,1.15)")
+    add("--voltage-change", metavar="PU", type=float, help="or else how far from where they began (0.05)")
 
 
 def _add_plan_output(parser: Parser) -> None:
-    parser.add_argument("--ac", action="store_true", help="check in AC; split then searches until a plan passes")
-    parser.add_argument("--require", action="store_true", help="exit with 1 unless the verdict is passed")
+    parser.add_argument("--require", action="store_true", help="exit with 1 unless the plan is checked and advised")
     add = parser.add_argument_group("files to write").add_argument
     add("-o", "--output", metavar="FILE", help="the plan file (JSON)")
     add("--csv", metavar="FILE", help="the switching list")
@@ -214,6 +217,14 @@ def build_parser() -> Parser:
         _add_grid(each, optional=each is dashboard)
         _add_settings(each)
 
+    on_unless_refused: dict[str, Any] = {"action": argparse.BooleanOptionalAction, "default": True}
+    split.add_argument("--check", **on_unless_refused, help="find the lowest F among viable plans (on)")
+    split.add_argument("--ac", action="store_true", help="rank plans by F with their shedding in AC")
+    rescue.add_argument("--ac", **on_unless_refused, help="check plans in AC, and count what that sheds (on)")
+    for each in (evaluate, pareto):
+        each.add_argument("--check", action="store_true", help="check in AC and simulate, from calm or after a fault")
+    for each in (evaluate, simulate):
+        each.add_argument("--ac", action="store_true", help="check the plan in AC")
     split.add_argument("--optimum", action="store_true", help="also solve the full-grid MILP and give its bound")
     evaluate.add_argument("plan", metavar="PLAN", help="a plan file, or a table of bus and island")
     what = "generators that the plan trips as its lines open"
@@ -223,7 +234,7 @@ def build_parser() -> Parser:
         _add_states(each, searches=each is not study)
     for each in (split, evaluate):
         _add_arming(each, searches=each is split)
-    for each in (split, evaluate, simulate, rescue, study):
+    for each in (split, evaluate, pareto, simulate, rescue, study):
         _add_fault(each, is_one=each is not study)
     for each in (split, evaluate, simulate, rescue):
         _add_plan_output(each)

@@ -6,9 +6,11 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 import pandas as pd
+from markupsafe import escape
 from rich import box
 from rich import progress as bars
 from rich.console import Console
@@ -17,13 +19,14 @@ from rich.text import Text
 
 from isc_core import Plan, Progress, Result, Transient
 
-from ..sheets.advice import grounds
-from ..sheets.steps import order_list, trigger_lines
-from ..words import bands, over_states, tables
+from ..sheets.advice import evidence_tables, further_notes, grounds
+from ..sheets.steps import stages
+from ..words import tables
 
 # Without a terminal, a line of progress is written this often.
 LOG_SECONDS = 2.0
 MOST_ROWS = 40
+OnProgress = Callable[[Progress], None]
 
 
 def printable(text: object) -> str:
@@ -32,7 +35,7 @@ def printable(text: object) -> str:
 
 
 @contextmanager
-def progress_shown() -> Iterator[Callable[[Progress], None]]:
+def progress_shown() -> Iterator[OnProgress]:
     if not sys.stderr.isatty():
         last = time.monotonic()
 
@@ -68,14 +71,14 @@ def print_table(title: str, frame: pd.DataFrame, most: int | None = MOST_ROWS) -
         table.add_column(heading, justify="right" if tables.is_numeric(column) else "left", overflow="fold")
     for row in frame[:most].itertuples(index=False):
         table.add_row(*(Text(printable(tables.number(cell, 2) if isinstance(cell, float) else cell)) for cell in row))
-    print(f"\n{printable(title)}")
+    print_lines(["", title] if title else [])
     Console(width=None if sys.stdout.isatty() else 160).print(table)
     if most and len(frame) > most:
         print(f"and {len(frame) - most} more rows, which the JSON holds")
 
 
-def print_run(run: Transient, summary: str = "") -> None:
-    print_lines([f"{run.grid.name}: {tables.run_line(run)}", summary or repr(run)])
+def print_run(run: Transient, summary: str) -> None:
+    print_lines([f"{run.grid.name}: {tables.run_line(run)}", summary])
     print_table("Simulation", tables.run_list(run))
     print_table("Events", tables.event_list(run))
     print()
@@ -84,63 +87,29 @@ def print_run(run: Transient, summary: str = "") -> None:
     print_lines(run.notes, "Note: ")
 
 
-def print_advice(plan: Plan) -> None:
-    if tables.verdict_tells(plan):
-        print_lines([f"Verdict: {plan.verdict_line}"])
-    reasons = (f"{heading}: {words}" for heading, words in tables.reasons(plan).items())
-    print_lines([plan.recommendation.headline, *reasons])
-    if plan.state_table is not None:
-        print_lines(grounds(plan))
-    elif plan.settings.protect:
-        print_lines([tables.protected_line(plan)])
-    if plan.valid and plan.transient:
-        print_lines(tables.cautions(plan), "Caution: ")
-
-
-def _print_arming(plan: Plan) -> None:
-    print_lines(["", *trigger_lines(plan)])
-    arming = bands.arming_tables(plan)
-    for table in arming:
-        print_table(bands.measure_words(plan, table), bands.meter_list(plan, table.island), most=None)
-        print_table(f"Arming table of {tables.island_name(plan, table.island)}", bands.band_list(plan, table))
-        print_lines([bands.tested_words(table)])
-    print_table("Where it fails", over_states.failure_list(plan))
-    print_lines(["", "In this state:" if plan.state_table is None else "An example, the grid's own state:"])
-    print_lines(bands.example_words(plan, table) for table in arming)
-
-
 def print_plan(plan: Plan, result: Result | None = None) -> None:
+    """All that is on its sheet, but the figures."""
+    advice = plan.recommendation
     print_lines([f"{plan.grid.name}: {tables.plan_line(plan)}, from {plan.origin}", tables.settings_line(plan)])
-    print_advice(plan)
-    has_states = plan.state_table is not None
-    print("\nMeans over the states" if has_states else "")
+    print_lines(["", f"Verdict: {advice.label}", str(advice)])
+    print_lines(tables.cautions(plan), "Caution: ")
+    print_lines(grounds(plan))
+    if result and result.lowest.islands != plan.islands and not plan.is_automatic:
+        print("--no-check shows the plan with the lowest F.")
+    print("" if plan.state_table is None else "\nMeans over the states")
     print_lines(
         f"{tables.METRICS[name]:<24}{tables.metric_text(plan, name):>12}" for name in tables.shown_metrics(plan)
     )
-    print_table("Islands", tables.island_list(plan))
-    opened = tables.switching_list(plan)
-    if has_states:
-        print_table("Over the states", over_states.spread_list(plan))
-    print_table("Lines to open", opened.drop(columns="Flow (MW)") if has_states else opened, most=None)
-    print_table("At the same moment", tables.scheme_list(plan), most=None)
-    if tables.is_armed(plan):
-        _print_arming(plan)
-    if has_states and (plan.ac or plan.transient):
-        print("\nThe checks below are of the grid's own state only.")
-    if plan.ac is not None:
-        print_table("AC check", tables.of_own_islands(plan, tables.ac_island_list(plan.ac)))
-        print_lines(tables.shedding_remarks(plan))
-        print_table("Load shed in AC", tables.of_own_islands(plan, tables.ac_shedding_list(plan.ac)), most=15)
-        print_table("Orders afterwards", tables.of_own_islands(plan, order_list(plan)), most=None)
-        print_table("Limits that bind", tables.of_own_islands(plan, tables.ac_limit_list(plan.ac)))
-    if plan.transient is not None:
-        print_table(tables.run_line(plan.transient), tables.plan_run_list(plan))
-        print_table("Events", tables.event_list(plan.transient))
-        print_table("Variations", tables.variation_list(plan))
+    for stage in stages(plan):
+        print_lines(["", stage.heading, *(escape(words).striptags() for words in stage.remarks)])
+        for step in chain(*stage.steps.values()):
+            print_lines([f"{step.number}. {step.words.striptags()}"])
+            for frame in step.tables:
+                print_table("", frame, most=None)
+    for heading, frame in evidence_tables(plan).values():
+        print_table(heading, frame)
     if result is not None and result.runs:
         print_table("Strategies", tables.strategy_list(result))
         print_lines(tables.strategy_failures(result))
     print()
-    said = tables.cautions(plan) if plan.valid and plan.transient else []
-    print_lines([note for note in tables.notes(plan) if note not in said], "Note: ")
-    print_lines(plan.violations, "NOT VALID: ")
+    print_lines(further_notes(plan), "Note: ")

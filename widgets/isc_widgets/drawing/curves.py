@@ -9,7 +9,7 @@ import pandas as pd
 
 import isc_core as isc
 
-from ..words.tables import baseline_name, event_list, listing
+from ..words.tables import PART_LABELS, baseline_name, event_list, listing
 from .colours import ALERT, INK, MUTED, OTHER_COLOURS, numbered_colours
 
 # More lines than this of one colour hide each other, so those that swing furthest and a spread of the rest are drawn.
@@ -20,6 +20,8 @@ AFTER_FAILURE = 0.3
 HIGHEST_VOLTAGE = 1.6
 # In degrees. A rotor that runs away with no plan would flatten the swings with it.
 FURTHEST_ANGLE = 360
+# Seconds of the angles that are shown after a fault's last switching. A whole run would squeeze the swings to a blot.
+SWINGS = 4
 
 
 class Mark(NamedTuple):
@@ -31,6 +33,7 @@ MARKS = {
     "branch": Mark("branch opens", "x"),
     "generator": Mark("generator trips", "square"),
     "load": Mark("load is lost", "triangle-down"),
+    "set point": Mark("new set points", "diamond"),
 }
 
 
@@ -45,6 +48,7 @@ class Chart:
     levels: tuple[float, ...] = ()  # to mark across it
     marked: tuple[str, ...] = ()  # the kinds of the run's events to mark along it
     limits: tuple[float, float] | None = None  # of the values in view, if not the lines' own
+    end: float | None = None  # of the seconds in view
     is_keyed: bool = False  # its lines are named in the legend
 
 
@@ -57,7 +61,8 @@ def charts(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[st
     # Only the first stage of load shedding is marked however far off it is.
     levels = [level for level in [*run.conditions["band"], *stages[1:]] if _is_near(level, hertz)] + stages[:1]
     named = hertz.set_axis([f"Island {island}" for island in hertz], axis=1)
-    frequency = Chart("Frequency (Hz)", named, [shades[island] for island in hertz], run, tuple(levels), ("load",))
+    marked = ("load", "set point")
+    frequency = Chart("Frequency (Hz)", named, [shades[island] for island in hertz], run, tuple(levels), marked)
 
     if run.protected_mw and run.split_at is not None and alone is not None and 1 in hertz:
         frequency = _of_protected_island(frequency, alone, shades[1])
@@ -78,7 +83,7 @@ def _of_protected_island(frequency: Chart, alone: isc.Transient, colour: str) ->
     """Island 1, beside whatever most of its buses would have been part of with no scheme."""
     (host, *_) = alone.bus_islands[frequency.run.bus_islands == 1].mode()
     without = _until(alone.frequency[[host]], alone.islands.set_index("island")["fails_at"][[host]])[host]
-    lines = {"Protected island, with no scheme": without, "With the scheme": frequency.lines["Island 1"]}
+    lines = {"Protected island, with no scheme": without, PART_LABELS[0]: frequency.lines["Island 1"]}
     both = pd.DataFrame(lines).interpolate("index", limit_area="inside")
     band = tuple(level for level in frequency.run.conditions["band"] if _is_near(level, both))
     title = f"Island (Hz): it parts at {frequency.run.split_at:g} s"
@@ -117,7 +122,10 @@ def rotor_colours(
 def colour_key(run: isc.Transient, colours: Sequence[str] | None) -> dict[str, str]:
     """The colour of each island's curves."""
     shades, drawn = _island_shades(run, colours), run.frequency.dropna(axis=1, how="all").columns
-    return {"Other islands" if shades[each] == MUTED else f"Island {each}": shades[each] for each in drawn}
+    names = dict(enumerate(PART_LABELS, 1)) if run.protected_mw and run.split_at is not None else {}
+    return {
+        "Other islands" if shades[each] == MUTED else names.get(each, f"Island {each}"): shades[each] for each in drawn
+    }
 
 
 def _angles(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[str] | None) -> list[Chart]:
@@ -129,11 +137,14 @@ def _angles(run: isc.Transient, alone: isc.Transient | None, colours: Sequence[s
     in_view = np.concatenate([swings[0].to_numpy().clip(-FURTHEST_ANGLE, FURTHEST_ANGLE), swings[-1].to_numpy()])
     in_view = np.nan_to_num(in_view)
     limits = float(in_view.min(initial=0)), float(in_view.max(initial=0))
+    switchings = pd.concat([each.events.query("kind in ('branch', 'generator')")["seconds"] for each in runs])
+    end = min(max([run.fault.clear, *switchings]) + SWINGS, run.ended_at) if run.fault else None
     found = []
     for each, own in zip(runs, swings, strict=True):
         chosen = _telling(own, shades.to_numpy())
         title = f"Rotor angles (°), {baseline_name(each).lower() if each.split_at is None else 'with the plan'}"
-        found.append(Chart(title, own.iloc[:, chosen], shades.iloc[chosen].tolist(), each, (), tuple(MARKS), limits))
+        lines = own.iloc[:, chosen].loc[:end]
+        found.append(Chart(title, lines, shades.iloc[chosen].tolist(), each, (), tuple(MARKS), limits, end))
     return found
 
 

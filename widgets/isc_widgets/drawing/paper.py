@@ -26,9 +26,9 @@ from .labels import Ground
 
 PIXELS_AN_INCH = 96
 POINTS = 72 / PIXELS_AN_INCH  # in a pixel
-SYMBOLS = {
+SYMBOLS: dict[str, Any] = {
     "circle": "o", "square": "s", "diamond": "D", "x": "X", "hexagon": "h", "star": "*", "triangle-up": "^",
-    "triangle-down": "v", "square-x": "s", "circle-x": "o", "pentagon": "p",
+    "triangle-down": "v", "square-x": "s", "circle-x": "o", "pentagon": "p", "line-ew": [(-1, 0), (1, 0)],
 }  # fmt: skip
 USUAL_RANK = 1000  # in plotly's legends
 DASHES = {"dash": "--", "dot": ":"}
@@ -44,17 +44,17 @@ class Box(NamedTuple):
 
 
 def draw(sheet: Figure, figure: go.Figure, box: Box) -> None:
-    layout = figure.layout.to_plotly_json()
+    layout = {"xaxis": {}, "yaxis": {}} | figure.layout.to_plotly_json()
     traces = [trace.to_plotly_json() for trace in figure.data]
     on_sheet = Affine2D().scale(*1 / (sheet.get_size_inches() * PIXELS_AN_INCH))
     title = unescape(layout.get("title", {}).get("text", ""))
     x, y = on_sheet.transform((box.left + EDGE, box.bottom + box.height - EDGE))
     sheet.text(x, y, title, va="top", **_font({"size": 12, "weight": 700}))
-    room = AXIS_ROOM if layout["xaxis"].get("visible", True) else EDGE
+    room = AXIS_ROOM if any(layout[name].get("visible", True) for name in ("xaxis", "yaxis")) else EDGE
     inner = Box(box.left + room, box.bottom + room, box.width - room - EDGE, box.height - room - TITLE_ROOM)
     in_plot_area = BboxTransformTo(Bbox.from_bounds(*inner)) + on_sheet
     for note in filter(_is_caption, layout.get("annotations", ())):
-        x, y = in_plot_area.transform((note["x"], note["y"]))
+        x, y = in_plot_area.transform((note.get("x", 0), note.get("y", 0.5)))
         sheet.text(x, y, unescape(note["text"]), va="bottom", **_font(note["font"]))
     for suffix in [name.removeprefix("xaxis") for name in layout if name.startswith("xaxis")]:
         start, end = layout[f"xaxis{suffix}"].get("domain", (0, 1))
@@ -66,7 +66,7 @@ def draw(sheet: Figure, figure: go.Figure, box: Box) -> None:
 
 def legend(sheet: Figure, figure: go.Figure, columns: int = 7) -> None:
     handles = []
-    keys = filter(_is_key, (trace.to_plotly_json() for trace in figure.data))
+    keys = [trace.to_plotly_json() for trace in figure.data if trace.showlegend]
     for trace in sorted(keys, key=lambda key: key.get("legendrank", USUAL_RANK)):
         if "line" in trace:
             handles.append(Line2D([], [], label=trace["name"], **_stroke(trace["line"])))
@@ -78,7 +78,7 @@ def legend(sheet: Figure, figure: go.Figure, columns: int = 7) -> None:
 
 
 def _is_key(trace: dict[str, Any]) -> bool:
-    return bool(trace.get("showlegend"))
+    return bool(trace.get("showlegend")) and trace["x"][0] is None
 
 
 def _is_caption(note: dict[str, Any]) -> bool:
@@ -97,14 +97,18 @@ def _draw_panel(axes: Axes, traces: list[dict[str, Any]], layout: dict[str, Any]
             axes.axvline(shape["x0"], **_stroke(shape["line"]))
         elif shape["yref"] == f"y{suffix}":
             axes.axhline(shape["y0"], **_stroke(shape["line"]))
+    stacked = np.zeros(1)
     for layer, trace in enumerate(traces, 2):
         if trace["type"] == "heatmap":
             _draw_heatmap(axes, trace)
+        elif trace["type"] == "bar":
+            axes.bar(trace.get("x", range(len(trace["y"]))), trace["y"], bottom=stacked, color=trace["marker"]["color"])
+            stacked = stacked + trace["y"]
         elif not _is_label(trace):
             _draw_scatter(axes, trace, layer)
     for note in filterfalse(_is_caption, layout.get("annotations", ())):
-        turned = {"rotation": -note["textangle"], "rotation_mode": "anchor"}
-        axes.text(note["x"], note["y"], note["text"], **turned, **_centred(note["font"]))
+        turned = {"rotation": -note.get("textangle", 0), "va": note.get("yanchor", "center")}
+        axes.text(note["x"], note["y"], note["text"], **_centred(note.get("font", {})) | turned)
     labels_need_room = any(map(_is_label, traces)) and "scaleanchor" not in layout[f"yaxis{suffix}"]
     axes.margins(0.1 if labels_need_room else 0.03)
     axes.autoscale_view()
@@ -124,9 +128,11 @@ def _set_axis(axes: Axes, name: str, look: dict[str, Any]) -> None:
         axis.set_minor_formatter(NullFormatter())
         if look["dtick"] == "D2":
             axis.get_major_locator().set_params(subs=(1, 2, 5))
-    else:
+    elif look.get("type") != "category":
         axis.get_major_formatter().set_useOffset(False)
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if look.get("tickformat") == ".0%":
+        axis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
     if "tickvals" in look:
         axis.set_ticks(look["tickvals"], look.get("ticktext"), rotation=-look.get("tickangle", 0))
     if "range" in look:
@@ -146,7 +152,12 @@ def _set_axis(axes: Axes, name: str, look: dict[str, Any]) -> None:
 
 def _font(font: dict[str, Any]) -> dict[str, Any]:
     weight = "bold" if font.get("weight", 400) > 500 else "normal"
-    return {"size": POINTS * font["size"], "color": font.get("color", INK), "weight": weight, "parse_math": False}
+    return {
+        "size": POINTS * font.get("size", 11),
+        "color": font.get("color", INK),
+        "weight": weight,
+        "parse_math": False,
+    }
 
 
 def _width(words: str, font: dict[str, Any]) -> float:

@@ -1,7 +1,6 @@
 """Each island's balance through the states of a plan."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,11 +23,11 @@ HOLDS = {"size": 3.5, "color": INK}
 
 
 @named
-def balances(plan: Plan, *, colours: Sequence[str] | None = None, marked: str = "") -> Figure:
+def balances(plan: Plan, *, marked: str = "") -> Figure:
     """Each island's import in every state of a `plan` over many, with the states that were held back.
 
-    An armed plan shows its bands, and where it holds or fails; any other, its estimated shedding. `colours` has one
-    for each island, and the state named `marked` gets a line.
+    An armed plan shows its bands, and where it holds or fails; any other, its estimated shedding. The state
+    named `marked` gets a line.
 
     >>> grid = isc.load("case9")
     >>> hours = isc.load_states(grid, load={"time": ["night", "noon"], "bus 5": [60, 120]})
@@ -36,7 +35,7 @@ def balances(plan: Plan, *, colours: Sequence[str] | None = None, marked: str = 
     """
     if (table := plan.state_table) is None:
         raise InputError("This plan is for one state. Give states to split, evaluate or arm.")
-    colours = colours or island_colours(plan)
+    colours = island_colours(plan)
     islands = [island for island in range(1, len(plan.islands) + 1) if f"import_{island}_mw" in table]
     armed = {each.island: each for each in arming_tables(plan)}
     along, axis = _axis(table)

@@ -54,13 +54,15 @@ def curves(
     ):
         suffix = axis_suffix(index)
         x, y = f"x{suffix}", f"y{suffix}"
-        title = {"title": {"text": "Seconds since the fault"}} if rise == LOWER else {}
+        title = {"title": {"text": "Seconds since the fault" if run.fault else "Seconds"}} if rise == LOWER else {}
         layout[f"xaxis{suffix}"] = {"domain": across, "anchor": y, **title}
         layout[f"yaxis{suffix}"] = {"domain": rise, "anchor": x, "tickformat": "~g"}
+        if chart.end:
+            layout[f"xaxis{suffix}"]["range"] = [-0.02 * chart.end, chart.end]
         if chart.limits:
             low, high = chart.limits
             span = max(high - low, 0.01)
-            layout[f"yaxis{suffix}"]["range"] = [low - 0.06 * (len(chart.marked) + 1) * span, high + 0.04 * span]
+            layout[f"yaxis{suffix}"]["range"] = [low - 0.06 * len(chart.marked) * span, high + 0.04 * span]
         layout["annotations"].append(caption(chart.title, across[0]) | {"y": rise[1]})
         traces += [trace | {"xaxis": x, "yaxis": y} for trace in _lines(chart) + _marks(chart)]
         layout["shapes"] += [rule("y", level, ALERT, "dot", suffix) for level in chart.levels]
@@ -117,7 +119,7 @@ def _marks(chart: Chart) -> list[Trace]:
 
 def _event_places(plan: Plan, scene: MapScene, run: Transient, seconds: float) -> list[Trace]:
     grid, traces = plan.grid, []
-    for kind, own in events(run).query("seconds <= @seconds + 1e-9 and kind in @MARKS").groupby("kind"):
+    for kind, own in events(run).query("seconds <= @seconds + 1e-9").groupby("kind"):
         if kind == "branch":
             rows = [grid.branch_names.index(name) for name in own["name"]]
             places = scene.middles(np.array(rows))
@@ -186,7 +188,7 @@ def swing_map(plan: Plan, run: Transient, seconds: float, *, alone: Transient | 
     traces += [place | {"marker": dial, "hovertext": hover}, place | {"marker": needle}]
     traces += _event_places(plan, scene, run, seconds)
     traces += layers.numbers()
-    words = "✖ opened  ☒ tripped  ▼ load lost. Red: by relays."
+    words = "✖ opened  ☒ tripped  ▼ load lost  ◆ ordered. Red: by relays."
     note = caption("", 0) | {"text": words, "y": 0, "font": {"color": MUTED}}
     title = f"Rotors at {seconds:.2f} s; upright is at rest"
     if len(with_dials) < len(run.machines):

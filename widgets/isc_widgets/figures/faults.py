@@ -18,6 +18,7 @@ KINDS = {
     "no split needed": ("Calm", "#7FB692", "circle"),
     CUT_OFF: ("The trip itself loses load", "#56B4E9", "triangle-down"),
     "survives narrowly": ("Narrow", "#E69F00", "diamond"),
+    "relays act, and no load is lost": ("Relays act; no load is lost", "#A9B4BF", "square"),
     "no split helps": ("Relays act; no scheme helps", MUTED, "square"),
     "rescued": ("A scheme helps", ALERT, "circle"),
 }

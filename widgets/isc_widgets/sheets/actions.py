@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from isc_core import Plan, files
+from isc_core import Plan, Transient, files
 
-from ..words import bands, over_states, tables
+from ..words import bands, tables
 
 TEXTS = ["kind", "name", "bus_name", "to_name", "circuit", "kv", "remark"]
 FIGURES = ["mw", "to_mw", "pu", "to_pu", "to_mvar", "share", "to_kv"]
@@ -42,7 +42,7 @@ CSV_COLUMNS = [
 BAND_TEXTS, BAND_FIGURES = ["condition", "import_unit"], ["import_from", "import_to", "tested_from", "tested_to"]
 BAND_COLUMNS = ["band", *BAND_TEXTS, *BAND_FIGURES]
 SCHEME, OPERATOR, GOVERNOR = "scheme", "operator", "governor"
-BEFORE, LATER = "just before the event", "straight after the opening"
+BEFORE = "just before the event"
 # The deadline on a sheet is earlier than the last time that did as well by this share of the time allowed, or this.
 MARGIN_SHARE, LEAST_MARGIN = 0.2, 0.05
 Row = dict[str, Any]
@@ -71,6 +71,13 @@ def time_allowed(plan: Plan) -> str:
     return f"{words}, and by {due[0]:g} s at the latest" if (due := deadline(plan)) else words
 
 
+def later_time(plan: Plan) -> str:
+    """When people give the orders of the AC check."""
+    if plan.ac.after_fault if plan.ac else plan.is_automatic:
+        return "once the grid has settled"
+    return f"about {Transient.ORDERS_AFTER:g} s after the split"
+
+
 def actions(plan: Plan) -> pd.DataFrame:
     """A row for each breaker, load and unit. A border's rows are one `step`, and so are those of an island's shedding.
 
@@ -85,7 +92,7 @@ def actions(plan: Plan) -> pd.DataFrame:
         within_islands = sorted([*_trips(plan), *_shedding(plan)], key=lambda row: row["island"])
     own_state = {"condition": f"only in the state of {plan.grid.name}"} if arming else {}
     rows = [row | at_once for row in (*_openings(plan), *within_islands)]
-    rows += [row | own_state | {"time": LATER, "by": OPERATOR} for row in _orders(plan)]
+    rows += [row | own_state | {"time": later_time(plan), "by": OPERATOR} for row in _orders(plan)]
     numbers: dict[Any, int] = {}
     for place, row in enumerate(rows):
         row["step"] = numbers.setdefault((row["time"], row.get("group", place)), len(numbers) + 1)
@@ -93,7 +100,7 @@ def actions(plan: Plan) -> pd.DataFrame:
     rows = [row | {"time": BEFORE, "by": SCHEME} for table in arming for row in _meters(plan, table.island)] + rows
 
     wholes, texts, figures = ["step", "bus", "to_bus", "island", "band"], TEXTS + BAND_TEXTS, FIGURES + BAND_FIGURES
-    frame = pd.DataFrame(rows, columns=["action", "time", "by", "group", *wholes, *texts, *figures])
+    frame = pd.DataFrame(rows, columns=["action", "time", "by", "group", "line", *wholes, *texts, *figures])
     frame = frame.astype(dict.fromkeys(wholes, "Int64") | dict.fromkeys(figures, float))
     return frame.assign(**{name: frame[name].astype(object).where(frame[name].notna(), "") for name in texts})
 
@@ -112,17 +119,9 @@ def actions_csv(plan: Plan) -> str:
     >>> actions_csv(plan).splitlines()[1].split(",")[:2]
     ['1', '"open"']
     """
-    about = {"plan_id": plan.id, "verdict": _verdict(plan), "recommendation": plan.recommendation.headline}
+    about = {"plan_id": plan.id, "verdict": plan.verdict_line, "recommendation": plan.recommendation.headline}
     columns = CSV_COLUMNS + BAND_COLUMNS if tables.is_armed(plan) else CSV_COLUMNS
     return files.csv_text(actions(plan).round(8).assign(**about)[columns])
-
-
-def _verdict(plan: Plan) -> str:
-    """One state of many is enough to fail a check, so their number is given."""
-    failed = len(over_states.failure_list(plan))
-    if not failed or plan.state_table is None:
-        return plan.verdict_line
-    return f"{plan.verdict_line} It fails in {failed:,} of the {plan.state_table['holds'].count():,} states simulated."
 
 
 def _meters(plan: Plan, island: int) -> list[Row]:
@@ -154,10 +153,11 @@ def _bands(plan: Plan, table: bands.ArmingTable) -> Iterator[Row]:
 
 def _openings(plan: Plan) -> list[Row]:
     rows = []
-    for line in plan.open_branches.to_dict("records"):
+    for place, line in enumerate(plan.open_branches.to_dict("records")):
         sender, receiver = ("from", "to") if line["sent_mw"] >= 0 else ("to", "from")
         row = {
             "action": "open",
+            "line": place,
             "group": tuple(sorted([line["from_island"], line["to_island"]])),
             "kind": line["kind"],
             "name": line["name"] or line.get("id", ""),
@@ -190,30 +190,31 @@ def _trips(plan: Plan) -> Iterator[Row]:
         yield place | {"action": "trip", "mw": unit.pg * unit.on, "to_mw": 0}
 
 
-def _lowered(action: str, place: Row, megawatts: float, left: float, load: float) -> Row:
-    row = place | {"action": action, "mw": megawatts, "to_mw": left, "share": megawatts / abs(load)}
-    return row | {"group": (action, place["island"])} if action == "shed" else row
+def _lowered(place: Row, megawatts: float, before: float, load: float) -> Row:
+    row = place | {"mw": megawatts, "share": megawatts / abs(load)}
+    if load < 0:
+        return row | {"action": "curtail", "to_mw": megawatts - before}
+    return row | {"action": "shed", "to_mw": before - megawatts, "group": ("shed", place["island"])}
 
 
 def _shedding(plan: Plan) -> Iterator[Row]:
-    loads = plan.bus_table.query("shed_mw > 0").sort_values("shed_mw", ascending=False, kind="stable")
-    for load, _, place in _placed(plan, loads):
-        yield _lowered("shed", place, load.shed_mw, load.load_mw - load.shed_mw, load.load_mw)
+    """With any infeed that is curtailed, which is a negative load."""
+    loads = plan.bus_table.assign(mw=(plan.bus_table["load_mw"].abs() * plan.at_once.shed).round(9))
+    for load, _, place in _placed(plan, loads.query("mw > 0").sort_values("mw", ascending=False, kind="stable")):
+        yield _lowered(place, load.mw, abs(load.load_mw), load.load_mw)
 
 
 def _orders(plan: Plan) -> Iterator[Row]:
     if plan.ac is None or (orders := plan.ac.orders) is None:
         return
     if plan.sheds_as_needed and not plan.ac.after_fault:  # then these are done at once
-        orders = orders[~orders["action"].isin(["shed", "trip"])]
+        orders = orders[~orders["action"].isin(["shed", "curtail", "trip"])]
     is_shed = orders["action"] == "shed"
     orders = orders.assign(place=(-orders["value"]).where(is_shed, 0)).sort_values(["island", "place"], kind="stable")
     voltages = plan.ac.buses.set_index("bus")["vm"].to_dict()
     for order, bus, place in _placed(plan, orders):
-        if order.action == "shed":
-            yield _lowered("shed", place, order.value, order.before - order.value, bus.pd)
-        elif order.action == "curtail":
-            yield _lowered("curtail", place, order.value, order.value - order.before, bus.pd)
+        if order.action in ("shed", "curtail"):
+            yield _lowered(place, order.value, order.before, bus.pd)
         elif order.action == "trip":
             yield place | {"action": "trip", "mw": order.before, "to_mw": 0}
         elif order.action == "redispatch":

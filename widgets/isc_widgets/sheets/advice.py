@@ -1,65 +1,95 @@
-"""The head of a sheet: the plan's recommendation, and what it rests on."""
+"""What a plan's recommendation rests on: the facts beneath its headline, and the tables of evidence."""
 
-from html import escape
+import pandas as pd
 
 from isc_core import AcCheck, Plan
 
-from ..words import over_states, tables
-from ..words.markup import html_list
+from ..words import ledger, over_states, tables
 
 SCREENS = "The simulator only screens: it does not replace a stability study."
-
-
-def verdict_html(plan: Plan) -> str:
-    advice = plan.recommendation
-    reasons = "".join(f"<p><b>{title}:</b> {escape(words)}</p>" for title, words in tables.reasons(plan).items())
-    cautions = html_list(tables.cautions(plan), "isc-alert")
-    return (
-        f'<section class="isc-verdict" data-mood="{advice.mood}"><h2>{escape(advice.headline)}</h2>'
-        f"{reasons}{cautions}{html_list(grounds(plan), 'isc-facts')}</section>"
-    )
+# The kinds of finding that tell how a plan came to be the one shown.
+BACKGROUND = ("earlier version", "passed over", "trips added", "another boundary", "collapse")
 
 
 def grounds(plan: Plan) -> list[str]:
-    run, ac = plan.transient, plan.ac
-    found = [tables.protected_line(plan)] if plan.settings.protect else []
-    if plan.state_table is not None:
-        return found + _grounds_over_states(plan)
-    if tables.verdict_tells(plan):
-        found.append(plan.verdict_line)
-    if ac is not None and ac.solved:
-        found.append(_limits_kept(ac))
+    run, ac, has_states = plan.transient, plan.ac, plan.state_table is not None
+    found = [str(each) for each in plan.findings if each.kind in BACKGROUND]
+    found += [_protected(plan)] if plan.settings.protect else []
+    found += [over_states.states_line(plan)] if has_states else []
+    own = f" in {tables.OWN}" if has_states else ""
+    if run is not None or len(tables.tried_states(plan)):
+        found += [_criteria(plan), SCREENS]
     if run is not None:
-        found.append(f"Simulated: {tables.run_line(run)} {run.trust} {SCREENS}")
-    return [*found, f"State{' before the fault' if run and run.fault else ''}: {tables.state_line(plan)}"]
+        found += [f"Simulated{own}. {tables.run_line(run)}", run.trust]
+    if ac is not None and ac.solved and ac.is_current:
+        found.append(f"AC{own}: {_limits_kept(ac)}")
+    return found + list(plan.grid.disturbance_notes or ([] if has_states else ["The grid is in its state as read."]))
 
 
-def _grounds_over_states(plan: Plan) -> list[str]:
-    run, ac = plan.transient, plan.ac
-    found = [over_states.states_line(plan)]
-    if tables.is_simulated_in_states(plan):
-        found[0] += f" {SCREENS}"
-    found.append("Only the grid's own state was checked in AC." if ac else "Not checked in AC.")
-    if ac is not None and ac.solved:
-        found.append(_limits_kept(ac))
-    if run is not None:
-        found.append(f"The grid's own state, simulated: {tables.run_line(run)} {run.trust}")
-    if plan.grid.disturbance_notes:
-        found.append(f"The grid's own state: {tables.state_line(plan)}")
-    return found
+def further_notes(plan: Plan) -> list[str]:
+    """Those that are not among its cautions or its grounds."""
+    said = {*plan.warnings, *grounds(plan)}
+    return [note for note in tables.notes(plan) if note not in said]
+
+
+def _protected(plan: Plan) -> str:
+    buses = [tables.bus_label(plan.grid, bus) for bus in plan.protected_buses]
+    return (
+        f"The load at {'bus' if len(buses) == 1 else 'buses'} {tables.listing(buses, 40)} is protected. "
+        f"The island around it has {tables.counted(len(plan.islands[0]), 'bus')}. Its other load is always shed first."
+    )
+
+
+def _criteria(plan: Plan) -> str:
+    words = (
+        "Criteria: {subject} stays in step and between {band[0]:g} and {band[1]:g} Hz, and settles within "
+        "{settled_hz:g} Hz of nominal. Its buses end between {voltage_band[0]:g} and {voltage_band[1]:g} p.u., or "
+        "within {voltage_change:g} of where they began. No generator leaves its voltage ride-through curve, and the AC "
+        "check solves. "
+    ).format(
+        subject="the protected load stays on. Its island" if plan.settings.protect else "each island", **plan.criteria
+    )
+    words += "What the event breaks anyway is not held against it." if plan.trigger else "No relay trips on a swing."
+    if plan.grid.stand_ins == "classical":
+        words += " Where all machines are classical, they have no governor, and need not settle."
+    return words
 
 
 def _limits_kept(ac: AcCheck) -> str:
     start = "from where the simulation ends, and after all the steps" if ac.after_fault else "after all the steps"
     unrated = int(ac.branches["rating_mva"].isna().sum())
-    kinds = "voltages keep their limits to within 0.005 p.u."
+    words = f"{start}, voltages keep their limits to within 0.005 p.u."
     if unrated < len(ac.branches):
-        kinds += ", and flows their ratings to within 1%"
-    words = f"AC: {start}, {kinds}"
+        words += ", and flows their ratings to within 1%."
     if ac.already_broken:
-        words += f", or no worse than before. The grid already broke these: {'; '.join(ac.already_broken)}"
+        words += " Limits that the grid already broke are no worse than before; see the notes."
     if unrated == len(ac.branches):
-        return f"{words.removesuffix('.')}. No line has a rating, so overloads could not be checked."
+        return f"{words} No line has a rating, so overloads could not be checked."
     if unrated:
-        return f"{words}. {unrated:,} of {len(ac.branches):,} lines have no rating, and could not be checked."
-    return f"{words}."
+        return f"{words} {unrated:,} of {len(ac.branches):,} lines have no rating, and could not be checked."
+    return words
+
+
+def evidence_tables(plan: Plan) -> dict[str, tuple[str, pd.DataFrame]]:
+    """By a short name: each one's heading and its rows."""
+    run, ac, has_states = plan.transient, plan.ac, plan.state_table is not None
+    own = f", in {tables.OWN}" if has_states else ""
+    stored = f", as version {plan.history['version']} stored it" if plan.history else ""
+    found = {"islands": (f"Islands ({'mean ' if has_states else ''}MW)", ledger.island_list(plan))}
+    if has_states:
+        assert plan.state_table is not None
+        age = stored if "holds" in plan.state_table and not len(tables.tried_states(plan)) else ""
+        found["states"] = f"Over the states{age}", over_states.spread_list(plan)
+        found["failures"] = f"Where it does not hold{age}", over_states.failure_list(plan)
+    if run is not None:
+        found["run"] = f"Simulation{own}", tables.plan_run_list(plan)
+        if run.split_at is not None and (run.events["cause"] != "plan").any():  # else they repeat the steps
+            found["events"] = "Events with the plan", tables.event_list(run)
+        if run.fault:
+            found["alone"] = "Events without it", tables.event_list(run.alone)
+        found["variations"] = "Variations of the fault", tables.variation_list(plan)
+    if ac is not None:
+        islands, limits = tables.ac_island_list(ac), tables.ac_limit_list(ac)
+        found["ac"] = f"AC check{own}{'' if ac.is_current else stored}", tables.of_own_islands(plan, islands)
+        found["limits"] = "Limits that bind", tables.of_own_islands(plan, limits)
+    return {name: each for name, each in found.items() if len(each[1])}

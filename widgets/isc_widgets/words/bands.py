@@ -95,14 +95,6 @@ def tested_words(table: ArmingTable) -> str:
     return f"The table was tested from {least} to {most}. Outside that range, it is untested."
 
 
-def measure_words(plan: Plan, table: ArmingTable) -> str:
-    share = "" if table.unit == MEGAWATTS else ", as a percentage of the island's load at that time"
-    return (
-        f"Add up the MW that arrive in {tables.island_name(plan, table.island)} at its own ends of these branches, "
-        f"just before the event{share}. A sum below 0 is an export."
-    )
-
-
 def meters(plan: Plan, island: int) -> pd.DataFrame:
     """`Plan.arming_meters` for one island, with the names of the buses and the branches."""
     found, grid = plan.arming_meters, plan.grid
@@ -152,10 +144,11 @@ def _orders(grid: Grid, table: ArmingTable, band: Band) -> list[str]:
 def _units_by_bus(grid: Grid, names: list[str]) -> list[str]:
     found = []
     for bus, units in tables.units_by_name(grid).loc[names].groupby("bus"):
-        (place,) = tables.bus_labels([bus], grid.buses["name"][grid.bus_rows([bus])])
         units = units.sort_values("id", key=lambda ids: ids.str.zfill(8))
         labels = [f"{unit.id} ({unit.name})" if unit.name else unit.id for unit in units.itertuples()]
-        found.append(f"{'unit' if len(labels) == 1 else 'units'} {', '.join(labels)} at bus {place}")
+        found.append(
+            f"{'unit' if len(labels) == 1 else 'units'} {', '.join(labels)} at bus {tables.bus_label(grid, bus)}"
+        )
     return found
 
 

@@ -1,28 +1,41 @@
-"""Tables, lists and the headline strip as HTML. Every text that they are given is escaped."""
+"""Tables, lists and the headline strip as HTML, from the templates. Every text that they are given is escaped."""
 
 from collections.abc import Mapping, Sequence
-from html import escape
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
+from jinja2 import Environment, PackageLoader
+from markupsafe import Markup
 
 from isc_core import Plan
 
 from . import tables
 from .glossary import HELP
 
+CARD_TITLES = tables.METRICS | {"C": "Coherency C", "D": "Disruption D, MW", "S_ac": "AC shed, MW"}
+
+_templates = Environment(
+    loader=PackageLoader("isc_widgets"), autoescape=True, trim_blocks=True, lstrip_blocks=True, auto_reload=False
+)
+_templates.globals |= {"HELP": HELP, "tables": tables}
+_templates.tests["known"] = pd.notna
+_templates.filters |= {"number": tables.number, "exactly": tables.exactly, "short": "{:g}".format}
+_templates.filters["table"] = lambda frame, **keywords: Markup(html_table(frame, **keywords))
+
+
+def macros(name: str) -> Any:
+    """Those of a template. Each returns `Markup`, which escapes any plain text that is added to it."""
+    return _templates.get_template(f"{name}.html.jinja").module
+
 
 def chip(colour: str) -> str:
-    return f'<span class="isc-chip" style="background:{colour}"></span>'
+    return str(macros("parts").chip(colour))
 
 
 def link(words: object, pick: str, hint: str) -> str:
     """A button that a `Sheet` reports when it is pressed."""
-    return f'<button class="isc-link" data-pick="{escape(pick)}" title="{escape(hint)}">{escape(str(words))}</button>'
-
-
-def titled(term: str) -> str:
-    return f' title="{escape(HELP[term])}"' if term in HELP else ""
+    return str(macros("parts").link(words, pick, hint))
 
 
 def html_table(
@@ -38,74 +51,36 @@ def html_table(
 
     Rows beyond `most` fold away. `heads` has finished HTML for some headings.
     """
-    if frame.empty:
-        return f'<p class="isc-muted">{escape(empty)}</p>'
-    kinds = {str(name): ' class="isc-number"' if tables.is_numeric(column) else "" for name, column in frame.items()}
-    titles = {name: escape(name) for name in kinds} | dict(heads or {})
-    head = "".join(f"<th{kind}{titled(name)}>{titles[name]}</th>" for name, kind in kinds.items())
-    rows = []
-    for place, row in enumerate(frame.itertuples(index=False)):
-        cells = [_cell(name, value, colours) for name, value in zip(kinds, row, strict=True)]
-        if len(picks):
-            cells[0] = link(row[0], picks[place], hint)
-        labelled = zip(kinds.items(), cells, strict=True)
-        rows.append("".join(f'<td{kind} data-label="{escape(name)}">{cell}</td>' for (name, kind), cell in labelled))
-
-    def table(chosen: list[str]) -> str:
-        body = "".join(f"<tr>{row}</tr>" for row in chosen)
-        return f'<table class="isc-table"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
-
-    rest = rows[most:] if most else []
-    folded = f"<details><summary>{len(rest):,} more</summary>{table(rest)}</details>" if rest else ""
-    return table(rows[:most]) + folded
-
-
-def _cell(column: str, value: Any, colours: Sequence[str]) -> str:
-    island = tables.PART_LABELS.index(value) + 1 if value in tables.PART_LABELS else value
-    has_chip = column == "Island" and not isinstance(island, str) and 1 <= island <= len(colours)
-    return (chip(colours[island - 1]) if has_chip else "") + escape(str(value))
+    columns = {str(name): tables.is_numeric(column) for name, column in frame.items()}
+    chips = dict(enumerate(colours, 1)) | dict(zip(tables.PART_LABELS, colours, strict=False))
+    rows = list(zip_longest(frame.itertuples(index=False), picks))
+    return str(macros("parts").folded_table(columns, rows, most, empty, chips, hint, heads or {}))
 
 
 def html_list(items: Sequence[str], kind: str = "isc-notes") -> str:
-    return f'<ul class="{kind}">{"".join(f"<li>{escape(item)}</li>" for item in items)}</ul>' if items else ""
-
-
-def mood(plan: Plan) -> str:
-    return plan.recommendation.mood
-
-
-def _verdict_card(plan: Plan) -> tuple[str, str, str, str]:
-    table, aside = plan.state_table, ""
-    if table is not None and tables.is_simulated_in_states(plan) and len(table) > 1:
-        aside = f"holds in {table['holds'].sum():,} of {table['holds'].count():,}"
-    return "verdict", "Verdict", plan.recommendation.label, aside
+    return str(macros("parts").bullets(items, kind))
 
 
 def html_headline(plan: Plan, has_verdict: bool = True) -> str:
     """The strip of headline figures."""
-    metrics, weights = plan.metrics, tables.weights_of(plan)
-    total = sum(weight * metrics[name] for name, weight in weights.items())
-    islands = "one island" if plan.settings.protect else tables.counted(tables.island_count(plan), "island")
-    cards = [("lines", "Lines to open", f"{tables.line_count(plan):,}", f"for {islands}")]
-    if plan.trip_generators and not tables.is_armed(plan):
+    advice, metrics, weights = plan.recommendation, plan.metrics, tables.weights_of(plan)
+    states = tables.tried_states(plan)
+    held = f"holds in {states['holds'].sum():,} of {len(states):,}" if len(states) > 1 else ""
+    cards = [("verdict", "Verdict", advice.label, held)] if has_verdict else []
+    islands = "one island" if plan.settings.protect else tables.counted(len(plan.islands), "island")
+    cards.append(("lines", "Lines to open", f"{len(plan.opened):,}", f"for {islands}"))
+    if plan.trip_generators and plan.tables is None:
         cards.append(("trips", "Units to trip", f"{len(plan.trip_generators):,}", ""))
-    titles = {"C": "Coherency C", "D": "Disruption D, MW", "S": "Est. shed S, MW", "S_ac": "AC shed, MW"}
-    if plan.settings.shed == "ac":
-        titles["S"] = "Shedding S, MW"
-    for name, title in (tables.METRICS | titles).items():
-        if name in tables.shown_metrics(plan) and name not in ("lines", "F_ac"):
+
+    is_simulated = len(states) > 0 or (plan.transient is not None and plan.state_table is None)
+    titles = CARD_TITLES | {"S": "Shedding S, MW" if plan.settings.shed == "ac" else "Est. shed S, MW"}
+    total = sum(weight * metrics[name] for name, weight in weights.items()) if tables.acts_on_estimate(plan) else 0
+    for name in tables.shown_metrics(plan):
+        if name not in ("lines", "F_ac") and not (name == "S_ac" and is_simulated):
             share = f"{weights[name] * metrics[name] / total:.0%} of F" if name in weights and total > 0 else ""
-            cards.append((name, title, tables.metric_text(plan, name), share if tables.acts_on_estimate(plan) else ""))
-    if (advice := plan.recommendation).effect:
+            cards.append((name, titles[name], tables.metric_text(plan, name), share))
+    if is_simulated:
         title = "Protected load lost, MW" if plan.settings.protect else "Load lost, MW"
-        cards.append(("lost", title, tables.number(advice.plan_mw), f"{tables.number(advice.alone_mw)} without"))
-    elif tables.is_simulated_in_states(plan):
-        cards.append(("lost", "Load lost, MW", tables.number(advice.plan_mw), "on average"))
-    if has_verdict:
-        cards.insert(0, _verdict_card(plan))
-    cells = "".join(
-        f'<div class="isc-card" data-metric="{name}"{titled(name)}>'
-        f"<span>{title}</span><b>{value}</b> <i>{aside}</i></div>"
-        for name, title, value, aside in cards
-    )
-    return f'<div class="isc-cards" data-mood="{mood(plan)}">{cells}</div>'
+        aside = f"{tables.number(advice.alone_mw)} without" if advice.effect else "on average" if held else ""
+        cards.append(("lost", title, tables.number(advice.plan_mw), aside))
+    return str(macros("parts").cards(cards, advice.mood))

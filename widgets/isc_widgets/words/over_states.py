@@ -8,24 +8,16 @@ from isc_core import Plan
 from . import tables
 
 FEWEST_FOR_SPREAD = 20
-NOT_ARMED = (
-    "This plan is not armed: it has no table of what to shed or trip in each state, and does the same in all of them."
-)
 
 
 def states_line(plan: Plan) -> str:
-    """Which states it was made for, and in how many it was simulated."""
+    """Which states it was made for."""
     table = plan.state_table
     assert table is not None
-    if len(table) == 1:
-        return f"Made for one state only: {table['name'][0]}." + (" Simulated in it." if "holds" in table else "")
     first, last = table["name"].iloc[[0, -1]]
-    names = f"from {first} to {last}" if table["time"].notna().all() else tables.listing(table["name"], 4)
-    words = f"Made for {tables.counted(len(table), 'state')}: {names}."
-    if "holds" not in table:
-        return words
-    count = table["holds"].notna().sum()
-    return f"{words} Simulated in {'each' if count == len(table) else f'{count:,}'} of them."
+    is_period = len(table) > 1 and table["time"].notna().all()
+    names = f"from {first} to {last}" if is_period else tables.listing(table["name"], 4)
+    return f"Made for {tables.counted(len(table), 'state')}: {names}."
 
 
 def spread_list(plan: Plan) -> pd.DataFrame:
@@ -33,14 +25,19 @@ def spread_list(plan: Plan) -> pd.DataFrame:
     table = plan.state_table
     assert table is not None
     if "protected_lost_mw" in table:
-        losses = {"protected_lost_mw": "Protected load lost with it", "protected_lost_alone_mw": "The same without it"}
+        losses = {
+            "protected_lost_mw": "Protected load lost in the run with it",
+            "protected_lost_alone_mw": "The same without it",
+        }
     elif "holds" in table:
-        losses = {"lost_mw": "Load lost with it", "lost_alone_mw": "The same without it"}
+        losses = {"lost_mw": "Lost in the run with it", "lost_alone_mw": "The same without it"}
     elif plan.protected_buses:
         losses = {"S": "Estimated shedding in the protected island", "S_protected": "Of that, protected load"}
     else:
         losses = {"S": "Estimated shedding"}
-    islands = range(1, tables.island_count(plan) + 1)
+    if "later_mw" in table and table["later_mw"].max() >= tables.NEGLIGIBLE_MW:
+        losses["later_mw"] = "Shed by people after it"
+    islands = range(1, len(plan.islands) + 1)
     imports = {f"import_{island}_mw": f"Import of {tables.island_name(plan, island)}" for island in islands}
     figures = {column: title for column, title in (losses | imports).items() if column in table}
     frame = pd.DataFrame([_spread(table.dropna(subset=column), column, title) for column, title in figures.items()])
@@ -73,6 +70,6 @@ def failure_list(plan: Plan) -> pd.DataFrame:
         "State": failed["name"],
         "Band" if bands.shape[1] == 1 else "Bands, by island": [", ".join(map(str, row)) for row in bands],
         f"{title} (MW)": failed[lost].map(tables.number),
-        "Why": [tables.with_island_names(plan, cause) for cause in failed["cause"]],
+        "Why": failed["cause"].where(failed["cause"] != "", failed["outcome"]),
     }
     return pd.DataFrame(columns)

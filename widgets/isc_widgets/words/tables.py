@@ -21,8 +21,8 @@ METRICS = {
 LONGEST_ID = 24
 NEGLIGIBLE_MW = 0.05  # it would be shown as 0.0
 LEAST_LISTED_MW = 0.005
-MOST_PLACES = 6  # named for one kind of limit
-UNSOLVED = "not solved"
+MOST_PLACES = 4  # named for one kind of limit
+UNSOLVED, OWN = "not solved", "the grid's own state"
 CAUSES = {"fault": "the fault", "plan": "the plan", "island failure": "its island fails", "voltage": "its voltage"}
 EVENTS = {
     "branch": "Branch {} opens",
@@ -41,6 +41,12 @@ def number(value: Any, digits: int = 1) -> str:
         return ""
     is_small = 1e-3 < abs(value) < 1
     return f"{value:.3g}" if digits and is_small else f"{value:z,.{digits}f}"
+
+
+def exactly(value: float, least: int = 1) -> str:
+    """An order has been checked to its last digit. A figure that is not round comes from a share, and is shortened."""
+    digits = next((count for count in range(least, 8) if abs(round(value, count) - value) < 1e-11), least + 1)
+    return f"{value:z,.{digits}f}"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -79,33 +85,27 @@ def with_island_names(plan: Plan, words: str) -> str:
     return words
 
 
-def protected_line(plan: Plan, most: int = 40) -> str:
-    buses = plan.protected_buses
-    labels = bus_labels(buses, plan.grid.buses["name"][plan.grid.bus_rows(buses)])
-    return (
-        f"The load at {'bus' if len(buses) == 1 else 'buses'} {listing(labels, most)} is protected. "
-        f"The island around it has {counted(len(plan.islands[0]), 'bus')}. Its other load is always shed first."
-    )
-
-
 def is_armed(plan: Plan) -> bool:
-    return plan.arming_meters is not None
+    return plan.tables is not None
 
 
-def is_simulated_in_states(plan: Plan) -> bool:
-    return plan.state_table is not None and "holds" in plan.state_table
+def tried_states(plan: Plan) -> pd.DataFrame:
+    """The rows of its table of states that were assessed under today's criteria."""
+    if (table := plan.state_table) is None or "outcome" not in table:
+        return pd.DataFrame()
+    return table[~table["outcome"].isin(["", "earlier version"])]
 
 
 def opened_names(plan: Plan) -> list[str]:
-    return [plan.grid.branch_names[row] for row in plan.branch_table.query("opened").index]
+    return [plan.grid.branch_names[row] for row in plan.opened]
 
 
 def line_count(plan: Plan) -> int:
-    return int(plan.branch_table["opened"].sum())
+    return len(plan.opened)
 
 
 def island_count(plan: Plan) -> int:
-    return int(plan.bus_table["island"].max())
+    return len(plan.islands)
 
 
 def weights_of(plan: Plan) -> dict[str, float]:
@@ -125,6 +125,10 @@ def bus_labels(numbers: Iterable[int], names: Iterable[str]) -> list[str]:
         " ".join([str(bus), *name.split()]) if name and name != str(bus) else str(bus)
         for bus, name in zip(numbers, names, strict=True)
     ]
+
+
+def bus_label(grid: Grid, bus: int) -> str:
+    return bus_labels([bus], grid.buses["name"][grid.bus_rows([bus])])[0]
 
 
 def unit_label(grid: Grid, unit: str) -> str:
@@ -152,25 +156,17 @@ def kilovolts(*levels: float) -> str:
     return f"{'/'.join(known)} kV" if known else ""
 
 
-def equipment(opened: pd.DataFrame) -> list[str]:
-    return [f"{kilovolts(row.from_kv, row.to_kv)} {row.kind}".strip() for row in opened.itertuples()]
-
-
 def switching_list(plan: Plan) -> pd.DataFrame:
     opened = plan.open_branches
+    sides = zip(island_labels(plan, opened["from_island"]), island_labels(plan, opened["to_island"]), strict=True)
     shown = pd.DataFrame(
         {
             "From bus": bus_labels(opened["from"], opened["from_name"]),
             "To bus": bus_labels(opened["to"], opened["to_name"]),
             "Circuit": opened["circuit"],
-            "Equipment": equipment(opened),
+            "Equipment": [f"{kilovolts(row.from_kv, row.to_kv)} {row.kind}".strip() for row in opened.itertuples()],
             "Flow (MW)": [f"{number(row.mw)} {'→' if row.sent_mw >= 0 else '←'}" for row in opened.itertuples()],
-            "Islands": [
-                f"{one} | {other}"
-                for one, other in zip(
-                    *(island_labels(plan, opened[f"{end}_island"]) for end in ("from", "to")), strict=True
-                )
-            ],
+            "Islands": [f"{one} | {other}" for one, other in sides],
         }
     )
     # A UUID tells a reader nothing beside a name, and the CSV has both.
@@ -191,34 +187,6 @@ def switching_csv(plan: Plan) -> str:
     True
     """
     return files.csv_text(plan.open_branches.round({"mw": 4, "sent_mw": 4}).assign(verdict=plan.verdict_line))
-
-
-def island_list(plan: Plan) -> pd.DataFrame:
-    islands = plan.island_table.eval("surplus_mw = -imbalance_mw")
-    shedding = "Shedding (MW)" if plan.settings.shed == "ac" else "Est. shedding (MW)"
-    generation = "Generation, less trips (MW)" if plan.trip_generators else "Generation (MW)"
-    megawatts = {
-        generation: "generation_mw",
-        "Load (MW)": "load_mw",
-        "Surplus (MW)": "surplus_mw",
-        "Reserve (MW)": "reserve_mw",
-        shedding: "shed_mw",
-    }
-    if not acts_on_estimate(plan):
-        del megawatts["Reserve (MW)"], megawatts[shedding]
-    figures = {title: [number(value) or UNSOLVED for value in islands[column]] for title, column in megawatts.items()}
-    if plan.settings.protect and shedding in figures:
-        figures["Reserve (MW)"][1:] = figures[shedding][1:] = [""] * (len(islands) - 1)
-    if plan.state_table is not None:
-        figures = {f"Mean {title[0].lower()}{title[1:]}": values for title, values in figures.items()}
-    return pd.DataFrame(
-        {
-            "Island": island_labels(plan, islands["island"]),
-            "Buses": islands["bus_count"],
-            **figures,
-            "Share": islands["share"].map("{:.1%}".format),
-        }
-    )
 
 
 def of_own_islands(plan: Plan, frame: pd.DataFrame) -> pd.DataFrame:
@@ -313,16 +281,9 @@ def ac_redispatch_list(ac: AcCheck, grid: Grid) -> pd.DataFrame:
 
 
 def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
-    rows = []
-    for (island, limit), group in ac.limits.groupby(["island", "limit"], sort=False):
-        places = [
-            re.sub(rf":.{{{LONGEST_ID},}}", "", place.partition(" ")[2].removeprefix("at "))
-            for place in group["where"][:MOST_PLACES]
-        ]
-        if len(group) > MOST_PLACES:
-            places.append("…")
-        rows.append((island, limit.partition(" (")[0], len(group), ", ".join(places)))
-    return pd.DataFrame(rows, columns=["Island", "Limit reached", "Count", "At"])
+    places = ac.limits.groupby(["island", "limit"], sort=False)["where"]
+    rows = [(island, limit, listing(where, MOST_PLACES)) for (island, limit), where in places]
+    return pd.DataFrame(rows, columns=["Island", "Limit reached", "At"])
 
 
 def ac_details(ac: AcCheck, grid: Grid) -> dict[str, pd.DataFrame]:
@@ -365,7 +326,7 @@ def event_list(run: Transient) -> pd.DataFrame:
         {
             "Time (s)": events["seconds"].map("{:.2f}".format),
             "Event": [EVENTS[kind].format(name) for kind, name in zip(events["kind"], names, strict=True)],
-            "MW": events["mw"].map(number),
+            "MW": events["mw"].mask((events["kind"] == "set point") & (events["mw"] == 0)).map(number),
             "Cause": [CAUSES.get(cause, f"{cause} relay") for cause in events["cause"]],
         }
     )
@@ -419,20 +380,26 @@ def tripped_units(plan: Plan) -> pd.DataFrame:
 def run_list(run: Transient) -> pd.DataFrame:
     # Relays leave scraps, such as the middle of a line.
     islands = run.islands[(run.islands["load_mw"] > 0) | (run.islands["verdict"] == "survives")]
+    in_breach = {each.figures.get("island") for each in run.findings if each.severity == "breach"}
 
-    def span(lows: pd.Series, highs: pd.Series) -> list[str]:
-        return ["" if pd.isna(low) else f"{low:.2f} to {high:.2f}" for low, high in zip(lows, highs, strict=True)]
+    def verdict(island: Any) -> str:
+        if island.cause:
+            return f"fails at {island.fails_at:.2f} s: {island.cause}"
+        return "survives, but breaks a criterion" if island.island in in_breach else "survives"
+
+    def figures(*columns: str) -> list[str]:
+        rows = islands[list(columns)].to_numpy()
+        return ["" if pd.isna(row).any() else " to ".join(f"{value:.2f}" for value in row) for row in rows]
 
     return pd.DataFrame(
         {
             "Island": islands["island"],
-            "Verdict": [
-                f"fails at {row.fails_at:.2f} s: {row.cause}" if row.cause else "survives"
-                for row in islands.itertuples()
-            ],
-            "Frequency (Hz)": span(islands["hz_min"], islands["hz_max"]),
-            "RoCoF (Hz/s)": ["" if pd.isna(rate) else f"{rate:.2f}" for rate in islands["rocof"]],
-            "Voltage (p.u.)": span(islands["vm_min"], islands["vm_max"]),
+            "Verdict": list(map(verdict, islands.itertuples())),
+            "Frequency (Hz)": figures("hz_min", "hz_max"),
+            "Ends at (Hz)": figures("hz_end"),
+            "RoCoF (Hz/s)": figures("rocof"),
+            "Voltage after switching (p.u.)": figures("vm_min", "vm_max"),
+            "Ends at (p.u.)": figures("vm_end_min", "vm_end_max"),
             "Shed by plan (MW)": islands["plan_shed_mw"].map(number),
             "Shed by relays (MW)": islands["relay_shed_mw"].map(number),
             "Lost in the run (MW)": islands["lost_mw"].map(number),
@@ -442,7 +409,7 @@ def run_list(run: Transient) -> pd.DataFrame:
 
 def acts_on_estimate(plan: Plan) -> bool:
     """A scheme that is armed sheds what it names, so the estimate of S is no order."""
-    return plan.shed_load is None or (plan.trigger is None and not is_armed(plan))
+    return plan.sheds_as_needed or not plan.is_automatic
 
 
 def shown_metrics(plan: Plan) -> list[str]:
@@ -463,23 +430,15 @@ def reasons(plan: Plan) -> dict[str, str]:
     return plan.recommendation.reasons
 
 
-def verdict_words(plan: Plan) -> str:
-    return plan.verdict_line if verdict_tells(plan) else plan.recommendation.headline
-
-
-def verdict_tells(plan: Plan) -> bool:
-    """After a fault, or in one state of many, a check that fails need not speak against the plan."""
-    return not plan.recommendation.effect and not is_simulated_in_states(plan)
-
-
 def state_line(plan: Plan) -> str:
     """The state of the grid that the plan is for."""
     return " ".join(plan.grid.disturbance_notes) or "No disturbance."
 
 
 def cautions(plan: Plan) -> list[str]:
-    """What a reader must not overlook."""
-    return [*plan.violations, *plan.warnings]
+    """What a reader must not overlook. A plan for many states keeps the findings of one run."""
+    of_one_run = set(map(str, plan.assessment.findings)) if plan.state_table is not None else set()
+    return [*plan.violations, *(f"In {OWN}: {words}" if words in of_one_run else words for words in plan.warnings)]
 
 
 def underestimate(plan: Plan) -> list[str]:
