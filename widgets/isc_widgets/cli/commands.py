@@ -12,7 +12,7 @@ from typing import Any
 import isc_core as isc
 from isc_core.files import is_table, write_whole
 
-from ..state.request import Request, with_machines_of
+from ..state.inputs import Inputs, with_machines_of
 from ..words import tables
 from . import NO_VALID_PLAN
 from .cli_inputs import (
@@ -253,7 +253,7 @@ def study(options: Namespace) -> int:
         grid = grid_of(options, progress)
         if options.plan:
             keywords["plan"] = plan = isc.load_plan(options.plan, grid, progress=progress)
-            grid = with_machines_of(plan, grid)
+            grid = with_machines_of(plan.grid, grid)
         states = states_of(options, grid, progress)
         done = isc.study(grid, options.output, states=states, progress=progress, **keywords)
     if options.json:
@@ -287,7 +287,7 @@ def dashboard(options: Namespace) -> None:
             options.case = options.case or "case118"
             grid = grid_of(options, progress)
             if settings:
-                asked = Request(grid).on_grid(grid).with_settings(**settings).settings
+                asked = Inputs.first(grid).with_settings(**settings).settings.to_dict()
                 isc.check_settings(grid, **asked)
             page = {"grid": _without_path(grid), "settings": settings}
     lay_out_dashboard(page, options.port)

@@ -28,9 +28,9 @@ from ..panels.strategies import StrategiesView
 from ..panels.studies import StudyView
 from ..panels.trade_offs import TradeOffsView
 from ..scripted.elements import Access, Lifeline
-from ..state.answers import STATES_VIEW
 from ..state.memory import Memory
 from ..state.model import Model
+from ..state.uploads import STATES_VIEW
 from .launching import FOLDER_VARIABLE, PAGE_FILE
 
 LOST = "The server is not answering, so this page is out of date. "
@@ -48,7 +48,7 @@ class _Page(Panel):
 
         def offer_tabs() -> None:
             """That of the states comes last, and only while there are any."""
-            has_states = self.model._plan_over_states is not None or self.model._request.whole.loaded is not None
+            has_states = self.model.inputs.loaded or (self.model.answer and self.model.answer.over_states)
             names = tuple(name for name in makers if has_states or name != STATES_VIEW)
             if names != tabs.titles:
                 if (tabs.selected_index or 0) >= len(names):
@@ -64,7 +64,7 @@ class _Page(Panel):
 
         def follow(_: object) -> None:
             offer_tabs()
-            wanted, self.model._view = self.model._view, ""
+            wanted, self.model.view = self.model.view, ""
             if wanted in tabs.titles:
                 tabs.selected_index = tabs.titles.index(wanted)
 
@@ -72,7 +72,7 @@ class _Page(Panel):
 
         def open_tab(_: object = None) -> None:
             chosen = tabs.selected_index
-            with self.model._lock, self.model._shown_errors():
+            with self.model.attempt():
                 if chosen is not None and chosen not in views:
                     views[chosen] = list(makers.values())[chosen](self.model)
                     tabs.children[chosen].children = (views[chosen],)
@@ -90,7 +90,7 @@ class _Page(Panel):
 
 
 class Workbench(_Page):
-    """The workbench on `case`: what `isc_core.load` takes, or a `Plan`. Keywords are `split`'s settings.
+    """The workbench on `case`: what `isc_core.load` takes, or a `Plan`. Keywords are `split`'s; `check` is on.
 
     With `states` from `isc_core.load_states`, each plan is one boundary for them all.
 
@@ -103,7 +103,8 @@ class Workbench(_Page):
     def __init__(self, case: Any = "case118", *, states: isc.States | None = None, **settings: Any) -> None:
         if not isc.is_compiled():
             isc.compile_kernels(progress=lambda progress: print(f"{progress.stage}."))
-        model = Model(case, states=states, **settings)
+        check = settings.pop("check", True)
+        model = Model(case, states=states, check=False, **settings)
         super().__init__(model, "isc-page")
         views: Views = {
             "Island map": MapView,
@@ -119,33 +120,17 @@ class Workbench(_Page):
         pin = classed(self._button("Pin plan", model.pin, "Keep this plan, to see it under Compare"), "isc-pin")
         header = [html("isc-title", "ISC Workbench"), Status(model), pin]
         self._assemble(header, [Controls(model)], [Headline(model), Scope(model)], views)
+        if check:  # only now, so that the map does not wait for its verdict
+            model.set(check=True)
+            model.update(undos=[])
 
     def _remember(self) -> None:
         """Keep the work in the browser's tab, and take it back after a reload."""
-        model = self.model
-        memory = Memory(model)
-        at_recall = model._request
-
-        def recall(text: str) -> None:
-            nonlocal at_recall
-            with model._lock, model._shown_errors():
-                at_recall = model._request
-                memory.recall(text)
-                model._keeper = keep
-                keep()
-
-        def keep() -> None:
-            with model._shown_errors():
-                if not model._opening:
-                    if model._request.base is at_recall.base and not model._request.matches(at_recall):
-                        memory.forget_waiting_plan()
-                    lifeline.memory = memory.text
-                if not model._stages:
-                    memory.resume()
-
-        key = f"{model._request.base.name} {model._request.base.fingerprint}"
+        grid, memory = self.model.inputs.grid, Memory(self.model)
         lifeline = Lifeline(
-            LOST + "Once it runs again, open its address in this tab to get your work back.", key, recall
+            LOST + "Once it runs again, open its address in this tab to get your work back.",
+            f"{grid.name} {grid.fingerprint}",
+            lambda text: memory.attach(text, partial(setattr, lifeline, "memory")),
         )
         self.children = (lifeline, *self.children)
 
@@ -159,7 +144,7 @@ class OperatorView(_Page):
 
     def __init__(self, plan: isc.Plan | str | os.PathLike[str]) -> None:
         plan = plan if isinstance(plan, isc.Plan) else isc.load_plan(plan)
-        super().__init__(Model(plan), "isc-page isc-operator")
+        super().__init__(Model(plan, check=False), "isc-page isc-operator")
         title = html("isc-title", escape(f"Islanding plan for {plan.grid.name}"))
         views: Views = {"Actions": SheetView, "Island map": partial(MapView, editable=False)}
         if plan.transient:

@@ -7,6 +7,8 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from isc_core import Plan
+
 from ..scripted.settings import static_text
 from ..state.model import Model
 
@@ -30,6 +32,13 @@ def html(names: str = "", value: str = "") -> widgets.HTML:
 
 def muted(words: str) -> str:
     return f'<p class="isc-muted">{escape(words)}</p>'
+
+
+def advice_html(plan: Plan, more: dict[str, str]) -> str:
+    """The recommendation, with `more` sentences by their headings."""
+    advice = plan.recommendation
+    lines = (f"<p><b>{escape(title)}:</b> {escape(words)}</p>" for title, words in (advice.reasons | more).items())
+    return f'<p data-mood="{advice.mood}"><b>{escape(advice.headline)}</b></p>{"".join(lines)}'
 
 
 def label(words: str, hint: str) -> widgets.HTML:
@@ -75,7 +84,7 @@ class Panel(widgets.Box):
         raise NotImplementedError
 
     def _refresh(self) -> None:
-        with self.model._lock, self.model._shown_errors():
+        with self.model.attempt():
             # Drawing may change the inputs again.
             while self._seen and not self._drawing:
                 inputs = self._inputs()
@@ -95,7 +104,7 @@ class Panel(widgets.Box):
             self._drawing = False
 
     def _act(self, action: Callable[[], object]) -> None:
-        with self.model._lock, self.model._shown_errors():
+        with self.model.attempt():
             if not self._drawing:
                 action()
                 self._refresh()
@@ -131,7 +140,7 @@ class View(Panel):
 
     def _refresh(self) -> None:
         """A hidden view is not drawn, so once opened it shows what it last did until the kernel has answered."""
-        with self.model._lock, self.model._shown_errors():
+        with self.model.attempt():
             super()._refresh()
             if self._seen:
                 self.remove_class("isc-behind")

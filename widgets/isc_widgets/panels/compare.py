@@ -62,7 +62,7 @@ class CompareView(View):
         self._table = html("isc-scrolls")
         self._changes = html("isc-scrolls isc-changes")
         self._use = self._button("Use it", self._use_other, "Make it the current plan, with its settings")
-        self._remove = self._button("Unpin", self._unpin, "Forget this plan.")
+        self._remove = self._button("Unpin", lambda: model.unpin(self._chosen[RIGHT]), "Forget this plan.")
         self._pin = self._button("Pin it", model.pin, "Keep the current plan for comparison")
         self._lay_out(
             box(
@@ -75,46 +75,42 @@ class CompareView(View):
         )
 
     def _use_other(self) -> None:
-        if pinned := self.model._pins.get(self._chosen[RIGHT]):
-            self.model._restore(pinned)
+        if self._chosen[RIGHT] in self.model.pins:
+            self.model.use_pin(self._chosen[RIGHT])
         else:
             self.model.show(self._plan(self._chosen[RIGHT]))
 
-    def _unpin(self) -> None:
-        self.model._publish(_pins={name: pin for name, pin in self.model._pins.items() if name != self._chosen[RIGHT]})
-
     def _unrefined(self) -> Plan | None:
-        model = self.model
-        runs = model.result.runs.values() if model.result and model._has_result and model._is_result_scored else ()
+        runs = result.runs.values() if (result := self.model.strategies) else ()
         return min((run.plan for run in runs if run.plan), key=lambda plan: plan.metrics["F"], default=None)
 
     def _plan(self, name: str) -> Plan:
-        current = self.model._current()
+        current = self.model.current()
         if name in OLDER:
-            return OLDER[name](current.plan.grid, **current.request.settings)
-        if name in self.model._pins:
-            return self.model._pins[name].plan
+            return OLDER[name](current.plan.grid, **current.inputs.settings.to_dict())
+        if name in self.model.pins:
+            return self.model.pins[name].plan
         return (self._unrefined() if name == UNREFINED else None) or current.plan
 
     def _inputs(self) -> tuple[Any, ...]:
         model = self.model
         # Previews are skipped: each would cost two maps, and perhaps an older method's run.
-        return (True,) if "plan" in model._stages else (model.plan, model.result, model._pins, *self._chosen)
+        return () if self._is_stale() else (model.plan, model.result, model.pins, *self._chosen)
 
     def _is_stale(self) -> bool:
-        return self.model.stale or "plan" in self.model._stages
+        return self.model.stale or self.model.busy
 
     def _draw(self) -> None:
         model = self.model
-        if model.plan is None or "plan" in model._stages:
+        if model.plan is None or self._is_stale():
             return
         # The older methods know only K islands in one state.
-        older = list(OLDER) if model._current().request.is_plain else []
+        older = list(OLDER) if model.inputs.is_plain else []
         methods = [UNREFINED, *older] if self._unrefined() else older
-        names = [CURRENT, *model._pins, *methods]
-        if new := [name for name in model._pins if name not in self._known_pins]:
+        names = [CURRENT, *model.pins, *methods]
+        if new := [name for name in model.pins if name not in self._known_pins]:
             self._chosen[RIGHT] = new[-1]
-        self._known_pins = set(model._pins)
+        self._known_pins = set(model.pins)
         self._chosen[:] = [
             name if name in names else names[min(side, len(names) - 1)] for side, name in enumerate(self._chosen)
         ]
@@ -122,20 +118,20 @@ class CompareView(View):
             offer(menu, [(f"Older method: {each}" if each in OLDER else each, each) for each in names], name)
         reveal(self._pin, self._chosen[LEFT] == CURRENT)
         reveal(self._use, self._chosen[RIGHT] != CURRENT)
-        reveal(self._remove, self._chosen[RIGHT] in model._pins)
+        reveal(self._remove, self._chosen[RIGHT] in model.pins)
 
         left, right = pair = [self._plan(name) for name in self._chosen]
         shown = dict(zip(self._chosen, pair, strict=True))
         found = differences(shown) if len(shown) == 2 and same_buses(left, right) else {}
         for plot, plan in zip(self._plots, pair, strict=True):
             plot.show(figures.island_map(plan, highlight=found.get(MOVED, []), compact=True))
-        self._table.value = self._figures(shown | {name: pin.plan for name, pin in model._pins.items()})
+        self._table.value = self._figures(shown | {name: pin.plan for name, pin in model.pins.items()})
         self._changes.value = self._in_words(shown, found)
 
     def _figures(self, plans: dict[str, Plan]) -> str:
         metrics = [name for name in COLUMNS if any(name in plan.metrics for plan in plans.values())]
         rows = [
-            {"Plan": name, "Verdict": plan.verdict, "K": tables.island_count(plan)}
+            {"Plan": name, "Verdict": plan.recommendation.label, "K": tables.island_count(plan)}
             | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": tables.line_count(plan)}
             | {
                 COLUMNS[metric]: tables.metric_text(plan, metric) if metric in plan.metrics else ""
@@ -143,7 +139,7 @@ class CompareView(View):
             }
             for name, plan in plans.items()
         ]
-        states = [tables.state_line(plan).removeprefix("Disturbance: ").rstrip(".") for plan in plans.values()]
+        states = list(map(tables.state_line, plans.values()))
         frame = pd.DataFrame(rows)
         return html_table(frame.assign(State=states) if len(set(states)) > 1 else frame)
 

@@ -12,12 +12,13 @@ import isc_core as isc
 from ..scripted.elements import Menu
 from ..scripted.transfer import Upload
 from ..state import catalogue
+from ..state.activity import LABELS
+from ..state.inputs import PROTECTION, Disturbance
 from ..state.model import OWN_TROUBLE, Model
-from ..state.request import PROTECTION, Disturbance
 from ..words.tables import counted
 from .base import box, classed, html, muted, offer, reveal
 from .form import WEIGHTS, items_in, listed, number_in
-from .trouble import TroubleForm
+from .trouble import CRITERIA, TroubleForm
 
 SHEDDING = {
     "losses": "Max flow with losses",
@@ -66,15 +67,15 @@ class Controls(TroubleForm):
         stop = self._button("Stop", lambda: model.protect([]), "Protect no load, and search for K islands again.")
         self._protected = box("isc-row isc-protected", self._protected_words, stop)
         count = self._setting_slider("k", "Number K")
-        least = self._setting_slider("min_share", "Smallest share")
+        least = self._setting_slider("min_share")
         self._of_k_islands = (count, least, self._follow)
         weights = ("Coherency α<sub>C</sub>", "Flow disruption α<sub>D</sub>", "Load shedding α<sub>S</sub>")
         folds = {
             "Disturbance": [self._given, *self._disturbance()],
+            "Checks and criteria": [*self._checks(), self._setting_slider("ac_effort")],
             "Protection and machines": [*self._protection(), self._stand_ins()],
             "Planner constraints": self._constraints(),
-            "Shedding model": self._shedding(),
-            "Strategies and refinement": self._method(),
+            "Method": self._method(),
         }
         self._folds = widgets.Accordion([box("isc-column", *rows) for rows in folds.values()], titles=tuple(folds))
         balance = self._button("Balance", self._balance, "Set the weights so that C, D and S count about alike in F.")
@@ -89,7 +90,7 @@ class Controls(TroubleForm):
             html(value="<h3>Islands</h3>"),
             self._protected,
             count,
-            self._setting_slider("max_share", "Largest share W"),
+            self._setting_slider("max_share"),
             least,
             self._follow,
             self._folds,
@@ -99,12 +100,12 @@ class Controls(TroubleForm):
 
     def _open(self, choice: str) -> None:
         if choice in catalogue.SCENARIOS:
-            self.model._open_scenario(choice)
+            self.model.open_scenario(choice)
         else:
             self.model.open(self._own[int(choice.removeprefix(YOURS))] if choice.startswith(YOURS) else choice)
 
     def _balance(self) -> None:
-        metrics = self.model._current().plan.metrics
+        metrics = self.model.current().plan.metrics
         largest = max(metrics[name] for name in "CDS")
         # A term that is all but 0 has nothing to balance, and keeps its weight.
         wanted = [
@@ -115,29 +116,29 @@ class Controls(TroubleForm):
         self.model.set(weights=[min(WEIGHTS[1:], key=lambda stop: abs(math.log(stop / each))) for each in fitting])
 
     def _constraints(self) -> list[widgets.Widget]:
-        def listing(name: str, words: str, example: str) -> widgets.Widget:
+        def listing(name: str, example: str) -> widgets.Widget:
             def change(text: str) -> None:
                 self.model.set(**{name: items_in(text)})
 
-            return self._text(name, words, example, change, lambda: listed(self._setting(name)))
+            return self._text(name, LABELS[name], example, change, lambda: listed(self._setting(name)))
 
         return [
             *self._protecting(),
             self._text(
                 "groups",
-                "Coherent groups, parted by ;",
+                f"{LABELS['groups']}, parted by ;",
                 "10, 12; 87, 89",
                 lambda text: self.model.set(groups=[items_in(group) for group in text.split(";") if items_in(group)]),
                 lambda: "; ".join(map(listed, self._setting("groups") or ())),
             ),
-            listing("keep_closed", "Lines kept closed", "30-38, 49-69"),
-            listing("black_start", "Black-start buses", "10, 49, 69, 100"),
+            listing("keep_closed", "30-38, 49-69"),
+            listing("black_start", "10, 49, 69, 100"),
             self._setting_slider("line_cost", "Cost of a line"),
         ]
 
     def _protecting(self) -> list[widgets.Widget]:
         def update() -> None:
-            regions = _regions(self.model._request.whole.base)
+            regions = _regions(self.model.inputs.grid)
             offer(menu, [("Choose…", ""), *((region, region) for region in regions)], "")
             reveal(row, regions)
 
@@ -158,13 +159,6 @@ class Controls(TroubleForm):
         )
         return [field, row]
 
-    def _shedding(self) -> list[widgets.Widget]:
-        return [
-            self._choice("shed", "Estimate of S", SHEDDING),
-            self._regression,
-            self._setting_slider("ramp", "Generator ramp"),
-        ]
-
     def _method(self) -> list[widgets.Widget]:
         def switch(name: str) -> widgets.Widget:
             def change(on: bool) -> None:
@@ -179,6 +173,9 @@ class Controls(TroubleForm):
             )
 
         return [
+            self._choice("shed", "Estimate of S", SHEDDING),
+            self._regression,
+            self._setting_slider("ramp", "Generator ramp"),
             *(self._part_slider("granularity", index, f"Granularity r<sub>{index + 1}</sub>") for index in range(4)),
             *map(switch, isc.Settings.STRATEGIES),
             self._check(
@@ -187,7 +184,7 @@ class Controls(TroubleForm):
                 lambda on: self.model.set(refine=on),
                 lambda: self._setting("refine"),
             ),
-            self._setting_slider("effort", "Refinement effort"),
+            self._setting_slider("effort"),
             self._setting_slider("eci_weight", "Cohesiveness α<sub>ECI</sub>"),
             self._choice("volume", "Volume", {"flow": "Line flows", "capacity": "Capacity and load"}),
         ]
@@ -197,7 +194,7 @@ class Controls(TroubleForm):
 
     def _usual(self, name: str) -> float:
         least, most = isc.Settings(k=self._setting("k")).shares
-        if self.model._request.protects:
+        if self.model.inputs.protects:
             least, most = self._chosen_shares()
         return most if name == "max_share" else least
 
@@ -209,23 +206,20 @@ class Controls(TroubleForm):
     def _follow_k(self, follow: bool) -> None:
         self.model.set(**{name: None if follow else self._usual(name) for name in ("min_share", "max_share")})
 
-    def _setting_slider(self, name: str, words: str) -> Any:
+    def _setting_slider(self, name: str, words: str = "") -> Any:
         def read() -> float:
             return self._usual(name) if self._setting(name) is None else self._setting(name)
 
-        return self._slider(name, name, words, lambda value: self.model.set(**{name: value}), read)
+        return self._slider(name, name, words or LABELS[name], lambda value: self.model.set(**{name: value}), read)
 
     def _part_slider(self, name: str, index: int, words: str) -> Any:
-        def parts() -> list[float]:
-            value = self._setting(name)
-            return [value] * 4 if isinstance(value, int | float) else list(value)
-
         def change(value: float) -> None:
             if name == "granularity":
-                self.model._regranulated = SET_BY_GRANULARITY[index]
-            self.model.set(**{name: [*parts()[:index], value, *parts()[index + 1 :]]})
+                self.model.regranulated = SET_BY_GRANULARITY[index]
+            parts = self._setting(name)
+            self.model.set(**{name: [*parts[:index], value, *parts[index + 1 :]]})
 
-        return self._slider(f"{name}-{index}", name, words, change, lambda: parts()[index])
+        return self._slider(f"{name}-{index}", name, words, change, lambda: self._setting(name)[index])
 
     def _choice(self, name: str, words: str, labels: dict[str, str]) -> Any:
         def choose(value: str) -> None:
@@ -243,52 +237,38 @@ class Controls(TroubleForm):
 
     def _fold_titles(self) -> tuple[str, ...]:
         """A closed fold says what is set inside it."""
-        request = self.model._request
-        troubles = [*map(Disturbance.of, request.base.disturbances), request.disturbance]
-        outages = sum(len(each.lines) + len(each.generators) for each in troubles)
-        demand = math.prod(each.demand for each in troubles)
-        usual = isc.Settings().to_dict()
+        inputs, usual = self.model.inputs, isc.Settings()
+        lines, units, demand = Disturbance.of(*inputs.grid.disturbances, inputs.disturbance._asdict())
+        criteria = sum(inputs.simulation.get(name, own[-1]) != own[-1] for name, own in CRITERIA.items())
 
-        def changed(*names: str) -> list[str]:
-            count = sum((self._setting(name) or None) != (usual[name] or None) for name in names)
-            return [f"{count} set"] if count else []
+        def changed(names: str, more: int = 0) -> str:
+            count = more + sum(self._setting(name) != getattr(usual, name) for name in names.split())
+            return f"{count} set" if count else ""
 
-        trouble = [f"{outages} out"] if outages else []
-        if demand != 1:
-            trouble.append(f"×{demand:g}")
-        if self.model.fault:
-            trouble.append("fault")
-        simulated = [] if self._relays() == PROTECTION else ["relays set" if self._relays() else "no relays"]
-        if request.base.stand_ins != "typical":
-            simulated.append(request.base.stand_ins)
-        active = {
-            "Disturbance": trouble,
-            "Protection and machines": simulated,
-            "Planner constraints": changed("protect", "groups", "keep_closed", "black_start", "line_cost"),
-            "Shedding model": changed("shed", "ramp"),
-            "Strategies and refinement": changed(
-                "granularity", "strategies", "refine", "effort", "eci_weight", "volume"
-            ),
+        out = len(lines) + len(units)
+        relays = self._relays() != PROTECTION and ("relays set" if self._relays() else "no relays")
+        active: dict[str, list[Any]] = {
+            "Disturbance": [out and f"{out} out", demand != 1 and f"×{demand:g}", inputs.fault and "fault"],
+            "Checks and criteria": [not inputs.check and "off", changed("ac_effort", criteria)],
+            "Protection and machines": [relays, inputs.grid.stand_ins != "typical" and inputs.grid.stand_ins],
+            "Planner constraints": [changed("protect groups keep_closed black_start line_cost")],
+            "Method": [changed("shed ramp granularity strategies refine effort eci_weight volume")],
         }
-        return tuple(f"{title}: {', '.join(parts)}" if parts else title for title, parts in active.items())
-
-    def _served(self) -> str:
-        """Where the state on show sheds load even with no plan."""
-        state = self.model.plan.grid if self.model.plan and not self.model.stale else None
-        if state is None or state.shed_mw < 0.5:
-            return ""
-        served = _live_load(state).clip(lower=0).sum()
-        return f"{served:,.0f} of {served + state.shed_mw:,.0f} MW served"
+        return tuple(": ".join(filter(None, [title, ", ".join(filter(None, own))])) for title, own in active.items())
 
     def _inputs(self) -> tuple[Any, ...]:
         model = self.model
-        return model._request, model._opening, model.fault, model._conditions, self._served(), self._chosen_shares()
+        return model.inputs, "open" in model.stages, model.error, self._state(), self._chosen_shares()
+
+    def _state(self) -> isc.Grid:
+        plan = self.model.plan
+        return plan.grid if plan and not self.model.lacks_plan else self.model.inputs.grid
 
     def _draw(self) -> None:
-        if not self.model._opening:
+        if "open" not in self.model.stages:
             self._offer_grids()
         self._summary.value = muted(self._grid_in_words())
-        given = " ".join(self.model._request.base.disturbance_notes)
+        given = " ".join(self.model.inputs.grid.disturbance_notes)
         self._given.value = muted(f"The grid came disturbed. {given} What you set here is added.") if given else ""
         self._folds.titles = self._fold_titles()
         reveal(self._regression, self._setting("shed") == "regression")
@@ -296,45 +276,48 @@ class Controls(TroubleForm):
         super()._draw()
 
     def _draw_kind_of_plan(self) -> None:
-        request = self.model._request
-        reveal(self._states, loaded := request.whole.loaded)
+        inputs = self.model.inputs
+        reveal(self._states, loaded := inputs.loaded)
         if loaded:
             left_out = f", {len(loaded.states.unsolved):,} left out" if len(loaded.states.unsolved) else ""
             words = counted(len(loaded.states), "state") + left_out + (f": {loaded.source}" if loaded.source else "")
             self._states_words.value = f'<span title="{escape(words)}">{escape(words)}</span>'
-        reveal(self._protected, request.protects)
+        reveal(self._protected, inputs.protects)
         self._protected_words.value = escape(f"One island, around {listed(self._setting('protect'))}")
         for control in self._of_k_islands:
-            reveal(control, not request.protects)
+            reveal(control, not inputs.protects)
         for control in self._of_one_state:
-            reveal(control, not request.loaded)
-        if request.loaded:
+            reveal(control, inputs.visit or not loaded)
+        if loaded and not inputs.visit:
             self._given.value = muted(OWN_TROUBLE)
 
     def _offer_grids(self) -> None:
         model = self.model
-        grid = model._request.whole.base
+        grid = model.inputs.grid
         builtin = isc.cases()
-        self._own = [each for each in dict.fromkeys([grid, *model._grids]) if each.source not in builtin]
+        others = [each for each in model.grids if each.name != grid.name]
+        self._own = [each for each in (grid, *others) if each.source not in builtin]
         groups = {"Scenarios (buses)": [(name, each.label) for name, each in catalogue.SCENARIOS.items()]}
         groups["Yours"] = [(f"{YOURS}{place}", each.name) for place, each in enumerate(self._own)]
         groups |= catalogue.grids()
         if grid not in self._own and not any(grid.source in dict(entries) for entries in groups.values()):
             groups["Yours"].append((grid.source, grid.source))
         self._grid.groups = [[heading, entries] for heading, entries in groups.items() if entries]
-        scenario = catalogue.SCENARIOS.get(model._scenario)
-        if scenario is not None and scenario.case == grid.source:
-            self._grid.value = model._scenario
+        if model.inputs.scenario:
+            self._grid.value = model.inputs.scenario
         elif grid in self._own:
             self._grid.value = f"{YOURS}{self._own.index(grid)}"
         else:
             self._grid.value = grid.source
 
     def _grid_in_words(self) -> str:
-        grid = self.model._request.base
-        load = _live_load(grid)
-        served = self._served() or f"{load.clip(lower=0).sum():,.1f} MW of load"
-        words = f"{grid.info()['buses']:,} buses, {served}"
+        grid = self._state()
+        load = grid.buses["pd"][grid.buses["piece"] >= 0]
+        served = load.clip(lower=0).sum()
+        words = f"{served:,.1f} MW of load"
+        if grid.shed_mw >= 0.5:  # even with no plan
+            words = f"{served:,.0f} of {served + grid.shed_mw:,.0f} MW served"
+        words = f"{grid.info()['buses']:,} buses, {words}"
         if load.min() < -0.5:
             words += f"; {-load.clip(upper=0).sum():,.0f} MW of negative load counts as generation"
         return words
@@ -353,7 +336,3 @@ def _regions(grid: isc.Grid) -> list[str]:
                 for name in sorted(names, key=lambda name: name.zfill(12) if name.isdecimal() else name)
             ]
     return found
-
-
-def _live_load(grid: isc.Grid) -> Any:
-    return grid.buses["pd"][grid.buses["piece"] >= 0]

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Callable
 
-from isc_core import Plan, Result
+from isc_core import Plan
 
 from ..scripted.transfer import Download
 from ..sheets.actions import actions_csv
@@ -17,29 +17,25 @@ def _stem(plan: Plan) -> str:
 
 
 def download_buttons(model: Model) -> list[Download]:
-    def searched() -> Result | None:
-        return model.result if model._has_result and model._is_result_scored else None
-
     def plan_file(plan: Plan) -> bytes:
-        """A scheme that is only being tried in one of its states is saved whole."""
-        answer, whole = model._current(), model._plan_over_states
-        is_tried = answer.request.visit and whole is not None and answer.held is whole
-        return json.dumps((whole if is_tried and whole else plan).to_dict()).encode()
+        """A plan that is only being tried in one of its states is saved whole."""
+        answer = model.current()
+        return json.dumps((answer.over_states or plan if answer.inputs.visit else plan).to_dict()).encode()
 
     def report(plan: Plan) -> bytes:
         from ..sheets.report import report_html
 
-        return report_html(plan, searched()).encode()
+        return report_html(plan, model.strategies).encode()
 
     def figures(plan: Plan) -> bytes:
         from ..printing import figures_pdf
 
-        return figures_pdf(plan, searched(), model.front)
+        return figures_pdf(plan, model.strategies, model.front)
 
     def button(label: str, hint: str, ending: str, content: Callable[[Plan], bytes]) -> Download:
         def make() -> tuple[str, bytes] | None:
-            with model._lock, model._shown_errors():
-                plan = model._current().plan
+            with model.attempt():
+                plan = model.current().handed_on
                 return _stem(plan) + ending, content(plan)
             return None
 

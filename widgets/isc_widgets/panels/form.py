@@ -19,6 +19,7 @@ STOPS: dict[str, tuple[float, ...]] = {
     "max_share": tuple(step / 200 for step in range(12, 201)),
     "min_share": tuple(step / 200 for step in range(101)),
     "ramp": (0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5, 1),
+    "ac_effort": (0.25, 0.5, 1, 2, 4, 8),
     "effort": (0.1, 0.25, 0.5, 1, 2, 4, 8, 16),
     "eci_weight": (-1, -0.1, -0.01, -0.001, -0.0001, 0, 0.0001, 0.001, 0.01, 0.1, 1),
     "granularity": (1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8),
@@ -64,7 +65,7 @@ class Form(Panel):
             update()
 
     def _setting(self, name: str) -> Any:
-        return self.model._request.settings[name]
+        return getattr(self.model.inputs.settings, name)
 
     def _row(self, key: str, words: str, control: widgets.Widget, kind: str = "isc-field") -> widgets.Box:
         return box(f"{kind} isc-set-{key}", label(words, HELP["outages" if key == "lines" else key]), control)
@@ -87,7 +88,8 @@ class Form(Panel):
         self, key: str, words: str, example: str, change: Callable[[str], object], read: Callable[[], str]
     ) -> Any:
         field = self._on_change(widgets.Text(placeholder=f"such as {example}", continuous_update=False), change)
-        self._updates.append(lambda: setattr(field, "value", read()))
+        # What was refused stays in its field, to be put right.
+        self._updates.append(lambda: self.model.error or setattr(field, "value", read()))
         return self._row(key, words, field, "isc-stacked")
 
     def _check(

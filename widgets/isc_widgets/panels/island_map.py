@@ -1,6 +1,7 @@
 """The map, with what is selected on it and what can be done to that."""
 
 import re
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any
@@ -81,12 +82,13 @@ class MapView(View):
         self._trip = self._button("", self._switch_trip, "Change whether it is out before the split.")
         self._keep = self._button("", self._switch_kept, "Change whether a plan may open it.")
         self._supply = self._button("", self._switch_supplied, "Change whether an island is made around this load.")
-        self._undo = self._button("Undo", model.undo, "Go back to the plan before the last edit")
         self._clear = self._button("Deselect", lambda: self._pick("bus", []), "Select nothing.")
         self._search = classed(self._on_change(search, self._find), "isc-find")
-        self._for_selection = (*self._moves, self._trip, self._keep, self._supply, self._fault, self._clear)
-        actions = (*self._for_selection, self._undo, self._shading)
-        self._lay_out(box("isc-toolbar", self._search, self._details, *actions), self._plot)
+        edits = (*self._moves, self._trip, self._keep, self._supply, self._fault)
+        self._for_selection = (*edits, self._clear) if editable else (self._clear,)
+        for button in () if editable else edits:
+            button.close()  # or a browser could still press it
+        self._lay_out(box("isc-toolbar", self._search, self._details, *self._for_selection, self._shading), self._plot)
 
     def _pick(self, kind: str, keys: list[int]) -> None:
         if self._bare:
@@ -98,8 +100,7 @@ class MapView(View):
             self._focus = None
 
     def _find(self, words: str) -> None:
-        words = " ".join(words.split())
-        grid = self.model._current().plan.grid
+        words, grid = " ".join(words.split()), (self.model.plan or self.model.inputs).grid
         if re.fullmatch(r"\d+ ?[-–] ?\d+(:\S+)?", words):
             self._go_to(grid, "line", int(grid.branch_rows(words.replace(" ", ""), "Line")[0]))
         elif words and words not in grid and len(rows := _branches_named(grid, words)):
@@ -108,71 +109,67 @@ class MapView(View):
             self._go_to(grid, "bus", find_bus(grid, words))
         else:
             self._pick("bus", [])
-            self.model._publish(error="")
+            self.model.update(error="")
 
     def _go_to(self, grid: Grid, kind: str, key: int) -> None:
         self._line = key if kind == "line" else None
         self._focus = int(grid.branch_ends[key, 0]) if kind == "line" else key
-        self.model._publish(error="", selection=() if kind == "line" else (key,))
+        self.model.update(error="", selection=() if kind == "line" else (key,))
 
     def _set_fault(self) -> None:
-        model, grid = self.model, self.model._current().plan.grid
+        model, grid = self.model, self.model.current().plan.grid
         clear = model.fault.clear if model.fault else Fault.clear
-        if self._editable and self._line is not None:
+        if self._line is not None:
             model.set_fault(Fault(int(grid.branch_ends[self._line, 0]), clear, [grid.branch_names[self._line]]))
-        elif self._editable:
+        else:
             model.set_fault(Fault(model.selection[0], clear))
-        model._publish(_view="Dynamics")
+        model.update(view="Dynamics")
 
     def _move(self, place: int) -> None:
-        if self._editable:
-            self.model.move(self.model.selection, self._targets[place])
+        self.model.move(self.model.selection, self._targets[place])
 
     def _switched(self, names: Any) -> list[str]:
         """`names` with the selected line added or taken out, however they spell it."""
-        grid = self.model._current().plan.grid
+        grid = self.model.current().plan.grid
         rows = {int(row) for name in names for row in grid.branch_rows(name, "Line")} ^ {self._line}
         return [grid.branch_names[row] for row in sorted(row for row in rows if row is not None)]
 
     def _switch_trip(self) -> None:
-        if self._editable:
-            lines, generators, demand = self.model._request.disturbance
-            self.model.disturb(self._switched(lines), generators, demand)
+        lines, generators, demand = self.model.inputs.disturbance
+        self.model.disturb(self._switched(lines), generators, demand)
 
     def _switch_kept(self) -> None:
-        if self._editable:
-            self.model.set(keep_closed=self._switched(self.model._request.settings["keep_closed"]))
+        self.model.set(keep_closed=self._switched(self.model.inputs.settings.keep_closed))
 
     def _switch_supplied(self) -> None:
-        if self._editable:
-            model = self.model
-            selected, protected = model.selection, model._current().plan.protected_buses
-            if set(selected) <= set(protected):
-                model.protect([bus for bus in protected if bus not in selected])
-            else:
-                model.protect([*model._request.settings["protect"], *self._with_load(selected)])
-            self._pick("bus", [])
+        model = self.model
+        selected, protected = model.selection, model.current().plan.protected_buses
+        if set(selected) <= set(protected):
+            model.protect([bus for bus in protected if bus not in selected])
+        else:
+            model.protect([*model.inputs.settings.protect, *self._with_load(selected)])
+        self._pick("bus", [])
 
     def _with_load(self, buses: tuple[int, ...]) -> list[int]:
         """A box also takes buses with nothing to supply, which the island need not hold."""
-        grid = self.model._current().plan.grid
+        grid = (self.model.plan or self.model.inputs).grid
         loads = grid.buses["pd"][grid.bus_rows(buses, "Selected bus")]
         return [bus for bus, load in zip(buses, loads, strict=True) if load > 0]
 
     def _bare_grid(self) -> Grid | None:
         """The grid that is open, once a search has found no plan for it."""
         model = self.model
-        grid = model._request.base
-        has_failed = "plan" not in model._stages or self._bare is grid
-        return grid if model._lacks_plan and has_failed else None
+        grid = model.inputs.grid
+        has_failed = not model.busy or self._bare is grid
+        return grid if model.lacks_plan and has_failed else None
 
     def _is_stale(self) -> bool:
-        return self.model.stale and not (self.model._lacks_plan and "plan" not in self.model._stages)
+        return self.model.stale and not (self.model.lacks_plan and not self.model.busy)
 
     def _inputs(self) -> tuple[Any, ...]:
         model = self.model
-        shown = model.plan, model.selection, model.fault, model._spot, self._line, self._focus, self._shading.value
-        return *shown, len(model._undos), model.stale, self._bare_grid()
+        shown = model.plan, model.selection, model.fault, model.spot, self._line, self._focus, self._shading.value
+        return *shown, model.stale, self._bare_grid()
 
     def _draw(self) -> None:
         model = self.model
@@ -182,7 +179,6 @@ class MapView(View):
             reveal(button, False)
         reveal(self._search, plan)
         reveal(self._shading, plan and plan.ac)
-        reveal(self._undo, plan and model._undos)
         if plan:
             self._draw_plan(plan)
         elif self._bare and self._mapped != (self._bare,):
@@ -195,8 +191,8 @@ class MapView(View):
         if self._fingerprint != plan.grid.fingerprint:
             self._fingerprint = plan.grid.fingerprint
             self._line = self._focus = None
-        if spot := model._spot:
-            model._spot = None
+        if spot := model.spot:
+            model.spot = None
             self._go_to(plan.grid, *spot)
         marked = list(model.selection)
         if marked:
@@ -211,8 +207,12 @@ class MapView(View):
         reveal(self._fault, self._editable and not model.stale and is_one_place)
         reveal(self._clear, marked)
         keywords = {"highlight": marked, "focus": self._focus, "fault": model.fault, "shading": self._shading.value}
-        if self._mapped != (plan, keywords):
-            self._mapped = plan, keywords
+        # A new weight or a verdict seldom changes what the map shows, and a large one is slow to draw.
+        unsolved = plan.ac.islands["near_bus"].dropna().tolist() if plan.ac else []
+        marks = plan.trip_generators, plan.shed_load, unsolved, replace(plan.settings, weights=(1, 1, 1))
+        shaded = plan.ac if self._shading.value != "islands" else None
+        if self._mapped != (mapped := (plan.grid, plan.islands, plan.opened.tolist(), marks, shaded, keywords)):
+            self._mapped = mapped
             self._plot.show(figures.island_map(plan, **keywords))
 
     def _describe_buses(self, plan: Plan) -> None:
@@ -244,7 +244,7 @@ class MapView(View):
     def _describe_line(self, plan: Plan, row: int) -> None:
         grid = plan.grid
         line = plan.branch_table.loc[row]
-        request = self.model._current().request
+        inputs = self.model.inputs
         is_on = grid.branches["on"][row]
         is_inside = not np.isnan(line["mw"])
         state = f"carries {tables.number(line['mw'])} MW" if is_inside else "is outside the split"
@@ -254,5 +254,5 @@ class MapView(View):
         can_edit = self._editable and not self.model.stale and not grid.branches["fixed"][row]
         self._trip.description = "Trip it" if is_on else "Put it back"
         self._keep.description = "Let it open" if line["kept_closed"] else "Keep it closed"
-        reveal(self._trip, can_edit and request.base.branches["on"][row] and not request.loaded)
+        reveal(self._trip, can_edit and inputs.grid.branches["on"][row] and (inputs.visit or not inputs.loaded))
         reveal(self._keep, can_edit and is_inside)

@@ -16,7 +16,7 @@ from ..words.ledger import html_ledger
 from ..words.markup import html_list, html_table
 from .base import View, box, classed, html, muted, reveal
 
-UNCHECKED = "S is only an estimate. The check solves each island in AC, with voltage, reactive and line limits."
+UNCHECKED = "This plan has not been checked in AC, so S is only an estimate."
 
 
 def _buses_in(frame: pd.DataFrame) -> list[str]:
@@ -45,40 +45,36 @@ class SheetView(View):
         return (self.model.plan,)
 
     def _draw(self) -> None:
-        plan = self.model._current().plan
+        plan = self.model.current().plan
         self._sheet.value = sheet_html(plan, evidence(plan, self.model.colours))
 
 
 class PlanView(View):
-    """The switching list, the islands and the AC check. With `editable=False`, no check can be started.
+    """The switching list, the islands and the AC check.
 
     Panels of the same `model` are linked.
 
     >>> panel = PlanView(Model("case9", k=2))
     """
 
-    def __init__(self, model: Model, *, editable: bool = True) -> None:
+    def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-plan")
-        self._editable = editable
         self._islands, self._ac, self._notes = (html() for _ in range(3))
         self._lines, self._ac_details = (Sheet(self._show_on_map) for _ in range(2))
-        self._check = classed(self._button("Check in AC", model.check_ac, UNCHECKED), "mod-primary")
         self._voltages, self._loadings = Plot(height="200px"), Plot(height="200px")
         self._charts = box("isc-halves", self._voltages, self._loadings)
-        right = (self._islands, self._ac, self._check, self._charts, self._ac_details, self._notes)
+        right = (self._islands, self._ac, self._charts, self._ac_details, self._notes)
         self._lay_out(classed(self._lines, "isc-scrolls isc-lines"), box("isc-column isc-scrolls isc-wide", *right))
 
     def _show_on_map(self, kind: str, key: str) -> None:
-        self._act(lambda: self.model._publish(_spot=(kind, int(key)), _view="Island map"))
+        self._act(lambda: self.model.update(spot=(kind, int(key)), view="Island map"))
 
     def _inputs(self) -> tuple[Any, ...]:
-        return self.model.plan, tuple(self.model._stages), self.model.stale
+        return (self.model.plan,)
 
     def _draw(self) -> None:
         plan, colours = self.model.plan, self.model.colours
-        reveal(self._check, self._editable and plan and not plan.ac)
         reveal(self._charts, plan and plan.ac)
-        self._check.disabled = self.model.stale or bool({"plan", "ac"} & set(self.model._stages))
         if plan is None:
             return
         lines = tables.switching_list(plan)
@@ -91,8 +87,7 @@ class PlanView(View):
         self._islands.value = f"<h3>{_ledger_title(plan)}</h3>{html_ledger(plan, colours)}"
         self._notes.value = "<h3>Notes</h3>" + html_list([f"{tables.settings_line(plan)}.", *tables.notes(plan)])
         if plan.ac is None:
-            words = UNCHECKED if self._editable else "This plan has not been checked in AC; S is only an estimate."
-            self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(words), ""
+            self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(UNCHECKED), ""
             return
         self._ac.value = "<h3>AC check</h3>" + html_table(tables.ac_island_list(plan.ac), colours)
         self._ac.value += "".join(map(muted, tables.shedding_remarks(plan)))

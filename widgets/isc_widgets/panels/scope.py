@@ -3,10 +3,9 @@
 from html import escape
 from typing import Any
 
-from isc_core import Plan
-
-from ..state.answers import STATES_VIEW
+from ..state.answers import Answer
 from ..state.model import Model
+from ..state.uploads import STATES_VIEW
 from ..words import tables
 from .base import Panel, box, classed, html, reveal
 
@@ -25,40 +24,43 @@ class Scope(Panel):
         self._lay_out(self._line)
 
     def _go_back(self) -> None:
+        self.model.view = STATES_VIEW
         self.model.show_all_states()
-        self.model._publish(_view=STATES_VIEW)
 
     def _inputs(self) -> tuple[Any, ...]:
-        model = self.model
-        return model.plan, model._answer and model._answer.request, model.stale, "plan" in model._stages
+        return self.model.answer, self.model.stale, self.model.busy
 
     def _draw(self) -> None:
-        model, answer = self.model, self.model._answer
-        sentences = self._sentences(answer.plan) if answer else []
+        model, answer = self.model, self.model.answer
+        sentences = _sentences(answer) if answer else []
         reveal(self._line, sentences)
         self._words.value = " ".join(sentences)
-        if answer is None:
-            return
-        request = answer.request
-        reveal(self._back, request.visit)
-        lacks_states = model._plan_over_states is not None and request.loaded is None
-        reveal(self._arm, not request.visit and not lacks_states and not tables.is_armed(answer.plan))
-        self._arm.disabled = model.stale or "plan" in model._stages
+        if answer:
+            inputs, table = answer.inputs, answer.untried.state_table
+            lacks_states = table is not None and len(table) > 1 and inputs.loaded is None
+            reveal(self._back, inputs.visit)
+            reveal(self._arm, not inputs.visit and not lacks_states and answer.untried.outcomes is None)
+            self._arm.disabled = model.stale or "scheme" in model.stages
 
-    def _sentences(self, plan: Plan) -> list[str]:
-        """As markup."""
-        request = self.model._current().request
-        sentences = []
-        if request.visit:
-            sentences.append(f"This is one state: <b>{escape(request.visit.name or 'that of the grid itself')}</b>.")
-        elif plan.state_table is not None and len(plan.state_table) > 1:
-            count = len(plan.state_table)
-            sentences.append(f"Figures are <b>means over {count:,} states</b>; the map shows the grid's own.")
-        elif request.loaded:
-            sentences.append("Figures are of the grid's own state.")
-        if buses := plan.protected_buses:
-            place = f"{'bus' if len(buses) == 1 else 'buses'} {tables.listing(buses, 4)}"
-            sentences.append(f"An island of {tables.counted(len(plan.islands[0]), 'bus')} protects <b>{place}</b>.")
-        if tables.is_armed(plan) and (trigger := plan.trigger) and trigger.hertz:
-            sentences.append(f"It parts after {trigger.delay:g} s below {trigger.hertz:g} Hz at bus {trigger.bus}.")
-        return sentences
+
+def _sentences(answer: Answer) -> list[str]:
+    """As markup."""
+    inputs, plan, sentences = answer.inputs, answer.plan, []
+    if inputs.visit:
+        sentences.append(f"This is one state: <b>{escape(inputs.visit)}</b>.")
+    elif plan.state_table is not None and (count := len(plan.state_table)) > 1:
+        sentences.append(f"Figures are <b>means over {count:,} states</b>; the map shows the grid's own.")
+    elif inputs.loaded:
+        sentences.append("Figures are of the grid's own state.")
+    if buses := plan.protected_buses:
+        place = f"{'bus' if len(buses) == 1 else 'buses'} {tables.listing(buses, 4)}"
+        sentences.append(f"An island of {tables.counted(len(plan.islands[0]), 'bus')} protects <b>{place}</b>.")
+    if plan.tables and (trigger := plan.trigger) and trigger.hertz:
+        sentences.append(f"It parts after {trigger.delay:g} s below {trigger.hertz:g} Hz at bus {trigger.bus}.")
+    if inputs.held and inputs.held.tables and not plan.tables:
+        sentences.append("<b>Its arming table is out of date:</b> it was for other states, machines or settings.")
+    elif answer.untried.tables and answer.untried.outcomes is None:
+        sentences.append("<b>Its trials in the states are out of date.</b>")
+    if answer.handed_on is not plan:
+        sentences.append("The fault is only tried: downloads give the scheme as it was armed.")
+    return sentences

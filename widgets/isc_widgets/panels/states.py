@@ -1,6 +1,5 @@
 """The plan through its states: each island's balance, the worst states, and the arming table."""
 
-from html import escape
 from typing import Any
 
 import pandas as pd
@@ -14,11 +13,10 @@ from ..scripted.plot import Plot
 from ..state.model import Model
 from ..words import bands, tables
 from ..words.markup import chip, html_list, html_table
-from .base import View, box, classed, html, muted, reveal
+from .base import View, advice_html, box, classed, html, muted, reveal
 
 NO_STATES = "Upload tables of hours, a change table or several cases, and each plan is one boundary for them all."
 NOT_ARMED = "Press Arm to choose, by simulation, what each island sheds or trips for the import that it measures."
-ANOTHER_BOUNDARY = "This is another boundary"
 FEWEST_LISTED, MOST_LISTED = 10, 100
 
 
@@ -45,9 +43,8 @@ class StatesView(View):
         self._act(lambda: self.model.show_state(state))
 
     def _inputs(self) -> tuple[Any, ...]:
-        model = self.model
-        request = model._answer.request if model._answer else model._request
-        return model._plan_over_states, request.whole.loaded, request.visit.name if request.visit else ""
+        answer = self.model.answer
+        return (answer.over_states, answer.inputs.loaded, answer.inputs.visit or "") if answer else (None, None, "")
 
     def _draw(self) -> None:
         plan, loaded, visited = self._inputs()
@@ -67,7 +64,7 @@ def worst_states(plan: Plan) -> pd.DataFrame:
     """By position. Those in which the scheme fails come first; unarmed, those that must shed most."""
     table = plan.state_table
     assert table is not None
-    if "holds" not in table:
+    if plan.outcomes is None:
         costs = {"S_protected": "Protected load lacking (MW)", "S": "Est. shed S (MW)", "D": "D (MW)", "F": "F"}
         costs = {name: title for name, title in costs.items() if name in table}
         worst = table.sort_values(list(costs), ascending=False, kind="stable").head(FEWEST_LISTED)
@@ -79,7 +76,7 @@ def worst_states(plan: Plan) -> pd.DataFrame:
     losses = {name: title for name, title in losses.items() if name in table}
     tried = table[table["holds"].notna()].sort_values(list(losses), ascending=False).sort_values("holds", kind="stable")
     worst = tried.head(min(max((~tried["holds"]).sum(), FEWEST_LISTED), MOST_LISTED))
-    outcomes = [tables.with_island_names(plan, cause) or "It holds." for cause in worst["cause"]]
+    outcomes = worst["cause"].where(worst["cause"] != "", worst["outcome"])
     figures = {title: worst[name].map(tables.number) for name, title in losses.items()}
     return pd.DataFrame({"State": worst["name"], **figures, "Outcome": outcomes})
 
@@ -95,14 +92,8 @@ def _worst(plan: Plan, can_open: bool) -> str:
 
 
 def _advice(plan: Plan) -> str:
-    advice, reasons = plan.recommendation, tables.reasons(plan)
-    for note in plan.notes:
-        if note.startswith(ANOTHER_BOUNDARY):
-            reasons["Boundary"] = f"{note.partition(' To arm')[0]} To arm the first, press Let go, Hold plan and Arm."
-    if plan.transient and plan.transient.warnings:
-        reasons["Caution, in the grid's own state"] = tables.with_island_names(plan, " ".join(plan.transient.warnings))
-    lines = "".join(f"<p><b>{escape(title)}:</b> {escape(words)}</p>" for title, words in reasons.items())
-    return f'<p data-mood="{advice.mood}"><b>{escape(advice.headline)}</b></p>{lines}'
+    moved = [str(each) for each in plan.remarks if each.kind == "another boundary"]
+    return advice_html(plan, {"Boundary": f"{moved[0]} Hold plan does that."} if moved else {})
 
 
 def _arming(plan: Plan) -> str:

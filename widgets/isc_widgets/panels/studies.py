@@ -38,7 +38,7 @@ class StudyView(View):
     """
 
     def __init__(self, model: Model) -> None:
-        self._studies = studies = model._studies
+        self._studies = studies = model.studies
         super().__init__(model, "isc-study")
         self._question = widgets.Dropdown(options=list(QUESTIONS.items()), tooltip="Question: what to study.")
         self._on_change(classed(self._question, "isc-question"), lambda kind: setattr(studies, "kind", kind))
@@ -70,7 +70,7 @@ class StudyView(View):
 
     def _download(self, words: str, hint: str, ending: str, content: Callable[[Kept], bytes]) -> Download:
         def make() -> tuple[str, bytes] | None:
-            with self.model._lock, self.model._shown_errors():
+            with self.model.attempt():
                 if (kept := self._studies.on_show()) is None:
                     raise InputError("There is no study yet.")
                 return f"study_of_{self._studies.kind}{ending}", content(kept)
@@ -104,7 +104,7 @@ class StudyView(View):
         outdated = [f"This study is for {difference} than the page now has."] if difference else []
         self._words.value = f"<p>{escape(study.headline)}</p>{html_list(outdated + doubts, 'isc-alert')}"
         if isinstance(study, FaultStudy):
-            self._map.show(figures.fault_map(study, kept.base))
+            self._map.show(figures.fault_map(study, self.model.inputs.grid))
             self._lists.value = _fault_lists(study) + html_list(study.notes)
         else:
             self._lists.value = study.matrix_html(linked=True) + html_list(study.notes)

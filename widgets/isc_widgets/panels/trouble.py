@@ -1,17 +1,25 @@
-"""The controls for what happens to the grid: the disturbance, the fault, its protection and the machines."""
+"""The controls for what happens to the grid: the disturbance, the fault, the checks, protection and machines."""
 
+from dataclasses import replace
 from typing import Any
 
 import ipywidgets as widgets
 
 import isc_core as isc
 
-from ..state.request import PROTECTION
+from ..state.inputs import PROTECTION, Disturbance
 from .base import box
 from .dynamics import RESCUE
-from .form import Form, items_in, listed
+from .form import Form, items_in, listed, number_in
 
-STAND_INS = {"Typical": "typical", "Classical": "classical", "Damped classical": "damped"}
+STAND_INS = {"Typical": "typical", "Classical": "classical"}
+# By keyword of `simulate`: the label, an example, and the default.
+CRITERIA = {
+    "band": ("Frequency band (Hz)", "57.8, 61.7", None),
+    "settled_hz": ("Settles within (Hz)", "1", 1.0),
+    "voltage_band": ("Voltage band (p.u.)", "0.85, 1.15", [0.85, 1.15]),
+    "voltage_change": ("Or changes by (p.u.)", "0.05", 0.05),
+}
 
 
 class TroubleForm(Form):
@@ -48,7 +56,7 @@ class TroubleForm(Form):
 
     def _disturbance(self) -> list[widgets.Widget]:
         def now() -> Any:
-            return self.model._request.disturbance
+            return self.model.inputs.disturbance
 
         def change(**parts: Any) -> None:
             self.model.disturb(**now()._asdict() | parts)
@@ -78,21 +86,40 @@ class TroubleForm(Form):
         return [*self._of_one_state, *self._fault()]
 
     def _clear(self) -> None:
-        self.model.set_fault(None)
-        self.model.disturb()
+        self.model.change(replace(self.model.inputs, fault=None, delay=None, disturbance=Disturbance()))
+
+    def _checks(self) -> list[widgets.Widget]:
+        def criterion(name: str) -> widgets.Widget:
+            def change(text: str) -> None:
+                figures = [number_in(item) for item in items_in(text)]
+                model.set(simulation={name: figures[0] if len(figures) == 1 else figures or default})
+
+            def read() -> str:
+                value = model.inputs.simulation.get(name, default)
+                return "" if value == default else listed(value if isinstance(value, list) else [value])
+
+            words, example, default = CRITERIA[name]
+            return self._text(name, words, example, change, read)
+
+        model = self.model
+        fields = list(map(criterion, CRITERIA))
+        return [
+            self._check("check", "Check until a plan is viable", lambda on: model.set(check=on), lambda: model.checks),
+            *(box("isc-halves isc-fixed", *fields[place : place + 2]) for place in (0, 2)),
+        ]
 
     def _protection(self) -> list[widgets.Widget]:
         def now() -> dict[str, Any]:
-            return self._relays() or PROTECTION
+            return PROTECTION | (self._relays() or {})
 
         def change(**parts: Any) -> None:
-            self.model._set_protection(now() | parts)
+            self.model.set(simulation={"protection": now() | parts})
 
         def block(text: str) -> None:
             change(blocked=tuple(items_in(text)))
 
         def switch(on: bool) -> None:
-            self.model._set_protection(PROTECTION if on else False)
+            self.model.set(simulation={"protection": on and PROTECTION})
 
         return [
             self._check("protection", "Relays act on swings", switch, lambda: bool(self._relays())),
@@ -105,19 +132,20 @@ class TroubleForm(Form):
 
     def _stand_ins(self) -> widgets.Widget:
         def update() -> None:
-            if not self.model._opening:
-                menu.value = self.model._request.base.stand_ins
+            if "open" not in self.model.stages:
+                menu.value = self.model.inputs.grid.stand_ins
 
-        menu = self._on_change(widgets.Dropdown(options=list(STAND_INS.items())), self.model._set_stand_ins)
+        menu = self._on_change(widgets.Dropdown(options=list(STAND_INS.items())), self.model.set_stand_ins)
         self._updates.append(update)
         return self._row("stand_ins", "Stand-ins", menu)
 
     def _relays(self) -> Any:
-        return self.model._conditions.get("protection", PROTECTION)
+        relays = self.model.inputs.simulation.get("protection", True)
+        return PROTECTION if relays is True else relays
 
     def _draw_disturbance(self) -> None:
         self._draws += 1
-        grid = self.model._request.base
+        grid = self.model.inputs.grid
         size = grid.info()
         loops = max(size["branches"] - size["buses"], 0)
         lines = min(5, loops // 8)

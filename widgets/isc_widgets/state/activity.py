@@ -4,18 +4,35 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from threading import Event, RLock
 from typing import Any
 
 import traitlets
 
-from isc_core import Cancelled, IscError, Progress
+from isc_core import Cancelled, IscError, Progress, Settings
 
 from .latest_task import LatestTask
 
 # Each lane runs one job at a time. The first of them that is at work has the progress bar.
-LANES = ("plan", "ac", "simulation", "front", "study")
-PROGRESS_SECONDS, PREVIEW_SECONDS = 0.1, 0.4
+LANES = ("open", "scheme", "plan", "front", "study")
+PROGRESS_SECONDS = 0.15
+# Showing what has been found so far must not slow the work by more than a tenth.
+PREVIEW_SECONDS, WORK_FOR_EACH_PREVIEW = 0.4, 10
+# What the controls are called, and so the core's advice too.
+LABELS = {
+    "max_share": "Largest share W",
+    "min_share": "Smallest share",
+    "groups": "Coherent groups",
+    "keep_closed": "Lines kept closed",
+    "black_start": "Black-start buses",
+    "strategies": "Strategies",
+    "effort": "Refinement effort",
+    "ac_effort": "Checking effort",
+}
+
+# What a job returns is called under the lock, unless the job is no longer wanted. So a stale result never lands.
+Finish = Callable[[], object]
 
 
 def in_words(error: Exception) -> str:
@@ -33,79 +50,76 @@ class Activity(traitlets.HasTraits):
 
     def __init__(self) -> None:
         super().__init__()
-        self._lock = RLock()
-        self._lanes = {name: LatestTask() for name in LANES}
-        self._stages: dict[str, Progress] = {}
+        self.lock = RLock()
+        self.stages: dict[str, Progress] = {}  # of the lanes that are at work
         # Hears of a change before any view does, so that what is on show has always been kept.
-        self._keeper: Callable[[], object] | None = None
+        self.keeper: Callable[[], object] | None = None
+        self._lanes = {name: LatestTask() for name in LANES}
 
     @property
     def progress(self) -> Progress | None:
         """What is being worked on, or None."""
-        return next((self._stages[name] for name in LANES if name in self._stages), None)
+        return next((self.stages[name] for name in LANES if name in self.stages), None)
 
     def wait(self, seconds: float | None = None) -> bool:
         """Block until all work has ended. False if some lane took longer than `seconds`."""
         while all(lane.wait(seconds) for lane in self._lanes.values()):
-            with self._lock:
-                if not self._stages:
+            with self.lock:
+                if not self.stages:
                     return True
         return False
 
-    def _publish(self, **changes: Any) -> None:
-        with self._lock:
+    def update(self, **changes: Any) -> None:
+        """Set these attributes, and tell the views."""
+        with self.lock:
             for name, value in changes.items():
                 setattr(self, name, value)
-            if self._keeper is not None:
-                self._keeper()
+            if self.keeper is not None:
+                self.keeper()
             self.revision += 1
 
     @contextmanager
-    def _shown_errors(self) -> Iterator[None]:
-        """An exception in a widget's callback would appear nowhere."""
-        try:
-            yield
-        except Exception as error:
-            if (words := in_words(error)) != self.error:
-                self._publish(error=words)
-
-    def _start(self, lane: str, stage: str, work: Callable[["Job"], object]) -> None:
-        def task(unwanted: Event) -> None:
-            error = None
+    def attempt(self) -> Iterator[None]:
+        """Holds the lock, and shows any exception in `error`. In a widget's callback, it would appear nowhere."""
+        with self.lock:
+            labels = Settings.LABELS.set(LABELS)
             try:
-                work(Job(self, lane, unwanted))
-            except Cancelled:
-                pass
-            except Exception as failure:
-                error = in_words(failure)
-            with self._lock:
-                if not unwanted.is_set():
-                    del self._stages[lane]
-                    self._ended(lane)
-                    self._finished(lane)
-                    self._publish(error=error or self.error)
+                yield
+            except Exception as error:
+                if (words := in_words(error)) != self.error:
+                    self.update(error=words)
+            finally:
+                Settings.LABELS.reset(labels)
 
-        with self._lock:
-            self._stages[lane] = Progress(stage, 0)
+    def start(self, lane: str, stage: str, work: Callable[["Job"], Finish]) -> None:
+        """Do the `work` in the background, in place of any other in its lane."""
+
+        def task(unwanted: Event) -> None:
+            Settings.LABELS.set(LABELS)
+            try:
+                finish = work(Job(self, lane, unwanted))
+            except Cancelled:
+                return
+            except Exception as failure:
+                finish = partial(setattr, self, "error", in_words(failure))
+            with self.attempt():
+                if not unwanted.is_set():
+                    del self.stages[lane]
+                    finish()
+                    self._carry_on()
+                    self.update()
+
+        with self.lock:
+            self.stages[lane] = Progress(stage, 0)
             self._lanes[lane].submit(task)
 
     def _stop(self, *lanes: str) -> None:
-        with self._lock:
-            for lane in lanes:
-                self._lanes[lane].cancel()
-                if self._stages.pop(lane, None):
-                    self._ended(lane)
+        for lane in lanes:
+            self._lanes[lane].cancel()
+            self.stages.pop(lane, None)
 
-    def _start_instead(self, stage: str, work: Callable[["Job"], object]) -> None:
-        """Work that brings another plan, so that the checks of the one on show are no longer wanted."""
-        self._stop("ac", "simulation")
-        self._start("plan", stage, work)
-
-    def _finished(self, lane: str) -> None:
-        """Called when a lane's work is done or has failed, so that other work can follow."""
-
-    def _ended(self, lane: str) -> None:
-        """Called when a lane's work is done, has failed or was stopped, but not when newer work replaces it."""
+    def _carry_on(self) -> None:
+        """Called when a job is done or has failed, so that other work can follow."""
 
 
 class Job:
@@ -113,35 +127,32 @@ class Job:
 
     def __init__(self, model: Activity, lane: str, unwanted: Event) -> None:
         self._model, self._lane, self._unwanted = model, lane, unwanted
-        self._next_progress = self._next_preview = 0.0
-        self._finding: Progress | None = None  # the latest that has not been previewed
+        self._next_progress = time.monotonic() + PROGRESS_SECONDS
+        self._next_preview = 0.0
 
     @contextmanager
     def still_wanted(self) -> Iterator[None]:
-        """All changes to the model are made in here, so that a stale result never lands."""
-        with self._model._lock:
+        """For a change to the model while the job runs."""
+        with self._model.lock:
             if self._unwanted.is_set():
                 raise Cancelled
             yield
 
-    def watched(self, preview: Callable[[Progress], object] | None = None) -> dict[str, Any]:
-        """The `progress` and `cancel` keywords. `preview` gets the first finding at once, then one now and then."""
+    def watched(self, listener: Callable[[Progress], object] | None = None) -> dict[str, Any]:
+        """The `progress` and `cancel` keywords. The `listener` hears every report."""
 
         def hear(progress: Progress) -> None:
-            now = time.monotonic()
-            if progress.plan or progress.front:
-                self._finding = progress
-            if preview and self._finding and now >= self._next_preview:
+            if listener:
+                listener(progress)
+            if time.monotonic() >= self._next_progress or progress.before_wait:
                 with self.still_wanted():
-                    preview(self._finding)
-                self._finding = None
-                # Drawing a large grid must not take most of the search's time.
-                drawing_seconds = time.monotonic() - now
-                self._next_preview = now + max(PREVIEW_SECONDS, 4 * drawing_seconds)
-            if now >= self._next_progress:
-                self._next_progress = now + PROGRESS_SECONDS
-                with self.still_wanted():
-                    self._model._stages[self._lane] = progress
-                    self._model._publish()
+                    self._model.stages[self._lane] = progress
+                    self._model.update()
+                self._next_progress = time.monotonic() + PROGRESS_SECONDS
 
         return {"progress": hear, "cancel": self._unwanted}
+
+    def now_and_then(self, preview: Callable[[], object]) -> None:
+        if (start := time.monotonic()) >= self._next_preview:
+            preview()
+            self._next_preview = start + max(PREVIEW_SECONDS, WORK_FOR_EACH_PREVIEW * (time.monotonic() - start))

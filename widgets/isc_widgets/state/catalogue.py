@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import isc_core as isc
 
-from .request import Disturbance
+from .inputs import Disturbance
 
 
 class Scenario(NamedTuple):
@@ -47,7 +47,7 @@ SCENARIOS = {
         {"k": 3},
         states=("samples/case39_generation.csv", "samples/case39_load.csv"),
     ),
-    "voltage": Scenario("Plan that fails in AC (89)", "Check this plan in AC, under Plan.", "case89pegase", {"k": 4}),
+    "voltage": Scenario("Lowest F is not viable (89)", "The lowest F fails in AC.", "case89pegase", {"k": 4}),
 }
 # The grids that come with published machine data.
 PUBLISHED = ("case9", "case39")

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import base64
 import io
-import tempfile
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 import isc_core as isc
-from isc_core import Grid, Plan, States
+from isc_core import Grid, States
 
 from ..words.tables import listing
-from .stored_files import stored
+from .stored_files import File, stored_files
 
 LARGEST_REMEMBERED = 1_500_000  # bytes of a zip that the browser's tab has room for
 LARGEST_PACKED = 20 * LARGEST_REMEMBERED  # of files that might shrink to that
@@ -27,46 +24,45 @@ QUICKLY_SCORED = 200_000
 
 @dataclass(frozen=True, eq=False)
 class LoadedStates:
-    """`packed` is their files as a zip in base 64, or empty if they cannot outlive a reload."""
-
     states: States
-    source: str = ""
-    packed: str = ""
+    files: Sequence[File] = ()
 
     @classmethod
-    def read(cls, grid: Grid, paths: Sequence[Path], watched: Mapping[str, Any]) -> LoadedStates:
-        states = isc.load_states(grid, list(paths), **watched)
-        return cls(states, listing((path.name for path in paths), 3), _packed(paths))
+    def read(
+        cls, grid: Grid, files: Sequence[File], watched: Mapping[str, Any], earlier: Sequence[File] = ()
+    ) -> LoadedStates:
+        """A table of generation replaces an `earlier` one, and joins one of load; and the other way round."""
+        everything = [*files, *earlier]
+        with stored_files(everything) as paths:
+            sides = [isc.files.sides(path, grid) if earlier and isc.files.is_table(path) else set() for path in paths]
+            given = set().union(*sides[: len(files)])
+            used = [i for i, own in enumerate(sides) if i < len(files) or (given and own and not given & own)]
+            return cls(isc.load_states(grid, [paths[i] for i in used], **watched), [everything[i] for i in used])
 
     @classmethod
     def unpacked(cls, grid: Grid, packed: str, watched: Mapping[str, Any]) -> LoadedStates:
-        with (
-            tempfile.TemporaryDirectory(prefix="isc-upload-", ignore_cleanup_errors=True) as folder,
-            zipfile.ZipFile(io.BytesIO(base64.b64decode(packed))) as archive,
-        ):
-            paths = []
-            for index, member in enumerate(archive.infolist()):
-                content = archive.read(member) if member.file_size <= LARGEST_PACKED else None
-                paths.append(stored(Path(folder, str(index)), member.filename.partition("/")[2], content))
-            return cls.read(grid, paths, watched)
+        with zipfile.ZipFile(io.BytesIO(base64.b64decode(packed))) as archive:
+            files = [
+                (each.filename.partition("/")[2], archive.read(each) if each.file_size <= LARGEST_PACKED else None)
+                for each in archive.infolist()
+            ]
+        return cls.read(grid, files, watched)
+
+    @cached_property
+    def packed(self) -> str:
+        """The files as a zip in base 64, or empty if they cannot outlive a reload."""
+        if not 0 < sum(len(content or b"") for _, content in self.files) <= LARGEST_PACKED:
+            return ""
+        written = io.BytesIO()
+        with zipfile.ZipFile(written, "w", zipfile.ZIP_DEFLATED) as archive:
+            for index, (name, content) in enumerate(self.files):
+                archive.writestr(f"{index}/{name}", content or b"")
+        return base64.b64encode(written.getvalue()).decode() if written.tell() <= LARGEST_REMEMBERED else ""
+
+    @property
+    def source(self) -> str:
+        return listing((name for name, _ in self.files), 3)
 
     @property
     def are_many(self) -> bool:
         return len(self.states) * len(self.states.grid.buses) > QUICKLY_SCORED
-
-    def are_those_of(self, plan: Plan) -> bool:
-        """Whether a plan's table of states is of these. A saved plan has only that table."""
-        ours, theirs = self.states.table, plan.state_table
-        if theirs is None or ours["name"].tolist() != theirs["name"].tolist():
-            return False
-        return bool(np.allclose(ours[["load_mw", "weight"]], theirs[["load_mw", "weight"]], atol=1e-4))
-
-
-def _packed(paths: Sequence[Path]) -> str:
-    if any(path.is_dir() for path in paths) or sum(path.stat().st_size for path in paths) > LARGEST_PACKED:
-        return ""
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
-        for index, path in enumerate(paths):
-            archive.writestr(f"{index}/{path.name}", path.read_bytes())
-    return base64.b64encode(content.getvalue()).decode() if content.tell() <= LARGEST_REMEMBERED else ""

@@ -1,5 +1,6 @@
 """The page's studies. Each runs in a temporary folder, and is then kept in memory alone, as a zip."""
 
+import hashlib
 import io
 import json
 import re
@@ -9,6 +10,7 @@ import zlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import Any, NamedTuple
@@ -16,15 +18,14 @@ from typing import Any, NamedTuple
 import isc_core as isc
 from isc_core import Fault, FaultStudy, InputError, Plan, PlanStudy, Progress
 
-from .activity import Job
-from .answers import Answers
-from .following import Follower
-from .request import PROTECTION, Disturbance
+from .activity import Finish, Job
+from .inputs import Disturbance, Inputs
+from .loaded_states import LARGEST_REMEMBERED
+from .session import Session
 
 FAULTS, PLAN = "faults", "plan"
 LEVELS = (0.8, 0.9, 1.0, 1.1, 1.2)
 MOST_FAULTS = 10  # that a held plan is tried with
-LARGEST_REMEMBERED = 1_500_000  # bytes of a zip that the browser's tab has room for
 # All that is read from a zip, so that no name in it can lead anywhere else.
 RECORD = re.compile(r"(?:.*/)?(study\.json|cases/\d{6}\.json)")
 
@@ -32,18 +33,28 @@ RECORD = re.compile(r"(?:.*/)?(study\.json|cases/\d{6}\.json)")
 class Kept(NamedTuple):
     study: FaultStudy | PlanStudy
     zipped: bytes
-    base: isc.Grid
-    disturbance: Disturbance  # of `base`, in the grid that was studied
+    fingerprint: str  # of its grid
+    premises: Mapping[str, str]  # those of `premises_of` that are known
     asked: Any = None  # the same again resumes it
-    conditions: Mapping[str, Any] | None = None  # of the page, if it was run here
 
     @property
     def survives_reload(self) -> bool:
         return len(self.zipped) <= LARGEST_REMEMBERED
 
 
+def premises_of(inputs: Inputs) -> dict[str, str]:
+    """Digests of what a study depends on and does not tell itself, by what to call a difference."""
+    grid = inputs.grid
+    facts = {
+        "other machine data": [grid.dynamics, grid.stand_ins],
+        "another state": [inputs.visit, grid.generators["pg"].round(1).tolist(), grid.buses["pd"].round(1).tolist()],
+        "other relays or criteria": sorted(inputs.simulation.items()),
+    }
+    return {name: hashlib.sha256(json.dumps(own, default=str).encode()).hexdigest() for name, own in facts.items()}
+
+
 class Studies:
-    def __init__(self, model: Answers) -> None:
+    def __init__(self, model: Session) -> None:
         self.model = model
         self.kept: dict[str, Kept] = {}
         self.kind = FAULTS  # the one on show
@@ -52,30 +63,31 @@ class Studies:
 
     def on_show(self, kind: str = "") -> Kept | None:
         kept = self.kept.get(kind or self.kind)
-        return kept if kept and kept.study.is_for(self.model._request.base) else None
+        return kept if kept and kept.study.is_for(self.model.inputs.grid) else None
+
+    def _disturbance_in(self, records: Any) -> Disturbance:
+        return Disturbance.of(*records[len(self.model.inputs.grid.disturbances) :])
 
     def difference(self) -> str:
         """How the study on show is for something else than the page now has."""
-        model, kept = self.model, self.on_show()
-        if kept is None:
+        inputs, plan = self.model.inputs, self.model.plan
+        if (kept := self.on_show()) is None:
             return ""
-        now, base = model._request.disturbance, model._request.base
-        if (base.dynamics, base.stand_ins) != (kept.base.dynamics, kept.base.stand_ins):
-            return "other machine data"
-        if kept.conditions is not None and _protection(kept.conditions) != _protection(model._conditions):
-            return "other protection"
+        premises, studied = premises_of(inputs), self._disturbance_in(kept.study.disturbances)
+        if changed := [name for name, digest in kept.premises.items() if premises[name] != digest]:
+            return changed[0]
         if isinstance(kept.study, FaultStudy):
-            return "" if now == kept.disturbance else "another disturbance"
-        if now.outages != kept.disturbance.outages:
+            return "" if inputs.disturbance == studied else "another disturbance"
+        if inputs.disturbance._replace(demand=studied.demand) != studied:
             return "other outages"
-        return "" if model.plan is not None and kept.study.is_of(model.plan) else "another plan"
+        return "" if plan is not None and kept.study.is_of(plan) else "another plan"
 
     def cancel(self) -> None:
         self._cancel.set()
 
     @property
     def is_running(self) -> bool:
-        return "study" in self.model._stages
+        return "study" in self.model.stages
 
     @property
     def is_being_replaced(self) -> bool:
@@ -84,55 +96,45 @@ class Studies:
         return self.is_running and kept is not None and self._asked[0] == self.kind and kept.asked != self._asked
 
     def run(self, clear: float) -> None:
-        def work(job: Job) -> None:
-            def keep(is_running: bool) -> None:
-                study = _opened(folder)
-                kept = Kept(study, _zipped(folder, only_record=is_running), base, disturbance, asked, conditions)
-                with job.still_wanted():
-                    self.kept = self.kept | {kind: kept}
-                    model._publish()
+        def work(job: Job) -> Finish:
+            def keep(is_running: bool = True) -> None:
+                if (folder / "study.json").exists():
+                    kept = Kept(
+                        _opened(folder), _zipped(folder, only_record=is_running), grid.fingerprint, premises, asked
+                    )
+                    with job.still_wanted():
+                        self.kept = self.kept | {kind: kept}
+                        model.update()
 
             def hear(progress: Progress) -> None:
                 if not cancel.is_set():
-                    report(follower.counted(progress))
-                    follower.now_and_then(lambda: keep(is_running=True))
+                    report(progress)
+                    job.now_and_then(keep)
 
             report = job.watched()["progress"]
-            grid = isc.disturb(base, **disturbance._asdict())
+            grid = model.results.state(replace(inputs, disturbance=disturbance), job)
             with tempfile.TemporaryDirectory(prefix="isc-study-", ignore_cleanup_errors=True) as name:
                 folder = Path(name)
-                follower = Follower(folder)
                 if earlier and earlier.asked == asked:
                     _unzip(earlier.zipped, folder)
                 with suppress(isc.Cancelled):
                     isc.study(grid, folder, **keywords, progress=hear, cancel=cancel)
-                if (folder / "study.json").exists():
-                    keep(is_running=False)
+                keep(is_running=False)
+            return model.update
 
-        model = self.model
-        kind, earlier = self.kind, self.on_show()
-        base = model._request.base
-        conditions = dict(model._conditions)
-        disturbance, keywords = self._of_faults() if kind == FAULTS else self._of_plan(clear)
-        keywords |= {"simulation": conditions, "clear": clear}
-        self._asked = asked = kind, base, disturbance, keywords
+        model, inputs = self.model, self.model.inputs
+        kind, earlier, premises = self.kind, self.on_show(), premises_of(inputs)
+        disturbance, keywords = inputs.disturbance, {"faults": "lines", **inputs.rescue_keywords}
+        if kind == PLAN:
+            plan, levels = model.current().plan, sorted({*LEVELS, disturbance.demand})
+            keywords = {"plan": plan, "faults": self._faults_for(plan, clear), "levels": levels, "ac": inputs.check}
+            disturbance = disturbance._replace(demand=1.0)
+        keywords |= {"simulation": dict(inputs.simulation), "clear": clear}
+        self._asked = asked = kind, inputs.grid, premises, disturbance, keywords
         self._cancel.set()
         self._cancel = cancel = Event()
-        model._start("study", "Starting the study", work)
-        model._publish(error="", notice="")
-
-    def _of_faults(self) -> tuple[Disturbance, dict[str, Any]]:
-        """The disturbance of the grid to study, and the keywords of `study`."""
-        request = self.model._request
-        settings = {name: value for name, value in request.rescue_settings.items() if value is not None}
-        return request.disturbance, {"faults": "lines", **settings}
-
-    def _of_plan(self, clear: float) -> tuple[Disturbance, dict[str, Any]]:
-        plan = self.model._current().plan
-        disturbance = self.model._request.disturbance
-        levels = sorted({*LEVELS, disturbance.demand})
-        keywords = {"plan": plan, "faults": self._faults_for(plan, clear), "levels": levels, "ac": plan.ac is not None}
-        return disturbance._replace(demand=1.0), keywords
+        model.start("study", "Starting the study", work)
+        model.update(error="", notice="")
 
     def _faults_for(self, plan: Plan, clear: float) -> list[Fault]:
         """The one that is set, then the worst that a study has found, then those on the most loaded lines."""
@@ -148,57 +150,44 @@ class Studies:
         return _distinct(faults)
 
     def open(self, files: Mapping[str, bytes | None]) -> None:
-        model = self.model
-        with model._lock, model._shown_errors():
+        with self.model.attempt():
             name, content = next(iter(files.items()))
             if content is None or len(files) > 1 or not zipfile.is_zipfile(io.BytesIO(content)):
                 raise InputError(f"{name}: a study is opened from one zip of its folder, of a size within the limit.")
-            self.take(content)
-            model._publish(error="", notice=f"Read the study from {name}.")
+            premises = premises_of(self.model.inputs)
+            self.take(content, {"other machine data": premises["other machine data"]})
+            self.model.update(error="", notice=f"Read the study from {name}.")
 
-    def take(self, content: bytes, conditions: Mapping[str, Any] | None = None) -> None:
+    def take(self, content: bytes, premises: Mapping[str, str]) -> None:
         """A zip of a study of the grid that is open."""
-        base = self.model._request.base
         with tempfile.TemporaryDirectory(prefix="isc-study-") as folder:
             _unzip(content, Path(folder))
             study = _opened(Path(folder))
-        if not study.is_for(base):
+        if not study.is_for(self.model.inputs.grid):
             raise InputError(f"That study is of {study.name}. Open that grid first.")
-        added = study.disturbances[len(base.disturbances) :]
-        if len(added) > 1:
+        if len(study.disturbances) > len(self.model.inputs.grid.disturbances) + 1:
             raise InputError("That study's grid was disturbed more than once, which the page cannot repeat.")
         self.kind = FAULTS if isinstance(study, FaultStudy) else PLAN
-        disturbance = Disturbance.of(added[0]) if added else Disturbance()
-        self.kept = self.kept | {self.kind: Kept(study, content, base, disturbance, conditions=conditions)}
+        self.kept = self.kept | {self.kind: Kept(study, content, self.model.inputs.grid.fingerprint, premises)}
 
     def load(self, case: int) -> None:
         """Put a case's state, its fault and any plan for it on the page."""
 
-        def work(job: Job) -> None:
+        def work(job: Job) -> Finish:
             assert kept is not None
-            request = replace(model._request, disturbance=kept.disturbance)
-            plan = kept.study.plan(case, model._disturbed(job, request))
-            fault = kept.study.fault(case)
-            if isinstance(kept.study, PlanStudy):
-                assert plan is not None
-                request = replace(request, disturbance=_combined(plan, request.base))
-            with job.still_wanted():
-                model.fault, model._split_at = fault, None
-                model._view = "Dynamics" if fault else "Plan"
-                if plan is not None:
-                    model._take_rescue(plan, request)
-                    return
-                model._ask(request)
-                model._publish(notice="No scheme helps after this fault, or none is needed. The plan is not for it.")
+            disturbance, fault = self._disturbance_in(kept.study.disturbances), kept.study.fault(case)
+            inputs = replace(model.inputs, disturbance=disturbance, fault=fault, delay=None)
+            plan = kept.study.plan(case, model.results.state(inputs, job))
+            notice = "" if plan else "No scheme helps after this fault, or none is needed. The plan is not for it."
+            if plan:
+                inputs = replace(inputs.holding(plan), disturbance=self._disturbance_in(plan.grid.disturbances))
+            if inputs.whole.disturbance != Disturbance():
+                inputs = replace(inputs, loaded=None)
+            return partial(model.change, inputs, None, notice)
 
         model, kept = self.model, self.on_show()
-        model._start_instead("Loading the case", work)
-        model._publish(error="", notice="")
-
-
-def _protection(conditions: Mapping[str, Any]) -> str:
-    """As JSON, in which form it may have been through a reload."""
-    return json.dumps(conditions.get("protection", PROTECTION), sort_keys=True)
+        model.start("scheme", "Loading the case", work)
+        model.update(error="", notice="", view="Dynamics")
 
 
 def _distinct(faults: list[Fault]) -> list[Fault]:
@@ -207,15 +196,6 @@ def _distinct(faults: list[Fault]) -> list[Fault]:
     for fault in faults:
         first.setdefault((fault.bus, fault.trip, fault.generators), fault)
     return list(first.values())[:MOST_FAULTS]
-
-
-def _combined(plan: Plan, base: isc.Grid) -> Disturbance:
-    lines, units, demand = Disturbance()
-    for each in map(Disturbance.of, plan.grid.disturbances[len(base.disturbances) :]):
-        lines += each.lines
-        units += each.generators
-        demand *= each.demand
-    return Disturbance(lines, units, round(demand, 9))
 
 
 def _opened(folder: Path) -> FaultStudy | PlanStudy:

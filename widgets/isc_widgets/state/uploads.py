@@ -1,62 +1,69 @@
-"""Telling what uploaded files are, and reading them."""
+"""Telling what uploaded files are, and what they make of the inputs."""
 
-import tempfile
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import isc_core as isc
-from isc_core import Fault, Grid, InputError, Plan
+from isc_core import Grid, InputError, Plan
 
+from .activity import Job
+from .answers import Answer
+from .catalogue import PUBLISHED, SCENARIOS
+from .inputs import Disturbance, Inputs, with_machines_of
 from .loaded_states import LoadedStates
-from .request import Disturbance, Request
-from .stored_files import stored
+from .stored_files import File, stored_files
+
+STATES_VIEW = "States"
 
 
-@dataclass
-class Opened:
-    """What a request to open something brought."""
-
-    grid: Grid
-    is_new: bool  # another grid, and not the same one with more data
-    plan: Plan | None = None
-    islands: list[list[int]] | None = None
-    settings: dict[str, Any] = field(default_factory=dict)
+class Opened(NamedTuple):
+    inputs: Inputs
     notice: str = ""
-    disturbance: Disturbance | None = None
-    fault: Fault | None = None
-    is_held: bool = True  # the plan, if there is one
-    request: Request | None = None  # that the plan answers, if that is not its own settings
-    states: LoadedStates | None = None
+    view: str = ""  # to open
+    answer: Answer | None = None
+    afterwards: Callable[[], object] = tuple
 
 
-def open_files(files: Mapping[str, bytes | None], known: Sequence[Grid], **watched: Any) -> Opened:
-    """`known` holds the grids that a plan may belong to, the current one first."""
-    with tempfile.TemporaryDirectory(prefix="isc-upload-", ignore_cleanup_errors=True) as folder:
-        paths: dict[str, list[Path]] = {}
-        profiles = [name for name in files if name.lower().endswith((".xml", ".zip"))]
-        for index, (name, content) in enumerate(files.items()):
-            # The profiles of a CGMES model belong together, in one folder.
-            is_profile = name in profiles and len(profiles) > 1
-            path = stored(Path(folder, "model" if is_profile else str(index)), name, content)
-            path = path.parent if is_profile else path
+def open_scenario(name: str, inputs: Inputs, job: Job) -> Opened:
+    chosen = SCENARIOS[name]
+    grid = isc.load(chosen.case, dynamics=chosen.case if chosen.case in PUBLISHED else None, **job.watched())
+    files = [(path.name, path.read_bytes()) for path in map(isc.data_path, chosen.states)]
+    loaded = LoadedStates.read(grid, files, job.watched()) if files else None
+    opened = Inputs(grid, isc.Settings(**chosen.settings), chosen.disturbance, loaded, fault=chosen.fault)
+    view = STATES_VIEW if loaded else "Dynamics" if chosen.fault else "Island map"
+    return Opened(replace(opened, check=inputs.check, scenario=name), chosen.story, view)
+
+
+def open_files(files: Mapping[str, bytes | None], before: Inputs, known: Sequence[Grid], job: Job) -> Opened:
+    """`known` holds the other grids that a plan may belong to. On the same network, all else that is set stays."""
+    watched, paths = job.watched(), dict[str, list[Path]]()
+    # The profiles of a CGMES model belong together, in one folder.
+    profiles = [name for name in files if name.lower().endswith((".xml", ".zip"))]
+    with stored_files(list(files.items()), profiles if len(profiles) > 1 else ()) as stored:
+        for path in dict.fromkeys(stored):
             for kind in isc.files.kinds(path):
-                if path not in paths.setdefault(kind, []):
-                    paths[kind].append(path)
+                paths.setdefault(kind, []).append(path)
         if len(paths.get("grid", ())) > 1 and "states" not in paths:
-            paths["states"] = _cases_as_states(paths, known[0], watched)
-        of_states = paths.pop("states", [])
+            paths["states"] = _cases_as_states(paths, before.grid, watched)
+        tables = [(path.name, path.read_bytes()) for path in paths.pop("states", [])]
         found = {kind: _the_one(kind, own) for kind, own in paths.items()}
-        opened = _read(found, known, watched)
-        sources = {kind: path.name for kind, path in found.items()}
-        if of_states:
-            opened.states = LoadedStates.read(opened.grid, of_states, watched)
-            sources["states"] = opened.states.source
-    opened.notice = "Read " + "; ".join(f"the {kind} from {source}" for kind, source in sources.items()) + "."
-    for buses in (opened.settings.get("groups"), opened.islands):
-        opened.notice = " ".join([opened.notice, *getattr(buses, "notes", ())])
-    return opened
+        inputs = _with_grid(found, before.whole, known, watched)
+        inputs = _with_states(inputs, tables, before, watched)
+        remarks = []
+        if "groups" in found:
+            inputs = inputs.with_settings(groups=(groups := isc.read_groups(found["groups"])))
+            remarks += groups.notes
+        if "islands" in found:
+            inputs = inputs.with_settings(k=len(islands := isc.files.read_islands(found["islands"])))
+            state = isc.disturb(inputs.grid, **inputs.disturbance._asdict(), **watched)
+            inputs = replace(inputs, held=isc.evaluate(state, islands, **inputs.search_keywords))
+            remarks += islands.notes
+    sources = [f"the {kind} from {path.name}" for kind, path in found.items()]
+    sources += [f"the states from {inputs.loaded.source}"] if tables and inputs.loaded else []
+    notice = " ".join([f"Read {'; '.join(sources)}.", *remarks])
+    return Opened(replace(inputs, scenario=""), notice, STATES_VIEW if tables else "")
 
 
 def _the_one(kind: str, paths: list[Path]) -> Path:
@@ -73,21 +80,37 @@ def _cases_as_states(paths: dict[str, list[Path]], current: Grid, watched: Mappi
     return cases
 
 
-def _read(found: Mapping[str, Path], known: Sequence[Grid], watched: Mapping[str, Any]) -> Opened:
-    saved = isc.files.read_plan(found["plan"]) if "plan" in found else None
+def _with_grid(found: Mapping[str, Path], inputs: Inputs, known: Sequence[Grid], watched: Mapping[str, Any]) -> Inputs:
+    grid = inputs.grid
     if "grid" in found:
         grid = replace(isc.load(found["grid"], **watched), source=found["grid"].name)
-    else:
-        grid = known[0] if saved is None else grid_of(saved, known, watched)
-    extended = isc.load(_with_machines(grid, found.get("inertia")), coordinates=found.get("coordinates"))
-    opened = Opened(extended, is_new=grid is not known[0])
-    if saved is not None:
-        opened.plan = isc.load_plan(found["plan"], extended, **watched)
-    if "groups" in found:
-        opened.settings["groups"] = isc.read_groups(found["groups"])
-    if "islands" in found:
-        opened.islands = isc.files.read_islands(found["islands"])
-    return opened
+    elif "plan" in found:
+        grid = grid_of(isc.files.read_plan(found["plan"]), [grid, *known], watched)
+    grid = isc.load(_with_machines(grid, found.get("inertia")), coordinates=found.get("coordinates"))
+    inputs = replace(inputs, grid=grid) if grid.fingerprint == inputs.grid.fingerprint else inputs.on_grid(grid)
+    if "plan" in found:
+        return _with_plan(inputs, isc.load_plan(found["plan"], grid, **watched))
+    if inputs.held and "coordinates" in found and not found.keys() & {"grid", "inertia"}:
+        return replace(inputs, held=isc.load_plan(inputs.held.to_dict(), grid, **watched))
+    return inputs
+
+
+def _with_plan(inputs: Inputs, plan: Plan) -> Inputs:
+    """If it is for one disturbance of the grid, that can be edited. The states stay only for a plan that has some."""
+    grid, disturbance = plan.grid, Disturbance()
+    if len(grid.disturbances) == len(inputs.grid.disturbances) + 1:
+        grid, disturbance = with_machines_of(grid, inputs.grid), Disturbance.of(grid.disturbances[-1])
+    loaded = inputs.loaded if plan.over_states and disturbance == Disturbance() else None
+    return replace(inputs, grid=grid, disturbance=disturbance, loaded=loaded).holding(plan)
+
+
+def _with_states(inputs: Inputs, tables: list[File], before: Inputs, watched: Mapping[str, Any]) -> Inputs:
+    """Tables say how the states differ from the grid, so they are read again for another."""
+    earlier = inputs.loaded.files if inputs.loaded else []
+    if not tables and not (earlier and inputs.grid is not before.grid):
+        return inputs
+    loaded = LoadedStates.read(inputs.grid, tables or earlier, watched, earlier if tables else [])
+    return replace(inputs, loaded=loaded, disturbance=Disturbance())
 
 
 def _with_machines(grid: Grid, path: Path | None) -> Grid:

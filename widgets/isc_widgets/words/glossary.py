@@ -29,6 +29,12 @@ HELP = {
     "trip": "The lines, or generators' buses, that trip to clear the fault.",
     "clear": "The seconds until the fault is cleared.",
     "trips": "The generators that the plan switches off as its lines open.",
+    "check": "Each plan is solved in AC and simulated. If the lowest F is not viable, the search goes on.",
+    "band": "An island fails if its frequency leaves this band. Empty for the usual one.",
+    "settled_hz": "Each island's frequency must end this near to nominal.",
+    "voltage_band": "Each bus must end within this band, or near to where it began.",
+    "voltage_change": "A bus outside the band passes if its voltage has changed by no more than this.",
+    "ac_effort": "A factor on the number of plans that are checked before the search gives up.",
     "protection": "Distance, out-of-step and pole-slip relays. Without them, an island that slips counts as lost.",
     "reach": "The share of a line that its distance relays' zone 1 covers.",
     "seconds": "From when a relay picks up to when its breaker has opened.",
@@ -51,6 +57,5 @@ HELP = {
     "refine": "Improves the strategies' plans, and fresh random ones, by moving borders on the full grid.",
     "effort": "A factor on the time that refinement takes, and on the states that Arm simulates.",
     "volume": "What an island's size is measured by.",
-    "a fresh start": "Refinement grew these islands from random generators, and not from a strategy's plan.",
 }
 HELP["eci_weight"] = HELP["ECI"]
