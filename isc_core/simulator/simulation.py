@@ -233,7 +233,7 @@ class Simulation:
                     self._fail(self.islands["cause"] == SURVIVING, BROKE_DOWN)
                     break
             stop = int(np.searchsorted(self.times, switchings[0].seconds)) if switchings else end
-            stop = min(stop, self.reached + WORK_AT_ONCE // self.network.size + 1)
+            stop = min(stop, end, self.reached + WORK_AT_ONCE // self.network.size + 1)
             may_settle = self.conditions.until is None and not switchings
             if may_settle and self.now >= next_look:
                 self.is_steady, next_look = self._stays_as_it_is(), self.now + LOOK_SECONDS
