@@ -11,7 +11,7 @@ from markupsafe import Markup
 from pypower.api import case30, case39, case118, case300
 
 import isc_core as isc
-from isc_core.planning.ac import screening
+from isc_core.planning.ac import few_steps
 from isc_core.planning.ac.orders import Island
 from isc_core.planning.assessing.assessment import effect_of
 from isc_widgets import Model, actions_csv, report_html
@@ -51,8 +51,8 @@ def test_so_does_the_bounded_search_of_a_large_grid_even_if_its_flows_run_out(tm
     case["branch"] = case["branch"][:, :13]
     islands = isc.split(load_case(tmp_path, case), k, ac=True, ac_effort=0.01).best.islands
     steps = []
-    for flows in (screening.MOST_FLOWS, 0):
-        monkeypatch.setattr(screening, "MOST_FLOWS", flows)
+    for flows in (few_steps.MOST_FLOWS, 0):
+        monkeypatch.setattr(few_steps, "MOST_FLOWS", flows)
         plan = isc.evaluate(load_case(tmp_path, case), islands, ac=True)
         assert broken_limits(case, sheet_html(plan, {})) == []
         assert plan.ac.ordered_shed_mw <= 1.03 * plan.ac.shed_mw + 1e-3 * plan.grid.load_mw

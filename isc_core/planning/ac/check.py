@@ -22,7 +22,7 @@ from ...support.arrays import Bools, Floats, Ints
 from ...support.memo import Memo
 from ...support.processes import share_out
 from ...support.progress import Monitor
-from .post_event import Piece, PostEvent, after_actions, after_run
+from .post_event import PostEvent, after_actions, after_run
 from .tables import Columns, Solved, bus_table, chosen, joined, solve_piece
 
 AC_COLUMNS = {
@@ -149,7 +149,7 @@ def _check(
     compile_ahead(FLOWS, monitor)
     if planned.protected.any():
         island = np.where(island == 1, 1, 0)
-    pieces = [piece for piece in planned.pieces(grid) if island[piece.buses].any()]
+    pieces = [piece for piece in planned.pieces(grid) if island[piece.live].any()]
     outcomes = _solve_all(grid, pieces, has_steps, monitor.part(0, 0.7))
     dark = Network(grid, np.flatnonzero((island > 0) & ~planned.live))
     left = planned.served[dark.bus.rows]
@@ -158,7 +158,7 @@ def _check(
         (number, outcome)
         for piece, outcome in zip(pieces, outcomes, strict=True)
         if isinstance(outcome, Cause)
-        for number in np.setdiff1d(island[piece.buses], 0)
+        for number in np.setdiff1d(island[piece.live], 0)
     ]
     solutions = [outcome for outcome in outcomes if isinstance(outcome, Solved)]
 
@@ -214,23 +214,22 @@ def bus_shedding(grid: Grid, post_event: PostEvent, monitor: Monitor) -> Floats:
     pieces = post_event.pieces(grid)
     for piece, outcome in zip(pieces, _solve_all(grid, pieces, False, monitor), strict=True):
         if isinstance(outcome, Cause):
-            shed[piece.buses] = np.nan
+            shed[piece.live] = np.nan
         else:
             shed[outcome.tables["buses"]["row"]] = outcome.tables["buses"]["shed_mw"]
     return shed
 
 
-def _solve_all(grid: Grid, pieces: list[Piece], has_steps: bool, monitor: Monitor) -> list[Solved | Cause]:
+def _solve_all(grid: Grid, pieces: list[PostEvent], has_steps: bool, monitor: Monitor) -> list[Solved | Cause]:
     """Plans often share an island, so each is kept. MUMPS is not safe on threads, so large ones go to processes."""
     is_large = len(grid.buses) >= HELPERS_FROM
     cache = memo_of(grid).get("ac", lambda: Memo(48 if is_large else 256))
     unsolved = {piece.key: piece for piece in pieces if (piece.key, has_steps) not in cache}
-    new = sorted(unsolved.values(), key=lambda piece: len(piece.buses), reverse=True)
-    sizes = np.cumsum([0, *(len(piece.buses) for piece in new)])
-    edges = sizes / max(sizes[-1], 1)
+    new = sorted(unsolved.values(), key=lambda piece: piece.live.sum(), reverse=True)
+    edges = np.linspace(0, 1, len(new) + 1)
     stage = f"Checking {'the islands' if len(pieces) > 1 else 'the grid'} in AC"
 
-    def here(piece: Piece) -> Solved | Cause:
+    def here(piece: PostEvent) -> Solved | Cause:
         place = next((index for index, each in enumerate(new) if each is piece), None)
         share = monitor.silent() if place is None else monitor.part(*edges[place : place + 2])
         share.report(stage, 0)
@@ -242,7 +241,7 @@ def _solve_all(grid: Grid, pieces: list[Piece], has_steps: bool, monitor: Monito
         solved = [here(piece) for piece in new]
     fresh = {piece.key: outcome for piece, outcome in zip(new, solved, strict=True)}
 
-    def kept(piece: Piece) -> Solved | Cause:
+    def kept(piece: PostEvent) -> Solved | Cause:
         return cache.get((piece.key, has_steps), lambda: fresh.get(piece.key) or here(piece))
 
     return [kept(piece) for piece in pieces]

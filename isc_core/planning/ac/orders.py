@@ -28,7 +28,7 @@ NEAR_LIMIT = 0.1  # Mvar
 LEEWAY_MW, LEEWAY_OF_LOAD = 0.02, 1e-4
 MOST_VOLTAGE_ORDER = 0.05  # p.u., by which an order may move a set point
 TRIED_LEVELS = 200
-# With more buses than both of these, the search for few orders gives up some of them to save time.
+# With more buses than both of these, the optimiser is not asked again for fewer orders, to save time.
 LARGE_GRID, LARGE_ISLAND = 3000, 500
 
 
@@ -115,7 +115,7 @@ class Island:
     def served_after(self, orders: Orders) -> Floats:
         return self.served * (1 - np.nan_to_num(orders.shed) / np.maximum(self.load, 1e-12))
 
-    def holding_flow(self, orders: Orders, start: Complexes | OperatingPoint) -> OperatingPoint | None:
+    def flow_within_limits(self, orders: Orders, start: Complexes | OperatingPoint) -> OperatingPoint | None:
         """That flow, if it keeps the limits and some unit still holds a voltage."""
         if np.isnan(orders.voltage[self.takes_over]).any():
             return None

@@ -9,7 +9,7 @@ from ...grid.model import RENEWABLE, SOLAR, WIND, Grid
 from ...grid.network import Network
 from ...simulator.simulation import Simulation
 from ...simulator.stepping import SURVIVING
-from ...support.arrays import Bools, Floats, Ints, components, digest, totals
+from ...support.arrays import Bools, Floats, components, digest, totals
 
 
 class PostEvent(NamedTuple):
@@ -22,38 +22,25 @@ class PostEvent(NamedTuple):
     ramp: float | None  # None when there has been time to reach Pmax
     protected: Bools
 
-    def pieces(self, grid: Grid) -> list["Piece"]:
-        whole = Network(grid, np.flatnonzero(self.live), self.closed, self.running)
+    def pieces(self, grid: Grid) -> list["PostEvent"]:
+        """Each connected part. Nothing is on outside it, so parts that are alike have one `key`."""
+        whole = self.network(grid)
         label = components(whole.size, whole.from_bus, whole.to_bus)
-        return [
-            Piece(
-                buses=whole.bus.rows[label == part],
-                served=self.served[whole.bus.rows[label == part]],
-                branches=whole.branch.rows[label[whole.from_bus] == part],
-                units=whole.gen.rows[label[whole.gen_bus] == part],
-                ramp=self.ramp,
-                protected=self.protected[whole.bus.rows[label == part]],
-            )
-            for part in range(label.max(initial=-1) + 1)
-        ]
-
-
-class Piece(NamedTuple):
-    buses: Ints
-    served: Floats
-    branches: Ints
-    units: Ints
-    ramp: float | None
-    protected: Bools
+        found = []
+        for part in range(label.max(initial=-1) + 1):
+            live = np.isin(np.arange(len(self.live)), whole.bus.rows[label == part])
+            closed = np.isin(np.arange(len(self.closed)), whole.branch.rows[label[whole.from_bus] == part])
+            running = np.isin(np.arange(len(self.running)), whole.gen.rows[label[whole.gen_bus] == part])
+            found.append(PostEvent(live, self.served * live, closed, running, self.ramp, self.protected & live))
+        return found
 
     @property
     def key(self) -> tuple[object, ...]:
-        return *map(digest, (self.buses, self.served, self.branches, self.units, self.protected)), self.ramp
+        return *map(digest, (self.live, self.served, self.closed, self.running, self.protected)), self.ramp
 
     def network(self, grid: Grid) -> Network:
-        closed = np.isin(np.arange(len(grid.branches)), self.branches)
-        network = Network(grid, self.buses, closed, np.isin(np.arange(len(grid.generators)), self.units))
-        network.protected = self.protected
+        network = Network(grid, np.flatnonzero(self.live), self.closed, self.running)
+        network.protected = self.protected[self.live]
         return network
 
     def available(self, network: Network) -> Floats:

@@ -14,17 +14,18 @@ from ...grid.preferences import Preferences, StepPrices, few_actions, present_ou
 from ...grid.sharing import present_need
 from ...support.arrays import Floats, Ints
 from ...support.progress import Monitor
-from .few_steps import TELLING_POWER, TELLING_VOLTAGE, by_size, changes, few_steps, step_count
+from .few_steps import NOTABLE_POWER, NOTABLE_VOLTAGE, Place, by_size, changes, few_steps, step_count
 from .orders import SAME_POWER, TOLERANCE, Island, Ordered
-from .post_event import Piece
+from .post_event import PostEvent
 
 # Where load must be shed anyway, this much more may go to save steps: shares of that shedding, and of the load.
 SPARE_OF_SHED, SPARE_OF_LOAD = 0.02, 5e-4
 # With more steps than this, the optimiser is asked again, with each slight order made dear.
 FEW_ENOUGH = 1
 BUSES_ASKED, FEWEST_ASKS, MOST_ASKS = 1000, 2, 8
-SHARPNESS = 20  # how much dearer a new order is than a telling one
+SHARPNESS = 20  # how much dearer a new order is than a notable one
 LEAST_WORTH = 1e-4  # of a step, in p.u. of load
+TOLERANCE_USED = 0.75  # the rest is for rounding
 MOST_TRIP_ROUNDS = 3
 
 
@@ -35,19 +36,20 @@ class Settled(NamedTuple):
     trips: Ints  # rows of the generators
 
 
-def settled(network: Network, piece: Piece, has_steps: bool, monitor: Monitor, stage: str) -> Settled | Cause:
+def settled(network: Network, piece: PostEvent, has_steps: bool, monitor: Monitor, stage: str) -> Settled | Cause:
     """Unless it `has_steps`, only the least shedding counts."""
     tries: list[Settled | Cause] = []
+    served = piece.served[piece.live]
 
     def solve() -> Outcome:
-        island = Island(network, piece.available(network), piece.served, 1.0 if piece.ramp is None else piece.ramp)
+        island = Island(network, piece.available(network), served, 1.0 if piece.ramp is None else piece.ramp)
         tries.append(last := _settled(island, has_steps, piece.ramp is None, monitor, stage))
         pg, qg = np.zeros((2, len(network.gen_bus)))
         if isinstance(last, Settled):
             is_running = ~np.isin(network.gen.rows, last.trips)
             pg[is_running] = last.found.point.pg
             qg[is_running] = last.found.point.qg
-        return Outcome(isinstance(last, Settled), "", OperatingPoint(network.voltage, pg, qg, piece.served))
+        return Outcome(isinstance(last, Settled), "", OperatingPoint(network.voltage, pg, qg, served))
 
     within_curves(network, solve)
     return tries[-1]
@@ -56,7 +58,7 @@ def settled(network: Network, piece: Piece, has_steps: bool, monitor: Monitor, s
 def _settled(island: Island, has_steps: bool, is_after_run: bool, monitor: Monitor, stage: str) -> Settled | Cause:
     """After a run, its shedding is compared with that of no plan, so it may shed hardly any more to save steps."""
     none = np.zeros(0, np.int64)
-    if flow := island.holding_flow(island.no_orders, island.network.voltage):
+    if flow := island.flow_within_limits(island.no_orders, island.network.voltage):
         return Settled(island, Ordered(island.no_orders, flow), 0.0, none)
     outcome = _least_shedding(island, monitor, stage)
     if not outcome.solved:
@@ -83,16 +85,16 @@ def _unrounded(island: Island, point: OperatingPoint) -> Ordered:
 
 def _without_slight_shedding(island: Island, point: OperatingPoint) -> OperatingPoint:
     """No load goes for a limit that holds within its tolerance anyway."""
-    if not SAME_POWER < island.shed_mw(point) < TELLING_POWER * island.load_mw:
+    if not SAME_POWER < island.shed_mw(point) < NOTABLE_POWER * island.load_mw:
         return point
     orders = island.orders_for(point)
     orders.shed[island.network.bus.pd > 0] = np.nan
-    return island.holding_flow(orders, point.voltage) or point
+    return island.flow_within_limits(orders, point.voltage) or point
 
 
 def _fewer(island: Island, found: Ordered, shed_mw: tuple[float, float], monitor: Monitor) -> Ordered:
     """The optimiser is asked again, and from then on without one order after another, the slightest first."""
-    needed: set[tuple[int, int]] = set()
+    needed: set[Place] = set()
     banned = None
     for _ in range(int(np.clip(BUSES_ASKED / island.network.size, FEWEST_ASKS, MOST_ASKS))):
         if step_count(island, found.orders) <= FEW_ENOUGH:
@@ -106,25 +108,27 @@ def _fewer(island: Island, found: Ordered, shed_mw: tuple[float, float], monitor
     return found
 
 
-def _optimal(island: Island, preferences: Preferences, monitor: Monitor, stage: str = "") -> Outcome:
+def _optimal(
+    island: Island, preferences: Preferences, monitor: Monitor, stage: str = "", tolerance: float = 0.0
+) -> Outcome:
+    """With that share of the tolerance on each limit.
+
+    A regulated bus keeps to what an order may ask, or to where it stands without one.
+    """
     from ...grid.optimal_shedding import shed_optimally
 
-    return shed_optimally(_within_reach(island), island.available, preferences, monitor, stage, island.served)
-
-
-def _within_reach(island: Island) -> Network:
-    """With the voltages of regulated buses limited to what an order may ask, or to where they stand without one."""
     network = _copy(island.network, island.network.gen.rows)
     low, high = island.voltage_reach
     if island.unordered_flow:
         unordered = np.abs(island.unordered_flow.voltage)
         low, high = np.minimum(low, unordered), np.maximum(high, unordered)
     least, most = island.network.reactive_range
-    vmin, vmax = island.network.bus.vmin, island.network.bus.vmax
+    volts = tolerance * TOLERANCE["voltage"]
+    vmin, vmax = network.bus.vmin - volts, network.bus.vmax + volts
     low, high = (np.where(most > least, np.clip(each, vmin, vmax), own) for each, own in ((low, vmin), (high, vmax)))
     network.bus.override(vmin=low, vmax=high)
-    network.branch.override(rate=island.network.branch.rate)
-    return network
+    network.branch.override(rate=network.branch.rate * (1 + tolerance * TOLERANCE["loading"]))
+    return shed_optimally(network, island.available, preferences, monitor, stage, island.served)
 
 
 def _least_shedding(island: Island, monitor: Monitor, stage: str = "") -> Outcome:
@@ -176,7 +180,7 @@ def _copy(network: Network, units: Ints) -> Network:
 
 
 def _asked_again(
-    island: Island, found: Ordered, banned: tuple[int, int] | None, shed_mw: tuple[float, float], monitor: Monitor
+    island: Island, found: Ordered, banned: Place | None, shed_mw: tuple[float, float], monitor: Monitor
 ) -> Ordered | None:
     """With each change priced by the inverse of its last size, the sum of prices counts the steps (reweighted ℓ1)."""
     least, most = shed_mw
@@ -186,27 +190,18 @@ def _asked_again(
     if banned:
         kind, place = banned
         sizes[kind][place] = 0
-    power = TELLING_POWER * max(island.load_mw, 1e-3) / BASE_MVA  # an island may have no load
+    power = NOTABLE_POWER * max(island.load_mw, 1e-3) / BASE_MVA  # an island may have no load
 
-    def price(size: Floats, telling: float) -> Floats:
-        return worth / (np.nan_to_num(size) + telling / SHARPNESS)
+    def price(size: Floats, notable: float) -> Floats:
+        return worth / (np.nan_to_num(size) + notable / SHARPNESS)
 
-    prices = StepPrices(price(sizes.mw, power), price(sizes.voltage, TELLING_VOLTAGE), price(sizes.mvar, power))
+    prices = StepPrices(price(sizes.mw, power), price(sizes.voltage, NOTABLE_VOLTAGE), price(sizes.mvar, power))
     unaided = island.unaided(found.point, np.isfinite(found.orders.voltage))
     curtailing = SHARPNESS * worth / power
-    lenient = _lenient(island)
-    outcome = _optimal(lenient, priced_steps(island.network, island.bounds, unaided, prices, curtailing), monitor)
+    preferences = priced_steps(island.network, island.bounds, unaided, prices, curtailing)
+    outcome = _optimal(island, preferences, monitor, tolerance=TOLERANCE_USED)
     is_below_pmin = (outcome.point.pg < np.minimum(island.sharing.least, found.point.pg) - SAME_POWER).any()
     if not outcome.solved or is_below_pmin or island.shed_mw(outcome.point) > most + SAME_POWER:
         return None
     again = few_steps(island, outcome.point, shed_mw, monitor)
     return again if again and step_count(island, again.orders) < count else None
-
-
-def _lenient(island: Island) -> Island:
-    """With most of the tolerance on each limit. The rest is for rounding."""
-    network = _copy(island.network, island.network.gen.rows)
-    volts, share = 0.75 * TOLERANCE["voltage"], 0.75 * TOLERANCE["loading"]
-    network.bus.override(vmin=network.bus.vmin - volts, vmax=network.bus.vmax + volts)
-    network.branch.override(rate=network.branch.rate * (1 + share))
-    return Island(network, island.available, island.served, island.ramp)

@@ -12,7 +12,7 @@ from ...grid.powerflow import OperatingPoint
 from ...support.arrays import Bools
 from ...support.progress import Monitor
 from .orders import SAME_POWER, Island
-from .post_event import Piece
+from .post_event import PostEvent
 from .post_split_state import Settled, settled
 
 # How near a limit counts as at it: interior-point solutions never touch their bounds.
@@ -34,19 +34,18 @@ class Solved(NamedTuple):
 
 
 def solve_piece(
-    grid: Grid, has_steps: bool, piece: Piece, monitor: Monitor | None = None, stage: str = ""
+    grid: Grid, has_steps: bool, piece: PostEvent, monitor: Monitor | None = None, stage: str = ""
 ) -> Solved | Cause:
     """A `Cause` has its bus's row."""
     network = piece.network(as_found(grid).grid)
     if not network.holds_island.any():
         words = f"The part around {network.bus_name(0)} has no generator."
-        return Cause(words, int(piece.buses[0]), np.abs(network.bus.pd).sum())
+        return Cause(words, int(network.bus.rows[0]), np.abs(network.bus.pd).sum())
     outcome = settled(network, piece, has_steps, monitor or Monitor(), stage)
     if isinstance(outcome, Cause):
-        return outcome._replace(bus=int(piece.buses[outcome.bus]))
+        return outcome._replace(bus=int(network.bus.rows[outcome.bus]))
 
-    # The tables show the grid's own limits, not those that were widened.
-    shown = piece._replace(units=outcome.island.network.gen.rows).network(grid)
+    shown = piece.network(grid)  # with the grid's own limits, not those that were widened
     point = outcome.found.point
     tables = {
         "buses": bus_table(shown, point),
@@ -55,7 +54,7 @@ def solve_piece(
         "limits": _limits(outcome.island, point),
         "orders": _orders(grid, outcome),
     }
-    return Solved(tables, outcome.least_shed_mw + np.maximum(network.bus.pd, 0) @ (1 - piece.served))
+    return Solved(tables, outcome.least_shed_mw + np.maximum(network.bus.pd, 0) @ (1 - piece.served[piece.live]))
 
 
 def chosen(columns: dict[str, Any], rows: Bools) -> Columns:
@@ -102,8 +101,8 @@ def _generators(island: Island, point: OperatingPoint, is_ordered: Bools) -> Col
 
 def _branches(network: Network, point: OperatingPoint) -> Columns:
     branch = network.branch
-    at_tail, at_head = network.end_powers(point.voltage)
-    apparent = np.maximum(np.abs(at_tail), np.abs(at_head))
+    at_from, at_to = network.end_powers(point.voltage)
+    apparent = np.maximum(np.abs(at_from), np.abs(at_to))
     rating = np.where(branch.rate > 0, branch.rate, np.nan)
     ends = network.grid.branch_ends[branch.rows]
     return {
@@ -111,7 +110,7 @@ def _branches(network: Network, point: OperatingPoint) -> Columns:
         "from": ends[:, 0],
         "to": ends[:, 1],
         "circuit": branch.circuit,
-        "mw": at_tail.real,
+        "mw": at_from.real,
         "mva": apparent,
         "rating_mva": rating,
         "loading": apparent / rating,
@@ -131,7 +130,7 @@ def _limits(island: Island, point: OperatingPoint) -> Columns:
     bus_names = np.char.add("bus ", display_numbers(network.grid)[bus.rows].astype(str))
     at_bus = {"row": bus.rows, "where": bus_names}
     at_unit = {"row": gen.bus, "where": np.char.add("generator at ", bus_names[network.gen_bus])}
-    branch_names = [f"branch {network.grid.branch_names[row]}" for row in branch.rows]
+    branch_names = list(map(network.branch_name, range(len(branch.rows))))
     at_branch = {"row": branch.from_bus, "where": np.array(branch_names, str)}
     binding = (
         ("angle difference (degrees)", at_branch, angles, angle_room < NEAR_ANGLE),
