@@ -27,6 +27,7 @@ from .surplus import with_trips
 # are only screened.
 BUSES_CHECKED, FEWEST_CHECKS, MOST_CHECKS = 12_000, 4, 24
 PERSISTENCE = 3
+FIRST_CHECKED = 3  # an estimate can be too high, so a runner-up may shed less in AC
 # What an island's failure adds to the cost of the lines blamed for it, against F.
 FAILURE = 0.15
 # It stops when no plan can be better by more than this share of F.
@@ -114,7 +115,7 @@ def _candidates(lowest: Plan, learner: Learner, checked: list[Plan], goal: Goal)
     while True:
         best = min(checked, key=goal.nearness)
         has_passed, below = best.verdict == "passed", np.inf
-        if has_passed:
+        if has_passed and (len(checked) >= FIRST_CHECKED or not goal.ac_shedding):
             certain = _certain_cost(lowest, best) if goal.ac_shedding else 0
             below = goal.cost(best) - certain - NOTHING_TO_GAIN * abs(best.score.F)
         is_screening = goal.simulated and not goal.ac_shedding  # when most checks are cheap
