@@ -18,7 +18,7 @@ LOST = {
 }
 
 
-def in_one_state(own: Assessment, estimate_mw: float, margins: Margins | None) -> dict[str, str]:
+def in_one_state(own: Assessment, estimate_mw: float, margins: Margins | None, off_mw: float) -> dict[str, str]:
     run, ac = own.run, own.ac if own.ac and own.ac.solved else None
     if run and run.fault:
         return _after_event(own, run, margins)
@@ -32,7 +32,7 @@ def in_one_state(own: Assessment, estimate_mw: float, margins: Margins | None) -
         found[WITH] += f" Its steps are few and round; shedding {megawatts(ac.shed_mw)} MW would keep the limits."
     if ac:
         is_known = not np.isnan(ac.intact_shed_mw)
-        more = "more " if own.run and own.run.grid.shed_mw else ""
+        more = "more " if off_mw else ""
         state = f"{_load(ac.intact_shed_mw, more)} need be shed" if is_known else "no state within the limits was found"
         found[WITHOUT] = f"{state}. No fault was simulated, so nothing here calls for a split."
     return found

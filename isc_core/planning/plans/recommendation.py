@@ -9,7 +9,7 @@ import pandas as pd
 from ...simulator.fleet import fleet_at_rest
 from ...simulator.variations import Margins
 from ...support.findings import DOUBT
-from ...support.words import counted
+from ...support.words import counted, megawatts
 from ..assessing.assessment import FAILS, HARMS, NO_EFFECT, NOT_SET_OFF, SAVES, effect_of
 from . import reasons
 from .verdicts import tried
@@ -58,7 +58,9 @@ def recommend(plan: Any) -> Recommendation:
         plan_mw, alone_mw, effect, why = plan.score.S, np.nan, "", reasons.unarmed(plan.state_table, own)
     else:
         plan_mw = plan.score.S if np.isnan(own.plan_mw) else own.plan_mw
-        alone_mw, effect, why = own.alone_mw, own.effect, reasons.in_one_state(own, plan.score.S, plan.margins)
+        off_mw = sum(each.figures["mw"] for each in plan.findings if each.kind == "already off")
+        alone_mw, effect, why = own.alone_mw, own.effect, reasons.in_one_state(own, plan.score.S, plan.margins, off_mw)
+        why |= {"Already off": f"{megawatts(off_mw)} MW of load, which no figure here counts."} if off_mw else {}
     saved = reasons.difference(alone_mw, plan_mw, own.protects or bool(plan.settings.protect))
     words, label, mood = _objection(plan, states, effect, saved) or _approval(plan, states, effect, saved)
     advised = label == "Viable"
