@@ -128,3 +128,16 @@ def zipped(members):
         for name, content in members.items():
             archive.writestr(name, content)
     return packed.getvalue()
+
+
+def differences(one, other, where=""):
+    """The places at which two JSON documents differ by more than rounding."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        keys = sorted(one.keys() | other.keys())
+        return [each for key in keys for each in differences(one.get(key), other.get(key), f"{where}.{key}")]
+    if isinstance(one, list) and isinstance(other, list) and len(one) == len(other):
+        pairs = enumerate(zip(one, other, strict=True))
+        return [each for place, pair in pairs for each in differences(*pair, f"{where}[{place}]")]
+    are_numbers = all(type(each) in (int, float) for each in (one, other))
+    is_same = np.isclose(one, other, 1e-4, 1e-4) if are_numbers else one == other
+    return [] if is_same else [f"{where}: {str(one)[:80]} and {str(other)[:80]}"]

@@ -1,4 +1,4 @@
-"""Which buses of a finished run break each criterion of a viable island. docs/plans.md states them."""
+"""Which buses of a finished run break each criterion of a viable island. docs/dynamics.md states them."""
 
 import numpy as np
 

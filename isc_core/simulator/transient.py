@@ -51,17 +51,17 @@ class Transient:
         self._planned = np.ones(len(rows), np.int64) if planned is None else planned[rows]
         self._without = without
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         """The grid before the fault."""
         return self._run.grid
 
-    @property
+    @cached_property
     def fault(self) -> Fault | None:
         """None for a split alone."""
         return self._run.fault
 
-    @property
+    @cached_property
     def split_at(self) -> float | None:
         """When the plan acted; None without a plan."""
         return self._run.conditions.split_at if self._run.actions is not None else None
@@ -76,27 +76,33 @@ class Transient:
         """`simulate`'s keywords, with the defaults filled in."""
         return self._run.conditions.to_dict()
 
-    @property
+    @cached_property
     def survives(self) -> bool:
         """Whether no island fails. With protection, a piece without load does not count."""
         return not self._failed
 
-    @property
+    @cached_property
     def load_lost_mw(self) -> float:
         """All the load of the islands that fail, what is shed in the others, and that at buses with a bad voltage."""
         return self._run.lost_mw
 
-    @property
+    @cached_property
     def protected_lost_mw(self) -> float:
         """The part of `load_lost_mw` that the plan protects; 0 if it protects none."""
         return self._run.protected_lost_mw
 
-    @property
+    @cached_property
     def protected_mw(self) -> float:
         """The protected load before the fault."""
         return float(self._run.circuit.load_mw[self._run.protected].sum())
 
-    @property
+    @cached_property
+    def protected_cut_off_mw(self) -> float:
+        """Protected load that this state has outside the grid, where no plan reaches it."""
+        run = self._run
+        return float(run.grid.buses["pd"].clip(lower=0) @ (run.protected_rows & (run.network.position < 0)))
+
+    @cached_property
     def load_mw(self) -> float:
         """The load before the fault."""
         return float(self._run.circuit.load_mw.sum())
@@ -121,7 +127,7 @@ class Transient:
         """Those shares in words, and how much of the MW has no governor or exciter in the data."""
         return self._run.at_rest.trust
 
-    @property
+    @cached_property
     def course(self) -> str:
         """What relays trip and what becomes of the islands, in words, without the load lost or a last full stop."""
         kinds = Counter(event.kind for event in self._run.trips)

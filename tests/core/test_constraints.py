@@ -56,7 +56,7 @@ def test_constraints_taken_from_a_valid_plan_can_be_met(case1354, seed):
         ({"groups": [[1], [4]], "keep_closed": ["1-2", "2-4"]}, "lines kept closed join them: 1-2-4"),
         ({"groups": [[1, 4], [2, 3]]}, "Group 1 cannot stay connected"),
         ({"groups": [[1, 2, 3, 4, 11, 12, 13, 14]]}, "Group 1 alone has"),
-        ({"black_start": [1, 11]}, "only 2 black-start buses"),
+        ({"black_start": [1, 11]}, "black-start bus, but valley has only 2"),
         ({"black_start": [1, 2, 11], "keep_closed": ["1-2"]}, "tied by the lines kept closed into 2 sets"),
         ({"keep_closed": ["1-24"]}, "has no branch 1-24"),
         ({"groups": [[1, 99]]}, "has no bus 99"),

@@ -3,7 +3,6 @@ import pytest
 
 import isc_core as isc
 from isc_core.grid.disturbance import disturbed
-from isc_core.grid.state import FIRST_METHOD
 from isc_core.method.aggregation.aggregate import Aggregate
 from isc_core.method.aggregation.enumeration import enumerate_best
 from isc_core.method.aggregation.milp import solve_milp
@@ -110,7 +109,7 @@ def test_the_search_reaches_the_proven_optimum_of_a_whole_grid(case39):
 
 
 def test_with_no_smallest_share_the_search_finds_a_lone_generator(case118):
-    state = disturbed(case118, isc.random_disturbance(case118, (0, 85)), Monitor(), FIRST_METHOD)
+    state = disturbed(case118, isc.random_disturbance(case118, (0, 85)), Monitor())
     plan = isc.split(state, shed="maxflow", min_share=0).best
     assert plan.metrics["F"] == pytest.approx(543.38, abs=0.01)  # as `optimum` proves
     assert min(map(len, plan.islands)) == 1

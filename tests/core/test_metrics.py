@@ -126,5 +126,5 @@ def test_islands_that_are_no_partition_are_refused(valley, islands, cause):
 def test_a_one_bus_island_is_scored_and_its_faults_are_named(valley):
     plan = isc.evaluate(valley, [[2], [1, 3, 4, 11, 12, 13, 14, 21, 22, 23, 24]], shed="maxflow", ac=True)
     assert plan.island_table["shed_mw"][0] == 70
-    assert "Island 1 has no generator." in plan.violations
+    assert "Island 1 has no synchronous machine." in plan.violations
     assert np.isnan(plan.metrics["S_ac"])

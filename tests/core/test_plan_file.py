@@ -1,11 +1,11 @@
 import json
-from pathlib import Path
+from functools import cache
 
 import pandas as pd
 import pytest
 
 import isc_core as isc
-from samples import AREAS, ROOT, SAMPLES, flows, load_case, matrices, solved
+from samples import AREAS, SAMPLES, differences, flows, load_case, matrices, solved
 
 
 @pytest.fixture(scope="module")
@@ -29,26 +29,90 @@ def test_its_settings_repeat_the_run(plan):
     assert isc.split(isc.load_plan(stored).grid, ac=True, **stored["settings"]).best.islands == plan.islands
 
 
-def test_a_plan_of_format_1_still_opens():
-    path = ROOT / "tests" / "stored" / "plan_format_1.json"
-    stored, plan = json.loads(path.read_text()), isc.load_plan(path)
-    assert plan.islands == [island["buses"] for island in stored["islands"]]
-    assert plan.metrics == pytest.approx(stored["metrics"], rel=1e-4)
-    assert plan.settings.to_dict().items() >= stored["settings"].items()
-    assert plan.ac.buses["vm"].tolist() == stored["ac"]["buses"]["vm"]
+@pytest.fixture(scope="module")
+def kinds(england, sample_hours):
+    nine = isc.load("case9", dynamics="case9")
+    states = isc.load_states(nine, [isc.disturb(nine, demand=demand) for demand in (0.8, 0.9, 1.1)])
+    makers = {
+        "plain": lambda: isc.split(nine, 2).best,
+        "checked": lambda: isc.split(england, 3, effort=0.1).best.check(settled_hz=0.5),
+        "scored in AC": lambda: isc.evaluate(england, isc.split(england, 3, effort=0.1).best, shed="ac"),
+        "one hour": lambda: isc.split(sample_hours[3], 2, effort=0.1).best.check(),
+        "rescue": lambda: isc.rescue(england, isc.Fault(26, 0.15, ["26-27", "26-29"])).best,
+        "armed": lambda: isc.arm(isc.split(nine, 2, states=states).best, keep_boundary=True, effort=0.1),
+        "protected": lambda: isc.arm(isc.evaluate(nine, [[1, 4, 5]], protect=[5], states=states), effort=0.1),
+    }
+    return cache(lambda kind: makers[kind]())
+
+
+def refuse_all_work(monkeypatch):
+    def refuse(*_, **__):
+        raise AssertionError("opening a plan must not solve or simulate")
+
+    for name in ("simulator.simulation.Simulation.run", "planning.ac.check.solve_piece", "grid.disturbance.settle"):
+        monkeypatch.setattr(f"isc_core.{name}", refuse)
+
+
+@pytest.mark.parametrize("kind", ["plain", "checked", "scored in AC", "one hour", "rescue", "armed", "protected"])
+def test_each_kind_reopens_as_itself_with_nothing_solved_or_simulated(kinds, kind, tmp_path, monkeypatch):
+    plan = kinds(kind)
+    plan.save(path := tmp_path / "plan.json")
+    with monkeypatch.context() as patch:
+        refuse_all_work(patch)
+        again = isc.load_plan(path)
+        assert differences(again.to_dict(), json.loads(path.read_text())) == []
+        assert (again.viable, again.digest, repr(again)) == (plan.viable, plan.id, repr(plan))
+    assert plan.is_own_state(again.grid)
+    if plan.transient:
+        pd.testing.assert_frame_equal(again.transient.frequency, plan.transient.frequency, atol=1e-6)
+        pd.testing.assert_frame_equal(again.transient.alone.events, plan.transient.alone.events, atol=1e-6)
+
+
+def test_a_plan_for_one_hour_is_not_scored_on_the_base_case(kinds, england, sample_hours):
+    plan = kinds("one hour")
+    for network in (None, "case39", england):
+        again = isc.load_plan(plan.to_dict(), network)
+        assert again.grid.buses["pd"].tolist() == sample_hours[3].buses["pd"].tolist() != england.buses["pd"].tolist()
+        assert (again.id, again.viable) == (plan.id, True)
+
+
+def test_the_figures_of_the_criteria_are_stored_and_judge_it_again(england):
+    figures = {"band": (58.0, 61.0), "settled_hz": 0.01, "voltage_band": (0.9, 1.1), "voltage_change": 0.02}
+    usual = isc.split(england, 2, effort=0.1).best.check()
+    stored = json.loads(json.dumps(usual.check(**figures).to_dict()))
+    again = isc.load_plan(stored)
+    assert again.criteria == figures != usual.criteria
+    assert differences(stored["criteria"], json.loads(json.dumps(figures))) == []
+    assert (usual.viable, again.viable, again.unchecked().check().viable) == (True, False, False)
+    assert "settled frequency" in {each.kind for each in again.findings}
+
+
+@pytest.mark.parametrize("edit", [{"also_opens": ["1-39"]}, {"simulation": {"settled_hz": 0.01}}])
+def test_a_file_whose_actions_or_criteria_were_edited_keeps_no_verdict(kinds, edit):
+    stored = kinds("one hour").to_dict()
+    edited = isc.load_plan(stored | edit)
+    assert stored["viable"] and not edited.viable
+    assert edited.id != stored["id"]
+
+
+@pytest.mark.parametrize("demand", [1, 0.95])
+def test_an_armed_scheme_keeps_no_verdict_on_other_machines(kinds, demand):
+    stored = kinds("armed").to_dict()
+    lighter = isc.disturb(isc.load("case9", inertia={1: 5, 2: 2, 3: 1}), demand=demand)
+    assert stored["viable"] and not isc.load_plan(stored, lighter).viable
 
 
 def test_another_grid_is_refused_and_another_state_is_noted(plan, case118, valley):
     with pytest.raises(isc.InputError, match="for another grid: case39"):
         isc.load_plan(plan.to_dict(), case118)
     moved = isc.load_plan(isc.evaluate(valley, AREAS, ac=True).to_dict(), isc.disturb(valley, demand=1.3))
-    assert any("not in the state" in note for note in moved.notes)
+    assert "other state" in {each.kind for each in moved.findings}
     assert moved.ac is None
 
 
 def test_a_later_format_is_refused_by_its_number(plan):
-    with pytest.raises(isc.InputError, match="format 2"):
-        isc.load_plan(plan.to_dict() | {"format": 2})
+    with pytest.raises(isc.InputError, match="format 3"):
+        isc.load_plan(plan.to_dict() | {"format": 3})
 
 
 def test_a_failed_write_leaves_the_old_file(plan, tmp_path, monkeypatch):
@@ -72,14 +136,3 @@ def test_the_exported_case_solves_with_a_reference_bus_in_each_island(tmp_path, 
     assert case["bus"][:, 7] == pytest.approx(plan.ac.buses["vm"].to_numpy(), abs=1e-4)
     plan.save_matpower(tmp_path / "split.mat")
     assert flows(isc.load(tmp_path / "split.mat")) == pytest.approx(flows(load_case(tmp_path, case)), abs=0.01)
-
-
-@pytest.mark.parametrize("name", ["plan_format_1_disturbed", "plan_format_1_optimised"])
-def test_a_plan_for_a_state_of_the_first_method_opens_with_its_figures_and_checks(name, tmp_path, monkeypatch):
-    monkeypatch.chdir(ROOT / "tests" / "stored")
-    stored = json.loads(Path(f"{name}.json").read_text())
-    given = isc.disturb(isc.load(stored["case"]["source"]), **stored["case"]["disturbances"][0])
-    for plan in (first := isc.load_plan(stored), isc.load_plan(stored, given), isc.load_plan(first.to_dict())):
-        assert plan.metrics == pytest.approx(stored["metrics"], rel=1e-4)
-        assert (plan.id, plan.checks, plan.warnings, plan.made) == (stored["id"], stored["checks"], [], "")
-    assert isc.evaluate(given, first).metrics["D"] != pytest.approx(stored["metrics"]["D"], rel=1e-3)

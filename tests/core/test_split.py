@@ -106,7 +106,7 @@ def test_a_plan_cut_short_says_so(case118):
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
-        ({"k": 7}, "only 6 generator buses"),
+        ({"k": 7}, "only 6 buses with one"),
         ({"k": 1}, "at least 2"),
         ({"k": 17}, "from 1 to 16"),
         ({"k": 2.5}, "whole number"),

@@ -156,11 +156,7 @@ class Assessment:
 
     @property
     def _cut_off_mw(self) -> float:
-        """Protected load that this state has outside the grid, where no plan reaches it."""
-        if self.run is None:
-            return 0.0
-        run = self.run.simulation
-        return float(run.grid.buses["pd"].clip(lower=0) @ (run.protected_rows & (run.network.position < 0)))
+        return self.run.protected_cut_off_mw if self.run else 0.0
 
     def _of_the_run(self) -> Iterator[Finding]:
         if (run := self.run) is None:

@@ -18,7 +18,7 @@ from ...support.errors import InputError
 from ...support.limits import MAX_ISLANDS
 from ...support.progress import Monitor
 from ...support.words import listing
-from ..ac.check import check_actions
+from ..ac.check import AcCheck, check_actions
 from ..over_states.scores import StateRecord, StateScores, scores_of
 from ..over_states.states_problem import StatesProblem
 from ..problem.dc import dc_shedding
@@ -155,14 +155,17 @@ class Boundary:
         if self.settings.shed in ESTIMATES:
             modelled = problem.shedding(self.labels)
         elif self.settings.shed == "ac":
-            actions = replace(self.actions, branches=self.opened)
-            check = check_actions(self.grid, actions, self.island, self.protected, self.ramp, False, Monitor())
+            check = self._check_at_split()
             modelled[: len(check.islands)] = check.islands["shed_mw"]
         else:
             for island in np.flatnonzero(problem.counts_shedding(count)):
                 network, inside = Network(problem.grid, self.island_rows[island]), self.labels == island
                 modelled[island] = dc_shedding(network, problem.demand[inside], problem.supply[inside])
         return np.maximum(modelled, totals(self.island, self.actions.shed_mw(self.grid))[1:])
+
+    def _check_at_split(self) -> AcCheck:
+        actions = replace(self.actions, branches=self.opened)
+        return check_actions(self.grid, actions, self.island, self.protected, self.ramp, False, Monitor())
 
     @cached_property
     def estimated_shares(self) -> Floats:

@@ -13,6 +13,7 @@ from ...grid.model import DEAD, MAIN_PIECE, Grid
 from ...grid.network import main_network
 from ...grid.operating_point import data_digest, figures_of, operating_point
 from ...simulator.conditions import conditions_for
+from ...simulator.transient import Transient
 from ...support.writing import plain
 from ..ac.check import AC_COLUMNS, AC_FIGURES
 from .arming import Arming
@@ -21,6 +22,12 @@ FORMAT = 2
 # Goes up whenever the same plan could get another verdict. A file with a lower one has only history.
 RULE = 3
 DECIMALS = 6
+# What a verdict needs of a run, besides its event, its findings and the same of the run without the plan.
+RUN_FIGURES: dict[str, Any] = {
+    **dict.fromkeys(("load_mw", "load_lost_mw", "protected_mw", "protected_lost_mw", "protected_cut_off_mw"), float),
+    "survives": bool,
+    "course": str,
+}
 
 
 def file_content(plan: Any) -> dict[str, Any]:
@@ -67,10 +74,15 @@ def sheet_content(plan: Any) -> dict[str, Any]:
         tables = {name: getattr(ac, name).to_dict("list") for name in AC_COLUMNS if getattr(ac, name) is not None}
         content["ac"] = tables | {name: getattr(ac, name) for name in AC_FIGURES}
     if plan.transient:
-        content["transient"] = plan.transient.to_dict() | {"latest_split": plan.latest_split}
-        if plan.margins:
-            content["transient"] |= {"variations": plan.variations.reset_index(), "needless_mw": plan.needless_mw}
+        margins = {"variations": plan.margins and plan.variations.reset_index(), "needless_mw": plan.needless_mw}
+        content["transient"] = _run(plan.transient) | margins | {"latest_split": plan.latest_split}
     return plain(content)
+
+
+def _run(run: Transient) -> dict[str, Any]:
+    figures = {name: getattr(run, name) for name in (*RUN_FIGURES, "split_at")}
+    alone = _run(run.alone) if run.fault and run.split_at is not None else None
+    return run.to_dict() | figures | {"findings": [asdict(each) for each in run.findings], "alone": alone}
 
 
 def _case(grid: Grid) -> dict[str, Any]:

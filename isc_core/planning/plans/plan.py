@@ -17,7 +17,7 @@ import pandas as pd
 
 from ...formats.matpower.writer import case_binary, case_text
 from ...formats.pandapower.writer import apply_states
-from ...grid.actions import Actions, by_bus_number
+from ...grid.actions import Actions
 from ...grid.fault import Fault
 from ...grid.model import Grid
 from ...simulator.conditions import conditions_for, known_keywords
@@ -29,7 +29,6 @@ from ...support.findings import BREACH, CAUTION, DOUBT, Finding, remarks, senten
 from ...support.progress import Monitor, OnProgress
 from ...support.words import counted
 from ...support.writing import PathLike, plain, write_whole
-from ..ac.check import AcCheck, ordered
 from ..ac.islanded import islanded
 from ..ac.post_event import after_actions, after_run
 from ..assessing.assessment import Assessment, assess
@@ -37,9 +36,8 @@ from ..assessing.trigger import Trigger
 from ..over_states.scores import with_costs
 from ..problem.grid_problem import GridProblem
 from . import content, listings, verdicts
-from .arming import Arming
-from .boundary import Boundary
 from .recommendation import Recommendation, recommend
+from .steps import Steps
 
 
 class Stamp(NamedTuple):
@@ -51,7 +49,7 @@ class Stamp(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Plan(Boundary):
+class Plan(Steps):
     """Islands of a grid, numbered from 1. Plans come from `split`, `evaluate`, `pareto`, `rescue` and `load_plan`.
 
     `origin` says how it was found, and `cut_short` whether the time limit stopped that search. `check` tells whether
@@ -67,10 +65,6 @@ class Plan(Boundary):
     origin: str = ""
     is_given: bool = False  # by the user, whose boundary `arm` then keeps
     cut_short: bool = False
-    tables: Arming | None = None
-    trigger: Trigger | None = None
-    simulation: Mapping[str, Any] = field(default_factory=dict)
-    assessment: Assessment = field(default_factory=Assessment)
     outcomes: pd.DataFrame | None = None  # of the assessments in its states
     margins: Margins | None = None
     latest_split: float | None = None
@@ -78,77 +72,6 @@ class Plan(Boundary):
     history: Mapping[str, Any] | None = None
     stamp: Stamp | None = None
     _today: str = field(default_factory=lambda: datetime.now(UTC).date().isoformat())
-
-    # What it does.
-
-    @property
-    def is_automatic(self) -> bool:
-        """Whether it is a scheme that acts by itself: it has a trigger or an arming table."""
-        return self.trigger is not None or self.tables is not None
-
-    def given_actions(self, state: Grid) -> Actions:
-        """What it does in any state of its network, whatever an AC check there would ask."""
-        if self.sheds_as_needed and not self.is_own_state(state):
-            actions = self.at_once
-        else:
-            actions = replace(self.actions, branches=self.opened)
-        actions = actions.moved(self.grid, state)
-        if self.tables:
-            return actions | self.tables.actions_in(state)
-        was_load = by_bus_number(self.grid, self.grid.buses["pd"].to_numpy() >= 0, state, True)
-        return replace(actions, shed=actions.shed * (was_load == (state.buses["pd"].to_numpy() >= 0)))
-
-    def steps_in(self, state: Grid, ac: AcCheck | None) -> tuple[Actions, Actions | None]:
-        """What it does at once in a state, and what this AC check there orders afterwards."""
-        given, orders = self.given_actions(state), None if ac is None else ordered(state, ac)
-        if not self.sheds_as_needed or not self.is_own_state(state):
-            return given, orders
-        # No one estimate suits many states, so a plan for those sheds nothing until it is armed.
-        shed = self.estimated_shares if self.over_states is None else given.shed
-        if ac is None or orders is None:
-            return replace(given, shed=shed), None
-        shed = np.where(np.isin(self.island, ac.islands["island"][ac.islands["solved"]]), orders.shed, shed)
-        return replace(given.tripping(orders.units), shed=shed), replace(
-            Actions.of(state), set_points=orders.set_points
-        )
-
-    @cached_property
-    def at_once(self) -> Actions:
-        """All that it does at the split, in its own state."""
-        return self.steps_in(self.grid, self.ac if self.ac and not self.ac.after_fault else None)[0]
-
-    @property
-    def trip_generators(self) -> list[str]:
-        """The generators that it trips as its lines open, such as "38:1"."""
-        return self.at_once.unit_names(self.grid)
-
-    @property
-    def shed_load(self) -> dict[int, float] | None:
-        """The MW that it sheds at once, by bus. None if it sheds whatever its estimate or its AC check asks."""
-        if self.sheds_as_needed:
-            return None
-        shed = self.bus_table.query("shed_mw > 0")
-        return dict(zip(shed["bus"].tolist(), shed["shed_mw"].tolist(), strict=True))
-
-    @property
-    def arming(self) -> pd.DataFrame | None:
-        """From `arm`: a row for each band of each island's import before the event, with what is shed or tripped.
-
-        A band runs from `import_from` up to `import_to`, in its `unit`, and an export is negative. The scheme is
-        untested outside `tested_from` to `tested_to`. What is `measured` in its grid's own state has `selected` one
-        band for each island.
-        """
-        return self.tables.frame(self.grid) if self.tables else None
-
-    @property
-    def arming_meters(self) -> pd.DataFrame | None:
-        """Where each `island`'s import is measured: at its `bus`, on the `branch` (by row) from `far_bus`."""
-        return self.tables.meters(self.grid, self.opened) if self.tables else None
-
-    @property
-    def wiring(self) -> str:
-        """A key that is the same in any state, for the same actions, trigger and conditions of simulation."""
-        return content.wiring(self)
 
     # How it does.
 
@@ -263,11 +186,6 @@ class Plan(Boundary):
         calm = replace(self.assessment, run=None, ac=None if self.ac and self.ac.after_fault else self.ac)
         outcomes = None if self.trigger else self.outcomes
         return replace(self, trigger=None, assessment=calm, outcomes=outcomes, margins=None, latest_split=None)
-
-    @property
-    def ac(self) -> AcCheck | None:
-        """Its AC check, once it is made."""
-        return self.assessment.ac
 
     @property
     def transient(self) -> Transient | None:
@@ -392,6 +310,11 @@ class Plan(Boundary):
         new = [note if isinstance(note, Finding) else remarks([note])[0] for note in notes]
         new = [each for each in new if each not in self.remarks]
         return replace(self, remarks=(*self.remarks, *new), origin=origin or self.origin)
+
+    @property
+    def wiring(self) -> str:
+        """A key that is the same in any state, for the same actions, trigger and conditions of simulation."""
+        return content.wiring(self)
 
     @property
     def id(self) -> str:

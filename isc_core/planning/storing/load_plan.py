@@ -30,6 +30,7 @@ from ..plans.plan import Plan, Stamp
 from ..problem.settings import Settings
 from . import reading as entries
 from .migrate import migrate, network_as_named
+from .stored_run import StoredRun
 
 # Figures that agree this well come from the same state, solved on another machine.
 SAME_SHARE, SAME_MW = 1e-3, 0.01
@@ -79,28 +80,18 @@ def _restore(document: Stored, given: Any, folder: Path, monitor: Monitor) -> Pl
         restored = _at_stored_point(grid, case, is_given=given is not None)
         plan = _wired(stored, restored or _disturbed_again(grid, case, monitor), monitor)
         changes = [] if restored else _changes(stored, plan)
-        if changes or case.get("data", data_digest(plan.grid)) != data_digest(plan.grid):
-            why = (
-                finding("other state", CAUTION, changes=changes) if changes else finding("other network data", CAUTION)
-            )
-            history = stored.get("history") or dict(document)
-            kept = [each for each in plan.remarks if each.kind == "earlier version"]
-            plan = replace(plan, remarks=(why, *kept), history=history, outcomes=plan.outcomes if changes else None)
-            return _with_run(replace(plan, origin="a saved plan"), stored, monitor)
+        has_same_data = case.get("data") in (None, data_digest(plan.grid))
+        if changes or not has_same_data:
+            why = finding("other state" if changes else "other network data", CAUTION, changes=changes)
+            remarks = why, *(each for each in plan.remarks if each.kind == "earlier version")
+            plan = replace(plan, origin="a saved plan", remarks=remarks, history=plan.history or dict(document))
+            return _simulated_again(plan if has_same_data else plan.unchecked(), stored, monitor)
         if stored.get("ac"):
             ac = entries.ac_from(stored["ac"], 1 if plan.settings.protect else len(plan.islands))
             plan = replace(plan, assessment=Assessment(None, ac, bool(plan.settings.protect)))
+        if stored.get("wiring") not in (None, plan.wiring):  # a file whose actions were edited is another plan
+            return _simulated_again(plan.unchecked(), stored, monitor)
         plan = _with_run(plan, stored, monitor)
-        if plan.transient and np.isclose(
-            plan.transient.load_lost_mw, stored["transient"]["load_lost_mw"], SAME_SHARE, SAME_MW
-        ):
-            latest = stored["transient"]["latest_split"]
-            plan = replace(
-                plan, margins=entries.margins_from(stored["transient"]), latest_split=latest and float(latest)
-            )
-    # A file whose actions were edited is another plan.
-    if stored.get("format", 1) > 1 and stored.get("wiring") != plan.wiring:
-        return _with_run(plan.unchecked(), stored, monitor)
     id, made = _matching(stored.get("id"), "[0-9A-F]{8}"), _matching(stored.get("made"), r"\d{4}-\d\d-\d\d")
     return replace(plan, stamp=Stamp(id or plan.digest, made, plan.digest))
 
@@ -135,7 +126,20 @@ def _wired(stored: Stored, grid: Grid, monitor: Monitor) -> Plan:
 
 
 def _with_run(plan: Plan, stored: Stored, monitor: Monitor) -> Plan:
-    """The file holds the verdict but not the curves."""
+    if not (run := stored.get("transient")):
+        return plan
+    if "findings" in run:  # by today's criteria
+        kept = StoredRun(plan.grid, run, lambda: _simulated_again(plan, stored, Monitor()).assessment.run)
+        found = replace(plan, assessment=Assessment(kept, plan.ac, bool(plan.settings.protect)))
+    else:
+        found = _simulated_again(plan, stored, monitor)
+    if found.transient and np.isclose(found.transient.load_lost_mw, run["load_lost_mw"], SAME_SHARE, SAME_MW):
+        latest = run["latest_split"]
+        return replace(found, margins=entries.margins_from(run), latest_split=latest and float(latest))
+    return found
+
+
+def _simulated_again(plan: Plan, stored: Stored, monitor: Monitor) -> Plan:
     if not stored.get("transient"):
         return plan
     event = entries.fault_from(stored["transient"]["fault"])

@@ -71,12 +71,15 @@ def _from_format_1(old: Mapping[str, Any]) -> dict[str, Any]:
 def _as_history(plan: dict[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
     if plan.get("ac"):
         plan["ac"] = plan["ac"] | {"is_current": False}
+    if run := plan.get("transient"):
+        plan["transient"] = {name: value for name, value in run.items() if name != "findings"}
     if plan.get("states") and (outcomes := plan["states"]["outcomes"]):
         judged = ["" if holds is None else EARLIER for holds in outcomes["holds"]]
         plan["states"] = plan["states"] | {"outcomes": outcomes | {"outcome": judged}}
     figures = {"version": plan["version"], "verdict": _said(stored)}
     note = {"kind": "earlier version", "severity": "note", "figures": figures}
-    return plan | {"history": {**stored, "version": plan["version"]}, "remarks": [note, *plan["remarks"]]}
+    history = {**stored, "version": plan["version"]}
+    return plan | {"history": history, "remarks": [note, *plan["remarks"]], "wiring": None}
 
 
 def _said(stored: Mapping[str, Any]) -> str:

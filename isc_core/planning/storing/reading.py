@@ -54,7 +54,8 @@ def trigger_from(stored: Mapping[str, Any] | None) -> Trigger | None:
 
 
 def finding_from(stored: Mapping[str, Any]) -> Finding:
-    found = Finding(stored["kind"], SEVERITIES[SEVERITIES.index(stored["severity"])], dict(stored["figures"]))
+    figures = {name: np.nan if value is None else value for name, value in stored["figures"].items()}
+    found = Finding(stored["kind"], SEVERITIES[SEVERITIES.index(stored["severity"])], figures)
     str(found)  # fails here, and not on a sheet, if a figure is missing
     return found
 
