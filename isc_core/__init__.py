@@ -1,6 +1,6 @@
 """Controlled islanding of power grids by Improved Spectral Clustering.
 
-The names in `__all__`, and their attributes without a leading underscore, are the public
+The names in `__all__`, and those of their attributes that the manual shows, are the public
 interface. Every module other than `baselines` and `files` is internal and may change.
 The examples in the docstrings follow `import isc_core as isc`.
 """

@@ -1,9 +1,8 @@
-"""The released interface keeps working, explains itself, and is all that the widgets use."""
+"""The public interface is as the manual lists it, explains itself, and is all that the widgets use."""
 
 import ast
 import doctest
 import inspect
-import json
 import re
 from collections import defaultdict
 from functools import cache
@@ -13,8 +12,27 @@ import pytest
 
 import isc_core as isc
 import isc_widgets
-from interface import RECORD, breaks, current, members, public_objects
 from samples import ROOT
+
+REFERENCE = (ROOT / "docs" / "python.md").read_text("utf-8")
+
+
+def public_objects(modules=(isc, isc_widgets)):
+    """Each public function, class and constant by its dotted name."""
+    for module in modules:
+        for name in module.__all__:
+            value = getattr(module, name)
+            if inspect.ismodule(value):
+                yield from public_objects([value])
+            else:
+                yield f"{module.__name__}.{name}", value
+
+
+def listed_members(name):
+    """Those that the reference's table of results gives a class, less the words in brackets."""
+    row = re.search(rf"^\| `{name}` \|(.*)", REFERENCE.partition("## Results")[2], re.MULTILINE)
+    return re.findall(r"`([a-z]\w*)", re.sub(r" \(.*?\)", "", row[1])) if row else []
+
 
 PUBLIC = {name: value for name, value in public_objects() if callable(value)}
 
@@ -35,29 +53,27 @@ def remembered(function):
 REMEMBERING = SimpleNamespace(**vars(isc) | {name: remembered(getattr(isc, name)) for name in ("split", "pareto")})
 
 
-def test_no_released_name_argument_or_flag_is_lost():
-    assert breaks(json.loads(RECORD.read_text()), current()) == []
+def test_the_reference_names_every_public_function_and_class():
+    assert [name for name in PUBLIC if not re.search(rf"\b{name.rpartition('.')[2]}\b", REFERENCE)] == []
 
 
-def test_what_is_new_is_recorded():
-    assert json.loads(RECORD.read_text()) == current(), "Run tests/interface.py, if all of this is meant to be public."
+def test_each_function_in_the_reference_takes_the_keywords_that_it_shows():
+    calls = [call for call in re.findall(r"`(\w+)\((.*?)\)`", REFERENCE) if call[0] in isc.__all__]
+    assert len(calls) > 15
+    for name, arguments in calls:
+        function = getattr(isc, name)
+        known = {*inspect.signature(function).parameters, *re.findall(r"`(\w+)`", function.__doc__)}
+        assert set(re.findall(r"(\w+)=", arguments)) <= known, name
 
 
-@pytest.mark.parametrize(
-    ("now", "fault"),
-    [
-        ({}, "is gone"),
-        ({"f": ["a", "b=1", "*"]}, "lost c=2"),
-        ({"f": ["a", "b=2", "*", "c=2"]}, "lost b=1"),
-        ({"f": ["a", "z=0", "b=1", "*", "c=2"]}, "order"),
-        ({"f": ["a", "*", "b=1", "c=2"]}, "order"),
-        ({"f": ["a", "b=1", "*", "c=2", "d"]}, "now needs d"),
-    ],
-)
-def test_each_kind_of_break_is_noticed(now, fault):
-    released = {"f": ["a", "b=1", "*", "c=2"]}
-    assert fault in " ".join(breaks(released, now))
-    assert breaks(released, {"f": ["a", "b=1", "z=0", "*", "c=2", "d=3"], "g": ["a"]}) == []
+def test_each_class_has_what_the_reference_lists():
+    classes = {name: getattr(isc, name) for name in isc.__all__ if listed_members(name)}
+    assert len(classes) > 12
+    for name, cls in classes.items():
+        source = "".join(inspect.getsource(base) for base in cls.__mro__ if base.__module__.startswith("isc_core"))
+        fields = re.findall(r"^    (\w+):|\bself\.(\w+)(?=[\w., ]* = |:)", source, re.MULTILINE)
+        known = {*dir(cls), *(one or other for one, other in fields), "len"}
+        assert [member for member in listed_members(name) if member not in known] == [], name
 
 
 @pytest.mark.slow
@@ -66,9 +82,8 @@ def test_help_names_every_argument_and_its_example_runs(name, tmp_path, monkeypa
     monkeypatch.chdir(tmp_path)
     value, text = PUBLIC[name], inspect.cleandoc(PUBLIC[name].__doc__ or "")
     if inspect.isclass(value):
-        methods = {
-            key: each for key, each in members(value).items() if inspect.isfunction(each) or type(each) is property
-        }
+        members = {key: inspect.getattr_static(value, key, None) for key in listed_members(value.__name__)}
+        methods = {key: each for key, each in members.items() if inspect.isfunction(each) or type(each) is property}
         assert [key for key, each in methods.items() if not each.__doc__] == []
     else:
         assert [each for each in inspect.signature(value).parameters if not re.search(each, text, re.IGNORECASE)] == []
@@ -107,7 +122,7 @@ def test_no_widget_touches_an_underscore_name_of_the_core():
     hidden = {name for value in PUBLIC.values() if value.__module__.startswith("isc_core") for name in dir(value)}
     hidden |= {name for value in PUBLIC.values() for name in getattr(value, "__dataclass_fields__", ())}
     hidden = {name for name in hidden if re.match(r"_[a-z]", name)}
-    assert {"_problem", "_row_of_bus"} <= hidden
+    assert {"_today", "_row_of_bus"} <= hidden
     used = {
         (file, node.attr if isinstance(node, ast.Attribute) else node.arg)
         for file, node in nodes("widgets")
@@ -131,5 +146,5 @@ def test_no_module_of_the_core_touches_an_underscore_name_of_another():
         elif isinstance(node, ast.keyword | ast.alias):
             used.add((file, node.arg if isinstance(node, ast.keyword) else node.name))
     hidden = {name for name in defined if re.match(r"_(?!repr|replace$)[a-z]", name)}
-    assert {"_problem", "_run", "_memo"} <= hidden
+    assert {"_today", "_run", "_memo"} <= hidden
     assert sorted((file, name) for file, name in used if name in hidden and file not in defined[name]) == []
