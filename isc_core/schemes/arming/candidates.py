@@ -28,6 +28,7 @@ Item = TypeVar("Item")
 Value = TypeVar("Value")
 
 STATES_KEPT = 400
+SWELL_WORTH = 0.7  # against a sag, as its peak is brief
 
 
 class Outcome(NamedTuple):
@@ -36,7 +37,7 @@ class Outcome(NamedTuple):
     fails: Bools
     lost_mw: Floats
     protected_lost_mw: Floats
-    strain: Floats  # how far its frequency went towards a limit, from 0 to 1
+    strain: Floats  # how far its frequency or a voltage went towards a limit, from 0 to 1
     troubled: Ints
 
 
@@ -119,13 +120,25 @@ class Candidate:
         is_troubled = np.zeros(len(rows), dtype=bool)
         for buses in held_against(run, self.alone(state) if run.fault else None).values():
             is_troubled |= buses
-        machines, speeds = run.fleet.machines, run.traces.speeds[: len(run.samples)]
-        weights = (island[machines["bus"], None] == np.arange(1, self.count + 1)) * machines["weight"][:, None]
-        centres = np.nan_to_num(speeds) @ weights / np.maximum(np.isfinite(speeds) @ weights, 1e-9)
-        extremes = centres.max(axis=0) / run.watch.fastest, centres.min(axis=0) / run.watch.slowest
-        strain = np.max([*extremes, np.abs(centres[-1]) * run.hertz / run.conditions.settled_hz], axis=0)
         lost = by_island(run.lost), by_island(run.lost * run.protected)
+        strain = _strain(run, island[:, None] == np.arange(1, self.count + 1))
         return Outcome(by_island(is_troubled) > 0, *lost, strain, rows[is_troubled])
 
     def with_trigger(self, trigger: Trigger) -> "Candidate":
         return replace(self, trigger=trigger)
+
+
+def _strain(run: Simulation, is_inside: np.ndarray) -> Floats:
+    """`is_inside` has a row for each bus and a column for each island."""
+    conditions, machines, speeds = run.conditions, run.fleet.machines, run.traces.speeds[: len(run.samples)]
+    weights = is_inside[machines["bus"]] * machines["weight"][:, None]
+    centres = np.nan_to_num(speeds) @ weights / np.maximum(np.isfinite(speeds) @ weights, 1e-9)
+    extremes = centres.max(axis=0) / run.watch.fastest, centres.min(axis=0) / run.watch.slowest
+    settled = np.abs(centres[-1]) * run.hertz / conditions.settled_hz
+
+    # A dip passes with its fault, so only its end counts. A swell is what takes generators off.
+    voltages, (least, most) = run.traces.voltages[: len(run.samples)], conditions.voltage_band
+    sag = (voltages[0] - voltages[-1]) / np.maximum(voltages[0] - least, conditions.voltage_change)
+    swell = (voltages.max(axis=0) - voltages[0]) / np.maximum(most - voltages[0], conditions.voltage_change)
+    by_voltage = (np.maximum(sag, SWELL_WORTH * swell)[:, None] * is_inside).max(axis=0)
+    return np.max([*extremes, settled, by_voltage], axis=0)

@@ -18,7 +18,7 @@ QUICK_BUSES = 1000  # a run of fewer takes no time to speak of
 # Boundaries are ranked by the MW that they lose in simulation, plus a share of F. The plan's own gets a discount.
 WORTH_IF_PROTECTING, OWN_DISCOUNT = 0.1, 0.95
 FINALISTS, FEWEST_SCREENED = 3, 8
-OUT_OF_REACH = 3  # tuning does not make up for being this many times worse
+OUT_OF_REACH = 1.5  # tuning does not make up for being this many times worse
 
 
 def best_boundary(own: Candidate, rivals: int, states: Ints, monitor: Monitor) -> Tuning:
@@ -30,13 +30,10 @@ def best_boundary(own: Candidate, rivals: int, states: Ints, monitor: Monitor) -
     if not rivals:
         return _tuned(Tuning(own, states), monitor)
     monitor.report("Simulating the boundary", 0)
-    tunings = sorted(
-        try_rivals(screened(own.scores), screened, rivals, monitor.part(0, 0.6)), key=lambda each: _merit(each, own)
-    )
-    finalists = tunings[: FINALISTS if own.scores.problem.network.size < QUICK_BUSES else 1]
-    finalists = [each for each in finalists if _merit(each, own) <= OUT_OF_REACH * _merit(tunings[0], own)] or tunings[
-        :1
-    ]
+    tunings = try_rivals(screened(own.scores), screened, rivals, monitor.part(0, 0.6))
+    best, *others = sorted(tunings, key=lambda each: _merit(each, own))
+    others = others[: FINALISTS - 1] if own.scores.problem.network.size < QUICK_BUSES else []
+    finalists = [best, *(each for each in others if _merit(each, own) <= OUT_OF_REACH * _merit(best, own))]
     for done, tuning in enumerate(finalists):
         share = monitor.part(0.6, 1).part(done / len(finalists), (done + 1) / len(finalists))
         finalists[done] = _tuned(tuning.over(states), share)

@@ -7,7 +7,7 @@ from itertools import chain, cycle, islice, zip_longest
 
 import numpy as np
 
-from ...method.problem import PROTECTED
+from ...method.problem import PROTECTED, Score
 from ...method.refinement.refiner import Refiner
 from ...planning.learning import Learner
 from ...planning.over_states.scores import StateScores, scores_of
@@ -21,7 +21,7 @@ from ...support.progress import Monitor
 from .tuning import Tuning
 
 WORTH_OF_F = 0.25  # against a MW lost in simulation, at a largest weight of 1
-DEARER = 1.35  # the most that a rival's F may be, against the plan's
+DEARER, DEARER_IF_NONE_STANDS = 0.35, 1.0  # the share by which a rival's F may exceed the plan's
 # An island that fails in this share of the states, or more, makes its border dearer by this share of F.
 OFTEN, PENALTY = 0.05, 0.4
 HOPELESS = 0.4  # an island that fails in this share of the states is not tried again
@@ -45,6 +45,12 @@ def try_rivals(own: Tuning, tried: Callable[[StateScores], Tuning], count: int, 
     ]
     cost = problem.score(scores.labels).F
 
+    def standing() -> int:
+        return sum(not each.failure_shares.any() for each in tunings)
+
+    def is_cheap(score: Score) -> bool:
+        return problem.weigh(score).F - cost <= (DEARER if standing() else DEARER_IF_NONE_STANDS) * abs(cost)
+
     def teach(tuning: Tuning) -> None:
         labels, shares = tuning.candidate.scores.labels, tuning.failure_shares
         trouble = tuning.trouble[problem.network.bus.rows]
@@ -56,12 +62,10 @@ def try_rivals(own: Tuning, tried: Callable[[StateScores], Tuning], count: int, 
     teach(own)
     for learner in islice(cycle(learners), count):
         monitor.report("Simulating other good boundaries", len(tunings) / (count + 1))
-        if (
-            labels := learner.next(lambda score: problem.weigh(score).F - cost <= (DEARER - 1) * abs(cost))
-        ) is not None:
+        if (labels := learner.next(is_cheap)) is not None:
             tunings.append(tried(scores_of(problem, labels)))
             teach(tunings[-1])
-        if sum(not each.failure_shares.any() for each in tunings) >= ENOUGH_STANDING:
+        if standing() >= ENOUGH_STANDING:
             break
     return tunings
 
