@@ -18,12 +18,12 @@ class Outcome(NamedTuple):
 
 # Blue against orange needs no red or green cones. The viable ones are by the most that they lose, of the load.
 VIABLE = {
-    0.01: Outcome("Viable, loses under 1%", "#0B559F"),
-    0.05: Outcome("Viable, 1 to 5%", "#529DCC"),
-    np.inf: Outcome("Viable, over 5%", "#B0D2E8"),
+    0.01: Outcome("Viable: under 1% lost", "#12609F"),
+    0.05: Outcome("1 to 5%", "#5BA3D0"),
+    np.inf: Outcome("over 5%", "#B0D2E8"),
 }
 NOT_VIABLE, NOT_TRIED = Outcome("Not viable", "#E8802A", "x"), Outcome("Not tried yet", "#C9C9C4", "square")
-OUTCOMES = (*VIABLE.values(), NOT_VIABLE, NOT_TRIED)
+OUTCOMES = (NOT_VIABLE, *VIABLE.values(), NOT_TRIED)
 
 
 def outcomes(front: Front) -> list[Outcome]:

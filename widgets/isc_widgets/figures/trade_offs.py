@@ -7,7 +7,7 @@ import numpy as np
 from isc_core import Front, Plan
 
 from ..drawing.colours import INK, MUTED
-from ..drawing.fronts import CORNERS, OUTCOMES, Outcome, outcomes, place_of, winning_weights
+from ..drawing.fronts import CORNERS, OUTCOMES, VIABLE, Outcome, outcomes, place_of, winning_weights
 from ..words.tables import METRICS, number
 from .figure import Figure, named
 from .style import CLEAR, HIDDEN, Trace, area, axis_suffix, figure, key, labels, paths, pinned_badges, points, rule
@@ -17,6 +17,7 @@ TITLES = METRICS | {"lost": "Load lost (MW)"}
 LOGARITHMIC_FROM, LOGARITHMIC_FOR = 8, 200
 # Half the width and height of a badge, in sides of the triangle: with the plan's loss, and with only its number.
 WIDE_BADGE, SMALL_BADGE = (0.1, 0.025), (0.02, 0.02)
+MOST_NUMBERED = 7  # in a chart: the plans with the largest regions
 TICKS = (0.2, 0.4, 0.6, 0.8)
 CURRENT = {"symbol": "diamond-open", "color": INK, "size": 16, "line": {"width": 1.5, "color": INK}}
 
@@ -95,12 +96,12 @@ def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
     ticks, scales = _triangle_scales()
     return figure(
         [*traces, pinned_badges(*zip(*badges, strict=True), size=9), ticks],
-        "The plan that each mix of weights selects" + (", and its loss" if front.plans[0].transient else ""),
+        "Which plan wins, and what it loses" if front.plans[0].transient else "Which plan wins for which weights",
         annotations=scales,
         shapes=shapes,
         dragmode=False,
-        xaxis=HIDDEN | {"range": [-0.06, 1.06]},
-        yaxis=HIDDEN | {"scaleanchor": "x", "range": [-0.17, 0.88]},
+        xaxis=HIDDEN | {"range": [-0.13, 1.13]},
+        yaxis=HIDDEN | {"scaleanchor": "x", "range": [-0.17, 0.93]},
         margin={"t": 24, "b": 2},
     )
 
@@ -112,7 +113,8 @@ def _corner_costs(front: Front, current: Plan | None) -> np.ndarray:
 
 def _charts(front: Front, current: Plan | None, pairs: list[tuple[str, str]]) -> Figure:
     names, safest = _names(front), place_of(front.safest, front)
-    numbered = list(dict.fromkeys([safest or 0, *winning_weights(_corner_costs(front, current))]))
+    winners = list(winning_weights(_corner_costs(front, current)))
+    numbered = list(dict.fromkeys([safest or 0, *winners[:MOST_NUMBERED]]))
     shares_y = pairs[0][1] == pairs[1][1]
     # After a fault, the loss with no plan goes on the same scale.
     alone = [plan.assessment.alone_mw for plan in front.plans if shares_y and plan.assessment.event][:1]
@@ -152,16 +154,16 @@ def _values(front: Front, current: Plan | None, name: str) -> np.ndarray:
 def _axis(values: np.ndarray, title: str) -> tuple[np.ndarray, dict[str, Any]]:
     """Where the values stand on it, and the axis. plotly's own logarithmic one has no 0."""
     low, high = values.min(), values.max()
-    axis = {"title": {"text": title, "font": {"size": 11}}, "tickfont": {"size": 10, "color": MUTED}}
+    axis = {"title": {"text": title, "font": {"size": 11}}, "tickfont": {"size": 10, "color": MUTED}, "tickangle": 0}
     if high < 1e-3:
         return values, axis | {"range": [-0.1, 1], "tickvals": [0]}
     if high <= LOGARITHMIC_FROM * low:
-        return values, axis | {"nticks": 5}
+        return values, axis | {"nticks": 7}
     knee = high / LOGARITHMIC_FOR
-    ticks = np.outer(10.0 ** np.arange(-4, 8), [1, 3] if high < 50 * low else [1]).ravel()
-    ticks = np.append(0, ticks[ticks >= knee])
+    ticks = np.outer(10.0 ** np.arange(-4, 8), [1, 3]).ravel()
+    ticks = np.append(0, ticks[ticks >= 1.2 * knee])
     ticks = ticks[(ticks >= low - knee) & (ticks <= 1.2 * high)]
-    scale = {"tickvals": np.arcsinh(ticks / knee).tolist(), "ticktext": [f"{tick:,g}" for tick in ticks]}
+    scale = {"tickvals": np.arcsinh(ticks / knee).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
     return np.arcsinh(values / knee), axis | scale
 
 
@@ -170,7 +172,7 @@ def _marker(look: Outcome, size: float) -> dict[str, Any]:
 
 
 def _marks(front: Front, places: np.ndarray, size: float) -> list[Trace]:
-    """`places` has a row for each plan, and may have one more for the plan on show. The best are drawn on top."""
+    """`places` has a row for each plan, and may have one more for the plan on show."""
     looks, hover, traces = outcomes(front), np.array(_hover(front)), []
     for look in reversed(OUTCOMES):
         if chosen := [index for index, each in enumerate(looks) if each == look]:
@@ -180,7 +182,8 @@ def _marks(front: Front, places: np.ndarray, size: float) -> list[Trace]:
 
 
 def _keys(front: Front, current: Plan | None) -> list[Trace]:
-    keys = [key(look.name, marker=_marker(look, 10)) for look in OUTCOMES if look in outcomes(front)]
+    shown = {*outcomes(front), *(VIABLE.values() if any(front.viable) else ())}
+    keys = [key(look.name, marker=_marker(look, 10)) for look in OUTCOMES if look in shown]
     return [*keys, key("On show", marker=CURRENT | {"size": 9})] if current else keys
 
 
@@ -202,10 +205,11 @@ def _room_for(half_size: tuple[float, float], corners: np.ndarray) -> np.ndarray
     """Places in a convex region, from its middle outwards, at which a badge lies wholly inside it."""
     sides = np.roll(corners, -1, axis=0) - corners
     inwards = sides[:, ::-1] * [-1, 1]  # the corners run anticlockwise
-    middle = np.average(corners + sides / 2, axis=0, weights=np.hypot(*sides.T) + 1e-12)
-    places = np.vstack([middle, *(middle + share * (corners - middle) for share in (0.2, 0.4, 0.6))])
+    places = np.mgrid[0:1:0.01, 0:1:0.01].reshape(2, -1).T
     depths = places @ inwards.T - (corners * inwards).sum(axis=1)
-    return places[(depths >= np.abs(inwards) @ half_size - 1e-12).all(axis=1) & depths.any(axis=1)]
+    places = places[(depths >= np.abs(inwards) @ half_size - 1e-12).all(axis=1) & (depths > 1e-9).any(axis=1)]
+    middle = places.sum(axis=0) / max(len(places), 1)
+    return places[np.hypot(*(places - middle).T).argsort()][:: len(places) // 20 + 1]
 
 
 def _region(corners: np.ndarray, colour: str, border: str, width: float) -> dict[str, Any]:
@@ -219,14 +223,11 @@ def _triangle_scales() -> tuple[Trace, list[dict[str, Any]]]:
         (x, y), font = place.tolist(), {"size": size, "color": colour}
         return {"x": x, "y": y, "text": words, "showarrow": False, "textangle": angle, "font": font}
 
-    for_c, for_d, for_s = CORNERS
-    sides = (
-        (for_c, for_d, for_s, "Weight of disruption D →", 0),
-        (for_d, for_s, for_c, "← Weight of shedding S", 60),
-        (for_s, for_c, for_d, "← Weight of coherency C", -60),
-    )
-    ticks, notes = [], []
-    for start, end, opposite, title, angle in sides:
+    titles = {"Weight of disruption D →": 0, "← Weight of shedding S": 60, "← Weight of coherency C": -60}
+    beside = np.array([[-0.06, -0.03], [0.06, -0.03], [0, 0.03]])
+    ticks, notes = [], [note(at, f"{name} only", 10, INK) for at, name in zip(CORNERS + beside, "CDS", strict=True)]
+    for side, (title, angle) in enumerate(titles.items()):
+        start, end, opposite = np.roll(CORNERS, -side, axis=0)
         outwards = start - opposite
         for share in TICKS:
             place = start + share * (end - start)

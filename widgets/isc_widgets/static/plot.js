@@ -116,6 +116,7 @@ function render({ model, el }) {
   };
   el.addEventListener("mousedown", reset, true);
   const listen = (Plotly) => {
+    canvas.querySelector(".hoverlayer").ownerSVGElement.style.zIndex = 1; // above our labels
     // A 3-D scene repeats its click for as long as the button is down.
     let clickedAt = 0;
     canvas.on("plotly_click", (click) => {
