@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -37,6 +38,13 @@ def _blank(pixels_high: float) -> _Sheet:
     return _Sheet((WIDTH, pixels_high / paper.PIXELS_AN_INCH))
 
 
+def _with_legend(figure: Any, pixels_high: float) -> _Sheet:
+    sheet = _blank(pixels_high + LEGEND_ROOM)
+    paper.draw(sheet, figure, paper.Box(10, LEGEND_ROOM, PIXELS_WIDE - 20, pixels_high))
+    paper.legend(sheet, figure)
+    return sheet
+
+
 def island_map(plan: Plan) -> _Sheet:
     """Buses by island, with the lines to open marked.
 
@@ -47,11 +55,7 @@ def island_map(plan: Plan) -> _Sheet:
     """
     own = "" if plan.state_table is None else " Drawn in the grid's own state."
     title = f"{plan.grid.name}: {plan_line(plan)}. {plan.recommendation.label}.{own}"
-    figure = figures.island_map(plan, title=title)
-    sheet = _blank(540 + LEGEND_ROOM)
-    paper.draw(sheet, figure, paper.Box(0, LEGEND_ROOM, PIXELS_WIDE, 540))
-    paper.legend(sheet, figure)
-    return sheet
+    return _with_legend(figures.island_map(plan, title=title), 540)
 
 
 def strategy_bars(result: Result) -> _Sheet:
@@ -62,11 +66,7 @@ def strategy_bars(result: Result) -> _Sheet:
     >>> result = isc.split(isc.load("case39"), 3)
     >>> sheet = printing.strategy_bars(result)
     """
-    figure = figures.strategy_bars(result)
-    sheet = _blank(280 + LEGEND_ROOM)
-    paper.draw(sheet, figure, paper.Box(10, LEGEND_ROOM, PIXELS_WIDE - 20, 280))
-    paper.legend(sheet, figure)
-    return sheet
+    return _with_legend(figures.strategy_bars(result), 280)
 
 
 def spectrum(result: Result, strategy: str = "II") -> _Sheet:

@@ -59,6 +59,7 @@ def _run(options: Namespace, is_own_process: bool) -> int:
     from isc_core import IscError, NoValidPlan, Settings
 
     from . import commands
+    from .cli_inputs import check_outputs
     from .output import printable
 
     if is_own_process:
@@ -66,6 +67,8 @@ def _run(options: Namespace, is_own_process: bool) -> int:
         atexit.register(resume_collecting)  # nor is anything looked through at the exit
     labels = Settings.LABELS.set({each.name: f"--{each.name.replace('_', '-')}" for each in fields(Settings)})
     try:
+        if "output" in options and options.command != "study":  # whose output is a folder
+            check_outputs(options)
         code = getattr(commands, options.command)(options) or 0
         sys.stdout.flush()
         return int(code)

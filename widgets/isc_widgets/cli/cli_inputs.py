@@ -136,10 +136,3 @@ def write_files(options: Namespace, plan: isc.Plan, result: isc.Result | None = 
         from ..printing import figures_pdf
 
         write_whole(options.figures, figures_pdf(plan, result))
-
-
-def write_curves(options: Namespace, run: isc.Transient) -> None:
-    if options.figures:
-        from ..printing import as_pdf, curves
-
-        write_whole(options.figures, as_pdf([curves(run)]))

@@ -19,14 +19,12 @@ from .cli_inputs import (
     OUTPUTS,
     arming_of,
     bus_data,
-    check_outputs,
     conditions_of,
     fault_of,
     grid_of,
     has_states,
     settings_of,
     states_of,
-    write_curves,
     write_files,
 )
 from .output import OnProgress, print_json, print_lines, print_plan, print_run, print_table, printable, progress_shown
@@ -53,7 +51,10 @@ def _deliver_run(options: Namespace, run: isc.Transient, outcome: isc.Transient 
         else:
             print_run(run, repr(outcome))
     finally:
-        write_curves(options, run)
+        if options.figures:
+            from ..printing import as_pdf, curves
+
+            write_whole(options.figures, as_pdf([curves(run)]))
     return _exit_code(options, all(each.severity != "breach" for each in run.findings), repr(run))
 
 
@@ -85,7 +86,6 @@ def info(options: Namespace) -> None:
 
 
 def split(options: Namespace) -> int:
-    check_outputs(options)
     settings, arming, simulation = settings_of(options), arming_of(options), conditions_of(options)
     if options.optimum and (options.arm or has_states(options)):
         raise isc.InputError("--optimum solves one state, so it takes no states and no --arm.")
@@ -109,7 +109,6 @@ def split(options: Namespace) -> int:
 
 
 def evaluate(options: Namespace) -> int:
-    check_outputs(options)
     settings, arming = settings_of(options), arming_of(options)
     fault, simulation = fault_of(options), conditions_of(options)
     if (fault or simulation) and not (options.check or options.require or options.arm):
@@ -149,7 +148,7 @@ def _scored_again(options: Namespace, saved: isc.Plan, settings: dict[str, Any],
         raise isc.InputError(
             "A saved plan does not keep its states. Give them again: --states, --generation or --load."
         )
-    if tables.is_armed(saved) and not options.arm:
+    if saved.tables and not options.arm:
         raise isc.InputError(
             "This scheme's tables were chosen for its own states and settings. Add --arm to choose them afresh, "
             "or test them in other states with isc study --plan."
@@ -162,7 +161,6 @@ def _scored_again(options: Namespace, saved: isc.Plan, settings: dict[str, Any],
 
 
 def simulate(options: Namespace) -> int:
-    check_outputs(options)
     fault, conditions = fault_of(options), conditions_of(options)
     if not options.plan:
         return _simulate_unsplit(options, fault, conditions)
@@ -188,7 +186,6 @@ def _simulate_unsplit(options: Namespace, fault: isc.Fault | None, conditions: d
 
 
 def rescue(options: Namespace) -> int:
-    check_outputs(options)
     keywords = settings_of(options) | conditions_of(options)
     fault = fault_of(options)
     if fault is None:
@@ -205,7 +202,6 @@ def rescue(options: Namespace) -> int:
 
 
 def pareto(options: Namespace) -> None:
-    check_outputs(options)
     settings, fault, simulation = settings_of(options), fault_of(options), conditions_of(options)
     if (fault or simulation) and not options.check:
         raise isc.InputError("The options of a fault, its simulation and the criteria need --check.")

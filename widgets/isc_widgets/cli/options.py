@@ -20,7 +20,7 @@ class Parser(argparse.ArgumentParser):
         options, unknown = super().parse_known_args(*arguments, **keywords)
         if unknown:
             flag = next((each for each in unknown if each.startswith("--")), "").partition("=")[0]
-            close = difflib.get_close_matches(flag, self._option_string_actions, 1, cutoff=0.7)
+            close = difflib.get_close_matches(flag, re.findall(r"--[\w-]+", self.format_usage()), 1, cutoff=0.7)
             hint = f" (did you mean {close[0]}?)" if close else ""
             self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
         return options, unknown
@@ -40,6 +40,7 @@ def comma_separated(kind: Callable[[str], Any]) -> Callable[[str], list[Any]]:
 
 
 numbers, names = comma_separated(float), comma_separated(str)
+NAMES: dict[str, Any] = {"type": names, "action": "extend"}  # with commas between, or by repeating the option
 
 
 def _add_grid(parser: Parser, optional: bool = False) -> None:
@@ -51,15 +52,8 @@ def _add_grid(parser: Parser, optional: bool = False) -> None:
     add("--stand-ins", choices=("typical", "classical"), help="for machines with no model (typical)")
     add("--frequency", metavar="HZ", type=float, help="the nominal frequency, if the file has none (60)")
     add("--coordinates", metavar="FILE", help="a table of bus, x and y")
-    add("--trip-line", metavar="3-4[:CIRCUIT],…", type=names, action="extend", default=[], help="lines to trip first")
-    add(
-        "--trip-generator",
-        metavar="BUS[:ID],…",
-        type=names,
-        action="extend",
-        default=[],
-        help="generators to trip first",
-    )
+    add("--trip-line", metavar="3-4[:CIRCUIT],…", **NAMES, default=[], help="lines to trip first")
+    add("--trip-generator", metavar="BUS[:ID],…", **NAMES, default=[], help="generators to trip first")
     add("--scale-demand", metavar="FACTOR", type=float, default=1.0, help="multiply all loads first")
 
 
@@ -82,8 +76,8 @@ def _add_settings(parser: Parser) -> None:
         "--group", metavar="BUS,…", dest="groups", type=names, action="append", help="a coherent group; repeat for each"
     )
     add("--groups", metavar="FILE", dest="groups_file", help="a table of bus and group")
-    add("--keep-closed", metavar="3-4[:CIRCUIT],…", type=names, action="extend", help="lines that cannot be opened")
-    add("--black-start", metavar="BUS,…", type=names, action="extend", help="each island holds one of these")
+    add("--keep-closed", metavar="3-4[:CIRCUIT],…", **NAMES, help="lines that cannot be opened")
+    add("--black-start", metavar="BUS,…", **NAMES, help="each island holds one of these")
     add("--strategies", metavar="I,II,…", type=names, help="which of I to VII to run (all)")
     add("--solver", metavar="NAME", help="for step 2: enumeration (default), milp or greedy")
     add("--linkage", metavar="KIND", help="auto (default), or exact at any size")
@@ -105,7 +99,7 @@ def _add_states(parser: Parser, searches: bool = True) -> None:
         add = parser.add_argument_group("settings for a scheme", argument_default=argparse.SUPPRESS).add_argument
         add("--hold-back", metavar="SHARE", type=float, help="of the days, kept from the search to test it (0.25)")
         what = "buses, or 'area 2' or 'zone North', whose load must stay on in one small island"
-        add("--protect", metavar="BUS,…", type=names, action="extend", help=what)
+        add("--protect", metavar="BUS,…", **NAMES, help=what)
 
 
 def _add_arming(parser: Parser, searches: bool) -> None:
@@ -121,7 +115,7 @@ def _add_fault(parser: Parser, is_one: bool = True) -> None:
     if is_one:
         add("--fault", metavar="BUS", help="a three-phase short circuit here at time 0")
         what = "lines, or generators as BUS[:ID], that trip to clear it"
-        add("--open", metavar="3-4[:CIRCUIT],…", type=names, action="extend", default=[], help=what)
+        add("--open", metavar="3-4[:CIRCUIT],…", **NAMES, default=[], help=what)
     else:
         add("--faults", metavar="FILE", help="rescue from a table of faults, or 'lines' for each end of every line")
     add("--clear", metavar="SECONDS", type=float, help="when the fault is cleared (0.1)")
@@ -135,7 +129,7 @@ def _add_fault(parser: Parser, is_one: bool = True) -> None:
     add("--protection", action=argparse.BooleanOptionalAction, help="distance, out-of-step and pole-slip relays (on)")
     add("--reach", metavar="SHARE", type=float, help="of a line, for its distance relays (0.8)")
     add("--relay-time", metavar="SECONDS", dest="seconds", type=float, help="from picking up to opening (0.08)")
-    add("--block", metavar="3-4,…", dest="blocked", type=names, action="extend", help="lines that ignore swings")
+    add("--block", metavar="3-4,…", dest="blocked", **NAMES, help="lines that ignore swings")
     add = parser.add_argument_group("criteria of a viable island", argument_default=argparse.SUPPRESS).add_argument
     add("--band", metavar="LOW,HIGH", type=numbers, help="the Hz that it must keep (57.8,61.7 or 47.5,51.5)")
     add("--settled-hz", metavar="HZ", type=float, help="how far from nominal its frequency may settle (1)")
@@ -228,7 +222,7 @@ def build_parser() -> Parser:
     split.add_argument("--optimum", action="store_true", help="also solve the full-grid MILP and give its bound")
     evaluate.add_argument("plan", metavar="PLAN", help="a plan file, or a table of bus and island")
     what = "generators that the plan trips as its lines open"
-    evaluate.add_argument("--plan-trips", metavar="BUS[:ID],…", type=names, action="extend", help=what)
+    evaluate.add_argument("--plan-trips", metavar="BUS[:ID],…", **NAMES, help=what)
     simulate.add_argument("plan", metavar="PLAN", nargs="?", help="a plan file, whose fault is the default, or a table")
     for each in (split, evaluate, pareto, study):
         _add_states(each, searches=each is not study)

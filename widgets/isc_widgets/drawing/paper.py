@@ -18,7 +18,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from matplotlib.transforms import Affine2D, Bbox, BboxTransformTo
 
 from .colours import FAINT, INK, MUTED
@@ -122,13 +122,7 @@ def _draw_panel(axes: Axes, traces: list[dict[str, Any]], layout: dict[str, Any]
 
 def _set_axis(axes: Axes, name: str, look: dict[str, Any]) -> None:
     axis = getattr(axes, f"{name}axis")
-    if look.get("type") == "log":
-        axes.set(**{f"{name}scale": "log"})
-        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axis.set_minor_formatter(NullFormatter())
-        if look["dtick"] == "D2":
-            axis.get_major_locator().set_params(subs=(1, 2, 5))
-    elif look.get("type") != "category":
+    if look.get("type") != "category":
         axis.get_major_formatter().set_useOffset(False)
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     if look.get("tickformat") == ".0%":
@@ -136,7 +130,7 @@ def _set_axis(axes: Axes, name: str, look: dict[str, Any]) -> None:
     if "tickvals" in look:
         axis.set_ticks(look["tickvals"], look.get("ticktext"), rotation=-look.get("tickangle", 0))
     if "range" in look:
-        axes.set(**{f"{name}lim": np.power(10.0, look["range"]) if look.get("type") == "log" else look["range"]})
+        axes.set(**{f"{name}lim": look["range"]})
     axes.spines[:].set_visible(False)
     axis.set_visible(look.get("visible", True) and look.get("showticklabels", True))
     axis.set_tick_params(

@@ -131,8 +131,8 @@ class CompareView(View):
     def _figures(self, plans: dict[str, Plan]) -> str:
         metrics = [name for name in COLUMNS if any(name in plan.metrics for plan in plans.values())]
         rows = [
-            {"Plan": name, "Verdict": plan.recommendation.label, "K": tables.island_count(plan)}
-            | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": tables.line_count(plan)}
+            {"Plan": name, "Verdict": plan.recommendation.label, "K": len(plan.islands)}
+            | {"Weights": "{:g}, {:g}, {:g}".format(*plan.settings.weights), "Lines": len(plan.opened)}
             | {
                 COLUMNS[metric]: tables.metric_text(plan, metric) if metric in plan.metrics else ""
                 for metric in metrics

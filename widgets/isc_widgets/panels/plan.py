@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import pandas as pd
-
 from isc_core import Plan
 
 from .. import figures
 from ..scripted.elements import Sheet
 from ..scripted.plot import Plot
 from ..sheets.sheet import evidence, sheet_html
+from ..sheets.steps import order_list
 from ..state.model import Model
 from ..words import tables
 from ..words.ledger import html_ledger
@@ -17,11 +16,6 @@ from ..words.markup import html_list, html_table
 from .base import View, box, classed, html, muted, reveal
 
 UNCHECKED = "This plan has not been checked in AC, so S is only an estimate."
-
-
-def _buses_in(frame: pd.DataFrame) -> list[str]:
-    is_placed = frame.columns[0] in ("Bus", "Generator")
-    return [f"bus:{str(cell).partition(':')[0]}" for cell in frame.iloc[:, 0]] if is_placed else []
 
 
 def _ledger_title(plan: Plan) -> str:
@@ -59,8 +53,8 @@ class PlanView(View):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-plan")
-        self._islands, self._ac, self._notes = (html() for _ in range(3))
-        self._lines, self._ac_details = (Sheet(self._show_on_map) for _ in range(2))
+        self._islands, self._ac, self._ac_details, self._notes = (html() for _ in range(4))
+        self._lines = Sheet(self._show_on_map)
         self._voltages, self._loadings = Plot(height="200px"), Plot(height="200px")
         self._charts = box("isc-halves", self._voltages, self._loadings)
         right = (self._islands, self._ac, self._charts, self._ac_details, self._notes)
@@ -80,9 +74,9 @@ class PlanView(View):
         lines = tables.switching_list(plan)
         opened = plan.branch_table.query("opened").sort_values("mw", ascending=False, kind="stable").index
         table = html_table(lines, most=None, picks=[f"line:{row}" for row in opened])
-        scheme = tables.scheme_list(plan)
-        if len(scheme):
-            table += f"<h3>At the same moment</h3>{html_table(scheme)}"
+        if len(orders := order_list(plan)):
+            picks = [f"bus:{bus}" for bus in orders["Bus"]]
+            table += f"<h3>Trips, shedding and orders</h3>{html_table(orders, most=25, picks=picks)}"
         self._lines.value = f"<h3>Lines to open ({len(lines)})</h3>{table}"
         self._islands.value = f"<h3>{_ledger_title(plan)}</h3>{html_ledger(plan, colours)}"
         self._notes.value = "<h3>Notes</h3>" + html_list([f"{tables.settings_line(plan)}.", *tables.notes(plan)])
@@ -90,10 +84,6 @@ class PlanView(View):
             self._ac.value, self._ac_details.value = "<h3>AC check</h3>" + muted(UNCHECKED), ""
             return
         self._ac.value = "<h3>AC check</h3>" + html_table(tables.ac_island_list(plan.ac), colours)
-        self._ac.value += "".join(map(muted, tables.shedding_remarks(plan)))
-        self._ac_details.value = "".join(
-            f"<h3>{title}</h3>{html_table(frame, colours, most=25, picks=_buses_in(frame))}"
-            for title, frame in tables.ac_details(plan.ac, plan.grid).items()
-        )
+        self._ac_details.value = "<h3>Limits that bind</h3>" + html_table(tables.ac_limit_list(plan.ac), colours, 25)
         self._voltages.show(figures.ac_voltages(plan))
         self._loadings.show(figures.ac_loadings(plan))

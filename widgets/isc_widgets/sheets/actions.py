@@ -102,6 +102,7 @@ def actions(plan: Plan) -> pd.DataFrame:
     wholes, texts, figures = ["step", "bus", "to_bus", "island", "band"], TEXTS + BAND_TEXTS, FIGURES + BAND_FIGURES
     frame = pd.DataFrame(rows, columns=["action", "time", "by", "group", "line", *wholes, *texts, *figures])
     frame = frame.astype(dict.fromkeys(wholes, "Int64") | dict.fromkeys(figures, float))
+    frame["is_later"] = frame["time"] == later_time(plan)
     return frame.assign(**{name: frame[name].astype(object).where(frame[name].notna(), "") for name in texts})
 
 
@@ -120,13 +121,18 @@ def actions_csv(plan: Plan) -> str:
     ['1', '"open"']
     """
     about = {"plan_id": plan.id, "verdict": plan.verdict_line, "recommendation": plan.recommendation.headline}
-    columns = CSV_COLUMNS + BAND_COLUMNS if tables.is_armed(plan) else CSV_COLUMNS
+    columns = CSV_COLUMNS + BAND_COLUMNS if plan.tables else CSV_COLUMNS
     return files.csv_text(actions(plan).round(8).assign(**about)[columns])
 
 
-def _meters(plan: Plan, island: int) -> list[Row]:
-    ends = bands.meters(plan, island).rename(columns={"far_bus": "to_bus", "far_name": "to_name"})
-    return [row | {"action": "measure"} for row in ends.to_dict("records")]
+def _meters(plan: Plan, island: int) -> Iterator[Row]:
+    meters, grid = plan.arming_meters, plan.grid
+    assert meters is not None
+    for meter in meters[meters["island"] == island].sort_values(["bus", "far_bus", "branch"]).itertuples():
+        near, far = grid.buses["name"][grid.bus_rows([meter.bus, meter.far_bus])]
+        ends = {"bus": meter.bus, "bus_name": near, "to_bus": meter.far_bus, "to_name": far}
+        branch = grid.branches.loc[meter.branch, ["kind", "name", "circuit"]].to_dict()
+        yield {"action": "measure", "island": island} | ends | branch
 
 
 def _bands(plan: Plan, table: bands.ArmingTable) -> Iterator[Row]:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from isc_core import AcCheck, Plan
+from isc_core import AcCheck, Plan, Transient
 
 from ..words import ledger, over_states, tables
 
@@ -82,14 +82,21 @@ def evidence_tables(plan: Plan) -> dict[str, tuple[str, pd.DataFrame]]:
         found["states"] = f"Over the states{age}", over_states.spread_list(plan)
         found["failures"] = f"Where it does not hold{age}", over_states.failure_list(plan)
     if run is not None:
-        found["run"] = f"Simulation{own}", tables.plan_run_list(plan)
+        found["run"] = f"Simulation{own}", _named(plan, tables.run_list(run), run)
         if run.split_at is not None and (run.events["cause"] != "plan").any():  # else they repeat the steps
             found["events"] = "Events with the plan", tables.event_list(run)
         if run.fault:
             found["alone"] = "Events without it", tables.event_list(run.alone)
         found["variations"] = "Variations of the fault", tables.variation_list(plan)
     if ac is not None:
-        islands, limits = tables.ac_island_list(ac), tables.ac_limit_list(ac)
-        found["ac"] = f"AC check{own}{'' if ac.is_current else stored}", tables.of_own_islands(plan, islands)
-        found["limits"] = "Limits that bind", tables.of_own_islands(plan, limits)
+        found["ac"] = f"AC check{own}{'' if ac.is_current else stored}", _named(plan, tables.ac_island_list(ac))
+        found["limits"] = "Limits that bind", _named(plan, tables.ac_limit_list(ac))
     return {name: each for name, each in found.items() if len(each[1])}
+
+
+def _named(plan: Plan, frame: pd.DataFrame, run: Transient | None = None) -> pd.DataFrame:
+    """The rest, beside a protected island, is not the plan's to save. In a `run`, the island may fall into pieces."""
+    if not plan.settings.protect or (run and run.split_at is None):
+        return frame
+    frame = frame[frame["Island"].isin(run.bus_islands.reindex(plan.islands[0]) if run else [1])]
+    return frame.assign(Island=[tables.PART_LABELS[0] if piece == 1 else "A piece of it" for piece in frame["Island"]])

@@ -36,11 +36,13 @@ class Stage(NamedTuple):
 def stages(plan: Plan) -> list[Stage]:
     rows = actions(plan)
     steps = rows[rows["step"].notna()]
-    is_later = steps["time"] == later_time(plan)
-    first = {"": _steps(plan, steps[~is_later])}
+    listed = {number: Step(number, *_step(plan, own, rows)) for number, own in steps.groupby("step")}
+    first = {"": [listed[number] for number in steps["step"][~steps["is_later"]].unique()]}
     later = {
-        f"In {tables.island_name(plan, island)}" if len(plan.islands) > 1 else "": _steps(plan, own)
-        for island, own in steps[is_later].groupby("island")
+        f"In {tables.island_name(plan, island)}" if len(plan.islands) > 1 else "": [
+            listed[each] for each in own["step"].unique()
+        ]
+        for island, own in steps[steps["is_later"]].groupby("island")
     }
     if plan.is_automatic:
         timing = [_said("trigger", plan), *([_said("when", plan, deadline(plan))] if plan.trigger else [])]
@@ -54,6 +56,14 @@ def stages(plan: Plan) -> list[Stage]:
         found.append(Stage("In this state" if plan.state_table is None else f"An example: {tables.OWN}", examples, {}))
         heading += ", in that state only"
     return [*found, Stage(heading, _remarks(plan, rows[rows["by"] == GOVERNOR], bool(later)), later)]
+
+
+def order_list(plan: Plan) -> pd.DataFrame:
+    """The steps at single loads and units, for a view that lists the lines itself. An estimate is no order."""
+    rows = actions(plan).query("step.notna() and band.isna() and action != 'open'")
+    rows = rows if plan.ac or not plan.sheds_as_needed else rows[rows["action"] != "shed"]
+    words = [_said("order", plan.grid, row).striptags() for row in rows.itertuples()]
+    return pd.DataFrame({"Bus": rows["bus"], "Step": words, "When": rows["time"].where(rows["is_later"], "at once")})
 
 
 def _said(sentence: str, *facts: Any) -> Markup:
@@ -85,11 +95,7 @@ def _remarks(plan: Plan, governed: pd.DataFrame, has_steps: bool) -> list[str]:
     return remarks
 
 
-def _steps(plan: Plan, rows: pd.DataFrame) -> list[Step]:
-    return [Step(int(number), *_step(plan, own)) for number, own in rows.groupby("step")]
-
-
-def _step(plan: Plan, rows: pd.DataFrame) -> tuple[Markup, list[pd.DataFrame]]:
+def _step(plan: Plan, rows: pd.DataFrame, every_row: pd.DataFrame) -> tuple[Markup, list[pd.DataFrame]]:
     first = next(rows.itertuples())
     if first.action == "open":
         lines = tables.switching_list(plan).loc[rows["line"]].drop(columns="Islands")
@@ -98,7 +104,13 @@ def _step(plan: Plan, rows: pd.DataFrame) -> tuple[Markup, list[pd.DataFrame]]:
         return _said("border", plan, len(rows), *first.group), [lines]
     if not pd.isna(first.band):
         table = bands.arming_tables(plan)[first.island - 1]
-        frames = [bands.meter_list(plan, table.island), bands.band_list(plan, table)]
+        meters = every_row.query("action == 'measure' and island == @first.island")
+        places = {
+            "Measure at bus": tables.bus_labels(meters["bus"], meters["bus_name"]),
+            "On the branch from bus": tables.bus_labels(meters["to_bus"], meters["to_name"]),
+            "Circuit": meters["circuit"],
+        }
+        frames = [pd.DataFrame(places), bands.band_list(plan, table)]
         return _said("arming", plan, table, bands.tested_words(table)), frames
     if first.action != "shed":
         return _said("order", plan.grid, first), []

@@ -95,26 +95,6 @@ def tested_words(table: ArmingTable) -> str:
     return f"The table was tested from {least} to {most}. Outside that range, it is untested."
 
 
-def meters(plan: Plan, island: int) -> pd.DataFrame:
-    """`Plan.arming_meters` for one island, with the names of the buses and the branches."""
-    found, grid = plan.arming_meters, plan.grid
-    assert found is not None
-    found = found[found["island"] == island].sort_values(["bus", "far_bus", "branch"], ignore_index=True)
-    names = grid.buses.drop_duplicates("number").set_index("number")["name"]
-    branches = grid.branches.loc[found["branch"], ["kind", "name", "circuit"]].reset_index(drop=True)
-    return found.assign(bus_name=found["bus"].map(names), far_name=found["far_bus"].map(names)).join(branches)
-
-
-def meter_list(plan: Plan, island: int) -> pd.DataFrame:
-    found = meters(plan, island)
-    columns = {
-        "Measure at bus": tables.bus_labels(found["bus"], found["bus_name"]),
-        "On the branch from bus": tables.bus_labels(found["far_bus"], found["far_name"]),
-        "Circuit": found["circuit"],
-    }
-    return pd.DataFrame(columns)
-
-
 def band_list(plan: Plan, table: ArmingTable) -> pd.DataFrame:
     """A band's actions have a line each."""
     columns = {

@@ -1,6 +1,5 @@
 """Tables in the words that people read, shared by the page, the report and the command."""
 
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -76,19 +75,6 @@ def island_labels(plan: Plan, islands: Iterable[int]) -> list[Any]:
     return [PART_LABELS[bool(island != 1)] if plan.settings.protect else island for island in islands]
 
 
-def with_island_names(plan: Plan, words: str) -> str:
-    """The simulator numbers its islands, and knows of no protected one."""
-    if not plan.settings.protect:
-        return words
-    for island, name in enumerate(PART_NAMES, 1):
-        words = re.sub(rf"\bisland {island}\b", name, re.sub(rf"\bIsland {island}\b", capital(name), words))
-    return words
-
-
-def is_armed(plan: Plan) -> bool:
-    return plan.tables is not None
-
-
 def tried_states(plan: Plan) -> pd.DataFrame:
     """The rows of its table of states that were assessed under today's criteria."""
     if (table := plan.state_table) is None or "outcome" not in table:
@@ -98,14 +84,6 @@ def tried_states(plan: Plan) -> pd.DataFrame:
 
 def opened_names(plan: Plan) -> list[str]:
     return [plan.grid.branch_names[row] for row in plan.opened]
-
-
-def line_count(plan: Plan) -> int:
-    return len(plan.opened)
-
-
-def island_count(plan: Plan) -> int:
-    return len(plan.islands)
 
 
 def weights_of(plan: Plan) -> dict[str, float]:
@@ -189,24 +167,6 @@ def switching_csv(plan: Plan) -> str:
     return files.csv_text(plan.open_branches.round({"mw": 4, "sent_mw": 4}).assign(verdict=plan.verdict_line))
 
 
-def of_own_islands(plan: Plan, frame: pd.DataFrame) -> pd.DataFrame:
-    """A table by island from a run or an AC check. The rest, beside a protected island, is not the plan's to save."""
-    if not plan.settings.protect:
-        return frame
-    return frame[frame["Island"] == 1].assign(Island=PART_LABELS[0])
-
-
-def plan_run_list(plan: Plan) -> pd.DataFrame:
-    run = plan.transient
-    assert run is not None
-    frame = run_list(run)
-    if not plan.settings.protect or run.split_at is None:
-        return frame
-    pieces = run.bus_islands.reindex(plan.islands[0]).unique()
-    frame = frame[frame["Island"].isin(pieces)]
-    return frame.assign(Island=[PART_LABELS[0] if piece == 1 else "A piece of it" for piece in frame["Island"]])
-
-
 def strategy_list(result: Result) -> pd.DataFrame:
     runs = result.strategies
     return pd.DataFrame(
@@ -244,64 +204,16 @@ def _highest_loading(island: Any) -> str:
     return "no ratings" if pd.isna(island.max_loading) else f"{island.max_loading:.0%}"
 
 
-def shedding_remarks(plan: Plan) -> list[str]:
-    ac = plan.ac
-    if ac is None or not ac.solved or ac.after_fault or not ac.intact_shed_mw > NEGLIGIBLE_MW:
-        return []
-    change = f"{'adds' if ac.split_shed_mw >= 0 else 'saves'} {number(abs(ac.split_shed_mw))} MW"
-    return [f"Even unsplit, the grid must shed {number(ac.intact_shed_mw)} MW to meet its limits. The split {change}."]
-
-
-def ac_shedding_list(ac: AcCheck) -> pd.DataFrame:
-    shed = ac.buses[ac.buses["shed_mw"] > LEAST_LISTED_MW].sort_values("shed_mw", ascending=False)
-    return pd.DataFrame(
-        {
-            "Bus": shed["bus"],
-            "Island": shed["island"],
-            "Load (MW)": shed["load_mw"].map(number),
-            "Shed (MW)": shed["shed_mw"].map(number),
-        }
-    )
-
-
-def ac_redispatch_list(ac: AcCheck, grid: Grid) -> pd.DataFrame:
-    """What governors do not do by themselves."""
-    by_hand = (ac.generators["mw"] - ac.generators["governed_mw"].fillna(ac.generators["before_mw"])).abs()
-    moved = ac.generators.loc[by_hand[by_hand > LEAST_LISTED_MW].sort_values(ascending=False).index]
-    return pd.DataFrame(
-        {
-            "Generator": [
-                unit_label(grid, f"{bus}:{unit}") for bus, unit in zip(moved["bus"], moved["id"], strict=True)
-            ],
-            "Island": moved["island"],
-            "Before (MW)": moved["before_mw"].map(number),
-            "After (MW)": moved["mw"].map(number),
-        }
-    )
-
-
 def ac_limit_list(ac: AcCheck) -> pd.DataFrame:
     places = ac.limits.groupby(["island", "limit"], sort=False)["where"]
     rows = [(island, limit, listing(where, MOST_PLACES)) for (island, limit), where in places]
     return pd.DataFrame(rows, columns=["Island", "Limit reached", "At"])
 
 
-def ac_details(ac: AcCheck, grid: Grid) -> dict[str, pd.DataFrame]:
-    return {
-        "Load shed in AC": ac_shedding_list(ac),
-        "Limits that bind": ac_limit_list(ac),
-        "Redispatch, beyond what governors do": ac_redispatch_list(ac, grid),
-    }
-
-
 def run_line(run: Transient) -> str:
     split = f"the plan acts at {run.split_at:g} s; " if run.split_at is not None else ""
     guarded = "with" if run.conditions["protection"] else "without"
     return f"{run.fault or 'No fault'}; {split}followed for {run.ended_at:g} s, {guarded} protection."
-
-
-def loss_text(run: Transient) -> str:
-    return number(run.load_lost_mw) + ("" if run.survives else ", fails")
 
 
 def baseline_name(run: Transient) -> str:
@@ -345,26 +257,14 @@ def variation_list(plan: Plan) -> pd.DataFrame:
 
 
 def plan_line(plan: Plan) -> str:
-    parts = [counted(island_count(plan), "island"), f"{counted(line_count(plan), 'line')} to open"]
+    parts = [counted(len(plan.islands), "island"), f"{counted(len(plan.opened), 'line')} to open"]
     if plan.settings.protect:
         parts[0] = f"a protected island of {counted(len(plan.islands[0]), 'bus')}"
-    if is_armed(plan):
+    if plan.tables:
         parts.append("armed")
     elif plan.trip_generators:
         parts.append(f"{counted(len(plan.trip_generators), 'generator')} to trip")
     return ", ".join(parts)
-
-
-def scheme_list(plan: Plan) -> pd.DataFrame:
-    """What it trips and sheds as its lines open, whatever the state. An arming table does nothing of that kind."""
-    if is_armed(plan):
-        return pd.DataFrame(columns=["Action", "MW"])
-    rows = [
-        (f"Trip generator {unit_label(plan.grid, name)}", number(unit["pg"]))
-        for name, unit in tripped_units(plan).iterrows()
-    ]
-    rows += [(f"Shed load at bus {bus}", number(megawatts)) for bus, megawatts in (plan.shed_load or {}).items()]
-    return pd.DataFrame(rows, columns=["Action", "MW"])
 
 
 def units_by_name(grid: Grid) -> pd.DataFrame:
@@ -425,11 +325,6 @@ def notes(plan: Plan) -> list[str]:
     return list(dict.fromkeys([*estimate, *plan.notes, *plan.grid.notes]))
 
 
-def reasons(plan: Plan) -> dict[str, str]:
-    """Those of its recommendation."""
-    return plan.recommendation.reasons
-
-
 def state_line(plan: Plan) -> str:
     """The state of the grid that the plan is for."""
     return " ".join(plan.grid.disturbance_notes) or "No disturbance."
@@ -441,12 +336,8 @@ def cautions(plan: Plan) -> list[str]:
     return [*plan.violations, *(f"In {OWN}: {words}" if words in of_one_run else words for words in plan.warnings)]
 
 
-def underestimate(plan: Plan) -> list[str]:
-    return [str(each) for each in plan.findings if each.kind == "underestimate"]
-
-
 def is_numeric(column: pd.Series) -> bool:
-    is_label = str(column.name).endswith(("bus", "Bus", "Island", "Generator", "At", "Name"))
+    is_label = str(column.name).endswith(("bus", "Bus", "Island", "At", "Name"))
     return not is_label and bool(
         column.astype(str).str.fullmatch(rf"[-+\d.,%e|:→← ]*|{UNSOLVED}|no ratings|[-\d.,]+ to [-\d.,]+").all()
     )
