@@ -96,9 +96,9 @@ class Couplings:
         live = np.flatnonzero(piece == np.argmax(np.bincount(piece)))
         running = self.arrays.running[states]
         network = Network(grid, self.rows[live], running=ever(running))
-        sites = machine_inertia(network)[0]
-        to_all = np.zeros((len(sites), len(sites)))
-        for first, block in kron_reduction(network, sites, monitor):
+        machine_buses = machine_inertia(network)[0]
+        to_all = np.zeros((len(machine_buses), len(machine_buses)))
+        for first, block in kron_reduction(network, machine_buses, monitor):
             to_all[:, first : first + block.shape[1]] = block
 
         is_machine = (grid.generators["regulates"] & (grid.generators["inertia"] != 0)).to_numpy()
@@ -108,11 +108,11 @@ class Couplings:
         for places in alike.values():
             monitor.check()
             buses, inertia, _ = machine_inertia(Network(grid, self.rows[live], running=running[places[0]]))
-            on = np.isin(sites, buses)
-            ties = to_all[np.ix_(on, ~on)]
+            on = np.isin(machine_buses, buses)
+            to_stopped = to_all[np.ix_(on, ~on)]
             reduced = to_all[np.ix_(on, on)]
             if on.any():
-                reduced -= ties @ np.linalg.solve(to_all[np.ix_(~on, ~on)], ties.T)
+                reduced -= to_stopped @ np.linalg.solve(to_all[np.ix_(~on, ~on)], to_stopped.T)
             one, other = np.nonzero(np.triu(np.abs(reduced) > NEGLIGIBLE, 1))
             strength = (1 / inertia[one] + 1 / inertia[other]) * reduced[one, other]
             yield Pairs(states[places], live[buses], one.copy(), other.copy(), strength)

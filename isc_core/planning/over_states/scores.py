@@ -102,10 +102,10 @@ class StateScores:
         for network, states in series.variants:
             opened = np.flatnonzero(labels[network.from_bus] != labels[network.to_bus])
             ends = network.from_bus[opened], network.to_bus[opened]
-            tail, head = (series.arrays.voltage[np.ix_(states, series.rows[end])] for end in ends)
+            at_from, at_to = (series.arrays.voltage[np.ix_(states, series.rows[end])] for end in ends)
             from_from, from_to, to_from, to_to = (port[opened] for port in network.two_ports)
-            currents = from_from * tail + from_to * head, to_from * tail + to_to * head
-            for end, voltage, current in zip(ends, (tail, head), currents, strict=True):
+            currents = from_from * at_from + from_to * at_to, to_from * at_from + to_to * at_to
+            for end, voltage, current in zip(ends, (at_from, at_to), currents, strict=True):
                 sent = BASE_MVA * (voltage * current.conj()).real
                 disruption[states] += np.abs(sent).sum(axis=1) / 2
                 imports[states] -= sent @ np.eye(self.count)[labels[end]]

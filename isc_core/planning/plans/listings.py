@@ -60,7 +60,7 @@ def opened(plan: Boundary) -> pd.DataFrame:
     flows, sent = np.nan_to_num(_flows(cleared(grid, plan.scored_after)))
     rows = plan.opened[np.argsort(-flows[plan.opened], kind="stable")]
     branch = grid.branches.loc[rows].reset_index(drop=True)
-    tail, head = (grid.buses.loc[branch[end]].reset_index(drop=True) for end in ("from_bus", "to_bus"))
+    from_bus, to_bus = (grid.buses.loc[branch[end]].reset_index(drop=True) for end in ("from_bus", "to_bus"))
     frame = pd.DataFrame(
         {
             "from": grid.branch_ends[rows, 0],
@@ -69,17 +69,17 @@ def opened(plan: Boundary) -> pd.DataFrame:
             "mw": flows[rows],
             "from_island": plan.island[branch["from_bus"]],
             "to_island": plan.island[branch["to_bus"]],
-            "from_name": tail["name"],
-            "to_name": head["name"],
+            "from_name": from_bus["name"],
+            "to_name": to_bus["name"],
             "name": branch["name"],
             "kind": branch["kind"],
-            "from_kv": tail["kv"],
-            "to_kv": head["kv"],
+            "from_kv": from_bus["kv"],
+            "to_kv": to_bus["kv"],
             "sent_mw": sent[rows],
         }
     )
     if grid.branches["id"].astype(bool).any():
-        frame = frame.assign(id=branch["id"], from_id=tail["id"], to_id=head["id"])
+        frame = frame.assign(id=branch["id"], from_id=from_bus["id"], to_id=to_bus["id"])
     if grid.branches["element"].astype(bool).any():
         return frame.assign(element=branch["element"], element_index=branch["element_index"])
     return frame

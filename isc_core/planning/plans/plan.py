@@ -12,7 +12,6 @@ from pathlib import Path
 from threading import Event
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ...formats.matpower.writer import case_binary, case_text
@@ -21,7 +20,6 @@ from ...grid.actions import Actions
 from ...grid.fault import Fault
 from ...grid.model import Grid
 from ...simulator.conditions import conditions_for, known_keywords
-from ...simulator.transient import Transient
 from ...simulator.variations import Margins
 from ...support.arrays import Ints
 from ...support.errors import InputError
@@ -29,8 +27,6 @@ from ...support.findings import BREACH, CAUTION, DOUBT, Finding, remarks, senten
 from ...support.progress import Monitor, OnProgress
 from ...support.words import counted
 from ...support.writing import PathLike, plain, write_whole
-from ..ac.islanded import islanded
-from ..ac.post_event import after_actions, after_run
 from ..assessing.assessment import Assessment, assess
 from ..assessing.trigger import Trigger
 from ..over_states.scores import with_costs
@@ -187,17 +183,6 @@ class Plan(Steps):
         outcomes = None if self.trigger else self.outcomes
         return replace(self, trigger=None, assessment=calm, outcomes=outcomes, margins=None, latest_split=None)
 
-    @property
-    def transient(self) -> Transient | None:
-        """Its run, once it is simulated."""
-        return self.assessment.run
-
-    @property
-    def criteria(self) -> dict[str, Any]:
-        """The figures that it is judged by: `band`, `settled_hz`, `voltage_band` and `voltage_change`."""
-        conditions = conditions_for(self.grid, None, **self.simulation)
-        return {name: getattr(conditions, name) for name in ("band", "settled_hz", "voltage_band", "voltage_change")}
-
     @cached_property
     def checks(self) -> dict[str, bool]:
         """Those of "AC" and "simulation" that were made, and whether each passed in all that was tried."""
@@ -341,7 +326,7 @@ class Plan(Steps):
 
     def to_matpower(self, name: str = "split") -> str:
         """The text of `name`.m: the grid with the lines open, load shed, and a reference bus in each island."""
-        return case_text(self._islanded(), self.island, name, self.ac is not None, self.verdict_line)
+        return case_text(self.islanded_grid(), self.island, name, self.ac is not None, self.verdict_line)
 
     def save_matpower(self, path: PathLike) -> None:
         """Write that case as an .m or a .mat file."""
@@ -349,7 +334,7 @@ class Plan(Steps):
         if path.suffix.lower() == ".m":
             write_whole(path, self.to_matpower(path.stem))
         elif path.suffix.lower() == ".mat":
-            write_whole(path, case_binary(self._islanded(), self.island, self.verdict_line))
+            write_whole(path, case_binary(self.islanded_grid(), self.island, self.verdict_line))
         else:
             raise InputError(f"A MATPOWER case ends in .m or .mat, unlike {path.name}.")
 
@@ -361,24 +346,16 @@ class Plan(Steps):
         """
 
         def states() -> Iterator[Grid]:
-            yield self._islanded()
+            yield self.islanded_grid()
             # The estimate can shed too little for the limits to hold; the AC check's shedding cannot.
             if self.ac is None:
-                yield self.check_ac()._islanded()
+                yield self.check_ac().islanded_grid()
 
         ramp = 1 if self.assessment.event else self.ramp
         if (applied := apply_states(self.problem.grid, ramp, net, states())) is None:
             causes = self.check_ac().warnings
             raise InputError(" ".join(["pandapower's power flow does not converge on these islands.", *causes]))
         return applied
-
-    def _islanded(self) -> Grid:
-        if self.transient and self.ac and self.ac.after_fault:
-            left = after_run(self.transient.simulation)
-        else:
-            left = after_actions(self.problem.grid, self.at_once, self.island > 0, self.protected, self.ramp)
-        shed = np.maximum(self.at_once.shed, self.estimated_shares)
-        return islanded(self.problem.in_own_state, self.labels, shed, self.ac, left)
 
     def __repr__(self) -> str:
         figures = ", ".join(f"{name} = {value:,.2f}" for name, value in self.metrics.items())

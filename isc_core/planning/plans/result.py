@@ -63,8 +63,8 @@ class StrategyRun:
         )
         if self.plan is not None:
             vertices["island"] = self.plan.labels[np.unique(vertex, return_index=True)[1]] + 1
-        tails, heads, flows = entries(graph.flow)
-        return vertices, pd.DataFrame({"from": tails, "to": heads, "mw": 2 * flows})[tails < heads]
+        one, other, flows = entries(graph.flow)
+        return vertices, pd.DataFrame({"from": one, "to": other, "mw": 2 * flows})[one < other]
 
 
 def strategy_run(run: Run, plan_of: Callable[[Solution | None], Plan | None]) -> StrategyRun:

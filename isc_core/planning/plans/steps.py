@@ -10,7 +10,11 @@ import pandas as pd
 
 from ...grid.actions import Actions, by_bus_number
 from ...grid.model import Grid
+from ...simulator.conditions import conditions_for
+from ...simulator.transient import Transient
 from ..ac.check import AcCheck, ordered
+from ..ac.islanded import islanded
+from ..ac.post_event import after_actions, after_run
 from ..assessing.assessment import Assessment
 from ..assessing.trigger import Trigger
 from .arming import Arming
@@ -30,6 +34,17 @@ class Steps(Boundary):
     def ac(self) -> AcCheck | None:
         """Its AC check, once it is made."""
         return self.assessment.ac
+
+    @property
+    def transient(self) -> Transient | None:
+        """Its run, once it is simulated."""
+        return self.assessment.run
+
+    @property
+    def criteria(self) -> dict[str, Any]:
+        """The figures that it is judged by: `band`, `settled_hz`, `voltage_band` and `voltage_change`."""
+        conditions = conditions_for(self.grid, None, **self.simulation)
+        return {name: getattr(conditions, name) for name in ("band", "settled_hz", "voltage_band", "voltage_change")}
 
     def _check_at_split(self) -> AcCheck:
         return self.ac if self.ac and self.ac.is_current and not self.ac.after_fault else super()._check_at_split()
@@ -97,3 +112,12 @@ class Steps(Boundary):
     def arming_meters(self) -> pd.DataFrame | None:
         """Where each `island`'s import is measured: at its `bus`, on the `branch` (by row) from `far_bus`."""
         return self.tables.meters(self.grid, self.opened) if self.tables else None
+
+    def islanded_grid(self) -> Grid:
+        """The grid after all of them, for other tools."""
+        if self.transient and self.ac and self.ac.after_fault:
+            left = after_run(self.transient.simulation)
+        else:
+            left = after_actions(self.problem.grid, self.at_once, self.island > 0, self.protected, self.ramp)
+        shed = np.maximum(self.at_once.shed, self.estimated_shares)
+        return islanded(self.problem.in_own_state, self.labels, shed, self.ac, left)

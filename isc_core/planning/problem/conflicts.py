@@ -75,8 +75,8 @@ def _check_closed_lines(problem: GridProblem) -> None:
         return
     start = mixed[0]
     end = np.flatnonzero((vertex == vertex[start]) & (group == problem.graph.group[vertex[start]]))[0]
-    tails, heads = problem.uncut
-    _, before = breadth_first_order(symmetric(network.size, tails, heads, np.ones(len(tails))), end)
+    from_bus, to_bus = problem.uncut
+    _, before = breadth_first_order(symmetric(network.size, from_bus, to_bus, np.ones(len(from_bus))), end)
     path = [start]
     while path[-1] != end:
         path.append(before[path[-1]])
@@ -109,9 +109,9 @@ def _check_counts(problem: GridProblem) -> None:
                 "the lines kept closed": problem.settings.keep_closed,
                 "a three-winding transformer or stuck switch": problem.network.branch.fixed.any(),
             }
-            ties = " and ".join(cause for cause, applies in causes.items() if applies)
+            reasons = " and ".join(cause for cause, applies in causes.items() if applies)
             raise InputError(
-                f"{need}, but the {count} {what} buses are tied by {ties} into {counted(separable, 'set')}."
+                f"{need}, but the {count} {what} buses are tied by {reasons} into {counted(separable, 'set')}."
             )
 
 

@@ -56,13 +56,13 @@ def kron_reduction(network: Network, kept: Ints, monitor: Monitor) -> Iterator[t
     susceptance = sparse.csr_array((network.admittance.imag + network.admittance.imag.T) / 2)
     others = np.setdiff1d(np.arange(network.size), kept)
     direct = sparse.csc_array(susceptance[kept][:, kept])
-    ties = susceptance[kept][:, others]
+    to_others = susceptance[kept][:, others]
     if not len(others) or not len(kept):
         yield 0, direct.toarray()
         return
-    for first, solved in BlockSolver(susceptance[others][:, others]).blocks(ties.T):
+    for first, solved in BlockSolver(susceptance[others][:, others]).blocks(to_others.T):
         monitor.check()
-        yield first, direct[:, first : first + solved.shape[1]].toarray() - ties @ solved
+        yield first, direct[:, first : first + solved.shape[1]].toarray() - to_others @ solved
 
 
 def _upper_triangle(blocks: Iterator[tuple[int, FloatMatrix]]) -> tuple[Ints, Ints, Floats]:

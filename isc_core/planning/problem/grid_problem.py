@@ -166,8 +166,8 @@ class GridProblem(Problem):
 
 def _losses(network: Network) -> Floats:
     """Half the present losses of each bus's branches, and what its shunt draws."""
-    at_tail, at_head = network.end_powers(network.voltage)
-    return network.per_end((at_tail + at_head).real) + network.bus.gs * network.bus.vm**2
+    at_from, at_to = network.end_powers(network.voltage)
+    return network.per_end((at_from + at_to).real) + network.bus.gs * network.bus.vm**2
 
 
 def _distance(network: Network) -> ElectricalDistance:
