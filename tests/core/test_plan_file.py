@@ -65,7 +65,9 @@ def test_each_kind_reopens_as_itself_with_nothing_solved_or_simulated(kinds, kin
     assert plan.is_own_state(again.grid)
     if plan.transient:
         pd.testing.assert_frame_equal(again.transient.frequency, plan.transient.frequency, atol=1e-6)
-        pd.testing.assert_frame_equal(again.transient.alone.events, plan.transient.alone.events, atol=1e-6)
+        for one, other in ((again.transient, plan.transient), (again.transient.alone, plan.transient.alone)):
+            pd.testing.assert_frame_equal(one.events, other.events, check_dtype=len(one.events) > 0, atol=1e-6)
+            pd.testing.assert_frame_equal(one.islands, other.islands, atol=1e-6)
 
 
 def test_a_plan_for_one_hour_is_not_scored_on_the_base_case(kinds, england, sample_hours):

@@ -65,7 +65,7 @@ def _of_the_state(plan: Boundary, own: Assessment) -> Iterator[Finding]:
     off = plan.grid.shed_mw + buses["pd"][(buses["piece"] < MAIN_PIECE) & buses["on"]].clip(lower=0).sum()
     if off > 50 * NOTHING_MW:
         yield finding("already off", CAUTION, mw=float(off))
-    if own.run and own.run.simulation.orders:
+    if own.run:
         events = own.run.events
         is_after = (events["kind"] == "set point").cummax()
         if len(late := events[is_after & (events["cause"] == "under-frequency")]):

@@ -53,9 +53,12 @@ def trigger_from(stored: Mapping[str, Any] | None) -> Trigger | None:
     return Trigger(Fault(**stored["fault"]), float(stored["delay"])) if stored else None
 
 
+def with_nan(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: np.nan if value is None else value for name, value in figures.items()}
+
+
 def finding_from(stored: Mapping[str, Any]) -> Finding:
-    figures = {name: np.nan if value is None else value for name, value in stored["figures"].items()}
-    found = Finding(stored["kind"], SEVERITIES[SEVERITIES.index(stored["severity"])], figures)
+    found = Finding(stored["kind"], SEVERITIES[SEVERITIES.index(stored["severity"])], with_nan(stored["figures"]))
     str(found)  # fails here, and not on a sheet, if a figure is missing
     return found
 
@@ -90,7 +93,7 @@ def ac_from(stored: Mapping[str, Any], count: int) -> AcCheck:
     }
     if len(tables["islands"]) != count:
         raise InputError("its AC check does not match its islands.")
-    given = {name: np.nan if stored[name] is None else stored[name] for name in AC_FIGURES if name in stored}
+    given = with_nan({name: stored[name] for name in AC_FIGURES if name in stored})
     return AcCheck(**tables, **{name: AC_FIGURES[name](value) for name, value in given.items()})
 
 

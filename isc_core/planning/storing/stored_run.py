@@ -4,10 +4,14 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
+import pandas as pd
+
 from ...grid.model import Grid
 from ...simulator.transient import Transient
 from ..plans.content import RUN_FIGURES
-from .reading import fault_from, finding_from
+from .reading import fault_from, finding_from, with_nan
+
+EVENT_TYPES = {"seconds": float, "kind": str, "name": str, "mw": float, "cause": str}
 
 
 class StoredRun(Transient):
@@ -20,6 +24,8 @@ class StoredRun(Transient):
         self.grid, self.fault = grid, fault_from(stored["fault"])
         self.split_at = None if stored["split_at"] is None else float(stored["split_at"])
         self.findings = list(map(finding_from, stored["findings"]))
+        self.islands = pd.DataFrame(map(with_nan, stored["islands"]))
+        self.events = pd.DataFrame(stored["events"], columns=list(EVENT_TYPES)).astype(EVENT_TYPES)
         if self.split_at is None:
             self.alone = self
         elif stored["alone"]:
