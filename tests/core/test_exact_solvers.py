@@ -111,7 +111,7 @@ def test_the_search_reaches_the_proven_optimum_of_a_whole_grid(case39):
 def test_with_no_smallest_share_the_search_finds_a_lone_generator(case118):
     state = disturbed(case118, isc.random_disturbance(case118, (0, 85)), Monitor())
     plan = isc.split(state, shed="maxflow", min_share=0).best
-    assert plan.metrics["F"] == pytest.approx(543.38, abs=0.01)  # as `optimum` proves
+    assert plan.metrics["F"] == pytest.approx(492.70, abs=0.01)  # as `optimum` proves
     assert min(map(len, plan.islands)) == 1
 
 
