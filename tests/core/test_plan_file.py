@@ -94,7 +94,7 @@ def test_a_file_whose_actions_or_criteria_were_edited_keeps_no_verdict(kinds, ed
     stored = kinds("one hour").to_dict()
     edited = isc.load_plan(stored | edit)
     assert stored["viable"] and not edited.viable
-    assert edited.id != stored["id"]
+    assert (edited.id != stored["id"], edited.history["viable"]) == (True, True)
 
 
 @pytest.mark.parametrize("demand", [1, 0.95])

@@ -80,17 +80,18 @@ def _restore(document: Stored, given: Any, folder: Path, monitor: Monitor) -> Pl
         restored = _at_stored_point(grid, case, is_given=given is not None)
         plan = _wired(stored, restored or _disturbed_again(grid, case, monitor), monitor)
         changes = [] if restored else _changes(stored, plan)
+        history = plan.history or dict(document)
         has_same_data = case.get("data") in (None, data_digest(plan.grid))
         if changes or not has_same_data:
             why = finding("other state" if changes else "other network data", CAUTION, changes=changes)
             remarks = why, *(each for each in plan.remarks if each.kind == "earlier version")
-            plan = replace(plan, origin="a saved plan", remarks=remarks, history=plan.history or dict(document))
+            plan = replace(plan, origin="a saved plan", remarks=remarks, history=history)
             return _simulated_again(plan if has_same_data else plan.unchecked(), stored, monitor)
         if stored.get("ac"):
             ac = entries.ac_from(stored["ac"], 1 if plan.settings.protect else len(plan.islands))
             plan = replace(plan, assessment=Assessment(None, ac, bool(plan.settings.protect)))
         if stored.get("wiring") not in (None, plan.wiring):  # a file whose actions were edited is another plan
-            return _simulated_again(plan.unchecked(), stored, monitor)
+            return _simulated_again(replace(plan.unchecked(), history=history), stored, monitor)
         plan = _with_run(plan, stored, monitor)
     id, made = _matching(stored.get("id"), "[0-9A-F]{8}"), _matching(stored.get("made"), r"\d{4}-\d\d-\d\d")
     return replace(plan, stamp=Stamp(id or plan.digest, made, plan.digest))
