@@ -103,3 +103,14 @@ def test_that_plan_still_acts_only_on_its_trigger(england):
     assert opened_by_plan(isc.recheck(plan, england, MILD).transient) == []
     lighter = isc.recheck(plan, isc.disturb(england, demand=0.9), FAULT)
     assert (opened_by_plan(lighter.transient), lighter.shed_load) == (["25-26", "3-18"], {27: pytest.approx(18)})
+
+
+@pytest.mark.parametrize("kind", ["hour", "rescue", "armed", "protecting"])
+def test_a_plan_of_format_2_opens_with_its_figures_and_verdicts(kind):
+    stored, plan = opened(f"plan_format_2_{kind}")
+    # Sentences are made afresh, and may be worded otherwise.
+    figures = stored.keys() - {"version", "recommendation", "notes", "verdict_line"}
+    assert unlike({key: stored[key] for key in figures}, plan.to_dict()) == []
+    advice = {key: stored["recommendation"][key] for key in ("advised", "effect", "plan_mw", "alone_mw")}
+    assert unlike(advice, vars(plan.recommendation)) == []
+    assert plan.history is None
