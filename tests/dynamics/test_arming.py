@@ -9,9 +9,9 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
+from isc_core.schemes.arming import choosing
 from isc_core.schemes.arming.bands import BAND_COST, best_bands
 from isc_core.simulator.metering import frequency_at, time_below
-from isc_core.simulator.transient import simulation_of
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,8 @@ def test_a_run_acts_by_the_band_that_its_state_selects(scheme, sample_hours):
 def test_the_table_of_states_has_what_simulate_gives(scheme, city, sample_hours):
     for hour, row in simulated_hours(scheme)[::9].iterrows():
         run = isc.simulate(sample_hours[hour], None, scheme)
-        assert (run.survives, run.load_lost_mw) == (row["holds"], pytest.approx(row["lost_mw"]))
+        is_sound = not any(each.severity == "breach" for each in run.findings)
+        assert (is_sound, run.load_lost_mw) == (row["passes_simulation"], pytest.approx(row["lost_mw"]))
     for hour, row in simulated_hours(city)[::7].iterrows():
         run = isc.simulate(sample_hours[hour], isc.collapse(city, sample_hours[hour]), city)
         assert [run.protected_lost_mw, run.alone.protected_lost_mw, run.split_at or np.nan] == pytest.approx(
@@ -102,6 +103,7 @@ def test_arming_saves_islands_that_the_bare_boundary_loses(england, sample_hours
     hours = simulated_hours(scheme)
     unarmed = [isc.simulate(sample_hours[hour], None, bare, band=(58, 61)).survives for hour in hours.index]
     assert scheme.islands == islands
+    assert scheme.criteria["band"] == isc.load_plan(scheme.to_dict(), england).criteria["band"] == (58, 61)
     assert hours["holds"].sum() > sum(unarmed)
     for cause in hours["cause"][~hours["holds"]]:
         assert "Island" in cause
@@ -115,7 +117,7 @@ def test_another_boundary_is_taken_only_with_a_note(england, sample_hours):
     free, kept = (isc.arm(plan, some, keep_boundary=keep, simulation=simulation) for keep in (False, True))
     assert kept.islands == plan.islands
     assert free.islands != plan.islands
-    assert any("another boundary" in note for note in free.notes)
+    assert "another boundary" in [each.kind for each in free.findings]
     assert free.state_table["lost_mw"].mean() < kept.state_table["lost_mw"].mean()
 
 
@@ -156,7 +158,11 @@ def test_a_scheme_for_a_fault_is_set_off_by_its_trip(england, sample_hours):
     assert scheme.trigger == isc.Trigger(fault, 0.2)
     runs = [isc.simulate(hour, fault, scheme) for hour in some]
     assert scheme.state_table["lost_mw"].tolist() == pytest.approx([run.load_lost_mw for run in runs])
-    assert scheme.recommendation.alone_mw == pytest.approx(np.mean([run.alone.load_lost_mw for run in runs]))
+    assert scheme.state_table["lost_alone_mw"].tolist() == pytest.approx([run.alone.load_lost_mw for run in runs])
+    opened = [isc.recheck(scheme, hour, fault).check() for hour in some]
+    assert scheme.state_table["outcome"].tolist() == [each.assessment.outcome for each in opened]
+    assert scheme.state_table["holds"].tolist() == [each.recommendation.advised for each in opened]
+    assert scheme.recommendation.alone_mw == pytest.approx(np.mean([each.recommendation.alone_mw for each in opened]))
 
 
 def test_it_reports_progress_and_can_be_cancelled(england, sample_hours):
@@ -176,6 +182,7 @@ def test_what_cannot_be_armed_is_refused(england, rescued, scheme):
     for arguments, keywords, words in [
         ((rescued,), {}, "after a fault"),
         (("plan",), {}, "takes a Plan"),
+        ((isc.evaluate(england, scheme.islands, trip_generators=[30]),), {}, "actions of its own"),
         ((scheme, [england]), {}, "load_states"),
         ((scheme,), {"simulation": {"untill": 3}}, "untill"),
         ((scheme,), {"effort": 0}, "effort"),
@@ -197,7 +204,7 @@ def test_a_relay_acts_once_the_frequency_has_stayed_below_its_setting():
 def test_the_frequency_at_a_bus_follows_the_machines_near_it(england):
     run = isc.simulate(england, isc.Fault(16, 0.1, ["16-17"]), until=3)
     rotors = 60 + run.angles.diff().shift(-1).add(run.angles.diff()) / 0.02 / 360
-    at_38 = frequency_at(simulation_of(run), 37)
+    at_38 = frequency_at(run.simulation, 37)
     errors = rotors.sub(at_38, axis=0).abs().mean()
     assert errors.idxmin() == "38:1"
     assert (rotors.min(axis=1) - 0.02 <= at_38).iloc[1:-1].all()
@@ -234,7 +241,7 @@ def test_a_collapse_takes_its_share_of_the_generation_outside(city, sample_hours
 @pytest.mark.parametrize("stages", [[(59.8, 0.1)], [(59.8, 0.3), (59.7, 0.45)]])
 def test_relays_shed_their_megawatts_from_other_load_first(england, stages):
     plan = isc.evaluate(england, [[1, 39, 9, 8, 7, 6, 5, 4, 3, 18, 31]], protect=[8, 39], shed_load={})
-    run = isc.simulate(england, None, plan, relays=stages, band=(50, 70))
+    run = isc.simulate(england, None, plan, relays=stages, band=(50, 70), until=10)
     island = run.islands.iloc[0]
     assert island["relay_shed_mw"] == pytest.approx(sum(share for _, share in stages) * island["load_mw"])
     other_mw = island["load_mw"] - run.protected_mw
@@ -249,7 +256,9 @@ def test_a_table_sheds_protected_load_only_after_all_other(england):
     assert "lacks" in scheme.state_table["cause"][0]
 
 
-def test_a_fault_that_it_was_not_armed_for_counts_against_it(scheme):
+def test_a_fault_that_it_was_not_armed_for_counts_against_it(england, sample_hours):
+    some = sample_hours[:24:6]
+    scheme = isc.arm(isc.split(england, 2, states=some).best, keep_boundary=True)
     checked = scheme.check_transient(isc.Fault(16, 0.6, ["16-17"]))
     assert not checked.transient.survives
     assert scheme.recommendation.advised
@@ -274,3 +283,55 @@ def test_cautions_are_of_the_protected_island_alone(england):
     )
     assert set(whole) - {"33:1", "34:1"}
     assert set(protecting) <= {"33:1", "34:1"}
+
+
+@pytest.fixture(scope="module")
+def first_day():
+    tables = {name: isc.data_path(f"samples/case39_{name}.csv") for name in ("generation", "load")}
+    return {name: pd.read_csv(path, header=1)[:24] for name, path in tables.items()}
+
+
+def test_a_failure_in_the_grids_own_state_counts_like_any_other(england, sample_hours):
+    day = sample_hours[:24]
+    scheme = isc.arm(isc.split(england, protect=[20], states=day).best, day, keep_boundary=True)
+    runs = [isc.simulate(state, isc.collapse(scheme, state), scheme) for state in [england, *day]]
+    is_sound = [not run.protected_lost_mw and all(each.severity != "breach" for each in run.findings) for run in runs]
+    assert scheme.state_table["passes_simulation"].tolist() == is_sound[1:]
+    assert not is_sound[0]
+    assert (scheme.viable, scheme.recommendation.advised) == (False, False)
+
+
+def test_protected_load_that_an_outage_cuts_off_does_not_stay_on(england, first_day):
+    day = isc.load_states(england, **first_day, outages={hour: {"lines": ["16-19"]} for hour in range(12)})
+    scheme = isc.arm(isc.split(england, protect=[20], states=day).best, day, keep_boundary=True)
+    table = scheme.state_table
+    assert (table["protected_lost_mw"] == 0).tolist() == [False] * 12 + [True] * 12
+    assert (table["outcome"][:12] == "fails").all()
+    assert not scheme.recommendation.advised
+
+
+def test_rival_islands_meet_one_event(england, sample_hours, monkeypatch):
+    some, events, screened = sample_hours[:24:6], [], choosing._screened
+
+    def noting(candidate, *others):
+        events.append(candidate.event_in(some[0]))
+        return screened(candidate, *others)
+
+    monkeypatch.setattr(choosing, "_screened", noting)
+    isc.arm(isc.split(england, protect=[20], states=some).best, some)
+    assert len(events) > len(set(events)) == 1
+
+
+def test_the_headline_counts_the_states_that_did_not_solve_and_those_that_fail(england, first_day):
+    load = first_day["load"].copy()
+    load.iloc[:10, 1:] *= 3
+    day = isc.load_states(england, generation=first_day["generation"], load=load)
+    plan = isc.split(england, 2, states=day).best
+    easy, strict = (isc.arm(plan, keep_boundary=True, simulation={"settled_hz": hertz}) for hertz in (1, 0.02))
+    assert easy.state_table["holds"].all()
+    assert "in 14 of 24 states; 10 " in easy.recommendation.headline
+    assert easy.recommendation.mood != "good"
+    failing = (~strict.state_table["holds"]).sum()
+    assert 0 < failing < 14
+    assert f"not viable in {failing} of 14" in strict.recommendation.headline
+    assert not strict.recommendation.advised

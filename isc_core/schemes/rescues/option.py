@@ -14,6 +14,8 @@ from ...planning.plans.plan import Plan
 from ...support.arrays import Floats
 from ...support.progress import Monitor
 
+LEAST_SHED = 1e-4  # of the grid's load: less is not worth a step
+
 
 class Option(NamedTuple):
     """A `cut` of the grid after the fault, with what is tripped and shed `besides`."""
@@ -43,7 +45,8 @@ class Option(NamedTuple):
 
     def shedding(self, megawatts: Floats) -> "Option":
         """In place of what it shed, by row and to a tenth."""
-        shares = megawatts.round(1) / np.maximum(self.cut.grid.buses["pd"].to_numpy(), 1e-12)
+        load = np.maximum(self.cut.grid.buses["pd"].to_numpy(), 1e-12)
+        shares = megawatts.round(1) / load * (megawatts.sum() >= LEAST_SHED * load.sum())
         return Option(self.cut, replace(self.besides, shed=np.minimum(shares, 1)))
 
     def leaves_machines(self) -> bool:
