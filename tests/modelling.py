@@ -59,3 +59,9 @@ class Tab:
         self.model = model = Model(case, **settings)
         Memory(model).attach(self.stored, lambda text: model is self.model and setattr(self, "stored", text))
         return done(model)
+
+
+def reloaded(model):
+    tab = Tab(check=False)
+    tab.stored = Memory(model).text
+    return tab.reload()

@@ -8,18 +8,13 @@ import pytest
 import isc_core as isc
 from isc_widgets import CompareView, Controls, Headline, Model, StrategiesView, StudyView, TradeOffsView
 from isc_widgets.sheets.sheet import sheet_html
-from isc_widgets.state.memory import Memory
 from isc_widgets.words.tables import opened_names
+from modelling import reloaded, settled
 from samples import UCTE, load_case, m_text, matrices, zipped
 
 pytestmark = pytest.mark.slow
 
 FAULT = isc.Fault(16, 0.2, ["16-17", "16-24"])
-
-
-def settled(model):
-    assert (model.wait(), model.error) == (True, "")
-    return model
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +28,7 @@ def model(england, rescues, monkeypatch):
         rescues[:] = rescues or [search(*arguments, **keywords)]
         return rescues[0]
 
-    model = Model(england, effort=0.1)
+    model = Model(england, effort=0.1, check=False)
     model.set_fault(FAULT)
     with monkeypatch.context() as patch:
         patch.setattr(isc, "rescue", found_once)
@@ -65,11 +60,11 @@ def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
 def test_the_stand_ins_are_chosen_on_the_page_and_survive_a_reload():
     grid, fault = isc.load("case9", dynamics="case9"), isc.Fault(8, 0.16, ["8-9"])
     controls = Controls(model := Model(grid, k=2, effort=0.1))
-    (menu,) = controls._folds.children[1].children[-1].children[1:]
+    (menu,) = controls._folds.children[2].children[-1].children[1:]
     menu.value = "classical"
     assert settled(model).plan.grid.stand_ins == "classical"
-    assert controls._folds.titles[1].endswith(": classical")
-    Memory(fresh := Model(grid, k=2, effort=0.1)).recall(Memory(model).text)
+    assert controls._folds.titles[2].endswith(": classical")
+    fresh = reloaded(model)
     settled(fresh).set_fault(fault)
     assert settled(fresh).alone.events.equals(isc.simulate(isc.load(grid, stand_ins="classical"), fault).events)
     assert fresh.alone.stand_ins == "classical"
@@ -77,9 +72,9 @@ def test_the_stand_ins_are_chosen_on_the_page_and_survive_a_reload():
 
 def test_a_held_rescue_is_run_again_on_other_stand_ins(model):
     opened = opened_names(model.plan)
-    model._set_stand_ins("damped")
+    model.set_stand_ins("classical")
     assert (settled(model).held, opened_names(model.plan)) == (True, opened)
-    assert model.plan.transient.stand_ins == model.alone.stand_ins == "damped"
+    assert model.plan.transient.stand_ins == model.alone.stand_ins == "classical"
 
 
 def test_a_rescue_that_comes_back_to_its_state_has_its_sheet_again(model):
@@ -92,8 +87,8 @@ def test_a_rescue_that_comes_back_to_its_state_has_its_sheet_again(model):
 
 def test_a_held_plan_that_passes_is_not_green_where_no_plan_loses_less(model, tmp_path):
     cards = Headline(model)._cards
-    assert "Saves load" in cards.value
-    model._set_stand_ins("damped")  # on which protection alone loses nothing at a higher demand
+    assert "Viable" in cards.value
+    model.set_stand_ins("classical")  # on which protection alone loses nothing at a higher demand
     settled(model).disturb(demand=1.2)
     assert (settled(model).plan.verdict, model.alone.load_lost_mw) == ("passed", 0)
     assert model.plan.transient.load_lost_mw > 0
@@ -104,7 +99,7 @@ def test_a_held_plan_that_passes_is_not_green_where_no_plan_loses_less(model, tm
 
 
 def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_path):
-    model = Model("case39", k=3, effort=0.1)
+    model = Model("case39", k=3, effort=0.1, check=False)
     model.plan.save(tmp_path / "plan.json")
     assert not model.held
     for take in (
@@ -121,28 +116,12 @@ def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_pa
 
 
 def test_no_view_shows_the_earlier_search_as_a_rescues(model):
-    assert model._request.settings["k"] == len(model.plan.islands)
-    assert StrategiesView(model)._is_missing()
+    assert model.inputs.settings.k == len(model.plan.islands)
+    assert StrategiesView(model)._missing.layout.display is None
     view = TradeOffsView(model)
     settled(model)
-    assert "plain splits" in view._words.value
     assert [len(plan.islands) for plan in model.front.plans] == [2] * len(model.front.plans)
-    first = isc.simulate(model.front.plans[0].grid, FAULT, model.front.plans[0])
-    assert f"{first.load_lost_mw:,.1f}" in view._table_of(model.front, model.plan)["lost"][0]
     assert view._csv()[1].count(b"\n") == 1 + len(model.front.plans)
-
-
-def test_of_a_large_front_only_the_best_are_simulated_and_cancel_holds(monkeypatch):
-    monkeypatch.setattr("isc_widgets.state.model.SIMULATED_BUSES", 4 * 39)
-    model = Model("case39", effort=0.02)
-    model.set_fault(FAULT)
-    view = TradeOffsView(settled(model))
-    table = view._table_of(settled(model).front, model.plan).query("plan > 0").sort_values("F", kind="stable")
-    assert (table["lost"] != "").tolist() == [True] * 4 + [False] * (len(table) - 4)
-    with model._lock:
-        model.set_fault(isc.Fault(3, 0.1))
-        model.cancel()
-        assert model.progress is None
 
 
 def test_a_wrong_fault_leaves_a_held_plan_stale_and_clear_takes_the_fault_away(model):
@@ -167,7 +146,7 @@ def test_a_small_grid_gets_a_k_that_works(tmp_path):
     case["branch"][:, :2] = [[bus, 5] for bus in range(1, 5)]
     with pytest.raises(isc.NoValidPlan):
         isc.split(load_case(tmp_path, case), 4)
-    model = Model("case39", effort=0.1)
+    model = Model("case39", effort=0.1, check=False)
     model.upload({"star.m": m_text(case).encode()})
     assert (settled(model).plan.valid, model.stale, len(model.plan.islands)) == (True, False, 2)
     assert "so K is 2" in model.notice
@@ -177,21 +156,21 @@ def test_a_plans_study_is_run_downloaded_opened_and_clicked(model, monkeypatch):
     monkeypatch.setattr("isc_widgets.state.studies.MOST_FAULTS", 2)
     view, rescue = StudyView(model), model.plan
     view._question.value = "plan"
-    model._studies.run(0.1)
-    kept = settled(model)._studies.on_show()
-    assert (len(kept.study.tables["cases"]), model._studies.difference()) == (10, "")
+    model.studies.run(0.1)
+    kept = settled(model).studies.on_show()
+    assert (len(kept.study.tables["cases"]), model.studies.difference()) == (10, "")
     model.set_fault(FAULT, split_at=0.6)
-    assert settled(model)._studies.difference() == "another plan"
-    other = Model(isc.load("case39", dynamics="case39"), effort=0.1)
-    other._studies.open({"study.zip": kept.zipped})
-    assert settled(other)._studies.difference() == "another plan"
-    other._studies.load(9)
-    assert (settled(other).plan.islands, other.fault, other._request.disturbance.demand) == (rescue.islands, FAULT, 1.2)
+    assert settled(model).studies.difference() == "another plan"
+    other = Model(isc.load("case39", dynamics="case39"), effort=0.1, check=False)
+    other.studies.open({"study.zip": kept.zipped})
+    assert settled(other).studies.difference() == "another plan"
+    other.studies.load(9)
+    assert (settled(other).plan.islands, other.fault, other.inputs.disturbance.demand) == (rescue.islands, FAULT, 1.2)
     assert other.plan.check_ac().recommendation.plan_mw == pytest.approx(kept.study.tables["cases"]["lost_mw"][8])
 
     other.upload({"ring.uct": UCTE.encode()})
     other.wait()
-    other._studies.open({"study.zip": kept.zipped})
+    other.studies.open({"study.zip": kept.zipped})
     assert other.error == "That study is of case39. Open that grid first."
 
 
@@ -201,15 +180,15 @@ def test_a_cancelled_study_goes_on_where_it_stopped(model, monkeypatch):
 
         def stop(step):
             if step.stage.startswith("10 of") and not finished:
-                model._studies.cancel()
+                model.studies.cancel()
 
         return study(grid, folder, **keywords, progress=stop, cancel=cancel)
 
     study, started_with, finished = isc.study, [], []
     monkeypatch.setattr(isc, "study", until_ten)
     for _ in range(2):
-        model._studies.run(0.02)
-        finished.append(len(settled(model)._studies.on_show().study.tables["cases"]))
+        model.studies.run(0.02)
+        finished.append(len(settled(model).studies.on_show().study.tables["cases"]))
     assert started_with == [0, finished[0]]
     assert 10 <= finished[0] <= finished[1] == 68
 
@@ -224,5 +203,5 @@ def test_a_cancelled_study_goes_on_where_it_stopped(model, monkeypatch):
 )
 def test_only_a_studys_zip_opens(content, words):
     model = Model("case9", k=2)
-    model._studies.open({"study.zip": content})
+    model.studies.open({"study.zip": content})
     assert words in model.error

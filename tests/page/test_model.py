@@ -9,25 +9,17 @@ import pytest
 
 import isc_core as isc
 from driving import EFFORT, split
-from isc_widgets import Model, Workbench
+from isc_widgets import Model
+from modelling import Tab, done, files
 from nets import net_of
 from samples import AREAS, SAMPLES, VALLEY
 
 pytestmark = pytest.mark.slow
 
 
-def files(*names):
-    return {name: (SAMPLES / name).read_bytes() for name in names}
-
-
-def done(model):
-    assert model.wait(120)
-    return model
-
-
 @pytest.fixture
 def model(case39):
-    return Model(case39, k=3, effort=EFFORT)
+    return Model(case39, k=3, effort=EFFORT, check=False)
 
 
 def test_it_opens_on_a_plan_with_a_k_that_the_grid_allows():
@@ -35,18 +27,15 @@ def test_it_opens_on_a_plan_with_a_k_that_the_grid_allows():
 
 
 def test_the_scenario_of_a_failed_check_fails_it(model):
-    model._open_scenario("voltage")
+    model.open_scenario("voltage")
     done(model).check_ac()
-    assert (done(model).plan.verdict, model.plan.settings.effort) == ("fails in AC", 1)
+    assert (done(model).plan.checks["AC"], model.plan.settings.effort) == (False, 1)
 
 
 def test_the_last_of_many_requests_wins_and_no_earlier_one_shows_as_current(model, case39):
     current = []
     model.observe(
-        lambda _: (
-            model.stale or current.append((model.plan.settings.weights[0], model._request.settings["weights"][0]))
-        ),
-        "revision",
+        lambda _: model.stale or current.append((model.plan.settings.weights[0], model.weights[0])), "revision"
     )
     for weight in range(1, 21):
         model.set(weights=(weight, 1, 1))
@@ -66,7 +55,7 @@ def test_an_impossible_setting_keeps_the_last_plan_until_it_is_put_right(model):
 
 def test_cancelling_keeps_the_best_plan_so_far_and_marks_it(model):
     shown = threading.Event()
-    model.observe(lambda _: shown.set(), "plan")
+    model.observe(lambda _: model.stale or shown.set(), "revision")
     model.set(effort=1000)
     assert shown.wait(60)
     model.cancel()
@@ -135,10 +124,10 @@ def test_a_bad_upload_names_its_cause_and_changes_nothing(model, upload, cause):
 def test_a_plan_reopens_with_its_settings_and_a_disturbance_that_can_be_edited(model):
     model.set(weights=[7, 1, 2], keep_closed=["16-19"])
     model.disturb(["5-6"], demand=1.05)
-    saved, other = done(model).plan, Model("case9")
+    saved, other = done(model).plan, Model("case9", check=False)
     other.upload({"plan.json": json.dumps(saved.to_dict()).encode()})
     assert done(other).plan.metrics == pytest.approx(saved.metrics)
-    assert other._request.settings == model._request.settings
+    assert other.inputs.settings == model.inputs.settings
     for each in (model, other):
         each.disturb(["5-6", "3-4"])
     assert done(other).plan.metrics == pytest.approx(isc.recheck(saved, done(model).plan.grid).metrics)
@@ -154,20 +143,13 @@ def test_an_uploaded_plan_cannot_make_the_server_open_a_path(model, valley):
 
 
 def test_a_reload_at_any_moment_brings_back_what_was_on_show_or_asked_for():
-    def opened(text):
-        page = Workbench("case39", k=3, effort=EFFORT)
-        page._remember()
-        page.children[0]._recall(text)
-        return done(page.model), page.children[0]
-
-    (model, lifeline), moments = opened(""), {}
-    model.observe(
-        lambda _: moments.setdefault(lifeline.memory, (model._request.settings["k"], model.fault)), "revision"
-    )
+    tab, moments = Tab("case39", k=3, check=False), {}
+    model = tab.model
+    model.observe(lambda _: moments.setdefault(tab.stored, (model.inputs.settings.k, model.fault)), "revision")
     model.set(k=2)
     done(model).set_fault(isc.Fault(3))
     done(model)
     assert len(moments) >= 4
-    for text, (k, fault) in moments.items():
-        again = opened(text)[0]
+    for tab.stored, (k, fault) in moments.items():
+        again = tab.reload()
         assert (again.plan.islands, again.fault, again.error) == (split(again.plan.grid, k).best.islands, fault, "")

@@ -53,10 +53,12 @@ def shown_panels(model):
 @pytest.mark.parametrize("name", GRIDS)
 def test_all_views_of_an_awkward_grid(tmp_path, name, monkeypatch):
     monkeypatch.setattr(import_module("isc_core.planning.pareto"), "SWEEP", 6)
-    monkeypatch.setattr("isc_widgets.state.model.SIMULATED_BUSES", 0)  # three plans of the front
     make, settings = GRIDS[name]
-    model = Model(make(tmp_path), effort=0.02, **settings)
+    model = Model(make(tmp_path), effort=0.02, check=False, **settings)
     panels = shown_panels(model)
+    assert model.wait(120)
+    front = model.front
+    panels[-2]._set_seen(False)  # or it would check every plan of the front
     model.check_ac()
     model.set_fault(isc.Fault(model.plan.islands[0][0]))
     assert model.wait(120)
@@ -65,11 +67,11 @@ def test_all_views_of_an_awkward_grid(tmp_path, name, monkeypatch):
     for shading in ("voltage", "shedding"):
         panels[2]._shading.value = shading
     for strategy in model.result.runs:
-        model._publish(_strategy=strategy)
+        model.update(strategy=strategy)
     for _, method in panels[-1]._menus[1].options:
         panels[-1]._menus[1].value = method
     assert model.error == ""
-    assert printing.figures_pdf(model.plan, model.result, model.front).startswith(b"%PDF")
+    assert printing.figures_pdf(model.plan, model.result, front).startswith(b"%PDF")
     monkeypatch.setattr(printing._Sheet, "_repr_png_", lambda _: b"")  # the PDF has drawn the same sheets
     assert f"{len(model.plan.open_branches)}</b>" in report_html(model.plan, model.result)
 
@@ -77,7 +79,7 @@ def test_all_views_of_an_awkward_grid(tmp_path, name, monkeypatch):
 def test_the_views_with_no_plan_at_all():
     model = Model("case33bw", effort=0.02)
     panels = shown_panels(model)
-    assert "only 1 generator bus" in panels[1]._error.value
+    assert "cannot be split" in panels[1]._error.value
     model.open("case9")
     assert model.wait(120)
     assert (model.error, len(model.plan.islands)) == ("", 3)
@@ -164,7 +166,7 @@ def test_explore_redraws_and_shows_errors(valley):
         return f"{len(isc.split(valley, k).best.islands)} islands"
 
     _, controls, error, words, _ = explore(show, k=[2, 3, 9]).children
-    for value, widget, expected in ((3, words, "3 islands"), (9, error, "only 6 generator")):
+    for value, widget, expected in ((3, words, "3 islands"), (9, error, "only 6 buses")):
         changed = threading.Event()
         widget.observe(lambda _, changed=changed: changed.set(), "value")
         controls.children[0].value = value

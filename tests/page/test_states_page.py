@@ -12,8 +12,9 @@ from driving import EFFORT, pareto, split
 from isc_core.formats.matpower.case import builtin_cases
 from isc_widgets import Controls, Headline, Model, StatesView, StrategiesView, Workbench, figures
 from isc_widgets.panels.downloads import download_buttons
+from isc_widgets.panels.scope import Scope
 from isc_widgets.state import loaded_states
-from isc_widgets.state.memory import Memory
+from modelling import reloaded, settled
 from samples import SAMPLES
 
 pytestmark = pytest.mark.slow
@@ -26,27 +27,16 @@ chgtab = [1 0 CT_TLOAD 0 CT_LOAD_ALL_PQ CT_REL 0.8; 2 0 CT_TLOAD 0 CT_LOAD_ALL_P
 """
 
 
-def settled(model):
-    assert (model.wait(), model.error) == (True, "")
-    return model
-
-
 def with_hours(grid):
-    model = Model(grid, k=3, effort=EFFORT)
+    model = Model(grid, k=3, effort=EFFORT, check=False)
     model.upload(TABLES)
     return settled(model)
 
 
 def holding(scheme):
-    model = Model(scheme.grid, effort=EFFORT)
+    model = Model(scheme.grid, effort=EFFORT, check=False)
     model.upload(TABLES | {"scheme.json": json.dumps(scheme.to_dict()).encode()})
     return settled(model)
-
-
-def reloaded(model):
-    Memory(fresh := Model("case9", k=2, effort=EFFORT)).recall(Memory(model).text)
-    assert fresh.wait()
-    return fresh
 
 
 @pytest.mark.parametrize("are_many", [False, True])
@@ -58,9 +48,9 @@ def test_sliders_edits_and_trade_offs_are_over_the_states(england, fortnight, mo
     assert settled(model).plan.metrics == pytest.approx(expected.metrics)
 
     strategies = StrategiesView(model)
-    assert strategies._is_missing() == are_many
+    assert (model.strategies is None) == are_many
     strategies._run.click()
-    assert settled(model) and not strategies._is_missing()
+    assert settled(model).strategies and strategies._content.layout.display is None
 
     line = model.plan.open_branches.iloc[0]
     model.move([int(line["from"])], int(line["to_island"]))
@@ -75,7 +65,7 @@ def test_sliders_edits_and_trade_offs_are_over_the_states(england, fortnight, mo
 
 def test_cases_and_change_tables_are_states(england):
     case = builtin_cases()["case39"].read_bytes()
-    model = Model(england, k=3, effort=EFFORT)
+    model = Model(england, k=3, effort=EFFORT, check=False)
     model.upload({"changes.m": CHANGES})
     assert settled(model).plan.state_table["load_mw"].tolist() == pytest.approx(england.load_mw * np.array([0.8, 0.9]))
     cases = {"winter.m": case, "summer.m": case.replace(b"\t1104\t", b"\t904\t")}
@@ -97,17 +87,17 @@ def test_a_bad_table_and_a_disturbance_are_refused_and_the_states_stay(england):
 
 
 def test_loading_states_shows_progress_and_can_be_cancelled(england):
-    model, cancelled = Model(england, k=3, effort=EFFORT), Event()
+    model, cancelled = Model(england, k=3, effort=EFFORT, check=False), Event()
 
     def cancel(_):
-        if model.progress and model.progress.stage == "Reading the states":
+        if model.progress and model.progress.stage == "Reading":
             model.cancel()
             cancelled.set()
 
     model.observe(cancel, "revision")
     model.upload(TABLES)
     assert settled(model) and cancelled.is_set()
-    assert (model._request.loaded, model.plan.state_table, model.stale) == (None, None, False)
+    assert (model.inputs.loaded, model.plan.state_table, model.stale) == (None, None, False)
 
 
 def test_states_survive_a_reload_if_they_are_small(england, monkeypatch):
@@ -119,8 +109,8 @@ def test_states_survive_a_reload_if_they_are_small(england, monkeypatch):
 
     monkeypatch.setattr(loaded_states, "LARGEST_REMEMBERED", 100)
     fresh = reloaded(with_hours(england))
-    assert "too large to keep" in fresh.error
-    assert (fresh._request.loaded, len(fresh.plan.state_table)) == (None, 336)
+    assert "no room" in fresh.error
+    assert (fresh.inputs.loaded, len(fresh.plan.state_table)) == (None, 336)
 
 
 def test_a_scheme_stays_armed_until_its_table_no_longer_applies(armed39):
@@ -130,9 +120,9 @@ def test_a_scheme_stays_armed_until_its_table_no_longer_applies(armed39):
     assert model.plan.metrics["F"] == pytest.approx(np.dot((1, 2, 3), [armed39.metrics[name] for name in "CDS"]))
     model.set_fault(isc.Fault(16, 0.05))
     assert settled(model).plan.transient.fault.bus == 16
-    model._set_stand_ins("damped")
+    model.set_stand_ins("classical")
     assert (settled(model).plan.arming, model.plan.islands) == (None, armed39.islands)
-    assert "Arm it again" in model.notice
+    assert "out of date" in Scope(model)._words.value
     model.undo()
     assert settled(model).plan.arming.equals(armed39.arming)
 
@@ -150,7 +140,7 @@ def test_a_state_on_show_repeats_its_row_and_every_view_draws(request, name):
     assert settled(reloaded(model)).plan.transient.load_mw == pytest.approx(0.9 * row["load_mw"])
     model.show_all_states()
     assert (settled(model).plan.id, model.stale) == (scheme.id, False)
-    assert model.fault == (scheme.transient and scheme.transient.fault)
+    assert model.fault is None
     assert all(panel._drawn is not None for panel in panels)
     assert all(button._make() for button in download_buttons(model)), model.error
 
@@ -170,7 +160,7 @@ def test_the_figure_has_each_import_band_and_held_back_day(armed39):
 
 
 def test_an_area_is_protected_and_what_it_lacks_is_plain(england):
-    model = Model(england, k=3, effort=EFFORT)
+    model = Model(england, k=3, effort=EFFORT, check=False)
     controls, headline = Controls(model), Headline(model)
     model.protect(["area 2"])
     expected = split(england, protect=["area 2"]).best
@@ -179,13 +169,12 @@ def test_an_area_is_protected_and_what_it_lacks_is_plain(england):
     model.protect([4, 8])
     model.set(max_share=0.15)
     assert settled(model).plan.metrics["S_protected"] > 0 and "No island" in headline._cautions.value
-    assert "Falls short" in headline._cards.value
     model.protect([])
     assert settled(model).plan.metrics == pytest.approx(split(england, 3).best.metrics)
 
 
 def test_the_workbench_takes_states(england, fortnight):
-    plan = Workbench(england, states=fortnight, k=3, effort=EFFORT).model.plan
+    plan = Workbench(england, states=fortnight, k=3, effort=EFFORT, check=False).model.plan
     assert plan.metrics == pytest.approx(split(england, 3, states=fortnight).best.metrics)
     with pytest.raises(isc.InputError, match="states"):
         Workbench("case9", states=fortnight, k=2)

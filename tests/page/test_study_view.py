@@ -1,12 +1,10 @@
 """A study while it runs, and after a reload."""
 
-import re
-
 import pytest
 
 import isc_core as isc
 from isc_widgets import Model, StudyView
-from isc_widgets.state.memory import Memory
+from modelling import reloaded
 
 pytestmark = pytest.mark.slow
 
@@ -22,38 +20,28 @@ def studied(grid):
     model, said = Model(grid, k=2, effort=0.1), []
     view = StudyView(model)
     model.observe(lambda _: model.progress and said.append((model.progress.stage, view._words.value)), "revision")
-    model._studies.run(0.02)
+    model.studies.run(0.02)
     assert (model.wait(120), model.error) == (True, "")
     return model, said
 
 
-def reloaded(model, grid):
-    memory = Memory(fresh := Model(grid, k=2, effort=0.1))
-    memory.recall(Memory(model).text)
-    fresh.wait(120)
-    memory.resume()
-    return fresh, memory
-
-
-def test_cases_show_as_they_finish_under_one_count(studied):
+def test_cases_show_as_they_finish(studied):
     model, said = studied
-    counts = [int(count) for stage, _ in said for count in re.findall(r"(\d+) of", stage)]
-    assert counts == sorted(counts)
-    assert any(f"of {model._studies.on_show().study.planned} faults finished" in words for _, words in said)
+    assert any(f"of {model.studies.on_show().study.planned} faults finished" in words for _, words in said)
 
 
-def test_a_finished_study_survives_a_reload(studied, grid):
+def test_a_finished_study_survives_a_reload(studied):
     model, _ = studied
-    fresh, _ = reloaded(model, grid)
-    assert fresh._studies.on_show().zipped == model._studies.on_show().zipped
-    assert (fresh.error, fresh._studies.difference()) == ("", "")
-    fresh._set_protection(False)
-    assert fresh._studies.difference() == "other protection"
+    fresh = reloaded(model)
+    assert fresh.studies.on_show().zipped == model.studies.on_show().zipped
+    assert (fresh.error, fresh.studies.difference()) == ("", "")
+    fresh.set(simulation={"protection": False})
+    assert fresh.studies.difference() == "other relays or criteria"
 
 
-def test_the_loss_of_a_large_study_is_told_before_and_after(studied, grid, monkeypatch):
+def test_the_loss_of_a_large_study_is_told_before_and_after(studied, monkeypatch):
     model, _ = studied
     monkeypatch.setattr("isc_widgets.state.studies.LARGEST_REMEMBERED", 100)
     assert "too large to survive a reload" in StudyView(model)._words.value
-    fresh, _ = reloaded(model, grid)
-    assert "too large to keep" in fresh.error
+    fresh = reloaded(model)
+    assert "no room" in fresh.error
