@@ -42,6 +42,12 @@ AXES = """plot => {
   const { xaxis, yaxis } = plot.querySelector(".js-plotly-plot")._fullLayout;
   return [...xaxis.range, ...yaxis.range];
 }"""
+AT_REST_WITH = """([weights, count, most]) => {
+  const text = (name) => document.querySelector(`.isc-card[data-metric="${name}"]`)?.innerText.replaceAll(",", "") ?? "";
+  const [C, D, S, F] = [..."CDSF"].map((name) => parseFloat(text(name).split("\\n")[1]));
+  const isWeighed = Math.abs(weights[0] * C + weights[1] * D + weights[2] * S - F) < 0.1 * Math.max(...weights) + 0.2;
+  return isWeighed && F < most + 0.1 && text("lines").includes(`${count} islands`) && !document.querySelector(".isc-busy");
+}"""
 # Only the rules that can find something serious or critical are run.
 GRAVE_FINDINGS = """async (within) => {
   const mild = axe._audit.rules.filter((rule) => ["minor", "moderate"].includes(rule.impact));
@@ -138,6 +144,10 @@ class Visitor:
             expect(self.metric(name)).to_have_text(f"{plan.metrics[name]:z,.1f}")
         self.waits()
 
+    def sees_no_worse_than(self, plan):
+        """What the page knows from other weights may beat one search."""
+        self.page.wait_for_function(AT_REST_WITH, arg=[list(plan.settings.weights), len(plan.islands), plan.score.F])
+
     def waits(self):
         expect(self.page.locator(".isc-busy")).to_have_count(0)
 
@@ -156,6 +166,12 @@ class Visitor:
         header = self.page.locator(".jupyter-widget-Collapse-header", has_text=title)
         if header.get_attribute("aria-expanded") != "true":
             header.click()
+
+    def checks(self, is_on):
+        switch = self.page.locator("input[type=checkbox][title^='Each plan is solved']")
+        if switch.is_checked() != is_on:
+            self.unfolds("Checks and criteria")
+            switch.set_checked(is_on)
 
     def reloads(self):
         self.page.reload(timeout=LOADING_MS)

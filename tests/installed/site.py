@@ -27,7 +27,7 @@ class Site:
         try:
             if self._user is None:
                 self._user = self.browser.enter_context(visit(self.address))
-                self._user.sees(split(isc.load("case9", inertia="case9"), 2).best)
+                expect(self._user.metric("verdict")).to_have_text("Viable")
             self._start_over(user := self._user, case)
             yield user
             is_sound = session.testsfailed == failures
@@ -40,6 +40,7 @@ class Site:
 
     def _start_over(self, user, case):
         user.opens("Island map", 1)
+        user.checks(False)  # most tests need no verdict, and are quicker without
         user.chooses("case5")
         expect(user.page.locator(".isc-controls")).to_contain_text("5 buses, 1,000.0 MW")
         user.waits()  # or the last test's verdict may still be on show

@@ -25,7 +25,7 @@ def test_weights_and_k_change_every_figure(user, case118):
         with user.sees_every_plot_change():
             user.slides("weights-0", 1)
             user.slides("k", 1)
-            user.sees(split(case118, 4 + step, weights=(weight, 1, 1)).best)
+            user.sees_no_worse_than(split(case118, 4 + step, weights=(weight, 1, 1)).best)
     assert user.page.evaluate("document.documentElement.scrollWidth") <= 1366
 
 
@@ -33,7 +33,7 @@ def test_twenty_quick_changes_end_on_the_last(user, case118):
     for steps in (8, -10, 2):
         user.slides("weights-1", steps)
     user.slides("weights-1", -4)
-    user.sees(split(case118, weights=(1, 0.2, 1)).best)
+    user.sees_no_worse_than(split(case118, weights=(1, 0.2, 1)).best)
     expect(user.page.locator(".isc-stale")).to_have_count(0)
 
 
@@ -81,7 +81,7 @@ def test_a_planners_whole_job(user, tmp_path):
     user.presses("Unpin")
     expect(page.locator(".isc-compare tr", has_text="Plan A")).to_have_count(0)
     user.opens("Plan", 0)
-    user.presses("Check in AC")
+    user.checks(True)
     expect(page.locator(".isc-plan .isc-plot[data-drawn]")).to_have_count(2)
 
     saved = user.downloads("Plan", tmp_path)
@@ -90,6 +90,7 @@ def test_a_planners_whole_job(user, tmp_path):
     assert user.downloads("Figures", tmp_path).read_bytes().startswith(b"%PDF")
     assert "mpc.branch" in user.downloads("Case", tmp_path).read_text()
 
+    user.checks(False)
     user.chooses("case9")
     user.sees(split(isc.load("case9"), 3, weights=(1, 1, 2)).best)
     user.uploads(saved)
@@ -120,7 +121,7 @@ def test_a_selection_is_shared_and_the_zoom_is_kept(user, case118):
 def test_a_grid_that_cannot_be_split_is_shown_all_the_same(user, tmp_path):
     (tmp_path / "feeder.m").write_bytes(builtin_cases()["case33bw"].read_bytes())
     user.uploads(tmp_path / "feeder.m")
-    expect(user.error).to_contain_text("only 1 generator bus")
+    expect(user.error).to_contain_text("cannot be split")
     expect(user.plots.first).to_contain_text("feeder, with no plan")
     expect(user.page.locator(".isc-map .isc-tag")).to_have_count(33)
     expect(user.page.locator(".isc-card, .isc-map.isc-stale")).to_have_count(0)
@@ -170,7 +171,7 @@ def test_without_the_token_there_is_no_page_and_no_data(site, path, token):
 
 
 def test_at_9241_buses_the_controls_answer_and_cancel_works(user):
-    user.unfolds("Strategies and refinement")
+    user.unfolds("Method")
     user.chooses("case9241pegase")
     expect(user.page.locator(".isc-controls")).to_contain_text("9,241 buses")
     user.waits()

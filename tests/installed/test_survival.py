@@ -59,7 +59,7 @@ def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     user.presses("Find a rescue")
     user.sees(rescued)
     reads_the_outcomes(user, rescued)
-    expect(user.metric("verdict")).to_have_text("Saves load")
+    expect(user.metric("verdict")).to_have_text(rescued.recommendation.label)
     user.slides("cursor", 5)
     expect(user.plots.first).to_contain_text("Rotors at 0.60 s")
 
@@ -75,7 +75,7 @@ def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     user.page.mouse.move(handle.bounding_box()["x"] + 250, handle.bounding_box()["y"], steps=10)
     user.page.mouse.up()
     expect(user.metric("verdict")).to_have_text(re.compile("No effect|Does harm"))
-    expect(outcomes).to_contain_text(re.compile("Do not arm.*Too late.*With it: .*Relays trip"))
+    expect(outcomes).to_contain_text(re.compile("Do not arm.*With it: .*Time to act"))
     user.unfolds("Protection")
     user.page.get_by_label("Relays act on swings").click()
     expect(outcomes).to_contain_text(re.compile(r"Without it: .*The grid fails at [\d.]+ s: its machines fall out"))
@@ -92,10 +92,10 @@ def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user,
     user.sees(rescued)
     user.unfolds("Disturbance: fault")
     user.slides("demand", 2)
-    user.sees(higher := isc.recheck(rescued, isc.disturb(england, demand=1.1), FAULT, ac=True))
+    user.sees(higher := isc.recheck(rescued, isc.disturb(england, demand=1.1), FAULT))
     reads_the_outcomes(user, higher)
     expect(user.status).to_contain_text("Holding the plan")
-    user.opens("Plan", 2)
+    user.opens("Plan", 0)
     expect(page.locator(".isc-lines tbody td:nth-child(2)")).to_have_text(list(map(str, rescued.open_branches["to"])))
     for tab in ("Strategies", "Spectrum"):
         user.opens(tab, 0)
@@ -136,15 +136,22 @@ def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
 
 
 @from_any_settings
-def test_a_failed_check_offers_a_plan_that_passes(user, tmp_path):
-    (plan := split(isc.load("case89pegase"), ac_effort=0.1).best).save(tmp_path / "plan.json")
+def test_a_weight_leads_to_a_plan_that_fails_and_a_viable_one_replaces_it(user, england, tmp_path):
+    split(england, weights=(1, 0.01, 0), ac_effort=0.25).best.save(tmp_path / "plan.json")
+    found, advice = split(england, weights=(1, 0, 0), ac_effort=0.25, check=True), user.page.locator(".isc-advice")
     user.uploads(tmp_path / "plan.json")
-    user.sees(plan)
-    user.opens("Plan", 0)
-    user.presses("Check in AC")
-    expect(user.metric("verdict")).to_have_text("Fails in AC")
-    user.presses("Find a plan that passes")
-    expect(user.metric("verdict")).to_have_text("Passed")
+    expect(user.status).to_contain_text("Read the plan")
+    user.presses("Let go")
+    user.checks(True)
+    expect(user.metric("verdict")).to_have_text("Viable")
+    user.slides("weights-1", -1)
+    expect(advice).to_contain_text(found.lowest.assessment.cause)
+    user.sees(found.best)
+    expect(user.metric("verdict")).to_have_text("Viable")
+    with user.sees_every_plot_change():
+        user.presses("Show lowest F")
+    expect(user.metric("verdict")).to_have_text("Not viable")
+    user.sees(found.lowest)
 
 
 def test_the_trade_offs_can_be_sorted_and_limited(user):
@@ -177,14 +184,14 @@ def test_work_survives_a_reload(user, rescued):
     user.unfolds("Disturbance: fault")
     user.types(".isc-set-lines", "5-6")
     user.slides("k", 1)
-    user.sees(plan := isc.split(grid, 3).best)
+    user.sees(plan := isc.split(grid, count := len(rescued.islands) + 1).best)
     reads_the_outcomes(user, plan.check_transient(FAULT))
     user.waits()
 
     user.reloads()
     expect(user.status).to_contain_text("Your work is back")
     user.sees(plan)
-    expect(page.locator(".isc-set-k .widget-readout")).to_have_text("3")
+    expect(page.locator(".isc-set-k .widget-readout")).to_have_text(str(count))
     for field, value in (("lines", "5-6"), ("fault", "16")):
         expect(page.locator(f".isc-set-{field} input")).to_have_value(value)
     user.opens("Compare", 2)
@@ -206,7 +213,7 @@ def test_an_uploaded_grid_is_asked_for_by_name(user, valley):
 
 
 def test_a_reload_during_a_search_keeps_the_change(user):
-    user.unfolds("Strategies and refinement")
+    user.unfolds("Method")
     user.slides("effort", 7)
     user.slides("k", -2)
     expect(user.page.locator('.isc-card[data-metric="lines"]')).to_contain_text("2 islands")
@@ -223,11 +230,11 @@ def test_every_view_passes_axe_and_the_keyboard_reaches_every_control(user, tmp_
     user.presses("Let go")
     expect(user.status).to_contain_text("Plan from")
     user.opens("Plan", 0)
-    user.presses("Check in AC")
-    expect(page.locator(".isc-plan")).to_contain_text("Load off in the end")
+    user.checks(True)
+    expect(page.locator(".isc-plan .isc-plot[data-drawn]")).to_have_count(2)
     expect(page.locator(".isc-set-k .noUi-handle")).to_have_attribute("aria-valuetext", "4")
     folds = page.locator(".jupyter-widget-Collapse-header")
-    user.unfolds("Shedding model")  # so that each fold is closed when its turn comes
+    user.unfolds("Method")  # so that each fold is closed when its turn comes
     page.locator(".lm-TabBar-tab.lm-mod-current").focus()
     page.keyboard.press("Home")
     for place, (view, plots) in enumerate(VIEWS.items()):
@@ -264,7 +271,7 @@ def test_a_cancelled_study_keeps_what_it_finished_and_a_whole_ones_worst_fault_i
     opens_the_cascade(user)
     user.opens("Study", 0)
     runs(0.3)  # 60 faults then need a rescue, so the study cannot end before Cancel
-    expect(user.status).to_contain_text("of 68 cases finished")
+    expect(user.status).to_contain_text(re.compile(r"[1-9]\d* of \d+ faults (?!screened)"))
     user.presses("Cancel")
     expect(words).to_contain_text(re.compile(r"case39: ([1-9]|[1-5]\d) of 68 faults finished.*after 0.3 s"))
     runs(0.1)

@@ -10,7 +10,7 @@ from modelling import settled
 
 pytestmark = pytest.mark.slow
 # At these weights the lowest F of case39 is not viable.
-FAILING = {"k": 3, "weights": (1, 0.01, 0.01), "ac_effort": 0.25}
+FAILING = {"k": 4, "weights": (1, 0, 0), "ac_effort": 0.25}
 
 
 def shown_plans(model):

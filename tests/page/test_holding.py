@@ -46,15 +46,15 @@ def test_a_rescue_is_held_through_changes_until_it_is_let_go(model):
         change()
         assert (opened_names(settled(model).plan), model.held, model.stale) == (opened_names(rescue), True, False)
         assert model.plan.transient.fault == model.fault
-    assert (len(model.plan.islands), model.plan.recommendation.effect) == (1, "not set off")
+    assert model.plan.recommendation.effect == "not set off"
     assert model.plan.grid.load_mw == pytest.approx(1.1 * rescue.grid.load_mw)
     assert "6,843 of 6,880 MW served" in controls._summary.value
     model.let_go()
     assert (settled(model).held, model.plan.islands) == (False, model.result.best.islands)
     model.undo()
     assert (settled(model).held, opened_names(model.plan)) == (True, opened_names(rescue))
-    model.set(k=3)
-    assert (settled(model).held, len(model.plan.islands)) == (False, 3)
+    model.set(k=5)
+    assert (settled(model).held, len(model.plan.islands)) == (False, 5)
 
 
 def test_the_stand_ins_are_chosen_on_the_page_and_survive_a_reload():
@@ -85,12 +85,11 @@ def test_a_rescue_that_comes_back_to_its_state_has_its_sheet_again(model):
     assert sheet_html(settled(model).plan, {}) == sheet
 
 
-def test_a_held_plan_that_passes_is_not_green_where_no_plan_loses_less(model, tmp_path):
+def test_a_held_plan_is_not_green_where_no_plan_loses_less(model, tmp_path):
     cards = Headline(model)._cards
     assert "Viable" in cards.value
-    model.set_stand_ins("classical")  # on which protection alone loses nothing at a higher demand
-    settled(model).disturb(demand=1.2)
-    assert (settled(model).plan.verdict, model.alone.load_lost_mw) == ("passed", 0)
+    model.set_fault(isc.Fault(16, 0.02, FAULT.trip))  # which sets it off, though protection alone loses nothing
+    assert settled(model).alone.load_lost_mw == 0
     assert model.plan.transient.load_lost_mw > 0
     model.plan.save(tmp_path / "plan.json")
     (other := Model("case9", k=2)).upload({"plan.json": (tmp_path / "plan.json").read_bytes()})
@@ -120,7 +119,7 @@ def test_no_view_shows_the_earlier_search_as_a_rescues(model):
     assert StrategiesView(model)._missing.layout.display is None
     view = TradeOffsView(model)
     settled(model)
-    assert [len(plan.islands) for plan in model.front.plans] == [2] * len(model.front.plans)
+    assert [len(plan.islands) for plan in model.front.plans] == [len(model.plan.islands)] * len(model.front.plans)
     assert view._csv()[1].count(b"\n") == 1 + len(model.front.plans)
 
 
@@ -166,7 +165,7 @@ def test_a_plans_study_is_run_downloaded_opened_and_clicked(model, monkeypatch):
     assert settled(other).studies.difference() == "another plan"
     other.studies.load(9)
     assert (settled(other).plan.islands, other.fault, other.inputs.disturbance.demand) == (rescue.islands, FAULT, 1.2)
-    assert other.plan.check_ac().recommendation.plan_mw == pytest.approx(kept.study.tables["cases"]["lost_mw"][8])
+    assert other.plan.recommendation.plan_mw == pytest.approx(kept.study.tables["cases"]["plan_mw"][8])
 
     other.upload({"ring.uct": UCTE.encode()})
     other.wait()

@@ -113,7 +113,7 @@ class DynamicsView(View):
 def _outcomes(plan: Plan, run: Transient) -> str:
     """Over many states the advice speaks of them all, and the curves of the grid's own."""
     more = {}
-    if plan.outcomes is not None:
+    if len(tables.tried_states(plan)):
         more["In the grid's own state, drawn here"] = repr(run)
     elif plan.tables and run.split_at is not None:
         more["Bands"] = " ".join(bands.example_words(plan, table) for table in bands.arming_tables(plan))

@@ -39,7 +39,7 @@ class Scope(Panel):
             inputs, table = answer.inputs, answer.untried.state_table
             lacks_states = table is not None and len(table) > 1 and inputs.loaded is None
             reveal(self._back, inputs.visit)
-            reveal(self._arm, not inputs.visit and not lacks_states and answer.untried.outcomes is None)
+            reveal(self._arm, not inputs.visit and not lacks_states and tables.tried_states(answer.untried).empty)
             self._arm.disabled = model.stale or "scheme" in model.stages
 
 
@@ -59,7 +59,7 @@ def _sentences(answer: Answer) -> list[str]:
         sentences.append(f"It parts after {trigger.delay:g} s below {trigger.hertz:g} Hz at bus {trigger.bus}.")
     if inputs.held and inputs.held.tables and not plan.tables:
         sentences.append("<b>Its arming table is out of date:</b> it was for other states, machines or settings.")
-    elif answer.untried.tables and answer.untried.outcomes is None:
+    elif answer.untried.tables and tables.tried_states(answer.untried).empty:
         sentences.append("<b>Its trials in the states are out of date.</b>")
     if answer.handed_on is not plan:
         sentences.append("The fault is only tried: downloads give the scheme as it was armed.")

@@ -93,7 +93,9 @@ class Memory:
     def _entry(self, name: str, inputs: Inputs, answer: Answer | None) -> Entry:
         grid, loaded = inputs.grid, inputs.loaded
         parts = {"grid": self._part(grid, lambda: answer and _grid_part(grid, answer.plan))}
-        if plan := inputs.held or (answer.untried if answer and name != CURRENT else None):
+        # A boundary cannot be searched for again without its states, so it comes back held.
+        is_orphan = bool(loaded and not loaded.packed and answer and answer.inputs == inputs)
+        if plan := inputs.held or (answer.untried if answer and (name != CURRENT or is_orphan) else None):
             parts["plan"] = self._part(plan, plan.to_dict)
         if loaded:
             parts["states"] = self._part(loaded, lambda: loaded.packed)
@@ -107,7 +109,7 @@ class Memory:
             "fault": inputs.fault and inputs.fault.to_dict(),
             "simulation": dict(inputs.simulation),
             "plain": {each: getattr(inputs, each) for each in ("visit", "delay", "check", "scenario")},
-            "is_held": inputs.held is not None,
+            "is_held": inputs.held is not None or is_orphan,
             "found": [answer.untried.islands, answer.untried.origin] if answer and is_found else None,
         }
 
