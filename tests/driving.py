@@ -43,10 +43,11 @@ AXES = """plot => {
   return [...xaxis.range, ...yaxis.range];
 }"""
 AT_REST_WITH = """([weights, count, most]) => {
-  const text = (name) => document.querySelector(`.isc-card[data-metric="${name}"]`)?.innerText.replaceAll(",", "") ?? "";
-  const [C, D, S, F] = [..."CDSF"].map((name) => parseFloat(text(name).split("\\n")[1]));
+  const card = (name) => document.querySelector(`.isc-card[data-metric="${name}"]`);
+  const [C, D, S, F] = [..."CDSF"].map((name) => +card(name)?.querySelector("b").innerText.replaceAll(",", ""));
   const isWeighed = Math.abs(weights[0] * C + weights[1] * D + weights[2] * S - F) < 0.1 * Math.max(...weights) + 0.2;
-  return isWeighed && F < most + 0.1 && text("lines").includes(`${count} islands`) && !document.querySelector(".isc-busy");
+  const isAtRest = !document.querySelector(".isc-busy");
+  return isAtRest && isWeighed && F < most + 0.1 && card("lines").innerText.includes(`${count} islands`);
 }"""
 # Only the rules that can find something serious or critical are run.
 GRAVE_FINDINGS = """async (within) => {

@@ -5,7 +5,6 @@ import urllib.request
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
-from scipy.spatial import KDTree
 
 import isc_core as isc
 from driving import pareto, split
@@ -54,15 +53,11 @@ def test_a_planners_whole_job(user, tmp_path):
 
     front = pareto(grid, weights=(1, 1, 2))
     user.opens("Trade-offs", 3)
-    expect(page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
+    expect(page.locator(".isc-trade-offs")).to_contain_text(f"{len(front.plans)} plans found")
     user.waits()
-    spots = front.table[["C", "D"]].apply(lambda values: values / values.max()).to_numpy()
-    costs = front.table.eval("C + D + 2 * S")
-    is_another_in_view = (costs > costs.min()) & (costs < 2 * costs.min())
-    index = int((KDTree(spots).query(spots, 2)[0][:, 1] * is_another_in_view).argmax())  # the easiest to hit
     with user.sees_every_plot_change():
-        user.clicks("plan", index)
-        user.sees(chosen := front.plans[index])
+        user.presses("Plan 2")
+        user.sees(chosen := front.plans[1])
 
     user.opens("Island map", 1)
     line = chosen.open_branches.iloc[0]

@@ -101,7 +101,7 @@ def test_a_rescue_is_held_and_no_view_passes_off_another_result_as_its_own(user,
         user.opens(tab, 0)
         expect(page.locator(".isc-view:visible")).to_contain_text("have not been run")
     user.opens("Trade-offs", 3)
-    expect(page.locator(".isc-trade-offs")).to_contain_text("plain splits")
+    expect(page.locator(".isc-listed tbody tr").first).to_be_visible()
 
     user.types(".isc-set-fault", "999")
     expect(user.error).to_contain_text("no bus 999")
@@ -157,17 +157,13 @@ def test_a_weight_leads_to_a_plan_that_fails_and_a_viable_one_replaces_it(user, 
 def test_the_trade_offs_can_be_sorted_and_limited(user):
     table = (front := pareto(isc.load("case39"))).table
     user.opens("Trade-offs", 3)
-    expect(user.page.locator(".isc-trade-offs")).to_contain_text(f"{front!r} Click")
+    expect(user.page.locator(".isc-listed tbody tr")).to_have_count(len(table))
     most = int(table["lines"].median())
     user.types(".isc-most-lines", str(most))
     user.presses("D (MW)")
     allowed = table[table["lines"] <= most].sort_values("D")
     expect(user.page.locator(".isc-listed th", has_text="D (MW) ▲")).to_be_visible()
-    folded = user.page.locator(".isc-listed button", has_text=re.compile(r"\+\d+ alike"))
-    for left in reversed(range(folded.count())):
-        folded.first.click()
-        expect(folded).to_have_count(left)
-    expect(user.page.locator(".isc-listed tbody td:nth-child(4)")).to_have_text([f"{d:,.1f}" for d in allowed["D"]])
+    expect(user.page.locator(".isc-listed tbody td:nth-child(6)")).to_have_text([f"{d:,.1f}" for d in allowed["D"]])
     user.page.locator(".isc-listed tbody button").first.hover()
     expect(user.plots.last).to_contain_text(f"Plan {allowed.index[0] + 1} ")
     user.page.locator(".isc-listed tbody button").first.click()
@@ -271,7 +267,7 @@ def test_a_cancelled_study_keeps_what_it_finished_and_a_whole_ones_worst_fault_i
     opens_the_cascade(user)
     user.opens("Study", 0)
     runs(0.3)  # 60 faults then need a rescue, so the study cannot end before Cancel
-    expect(user.status).to_contain_text(re.compile(r"[1-9]\d* of \d+ faults (?!screened)"))
+    expect(user.status).to_contain_text(re.compile(r"[1-9]\d* of \d+ (?!faults screened)"))
     user.presses("Cancel")
     expect(words).to_contain_text(re.compile(r"case39: ([1-9]|[1-5]\d) of 68 faults finished.*after 0.3 s"))
     runs(0.1)
