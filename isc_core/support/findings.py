@@ -50,7 +50,7 @@ SENTENCES = {
     # How it was found.
     "chosen line cost": "The cost of a line was chosen as {cost:g}, so that the island has few breakers.",
     "chosen share": "Its largest share was chosen as {share:.1%}, about the least with which an island does as well.",
-    "passed over": "The plan with the lowest F, {lowest:,.1f}, is not viable: {cause} This one costs {price:.1%} more.",
+    "passed over": "This plan costs {price:.1%} more than the lowest F, {lowest:,.1f}, which is not viable: {cause}",
     "trips added": "Its boundary is viable only with these generator trips. Without them: {cause}",
     "none viable": "None of {count:plan} that were checked passes, and this is the nearest. {advice}",
     "another boundary": "This is another boundary than the one that was to be armed: it stood better in simulation. "

@@ -5,13 +5,14 @@ from typing import Any
 
 import ipywidgets as widgets
 
+from ..state.answers import Answer
 from ..state.model import Model
 from ..words import tables
 from ..words.markup import html_headline
 from .base import Panel, box, html, reveal, set_class
 
-# Why the plan is not simply the one with the lowest F.
-OF_THE_SEARCH = ("passed over", "trips added")
+# The kinds of finding that say how the search for a viable plan ended, by whether it found one.
+OF_THE_SEARCH = {True: ("passed over", "trips added"), False: ("none viable",)}
 
 
 def _staleness(model: Model) -> str:
@@ -20,6 +21,12 @@ def _staleness(model: Model) -> str:
     if model.lacks_plan:
         return f"The map shows {model.inputs.grid.name}; the other views are still of {model.plan.grid.name}."
     return "The plan below is for earlier settings."
+
+
+def _cautions(answer: Answer) -> str:
+    kinds, remarks = OF_THE_SEARCH[bool(answer.untried.viable)], answer.untried.remarks
+    of_the_search = [str(each) for kind in kinds for each in remarks if each.kind == kind]
+    return " ".join(dict.fromkeys([*of_the_search, *tables.cautions(answer.plan)]))
 
 
 class Status(Panel):
@@ -59,7 +66,7 @@ class Status(Panel):
         for widget in (self._bar, self._cancel):
             reveal(widget, progress)
         is_unfinished = model.stale or not (model.answer and model.answer.is_final)
-        self._undo.disabled = not model.undos
+        reveal(self._undo, model.undos)
         reveal(self._again, not progress and is_unfinished and not model.error)
         reveal(self._hold, not progress and not model.held and not model.stale and model.plan)
         reveal(self._let_go, not progress and model.held)
@@ -96,9 +103,8 @@ class Headline(Panel):
         self._error.value = f'<div role="alert">{escape(model.error)} <i>{escape(_staleness(model))}</i></div>'
         reveal(self._banner, model.error)
         self._cards.value = html_headline(plan) if plan else ""
-        remarks = [str(each) for each in plan.remarks if each.kind in OF_THE_SEARCH] if plan else []
-        cautions = [*remarks[::-1], *tables.cautions(plan)] if plan else []
-        self._cautions.value = escape(" ".join(cautions))
+        cautions = _cautions(model.answer) if plan and model.answer else ""
+        self._cautions.value = f'<span title="{escape(cautions)}">{escape(cautions)}</span>'
         reveal(self._advice, cautions)
         reveal(self._lowest, model.answer and model.answer.lowest and not model.stale)
         set_class(self._advice, "isc-mild", plan is not None and plan.recommendation.mood != "bad")

@@ -96,7 +96,8 @@ class TroubleForm(Form):
 
             def read() -> str:
                 value = model.inputs.simulation.get(name, default)
-                return "" if value == default else listed(value if isinstance(value, list) else [value])
+                value = model.plan.criteria[name] if value is None and model.plan else value
+                return listed(value if isinstance(value, list | tuple | None) else [value])
 
             words, example, default = CRITERIA[name]
             return self._text(name, words, example, change, read)

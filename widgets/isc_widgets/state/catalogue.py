@@ -47,7 +47,9 @@ SCENARIOS = {
         {"k": 3},
         states=("samples/case39_generation.csv", "samples/case39_load.csv"),
     ),
-    "voltage": Scenario("Lowest F is not viable (89)", "The lowest F fails in AC.", "case89pegase", {"k": 4}),
+    "voltage": Scenario(
+        "Hard to split (89)", "The lowest F is not viable, so others were tried.", "case89pegase", {"k": 4}
+    ),
 }
 # The grids that come with published machine data.
 PUBLISHED = ("case9", "case39")
