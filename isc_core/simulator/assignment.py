@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, GENERATOR_RELAYS, INFINITE_INERTIA, TABLE_MODEL, Grid, UnitModel
+from ..grid.model import BASE_MVA, GENERATOR_RELAYS, INFINITE_INERTIA, TABLE_MODEL, TYPICAL_STAND_INS, Grid, UnitModel
 from ..grid.network import main_network
 from ..support.arrays import Floats
 from ..support.words import counted, listing
-from . import exciters, governors, machines, sources, stabilisers
+from . import exciters, governors, machines, sources, stabilisers, stand_ins
 from .blocks import INSTANT
 from .conditions import STEP
 from .layouts import ABSENT, ANY_VALUE, OWN_BUS, ModelLayout
-from .stand_ins import STAND_INS, capacity_mw, known_of
 
 FAMILIES: dict[str, Any] = {"machine": machines, "exciter": exciters, "governor": governors, "stabiliser": stabilisers}
 CONTROLS = ("exciter", "governor", "stabiliser")
@@ -34,8 +33,6 @@ class Assignment:
 
     def __init__(self, grid: Grid) -> None:
         self.network = network = main_network(grid)
-        self.stand_in = STAND_INS[grid.stand_ins]
-        gen = network.gen
         self.units = np.flatnonzero(network.is_machine)
         self.records = {
             name: np.zeros(len(self.units), family.RECORD).view(np.recarray) for name, family in FAMILIES.items()
@@ -46,11 +43,12 @@ class Assignment:
         # Whether it runs on the data's own model, or has none there either.
         self.as_given = {name: np.ones(len(self.units), dtype=bool) for name in FAMILIES}
         # The static model takes a machine that pumps as a load. With a model of its own, it is a machine again.
-        self.pumping = np.zeros(len(gen.rows))
+        self.pumping = np.zeros(len(network.gen.rows))
         self._remarks: dict[str, list[int]] = defaultdict(list)
 
         for index, given in enumerate(self._sorted_models().values()):
             self._assign(index, given)
+        self._slow_down()
 
     def remark(self, words: str, unit: int) -> None:
         if unit not in self._remarks[words]:
@@ -72,38 +70,20 @@ class Assignment:
         ]
 
     @property
-    def sizes(self) -> Floats:
-        """The MW by which each machine counts."""
-        return np.abs(self.network.gen.pg - self.pumping)[self.units] + 1e-9
-
-    @property
-    def typical_share(self) -> float:
-        output = np.abs(self.network.gen.pg)
-        return float(output[self.units][self.is_typical].sum() / max(output.sum(), 1e-9))
-
-    @property
-    def given_shares(self) -> dict[str, float]:
-        return {family: float(self.sizes @ flags / self.sizes.sum()) for family, flags in self.as_given.items()}
-
-    @property
-    def missing_shares(self) -> dict[str, float]:
-        """Of the machines' MW, what has a machine model in the data and no governor or no exciter beside it."""
-        shares = {}
-        swings = self.records["machine"].h > 0  # an infinite bus needs neither
-        for family in ("governor", "exciter"):
-            is_missing = swings & self.as_given[family] & (self.records[family].kind == ABSENT)
-            shares[family] = float(self.sizes @ is_missing / self.sizes.sum())
-        return shares
+    def shares(self) -> Floats:
+        """Each machine's, of the MW of all."""
+        sizes = np.abs(self.network.gen.pg - self.pumping)[self.units] + 1e-9
+        return sizes / sizes.sum()
 
     @property
     def doubt(self) -> str:
         rows = [model.row for model in self.network.grid.dynamics if model.name != TABLE_MODEL]
         covered = np.isin(self.network.gen.rows[self.units], rows)
-        if not rows or self.sizes @ covered >= LEAST_COVERED * self.sizes.sum():
+        if not rows or not len(covered) or self.shares @ covered >= LEAST_COVERED:
             return ""
         return (
             f"The DYR file may be another grid's: it has models for {covered.sum()} of {len(covered)} machines, "
-            f"with {self.sizes @ covered / self.sizes.sum():.0%} of their MW."
+            f"with {self.shares @ covered:.0%} of their MW."
         )
 
     def _sorted_models(self) -> dict[int, dict[str, UnitModel]]:
@@ -171,7 +151,6 @@ class Assignment:
         m.tap = gen.tap_step_up[unit]
         m.admittance = 1 / (complex(max(gen.r_source[unit], 0), m.x2) + m.step_up)
         m.weight = m.h * m.rating if m.h else INFINITE_INERTIA
-        self._slow_down(m, unit)
         self.records["governor"][index].mbase = m.rating * BASE_MVA
 
     def _can_act(self, family: str, index: int) -> bool:
@@ -229,7 +208,7 @@ class Assignment:
         return list(dict.fromkeys(found))
 
     def _stand_in(self, index: int, unit: int, given: UnitModel | None) -> None:
-        gen, m, stand_in = self.network.gen, self.records["machine"][index], self.stand_in
+        gen, m, kind = self.network.gen, self.records["machine"][index], self.network.grid.stand_ins
         m.exponential = m.damping = 0  # of a record that could not be used
         self.is_stand_in[index] = True
         for flags in self.as_given.values():
@@ -237,35 +216,38 @@ class Assignment:
         reactance = np.nan
         if given is not None and given.name == TABLE_MODEL:
             reactance = given.constants[0]
-            self.remark(f"Machines from a table run as {stand_in.words}", unit)
+            self.remark(f"Machines from a table run as {stand_ins.WORDS[kind]}", unit)
         else:
             self.is_typical[index] = True
-        stand_in.fill_machine(m, known_of(gen, unit, reactance))
-        # A table has all of a classical machine's constants, but only two of a round rotor's.
-        self.as_given["machine"][index] = not self.is_typical[index] and m.kind == machines.CLASSICAL
+        known = stand_ins.capacity_mw(gen, unit) / BASE_MVA, gen.inertia[unit], reactance
+        if kind == TYPICAL_STAND_INS:
+            stand_ins.fill_round_rotor(m, *known, complex(gen.pg[unit], gen.qg[unit]) / BASE_MVA)
+            stand_ins.EXCITER.fill(self.records["exciter"][index], ())
+        else:
+            stand_ins.fill_classical(m, *known)
+            # A table has all of a classical machine's constants, but only two of a round rotor's.
+            self.as_given["machine"][index] = not self.is_typical[index]
         m.admittance, m.weight = 1 / (1j * m.x2), m.h * m.rating
-        self._slow_down(m, unit)
-        if stand_in.exciter:
-            stand_in.exciter.fill(self.records["exciter"][index], ())
-        if stand_in.governor and gen.pmax[unit] > 0:
+        if kind == TYPICAL_STAND_INS and gen.pmax[unit] > 0:
             governor = self.records["governor"][index]
-            stand_in.governor.fill(governor, ())
+            stand_ins.GOVERNOR.fill(governor, ())
             self._size_typical_governor(index, unit)
             governor.least = min(governor.least, 0)  # Pmin limits the dispatch; in an emergency a valve closes further
 
     def _size_typical_governor(self, index: int, unit: int) -> None:
         gen, governor = self.network.gen, self.records["governor"][index]
         base, output = self.records["machine"][index].rating * BASE_MVA, gen.pg[unit] - self.pumping[unit]
-        governor.droop *= base / capacity_mw(gen, unit)
+        governor.droop *= base / stand_ins.capacity_mw(gen, unit)
         governor.least = min(gen.pmin[unit], output) / base - 1e-9
         governor.most = max(gen.pmax[unit], output) / base + 1e-9
 
-    def _slow_down(self, m: Any, unit: int) -> None:
-        least = FASTEST_RADIANS * abs(m.admittance) / (2 * QUICKEST_SWING**2) if m.h > 0 else 0.0
-        raised = ["h"] if m.h < least else []
-        m.h = max(m.h, least)
-        for name in raised + machines.slow_fluxes(m, STEP):
-            self.remark(f"{LABELS[name]} is 0 or too small to follow, and is raised just enough", unit)
+    def _slow_down(self) -> None:
+        m = self.records["machine"]
+        least = {"h": (m.h > 0) * FASTEST_RADIANS * np.abs(m.admittance) / (2 * QUICKEST_SWING**2)}
+        for name, values in (least | machines.times_for(STEP, m)).items():
+            for unit in self.units[m[name] < values]:
+                self.remark(f"{LABELS[name]} is 0 or too small to follow, and is raised just enough", unit)
+            m[name] = np.maximum(m[name], values)
 
 
 def _family(name: str) -> str:

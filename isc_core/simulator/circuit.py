@@ -11,6 +11,7 @@ from ..support.kernels import kernel
 from ..support.memo import Memo
 from ..support.solves import SYMMETRIC, with_fill
 from .fleet import FleetAtRest
+from .ride_through import high_sides
 from .stepping import Factors
 
 FAULT_REACTANCE = 0.001  # p.u.
@@ -24,6 +25,7 @@ class Circuit:
     def __init__(self, network: Network, at_rest: FleetAtRest) -> None:
         self.network = network
         self.tripped = Memo(16)  # the rows that a fault's names stand for
+        self.high_sides = high_sides(network)
         voltage, bus = network.voltage, network.bus
         # All that machines and sources do not inject is an impedance, so the run starts exactly at rest.
         drawn = at_rest.injected - voltage * (network.admittance @ voltage).conj()
@@ -89,19 +91,15 @@ def _eliminate(starts: Ints, rows: Ints, values: Complexes, factors: Factors) ->
 
 
 @kernel
-def pieces(size: int, tails: Ints, heads: Ints, closed: Bools) -> tuple[Ints, Ints]:
+def pieces(size: int, from_bus: Ints, to_bus: Ints, closed: Bools) -> tuple[Ints, Ints]:
     """Each bus's piece, and each piece's first bus. SciPy takes longer to set this up than a switching may take."""
     root = np.arange(size)
-    for branch in range(len(tails)):
-        if closed[branch]:
-            one, other = tails[branch], heads[branch]
-            while one != other:
-                if one < other:
-                    one, other = other, one
-                if root[one] == one:
-                    root[one] = other
-                    break
-                root[one], one = min(root[one], other), root[one]
+    for branch in range(len(closed)):
+        one, other = from_bus[branch], to_bus[branch]
+        while closed[branch] and root[one] != root[other]:  # Rem's union of two trees
+            if root[one] < root[other]:
+                one, other = other, one
+            root[one], one = root[other], root[one]
     label, firsts = np.empty(size, np.int64), np.empty(size, np.int64)
     count = 0
     for bus in range(size):

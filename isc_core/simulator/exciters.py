@@ -26,7 +26,7 @@ from .blocks import (
 )
 from .layouts import ANY_VALUE, ModelLayout, named_states, record_fields
 
-SIMPLE, COMMUTATOR, ALTERNATOR, STATIC, FIELD_LIMITED, COMPOUND, DIGITAL = range(1, 8)
+SIMPLE, COMMUTATOR, ALTERNATOR, STATIC, COMPOUND, DIGITAL = range(1, 7)
 # Every exciter's first state is the voltage's transducer.
 TRANSDUCER = 0
 SEXS = named_states("transducer", "lead_lag", "efd")
@@ -99,15 +99,9 @@ def _rectified(source: float, drop: float) -> float:
 
 
 def _source_for(field: float, kc: float) -> float:
-    """The VE that a bridge turns into this field voltage at rest, by bisection."""
-    low, high = 0.0, 2 * field * (1 + kc)
-    for _ in range(60):
-        source = (low + high) / 2
-        if _rectified(source, kc * field) < field:
-            low = source
-        else:
-            high = source
-    return source
+    """The VE that a bridge turns into this field voltage at rest: its inverse in the mode that fits."""
+    in_each_mode = field * np.array([1 + 0.577 * kc, np.sqrt((1 + kc**2) / 0.75), 1 / 1.732 + kc])
+    return min(in_each_mode, key=lambda source: abs(_rectified(source, kc * field) - field))
 
 
 @part
@@ -139,40 +133,28 @@ def _start_alternator(c: Any, field: float, s: Signals) -> float:
 
 
 @part
-def _static(c: Any, error: float, s: Signals) -> float:
-    """EXST1, the forerunner of type ST1A."""
-    damped = clip(error - washout(c, ST1.feedback, c.x[ST1.va], c.kf, c.tf), c.vimin, c.vimax)
-    regulator = lag(c, ST1.va, c.ka * lead_lag(c, ST1.lead_lag, damped, c.tc, c.tb), c.ta)
-    drop = c.kc * s.field_current
-    return clip(regulator, s.voltage * c.vrmin - drop, s.voltage * c.vrmax - drop)
-
-
-def _start_static(c: Any, field: float, s: Signals) -> float:
-    if c.kf:
-        c.ta = never_instant(c.ta)
-    within(c, field * (1 + c.kc), "vrmin", "vrmax", s.voltage)
-    error = within(c, field / c.ka, "vimin", "vimax")
-    start_at(c, field, ST1.va, ST1.feedback)
-    start_at(c, error, ST1.lead_lag, ST1.second_lead_lag)
-    return error
-
-
-@part
-def _field_limited(c: Any, error: float, s: Signals, stabilising: float) -> float:
-    """Type ST1A (ESST1A). Its stabiliser enters with the error, or after the amplifier."""
+def _static(c: Any, error: float, s: Signals, stabilising: float) -> float:
+    """Type ST1A (ESST1A), whose stabiliser may enter after the amplifier, and its forerunner EXST1."""
     late = stabilising if c.entry == AFTER_AMPLIFIER else 0.0
     added = late - max(c.klr * (s.field_current - c.ilr), 0.0)
     damped = clip(error - late - washout(c, ST1.feedback, c.x[ST1.va] + added, c.kf, c.tf), c.vimin, c.vimax)
     shaped = lead_lag(c, ST1.lead_lag, damped, c.tc, c.tb)
     shaped = lead_lag(c, ST1.second_lead_lag, shaped, c.tc1, c.tb1)
     regulator = limited_lag(c, ST1.va, c.ka * shaped, c.ta, c.vamin, c.vamax) + added
-    return clip(regulator, s.voltage * c.vrmin, s.voltage * c.vrmax - c.kc * s.field_current)
+    drop = c.kc * s.field_current
+    return clip(regulator, s.voltage * c.vrmin - c.lowers_floor * drop, s.voltage * c.vrmax - drop)
 
 
-def _start_field_limited(c: Any, field: float, s: Signals) -> float:
+def _start_static(c: Any, field: float, s: Signals) -> float:
+    if c.kf:
+        c.ta = never_instant(c.ta)
     if c.klr > 0:
         within(c, field, "vrmin", "ilr")
-    return _start_static(c, within(c, field, "vamin", "vamax"), s)
+    within(c, field * (1 + c.kc), "vrmin", "vrmax", s.voltage)
+    start_at(c, within(c, field, "vamin", "vamax"), ST1.va, ST1.feedback)
+    error = within(c, field / c.ka, "vimin", "vimax")
+    start_at(c, error, ST1.lead_lag, ST1.second_lead_lag)
+    return error
 
 
 @part
@@ -232,6 +214,7 @@ def _dc_layout(constants: str, **presets: float) -> ModelLayout:
 DC1 = "tr ka ta tb tc vrmax vrmin ke te kf tf Switch e1 se1 e2 se2"
 AC1 = "tr tb tc ka ta vamax vamin te kf tf kc kd ke e1 se1 e2 se2"
 ONE_AMPLIFIER = {"kb": 1, "vrmax": 999.0, "vrmin": -999.0}
+FREE_AMPLIFIER = {"vamax": np.inf, "vamin": -np.inf, "lowers_floor": 1}
 MODELS = {
     "SEXS": ModelLayout(SIMPLE, SEXS, "ratio tb ka ta vrmin vrmax", "ka", {"own_supply": 1}),
     "SCRX": ModelLayout(SIMPLE, SEXS, "ratio tb ka ta vrmin vrmax own_supply crowbar", "ka"),
@@ -252,9 +235,9 @@ MODELS = {
         "tr tb tc ka ta vamax vamin kb vrmax vrmin te kl kh kf tf kc kd ke vlr e1 se1 e2 se2",
         "ka kb te",
     ),
-    "EXST1": ModelLayout(STATIC, ST1, "tr vimax vimin tc tb ka ta vrmax vrmin kc kf tf", "ka"),
+    "EXST1": ModelLayout(STATIC, ST1, "tr vimax vimin tc tb ka ta vrmax vrmin kc kf tf", "ka", FREE_AMPLIFIER),
     "ESST1A": ModelLayout(
-        FIELD_LIMITED,
+        STATIC,
         ST1,
         "UEL entry tr vimax vimin tc tb tc1 tb1 ka ta vamax vamin vrmax vrmin kc kf tf klr ilr",
         "ka",
@@ -281,15 +264,12 @@ TYPICAL = ModelLayout(
 )
 RECORD = np.dtype(record_fields(MODELS, "reference", "knee", "steepness"), align=True)
 # Each numerator's constant, with the time constant that it cannot act without.
-LEADS = {
-    kind: {"tc": "tb", "tc1": "tb1", "kf": "tf"} for kind in (COMMUTATOR, ALTERNATOR, STATIC, FIELD_LIMITED, COMPOUND)
-}
+LEADS = {kind: {"tc": "tb", "tc1": "tb1", "kf": "tf"} for kind in (COMMUTATOR, ALTERNATOR, STATIC, COMPOUND)}
 STARTS = {
     SIMPLE: _start_simple,
     COMMUTATOR: _start_commutator,
     ALTERNATOR: _start_alternator,
     STATIC: _start_static,
-    FIELD_LIMITED: _start_field_limited,
     COMPOUND: _start_compound,
     DIGITAL: _start_digital,
 }
@@ -301,21 +281,15 @@ def start(c: Any, s: Signals) -> None:
 
 
 @part
-def _field_voltage(c: Any, error: float, s: Signals, stabilising: float) -> float:
-    if c.kind == SIMPLE:
-        return _simple(c, error, s)
-    if c.kind == COMMUTATOR:
-        return _commutator(c, error, s)
-    if c.kind == ALTERNATOR:
-        return _alternator(c, error, s)
-    if c.kind == FIELD_LIMITED:
-        return _field_limited(c, error, s, stabilising)
-    if c.kind == STATIC:
-        return _static(c, error, s)
-    return _compound(c, error, s) if c.kind == COMPOUND else _digital(c, error, s)
-
-
-@part
 def respond(c: Any, s: Signals, stabilising: float) -> None:
     error = c.reference - lag(c, TRANSDUCER, s.voltage, c.tr) + stabilising
-    c.output = _field_voltage(c, error, s, stabilising)
+    if c.kind == SIMPLE:
+        c.output = _simple(c, error, s)
+    elif c.kind == COMMUTATOR:
+        c.output = _commutator(c, error, s)
+    elif c.kind == ALTERNATOR:
+        c.output = _alternator(c, error, s)
+    elif c.kind == STATIC:
+        c.output = _static(c, error, s, stabilising)
+    else:
+        c.output = _compound(c, error, s) if c.kind == COMPOUND else _digital(c, error, s)

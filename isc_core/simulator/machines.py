@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..support.arrays import Floats
 from ..support.kernels import part
 from .blocks import Signals, clip, fit_saturation, saturation
 from .layouts import ANY_VALUE, ModelLayout, record_fields
@@ -53,7 +54,7 @@ RECORD = np.dtype(
     [
         *record_fields(MODELS, "knee", "steepness", "exponent", "due", slots=len(STATES)),
         *((name, np.int64) for name in ("bus", "island", "on", "armed")),
-        *((name, float) for name in ("rating", "weight", "first_angle", "tap", "quickness")),
+        *((name, float) for name in ("rating", "weight", "first_angle", "tap", "fastest_rate")),
         # A stand-in's, which acts against its island's speed, and the most power that this takes.
         *((name, float) for name in ("relative_damping", "most_damping")),
         *((name, complex) for name in ("admittance", "step_up", "rotor", "inner", "against")),
@@ -136,19 +137,24 @@ def mend(m: Any) -> list[str]:
     return mended
 
 
-def slow_fluxes(m: Any, step: float) -> list[str]:
-    """Raise the time constants that such steps cannot follow, and name them. A flux may not decay within one step."""
-    if m.kind == CLASSICAL:
-        return []
-    # By how much a short circuit quickens each winding.
-    ratios = {"tdo2": m.xd1 / m.x2, "tqo2": (m.xq1 if m.kind == ROUND else m.xq) / m.x2, "tdo": m.xd / m.xd1}
-    if m.kind == ROUND:
-        ratios["tqo"] = m.xq / m.xq1
-    least = {name: ratio * step / 0.95 for name, ratio in ratios.items()}
-    raised = [name for name in least if m[name] < least[name]]
-    for name in raised:
-        m[name] = least[name]
-    return raised
+def times_for(step: float, m: np.ndarray) -> dict[str, Floats]:
+    """The time constants of all machines, raised where such steps could not follow a flux even in a short circuit.
+
+    The rates of an axis's two windings add up, and their sum must stay below one over the step.
+    """
+    times = {}
+    for axis, is_wound in (("d", m["kind"] != CLASSICAL), ("q", m["kind"] == ROUND)):
+        slow, quick, full = m[f"t{axis}o"], m[f"t{axis}o2"], m[f"x{axis}"]
+        transient = np.where(is_wound, m[f"x{axis}1"], full)
+        with np.errstate(all="ignore"):
+            own = (m["x2"] - m["xl"]) / (transient - m["xl"])
+            steps = 1 + (full - transient) * ((1 - own) / (transient - m["xl"]) + own**2 / m["x2"])
+            times[f"t{axis}o"] = slow = np.where(is_wound, np.maximum(slow, 1.5 * step * steps), slow)
+            left = 0.98 - np.where(is_wound, step * steps / slow, 0)
+        times[f"t{axis}o2"] = np.where(
+            m["kind"] == CLASSICAL, quick, np.maximum(quick, step * transient / m["x2"] / left)
+        )
+    return times
 
 
 def flaw(m: Any) -> str:

@@ -8,7 +8,7 @@ from ..grid.model import BASE_MVA, memo_of
 from ..support.arrays import Floats
 from .circuit import LEAK
 from .simulation import Simulation
-from .timeline import SAMPLE_SECONDS
+from .timeline import SAMPLE_SECONDS, weighted_means
 
 
 def frequency_at(run: Simulation, bus: int) -> Floats:
@@ -17,9 +17,7 @@ def frequency_at(run: Simulation, bus: int) -> Floats:
     This is the frequency divider of Milano and Ortega. Like a relay's filter, it ignores jumps of phase at a switching.
     """
     weights = memo_of(run.grid).get(("frequency divider", bus), lambda: _parts_in_voltage(run, bus))
-    speeds = run.traces.speeds[: len(run.samples)]
-    with np.errstate(invalid="ignore"):
-        return run.hertz * (1 + np.nan_to_num(speeds) @ weights / (np.isfinite(speeds) @ weights))
+    return run.hertz * (1 + weighted_means(run.traces.speeds, weights))
 
 
 def _parts_in_voltage(run: Simulation, bus: int) -> Floats:

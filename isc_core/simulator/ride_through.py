@@ -2,43 +2,43 @@
 
 import numpy as np
 
-from ..grid.model import memo_of
 from ..grid.network import Network
 from ..support.arrays import Ints
-from .simulation import Simulation
+from .stepping import Traces
 
 # Each voltage in p.u., and the seconds in all for which a unit must stay on beyond it. For machines they are those of
-# NERC's PRC-024. For inverters they are IEEE 2800's, with the shorter time where wind and other plants differ.
+# NERC's PRC-024. For inverters they are PRC-029's for wind plants, which are shorter than those for others.
 MACHINE_CURVE = {0.45: 0.15, 0.65: 0.3, 0.75: 2.0, 0.9: 3.0, 1.1: 1.0, 1.15: 0.5, 1.175: 0.2, 1.2: 0.0}
 INVERTER_CURVE = {0.25: 0.16, 0.5: 1.2, 0.7: 2.5, 0.9: 3.0, 1.1: 1.0, 1.2: 0.0}
+CONTINUOUS = (0.9, 1.1)  # between these, both stay on for any time
 # Some grids are run beyond the outermost of these. A unit that starts near one must move this far to count.
 LEAST_MOVE = 0.05
 
 Excursion = tuple[float, float, float]  # the second at which the time is up, the voltage, and the time allowed
 
 
-def excursions(run: Simulation) -> dict[int, Excursion]:
-    """The first of each unit of the run's network that has one, whatever becomes of that unit."""
-    network, times = run.network, run.samples
-    measured_at = memo_of(run.grid).get("high sides", lambda: _high_sides(network))
-    voltages = run.traces.voltages[: len(times)]
-    lowest, highest = voltages.min(axis=0)[measured_at], voltages.max(axis=0)[measured_at]
-    at_rest, spans = network.bus.vm[measured_at], np.diff(times, prepend=0)
+def excursions(network: Network, traces: Traces, measured_at: Ints) -> dict[int, Excursion]:
+    """The first of each unit that has one, whatever becomes of that unit."""
+    times, voltages = traces.seconds, traces.voltages[:, measured_at]
+    lowest, highest, spans = voltages.min(axis=0), voltages.max(axis=0), np.diff(times, prepend=0)
     is_working = ~network.gen.auxiliary & (network.gen.pg != 0)
     found: dict[int, Excursion] = {}
     for curve, has_it in ((MACHINE_CURVE, network.is_machine), (INVERTER_CURVE, ~network.is_machine)):
-        for limit, allowed in curve.items():
+        for limit, allowed in curve.items() if (is_working & has_it).any() else ():
             sign, extreme = (1, highest) if limit > 1 else (-1, lowest)
-            threshold = np.maximum(sign * limit, sign * at_rest + LEAST_MOVE)
+            threshold = np.maximum(sign * limit, sign * voltages[0] + LEAST_MOVE)
             units = np.flatnonzero(is_working & has_it & (sign * extreme > threshold))
-            is_beyond = sign * voltages[:, measured_at[units]] > threshold[units]
-            is_late = (is_beyond * spans[:, None]).cumsum(axis=0) > allowed + 1e-6
-            for unit, late in zip(units[is_late[-1]].tolist(), is_late.T[is_late[-1]], strict=True):
-                found[unit] = min((float(times[late.argmax()]), limit, allowed), found.get(unit, (np.inf, 0, 0)))
+            is_beyond = sign * voltages[:, units] > threshold[units]
+            for column in np.flatnonzero(spans @ is_beyond > allowed + 1e-6):
+                unit, time_up = (
+                    int(units[column]),
+                    times[np.argmax(np.cumsum(is_beyond[:, column] * spans) > allowed + 1e-6)],
+                )
+                found[unit] = min((float(time_up), limit, allowed), found.get(unit, (np.inf, 0, 0)))
     return found
 
 
-def _high_sides(network: Network) -> Ints:
+def high_sides(network: Network) -> Ints:
     """For each unit, the far bus of its step-up transformers if they are all that its bus has; else its own."""
     near, far = np.append(network.from_bus, network.to_bus), np.append(network.to_bus, network.from_bus)
     is_step_up = np.tile(network.branch.kind == "transformer", 2) & (network.bus.kv[far] >= network.bus.kv[near])

@@ -12,7 +12,6 @@ from ..support.findings import BREACH, CAUTION, DOUBT, Finding, finding, remarks
 from ..support.words import counted
 from .conditions import is_textbook, usual_band
 from .criteria import FAILS, OFF_FREQUENCY, RIDE_THROUGH, UNSETTLED, VOLTAGE, breaches, held_against
-from .ride_through import excursions
 from .simulation import BRANCH, GENERATOR, LOAD, Event, Simulation
 from .stepping import BROKE_DOWN, NO_MACHINE, SLIPPED, SURVIVING, TOO_FAST, TOO_SLOW
 
@@ -61,7 +60,7 @@ def run_findings(run: Simulation, alone: Simulation | None, names: Names) -> Ite
             else:
                 yield finding(kind, CAUTION, **names[label], **_figures(run, kind, label, buses & inside), shared=True)
     yield from _cautions(run, names)
-    yield from remarks(run.at_rest.notes)
+    yield from remarks(run.at_rest.assumptions)
     if run.conditions.protection is None:
         yield from remarks(["This run has no protection, so an island counts as lost as soon as its machines slip."])
     if run.grid.frequency is None:
@@ -83,7 +82,7 @@ def _figures(run: Simulation, kind: str, label: int, buses: Bools) -> dict[str, 
         place = {"bus": int(display_numbers(run.grid)[network.bus.rows[worst]]), "pu": float(run.end_voltages[worst])}
         return {"count": int(buses.sum()), "low": low, "high": high, **place}
     if kind == RIDE_THROUGH:
-        units = [unit for unit in excursions(run) if run.running[unit] and buses[network.gen_bus[unit]]]
+        units = [unit for unit in run.excursions if run.running[unit] and buses[network.gen_bus[unit]]]
         units.sort(key=lambda unit: -network.gen.pg[unit])
         names = [network.unit_name(unit) for unit in units]
         return {"count": len(units), "mw": float(network.gen.pg[units].sum()), "generators": names}
@@ -93,8 +92,7 @@ def _figures(run: Simulation, kind: str, label: int, buses: Bools) -> dict[str, 
 
 
 def _cautions(run: Simulation, names: Names) -> Iterator[Finding]:
-    samples, shown = run.samples, ~run.network.bus.hidden
-    voltages = run.traces.voltages[: len(samples)]
+    samples, voltages, shown = run.samples, run.traces.voltages, ~run.network.bus.hidden
     if run.at_rest.doubt:
         yield finding("machine data", DOUBT, words=run.at_rest.doubt)
     if run.actions and run.conditions.relays is None and run.actions.shed.any():

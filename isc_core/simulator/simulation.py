@@ -1,39 +1,40 @@
 """One run: the switching events in their order, and the steps between them."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..grid.actions import Actions
 from ..grid.fault import Fault, tripped_rows
-from ..grid.model import BASE_MVA, Grid, memo_of
+from ..grid.model import BASE_MVA, INFINITE_INERTIA, Grid, memo_of
 from ..grid.network import main_network
 from ..grid.priority import shed_in_turn
 from ..support.arrays import Bools, FloatMatrix, Floats, Ints, totals
 from ..support.errors import InputError
+from ..support.memo import Memo
 from ..support.progress import Monitor
 from .circuit import Circuit, pieces
-from .conditions import CURRENT, LONGEST_STEP, STEP, Conditions, Protection, nominal_hertz
+from .conditions import CURRENT, STEP, Conditions, Protection, nominal_hertz
 from .fleet import fleet_at_rest
-from .machines import ANGLE, slow_fluxes
-from .orders import change_set_points
-from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP, RELAY, SPAN, branch_relays
-from .sources import SOURCE
-from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Factors, Fleet, Guard, Traces, Watch, advance
-from .timeline import FIRST_SWINGS, LONG_STEPS, timeline
+from .machines import ANGLE
+from .relays import DISTANCE, ENDS, OUT_OF_STEP, POLE_SLIP, RELAY, branch_relays
+from .ride_through import CONTINUOUS, LEAST_MOVE, Excursion, excursions
+from .settling import SETTLED_HZ, SETTLED_PU, next_move, stays_put, voltage_room
+from .sources import current_loads
+from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Factors, Fleet, Guard, Stretch, Watch, advance
+from .timeline import FIRST_SWINGS, LOOK_SECONDS, SAMPLE_SECONDS, SKETCH_SECONDS, WINDOW, Timeline, weighted_means
 
-# Steps times buses between two looks at the cancel event: some hundredths of a second.
-WORK_AT_ONCE = 500_000
-LOOK_SECONDS = 1.5  # between two looks at whether a run has gone far enough
+QUICK_GRID = 500  # buses
 # MW that two runs may differ by and still do equally well.
 SAME_LOSS = 0.05
 # Operators' orders are carried out this long after the split, so that no island owes its first seconds to them.
 ORDERS_AFTER = 10.0
-# A run may stop once no rotor and no voltage has moved by more than these in a window of so many seconds.
-WINDOW, STEADY_HZ, STEADY_PU = 5.0, 0.02, 0.003
-ROUGHLY = 8  # times as much, for a rough run
+# Steps are long while no rotor's speed moves by more than this many Hz between two looks.
+CALM_HZ = 0.5
+# A rough run may stop with this many times the usual movement, and looks only so many windows ahead.
+ROUGH_LEEWAY, ROUGH_WINDOWS = 3, 1.5
 BRANCH, GENERATOR, LOAD, SET_POINT = "branch", "generator", "load", "set point"
 FAULT, PLAN, UNDER_FREQUENCY, FAILURE, BAD_VOLTAGE = "fault", "plan", "under-frequency", "island failure", "voltage"
 SWING_RELAYS = (DISTANCE, OUT_OF_STEP, POLE_SLIP)
@@ -48,16 +49,11 @@ class Event(NamedTuple):
     buses: int = 1  # that lose load
 
 
-class Switching(NamedTuple):
-    seconds: float
-    act: Callable[[], None]
-
-
-class Simulation:
+class Simulation(Timeline):
     """The plan's `actions` come at the split, and its `orders` later. `inertia` scales every machine's.
 
-    Without `curves` it records less often. A `rough` run takes the longest steps that the fluxes can follow, but at
-    least `LONGEST_STEP`, and slows any flux that is too quick for that. Relays shed the load of `protected` rows last.
+    Without `curves` it records less often. A `rough` run takes long steps from the start, and any other once its swings
+    have died down. Relays shed the load of `protected` rows last.
     """
 
     def __init__(
@@ -78,17 +74,17 @@ class Simulation:
         self.at_rest = at_rest = fleet_at_rest(grid)
         self.circuit: Circuit = memo_of(grid).get("circuit", lambda: Circuit(network, at_rest))
         self.hertz = nominal_hertz(grid)
-        self.has_curves, self._leeway = curves, ROUGHLY if rough else 1
+        super().__init__(at_rest.fleet.machines["first_angle"], network.bus.vm, conditions.end, curves)
         self.protected_rows = np.zeros(len(grid.buses), dtype=bool) if protected is None else protected
         self.protected = self.protected_rows[network.bus.rows]
         if actions is not None and conditions.split_at >= conditions.end:
             raise InputError(f"The run ends at {conditions.end:g} s, before the split at {conditions.split_at:g} s.")
 
         self.fleet = Fleet(*(records.copy() for records in at_rest.fleet))
-        steps = self._rough_steps() if rough else self._usual_steps()
         self.fleet.machines["h"] *= inertia
         if conditions.loads == CURRENT:
-            self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, self._load_sources()]))
+            loads = current_loads(network, at_rest.demand)
+            self.fleet = self.fleet._replace(sources=np.concatenate([self.fleet.sources, loads]))
         self.closed: Bools = np.ones(len(network.from_bus), dtype=bool)
         self.running: Bools = np.ones(len(network.gen_bus), dtype=bool)
         # The shares of each bus's load that the plan and the relays have shed.
@@ -99,29 +95,21 @@ class Simulation:
         self.islands = np.zeros(1, ISLAND)
         self.faulted: int | None = None
         self.clear = round(fault.clear, 6) if fault else 0.0
-        self.reached = 0
-
-        self.is_steady = False
-        switchings = tuple(switching.seconds for switching in self._switchings())
-        self.times, rows = timeline(conditions.end, *steps, curves and not rough, switchings)
-        self.traces = self._empty_traces(rows)
+        self.is_rough, self.is_steady, self.step = rough, False, STEP
+        self._choose_step(is_calm=False)
+        self.memo = Memo()  # what has been worked out from the finished run
         self.shares = np.array([stage.share for stage in conditions.relays or ()])
         self.watch = self._watch()
         self.guard = self._guard(conditions.protection)
 
     @property
-    def now(self) -> float:
-        return float(self.times[self.reached])
+    def _has_ended(self) -> bool:
+        return self.is_steady or self.now >= self.end
 
     @property
     def is_over(self) -> bool:
         """Whether it was not given up."""
-        return self.is_steady or self.reached == len(self.times) - 1 or not (self.islands["cause"] == SURVIVING).any()
-
-    @property
-    def samples(self) -> Floats:
-        """The instants recorded so far."""
-        return self.times[: self.reached + 1][self.traces.row[: self.reached + 1] >= 0]
+        return self._has_ended or not (self.islands["cause"] == SURVIVING).any()
 
     @property
     def lost_mw(self) -> float:
@@ -135,34 +123,18 @@ class Simulation:
     def judged(self) -> Bools:
         """The islands whose fate matters. With protected load, only those that hold some.
 
-        After a fault, relays leave pieces without load, whose machines just go off line.
+        After a fault, relays leave pieces without load, whose machines just go off line. An infinite bus is a load.
         """
         if self.protected_rows.any():
             return totals(self.label, self.protected) > 0
-        has_load = totals(self.label, self.circuit.load_mw) > 0
+        has_load = (totals(self.label, self.circuit.load_mw) > 0) | (self.islands["weight"] >= INFINITE_INERTIA)
         return has_load | (self.conditions.protection is None) | (self.fault is None and self.islands["weight"] > 0)
-
-    @property
-    def within_protected_island(self) -> Bools:
-        """The buses on the protected side of the plan's borders; all of them if it protects no load."""
-        if self.actions is None or not self.protected.any():
-            return np.ones(self.network.size, dtype=bool)
-        closed = ~np.isin(self.network.branch.rows, self.actions.branches)
-        side, _ = pieces(self.network.size, self.network.from_bus, self.network.to_bus, closed)
-        return np.isin(side, side[self.protected])
-
-    def last(self, trace: np.ndarray, seconds: float = WINDOW, ago: float = 0.0) -> np.ndarray:
-        """The samples of the last so many seconds, or of those that ended some time `ago`."""
-        samples = self.samples
-        first, end = np.searchsorted(samples, samples[-1] - ago + np.array([-seconds - 1e-6, 1e-6]))
-        return trace[first:end]
 
     def last_hertz(self, seconds: float = WINDOW) -> FloatMatrix:
         """At each island's centre of inertia."""
         machines = self.fleet.machines
         weights = (machines["island"][:, None] == np.arange(len(self.islands))) * machines["weight"][:, None]
-        speeds = self.last(self.traces.speeds, seconds)
-        return self.hertz * (1 + np.nan_to_num(speeds) @ weights / np.maximum(np.isfinite(speeds) @ weights, 1e-12))
+        return self.hertz * (1 + weighted_means(self.last(self.traces.speeds, seconds), weights))
 
     @property
     def end_hertz(self) -> Floats:
@@ -175,12 +147,14 @@ class Simulation:
     @property
     def ends_outside_voltages(self) -> Bools:
         """A run that is cut off in its first swing has no voltages to judge."""
-        return (self._voltage_room() < 0) & ~self.network.bus.hidden & (self.now > self.clear + 2)
+        band, change = self.conditions.voltage_band, self.conditions.voltage_change
+        room = voltage_room(self.network.bus.vm, self.end_voltages, band, change)
+        return (room < 0) & ~self.network.bus.hidden & (self.now > self.clear + 2)
 
-    def _voltage_room(self) -> Floats:
-        (low, high), change = self.conditions.voltage_band, self.conditions.voltage_change
-        start, end = self.network.bus.vm, self.end_voltages
-        return np.minimum(end - np.minimum(low, start - change), np.maximum(high, start + change) - end)
+    @cached_property
+    def excursions(self) -> dict[int, Excursion]:
+        """From the ride-through curves, in the finished run, by unit of the network."""
+        return excursions(self.network, self.traces, self.circuit.high_sides)
 
     @property
     def trips(self) -> list[Event]:
@@ -218,13 +192,17 @@ class Simulation:
         """To the end or a steady state, until over `give_up_above` MW are lost, or until the run so far `is_enough`."""
         switchings = self._switchings()
         self._regroup()
-        factors = None  # of the network, until it changes
-        end, next_look = len(self.times) - 1, FIRST_SWINGS
-        while self.reached < end and self.lost_mw <= give_up_above and (self.has_curves or not self.is_over):
-            monitor.report("Simulating", self.reached / end)
-            while switchings and switchings[0].seconds <= self.now:
-                switchings.pop(0).act()
-                factors = None
+        # A run of a given length has nothing to decide in its first swings, unless it is slow enough to be cancelled.
+        is_watched = self.conditions.until is None or is_enough is not None or self.network.size > QUICK_GRID
+        first_look = 0.0 if is_watched else FIRST_SWINGS
+        factors, look = None, max(LOOK_SECONDS, first_look)
+        while self.lost_mw <= give_up_above and not (self._has_ended if self.has_curves else self.is_over):
+            monitor.report("Simulating", self.now / self.end)
+            while switchings and switchings[0][0] <= self.now:
+                switchings.pop(0)[1]()
+                factors, look = None, max(round(self.now + LOOK_SECONDS, 6), first_look)
+            if is_enough is not None and is_enough(self):
+                break
             if factors is None:
                 served = 1 - self.by_plan - self.by_relays
                 try:
@@ -232,62 +210,79 @@ class Simulation:
                 except RuntimeError:  # exact resonance
                     self._fail(self.islands["cause"] == SURVIVING, BROKE_DOWN)
                     break
-            stop = int(np.searchsorted(self.times, switchings[0].seconds)) if switchings else end
-            stop = min(stop, end, self.reached + WORK_AT_ONCE // self.network.size + 1)
-            may_settle = self.conditions.until is None and not switchings
-            if may_settle and self.now >= next_look:
-                self.is_steady, next_look = self._stays_as_it_is(), self.now + LOOK_SECONDS
-            if self.is_steady or (is_enough is not None and is_enough(self)):
-                break
-            look = self.now + LOOK_SECONDS if is_enough else next_look if may_settle else np.inf
-            if self._advance(factors, min(stop, int(np.searchsorted(self.times, look)))):
+            if self._advance(factors, min(look, self.end, *(seconds for seconds, _ in switchings))):
                 factors = None
+            if self.now >= look:
+                look = round(self.now + LOOK_SECONDS, 6)
+                self._look(may_stop=not switchings)
         if self.is_over:
             self._count_losses(BAD_VOLTAGE, self.ends_outside_voltages)
         return self
 
+    def _look(self, may_stop: bool) -> None:
+        if self.conditions.until is None or FIRST_SWINGS <= self.now < self.end:
+            self._choose_step(is_calm=self._swing(self.islands["cause"] == SURVIVING, LOOK_SECONDS) < CALM_HZ)
+        if may_stop and self.conditions.until is None and self.now >= FIRST_SWINGS:
+            self.is_steady = self._stays_as_it_is()
+
+    def _swing(self, islands: Bools, seconds: float, ago: float = 0.0) -> float:
+        """The most Hz by which a rotor of these islands has moved."""
+        machines = islands[self.fleet.machines["island"]] & (self.fleet.machines["on"] > 0)
+        return self.hertz * np.ptp(self.last(self.traces.speeds, seconds, ago), axis=0).max(where=machines, initial=0)
+
+    def _choose_step(self, is_calm: bool) -> None:
+        """One that divides the time between samples. A flux that is too quick for a long one is slowed meanwhile."""
+        asked, at_rest = self.conditions.step, self.at_rest
+        if self.is_rough or (is_calm and asked >= STEP):
+            step = at_rest.long_step
+        else:
+            step = SAMPLE_SECONDS / np.ceil(SAMPLE_SECONDS / asked - 1e-9)
+            step = step if step <= STEP or at_rest.follows(step) else STEP
+        if step != self.step:
+            self.step = step
+            for name, times in at_rest.times_for(step).items():
+                self.fleet.machines[name] = times
+
     def _stays_as_it_is(self) -> bool:
-        """Whether all is steady, no swing grows, and a drift at the present rate would cross no limit by the end."""
+        """Whether all has settled, no swing grows, and a drift at the present rate would cross no limit by the end."""
         if self.events and self.events[-1].seconds > self.now - WINDOW:
             return False
-        live = self.judged & (self.islands["cause"] == SURVIVING)
-        machines = live[self.fleet.machines["island"]] & (self.fleet.machines["on"] > 0)
-        swing, earlier = (
-            self.hertz * np.ptp(self.last(self.traces.speeds, ago=ago)[:, machines], axis=0).max(initial=0)
-            for ago in (0, WINDOW)
-        )
-        if swing > self._leeway * STEADY_HZ or swing > max(earlier, STEADY_HZ / 100):
+        live, conditions = self.judged & (self.islands["cause"] == SURVIVING), self.conditions
+        leeway, ahead = (ROUGH_LEEWAY, ROUGH_WINDOWS) if self.is_rough else (1, (self.end - self.now) / WINDOW)
+        swing, tolerance = self._swing(live, WINDOW), leeway * SETTLED_HZ
+        if swing > tolerance or swing > max(self._swing(live, WINDOW, WINDOW), SETTLED_HZ / 200):
             return False
-        windows_left = (self.conditions.end - self.now) / WINDOW / self._leeway
-        volts = np.ptp(self.last(self.traces.voltages), axis=0)
-        is_near = (volts > self._leeway * STEADY_PU) | (windows_left * volts > np.abs(self._voltage_room()))
-        hertz, settled = self.last_hertz(), self.conditions.settled_hz
-        limits = [
-            *self.hertz * (1 + self.watch.stages),
-            *self.conditions.band,
-            self.hertz - settled,
-            self.hertz + settled,
-        ]
-        may_cross = windows_left * np.ptp(hertz, axis=0) > np.abs(hertz[-1, :, None] - limits).min(axis=1)
-        return not (is_near[live[self.label]].any() or may_cross[live].any())
+        hertz, settled = self.last_hertz()[:, live], self.hertz + np.array([-1, 1]) * conditions.settled_hz
+        limits = np.concatenate([self.hertz * (1 + self.watch.stages), conditions.band, settled])
+        room = np.abs(hertz[-1, :, None] - limits).min(axis=1)
+        if not stays_put(hertz, room, tolerance, ahead) or next_move(hertz) > tolerance:
+            return False
+        start, end, sides, buses = self.network.bus.vm, self.end_voltages, self.circuit.high_sides, live[self.label]
+        room = np.abs(voltage_room(start, end, conditions.voltage_band, conditions.voltage_change))
+        room[sides] = np.minimum(room, np.abs(voltage_room(start, end, CONTINUOUS, LEAST_MOVE)))[sides]
+        return stays_put(self.last(self.traces.voltages)[:, buses], room[buses], leeway * SETTLED_PU, ahead)
 
-    def _switchings(self) -> list[Switching]:
-        found = [Switching(0.0, self._strike), Switching(self.clear, self._clear)] if self.fault else []
+    def _switchings(self) -> list[tuple[float, Callable[[], None]]]:
+        """Each with its time, in order."""
+        found: list[tuple[float, Callable[[], None]]] = []
+        if self.fault:
+            found += [(0.0, partial(self._strike, self.fault)), (self.clear, partial(self._clear, self.fault))]
         for actions, delay in ((self.actions, 0), (self.orders or None, ORDERS_AFTER)):
             if actions is not None:
-                found.append(Switching(round(self.conditions.split_at + delay, 6), partial(self._act, actions)))
-        return sorted(found, key=lambda switching: switching.seconds)
+                found.append((round(self.conditions.split_at + delay, 6), partial(self._act, actions)))
+        return sorted(found, key=lambda switching: switching[0])
 
-    def _advance(self, factors: Factors, stop: int) -> bool:
-        """Step towards that instant, and let the relays act. Whether they have changed the network."""
-        before = self.islands.copy()
-        guard = self.guard._replace(is_blind=self.faulted is not None, due=self._next_due())
-        self.reached = advance(
-            self.fleet, factors, self.islands, self.watch, guard, self.traces, self.times, self.reached, stop
-        )
-        if (self.islands["cause"] != before["cause"]).any():
+    def _advance(self, factors: Factors, stop: float) -> bool:
+        """Step towards that time, and let the relays act. Whether they have changed the network."""
+        causes, fired = self.islands["cause"].copy(), self.islands["fired"].copy()
+        is_dense = self.has_curves and self.now < FIRST_SWINGS and self.step <= SAMPLE_SECONDS
+        sampling, is_faulted = SAMPLE_SECONDS if is_dense else SKETCH_SECONDS, self.faulted is not None
+        stretch = Stretch(self.now, stop, self.step, sampling, self._recorded, is_faulted, self._next_due())
+        reached = advance(self.fleet, factors, self.islands, self.watch, self.guard, self._buffers, stretch)
+        self.now, self._recorded = reached
+        if (self.islands["cause"] != causes).any():
             self._count_losses(FAILURE)
-        shed = (self.islands["fired"] - before["fired"])[:, : len(self.shares)] @ self.shares
+        shed = (self.islands["fired"] - fired)[:, : len(self.shares)] @ self.shares
         if shed.any():
             self.by_relays = np.minimum(self.by_relays + self._shares_by_bus(shed), 1 - self.by_plan)
             self._follow_loads(UNDER_FREQUENCY)
@@ -304,36 +299,6 @@ class Simulation:
         wanted = of_islands * totals(self.label, load)
         return left * shed_in_turn(self.label, load * left, self.protected, wanted) * (load > 0)
 
-    def _usual_steps(self) -> tuple[float, float]:
-        """The one asked for, unless some flux is too quick for it; and the one for after the first swings."""
-        step = self.conditions.step
-        step = step if step <= STEP or self._slowed(step) is None else STEP
-        if step < STEP or self._has_quick_inverters:
-            return step, step
-        return step, next((each for each in (*LONG_STEPS, LONGEST_STEP) if self._slowed(each) is None), step)
-
-    def _rough_steps(self) -> tuple[float, float]:
-        """Also slows the fluxes that are too quick even for the shortest of these."""
-        longer = () if self._has_quick_inverters else LONG_STEPS
-        step = next((each for each in longer if self._slowed(each) is None), LONGEST_STEP)
-        slowed = self._slowed(step)
-        if slowed is not None:
-            self.fleet.machines[:] = slowed
-        return step, step
-
-    @property
-    def _has_quick_inverters(self) -> bool:
-        """One that supports the voltage of a weak island would chatter from one long step to the next."""
-        return bool(self.fleet.sources["support"].any() or self.fleet.sources["injection"]["gain"].any())
-
-    def _empty_traces(self, rows: Ints) -> Traces:
-        shape = (rows.max() + 1, len(self.fleet.machines))
-        traces = Traces(rows, np.empty(shape), np.empty(shape), np.empty((shape[0], self.network.size), np.float32))
-        traces.angles[0] = self.fleet.machines["x"][:, ANGLE]
-        traces.speeds[0] = 0
-        traces.voltages[0] = self.network.bus.vm
-        return traces
-
     def _watch(self) -> Watch:
         stages = self.conditions.relays or ()
         slowest, fastest = (limit / self.hertz - 1 for limit in self.conditions.band)
@@ -347,31 +312,21 @@ class Simulation:
             slip=2 * np.pi * turns,
         )
 
-    def _slowed(self, step: float) -> np.ndarray | None:
-        """The machines as such steps can follow them, unless they are so already."""
-
-        def slowed() -> np.ndarray | None:
-            machines = self.at_rest.fleet.machines.copy()
-            raised = [slow_fluxes(each, step) for each in machines.view(np.recarray)]
-            return machines if any(raised) else None
-
-        return memo_of(self.grid).get(("slowed", step), slowed)
-
     def _guard(self, protection: Protection | None) -> Guard:
         if protection is None:
-            return Guard(np.zeros(0, SPAN), np.zeros(0, RELAY), 0.0, False, np.inf)
+            return Guard(np.zeros(0, ENDS), np.zeros(0, RELAY), 0.0)
 
         def relays_at_rest() -> tuple[np.ndarray, np.ndarray]:
             rows = [row for name in protection.blocked for row in self.grid.branch_rows(name)]
             return branch_relays(self.network, protection.reach, np.isin(self.network.branch.rows, rows))
 
-        spans, relays = memo_of(self.grid).get(protection, relays_at_rest)
+        ends, relays = memo_of(self.grid).get(protection, relays_at_rest)
         self.fleet.machines["armed"] = self.fleet.machines["h"] > 0  # an infinite bus has no relay
-        return Guard(spans, relays.copy(), protection.seconds, False, np.inf)
+        return Guard(ends, relays.copy(), protection.seconds)
 
     def _next_due(self) -> float:
-        dues = (self.guard.relays["due"], self.fleet.machines["due"])
-        return float(min(due.min(where=due > 0, initial=np.inf) for due in dues))
+        dues = np.concatenate([self.guard.relays["due"], self.fleet.machines["due"]])
+        return float(dues[dues > 0].min()) if dues.any() else np.inf
 
     def _open_breakers(self) -> None:
         relays, machines = self.guard.relays, self.fleet.machines
@@ -387,6 +342,9 @@ class Simulation:
         self._regroup()
 
     def _open(self, branches: Ints, cause: str) -> None:
+        if not len(branches):
+            return
+        self._choose_step(is_calm=False)
         for branch in branches[self.closed[branches]].tolist():
             self.events.append(Event(self.now, BRANCH, branch, self.network.flows[branch], cause))
         self.closed[branches] = False
@@ -396,6 +354,7 @@ class Simulation:
     def _trip(self, units: Ints, cause: str) -> None:
         if not len(units):
             return
+        self._choose_step(is_calm=False)
         for unit in units[self.running[units]].tolist():
             self.events.append(Event(self.now, GENERATOR, unit, self.network.gen.pg[unit], cause))
         self.running[units] = False
@@ -403,16 +362,13 @@ class Simulation:
         self.fleet.machines["on"][stopped] = self.fleet.machines["due"][stopped] = 0
         self._silence(np.flatnonzero((self.at_rest.source_units >= 0) & ~self.running[self.at_rest.source_units]))
 
-    def _strike(self) -> None:
-        assert self.fault is not None
-        if self.fault.bus is not None:
-            self.faulted = int(self.network.position[self.grid.bus_rows([self.fault.bus], "Fault")[0]])
+    def _strike(self, fault: Fault) -> None:
+        if fault.bus is not None:
+            self.faulted = int(self.network.position[self.grid.bus_rows([fault.bus], "Fault")[0]])
             if self.faulted < 0:
-                raise InputError(f"Fault: bus {self.fault.bus} is dead or already apart from the main grid.")
+                raise InputError(f"Fault: bus {fault.bus} is dead or already apart from the main grid.")
 
-    def _clear(self) -> None:
-        fault = self.fault
-        assert fault is not None
+    def _clear(self, fault: Fault) -> None:
         names = (fault.trip, fault.generators)
         lines, generators = self.circuit.tripped.get(names, lambda: tripped_rows(self.grid, fault))
         self.faulted = None
@@ -430,7 +386,7 @@ class Simulation:
             self._follow_loads(PLAN)
         units = np.flatnonzero(np.isin(network.gen.rows, list(actions.set_points)) & self.running).tolist()
         changes = {unit: actions.set_points[network.gen.rows[unit]] for unit in units}
-        change_set_points(self.fleet, self.at_rest, changes)
+        self.at_rest.change_set_points(self.fleet, changes)
         self.events += [Event(self.now, SET_POINT, unit, change.mw, PLAN) for unit, change in changes.items()]
         self._regroup()
 
@@ -467,15 +423,6 @@ class Simulation:
     def _silence(self, sources: Ints) -> None:
         for name in ("power", "current", "limit"):
             self.fleet.sources[name][sources] = 0
-
-    def _load_sources(self) -> np.ndarray:
-        drawn = self.at_rest.demand
-        sites = np.flatnonzero(drawn)
-        sources = np.zeros(len(sites), SOURCE)
-        sources["bus"] = sites
-        sources["rest"] = self.network.bus.vm[sites]
-        sources["power"] = drawn[sites] / BASE_MVA
-        return sources
 
     def _follow_loads(self, cause: str) -> None:
         sources = self.fleet.sources

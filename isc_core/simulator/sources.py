@@ -12,7 +12,7 @@ import numpy as np
 
 from ..grid.model import BASE_MVA, INDUCTION_MODELS
 from ..grid.network import Network
-from ..support.arrays import Complexes, Ints
+from ..support.arrays import Complexes, Floats, Ints
 from ..support.kernels import part
 from .blocks import beyond, clip
 
@@ -197,6 +197,14 @@ def converters(network: Network, records: Mapping[int, Mapping[str, tuple[float,
         if source["is_stand_in"]:
             _back_off(source)
     return sources, np.concatenate([inverters, np.full(len(buses) - len(inverters), -1)])
+
+
+def current_loads(network: Network, demand: Floats) -> Any:
+    """The sources that turn these MW at each bus into constant currents."""
+    buses = np.flatnonzero(demand)
+    sources = np.zeros(len(buses), SOURCE)
+    sources["bus"], sources["rest"], sources["power"] = buses, network.bus.vm[buses], demand[buses] / BASE_MVA
+    return sources
 
 
 def _back_off(source: Any) -> None:

@@ -3,12 +3,11 @@
 Constants are per unit on the stand-in's rating. `benchmarks/stand_ins.py` measures the typical ones against real data.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..grid.model import BASE_MVA, CLASSICAL_STAND_INS, TYPICAL_STAND_INS
+from ..grid.model import CLASSICAL_STAND_INS, TYPICAL_STAND_INS
 from . import exciters, governors, machines
 from .layouts import ModelLayout
 
@@ -34,15 +33,10 @@ EXCITER = ModelLayout(
     presets={"ratio": 0.1, "tb": 10, "ka": 50, "ta": 0.05, "vrmin": -4, "vrmax": 5, "own_supply": 0},
 )
 GOVERNOR = ModelLayout(governors.SIMPLE, governors.TGOV1, "", presets={"droop": 0.05, "t1": 0.5, "t2": 2.1, "t3": 7.0})
-
-
-class Known(NamedTuple):
-    """What the grid says of a machine, per unit on 100 MVA. The last two are NaN unless they are given."""
-
-    output: complex
-    capacity: float
-    inertia: float
-    reactance: float
+WORDS = {
+    TYPICAL_STAND_INS: "round rotors with a typical governor, exciter and damping",
+    CLASSICAL_STAND_INS: "classical machines with no governor, exciter or damping",
+}
 
 
 def capacity_mw(gen: Any, unit: int) -> float:
@@ -52,27 +46,23 @@ def capacity_mw(gen: Any, unit: int) -> float:
     return max(gen.pmax[unit], np.hypot(gen.pg[unit], gen.qg[unit]), *reactive, 1e-3)
 
 
-def known_of(gen: Any, unit: int, reactance: float) -> Known:
-    output = complex(gen.pg[unit], gen.qg[unit]) / BASE_MVA
-    return Known(output, capacity_mw(gen, unit) / BASE_MVA, gen.inertia[unit], reactance)
-
-
-def _classical(m: Any, known: Known) -> None:
+def fill_classical(m: Any, capacity: float, inertia: float, reactance: float) -> None:
+    """From figures on 100 MVA. H and X′d are NaN unless the grid gives them."""
     m.kind, m.slots = machines.CLASSICAL, 2
-    m.rating = known.capacity
-    m.h = known.inertia / m.rating if known.inertia > 0 else SECONDS
-    m.x2 = known.reactance * m.rating if known.reactance > 0 else REACTANCE
+    m.rating = capacity
+    m.h = inertia / m.rating if inertia > 0 else SECONDS
+    m.x2 = reactance * m.rating if reactance > 0 else REACTANCE
 
 
-def _round_rotor(m: Any, known: Known) -> None:
+def fill_round_rotor(m: Any, capacity: float, inertia: float, reactance: float, output: complex) -> None:
     m.kind, m.slots = machines.ROUND, len(machines.STATES)
-    size = known.capacity / POWER_FACTOR
+    size = capacity / POWER_FACTOR
     # The Pmax of an area's equivalent says little of its size, so the rating must also give a real machine's X′d.
-    if known.reactance > 0:
-        size = np.clip(size, LEAST_REACTANCE / known.reactance, REACTANCE / known.reactance)
-    m.rating = max(size, abs(known.output), -known.output.imag / MOST_ABSORBED)
-    m.h = known.inertia / m.rating if known.inertia > 0 else SECONDS * POWER_FACTOR
-    m.xd1 = known.reactance * m.rating if known.reactance > 0 else REACTANCE
+    if reactance > 0:
+        size = np.clip(size, LEAST_REACTANCE / reactance, REACTANCE / reactance)
+    m.rating = max(size, abs(output), -output.imag / MOST_ABSORBED)
+    m.h = inertia / m.rating if inertia > 0 else SECONDS * POWER_FACTOR
+    m.xd1 = reactance * m.rating if reactance > 0 else REACTANCE
     for name, value in ROUND_ROTOR.items():
         m[name] = value
     for name, added in ABOVE_TRANSIENT.items():
@@ -80,18 +70,3 @@ def _round_rotor(m: Any, known: Known) -> None:
     for name, share in BELOW_TRANSIENT.items():
         m[name] = share * m.xd1
     m.relative_damping, m.most_damping = 4 * m.h * DECAY, MOST_DAMPING
-
-
-class StandIn(NamedTuple):
-    words: str
-    fill_machine: Callable[[Any, Known], None]
-    exciter: ModelLayout | None = None
-    governor: ModelLayout | None = None
-
-
-STAND_INS = {
-    TYPICAL_STAND_INS: StandIn(
-        "round rotors with a typical governor, exciter and damping", _round_rotor, EXCITER, GOVERNOR
-    ),
-    CLASSICAL_STAND_INS: StandIn("classical machines with no governor, exciter or damping", _classical),
-}

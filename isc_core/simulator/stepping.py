@@ -15,11 +15,12 @@ from . import exciters, governors, machines, stabilisers
 from .blocks import Signals, clip
 from .layouts import MOST_SLOTS
 from .machines import ANGLE, SPEED
-from .relays import RELAY, SPAN, watch_branches, watch_machines
+from .relays import ENDS, RELAY, watch_branches, watch_machines
 from .sources import SOURCE, move_sources
 
 SURVIVING, SLIPPED, TOO_SLOW, TOO_FAST, NO_MACHINE, BROKE_DOWN = range(6)
 MOST_STAGES = 16
+LONGEST_SUBSTEP = 1.05  # in a control's quickest time constant. Heun's rule is stable up to 2
 # A failed island runs on for its curves. This keeps its machines' numbers finite meanwhile.
 WILDEST_SPEED = 0.5
 WILDEST_VOLTAGE = 10.0
@@ -76,18 +77,36 @@ class Watch(NamedTuple):
 class Guard(NamedTuple):
     """The relays against swings."""
 
-    spans: Annotated[Any, SPAN, 1]
+    ends: Annotated[Any, ENDS, 1]
     relays: Annotated[Any, RELAY, 1]
     seconds: float  # from picking up to opening
-    is_blind: bool
-    due: float  # when the next breaker opens
 
 
 class Traces(NamedTuple):
-    row: Ints  # for each instant, where it is recorded, or -1
+    """A row for each sample."""
+
+    seconds: Floats
     angles: FloatMatrix
     speeds: FloatMatrix
     voltages: Annotated[Any, np.float32, 2]
+
+
+class Stretch(NamedTuple):
+    """A part of a run in which nothing is switched. Times are in seconds, rounded to six places."""
+
+    start: float
+    stop: float
+    step: float
+    sampling: float  # a multiple of the step
+    samples: int  # recorded before it
+    is_faulted: bool
+    due: float  # when the next breaker opens
+
+
+@part
+def _finite(current: complex) -> complex:
+    """The islands share one matrix, through whose zeros a NaN would spread from a failed one to the others."""
+    return current if abs(current.real) + abs(current.imag) < 1e100 else 0j
 
 
 @part
@@ -98,9 +117,9 @@ def _inject(fleet: Fleet, factors: Factors, work: Complexes) -> None:
         if m.on:
             m.rotor = complex(np.sin(m.x[ANGLE]), -np.cos(m.x[ANGLE]))
             m.inner = machines.inner_voltage(m)
-            work[factors.into[m.bus]] += m.rating / m.tap * m.admittance * m.inner * m.rotor
+            work[factors.into[m.bus]] += _finite(m.rating / m.tap * m.admittance * m.inner * m.rotor)
     for source in fleet.sources:
-        work[factors.into[source.bus]] += source.current
+        work[factors.into[source.bus]] += _finite(source.current)
 
 
 @part
@@ -121,7 +140,7 @@ def _solve_network(factors: Factors, work: Complexes, voltage: Complexes) -> Non
 
 
 @part
-def _measure(m: Any, bus_voltage: complex, before: Signals, mechanical: float, span: float, radians: float) -> Signals:
+def _measure(m: Any, bus_voltage: complex, before: Any, mechanical: float, span: float, radians: float) -> Signals:
     """With no `span`, the network has just been switched, and rates keep their values."""
     behind_tap = bus_voltage * (1 / m.tap)
     current = m.admittance * (m.inner * m.rotor - behind_tap)
@@ -139,41 +158,18 @@ def _measure(m: Any, bus_voltage: complex, before: Signals, mechanical: float, s
 
 
 @part
-def _recalled(r: Any) -> Signals:
-    return Signals(
-        r.speed,
-        r.frequency,
-        r.voltage,
-        r.voltage_rate,
-        r.field_current,
-        r.electrical,
-        r.mechanical,
-        r.terminal,
-        r.current,
-    )
-
-
-@part
-def _keep(r: Any, s: Signals) -> None:
-    r.speed, r.frequency, r.voltage, r.voltage_rate = s.speed, s.frequency, s.voltage, s.voltage_rate
-    r.field_current, r.electrical, r.mechanical = s.field_current, s.electrical, s.mechanical
-    r.terminal, r.current = s.terminal, s.current
-
-
-@part
-def _between(a: Signals, b: Signals, share: float) -> Signals:
+def _approach(measured: Any, now: Signals, share: float) -> None:
+    """Move a machine's record of measurements this share of the way to the new ones."""
     rest = 1 - share
-    return Signals(
-        rest * a.speed + share * b.speed,
-        rest * a.frequency + share * b.frequency,
-        rest * a.voltage + share * b.voltage,
-        rest * a.voltage_rate + share * b.voltage_rate,
-        rest * a.field_current + share * b.field_current,
-        rest * a.electrical + share * b.electrical,
-        rest * a.mechanical + share * b.mechanical,
-        rest * a.terminal + share * b.terminal,
-        rest * a.current + share * b.current,
-    )
+    measured.speed = rest * measured.speed + share * now.speed
+    measured.frequency = rest * measured.frequency + share * now.frequency
+    measured.voltage = rest * measured.voltage + share * now.voltage
+    measured.voltage_rate = rest * measured.voltage_rate + share * now.voltage_rate
+    measured.field_current = rest * measured.field_current + share * now.field_current
+    measured.electrical = rest * measured.electrical + share * now.electrical
+    measured.mechanical = rest * measured.mechanical + share * now.mechanical
+    measured.terminal = rest * measured.terminal + share * now.terminal
+    measured.current = rest * measured.current + share * now.current
 
 
 @part
@@ -198,17 +194,18 @@ def _respond(stabiliser: Any, exciter: Any, governor: Any, s: Signals) -> None:
 
 
 @part
-def _move_controls(fleet: Fleet, unit: int, before: Signals, now: Signals, span: float) -> None:
+def _move_controls(fleet: Fleet, unit: int, now: Signals, span: float) -> None:
     """By Heun's rule."""
     stabiliser, exciter, governor = fleet.stabilisers[unit], fleet.exciters[unit], fleet.governors[unit]
-    count = int(np.ceil(fleet.machines[unit].quickness * span))
-    signals = before
+    signals, count = fleet.measured[unit], int(np.ceil(fleet.machines[unit].fastest_rate * span / LONGEST_SUBSTEP))
+    if not count:
+        _approach(signals, now, 1.0)
     for substep in range(count):
         _respond(stabiliser, exciter, governor, signals)
         _predict(stabiliser, span / count)
         _predict(exciter, span / count)
         _predict(governor, span / count)
-        signals = now if substep == count - 1 else _between(before, now, (substep + 1) / count)
+        _approach(signals, now, 1 / (count - substep))
         _respond(stabiliser, exciter, governor, signals)
         _correct(stabiliser, span / count)
         _correct(exciter, span / count)
@@ -226,12 +223,12 @@ def rates_at_rest(fleet: Fleet, nudge: float) -> Floats:
             own, place = states[column // MOST_SLOTS], column % MOST_SLOTS
             at_rest = own[place]
             own[place] += nudge
-            _respond(stabiliser, exciter, governor, _recalled(fleet.measured[unit]))
+            _respond(stabiliser, exciter, governor, fleet.measured[unit])
             own[place] = at_rest
             for family, rates in enumerate((stabiliser.dx, exciter.dx, governor.dx)):
                 for slot in range(MOST_SLOTS):
                     slopes[unit, family * MOST_SLOTS + slot, column] = rates[slot] / nudge
-        _respond(stabiliser, exciter, governor, _recalled(fleet.measured[unit]))
+        _respond(stabiliser, exciter, governor, fleet.measured[unit])
     return slopes
 
 
@@ -292,10 +289,8 @@ def _correct_machines(fleet: Fleet, islands: Any, voltage: Complexes, span: floa
         m, governor = fleet.machines[unit], fleet.governors[unit]
         if not m.on:
             continue
-        before = _recalled(fleet.measured[unit])
-        now = _measure(m, voltage[m.bus], before, governor.output, span, radians)
-        _move_controls(fleet, unit, before, now, span)
-        _keep(fleet.measured[unit], now)
+        now = _measure(m, voltage[m.bus], fleet.measured[unit], governor.output, span, radians)
+        _move_controls(fleet, unit, now, span)
         machines.drive(m, now, fleet.exciters[unit].output, governor.output, islands[m.island].speed)
         angle = m.x[ANGLE]  # its prediction is of second order already
         _correct(m, span)
@@ -305,10 +300,8 @@ def _correct_machines(fleet: Fleet, islands: Any, voltage: Complexes, span: floa
 
 
 @part
-def _record(fleet: Fleet, voltage: Complexes, traces: Traces, instant: int) -> None:
-    row = traces.row[instant]
-    if row < 0:
-        return
+def _record(fleet: Fleet, voltage: Complexes, traces: Traces, row: int, now: float) -> None:
+    traces.seconds[row] = now
     for unit in range(len(fleet.machines)):
         m = fleet.machines[unit]
         traces.angles[row, unit] = m.x[ANGLE] if m.on else np.nan
@@ -319,28 +312,18 @@ def _record(fleet: Fleet, voltage: Complexes, traces: Traces, instant: int) -> N
 
 @kernel
 def advance(
-    fleet: Fleet,
-    factors: Factors,
-    islands: Islands,
-    watch: Watch,
-    guard: Guard,
-    traces: Traces,
-    times: Floats,
-    first: int,
-    last: int,
-) -> int:
-    """From instant `first` to `last`, or until a breaker is due or something happens to an island.
+    fleet: Fleet, factors: Factors, islands: Islands, watch: Watch, guard: Guard, traces: Traces, stretch: Stretch
+) -> tuple[float, int]:
+    """To the stretch's end, or until a breaker is due or something happens to an island.
 
-    Gives the instant reached.
+    Gives the time reached, and the number of samples by then.
     """
-    due = guard.due
+    now, samples, due = stretch.start, stretch.samples, stretch.due
     work = np.empty(len(factors.into), np.complex128)
     earlier, voltage = np.empty_like(work), np.empty_like(work)
-    for instant in range(first, last + 1):
+    span = 0.0  # the first pass takes no time: it finds the voltages and rates after the switching
+    while True:
         earlier, voltage = voltage, earlier
-        now = times[instant]
-        # The first pass takes no time: it finds the voltages and rates after the switching.
-        span = now - times[instant - 1] if instant > first else 0.0
         if span > 0:
             move_sources(fleet.sources, islands, earlier, span, watch.radians)
         _predict_machines(fleet, span, watch.radians)
@@ -348,16 +331,19 @@ def advance(
         _solve_network(factors, work, voltage)
         _survey(fleet, islands)
         _correct_machines(fleet, islands, voltage, span, watch.radians)
-        is_blind = guard.is_blind or span == 0
+        is_blind = stretch.is_faulted or span == 0
         opens_at = now + guard.seconds
         has_picked_up = watch_machines(fleet.machines, voltage, is_blind, opens_at)
         if not is_blind:
-            has_picked_up |= watch_branches(guard.spans, guard.relays, earlier, voltage, opens_at)
+            has_picked_up |= watch_branches(guard.ends, guard.relays, earlier, voltage, opens_at)
         if has_picked_up:
             due = min(due, opens_at)
         if span > 0:
-            _record(fleet, voltage, traces, instant)
-            is_tripping = due < np.inf
-            if _judge(islands, watch, now, is_tripping) or now >= due - 1e-9:
-                return instant
-    return last
+            if (now + 1e-7) % stretch.sampling < 2e-7:
+                _record(fleet, voltage, traces, samples, now)
+                samples += 1
+            if _judge(islands, watch, now, due < np.inf) or now >= min(due, stretch.stop) - 1e-9:
+                return now, samples
+        multiple = (np.floor((now + 6e-7) / stretch.step) + 1) * stretch.step
+        later = min(np.rint(multiple * 1e6) / 1e6, stretch.stop)
+        now, span = later, later - now

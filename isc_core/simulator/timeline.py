@@ -1,30 +1,46 @@
-"""The instants of a run, and which of them are recorded."""
-
-from functools import lru_cache
+"""How far a run has come, and the samples that it has recorded on the way."""
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import FloatMatrix, Floats
+from .stepping import Traces
 
 SAMPLE_SECONDS = 0.01
 # Of a run without curves, and of any run once its first swings are over.
 SKETCH_SECONDS = 0.05
-FIRST_SWINGS = 10.0  # seconds
-LONG_STEPS = (SKETCH_SECONDS / 3, SKETCH_SECONDS / 4)
+FIRST_SWINGS = 10.0  # seconds, at most
+LOOK_SECONDS = 1.5  # between two looks at how a run is going
+WINDOW = 5.0  # seconds over which a run must be steady
 
 
-@lru_cache(64)
-def timeline(
-    end: float, step: float, late_step: float, has_curves: bool, switchings: tuple[float, ...]
-) -> tuple[Floats, Ints]:
-    """The instants, and for each its row among the samples, or -1. Treat both as read-only.
+class Timeline:
+    """It starts from these rotor angles and bus voltages, and has room for all the samples up to its `end`."""
 
-    Runs with and without curves take the same steps, so that they end alike.
-    """
-    early = min(end, FIRST_SWINGS)
-    sketch = np.arange(0, end + 1e-9, SKETCH_SECONDS)
-    fine = np.arange(0, early + 1e-9, SAMPLE_SECONDS if step <= SAMPLE_SECONDS else SKETCH_SECONDS)
-    samples = np.unique(np.append(sketch, fine if has_curves else []).round(6))
-    ticks = [np.arange(0, early, step), np.arange(early, end, late_step), fine, sketch]
-    times = np.unique(np.concatenate([*ticks, [end, *(each for each in switchings if each < end)]]).round(6))
-    return times, np.where(np.isin(times, samples), np.searchsorted(samples, times), -1)
+    def __init__(self, angles: Floats, voltages: Floats, end: float, has_curves: bool) -> None:
+        self.now, self.end, self.has_curves = 0.0, round(end, 6), has_curves
+        rows = int(end / SKETCH_SECONDS + has_curves * min(end, FIRST_SWINGS + LOOK_SECONDS) / SAMPLE_SECONDS) + 2
+        rotors = np.empty((2, rows, len(angles)))
+        self._buffers = Traces(np.zeros(rows), rotors[0], rotors[1], np.empty((rows, len(voltages)), np.float32))
+        self._buffers.angles[0], self._buffers.speeds[0], self._buffers.voltages[0] = angles, 0, voltages
+        self._recorded = 1
+
+    @property
+    def traces(self) -> Traces:
+        return Traces(*(each[: self._recorded] for each in self._buffers))
+
+    @property
+    def samples(self) -> Floats:
+        return self._buffers.seconds[: self._recorded]
+
+    def last(self, trace: np.ndarray, seconds: float = WINDOW, ago: float = 0.0) -> np.ndarray:
+        """The last so many seconds, or those that ended some time `ago`, as a run without curves has them."""
+        end = max(int((self.now - ago) / SKETCH_SECONDS + 1e-6), 0)
+        instants = np.arange(max(end - round(seconds / SKETCH_SECONDS), 0), end + 1) * SKETCH_SECONDS
+        return trace[np.searchsorted(self.samples, instants - 1e-6)]
+
+
+def weighted_means(values: FloatMatrix, weights: np.ndarray) -> np.ndarray:
+    """For each sample, over the machines that are on then. NaN where no machine with a weight is."""
+    is_on = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(is_on, values, 0) @ weights / (is_on @ weights)

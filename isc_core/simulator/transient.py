@@ -16,11 +16,10 @@ from ..support.findings import BREACH, CAUTION, DOUBT, Finding, sentences
 from ..support.words import counted
 from ..support.writing import plain
 from .criteria import FAILS
-from .ride_through import excursions
 from .run_findings import cause_of_failure, event_table, run_findings
 from .simulation import ORDERS_AFTER, Simulation
 from .stepping import BROKE_DOWN, SURVIVING
-from .timeline import SAMPLE_SECONDS
+from .timeline import SAMPLE_SECONDS, weighted_means
 
 ROCOF_SECONDS = 0.5
 NAMED_FAILURES = 3  # in a run's summary
@@ -46,7 +45,7 @@ class Transient:
         self, simulation: Simulation, planned: Ints | None = None, without: "Callable[[], Transient] | None" = None
     ) -> None:
         """`planned` has the plan's island of each row of the buses, and `without` gives the run with no plan."""
-        self.simulation = self._run = simulation
+        self.simulation = simulation
         rows = simulation.network.bus.rows
         self._planned = np.ones(len(rows), np.int64) if planned is None else planned[rows]
         self._without = without
@@ -54,27 +53,27 @@ class Transient:
     @cached_property
     def grid(self) -> Grid:
         """The grid before the fault."""
-        return self._run.grid
+        return self.simulation.grid
 
     @cached_property
     def fault(self) -> Fault | None:
         """None for a split alone."""
-        return self._run.fault
+        return self.simulation.fault
 
     @cached_property
     def split_at(self) -> float | None:
         """When the plan acted; None without a plan."""
-        return self._run.conditions.split_at if self._run.actions is not None else None
+        return self.simulation.conditions.split_at if self.simulation.actions is not None else None
 
     @property
     def ended_at(self) -> float:
         """The last second of the run."""
-        return self._run.now
+        return self.simulation.now
 
     @property
     def conditions(self) -> dict[str, Any]:
         """`simulate`'s keywords, with the defaults filled in."""
-        return self._run.conditions.to_dict()
+        return self.simulation.conditions.to_dict()
 
     @cached_property
     def survives(self) -> bool:
@@ -84,59 +83,59 @@ class Transient:
     @cached_property
     def load_lost_mw(self) -> float:
         """All the load of the islands that fail, what is shed in the others, and that at buses with a bad voltage."""
-        return self._run.lost_mw
+        return self.simulation.lost_mw
 
     @cached_property
     def protected_lost_mw(self) -> float:
         """The part of `load_lost_mw` that the plan protects; 0 if it protects none."""
-        return self._run.protected_lost_mw
+        return self.simulation.protected_lost_mw
 
     @cached_property
     def protected_mw(self) -> float:
         """The protected load before the fault."""
-        return float(self._run.circuit.load_mw[self._run.protected].sum())
+        return float(self.simulation.circuit.load_mw[self.simulation.protected].sum())
 
     @cached_property
     def protected_cut_off_mw(self) -> float:
         """Protected load that this state has outside the grid, where no plan reaches it."""
-        run = self._run
+        run = self.simulation
         return float(run.grid.buses["pd"].clip(lower=0) @ (run.protected_rows & (run.network.position < 0)))
 
     @cached_property
     def load_mw(self) -> float:
         """The load before the fault."""
-        return float(self._run.circuit.load_mw.sum())
+        return float(self.simulation.circuit.load_mw.sum())
 
     @property
     def typical_share(self) -> float:
         """The share of the generation that ran on typical data."""
-        return self._run.at_rest.typical_share
+        return self.simulation.at_rest.typical_share
 
     @property
     def stand_ins(self) -> str | None:
         """What stood in for missing data: "typical" or "classical", as in `load`. None if nothing did."""
-        return self._run.at_rest.stand_ins
+        return self.simulation.at_rest.stand_ins
 
     @property
     def given_shares(self) -> dict[str, float]:
         """The share of the machines' MW whose "machine", "exciter", "governor" and "stabiliser" ran as given."""
-        return dict(self._run.at_rest.given_shares)
+        return self.simulation.at_rest.given_shares
 
     @property
     def trust(self) -> str:
         """Those shares in words, and how much of the MW has no governor or exciter in the data."""
-        return self._run.at_rest.trust
+        return self.simulation.at_rest.trust
 
     @cached_property
     def course(self) -> str:
         """What relays trip and what becomes of the islands, in words, without the load lost or a last full stop."""
-        kinds = Counter(event.kind for event in self._run.trips)
+        kinds = Counter(event.kind for event in self.simulation.trips)
         tripped = " and ".join(counted(count, kind) for kind, count in sorted(kinds.items()))
         told = [f"Relays trip {tripped}"] if tripped else []
-        failed = sorted(self._failed, key=lambda label: self._run.islands["failed_at"][label])
+        failed = sorted(self._failed, key=lambda label: self.simulation.islands["failed_at"][label])
         for label in failed[:NAMED_FAILURES]:
-            seconds = self._run.islands["failed_at"][label]
-            told.append(f"{self._subject(label)} fails at {seconds:.2f} s: {cause_of_failure(self._run, label)}")
+            seconds = self.simulation.islands["failed_at"][label]
+            told.append(f"{self._subject(label)} fails at {seconds:.2f} s: {cause_of_failure(self.simulation, label)}")
         if (others := len(failed) - NAMED_FAILURES) > 0:
             told.append("So does 1 other" if others == 1 else f"So do {others} others")
         if not failed:
@@ -151,7 +150,7 @@ class Transient:
     @property
     def doubt(self) -> str:
         """Why the machines' data may be another grid's; empty if nothing suggests that."""
-        return self._run.at_rest.doubt
+        return self.simulation.at_rest.doubt
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -160,7 +159,7 @@ class Transient:
             {"island": island, "subject": self._subject(label)} for label, island in enumerate(self._numbers.tolist())
         ]
         is_compared = self.fault is not None and self.split_at is not None
-        return list(run_findings(self._run, self.alone.simulation if is_compared else None, names))
+        return list(run_findings(self.simulation, self.alone.simulation if is_compared else None, names))
 
     @property
     def notes(self) -> list[str]:
@@ -179,11 +178,11 @@ class Transient:
         The largest comes first: its name as `generator`, its `mw`, and the `seconds` at which its step-up's high side
         has been beyond the voltage `limit` for longer than is `allowed`. Those in an island that fails are not listed.
         """
-        run, network = self._run, self._run.network
-        stays_on = run.running & (run.judged & (run.islands["cause"] == SURVIVING))[run.label[network.gen_bus]]
+        run, network = self.simulation, self.simulation.network
+        stays_on = run.running & (run.islands["cause"] == SURVIVING)[run.label[network.gen_bus]]
         rows = [
             (network.unit_name(unit), network.gen.pg[unit], *each)
-            for unit, each in excursions(run).items()
+            for unit, each in run.excursions.items()
             if stays_on[unit]
         ]
         types = {"generator": object, "mw": float, "seconds": float, "limit": float, "allowed": float}
@@ -198,7 +197,7 @@ class Transient:
         cause is "fault", "plan", a relay ("distance", "out-of-step", "pole-slip", "under-frequency"), "island failure"
         or "voltage".
         """
-        return event_table(self._run)
+        return event_table(self.simulation)
 
     @cached_property
     def alone(self) -> "Transient":
@@ -208,7 +207,7 @@ class Transient:
     @cached_property
     def machines(self) -> pd.DataFrame:
         """For each column of `angles`: its bus, its island at the end, its MW and its inertia on 100 MVA."""
-        run = self._run
+        run = self.simulation
         network, machines = run.network, run.fleet.machines
         columns = {
             "bus": display_numbers(self.grid)[network.bus.rows[machines["bus"]]],
@@ -221,7 +220,7 @@ class Transient:
     @cached_property
     def angles(self) -> pd.DataFrame:
         """Rotor angles in degrees, against a frame that turns at the nominal frequency."""
-        return self._in_time(np.degrees(self._run.traces.angles[: len(self._run.samples)]), self.machines.index)
+        return self._in_time(np.degrees(self.simulation.traces.angles), self.machines.index)
 
     @cached_property
     def swings(self) -> pd.DataFrame:
@@ -232,23 +231,24 @@ class Transient:
     @cached_property
     def frequency(self) -> pd.DataFrame:
         """Hz at the centre of inertia of the machines that end up in each island."""
-        speeds = self._centres(self._run.traces.speeds[: len(self._run.samples)])
-        return self._in_time(self._run.hertz * (1 + speeds), pd.RangeIndex(1, speeds.shape[1] + 1, name="island"))
+        speeds = self._centres(self.simulation.traces.speeds)
+        return self._in_time(self.simulation.hertz * (1 + speeds), pd.RangeIndex(1, speeds.shape[1] + 1, name="island"))
 
     @cached_property
     def voltages(self) -> pd.DataFrame:
         """Bus voltages in p.u."""
-        bus = self._run.network.bus
+        bus = self.simulation.network.bus
         return self._in_time(
-            self._run.traces.voltages[: len(self._run.samples), ~bus.hidden],
-            pd.Index(bus.number[~bus.hidden], name="bus"),
+            self.simulation.traces.voltages[:, ~bus.hidden], pd.Index(bus.number[~bus.hidden], name="bus")
         )
 
     @cached_property
     def bus_islands(self) -> pd.Series:
         """Each bus's island at the end."""
-        bus = self._run.network.bus
-        return pd.Series(self._numbers[self._run.label], pd.Index(bus.number, name="bus"), name="island")[~bus.hidden]
+        bus = self.simulation.network.bus
+        return pd.Series(self._numbers[self.simulation.label], pd.Index(bus.number, name="bus"), name="island")[
+            ~bus.hidden
+        ]
 
     @cached_property
     def islands(self) -> pd.DataFrame:
@@ -258,9 +258,9 @@ class Transient:
     @cached_property
     def groups(self) -> list[list[int]]:
         """The machines' buses that swing together, heaviest group first: one group unless some slip."""
-        parted_at = self._run.parted_at
-        buses, turned, weights = self._run.turned(parted_at)
-        order = display_numbers(self.grid)[self._run.network.bus.rows[buses]]
+        parted_at = self.simulation.parted_at
+        buses, turned, weights = self.simulation.turned(parted_at)
+        order = display_numbers(self.grid)[self.simulation.network.bus.rows[buses]]
         gaps = np.degrees(np.diff(turned))
         is_wide = gaps >= min(gaps.max(initial=0), PARTED)
         cuts = np.flatnonzero(is_wide & np.isfinite(parted_at)) + 1
@@ -307,16 +307,16 @@ class Transient:
     @property
     def _counted(self) -> list[int]:
         """By label: the islands with load, and any others that are judged."""
-        run = self._run
+        run = self.simulation
         return np.flatnonzero((totals(run.label, run.circuit.load_mw) > 0) | run.judged).tolist()
 
     @property
     def _failed(self) -> list[int]:
-        return [label for label in self._counted if self._run.islands["cause"][label] != SURVIVING]
+        return [label for label in self._counted if self.simulation.islands["cause"][label] != SURVIVING]
 
     def _subject(self, label: int) -> str:
         """A plan's own island by its number. Any other is named by its largest load, lest it be taken for one."""
-        run = self._run
+        run = self.simulation
         inside, number = run.label == label, self._numbers[label]
         if inside.all():
             return "The grid"
@@ -329,12 +329,12 @@ class Transient:
         return name.capitalize() if inside.sum() == 1 else f"A part of {inside.sum():,} buses around {name}"
 
     def _in_time(self, values: np.ndarray, columns: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(values, pd.Index(self._run.samples, name="seconds"), columns, copy=False)
+        return pd.DataFrame(values, pd.Index(self.simulation.samples, name="seconds"), columns, copy=False)
 
     @cached_property
     def _numbers(self) -> Ints:
         """Each island's: the plan's own for its largest part, then the next ones by falling load."""
-        run = self._run
+        run = self.simulation
         size = totals(run.label, run.circuit.load_mw + 1e-9)
         planned = self._planned[np.unique(run.label, return_index=True)[1]]
         by_size = np.argsort(-size, kind="stable")
@@ -344,14 +344,12 @@ class Transient:
 
     def _centres(self, values: Floats) -> Floats:
         """Means by inertia, with a column for each island; NaN where it has no machine."""
-        machines = self._run.fleet.machines
+        machines = self.simulation.fleet.machines
         is_inside = self._numbers[machines["island"], None] == np.arange(1, len(self._numbers) + 1)
-        weights = np.where(is_inside, machines["weight"][:, None], 0)
-        with np.errstate(invalid="ignore"):
-            return np.nan_to_num(values) @ weights / (np.isfinite(values) @ weights)
+        return weighted_means(values, is_inside * machines["weight"][:, None])
 
     def _island(self, label: int) -> dict[str, Any]:
-        run, state = self._run, self._run.islands[label]
+        run, state = self.simulation, self.simulation.islands[label]
         inside, times = run.label == label, run.samples
         failed_at = state["failed_at"] if state["cause"] != SURVIVING else np.nan
         watched = ~(times > failed_at + SAMPLE_SECONDS / 2)
@@ -360,7 +358,7 @@ class Transient:
         settled = watched & (times > max(run.clear, self.split_at or 0))
         voltages = pd.Series([], dtype=float)
         if settled.any():
-            shown = run.traces.voltages[: len(times)][np.ix_(settled, inside & ~run.network.bus.hidden)]
+            shown = run.traces.voltages[np.ix_(settled, inside & ~run.network.bus.hidden)]
             voltages = pd.Series([shown.min(), shown.max()], dtype=float)
         ends = pd.Series(run.end_voltages[inside & ~run.network.bus.hidden & (state["cause"] == SURVIVING)])
         load = run.circuit.load_mw * inside

@@ -168,7 +168,7 @@ def _possible(grid: Grid, settings: Settings, needs_optimum: bool, monitor: Moni
 def _of_simulating(grid: Grid, keywords: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
     conditions = conditions_for(grid, None, **keywords).to_dict() | {"split_at": keywords.get("split_at")}
     fleet = fleet_at_rest(grid)
-    notes += filter(None, [fleet.doubt, *fleet.notes])
+    notes += filter(None, [fleet.doubt, *fleet.assumptions])
     machines = {"stand_ins": grid.stand_ins, "is_generic": fleet.has_generic_machines, "doubt": fleet.doubt}
     return {"simulation": conditions, **machines, "disturbances": grid.disturbances}
 

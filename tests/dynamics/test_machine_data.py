@@ -6,7 +6,6 @@ from scipy import signal
 
 import isc_core as isc
 from isc_widgets.sheets.sheet import sheet_html
-from isc_widgets.words.markup import mood
 from models import CONSTANTS, ROUND, SALIENT, STEAM, record
 from ring import DYR, MACHINE, says, with_dyr
 from stations import station, unit
@@ -64,7 +63,7 @@ def test_two_ways_of_writing_a_unit_give_one_run(kind, tmp_path):
 
 def test_a_ke_of_zero_starts_the_regulator_at_a_tenth_of_its_ceiling(tmp_path):
     dyr = record("GENROU") + "1 'IEEET1' 1 0 25 0.06 1.5 -1.5 {} 0.5 0.06 1 0 0 0 0 0 /"
-    field = isc.simulate(station(tmp_path, dyr.format(1)), None, until=0.1)._run.at_rest.fleet.measured[
+    field = isc.simulate(station(tmp_path, dyr.format(1)), None, until=0.1).simulation.at_rest.fleet.measured[
         "field_current"
     ][0]
     assert_alike(*(angles(station(tmp_path, dyr.format(ke))) for ke in (0, 0.15 / field)))
@@ -110,7 +109,7 @@ def test_an_induction_generator_holds_no_island(tmp_path):
     grid = station(tmp_path, "1 'WT1G1' 1 0.85 0 3.9 0.18 0 0.1 1 0.03 1.2 0.18 /")
     run = isc.simulate(grid, isc.Fault(None, 0, ["1-2"]))
     assert run.islands["cause"].tolist() == ["", "it has no machine"]
-    assert not run._run.at_rest.fleet.sources["support"].any()
+    assert not run.simulation.at_rest.fleet.sources["support"].any()
 
 
 def test_another_grids_file_is_a_warning_beside_every_verdict(tmp_path):
@@ -121,7 +120,7 @@ def test_another_grids_file_is_a_warning_beside_every_verdict(tmp_path):
     texts = [plan.verdict_line, isc.load_plan(tmp_path / "plan.json").verdict_line, *plan.warnings, repr(study)]
     texts += [study.doubt, sheet_html(plan, {}).partition("</section>")[0]]
     assert all("models for 1 of 2 machines" in text for text in texts)
-    assert (plan.verdict, mood(plan)) == ("passed", "unknown")
+    assert (plan.verdict, plan.recommendation.mood) == ("passed", "unknown")
 
 
 def test_the_shares_that_ran_as_given_are_by_mw_and_by_family(tmp_path):

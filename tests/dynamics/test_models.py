@@ -190,7 +190,7 @@ def test_the_lead_of_ieesgo_acts_whichever_lag_is_zero(t1, t3, tmp_path):
 @pytest.mark.parametrize(("kim", "kg"), [(0, 0), (5, 0.05)])
 def test_the_integrals_of_esst4b_do_not_wind_up_during_a_fault(kim, kg, tmp_path):
     dyr = f"{DYR}1 'ESST4B' 1 0 4 4 1 -0.9 0 1 {kim} 1 -0.9 {kg} 6 0 8 0.1 0 0 /"
-    run = isc.simulate(with_dyr(tmp_path, dyr, keyword="dynamics"), isc.Fault(1, 0.1), until=0.1001)._run
+    run = isc.simulate(with_dyr(tmp_path, dyr, keyword="dynamics"), isc.Fault(1, 0.1), until=0.1001).simulation
     exciter, at_rest = run.fleet.exciters[0], run.at_rest.fleet.exciters[0]
     integrals = [ST4.outer_integral, ST4.inner_integral]
     assert exciter["x"][integrals] == pytest.approx(at_rest["x"][integrals], abs=0.002)

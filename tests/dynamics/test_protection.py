@@ -80,8 +80,8 @@ def test_a_line_in_series_with_a_capacitor_has_no_zone_one(tmp_path):
     capacitor[:5], case["branch"][0, 1] = (99, case["branch"][0, 1], 0, -0.005, 0), 99
     case["branch"] = np.vstack([case["branch"], capacitor])
     grid = load_case(tmp_path, case)
-    relays = isc.simulate(grid, None, until=0.01)._run.guard.relays
-    without = np.isinf(relays["at_tail"]) & (grid.branches["kind"] == "line")
+    relays = isc.simulate(grid, None, until=0.01).simulation.guard.relays
+    without = np.isinf(relays["at_from"]) & (grid.branches["kind"] == "line")
     assert np.flatnonzero(without).tolist() == [0, len(relays) - 1]
     assert relays["armed"].all()
 

@@ -168,10 +168,10 @@ def test_a_machine_far_beyond_its_base_is_rerated(tmp_path):
 
 
 def test_an_inverter_that_holds_its_voltage_props_it_up_within_its_limit(tmp_path):
-    dyr, fault = MACHINE.format(1, 5) + "3 'REGCA1' 1 1 0.02 /", isc.Fault(None, 0, ["3-4"])
-    at_fixed_power = isc.load(with_dyr(tmp_path, dyr, keyword="dynamics"), stand_ins="damped")
-    run = isc.simulate(at_fixed_power, fault, until=2)
-    (source,), voltage = run._run.fleet.sources, run.voltages[3]
+    dyr, fault = MACHINE.format(1, 500) + "3 'REGCA1' 1 1 0.02 /", isc.Fault(None, 0, ["3-4"])
+    # A machine so heavy that the frequency does not make the inverter back off.
+    run = isc.simulate(with_dyr(tmp_path, dyr, keyword="dynamics"), fault, until=2)
+    (source,), voltage = run.simulation.fleet.sources, run.voltages[3]
     reactive = np.sqrt(abs(source["current"]) ** 2 - (source["power"].real / voltage.iloc[-1]) ** 2)
     support = 2 * 0.9 * (voltage.iloc[0] - voltage.iloc[-1])
     assert abs(support) > 0.005
@@ -179,16 +179,16 @@ def test_an_inverter_that_holds_its_voltage_props_it_up_within_its_limit(tmp_pat
     assert abs(source["current"]) <= 1.1 * 0.9
 
 
-def test_a_swing_that_grows_is_noted(tmp_path):
+def test_a_swing_that_grows_never_settles(tmp_path):
     runs = [
         isc.simulate(
             with_dyr(tmp_path, f"1 'GENCLS' 1 5 {d} /\n3 'GENCLS' 1 4 {d} /", keyword="dynamics"),
             isc.Fault(2, 0.05),
             band=(40, 60),
         )
-        for d in (-3, 3)
+        for d in (-0.5, 3)
     ]
-    assert [says(run, "wider and wider") for run in runs] == [True, False]
+    assert [any(each.kind == "not settled" for each in run.findings) for run in runs] == [True, False]
 
 
 def test_a_run_that_breaks_down_does_not_survive(tmp_path):
@@ -230,11 +230,12 @@ def test_a_generator_that_leaves_the_ride_through_curve_is_named(tmp_path):
     grid = on_infinite_bus(tmp_path)
     brief, long = (isc.simulate(grid, isc.Fault(1, clear), until=2) for clear in (0.14, 0.17))
     assert brief.ride_through.empty
-    assert not says(brief, "ride-through")
+    assert "ride-through" not in [each.kind for each in brief.findings]
     assert long.ride_through.to_dict("records") == [
         {"generator": "1:1", "mw": pytest.approx(90), "seconds": 0.16, "limit": 0.45, "allowed": 0.15}
     ]
-    assert any("ride-through" in words and "1:1 with 90 MW" in words for words in long.warnings)
+    (found,) = (each for each in long.findings if each.kind == "ride-through")
+    assert (found.figures["generators"], found.figures["mw"]) == (["1:1"], pytest.approx(90))
     assert isc.simulate(grid, isc.Fault(1, 0.17, generators=[1]), until=2).ride_through.empty
 
 

@@ -13,7 +13,7 @@ from ring import DYR, MACHINE, says, with_dyr
 from samples import ROOT
 from stations import station, unit
 
-KINDS = ["typical", "classical", "damped"]
+KINDS = ["typical", "classical"]
 
 
 def table_of(*machines):
@@ -37,7 +37,8 @@ def test_classical_machines_give_the_textbooks_clearing_time():
     fault = isc.Fault(8, 0.16, ["8-9"])
     drifting = isc.simulate(grid, fault)
     assert drifting.survives
-    assert any(f"ends at {drifting.frequency[1].iloc[-1]:.1f} Hz" in words for words in drifting.warnings)
+    (caution,) = (each for each in drifting.findings if each.kind == "no governor")
+    assert caution.figures["hertz"] == pytest.approx(drifting.frequency[1].loc[9:].mean(), abs=0.01)
     assert not isc.simulate(grid, fault, band=(57, 61.7)).survives
 
 
@@ -56,11 +57,9 @@ def test_typical_machines_come_close_to_a_detailed_ones_clearing_time(tmp_path):
     machine = "1 'GENROU' 1 8 0.03 1 0.07 3.5 0 1.81 1.76 0.3 0.65 0.23 0.15 0.1 0.4 /\n"
     real = station(tmp_path, machine + "1 'EXST1' 1 0.015 9 -9 1 10 200 0.01 5 -4 0 0 1 /", [unit(most=90)])
     table = table_of((3.5, 0.3), (1e6, 0.002))
-    typical, damped = (isc.load(real, dynamics=table, stand_ins=kind) for kind in ("typical", "damped"))
-    wanted, found, flattered = (
-        simulated_clearing_time(grid, 1, ["1-2:2"], until=5, protection=False) for grid in (real, typical, damped)
-    )
-    assert 0.8 * wanted < found < 1.05 * wanted < flattered
+    typical = isc.load(real, dynamics=table, stand_ins="typical")
+    wanted, found = (simulated_clearing_time(grid, 1, ["1-2:2"], until=5, protection=False) for grid in (real, typical))
+    assert 0.8 * wanted < found < 1.05 * wanted
 
 
 @pytest.mark.parametrize("name", ["case9", "case24_ieee_rts", "case59", "case118", "case300"])
@@ -68,7 +67,7 @@ def test_typical_machines_start_flat_and_a_mild_fault_dies_away(name):
     grid = isc.load(name, stand_ins="typical")
     assert isc.simulate(grid, None).swings.abs().max().max() < 1e-3
     run = isc.simulate(grid, isc.Fault(grid.generator_buses[1], 0.02))
-    first, last = (np.ptp(part.to_numpy(), axis=0).max() for part in (run.swings.loc[:3], run.swings.loc[7:]))
+    first, last = (np.ptp(part.to_numpy(), axis=0).max() for part in (run.swings.loc[:3], run.swings.loc[7:10]))
     assert last < 0.5 * first
     assert (run.load_lost_mw, run.warnings) == (0, [])
 
@@ -81,12 +80,13 @@ def two_stations(folder, kind):
 
 
 def test_an_island_that_imports_holds_its_voltage_and_slows_down(tmp_path):
-    runs = (isc.simulate(two_stations(tmp_path, kind), isc.Fault(None, 0, ["1-2"])) for kind in ("typical", "damped"))
-    typical, damped = runs
+    fault = isc.Fault(None, 0, ["1-2"])
+    typical, classical = (isc.simulate(two_stations(tmp_path, kind), fault) for kind in KINDS)
     assert typical.voltages[2].iloc[-1] == pytest.approx(0.9, abs=0.02)
     assert typical.frequency[1].iloc[-1] < 60
-    assert damped.voltages[2].iloc[-1] < 0.85
-    assert damped.frequency[1].iloc[-1] > 60
+    # With no exciter the voltage stays down, and the load draws less than before.
+    assert classical.voltages[2].iloc[-1] < 0.85
+    assert classical.frequency[1].iloc[-1] > 60
 
 
 def test_a_typical_governor_closes_below_pmin(tmp_path):
@@ -110,10 +110,10 @@ def test_an_inverter_without_records_backs_off_at_a_high_frequency(kind, tmp_pat
         units = [unit(mw=60), unit(2, "2", mw=tripped_mw, least=-50, volts=1)]
         grid = isc.load(station(tmp_path, dyr, units, far=far), stand_ins=kind)
         run = isc.simulate(grid, isc.Fault(None, 0, generators=["2:2"]), until=15, relays=False)
-        assert says(run, "ignore the frequency" if kind == "damped" else "back off above 60.24 Hz")
+        assert says(run, "back off above 60.24 Hz")
         return run.frequency[1].iloc[-1] / 60 - 1, -grid.generators["pg"][1] / 100
 
-    gain = 0 if kind == "damped" else 12
+    gain = 12
     rise, surplus = speed(-40)
     assert rise == pytest.approx((surplus + gain * 0.004) / (40 + gain), rel=0.02)
     fall, surplus = speed(40)
@@ -122,19 +122,19 @@ def test_an_inverter_without_records_backs_off_at_a_high_frequency(kind, tmp_pat
 
 @pytest.mark.parametrize("fuel", ["wind", "solar", "renewable"])
 def test_wind_and_sun_are_inverters_unless_they_have_an_inertia(fuel):
-    def machines(inertia, kind="typical"):
-        grid = isc.load("case9", stand_ins=kind)
+    def machines(inertia):
+        grid = isc.load("case9")
         units = grid.generators.assign(kind=["thermal", "hydro", fuel], inertia=[np.nan, np.nan, inertia])
         return isc.simulate(replace(grid, generators=units), None, until=0.1).machines["bus"].tolist()
 
     assert machines(np.nan) == [1, 2]
-    assert machines(3) == machines(np.nan, "damped") == [1, 2, 3]
+    assert machines(3) == [1, 2, 3]
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_run_says_which_stand_ins_made_it(kind, tmp_path):
-    words = {"typical": "round rotors", "classical": "no governor", "damped": "and no exciter"}
-    for grid in (isc.load("case9"), isc.load("case9", dynamics="case9", stand_ins="damped")):
+    words = {"typical": "round rotors", "classical": "no governor"}
+    for grid in (isc.load("case9"), isc.load("case9", dynamics="case9", stand_ins="classical")):
         grid = isc.disturb(isc.load(grid, stand_ins=kind), demand=1.02)
         run = isc.simulate(grid, None, until=0.1)
         assert run.stand_ins == run.to_dict()["stand_ins"] == kind
@@ -153,9 +153,9 @@ def test_a_study_does_not_go_on_with_other_stand_ins(tmp_path):
         study("classical")
 
 
-@pytest.mark.parametrize("kind", ["plain", True, ["typical"]])
+@pytest.mark.parametrize("kind", ["damped", True, ["typical"]])
 def test_other_stand_ins_are_refused(kind):
-    with pytest.raises(isc.InputError, match="one of typical, classical, damped"):
+    with pytest.raises(isc.InputError, match="one of typical, classical"):
         isc.load("case9", stand_ins=kind)
 
 
