@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import isc_core as isc
 from common import print_table, timed
@@ -20,7 +21,7 @@ BOUNDARIES = [
     ("SimBench EHV", 4, (1, 1, 1)),
     ("SimBench EHV", 4, (1, 1, 5)),
 ]
-ARMED = [(3, (1, 1, 1)), (4, (1, 1, 1)), (4, (1, 1, 5))]
+ARMED = [(3, (1, 1, 1)), (4, (1, 1, 1))]
 PLACES = [[104, 105, 106], [213, 214], [315, 316]]
 
 
@@ -52,10 +53,10 @@ def boundary(hours: isc.States, k: int, weights: tuple[float, ...]) -> list[obje
     return [f"{ours:,.0f}", *against, f"{seconds:.1f}"]
 
 
-def armed(hours: isc.States, **settings: Any) -> tuple[isc.Plan, list[isc.Grid], float]:
-    """The scheme, the hours that are held back, and the seconds that searching and arming take."""
+def armed(hours: isc.States, **settings: Any) -> tuple[isc.Plan, pd.DataFrame, float]:
+    """The scheme, its outcomes in the hours that are held back, and the seconds that searching and arming take."""
     scheme, seconds = timed(lambda: isc.arm(isc.split(hours.grid, states=hours, **settings).best, hours))
-    return scheme, list(hours[scheme.state_table["held_back"].to_numpy()]), seconds
+    return scheme, scheme.state_table.query("held_back").dropna(subset="holds"), seconds
 
 
 def split_alone(hours: isc.States, k: int, weights: tuple[float, ...]) -> list[object]:
@@ -63,25 +64,21 @@ def split_alone(hours: isc.States, k: int, weights: tuple[float, ...]) -> list[o
     peak = isc.split(hours[int(hours.table["load_mw"].idxmax())], k, weights=weights).best
     figures = []
     for plan in (peak, scheme):
-        runs = [isc.simulate(hour, None, plan) for hour in unseen]
+        runs = [isc.simulate(hours[hour], None, plan) for hour in unseen.index]
+        breaches = [{each.kind for each in run.findings if each.severity == "breach"} for run in runs]
+        counts = [sum(run.survives for run in runs), sum(kinds <= {"ride-through"} for kinds in breaches)]
         lost = np.mean([run.load_lost_mw / run.load_mw for run in runs])
-        figures.append(f"{sum(not run.survives for run in runs)} of {len(runs)}; {lost:.1%}")
-    return [*figures, scheme.arming["band"].max(), f"{seconds:.0f}"]
+        figures.append(f"{counts[0]}; {counts[1]}; {sum(not kinds for kinds in breaches)}; {lost:.1%}")
+    return [*figures, unseen["passes_ac"].sum(), f"{unseen['holds'].sum()} of {len(unseen)}", f"{seconds:.0f}"]
 
 
 def protected(hours: isc.States, buses: list[int]) -> list[object]:
     scheme, unseen, seconds = armed(hours, protect=buses)
-    runs = [isc.simulate(hour, isc.collapse(scheme, hour, 0.45), scheme) for hour in unseen]
-    stays_on = [sum(run.protected_lost_mw == 0 for run in each) for each in ([run.alone for run in runs], runs)]
-    needless = sum(isc.simulate(hour, largest_unit(hour), scheme).split_at is not None for hour in unseen)
+    stays_on = [(unseen[column] == 0).sum() for column in ("protected_lost_alone_mw", "protected_lost_mw")]
+    counts = (f"{count} of {len(unseen)}" for count in (*stays_on, unseen["holds"].sum(), unseen["needless"].sum()))
     setting = f"{scheme.trigger.hertz:g} Hz, {scheme.trigger.delay:g} s"
-    island = f"{len(scheme.islands[0])}; {len(scheme.open_branches)}"
-    return [island, setting, *(f"{count} of {len(unseen)}" for count in (*stays_on, needless)), f"{seconds:.0f}"]
-
-
-def largest_unit(grid: isc.Grid) -> isc.Fault:
-    unit = grid.generators.loc[grid.generators.query("on")["pg"].idxmax()]
-    return isc.Fault(generators=[f"{grid.buses['number'][unit['bus']]}:{unit['id']}"])
+    collapse = next(each.figures["share"] for each in scheme.findings if each.kind == "collapse")
+    return [f"{len(scheme.islands[0])}; {len(scheme.open_branches)}", collapse, setting, *counts, f"{seconds:.0f}"]
 
 
 def main() -> None:
@@ -96,11 +93,12 @@ def main() -> None:
         print_table(["grid", "K", "weights", "mean F", "the peak hour's", "ten hours': mean", "best", "seconds"], rows)
     if "armed" in arguments.parts:
         rows = [[*each, *split_alone(rts, *each)] for each in ARMED]
-        print_table(["K", "weights", "the peak hour's plan", "the armed scheme", "most bands", "seconds"], rows)
+        print("Hours in which all islands survive; meet all criteria of a run but ride-through; meet all. Load lost.")
+        print_table(["K", "weights", "the peak hour's plan", "the armed scheme", "in AC", "viable", "seconds"], rows)
     if "protected" in arguments.parts:
         rows = [[buses, *protected(rts, buses)] for buses in PLACES]
-        header = ["protected", "buses; breakers", "trigger", "stays on alone", "with it", "needless", "seconds"]
-        print_table(header, rows)
+        header = ["protected", "buses; breakers", "collapse", "trigger", "stays on alone", "with it", "viable"]
+        print_table([*header, "spurious", "seconds"], rows)
 
 
 if __name__ == "__main__":
