@@ -1,7 +1,7 @@
 """Exciters. Each takes the voltage error and gives the field voltage; its `start` gives the error at rest.
 
 Each follows the block diagram of its name in the PSS/E Model Library. Types are those of IEEE Std 421.5, whose
-symbols the constants keep. Excitation limiters' inputs are left out.
+symbols the constants keep. Excitation limiters' inputs are left out; only a stand-in has an under-excitation limiter.
 """
 
 from typing import Any
@@ -41,6 +41,8 @@ AFTER_AMPLIFIER = 2  # ESST1A's code for where its stabiliser enters
 @part
 def _simple(c: Any, error: float, s: Signals) -> float:
     """SEXS, the simplified excitation system, and SCRX, which may be fed by its bus and has a crowbar."""
+    absorbed = -(s.terminal * s.current.conjugate()).imag
+    error += c.limiter_gain * max(absorbed - c.most_absorbed, 0.0)
     shaped = lead_lag(c, SEXS.lead_lag, error, c.ratio * c.tb, c.tb)
     field = limited_lag(c, SEXS.efd, c.ka * shaped, c.ta, c.vrmin, c.vrmax)
     if c.crowbar > 0 and s.field_current < 0:
@@ -262,7 +264,7 @@ TYPICAL = ModelLayout(
     presets={"ratio": 0.2, "tb": 5, "ka": 100, "ta": 0.05, "vrmin": -3, "vrmax": 5, "own_supply": 1},
     like="a typical SEXS",
 )
-RECORD = np.dtype(record_fields(MODELS, "reference", "knee", "steepness"), align=True)
+RECORD = np.dtype(record_fields(MODELS, "reference", "knee", "steepness", "limiter_gain", "most_absorbed"), align=True)
 # Each numerator's constant, with the time constant that it cannot act without.
 LEADS = {kind: {"tc": "tb", "tc1": "tb1", "kf": "tf"} for kind in (COMMUTATOR, ALTERNATOR, STATIC, COMPOUND)}
 STARTS = {

@@ -25,12 +25,14 @@ MOST_ABSORBED = 0.35
 ROUND_ROTOR = {"tdo": 6.0, "tqo": 0.8, "tdo2": 0.04, "tqo2": 0.06, "s1": 0.05, "s12": 0.25}
 ABOVE_TRANSIENT = {"xd": 1.5, "xq": 1.4, "xq1": 0.25}  # added to X′d
 BELOW_TRANSIENT = {"x2": 0.75, "xl": 0.5}  # shares of X′d
-# A static exciter that its own bus feeds, so that it is weak during a fault.
+# A static exciter that its own bus feeds, so that it is weak during a fault. Without its under-excitation limiter, a
+# small unit would fight a high voltage until it slipped.
+LIMITER = {"most_absorbed": MOST_ABSORBED, "limiter_gain": 0.5}
 EXCITER = ModelLayout(
     exciters.SIMPLE,
     exciters.SEXS,
     "",
-    presets={"ratio": 0.1, "tb": 10, "ka": 50, "ta": 0.05, "vrmin": -4, "vrmax": 5, "own_supply": 0},
+    presets={"ratio": 0.1, "tb": 10, "ka": 50, "ta": 0.05, "vrmin": -4, "vrmax": 5, "own_supply": 0} | LIMITER,
 )
 GOVERNOR = ModelLayout(governors.SIMPLE, governors.TGOV1, "", presets={"droop": 0.05, "t1": 0.5, "t2": 2.1, "t3": 7.0})
 WORDS = {

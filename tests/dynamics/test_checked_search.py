@@ -77,3 +77,10 @@ def test_a_checked_front_gives_viable_plans_for_any_weights(england):
         assert best.viable
         assert weights @ [best.metrics[name] for name in "CDS"] == pytest.approx(costs[table["viable"]].min())
     assert front.safest.assessment.plan_mw == pytest.approx(table["lost_mw"][table["viable"]].min(), abs=0.05)
+
+
+@pytest.mark.slow
+def test_a_large_grid_with_many_tiny_generic_units_gets_a_viable_plan():
+    best = isc.split(isc.load("case2383wp"), 4, check=True).best
+    assert best.viable
+    assert "pole-slip" not in set(best.transient.events["cause"])
