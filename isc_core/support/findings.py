@@ -35,7 +35,7 @@ SENTENCES = {
     # A plan.
     "already off": "{mw:mw} MW of load is already off in this state, and no figure counts it.",
     "shed after orders": "Relays shed {mw:mw} MW from {seconds:.2f} s, after the new set points. Those may be the "
-    "cause: give them in small steps, and watch the frequency.",
+    "cause, so watch the frequency while you give them.",
     "underestimate": "AC sheds {mw:mw} MW, far more than the estimate of {estimate_mw:mw}.",
     "lacks generation": "No island of up to {share:.1%} of the volume was found that can supply the protected load. "
     "This is the nearest: it lacks {mw:mw} MW of generation.",

@@ -87,7 +87,7 @@ def _course(own: Assessment, run: Transient) -> str:
     """The fate of the rest does not explain what a protected island loses."""
     if not own.protects or run.split_at is None or (island := run.islands.iloc[0])["cause"]:
         return run.course
-    shed = {"its scheme": island["plan_shed_mw"], "under-frequency relays": island["relay_shed_mw"]}
+    shed = {"the plan": island["plan_shed_mw"], "under-frequency relays": island["relay_shed_mw"]}
     told = [f"{megawatts(mw)} MW by {who}" for who, mw in shed.items() if _as_shown(mw) > 0]
     return f"The protected island sheds {' and '.join(told)}. {run.course}" if told else run.course
 

@@ -36,7 +36,10 @@ class Stage(NamedTuple):
 def stages(plan: Plan) -> list[Stage]:
     rows = actions(plan)
     steps = rows[rows["step"].notna()]
-    listed = {number: Step(number, *_step(plan, own, rows)) for number, own in steps.groupby("step")}
+    lines = tables.switching_list(plan).drop(columns="Islands")
+    if plan.state_table is not None:  # where a line has no one flow
+        lines = lines.drop(columns="Flow (MW)")
+    listed = {number: Step(number, *_step(plan, own, rows, lines)) for number, own in steps.groupby("step")}
     first = {"": [listed[number] for number in steps["step"][~steps["is_later"]].unique()]}
     later = {
         f"In {tables.island_name(plan, island)}" if len(plan.islands) > 1 else "": [
@@ -95,13 +98,12 @@ def _remarks(plan: Plan, governed: pd.DataFrame, has_steps: bool) -> list[str]:
     return remarks
 
 
-def _step(plan: Plan, rows: pd.DataFrame, every_row: pd.DataFrame) -> tuple[Markup, list[pd.DataFrame]]:
+def _step(
+    plan: Plan, rows: pd.DataFrame, every_row: pd.DataFrame, lines: pd.DataFrame
+) -> tuple[Markup, list[pd.DataFrame]]:
     first = next(rows.itertuples())
     if first.action == "open":
-        lines = tables.switching_list(plan).loc[rows["line"]].drop(columns="Islands")
-        if plan.state_table is not None:  # where a line has no one flow
-            lines = lines.drop(columns="Flow (MW)")
-        return _said("border", plan, len(rows), *first.group), [lines]
+        return _said("border", plan, len(rows), *first.group), [lines.loc[rows["line"]]]
     if not pd.isna(first.band):
         table = bands.arming_tables(plan)[first.island - 1]
         meters = every_row.query("action == 'measure' and island == @first.island")
