@@ -1,0 +1,178 @@
+"""Each main task through Python, the command and the page in Chromium, on grids that nothing was tuned on.
+
+    python benchmarks/tasks.py [--only TASK,...] [CASE ...]
+
+Python's times are of a warm process, and the command's include its start. The page's run from the click until it is at
+rest; to open it, from the launch. "weight" moves a slider once the front is known. Checking is off but for "check".
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import isc_core as isc
+from common import print_table
+from isc_widgets import report_html
+from launch import FIGURE, dashboard, new_page, served, wait_for
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from driving import ISC, Visitor
+
+TASKS = ("open", "split", "check", "front", "weight", "rescue", "arm", "sheet")
+WEIGHTS = {"split": (1, 1, 1.5), "weight": (1.5, 1, 1.5)}  # each a slider's step from the last
+HOURS, CLEAR = 24, 0.3
+PATIENCE_MS = 3_600_000
+# Times are taken in the page, since Playwright hears of them late.
+WATCH = """() => {
+  for (const kind of ["click", "keydown"]) addEventListener(kind, () => {
+    window.task = { start: performance.now(), draws: [], end: null };
+  }, true);
+  new MutationObserver((changes) => {
+    for (const { target, attributeName } of window.task ? changes : []) {
+      if (attributeName === "data-drawn") task.draws.push(performance.now());
+      else if (target.matches(".isc-status")) task.end = target.matches(".isc-busy") ? null : performance.now();
+    }
+  }).observe(document.body, { subtree: true, attributeFilter: ["class", "data-drawn"] });
+}"""
+AT_REST = "() => task.end && performance.now() > Math.max(task.end, ...task.draws) + 2000"
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def fault_of(grid: isc.Grid) -> isc.Fault:
+    """On the line that carries most."""
+    flows = isc.split(grid, 2, effort=0.1).best.branch_table["mw"]
+    row = flows[grid.branches["kind"] == "line"].abs().idxmax()
+    return isc.Fault(int(grid.branch_ends[row, 0]), CLEAR, [grid.branch_names[row]])
+
+
+def write_hours(grid: isc.Grid, path: Path) -> None:
+    loads = grid.buses.query("pd > 0")
+    factors = 0.95 - 0.05 * np.cos(np.arange(HOURS) * 2 * np.pi / HOURS)
+    times = pd.date_range("2025-01-01", periods=HOURS, freq="h", name="time")
+    pd.DataFrame(np.outer(factors, loads["pd"]), times, [f"bus {bus}" for bus in loads["number"]]).to_csv(path)
+
+
+def in_python(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[], object]]:
+    grid, weights = isc.load(case), WEIGHTS["split"]
+    plan = isc.split(grid).best.check()
+
+    def arm() -> isc.Plan:
+        return isc.arm(isc.split(grid, states=isc.load_states(grid, load=hours), weights=WEIGHTS["weight"]).best)
+
+    return {
+        "open": lambda: isc.split(isc.load(case)),
+        "split": partial(isc.split, grid, weights=weights),
+        "check": partial(isc.check_result, isc.split(grid, weights=weights)),
+        "front": partial(isc.pareto, grid, weights=weights),
+        "weight": partial(isc.split, grid, weights=WEIGHTS["weight"]),
+        "rescue": partial(isc.rescue, grid, fault),
+        "arm": arm,
+        "sheet": partial(report_html, plan),
+    }
+
+
+def by_command(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[], object]]:
+    weights = ["--weights", ",".join(map(str, WEIGHTS["split"]))]
+    lines = {
+        "open": ["split", case, "--no-check"],
+        "split": ["split", case, "--no-check", *weights],
+        "check": ["split", case, *weights],
+        "front": ["pareto", case, *weights],
+        "rescue": ["rescue", case, "--fault", fault.bus, "--clear", CLEAR, "--open", fault.trip[0]],
+        "arm": ["split", case, "--load", hours, "--arm"],
+        "sheet": ["split", case, "--no-check", "--report", hours.with_name("sheet.html")],
+    }
+    run = partial(subprocess.run, capture_output=True, check=True)
+    return {task: partial(run, [*ISC, *map(str, line)]) for task, line in lines.items()}
+
+
+def on_the_page(case: str, fault: isc.Fault, hours: Path, tasks: list[str]) -> Iterator[tuple[str, float, str]]:
+    """Each task, its seconds, and how often figures were drawn."""
+
+    def rest(action: Callable[[], object]) -> tuple[float, str]:
+        action()
+        page.wait_for_function(AT_REST, polling=200)
+        task: dict[str, Any] = page.evaluate("task")
+        first = f", the first at {(task['draws'][0] - task['start']) / 1000:.2f} s" if task["draws"] else ""
+        return (max([task["end"], *task["draws"]]) - task["start"]) / 1000, f"{len(task['draws'])}{first}"
+
+    def idle() -> None:
+        page.wait_for_timeout(2000)
+        page.locator(".isc-busy").wait_for(state="detached")
+
+    with new_page() as page:
+        page.set_default_timeout(PATIENCE_MS)
+        user, started = Visitor(page, []), time.perf_counter()
+        with served(dashboard(case)) as address:
+            page.goto(address, wait_until="commit")
+            wait_for(page, FIGURE)
+            yield "open", time.perf_counter() - started, "1"
+            page.evaluate(WATCH)
+            user.checks(False)
+            idle()
+            yield "split", *rest(lambda: user.slides("weights-2", 1))
+            if "check" in tasks:
+                yield "check", *rest(lambda: user.checks(True))
+            if "sheet" in tasks:
+                yield "sheet", seconds(lambda: user.downloads("Report", hours.parent)), ""
+            user.checks(False)
+            idle()
+            if "front" in tasks:
+                yield "front", *rest(page.locator(".lm-TabBar-tab", has_text="Trade-offs").click)
+                user.opens("Island map", 1)
+            yield "weight", *rest(lambda: user.slides("weights-0", 1))
+            user.unfolds("Disturbance")
+            if "rescue" in tasks:
+                user.slides("clear", round(100 * (CLEAR - isc.Fault.clear)))
+                user.types(".isc-set-fault", str(fault.bus))
+                user.types(".isc-set-trip", fault.trip[0])
+                idle()
+                yield "rescue", *rest(lambda: user.presses("Find a rescue"))
+                user.presses("Clear")
+                idle()
+                if user.status.get_by_text("Let go").is_visible():
+                    user.presses("Let go")
+                    idle()
+                user.slides("k", 4 - int(page.locator(".isc-set-k .widget-readout").inner_text()))
+            if "arm" in tasks:
+                user.uploads(hours)
+                reading = seconds(partial(wait_for, page, ".isc-states .isc-plot[data-drawn]"))
+                idle()
+                arming, draws = rest(lambda: user.presses("Arm"))
+                yield "arm", reading + arming, draws
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", default=["case57", "case3012wp"])
+    parser.add_argument("--only", type=lambda text: text.split(","), default=list(TASKS))
+    options = parser.parse_args()
+    for case in options.cases:
+        with tempfile.TemporaryDirectory() as folder:
+            fault, hours = fault_of(grid := isc.load(case)), Path(folder, "load.csv")
+            write_hours(grid, hours)
+            page = {task: rest for task, *rest in on_the_page(case, fault, hours, options.only)}
+            python, command, rows = in_python(case, fault, hours), by_command(case, fault, hours), []
+            for task in options.only:
+                own, (shown, draws) = seconds(python[task]), page[task]
+                typed = f"{seconds(command[task]):.2f}" if task in command else ""
+                rows.append([task, f"{own:.2f}", typed, f"{shown:.2f}", f"{shown / own:.2f}", draws])
+        print_table([case, "Python (s)", "Command (s)", "Page (s)", "Page / Python", "Figures drawn"], rows)
+
+
+if __name__ == "__main__":
+    main()
