@@ -56,7 +56,7 @@ def test_the_map_follows_the_trees_cut_and_r(user, case118):
     handle.press("ArrowDown")
     expect(user.plots.nth(CLUSTERS)).to_contain_text("Map: 4 clusters")
     user.finds_accessible(".isc-spectrum")
-    user.unfolds("Strategies and refinement")
+    user.unfolds("Method")
     user.slides("granularity-0", -2)
     expect(user.plots.nth(EMBEDDING).locator(".isc-badge")).to_have_count(12)
     expect(user.plots.nth(CLUSTERS)).to_contain_text("Map: 12 clusters")
@@ -131,7 +131,7 @@ def test_the_cuts_handle_follows_a_zoom(user, case118):
 
 
 def test_the_help_line_covers_no_control(user):
-    user.unfolds("Strategies and refinement")
+    user.unfolds("Method")
     settings, line = (user.page.locator(name).bounding_box() for name in (".isc-settings", ".isc-help-line"))
     assert settings["y"] + settings["height"] <= line["y"] + 1
     expect(user.page.locator(".isc-help")).to_be_in_viewport(ratio=1)

@@ -82,12 +82,6 @@ class _Page(Panel):
         tabs.observe(open_tab, "selected_index")
         open_tab()
 
-    def _inputs(self) -> tuple[Any, ...]:
-        return ()
-
-    def _draw(self) -> None:
-        """A page has nothing of its own to draw."""
-
 
 class Workbench(_Page):
     """The workbench on `case`: what `isc_core.load` takes, or a `Plan`. Keywords are `split`'s; `check` is on.

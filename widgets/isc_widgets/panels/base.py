@@ -66,6 +66,7 @@ class Panel(widgets.Box):
         self.model = model
         self._seen = self._drawing = False
         self._drawn: tuple[Any, ...] | None = None
+        self._shown: dict[Any, Any] = {}  # all that each slow part was last drawn from
         model.observe(lambda _: self._refresh(), "revision")
 
     def _lay_out(self, *children: widgets.Widget) -> None:
@@ -78,10 +79,14 @@ class Panel(widgets.Box):
 
     def _inputs(self) -> tuple[Any, ...]:
         """All that `_draw` depends on."""
-        raise NotImplementedError
+        return ()
 
     def _draw(self) -> None:
-        raise NotImplementedError
+        """Bring the widgets up to date."""
+
+    def _has_changed(self, part: Any, *inputs: Any) -> bool:
+        before, self._shown[part] = self._shown.get(part), inputs
+        return inputs != before
 
     def _refresh(self) -> None:
         with self.model.attempt():

@@ -94,9 +94,9 @@ class Controls(TroubleForm):
             least,
             self._follow,
             self._folds,
-            html("isc-help-line", '<p class="isc-help">Point at a control, or tab to it, for a line of help.</p>'),
         )
-        self._lay_out(settings)
+        hint = '<p class="isc-help">Point at a control, or tab to it, for a line of help.</p>'
+        self._lay_out(settings, html("isc-help-line", hint))
 
     def _open(self, choice: str) -> None:
         if choice in catalogue.SCENARIOS:

@@ -34,7 +34,6 @@ class DynamicsView(View):
         self._map = Plot(height="auto")
         self._words = html("isc-outcomes")
         self._lists = html("isc-scrolls isc-events")
-        self._shown: tuple[Any, ...] = ()
         self._split = widgets.FloatSlider(min=0, max=LATEST_SPLIT, step=0.01)
         self._cursor = widgets.FloatSlider(0.5, min=0, max=10, step=0.02)
         self._which = widgets.Dropdown(options=[WITH_PLAN, "Without it"], tooltip="Run on the map: which run it shows.")
@@ -100,8 +99,7 @@ class DynamicsView(View):
         if plan is None or run is None:
             return
         self._words.value = _outcomes(plan, run)
-        if (run, alone) != self._shown:
-            self._shown = run, alone
+        if self._has_changed("curves", run, alone):
             self._lists.value = _lists(plan, run, alone)
             self._curves.show(figures.curves(run, alone=alone, colours=model.colours, trigger=plan.trigger))
             self._cursor.max = run.ended_at

@@ -59,8 +59,6 @@ class MapView(View):
         self._line: int | None = None  # a row of the branch table
         self._focus: int | None = None
         self._targets: list[int] = []
-        self._mapped: tuple[Any, ...] = ()  # all that the figure was made from
-        self._fingerprint = ""  # of its grid
         self._bare: Grid | None = None  # on show with no plan
         self._plot, self._details = Plot(height="auto"), html("isc-details")
         self._plot._offer_lasso()
@@ -181,15 +179,13 @@ class MapView(View):
         reveal(self._shading, plan and plan.ac)
         if plan:
             self._draw_plan(plan)
-        elif self._bare and self._mapped != (self._bare,):
-            self._mapped = (self._bare,)
+        elif self._bare and self._has_changed("map", self._bare):
             self._details.value = muted(NO_PLAN)
             self._plot.show(grid_map(self._bare))
 
     def _draw_plan(self, plan: Plan) -> None:
         model = self.model
-        if self._fingerprint != plan.grid.fingerprint:
-            self._fingerprint = plan.grid.fingerprint
+        if self._has_changed("grid", plan.grid.fingerprint):
             self._line = self._focus = None
         if spot := model.spot:
             model.spot = None
@@ -211,8 +207,7 @@ class MapView(View):
         unsolved = plan.ac.islands["near_bus"].dropna().tolist() if plan.ac else []
         marks = plan.trip_generators, plan.shed_load, unsolved, replace(plan.settings, weights=(1, 1, 1))
         shaded = plan.ac if self._shading.value != "islands" else None
-        if self._mapped != (mapped := (plan.grid, plan.islands, plan.opened.tolist(), marks, shaded, keywords)):
-            self._mapped = mapped
+        if self._has_changed("map", plan.grid, plan.labels.tobytes(), plan.opened.tobytes(), marks, shaded, keywords):
             self._plot.show(figures.island_map(plan, **keywords))
 
     def _describe_buses(self, plan: Plan) -> None:

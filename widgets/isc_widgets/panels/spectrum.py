@@ -42,8 +42,6 @@ class SpectrumView(ResultView):
     def __init__(self, model: Model) -> None:
         super().__init__(model, "isc-spectrum")
         self._cut: int | None = None  # a number of clusters; None for the strategy's own
-        self._spectrum: Any = None  # that it was chosen for
-        self._shown: dict[Plot, Any] = {}  # all that each plot's figure was made from
         self._plots = {make: Plot(height="auto") for make in FIGURES}
         for plot in self._plots.values():
             plot.on_pick(lambda kind, keys: self._act(lambda: self._pick(kind, keys)))
@@ -90,8 +88,8 @@ class SpectrumView(ResultView):
 
     def _draw_result(self, result: Result, strategy: str) -> None:
         run, step = result.runs[strategy], self._step.value
-        if run.spectrum is not self._spectrum:
-            self._spectrum, self._cut = run.spectrum, None
+        if self._has_changed("cut", id(run.spectrum)):
+            self._cut = None
         count = run.spectrum.vectors.shape[1] if run.spectrum else 0
         self._offer_vectors(count)
         reveal(self._vector, count > FIEDLER and step in (WHOLE, "Eigenvectors", "Embedding"))
@@ -104,8 +102,7 @@ class SpectrumView(ResultView):
             is_shown = step == WHOLE or step in FIGURES[make]
             reveal(plot, is_shown)
             wanted = result, strategy, self._keywords(make)
-            if is_shown and self._shown.get(plot) != wanted:
-                self._shown[plot] = wanted
+            if is_shown and self._has_changed(plot, *wanted):
                 plot.show(self._numbered(make, *wanted) if run.spectrum else message(""))
 
     def _offer_vectors(self, count: int) -> None:

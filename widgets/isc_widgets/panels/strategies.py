@@ -1,7 +1,5 @@
 """What each strategy gave, and the steps of the chosen one."""
 
-import numpy as np
-
 from isc_core import Result
 
 from .. import figures
@@ -44,15 +42,9 @@ class StrategiesView(ResultView):
         final = result.best.metrics["F"]
         self._use.disabled = plan is None
         self._table.value = html_table(tables.strategy_list(result)) + html_list(tables.strategy_failures(result))
+        words = f"Refinement ends at F = {tables.number(final)}, against {tables.number(unrefined)} without it."
         if not result.best.settings.refine:
             words = "Refinement is off: the final plan is the best strategy's."
-        elif np.isclose(final, unrefined):
-            words = "Refinement finds nothing better than the best strategy's plan."
-        elif unrefined > 0:
-            gain = 1 - final / unrefined
-            words = f"Refinement ends at F = {tables.number(final)}, {gain:z.1%} below the best strategy."
-        else:
-            words = f"Refinement ends at F = {tables.number(final)}."
         self._gain.value = muted(words)
         self._bars.show(figures.strategy_bars(result))
         self._steps.show(figures.strategy_steps(result, strategy))

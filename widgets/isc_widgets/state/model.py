@@ -154,13 +154,14 @@ class Model(Session):
         """Hold these islands of the current grid, with any generators that they trip; at other `weights`, if given."""
         with self.attempt():
             inputs = self.inputs.with_settings(weights=self.weights if weights is None else weights)
-            if plan.grid is not self.current().untried.grid or plan.is_automatic != bool(plan.transient and self.fault):
+            is_ours = plan.transient and plan in [self.current().lowest, *(self.front.plans if self.front else ())]
+            if is_ours and inputs.is_plain:  # so its verdict stands
+                plan = plan.rescored(weights=inputs.settings.weights)
+                inputs = replace(inputs, held=plan.without_trigger() if plan.trigger else plan)
+                known = Answer(inputs, plan, inputs.held or plan, is_final=plan.assessment.event == self.fault)
+                self.change(inputs, known if known.is_final else None)
+            else:
                 self._edit(inputs, plan.islands, plan)
-                return
-            # One of the page's own plans, whose verdict stands.
-            plan = plan.rescored(**inputs.scoring(plan))
-            inputs = replace(inputs, held=plan.without_trigger() if plan.trigger else plan)
-            self.change(inputs, None if inputs.visit else Answer.so_far(inputs, plan))
 
     def move(self, buses: Iterable[int], island: int) -> None:
         """Move buses to the island with this number. The plan may become invalid, and then says why."""
@@ -182,7 +183,7 @@ class Model(Session):
         def edited() -> Finish:
             if like.tables or like.sheds_as_needed:
                 plan = scored(inputs, grid, islands, like)
-                plan = plan if like.tables or like.grid is not grid else replace(plan, actions=like.actions)
+                plan = replace(plan, actions=like.actions.moved(like.grid, grid))
             else:
                 actions: dict[str, Any] = {"trip_generators": like.trip_generators, "shed_load": like.shed_load}
                 plan = isc.evaluate(like.grid, islands, fault=like.scored_after, **actions, **inputs.scoring(like))
