@@ -169,7 +169,7 @@ class Visitor:
             header.click()
 
     def checks(self, is_on):
-        switch = self.page.locator("input[type=checkbox][title^='Each plan is solved']")
+        switch = self.page.get_by_label("Check until a plan is viable")
         if switch.is_checked() != is_on:
             self.unfolds("Checks and criteria")
             switch.set_checked(is_on)
