@@ -92,7 +92,7 @@ def test_a_planners_whole_job(user, tmp_path):
     user.sees(edited)
     expect(page.locator(".isc-set-k .widget-readout")).to_have_text("4")
     expect(page.locator(".isc-set-lines input")).to_have_value("26-29")
-    expect(user.metric("S_ac")).to_be_visible()
+    expect(user.metric("lost")).to_be_visible()
 
 
 def test_a_selection_is_shared_and_the_zoom_is_kept(user, case118):

@@ -115,7 +115,9 @@ class Model(Session):
 
     def let_go(self) -> None:
         """Search for a new plan, now and after each change. `undo` brings the held one back."""
-        self.set()
+        with self.lock:
+            self.change(replace(self.inputs, held=None))
+            self.update(notice="")
 
     def disturb(self, lines: Iterable[str] = (), generators: Iterable[str] = (), demand: float = 1.0) -> None:
         """Replace the disturbance, and search again or check the held plan."""
