@@ -267,7 +267,7 @@ def test_a_cancelled_study_keeps_what_it_finished_and_a_whole_ones_worst_fault_i
     opens_the_cascade(user)
     user.opens("Study", 0)
     runs(0.3)  # 60 faults then need a rescue, so the study cannot end before Cancel
-    expect(user.status).to_contain_text(re.compile(r"[1-9]\d* of \d+ (?!faults screened)"))
+    expect(user.status).to_contain_text(re.compile(r"[1-9]\d* of 68 cases finished"))
     user.presses("Cancel")
     expect(words).to_contain_text(re.compile(r"case39: ([1-9]|[1-5]\d) of 68 faults finished.*after 0.3 s"))
     runs(0.1)
