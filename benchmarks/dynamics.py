@@ -21,6 +21,7 @@ import isc_core as isc
 from common import peak_megabytes, timed
 from isc_core.schemes.rescues.screening import screen
 from isc_core.simulator.conditions import conditions_for
+from isc_core.simulator.simulation import Simulation
 from isc_core.studies.scenarios import fault_cases, fault_of
 from isc_core.support.progress import Monitor
 from isc_core.support.threads import workers
@@ -81,7 +82,7 @@ def replay() -> None:
 
     rows = []
     for name, fault in faults():
-        found = isc.rescue(grid_of(name), fault)
+        found = isc.rescue(grid_of(name), fault, until=10)
         runs = [(found.alone, {}), (found.best.transient, found.best.shed_load)] if found.helps else [(found.alone, {})]
         for run, shed_load in runs:
             theirs = Judge(name, run, shed_load, 1 / 30).lost_mw()
@@ -143,7 +144,7 @@ def large(raw: str = "case9241pegase", dyr: str | None = None) -> None:
     grid = isc.load(raw, dynamics=dyr)
     buses = grid.buses["number"][grid.generators.nlargest(2, "pg")["bus"]]
     isc.compile_kernels()
-    run = statistics.median(timed(isc.simulate, grid, isc.Fault(buses.iloc[0], 0.02))[1] for _ in range(3))
+    run = statistics.median(_whole_run(grid, [isc.Fault(buses.iloc[0], 0.02)]) for _ in range(3))
     for bus in buses:
         found = isc.rescue(grid, isc.Fault(bus, 0.4))
         print(f"A run {run:.2f} s; a rescue {found.seconds:.1f} s, or {found.seconds / run:.0f} runs. {found!r}")
@@ -197,8 +198,13 @@ def calm(raw: str, dyr: str) -> None:
         print(f"A whole run {np.mean(wholes):.4f} s; a fault on {cores} cores, as a share:", np.sort(shares).round(2))
 
 
-def _whole_run(grid: isc.Grid, faults: list[isc.Fault]) -> float:
-    return statistics.mean(timed(isc.simulate, grid, fault)[1] for fault in faults[::4])
+def _whole_run(grid: isc.Grid, faults: list[isc.Fault], **keywords: float) -> float:
+    """Not by `simulate`, which would give back a run that the grid has kept."""
+
+    def run(fault: isc.Fault) -> None:
+        Simulation(grid, fault, None, conditions_for(grid, fault, **keywords)).run(Monitor())
+
+    return statistics.mean(timed(run, fault)[1] for fault in faults[::4])
 
 
 def lines(raw: str, dyr: str) -> None:
@@ -214,7 +220,7 @@ def speed() -> None:
     isc.compile_kernels()
     run = isc.simulate(grid, mild, until=5)
     theirs = statistics.median(timed(Peer("wecc", run, by_speed=False).system.TDS.run)[1] for _ in range(3))
-    ours = statistics.median(timed(isc.simulate, grid, mild, until=5)[1] for _ in range(9))
+    ours = statistics.median(_whole_run(grid, [mild], until=5) for _ in range(9))
     rescues = [isc.rescue(grid, fault) for name, fault in faults() if name == "wecc"]
     times = [found.seconds for found in rescues if found.needed]
     print(f"5 s of WECC 179: ANDES {theirs:.2f} s, ours {ours:.4f} s, {theirs / ours:.0f} times as fast")

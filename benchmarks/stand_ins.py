@@ -1,6 +1,6 @@
 """How far a run on stand-ins can be trusted: grids are stripped of their dynamic data, and compared with themselves.
 
-python benchmarks/stand_ins.py FOLDER [typical | damped | classical ...]
+python benchmarks/stand_ins.py FOLDER [typical | classical ...]
 
 FOLDER, or any folder in it, holds the public RAW and DYR files named in `GRIDS`. docs/machines.md says whose they are.
 """
@@ -46,7 +46,7 @@ FAULTS = 20  # on each grid
 COUNTED = 0.04, 0.6  # a fault counts if its critical clearing time on the real data is within these seconds
 WIDEST_RATIO = 3  # to that time, either way, within which the stand-ins' is sought
 PRECISION = 0.02  # of a clearing time, as a share of it
-WATCHED_SECONDS = 5
+WATCHED_SECONDS, SPLIT_SECONDS = 5, 10
 SAME_LOSS = 0.02  # of the load
 SPLITS = [(k, most) for k in (2, 3, 4) for most in (0.6, 0.75)]  # K, and the largest island's share
 
@@ -123,13 +123,13 @@ def real_clearing_times(real: isc.Grid) -> dict[isc.Fault, float]:
 def real_splits(real: isc.Grid) -> list[tuple[isc.Plan, isc.Transient]]:
     plans = [isc.split(real, k, max_share=most, refine=False).best for k, most in SPLITS]
     distinct = {repr(plan.open_branches): plan for plan in plans}
-    return [(plan, isc.simulate(real, None, plan)) for plan in distinct.values()]
+    return [(plan, isc.simulate(real, None, plan, until=SPLIT_SECONDS)) for plan in distinct.values()]
 
 
 def final_voltages(run: isc.Transient) -> pd.Series:
     """Their means over the last second; NaN in an island that has failed."""
     surviving = run.islands.query("verdict == 'survives'")["island"]
-    last_second = run.voltages.loc[run.conditions["until"] - 1 :]
+    last_second = run.voltages.loc[run.ended_at - 1 :]
     return last_second.mean().where(run.bus_islands.isin(surviving))
 
 
@@ -144,7 +144,7 @@ def measured(case: Case, grid: isc.Grid) -> dict[str, list[float]]:
         "agrees": [],
     }
     for plan, real in case.splits:
-        run = isc.simulate(grid, None, plan)
+        run = isc.simulate(grid, None, plan, until=SPLIT_SECONDS)
         found["volts"].append((final_voltages(run) - final_voltages(real)).abs().max())
         found["agrees"].append(abs(run.load_lost_mw - real.load_lost_mw) <= SAME_LOSS * real.load_mw)
     return found

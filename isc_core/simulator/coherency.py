@@ -39,9 +39,9 @@ def coherent_groups(grid: Grid, k: int) -> CoherentGroups:
     grid, k = checked_grid(grid), whole_number(k, "K")
     network = main_network(grid)
     with one_blas_thread():
-        sites, inertia, stiffness, shapes = slow_modes(grid, k)
+        buses, inertia, stiffness, shapes = slow_modes(grid, k)
         group = grouped(shapes)
-    numbers = display_numbers(grid)[network.bus.rows[sites]]
+    numbers = display_numbers(grid)[network.bus.rows[buses]]
     heaviest = np.argsort(-totals(group, inertia), kind="stable")
     found = CoherentGroups(np.unique(numbers[group == each]).tolist() for each in heaviest)
     # From 2H·δ″ = -ω·K·δ. The first mode is the whole grid turning as one.
@@ -53,17 +53,17 @@ def slow_modes(grid: Grid, k: int) -> tuple[Ints, Floats, Floats, Floats]:
     """The buses with machines, their inertia, and the k least eigenvalues of K·v = λ·H·v with their vectors."""
     network, at_rest = main_network(grid), fleet_at_rest(grid)
     machines = at_rest.fleet.machines
-    sites, site = np.unique(machines["bus"], return_inverse=True)
-    count = len(sites)
+    buses, place = np.unique(machines["bus"], return_inverse=True)
+    count = len(buses)
     if not 1 <= k <= count:
         raise InputError(f"K must be from 1 to {count}, the number of buses with a machine, not {k}.")
     reactance = np.where(machines["kind"] == CLASSICAL, machines["x2"], machines["xd1"]) + machines["step_up"].imag
     reactance *= machines["tap"] ** 2
-    susceptance, inertia = totals(site, machines["rating"] / reactance), totals(site, machines["weight"])
+    susceptance, inertia = totals(place, machines["rating"] / reactance), totals(place, machines["weight"])
     flowing = at_rest.fleet.measured["current"] * machines["rating"] / machines["tap"]
-    current = totals(site, flowing.real) + 1j * totals(site, flowing.imag)
-    # The buses have no inertia, so solving the whole network is Kron's reduction without its dense matrix.
-    factors = splu(_linearised(network, sites, susceptance, current, SHIFT * inertia))
+    current = totals(place, flowing.real) + 1j * totals(place, flowing.imag)
+    # The network has no inertia, so solving all of it is Kron's reduction without its dense matrix.
+    factors = splu(_linearised(network, buses, susceptance, current, SHIFT * inertia))
 
     def inverse(vectors: Floats) -> Floats:
         torques = inertia[:, None] * vectors.reshape(count, -1)
@@ -77,7 +77,7 @@ def slow_modes(grid: Grid, k: int) -> tuple[Ints, Floats, Floats, Floats]:
     slowest = np.argsort(-np.abs(values), kind="stable")[:k]
     # Losses can pair two close modes into complex ones, whose parts span the same motions.
     shapes = np.where(values.imag < 0, vectors.imag, vectors.real)
-    return sites, inertia, (1 / values[slowest]).real - SHIFT, shapes[:, slowest]
+    return buses, inertia, (1 / values[slowest]).real - SHIFT, shapes[:, slowest]
 
 
 def grouped(shapes: Floats) -> Ints:
@@ -87,20 +87,20 @@ def grouped(shapes: Floats) -> Ints:
 
 
 def _linearised(
-    network: Network, sites: Ints, susceptance: Floats, current: Complexes, shift: Floats
+    network: Network, buses: Ints, susceptance: Floats, current: Complexes, shift: Floats
 ) -> sparse.csc_array:
     """The rotors' torques and the buses' currents, by the rotor angles and the voltages' real and imaginary parts."""
-    voltage, count = network.voltage, len(sites)
-    pull = susceptance * voltage[sites] + 1j * current  # E / X
+    voltage, count = network.voltage, len(buses)
+    pull = susceptance * voltage[buses] + 1j * current  # E / X
     # Whatever else a bus draws is an impedance.
     to_earth = -(network.admittance @ voltage) / voltage
-    to_earth[sites] += current / voltage[sites] - 1j * susceptance
+    to_earth[buses] += current / voltage[buses] - 1j * susceptance
     admittance = network.admittance + sparse.diags_array(to_earth)
-    tie = sparse.csr_array((pull, (sites, np.arange(count))), shape=(network.size, count))
-    own = sparse.diags_array((pull * voltage[sites].conj()).real + shift)
+    link = sparse.csr_array((pull, (buses, np.arange(count))), shape=(network.size, count))
+    own = sparse.diags_array((pull * voltage[buses].conj()).real + shift)
     blocks = [
-        [own, tie.imag.T, -tie.real.T],
-        [-tie.real, admittance.real, -admittance.imag],
-        [-tie.imag, admittance.imag, admittance.real],
+        [own, link.imag.T, -link.real.T],
+        [-link.real, admittance.real, -admittance.imag],
+        [-link.imag, admittance.imag, admittance.real],
     ]
     return sparse.block_array(blocks, format="csc")

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid.fault import SPLIT_DELAY, Fault
-from ..grid.model import CLASSICAL_STAND_INS, TABLE_MODEL, Grid, branch_name
+from ..grid.model import CLASSICAL_STAND_INS, TABLE_MODEL, Grid, branch_name, memo_of
+from ..grid.network import Network
 from ..support.checks import checked_number
 from ..support.errors import InputError
-from .stepping import MOST_STAGES
+from .relays import branch_relays
+from .stepping import MOST_STAGES, Guard, Watch
 
 RELAY_DELAY = 0.1
 # Hz and the share of the load for each stage: ERCOT's scheme, and six steps within the European rules.
@@ -65,6 +67,28 @@ class Conditions:
     @property
     def end(self) -> float:
         return self.until or LONGEST_SETTLING
+
+    def watch(self, hertz: float) -> Watch:
+        stages, (lowest, highest) = self.relays or (), self.band
+        return Watch(
+            radians=2 * np.pi * hertz,
+            slowest=lowest / hertz - 1,
+            fastest=highest / hertz - 1,
+            stages=np.array([stage.hertz / hertz - 1 for stage in stages]),
+            delays=np.array([stage.delay for stage in stages]),
+            slip=2 * np.pi * (2 if self.protection else 1),  # relays get a second turn in which to end a slip
+        )
+
+    def guard(self, network: Network) -> Guard:
+        """The branches' relays, for one run. With no protection, no branch is watched."""
+        grid, protection = network.grid, self.protection or Protection()
+
+        def at_rest() -> tuple[np.ndarray, np.ndarray]:
+            rows = [row for name in protection.blocked for row in grid.branch_rows(name)]
+            return branch_relays(network, protection.reach, np.isin(network.branch.rows, rows))
+
+        ends, relays = memo_of(grid).get(protection, at_rest)
+        return Guard(ends if self.protection else ends[:0], relays.copy(), protection.seconds)
 
     def to_dict(self) -> dict[str, Any]:
         """Keywords that repeat the run."""

@@ -7,7 +7,6 @@ from .circuit import pieces
 from .conditions import is_textbook
 from .settling import SETTLED_HZ, SETTLED_PU
 from .simulation import BRANCH, Simulation
-from .stepping import SURVIVING
 
 FAILS, UNSETTLED, OFF_FREQUENCY = "island fails", "not settled", "settled frequency"
 VOLTAGE, RIDE_THROUGH, RELAY_TRIP = "voltage", "ride-through", "relay trip"
@@ -21,7 +20,7 @@ def breaches(run: Simulation) -> Breaches:
 
 def _breaches(run: Simulation) -> Breaches:
     network, label = run.network, run.label
-    survives = (run.islands["cause"] == SURVIVING)[label]
+    survives = run.survives[label]
     standing = survives & run.judged[label]
     found = {FAILS: ~survives & run.judged[label], VOLTAGE: standing & run.ends_outside_voltages}
     if not is_textbook(run.grid) and not run.is_steady:
@@ -66,6 +65,5 @@ def _fails_alike(run: Simulation, alone: Simulation) -> Bools:
     """
     has_load = run.circuit.load_mw > 0
     failed = {(has_load & (alone.label == label)).tobytes() for label in np.flatnonzero(alone.islands["cause"])}
-    return np.array([(has_load & (run.label == label)).tobytes() in failed for label in range(len(run.islands))])[
-        run.label
-    ]
+    is_alike = [(has_load & (run.label == label)).tobytes() in failed for label in range(len(run.islands))]
+    return np.array(is_alike)[run.label]

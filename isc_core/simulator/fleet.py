@@ -14,10 +14,11 @@ from ..support.words import counted
 from . import governors, machines, stand_ins
 from .assignment import CONTROLS, FAMILIES, Assignment
 from .blocks import Signals
-from .conditions import LONGEST_STEP, nominal_hertz
+from .conditions import LONGEST_STEP, STEP, nominal_hertz
 from .layouts import ABSENT
 from .sources import BACK_OFF_ABOVE, BACK_OFF_DROOP, converters
 from .stepping import MEASURED, Fleet, rates_at_rest
+from .timeline import SAMPLE_SECONDS
 
 QUICKEST_CONTROL = 20_000.0  # 1/s
 LONG_STEPS = (1 / 60, 1 / 80)  # seconds
@@ -60,6 +61,11 @@ class FleetAtRest(Assignment):
 
     def times_for(self, step: float) -> dict[str, Floats]:
         return memo_of(self.network.grid).get(("times", step), lambda: machines.times_for(step, self.fleet.machines))
+
+    def short_step(self, asked: float) -> float:
+        """The longest that divides the time between samples, up to the one asked for and the machines' limit."""
+        step = float(SAMPLE_SECONDS / np.ceil(SAMPLE_SECONDS / asked - 1e-9))
+        return step if step <= STEP or self.follows(step) else STEP
 
     @cached_property
     def long_step(self) -> float:

@@ -100,7 +100,7 @@ def _cautions(run: Simulation, names: Names) -> Iterator[Finding]:
     last_switching = max([run.clear, *(event.seconds for event in run.events if event.kind in (BRANCH, GENERATOR))])
     lowest = voltages[np.searchsorted(samples, last_switching, side="right") :].min(axis=0, initial=np.inf)
     low, high = usual_band(run.hertz)
-    for label in np.flatnonzero(run.judged & (run.islands["cause"] == SURVIVING)).tolist():
+    for label in np.flatnonzero(run.judged & run.survives).tolist():
         if (dip := lowest[(run.label == label) & shown].min(initial=np.inf)) < DEEP_DIP:
             yield finding("voltage dip", CAUTION, **names[label], pu=float(dip))
         if is_textbook(run.grid) and not low <= (hertz := float(run.end_hertz[label])) <= high:

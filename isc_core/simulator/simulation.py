@@ -16,17 +16,17 @@ from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.progress import Monitor
 from .circuit import Circuit, pieces
-from .conditions import CURRENT, STEP, Conditions, Protection, nominal_hertz
+from .conditions import CURRENT, STEP, Conditions, nominal_hertz
 from .fleet import fleet_at_rest
 from .machines import ANGLE
-from .relays import DISTANCE, ENDS, OUT_OF_STEP, POLE_SLIP, RELAY, branch_relays
+from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP
 from .ride_through import CONTINUOUS, LEAST_MOVE, Excursion, excursions
 from .settling import SETTLED_HZ, SETTLED_PU, next_move, stays_put, voltage_room
 from .sources import current_loads
-from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Factors, Fleet, Guard, Stretch, Watch, advance
+from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Factors, Fleet, Stretch, advance
 from .timeline import FIRST_SWINGS, LOOK_SECONDS, SAMPLE_SECONDS, SKETCH_SECONDS, WINDOW, Timeline, weighted_means
 
-QUICK_GRID = 500  # buses
+QUICK_GRID = 500  # buses, up to which the first swings pass too soon to cancel
 # MW that two runs may differ by and still do equally well.
 SAME_LOSS = 0.05
 # Operators' orders are carried out this long after the split, so that no island owes its first seconds to them.
@@ -96,20 +96,23 @@ class Simulation(Timeline):
         self.faulted: int | None = None
         self.clear = round(fault.clear, 6) if fault else 0.0
         self.is_rough, self.is_steady, self.step = rough, False, STEP
+        self._short_step = at_rest.short_step(conditions.step)
         self._choose_step(is_calm=False)
         self.memo = Memo()  # what has been worked out from the finished run
         self.shares = np.array([stage.share for stage in conditions.relays or ()])
-        self.watch = self._watch()
-        self.guard = self._guard(conditions.protection)
+        self.watch, self.guard = conditions.watch(self.hertz), conditions.guard(network)
+        # An infinite bus has no relay.
+        self.fleet.machines["armed"] = (self.fleet.machines["h"] > 0) & (conditions.protection is not None)
 
     @property
-    def _has_ended(self) -> bool:
-        return self.is_steady or self.now >= self.end
+    def survives(self) -> Bools:
+        """For each island."""
+        return self.islands["cause"] == SURVIVING
 
     @property
     def is_over(self) -> bool:
         """Whether it was not given up."""
-        return self._has_ended or not (self.islands["cause"] == SURVIVING).any()
+        return self.is_steady or self.now >= self.end or not self.survives.any()
 
     @property
     def lost_mw(self) -> float:
@@ -172,7 +175,7 @@ class Simulation(Timeline):
     def stays_whole(self) -> bool:
         """No relay acts on the swing, and the main piece survives. What the fault itself cuts off does not count."""
         main_piece = np.argmax(np.bincount(self.label))
-        return not self.trips and bool(self.islands["cause"][main_piece] == SURVIVING)
+        return not self.trips and bool(self.survives[main_piece])
 
     def turned(self, seconds: float, among: Bools | None = None) -> tuple[Ints, Floats, Floats]:
         """The buses with machines, all or those `among`, by how far they have turned then; that angle; the inertia."""
@@ -180,9 +183,9 @@ class Simulation(Timeline):
         row = max(int(np.searchsorted(self.samples, seconds + 1e-9)) - 1, 0)
         angles = self.traces.angles[row] - self.traces.angles[0]
         chosen = np.isfinite(angles) if among is None else np.isfinite(angles) & among[machines["bus"]]
-        buses, site = np.unique(machines["bus"][chosen], return_inverse=True)
-        inertia = totals(site, machines["weight"][chosen])
-        turned = totals(site, (angles * machines["weight"])[chosen]) / inertia
+        buses, place = np.unique(machines["bus"][chosen], return_inverse=True)
+        inertia = totals(place, machines["weight"][chosen])
+        turned = totals(place, (angles * machines["weight"])[chosen]) / inertia
         order = np.argsort(turned, kind="stable")
         return buses[order], turned[order], inertia[order]
 
@@ -192,11 +195,13 @@ class Simulation(Timeline):
         """To the end or a steady state, until over `give_up_above` MW are lost, or until the run so far `is_enough`."""
         switchings = self._switchings()
         self._regroup()
-        # A run of a given length has nothing to decide in its first swings, unless it is slow enough to be cancelled.
+        # A run of a given length has nothing to decide in its first swings.
         is_watched = self.conditions.until is None or is_enough is not None or self.network.size > QUICK_GRID
         first_look = 0.0 if is_watched else FIRST_SWINGS
         factors, look = None, max(LOOK_SECONDS, first_look)
-        while self.lost_mw <= give_up_above and not (self._has_ended if self.has_curves else self.is_over):
+        while self.now < self.end and not self.is_steady and self.lost_mw <= give_up_above:
+            if not self.has_curves and not self.survives.any():
+                break
             monitor.report("Simulating", self.now / self.end)
             while switchings and switchings[0][0] <= self.now:
                 switchings.pop(0)[1]()
@@ -208,7 +213,7 @@ class Simulation(Timeline):
                 try:
                     factors = self.circuit.factors(self.closed, served, self.fleet.machines, self.faulted)
                 except RuntimeError:  # exact resonance
-                    self._fail(self.islands["cause"] == SURVIVING, BROKE_DOWN)
+                    self._fail(self.survives, BROKE_DOWN)
                     break
             if self._advance(factors, min(look, self.end, *(seconds for seconds, _ in switchings))):
                 factors = None
@@ -221,7 +226,7 @@ class Simulation(Timeline):
 
     def _look(self, may_stop: bool) -> None:
         if self.conditions.until is None or FIRST_SWINGS <= self.now < self.end:
-            self._choose_step(is_calm=self._swing(self.islands["cause"] == SURVIVING, LOOK_SECONDS) < CALM_HZ)
+            self._choose_step(is_calm=self._swing(self.survives, LOOK_SECONDS) < CALM_HZ)
         if may_stop and self.conditions.until is None and self.now >= FIRST_SWINGS:
             self.is_steady = self._stays_as_it_is()
 
@@ -231,23 +236,19 @@ class Simulation(Timeline):
         return self.hertz * np.ptp(self.last(self.traces.speeds, seconds, ago), axis=0).max(where=machines, initial=0)
 
     def _choose_step(self, is_calm: bool) -> None:
-        """One that divides the time between samples. A flux that is too quick for a long one is slowed meanwhile."""
-        asked, at_rest = self.conditions.step, self.at_rest
-        if self.is_rough or (is_calm and asked >= STEP):
-            step = at_rest.long_step
-        else:
-            step = SAMPLE_SECONDS / np.ceil(SAMPLE_SECONDS / asked - 1e-9)
-            step = step if step <= STEP or at_rest.follows(step) else STEP
+        """A flux that is too quick for a long step is slowed meanwhile."""
+        is_long = self.is_rough or (is_calm and self.conditions.step >= STEP)
+        step = self.at_rest.long_step if is_long else self._short_step
         if step != self.step:
             self.step = step
-            for name, times in at_rest.times_for(step).items():
+            for name, times in self.at_rest.times_for(step).items():
                 self.fleet.machines[name] = times
 
     def _stays_as_it_is(self) -> bool:
         """Whether all has settled, no swing grows, and a drift at the present rate would cross no limit by the end."""
         if self.events and self.events[-1].seconds > self.now - WINDOW:
             return False
-        live, conditions = self.judged & (self.islands["cause"] == SURVIVING), self.conditions
+        live, conditions = self.judged & self.survives, self.conditions
         leeway, ahead = (ROUGH_LEEWAY, ROUGH_WINDOWS) if self.is_rough else (1, (self.end - self.now) / WINDOW)
         swing, tolerance = self._swing(live, WINDOW), leeway * SETTLED_HZ
         if swing > tolerance or swing > max(self._swing(live, WINDOW, WINDOW), SETTLED_HZ / 200):
@@ -262,11 +263,10 @@ class Simulation(Timeline):
         room[sides] = np.minimum(room, np.abs(voltage_room(start, end, CONTINUOUS, LEAST_MOVE)))[sides]
         return stays_put(self.last(self.traces.voltages)[:, buses], room[buses], leeway * SETTLED_PU, ahead)
 
-    def _switchings(self) -> list[tuple[float, Callable[[], None]]]:
+    def _switchings(self) -> list[tuple[float, "partial[None]"]]:
         """Each with its time, in order."""
-        found: list[tuple[float, Callable[[], None]]] = []
-        if self.fault:
-            found += [(0.0, partial(self._strike, self.fault)), (self.clear, partial(self._clear, self.fault))]
+        fault = self.fault
+        found = [(0.0, partial(self._strike, fault)), (self.clear, partial(self._clear, fault))] if fault else []
         for actions, delay in ((self.actions, 0), (self.orders or None, ORDERS_AFTER)):
             if actions is not None:
                 found.append((round(self.conditions.split_at + delay, 6), partial(self._act, actions)))
@@ -299,31 +299,6 @@ class Simulation(Timeline):
         wanted = of_islands * totals(self.label, load)
         return left * shed_in_turn(self.label, load * left, self.protected, wanted) * (load > 0)
 
-    def _watch(self) -> Watch:
-        stages = self.conditions.relays or ()
-        slowest, fastest = (limit / self.hertz - 1 for limit in self.conditions.band)
-        turns = 2 if self.conditions.protection else 1  # relays get a second turn in which to end a slip
-        return Watch(
-            radians=2 * np.pi * self.hertz,
-            slowest=slowest,
-            fastest=fastest,
-            stages=np.array([stage.hertz / self.hertz - 1 for stage in stages]),
-            delays=np.array([stage.delay for stage in stages]),
-            slip=2 * np.pi * turns,
-        )
-
-    def _guard(self, protection: Protection | None) -> Guard:
-        if protection is None:
-            return Guard(np.zeros(0, ENDS), np.zeros(0, RELAY), 0.0)
-
-        def relays_at_rest() -> tuple[np.ndarray, np.ndarray]:
-            rows = [row for name in protection.blocked for row in self.grid.branch_rows(name)]
-            return branch_relays(self.network, protection.reach, np.isin(self.network.branch.rows, rows))
-
-        ends, relays = memo_of(self.grid).get(protection, relays_at_rest)
-        self.fleet.machines["armed"] = self.fleet.machines["h"] > 0  # an infinite bus has no relay
-        return Guard(ends, relays.copy(), protection.seconds)
-
     def _next_due(self) -> float:
         dues = np.concatenate([self.guard.relays["due"], self.fleet.machines["due"]])
         return float(dues[dues > 0].min()) if dues.any() else np.inf
@@ -348,8 +323,7 @@ class Simulation(Timeline):
         for branch in branches[self.closed[branches]].tolist():
             self.events.append(Event(self.now, BRANCH, branch, self.network.flows[branch], cause))
         self.closed[branches] = False
-        if self.conditions.protection:
-            self.guard.relays["armed"][branches] = self.guard.relays["due"][branches] = 0
+        self.guard.relays["armed"][branches] = self.guard.relays["due"][branches] = 0
 
     def _trip(self, units: Ints, cause: str) -> None:
         if not len(units):
@@ -398,16 +372,16 @@ class Simulation(Timeline):
         self.label = label
         machines["island"], sources["island"] = label[machines["bus"]], label[sources["bus"]]
         self.islands["weight"] = totals(machines["island"], machines["weight"] * machines["on"], len(self.islands))
-        self._fail((self.islands["weight"] == 0) & (self.islands["cause"] == SURVIVING), NO_MACHINE)
+        self._fail(self.islands["weight"] == 0, NO_MACHINE)
         self._silence(np.flatnonzero(self.islands["weight"][sources["island"]] == 0))
 
     def _fail(self, chosen: Bools, cause: int) -> None:
-        if chosen.any():
+        if (chosen := chosen & self.survives).any():
             self.islands["cause"][chosen], self.islands["failed_at"][chosen] = cause, self.now
             self._count_losses(FAILURE)
 
     def _count_losses(self, cause: str, also_lost: Bools | bool = False) -> None:
-        failed = (self.islands["cause"][self.label] != SURVIVING) | also_lost
+        failed = ~self.survives[self.label] | also_lost
         lost = self.circuit.load_mw * np.where(failed, 1, self.by_plan + self.by_relays)
         more = lost - self.lost
         self.lost = lost
@@ -415,7 +389,7 @@ class Simulation(Timeline):
             own = more * (self.label == island)
             self.events.append(Event(self.now, LOAD, int(own.argmax()), own.sum(), cause, int((own > 0).sum())))
         # A failed island runs on only for its curves.
-        if self.conditions.protection and failed.any():
+        if failed.any():
             relays, machines = self.guard.relays, self.fleet.machines
             for records, buses in ((relays, self.network.from_bus), (machines, machines["bus"])):
                 records["armed"][failed[buses]] = records["due"][failed[buses]] = 0

@@ -18,7 +18,7 @@ from ..support.writing import plain
 from .criteria import FAILS
 from .run_findings import cause_of_failure, event_table, run_findings
 from .simulation import ORDERS_AFTER, Simulation
-from .stepping import BROKE_DOWN, SURVIVING
+from .stepping import BROKE_DOWN
 from .timeline import SAMPLE_SECONDS, weighted_means
 
 ROCOF_SECONDS = 0.5
@@ -179,7 +179,7 @@ class Transient:
         has been beyond the voltage `limit` for longer than is `allowed`. Those in an island that fails are not listed.
         """
         run, network = self.simulation, self.simulation.network
-        stays_on = run.running & (run.islands["cause"] == SURVIVING)[run.label[network.gen_bus]]
+        stays_on = run.running & run.survives[run.label[network.gen_bus]]
         rows = [
             (network.unit_name(unit), network.gen.pg[unit], *each)
             for unit, each in run.excursions.items()
@@ -312,7 +312,7 @@ class Transient:
 
     @property
     def _failed(self) -> list[int]:
-        return [label for label in self._counted if self.simulation.islands["cause"][label] != SURVIVING]
+        return [label for label in self._counted if not self.simulation.survives[label]]
 
     def _subject(self, label: int) -> str:
         """A plan's own island by its number. Any other is named by its largest load, lest it be taken for one."""
@@ -351,21 +351,20 @@ class Transient:
     def _island(self, label: int) -> dict[str, Any]:
         run, state = self.simulation, self.simulation.islands[label]
         inside, times = run.label == label, run.samples
-        failed_at = state["failed_at"] if state["cause"] != SURVIVING else np.nan
+        failed_at = np.nan if run.survives[label] else state["failed_at"]
         watched = ~(times > failed_at + SAMPLE_SECONDS / 2)
         hertz = self.frequency[self._numbers[label]][watched]
         earlier = np.interp(hertz.index - ROCOF_SECONDS, hertz.index, hertz, left=np.nan)
-        settled = watched & (times > max(run.clear, self.split_at or 0))
-        voltages = pd.Series([], dtype=float)
-        if settled.any():
-            shown = run.traces.voltages[np.ix_(settled, inside & ~run.network.bus.hidden)]
-            voltages = pd.Series([shown.min(), shown.max()], dtype=float)
-        ends = pd.Series(run.end_voltages[inside & ~run.network.bus.hidden & (state["cause"] == SURVIVING)])
+        after_switching = watched & (times > max(run.clear, self.split_at or 0))
+        shown = inside & ~run.network.bus.hidden
+        voltages = run.traces.voltages[np.ix_(after_switching, shown)]
+        least, most = (float(voltages.min()), float(voltages.max())) if voltages.size else (np.nan, np.nan)
+        ends = pd.Series(run.end_voltages[shown & run.survives[label]])
         load = run.circuit.load_mw * inside
         slips_at = state["slipped_at"] if state["slipped_at"] > 0 else np.nan
         return {
             "island": int(self._numbers[label]),
-            "verdict": "fails" if state["cause"] != SURVIVING else "survives",
+            "verdict": "survives" if run.survives[label] else "fails",
             "cause": cause_of_failure(run, label),
             "fails_at": failed_at,
             "in_step": bool(np.isnan(slips_at)) and state["cause"] != BROKE_DOWN,
@@ -373,8 +372,8 @@ class Transient:
             "hz_min": hertz.min(),
             "hz_max": hertz.max(),
             "rocof": (hertz - earlier).abs().max() / ROCOF_SECONDS,
-            "vm_min": voltages.min(),
-            "vm_max": voltages.max(),
+            "vm_min": least,
+            "vm_max": most,
             "hz_end": run.end_hertz[label] if len(ends) else np.nan,
             "vm_end_min": ends.min(),
             "vm_end_max": ends.max(),
