@@ -14,10 +14,10 @@ def stays_put(window: FloatMatrix, room: Floats, tolerance: float, windows_left:
     return bool(((moved <= tolerance) & (windows_left * moved <= room)).all())
 
 
-def next_move(window: FloatMatrix) -> float:
-    """The most that a curve will move in the next window, by a parabola. A curve also stands still as it turns."""
-    first, middle, latest = (fifth.mean(axis=0) for fifth in np.array_split(window, 5)[::2])
-    return float(np.abs(5 * latest - 8 * middle + 3 * first).max(initial=0))
+def coming_move(window: FloatMatrix) -> float:
+    """The most that a curve will move in one of the next three windows, by a parabola: it may only be turning."""
+    bend, slope, _ = np.polyfit(np.linspace(-1, 0, len(window)), window, 2)
+    return float(np.abs([slope + bend, slope + 5 * bend]).max(initial=0))
 
 
 def voltage_room(start: Floats, end: Floats, band: tuple[float, float], change: float) -> Floats:

@@ -21,7 +21,7 @@ from .fleet import fleet_at_rest
 from .machines import ANGLE
 from .relays import DISTANCE, OUT_OF_STEP, POLE_SLIP
 from .ride_through import CONTINUOUS, LEAST_MOVE, Excursion, excursions
-from .settling import SETTLED_HZ, SETTLED_PU, next_move, stays_put, voltage_room
+from .settling import SETTLED_HZ, SETTLED_PU, coming_move, stays_put, voltage_room
 from .sources import current_loads
 from .stepping import BROKE_DOWN, ISLAND, NO_MACHINE, SURVIVING, Factors, Fleet, Stretch, advance
 from .timeline import FIRST_SWINGS, LOOK_SECONDS, SAMPLE_SECONDS, SKETCH_SECONDS, WINDOW, Timeline, weighted_means
@@ -256,7 +256,7 @@ class Simulation(Timeline):
         hertz, settled = self.last_hertz()[:, live], self.hertz + np.array([-1, 1]) * conditions.settled_hz
         limits = np.concatenate([self.hertz * (1 + self.watch.stages), conditions.band, settled])
         room = np.abs(hertz[-1, :, None] - limits).min(axis=1)
-        if not stays_put(hertz, room, tolerance, ahead) or next_move(hertz) > tolerance:
+        if not stays_put(hertz, room, tolerance, ahead) or coming_move(hertz) > tolerance:
             return False
         start, end, sides, buses = self.network.bus.vm, self.end_voltages, self.circuit.high_sides, live[self.label]
         room = np.abs(voltage_room(start, end, conditions.voltage_band, conditions.voltage_change))

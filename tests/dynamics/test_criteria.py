@@ -8,6 +8,7 @@ import pytest
 import isc_core as isc
 from isc_core.grid.actions import Actions, SetPoints
 from isc_core.simulator.conditions import conditions_for
+from isc_core.simulator.settling import SETTLED_HZ, coming_move
 from isc_core.simulator.simulation import Simulation
 from isc_core.support.progress import Monitor
 from judge import broken_by
@@ -161,6 +162,13 @@ def test_a_slow_drift_towards_a_limit_is_not_taken_for_a_steady_state(tmp_path):
     """It moves by less than a settled island may, and is half a hertz off only after 52 s."""
     plan = split(drifting(tmp_path, 0.8), settled_hz=0.5)
     assert breaches(plan).keys() == {"settled frequency"}
+
+
+def test_a_frequency_that_only_turns_is_not_taken_for_a_steady_state():
+    seconds = np.arange(-5, 0.01, 0.05)[:, None]
+    turning, dying = 0.4 * np.cos(2 * np.pi * (seconds + 2) / 90), 0.01 * np.exp(-seconds / 5)
+    assert np.ptp(turning) < np.ptp(dying) < SETTLED_HZ
+    assert coming_move(dying) < SETTLED_HZ < coming_move(turning)
 
 
 def test_new_england_does_not_survive_at_57_hertz(england):
