@@ -87,7 +87,8 @@ class Front:
         `progress` receives the front as the verdicts come in, first for the plans that most weights select.
         """
         monitor, plans = Monitor(progress, cancel), list(self.plans)
-        wins = np.bincount(self.costs(_weight_grid(1)).argmin(axis=1), minlength=len(plans))
+        mixes = np.vstack([np.random.default_rng(0).dirichlet([1, 1, 1], 5000), np.eye(3)])
+        wins = np.bincount(self.costs(sum(plans[0].settings.weights) * mixes).argmin(axis=1), minlength=len(plans))
         wins[0] = wins.max() + 1
         for done, place in enumerate(np.argsort(-wins, kind="stable")):
             plan, event = plans[place].as_found(), fault and fault.on(plans[place].grid)

@@ -1,13 +1,16 @@
 """The figures of a front and its view, against F written out and each plan's own check."""
 
+import io
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.path import Path
 
 import isc_core as isc
-from isc_widgets import figures, printing
+from isc_widgets import Model, TradeOffsView, figures, printing
 from isc_widgets.drawing import fronts
 
 TERMS = [{}, {"line_cost": 40}, {"weights": (2, 5, 5), "line_cost": 40, "eci_weight": 0.5}]
@@ -88,3 +91,42 @@ def test_the_strategy_bars_add_up_to_f(case39, terms):
     heights = np.sum([trace.y for trace in figures.strategy_bars(result).select_traces({"type": "bar"})], axis=0)
     plans = [*(run.plan for run in result.runs.values()), result.best]
     assert heights == pytest.approx([cost(plan, plan.settings.weights) if plan else 0 for plan in plans])
+
+
+def settled(model):
+    assert model.wait(300)
+    assert not model.error
+    return model
+
+
+def test_the_list_is_what_the_table_shows_at_the_weights_on_show(england):
+    view = TradeOffsView(settled(model := Model(england, effort=0.1, line_cost=20)))
+    settled(model).choose_weights((30, 1, 2))
+    plans = settled(model).front.plans
+    most = np.median([plan.assessment.plan_mw for plan in plans if plan.viable])
+    view._only_viable.value, view._limits["lost_mw"].value = True, str(most)
+    view._act(lambda: view._pick("sort", "C"))
+    listed = pd.read_csv(io.BytesIO(view._csv()[1]))
+    within = [plan for plan in plans if plan.viable and plan.assessment.plan_mw <= most]
+    within.sort(key=lambda plan: plan.metrics["C"])
+    assert 1 < len(within) < len(plans)
+    assert listed["plan"].tolist() == [plans.index(plan) + 1 for plan in within]
+    assert listed["F"].tolist() == pytest.approx([cost(plan, (30, 1, 2)) for plan in within])
+    assert (listed[["weight_C", "weight_D", "weight_S", "line_cost"]] == [30, 1, 2, 20]).all(axis=None)
+    assert re.findall(r'data-pick="plan:(\d+)', view._table.value) == [str(plans.index(plan)) for plan in within]
+    view._limits["lines"].value = "few"
+    assert (view._csv(), "few" in model.error) == (None, True)
+
+
+def test_after_a_fault_one_click_loads_the_viable_plan_that_loses_least(england):
+    fault = isc.Fault(5, 0.16, ["5-6"])
+    (model := Model(england, effort=0.1, weights=(1, 0, 0))).set_fault(fault)
+    view = TradeOffsView(settled(model))
+    alone = [isc.evaluate(england, plan.islands).check(fault) for plan in settled(model).front.plans]
+    safest = min((plan for plan in alone if plan.viable), key=lambda plan: plan.assessment.plan_mw)
+    assert model.plan.islands != safest.islands
+    view._safest.click()
+    plan = settled(model).plan
+    assert (plan.islands, plan.viable, plan.transient.fault) == (safest.islands, True, fault)
+    assert plan.assessment.plan_mw == pytest.approx(safest.assessment.plan_mw)
+    assert alone[lowest(model.front, model.weights)] is safest

@@ -1,5 +1,7 @@
 """The Pareto front. In every figure a plan has its number, and the colour of its outcome."""
 
+import textwrap
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ TITLES = METRICS | {"lost": "Load lost (MW)"}
 # An axis is logarithmic if its values span more than the first factor. Below its top by the second, it is linear to 0.
 LOGARITHMIC_FROM, LOGARITHMIC_FOR = 8, 200
 # Half the width and height of a badge, in sides of the triangle: with the plan's loss, and with only its number.
-WIDE_BADGE, SMALL_BADGE = (0.1, 0.025), (0.02, 0.02)
+WIDE_BADGE, SMALL_BADGE = (0.115, 0.025), (0.025, 0.02)
 MOST_NUMBERED = 7  # in a chart: the plans with the largest regions
 TICKS = (0.2, 0.4, 0.6, 0.8)
 CURRENT = {"symbol": "diamond-open", "color": INK, "size": 16, "line": {"width": 1.5, "color": INK}}
@@ -95,7 +97,7 @@ def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
         badges.append((places, words, "white"))
     ticks, scales = _triangle_scales()
     return figure(
-        [*traces, pinned_badges(*zip(*badges, strict=True), size=9), ticks],
+        [*traces, pinned_badges(*zip(*badges, strict=True), size=10), ticks],
         "Which plan wins, and what it loses" if front.plans[0].transient else "Which plan wins for which weights",
         annotations=scales,
         shapes=shapes,
@@ -112,14 +114,13 @@ def _corner_costs(front: Front, current: Plan | None) -> np.ndarray:
 
 
 def _charts(front: Front, current: Plan | None, pairs: list[tuple[str, str]]) -> Figure:
-    names, safest = _names(front), place_of(front.safest, front)
-    winners = list(winning_weights(_corner_costs(front, current)))
-    numbered = list(dict.fromkeys([safest or 0, *winners[:MOST_NUMBERED]]))
+    names, winners = _names(front), list(winning_weights(_corner_costs(front, current)))
+    numbered = list(dict.fromkeys([place_of(front.safest, front) or 0, *winners[:MOST_NUMBERED]]))
     shares_y = pairs[0][1] == pairs[1][1]
     # After a fault, the loss with no plan goes on the same scale.
     alone = [plan.assessment.alone_mw for plan in front.plans if shares_y and plan.assessment.event][:1]
     traces = _keys(front, current) + [key("No plan", line={"color": INK, "width": 1, "dash": "dash"}) for _ in alone]
-    layout: dict[str, Any] = {"shapes": []}
+    layout: dict[str, Any] = {"shapes": [], "plot_bgcolor": "#FAFBFC"}
     for index, (x, y) in enumerate(pairs):
         suffix, gap = axis_suffix(index), 0.03 if shares_y else 0.11
         across, x_axis = _axis(_values(front, current, x), TITLES[x])
@@ -197,7 +198,8 @@ def _hover(front: Front) -> list[str]:
     for place, (plan, is_viable) in enumerate(zip(front.plans, front.viable, strict=True), 1):
         costs = "C {}, D {} MW, S {} MW".format(*(number(plan.metrics[name]) for name in "CDS"))
         verdict = f"{'Viable' if is_viable else 'Not viable'}: loses {number(plan.assessment.plan_mw)} MW"
-        texts.append(f"<b>Plan {place}</b><br>{'Not tried yet' if is_viable is None else verdict}<br>{costs}")
+        cause = [escape(line, quote=False) for line in textwrap.wrap(plan.assessment.cause, 44, max_lines=4)]
+        texts.append("<br>".join([f"<b>Plan {place}</b>", costs, *([verdict, *cause] if plan.transient else [])]))
     return texts
 
 

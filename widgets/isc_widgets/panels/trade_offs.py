@@ -72,11 +72,10 @@ class TradeOffsView(View):
             self._only_viable,
             Download("Download list", "The plans that are listed, as CSV", self._csv),
         )
-        listed = box("isc-column isc-listed", limits, classed(self._table, "isc-scrolls"))
+        listed = box("isc-column isc-listed", self._charts, limits, classed(self._table, "isc-scrolls"))
         self._lay_out(
             box("isc-toolbar", self._words, self._safest, self._again, self._chart),
-            box("isc-halves isc-front", self._charts, self._triangle),
-            box("isc-halves isc-choices", listed, self._map),
+            box("isc-halves", listed, box("isc-column", self._triangle, self._map)),
         )
 
     def _pick(self, kind: str, key: str | int) -> None:
@@ -92,7 +91,12 @@ class TradeOffsView(View):
 
     def _load_safest(self) -> None:
         if (front := self.model.front) and (safest := front.safest):
-            self.model.show(safest, weights=front.weights_for(safest))
+            self.model.show(safest, weights=self._weights_for(safest, front))
+
+    def _weights_for(self, plan: Plan, front: Front) -> tuple[float, ...] | None:
+        """The sliders' own, if they select it."""
+        weights = tuple(self.model.weights)
+        return weights if front.plans[front.costs([weights]).argmin()] is plan else front.weights_for(plan)
 
     def _listed(self, front: Front, current: Plan) -> pd.DataFrame:
         """Within the limits and in order. The plan on show is number 0 if it is a plain split that the front lacks."""
@@ -103,7 +107,7 @@ class TradeOffsView(View):
             plan=[*range(1, len(front.plans) + 1), 0][: len(whole.plans)],
             outcome=[", ".join(filter(None, [VERDICTS[each], plan.assessment.effect])) for each, plan in verdicts],
             lost_mw=[plan.assessment.plan_mw if plan.transient else float("nan") for plan in whole.plans],
-            F=whole.costs([self.model.weights])[0],
+            F=whole.costs([self.model.weights])[0].round(6),  # or rounding would order equal plans
             cause=[plan.assessment.cause for plan in whole.plans],
             cut=[" ".join(tables.opened_names(plan)) for plan in whole.plans],
             trips=[" ".join(plan.trip_generators) for plan in whole.plans],
@@ -164,9 +168,9 @@ class TradeOffsView(View):
             return f"<p>{words}</p>"
         lost = f"{tables.number(safest.assessment.plan_mw)} MW"
         lost += f", against {tables.number(safest.assessment.alone_mw)} with no plan" if model.fault else ""
-        weights = front.weights_for(safest)
-        selecting = "Weights {:.3g}, {:.3g}, {:.3g} select it".format(*weights) if weights else "No weights select it"
-        return f"<p>{words} <b>Plan {front.plans.index(safest) + 1} loses least:</b> {lost}. {selecting}.</p>"
+        weights = self._weights_for(safest, front)
+        selecting = "The weights {:.3g}, {:.3g}, {:.3g}".format(*weights) if weights else "No weights"
+        return f"<p>{words} <b>Plan {front.plans.index(safest) + 1} loses least:</b> {lost}. {selecting} select it.</p>"
 
     def _list_inputs(self) -> tuple[Any, ...]:
         limits = [field.value for field in (*self._limits.values(), self._only_viable)]
@@ -186,7 +190,7 @@ class TradeOffsView(View):
             model.find_front()
         front, plan, is_stopped = model.front, model.plan, model.front_state == "stopped"
         reveal(self._again, is_stopped)
-        reveal(self._safest, front and front.safest)
+        reveal(self._safest, front and front.safest and place_of(plan, front) != place_of(front.safest, front))
         if front is None or plan is None:
             self._words.value = self._table.value = ""
             self._shown, self._previewed = {}, None

@@ -1,0 +1,69 @@
+"""In the served page: the weight triangle, and the viable plan that loses least."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import isc_core as isc
+from driving import pareto
+from isc_widgets.drawing.fronts import CORNERS
+
+CASE = "case39"
+# A place in the triangle's own units, on the screen.
+ON_SCREEN = """(plot, [x, y]) => {
+  const { xaxis, yaxis } = plot.querySelector(".js-plotly-plot")._fullLayout, box = plot.getBoundingClientRect();
+  return [box.x + xaxis._offset + xaxis.d2p(x), box.y + yaxis._offset + yaxis.d2p(y)];
+}"""
+pytestmark = pytest.mark.slow
+
+
+def sees_all_tried(user):
+    expect(user.page.locator(".isc-trade-offs .isc-details")).to_contain_text(" found, in a split")
+    user.waits()
+
+
+def clicks_weights(user, mix):
+    x, y = user.plots.nth(1).evaluate(ON_SCREEN, (mix @ CORNERS).tolist())
+    user.page.mouse.move(x, y, steps=3)
+    expect(user.plots.nth(1).locator(".hovertext")).to_be_visible()
+    user.page.mouse.click(x, y)
+
+
+@pytest.mark.parametrize("line_cost", [0, 10])
+def test_a_click_in_the_triangle_loads_the_plan_with_the_lowest_f_there(user, line_cost):
+    front = pareto(isc.load(CASE), line_cost=line_cost)
+    if line_cost:
+        user.unfolds("Planner constraints")
+        user.types(".isc-set-line_cost", str(line_cost))
+        user.sees(front.plans[0])
+    user.opens("Trade-offs", 3)
+    sees_all_tried(user)
+    # Most of the plans win near the corner of C. A point that is a pixel from a border is left out.
+    mixes = np.random.default_rng(line_cost).dirichlet([8, 1, 1], 200)
+    near = mixes[:, None] + 0.006 * np.array([[0, 0, 0], *(3 * np.eye(3) - 1), *(1 - 3 * np.eye(3))])
+    table = front.table
+    winners = (3 * near @ table[["C", "D", "S"]].to_numpy().T + line_cost * table["lines"].to_numpy()).argmin(axis=2)
+    clear = np.flatnonzero((np.ptp(winners, axis=1) == 0) & (near.min(axis=(1, 2)) > 0))
+    chosen = clear[np.flatnonzero(np.diff(winners[clear, 0]))[:6]]  # each has another plan than the last
+    assert len(chosen) == 6
+    for mix, winner in zip(mixes[chosen], winners[chosen, 0], strict=True):
+        clicks_weights(user, mix)
+        user.sees(front.plans[winner])
+
+
+def test_from_a_plan_that_fails_one_click_loads_the_viable_plan_that_loses_least(user):
+    plans = pareto(isc.load(CASE), check=True).plans
+    user.opens("Trade-offs", 3)
+    sees_all_tried(user)
+    user.presses("Lost (MW)")
+    lost = sorted(plan.assessment.plan_mw for plan in plans)
+    expect(user.page.locator(".isc-listed tbody td:nth-child(3)")).to_have_text([f"{mw:,.1f}" for mw in lost])
+    failing = next(place for place, plan in enumerate(plans) if not plan.viable)
+    (row := user.page.locator(f'[data-pick="plan:{failing}"]')).hover()
+    expect(user.plots.last).to_contain_text(f"Plan {failing + 1} ")
+    row.click()
+    expect(user.metric("verdict")).to_have_text("Not viable")
+    user.presses("★ Load it")
+    user.sees(min((plan for plan in plans if plan.viable), key=lambda plan: plan.assessment.plan_mw))
+    expect(user.metric("verdict")).to_have_text("Viable")
+    user.finds_accessible(".isc-trade-offs")
