@@ -34,7 +34,7 @@ def test_a_click_in_the_triangle_loads_the_plan_with_the_lowest_f_there(user, li
     front = pareto(isc.load(CASE), line_cost=line_cost)
     if line_cost:
         user.unfolds("Planner constraints")
-        user.types(".isc-set-line_cost", str(line_cost))
+        user.slides("line_cost", 4)  # through 1, 2 and 5
         user.sees(front.plans[0])
     user.opens("Trade-offs", 3)
     sees_all_tried(user)

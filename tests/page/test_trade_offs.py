@@ -130,3 +130,11 @@ def test_after_a_fault_one_click_loads_the_viable_plan_that_loses_least(england)
     assert (plan.islands, plan.viable, plan.transient.fault) == (safest.islands, True, fault)
     assert plan.assessment.plan_mw == pytest.approx(safest.assessment.plan_mw)
     assert alone[lowest(model.front, model.weights)] is safest
+
+
+def test_the_plan_on_show_has_its_verdict_before_the_front_is_tried(england, monkeypatch):
+    monkeypatch.setattr(isc.Front, "check", lambda front, *_, **__: front)
+    view = TradeOffsView(settled(model := Model(england, effort=0.1)))
+    assert set(settled(model).front.viable) == {None}
+    lost = pd.read_csv(io.BytesIO(view._csv()[1]))["lost_mw"].dropna()
+    assert lost.tolist() == pytest.approx([model.plan.assessment.plan_mw])

@@ -41,8 +41,7 @@ def pareto_pairs(front: Front, current: Plan | None = None) -> Figure:
 
     `current` is a plan to mark on the `front`.
 
-    >>> front = isc.pareto(isc.load("case9"), 2)
-    >>> figure = figures.pareto_pairs(front, front.plans[0])
+    >>> figure = figures.pareto_pairs(isc.pareto(isc.load("case9"), 2))
     """
     return _charts(front, current, [("C", "D"), ("C", "S"), ("D", "S")])
 
@@ -98,13 +97,14 @@ def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
     ticks, scales = _triangle_scales()
     return figure(
         [*traces, pinned_badges(*zip(*badges, strict=True), size=10), ticks],
-        "Which plan wins, and what it loses" if front.plans[0].transient else "Which plan wins for which weights",
+        "Which plan wins, and what it loses" if set(front.viable) != {None} else "Which plan wins for which weights",
         annotations=scales,
         shapes=shapes,
         dragmode=False,
         xaxis=HIDDEN | {"range": [-0.13, 1.13]},
         yaxis=HIDDEN | {"scaleanchor": "x", "range": [-0.17, 0.93]},
         margin={"t": 24, "b": 2},
+        hoverlabel={"font": {"size": 10}},
     )
 
 
@@ -164,8 +164,8 @@ def _axis(values: np.ndarray, title: str) -> tuple[np.ndarray, dict[str, Any]]:
     ticks = np.outer(10.0 ** np.arange(-4, 8), [1, 3]).ravel()
     ticks = np.append(0, ticks[ticks >= 1.2 * knee])
     ticks = ticks[(ticks >= low - knee) & (ticks <= 1.2 * high)]
-    scale = {"tickvals": np.arcsinh(ticks / knee).tolist(), "ticktext": [f"{tick:g}" for tick in ticks]}
-    return np.arcsinh(values / knee), axis | scale
+    words = [f"{tick:g}" if tick < 1000 else f"{tick / 1000:g}k" for tick in ticks]
+    return np.arcsinh(values / knee), axis | {"tickvals": np.arcsinh(ticks / knee).tolist(), "ticktext": words}
 
 
 def _marker(look: Outcome, size: float) -> dict[str, Any]:
@@ -198,7 +198,7 @@ def _hover(front: Front) -> list[str]:
     for place, (plan, is_viable) in enumerate(zip(front.plans, front.viable, strict=True), 1):
         costs = "C {}, D {} MW, S {} MW".format(*(number(plan.metrics[name]) for name in "CDS"))
         verdict = f"{'Viable' if is_viable else 'Not viable'}: loses {number(plan.assessment.plan_mw)} MW"
-        cause = [escape(line, quote=False) for line in textwrap.wrap(plan.assessment.cause, 44, max_lines=4)]
+        cause = [escape(line, quote=False) for line in textwrap.wrap(plan.assessment.cause, 46, max_lines=2)]
         texts.append("<br>".join([f"<b>Plan {place}</b>", costs, *([verdict, *cause] if plan.transient else [])]))
     return texts
 

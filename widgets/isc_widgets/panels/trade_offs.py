@@ -52,7 +52,7 @@ class TradeOffsView(View):
             lambda kind, key: self._act(lambda: self._point_at(kind, key)),
         )
         self._words = html("isc-details")
-        self._again = self._button("Go on", model.find_front, "Find and try the rest of the plans.")
+        self._again = self._button("Try again", model.find_front, "Find the trade-offs, and try each plan.")
         hint = "Load the viable plan that loses least, and set the weights that select it if any do."
         self._safest = self._button("★ Load it", self._load_safest, hint)
         self._safest.button_style = "primary"
@@ -78,8 +78,18 @@ class TradeOffsView(View):
             box("isc-halves", listed, box("isc-column", self._triangle, self._map)),
         )
 
+    def _front(self) -> Front | None:
+        """The plan on show has its verdict already, though its turn on the front may not have come."""
+        model, front, plan = self.model, self.model.front, self.model.plan
+        if not (front and plan and plan.transient) or model.stale or plan.scored_after or plan.tables:
+            return front
+        place = place_of(plan, front)
+        if place is None or front.plans[place].transient or bool(plan.assessment.event) != bool(model.fault):
+            return front
+        return Front([*front.plans[:place], plan, *front.plans[place + 1 :]], front.notes)
+
     def _pick(self, kind: str, key: str | int) -> None:
-        front = self.model.front
+        front = self._front()
         if kind == "plan" and front and int(key) < len(front.plans):
             self.model.show(front.plans[int(key)])
         elif key in COLUMNS.values():
@@ -90,7 +100,7 @@ class TradeOffsView(View):
             self._previewed = int(key)
 
     def _load_safest(self) -> None:
-        if (front := self.model.front) and (safest := front.safest):
+        if (front := self._front()) and (safest := front.safest):
             self.model.show(safest, weights=self._weights_for(safest, front))
 
     def _weights_for(self, plan: Plan, front: Front) -> tuple[float, ...] | None:
@@ -126,9 +136,9 @@ class TradeOffsView(View):
     def _csv(self) -> tuple[str, bytes] | None:
         model = self.model
         with model.attempt():
-            if model.front is None or model.plan is None or model.stale:
+            if (front := self._front()) is None or model.plan is None or model.stale:
                 raise InputError("The trade-offs for these settings are not found yet.")
-            table, settings = self._listed(model.front, model.plan), model.front.plans[0].settings
+            table, settings = self._listed(front, model.plan), front.plans[0].settings
             weights = dict(zip(("weight_C", "weight_D", "weight_S"), model.weights, strict=True))
             weights |= {"line_cost": settings.line_cost, "eci_weight": settings.eci_weight}
             table = table.filter([*COLUMNS.values(), "ECI", "cause", "cut", "trips"])
@@ -174,7 +184,7 @@ class TradeOffsView(View):
 
     def _list_inputs(self) -> tuple[Any, ...]:
         limits = [field.value for field in (*self._limits.values(), self._only_viable)]
-        return self.model.front, self.model.plan, self.model.weights, self._order, limits
+        return self.model.front, self.model.plan, self.model.stale, self.model.weights, self._order, limits
 
     def _inputs(self) -> tuple[Any, ...]:
         return *self._list_inputs(), self.model.front_state, self._chart.value, self._previewed
@@ -188,7 +198,7 @@ class TradeOffsView(View):
         model = self.model
         if model.front_state == "due":
             model.find_front()
-        front, plan, is_stopped = model.front, model.plan, model.front_state == "stopped"
+        front, plan, is_stopped = self._front(), model.plan, model.front_state == "stopped"
         reveal(self._again, is_stopped)
         reveal(self._safest, front and front.safest and place_of(plan, front) != place_of(front.safest, front))
         if front is None or plan is None:
@@ -200,7 +210,7 @@ class TradeOffsView(View):
             return
         if self._has_changed("table", *self._list_inputs()):
             self._words.value, self._table.value = self._summary(front), self._table_html(front, plan)
-        if self._has_changed("charts", front, plan, self._chart.value):
+        if self._has_changed("charts", model.front, plan, model.stale, self._chart.value):
             self._charts.show(CHARTS[self._chart.value](front, plan))
             self._triangle.show(figures.weight_triangle(front, plan))
         other = dict(enumerate(front.plans)).get(self._previewed)
