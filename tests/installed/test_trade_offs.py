@@ -17,8 +17,9 @@ ON_SCREEN = """(plot, [x, y]) => {
 pytestmark = pytest.mark.slow
 
 
-def sees_all_tried(user):
-    expect(user.page.locator(".isc-trade-offs .isc-details")).to_contain_text(" found, in a split")
+def opens_the_front(user, words):
+    user.opens("Trade-offs", 3)
+    expect(user.page.locator(".isc-trade-offs .isc-details")).to_contain_text(words)
     user.waits()
 
 
@@ -36,8 +37,7 @@ def test_a_click_in_the_triangle_loads_the_plan_with_the_lowest_f_there(user, li
         user.unfolds("Planner constraints")
         user.slides("line_cost", 4)  # through 1, 2 and 5
         user.sees(front.plans[0])
-    user.opens("Trade-offs", 3)
-    sees_all_tried(user)
+    opens_the_front(user, f"{len(front.plans)} plans found")
     # Most of the plans win near the corner of C. A point that is a pixel from a border is left out.
     mixes = np.random.default_rng(line_cost).dirichlet([8, 1, 1], 200)
     near = mixes[:, None] + 0.006 * np.array([[0, 0, 0], *(3 * np.eye(3) - 1), *(1 - 3 * np.eye(3))])
@@ -53,15 +53,13 @@ def test_a_click_in_the_triangle_loads_the_plan_with_the_lowest_f_there(user, li
 
 def test_from_a_plan_that_fails_one_click_loads_the_viable_plan_that_loses_least(user):
     plans = pareto(isc.load(CASE), check=True).plans
-    user.opens("Trade-offs", 3)
-    sees_all_tried(user)
+    user.checks(True)
+    opens_the_front(user, f"of the {len(plans)} found")
     user.presses("Lost (MW)")
     lost = sorted(plan.assessment.plan_mw for plan in plans)
     expect(user.page.locator(".isc-listed tbody td:nth-child(3)")).to_have_text([f"{mw:,.1f}" for mw in lost])
     failing = next(place for place, plan in enumerate(plans) if not plan.viable)
-    (row := user.page.locator(f'[data-pick="plan:{failing}"]')).hover()
-    expect(user.plots.last).to_contain_text(f"Plan {failing + 1} ")
-    row.click()
+    user.presses(f"Plan {failing + 1}")
     expect(user.metric("verdict")).to_have_text("Not viable")
     user.presses("★ Load it")
     user.sees(min((plan for plan in plans if plan.viable), key=lambda plan: plan.assessment.plan_mw))

@@ -28,7 +28,7 @@ def front(case118, request):
 
 def cost(plan, weights):
     metrics, settings = plan.metrics, plan.settings
-    others = settings.line_cost * len(plan.open_branches) + settings.eci_weight * metrics.get("ECI", 0)
+    others = settings.line_cost * len(plan.opened) + settings.eci_weight * metrics.get("ECI", 0)
     return np.dot(weights, [metrics[name] for name in "CDS"]) + others
 
 
