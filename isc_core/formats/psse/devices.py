@@ -5,7 +5,6 @@ These are their scheduled powers. If the file is solved, its voltages then give 
 
 from ...grid.model import PV, SERIES_CONTROLLER
 from .grid_tables import GridTables
-from .layouts import Fields
 from .records import Line
 
 # A line-commutated converter, or an induction machine, draws about this much reactive power for each MW.
@@ -33,10 +32,10 @@ def _compensator(tables: GridTables, row: int, most: float, least: float) -> Non
     tables.generators.append({"bus": row, "id": "Q", "auxiliary": True, "vset": bus["vm"], "inertia": 0, **limits})
 
 
-def dc_line(tables: GridTables, link: Fields, *converters: Line) -> None:
+def dc_line(tables: GridTables, link: Line, *converters: Line) -> None:
     if not link.value("mdc"):
         return
-    rectifier, inverter = (tables.row(tables.fields(each, "two-terminal converter")) for each in converters)
+    rectifier, inverter = (tables.row(each.read_as("two-terminal converter", tables.revision)) for each in converters)
     if not _are_live(tables, [rectifier, inverter]):
         return
     setting = link.value("setvl")
@@ -51,8 +50,8 @@ def dc_line(tables: GridTables, link: Fields, *converters: Line) -> None:
     tables.add_note("DC lines ({count}, {size} MW) are taken as fixed injections.", received)
 
 
-def vsc_line(tables: GridTables, link: Fields, *lines: Line) -> None:
-    converters = [tables.fields(line, "VSC converter") for line in lines]
+def vsc_line(tables: GridTables, link: Line, *lines: Line) -> None:
+    converters = [line.read_as("VSC converter", tables.revision) for line in lines]
     if not link.value("mdc", 1) or not all(converter.value("type") for converter in converters):
         return
     if not _are_live(tables, [tables.row(converter) for converter in converters]):
@@ -69,10 +68,12 @@ def vsc_line(tables: GridTables, link: Fields, *lines: Line) -> None:
     tables.add_note("VSC lines ({count}, {size} MW) are taken as fixed injections.", delivered)
 
 
-def multi_terminal_line(tables: GridTables, link: Fields, *lines: Line) -> None:
+def multi_terminal_line(tables: GridTables, link: Line, *lines: Line) -> None:
     if not link.value("mdc"):
         return
-    converters = [tables.fields(line, "multi-terminal converter") for line in lines[: int(link.value("nconv"))]]
+    converters = [
+        line.read_as("multi-terminal converter", tables.revision) for line in lines[: int(link.value("nconv"))]
+    ]
     holders = [each for each in converters if each.bus("ib") in (link.value("vconv"), link.value("vconvn"))]
     if not holders:
         raise link.error("no converter of this multi-terminal DC line is at its voltage-controlling bus")
@@ -87,7 +88,7 @@ def multi_terminal_line(tables: GridTables, link: Fields, *lines: Line) -> None:
     tables.add_note("Multi-terminal DC lines ({count}, {size} MW) are taken as fixed injections.", carried)
 
 
-def facts(tables: GridTables, device: Fields) -> None:
+def facts(tables: GridTables, device: Line) -> None:
     mode = device.value("mode", 1)
     if not mode:
         return
@@ -120,7 +121,7 @@ def facts(tables: GridTables, device: Fields) -> None:
     )
 
 
-def induction_machine(tables: GridTables, machine: Fields) -> None:
+def induction_machine(tables: GridTables, machine: Line) -> None:
     # Some files go on with the machine's circuit on lines of their own.
     if not machine.text("ibus").isdigit() or not machine.value("stat", 1):
         return
@@ -128,7 +129,7 @@ def induction_machine(tables: GridTables, machine: Fields) -> None:
     if not _are_live(tables, [row]):
         return
     if tables.revision >= 36 and not machine.is_number("tc"):
-        machine = tables.fields(machine.line, "induction machine with a name")
+        machine = machine.read_as("induction machine with a name", tables.revision)
     megawatts = machine.value("pset")
     tables.draw(row, pd=megawatts, qd=MVAR_PER_MW * abs(megawatts))
     tables.estimated.add(row)
@@ -136,9 +137,9 @@ def induction_machine(tables: GridTables, machine: Fields) -> None:
     tables.add_note("Induction machines ({count}, {size} MW) are taken as fixed injections.", megawatts)
 
 
-def user_device(tables: GridTables, device: Fields, status: Line, *_: Line) -> None:
-    if tables.fields(status, "GNE status").value("stat", 1):
-        first = device.position("bus1")
+def user_device(tables: GridTables, device: Line, status: Line, *_: Line) -> None:
+    if status.read_as("GNE status", tables.revision).value("stat", 1):
+        first = device.positions["bus1"]
         positions = range(first, first + int(device.value("nterm", 1)))
-        tables.estimated |= {tables.row_of(abs(device.line.value(at, None)), device) for at in positions}
+        tables.estimated |= {tables.row_of(abs(device.value(at, None)), device) for at in positions}
         tables.add_note("GNE devices ({count}) are left out, but for any power that a stored solution shows.")

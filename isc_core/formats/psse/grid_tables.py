@@ -4,7 +4,6 @@ from collections import defaultdict
 from typing import Any
 
 from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS, LOAD_COLUMNS, Grid, table_of_rows
-from .layouts import Fields
 from .records import Line
 from .sections import RawCase
 
@@ -29,13 +28,10 @@ class GridTables:
         """Add a case to a note. In `words`, {count} and {size} become the totals."""
         self._sizes_by_note[words].append(abs(size))
 
-    def fields(self, line: Line, kind: str) -> Fields:
-        return Fields(line, kind, self.revision)
-
-    def row(self, record: Fields, end: str = "ibus") -> int:
+    def row(self, record: Line, end: str = "ibus") -> int:
         return self.row_of(record.bus(end, default=None), record)
 
-    def row_of(self, number: float, record: Fields) -> int:
+    def row_of(self, number: float, record: Line) -> int:
         if number not in self.rows:
             raise record.error(f"bus {number:.15g} is not in the bus data")
         return self.rows[number]

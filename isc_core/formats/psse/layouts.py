@@ -2,12 +2,10 @@
 
 from functools import cache
 
-from ...support.errors import InputError
-from .records import Line
-
+ABSENT = 10_000  # a position past the end of any line
 RATES = " ".join(f"rate{number}" for number in range(1, 13))
 OWNERS = "o1 f1 o2 f2 o3 f3 o4 f4"
-# For each kind of line, its fields from each revision on, up to the last that is read. "-" is one that has no use here.
+# For each kind of line, its fields from each revision on, up to the last that is read.
 LAYOUTS: dict[str, dict[int, str]] = {
     "header": {23: "ic sbase rev xfrrat nxfrat basfrq"},
     "bus": {
@@ -32,7 +30,7 @@ LAYOUTS: dict[str, dict[int, str]] = {
     },
     "switching device": {23: f"ibus jbus ckt xpu {RATES} stat nstat met stype name"},
     "switching device with a rating set": {23: "ibus jbus ckt xpu rsetnam stat nstat met stype name"},
-    "rating set": {23: "rsetnam - rate1"},
+    "rating set": {23: "rsetnam unused rate1"},
     "transformer adjustment": {23: "ibus jbus ckt cont rma rmi vma vmi step tab"},
     "transformer": {23: "ibus jbus kbus ckt cw cz cm mag1 mag2 nmet name stat"},
     "impedances": {23: "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1 vmstar anstar"},
@@ -70,42 +68,6 @@ def field_names(kind: str, revision: int) -> list[str]:
 
 
 @cache
-def _positions(kind: str, revision: int) -> dict[str, int | None]:
-    """None for a field that only other revisions have."""
-    of_any_revision = dict.fromkeys(" ".join(LAYOUTS[kind].values()).split())
+def positions(kind: str, revision: int) -> dict[str, int]:
+    of_any_revision = dict.fromkeys(" ".join(LAYOUTS[kind].values()).split(), ABSENT)
     return of_any_revision | {name: position for position, name in enumerate(field_names(kind, revision))}
-
-
-class Fields:
-    """A line whose fields go by their names. One that its revision lacks reads as blank."""
-
-    def __init__(self, line: Line, kind: str, revision: int) -> None:
-        self.line = line
-        self._positions = _positions(kind, revision)
-
-    def position(self, name: str) -> int:
-        position = self._positions[name]
-        return len(self.line.fields) if position is None else position
-
-    def text(self, name: str, default: str = "") -> str:
-        return self.line.text(self.position(name), default)
-
-    def value(self, name: str, default: float | None = 0.0) -> float:
-        """One whose default is None must be there."""
-        return self.line.value(self.position(name), default)
-
-    def pair(self, real: str, imaginary: str) -> complex:
-        return complex(self.value(real), self.value(imaginary))
-
-    def bus(self, name: str = "ibus", default: float | None = 0.0) -> float:
-        # A minus sign marks the metered end.
-        return abs(self.value(name, default))
-
-    def is_number(self, name: str) -> bool:
-        return self.line.is_number(self.position(name))
-
-    def is_text(self, name: str) -> bool:
-        return self.position(name) < len(self.line.fields) and not self.is_number(name)
-
-    def error(self, message: str) -> InputError:
-        return self.line.error(message)

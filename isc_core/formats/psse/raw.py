@@ -15,7 +15,6 @@ from ..checks import checked_bus_numbers
 from ..content import decode
 from . import devices
 from .grid_tables import GridTables
-from .layouts import Fields
 from .records import Line
 from .sections import RawCase, read_case
 from .stored_solution import with_stored_solution
@@ -97,11 +96,11 @@ class _Reader:
         for section, reader in readers.items():
             for first, *others in self.case.sections[section]:
                 try:
-                    reader(tables.fields(first, section), *others)
+                    reader(first.read_as(section, tables.revision), *others)
                 except (ZeroDivisionError, OverflowError):
                     raise first.error("a base, ratio or impedance is 0 or out of range") from None
 
-    def bus(self, bus: Fields) -> None:
+    def bus(self, bus: Line) -> None:
         kind = bus.value("ide", PQ)
         if kind not in (PQ, PV, REFERENCE, ISOLATED):
             raise bus.error(f"the bus type is {kind:g}; the types are 1 to 4")
@@ -134,7 +133,7 @@ class _Reader:
         if "'" in bus.text("name"):
             self.tables.add_note("Apostrophes inside bus names ({count}) are kept as part of them.")
 
-    def load(self, load: Fields) -> None:
+    def load(self, load: Line) -> None:
         tables = self.tables
         is_on = load.value("stat", 1) != 0
         if not is_on and load.bus() not in tables.rows:
@@ -160,18 +159,23 @@ class _Reader:
         listed.update(pd=drawn.real, qd=drawn.imag)
         tables.load_mw += drawn.real
 
-    def fixed_shunt(self, shunt: Fields) -> None:
+    def fixed_shunt(self, shunt: Line) -> None:
         if shunt.value("stat", 1):
             self.tables.draw(self.tables.row(shunt), gs=shunt.value("gl"), bs=shunt.value("bl"))
 
-    def switched_shunt(self, shunt: Fields) -> None:
-        shunt = _in_its_own_layout(shunt.line, self.case.revision)
+    def switched_shunt(self, shunt: Line) -> None:
+        if (revision := self.case.revision) < 35:
+            # Some revisions differ only here, and the place of the remote device's name tells them apart.
+            readings = (shunt.read_as("switched shunt", each) for each in (revision, 29, 30, 32))
+            named = (each for each in readings if each.positions["rmidnt"] < len(each.fields))
+            unnamed = shunt.read_as("switched shunt", revision if revision >= 30 else 23)
+            shunt = next((each for each in named if not each.is_number("rmidnt")), unnamed)
         if shunt.value("stat", 1):
             self.tables.draw(self.tables.row(shunt), bs=shunt.value("binit"))
             words = "Switched shunts ({count}, {size} Mvar) are held at their stored setting."
             self.tables.add_note(words, shunt.value("binit"))
 
-    def generator(self, unit: Fields) -> None:
+    def generator(self, unit: Line) -> None:
         tables = self.tables
         is_on = unit.value("stat", 1) > 0
         if not is_on and unit.bus() not in tables.rows:
@@ -212,7 +216,7 @@ class _Reader:
             }
         )
 
-    def branch(self, branch: Fields) -> None:
+    def branch(self, branch: Line) -> None:
         is_on = branch.value("stat", 1) != 0
         if not is_on and not self._has_buses(branch, ("ibus", "jbus")):
             return
@@ -238,9 +242,9 @@ class _Reader:
             shift=angle,
         )
 
-    def switch(self, switch: Fields) -> None:
+    def switch(self, switch: Line) -> None:
         if self.case.revision >= 36 and not switch.is_number("rate1"):
-            switch = self.tables.fields(switch.line, "switching device with a rating set")
+            switch = switch.read_as("switching device with a rating set", self.case.revision)
             rate = self.rating_sets.get(switch.text("rsetnam"), 0)
         else:
             rate = switch.value("rate1")
@@ -258,10 +262,10 @@ class _Reader:
             fixed=status == STUCK_CLOSED,
         )
 
-    def transformer(self, head: Fields, second_line: Line, *winding_lines: Line) -> None:
+    def transformer(self, head: Line, second_line: Line, *winding_lines: Line) -> None:
         tables = self.tables
-        impedances = tables.fields(second_line, "impedances")
-        coils = [tables.fields(line, "winding") for line in winding_lines]
+        impedances = second_line.read_as("impedances", tables.revision)
+        coils = [line.read_as("winding", tables.revision) for line in winding_lines]
         ends = ("ibus", "jbus", "kbus")[: len(coils)]
         status = head.value("stat", 1)
         if not status and not self._has_buses(head, ends):
@@ -286,24 +290,15 @@ class _Reader:
             tables.add_branch(row, star, leg.impedance, (shunt * leg.ratio**2, 0), fixed=True, **shared)
         tables.add_note("Three-winding transformers ({count}) are kept whole: their buses stay in one island.")
 
-    def _add_star_point(self, impedances: Fields, is_on: bool) -> int:
+    def _add_star_point(self, impedances: Line, is_on: bool) -> int:
         self.last_number += 1
         voltage = {"vm": impedances.value("vmstar", 1), "va": impedances.value("anstar"), "vmin": 0.5, "vmax": 1.5}
         self.tables.buses.append({"number": self.last_number, "hidden": True, "on": is_on, **voltage})
         return len(self.tables.buses) - 1
 
-    def _has_buses(self, record: Fields, ends: tuple[str, ...]) -> bool:
+    def _has_buses(self, record: Line, ends: tuple[str, ...]) -> bool:
         return all(record.bus(end) in self.tables.rows for end in ends)
 
 
-def _in_its_own_layout(line: Line, revision: int) -> Fields:
-    """A switched shunt. Some revisions differ only here, and the place of its remote device's name tells them apart."""
-    if revision >= 35:
-        return Fields(line, "switched shunt", revision)
-    readings = (Fields(line, "switched shunt", each) for each in (revision, 29, 30, 32))
-    unnamed = Fields(line, "switched shunt", revision if revision >= 30 else 23)
-    return next((shunt for shunt in readings if shunt.is_text("rmidnt")), unnamed)
-
-
-def _branch_key(branch: Fields) -> tuple[frozenset[float], str]:
+def _branch_key(branch: Line) -> tuple[frozenset[float], str]:
     return frozenset((branch.bus("ibus"), branch.bus("jbus"))), branch.text("ckt", "1")

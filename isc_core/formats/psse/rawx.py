@@ -6,7 +6,6 @@ from typing import Any
 from ...grid.model import Grid
 from ...support.errors import InputError
 from ..content import check_rows, decode, parse_json, parsed_by
-from .layouts import Fields
 from .raw import from_case
 from .records import Line
 from .sections import RawCase, Record
@@ -82,7 +81,7 @@ def _case(network: dict[str, Any]) -> RawCase:
         points[row["itable"]] += [str(row.get(field) or 0) for field in ("tap", "refact", "imfact")]
     sections["impedance correction"] = [[Line(0, [str(table), *own, "0", "0", "0"])] for table, own in points.items()]
     header = _line("caseid", 1, {"ic": 0} | next(iter(rows("caseid")), {}), "ic sbase -*3 basfrq")
-    return RawCase(Fields(header, "header", 35), 35, sections, [])
+    return RawCase(header.read_as("header", 35), 35, sections, [])
 
 
 def _line(table: str, number: int, row: dict[str, Any], layout: str) -> Line:

@@ -1,10 +1,11 @@
 """The lines of PSS/E files: fields parted by commas or blanks, quoted names, and comments after a slash."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ...support.errors import InputError
+from .layouts import positions
 
 # Names may hold apostrophes, as in 'O'HARA' or 'O''HARA', so a quotation ends best where a field ends.
 QUOTED = r"""'((?:[^']|'')*)'(?=[\s,/]|$)|'([^,]*?)'(?=\s*(?:[,/]|$))|'([^']*)'"""
@@ -16,29 +17,43 @@ LONGEST_LINE = 5000
 
 
 class Line(NamedTuple):
+    """A field goes by its position, or by its name in a line that is `read_as` a kind. One that it lacks is blank."""
+
     number: int
     fields: list[str]
     comment: str = ""  # from the slash on
     where: str = "line"
+    positions: Mapping[str, int] = {}
 
-    def text(self, position: int, default: str = "") -> str:
+    def read_as(self, kind: str, revision: int) -> "Line":
+        return Line(self.number, self.fields, self.comment, self.where, positions(kind, revision))
+
+    def text(self, field: int | str, default: str = "") -> str:
+        position = self.positions[field] if isinstance(field, str) else field
         return (self.fields[position].strip() if position < len(self.fields) else "") or default
 
-    def value(self, position: int, default: float | None = 0.0) -> float:
+    def value(self, field: int | str, default: float | None = 0.0) -> float:
         """A field as a number. One whose default is None must be there."""
-        text = self.text(position)
+        text = self.text(field)
         if not text and default is not None:
             return default
         try:
-            value = float(text.lower().replace("d", "e"))
-            if abs(value) < 1e30:
+            if abs(value := float(text.lower().replace("d", "e"))) < 1e30:
                 return value
         except ValueError:
             pass
+        position = self.positions[field] if isinstance(field, str) else field
         raise self.error(f"field {position + 1} is {text[:30]!r} where a number belongs")
 
-    def is_number(self, position: int) -> bool:
-        return bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", self.text(position), re.IGNORECASE))
+    def pair(self, real: str, imaginary: str) -> complex:
+        return complex(self.value(real), self.value(imaginary))
+
+    def bus(self, field: str = "ibus", default: float | None = 0.0) -> float:
+        # A minus sign marks the metered end.
+        return abs(self.value(field, default))
+
+    def is_number(self, field: int | str) -> bool:
+        return bool(re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", self.text(field), re.IGNORECASE))
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.where} {self.number}: {message}.")

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from ...support.errors import InputError
 from ...support.limits import MAX_LINES
 from ..content import check_rows
-from .layouts import Fields
 from .records import Line, numbered_lines, split_line
 
 OLDEST, NEWEST = 23, 36
@@ -50,20 +49,20 @@ Record = list[Line]
 
 
 class RawCase(NamedTuple):
-    header: Fields
+    header: Line
     revision: int
     sections: dict[str, list[Record]]
     notes: list[str]
 
-    def first_lines(self, section: str) -> list[Fields]:
-        return [Fields(record[0], section, self.revision) for record in self.sections[section]]
+    def first_lines(self, section: str) -> list[Line]:
+        return [record[0].read_as(section, self.revision) for record in self.sections[section]]
 
 
 def read_case(text: str, by_comments: bool = False) -> RawCase:
     """Sections come in their revision's order, as PSS/E takes them; or `by_comments`, as those announce them."""
     numbered = numbered_lines(text)
     first = split_line(*next(((number, line) for number, line in numbered if line.strip()), (1, "")))
-    header = Fields(first, "header", OLDEST)
+    header = first.read_as("header", OLDEST)
     if header.text("ic") not in ("0", "1"):
         raise header.error("this is not the header of a PSS/E RAW file")
     for number, title in islice(numbered, 2):
@@ -78,7 +77,7 @@ def read_case(text: str, by_comments: bool = False) -> RawCase:
     return RawCase(header, revision, sections, notes)
 
 
-def _revision(header: Fields, body: list[tuple[int, str]]) -> tuple[int, list[str]]:
+def _revision(header: Line, body: list[tuple[int, str]]) -> tuple[int, list[str]]:
     if header.is_number("rev") and header.value("rev"):
         stated = int(header.value("rev"))
         if not OLDEST <= stated <= NEWEST:
@@ -99,8 +98,8 @@ def _revision_of_records(body: list[tuple[int, str]]) -> int:
     if not first.text(0).isdigit() or _ends_section(first):
         return 35  # it starts with solver settings
     # Up to revision 30, a bus record has two shunt fields before its area, so its voltage stands later.
-    bus = Fields(first, "bus", 33)
-    if len(first.fields) <= bus.position("nvhi"):
+    bus = first.read_as("bus", 33)
+    if len(first.fields) <= bus.positions["nvhi"]:
         return 32
     if "." in bus.text("vm"):
         return 33
@@ -117,7 +116,7 @@ def _branches_have_ratios(body: list[tuple[int, str]]) -> bool:
     sample = list(islice(starmap(split_line, branches), 50))
 
     def has_status(revision: int) -> bool:
-        return any(Fields(line, "branch", revision).text("stat") == "1" for line in sample)
+        return any(line.read_as("branch", revision).text("stat") == "1" for line in sample)
 
     return has_status(26) and not has_status(30)
 
@@ -177,14 +176,14 @@ def _further_lines(section: str, first: Line) -> int:
     if section in ("two-terminal DC", "VSC DC"):
         return 2
     if section == "transformer":
-        return 4 if Fields(first, section, NEWEST).value("kbus") else 3
+        return 4 if first.read_as(section, NEWEST).value("kbus") else 3
     if section == "multi-terminal DC":
-        link = Fields(first, section, NEWEST)
+        link = first.read_as(section, NEWEST)
         return sum(count(link.value(name)) for name in ("nconv", "ndcbs", "ndcln"))
     if section == "GNE device":
         # After its buses it counts its reals, integers and texts. They follow a line for its status, ten to a line.
-        device = Fields(first, section, NEWEST)
-        after_buses = device.position("bus1") + count(device.value("nterm"))
+        device = first.read_as(section, NEWEST)
+        after_buses = device.positions["bus1"] + count(device.value("nterm"))
         return 1 + sum(math.ceil(count(first.value(at)) / 10) for at in range(after_buses, after_buses + 3))
     return 0
 

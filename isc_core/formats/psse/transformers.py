@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .layouts import Fields
 from .records import Line
 
 RATIO_OF_BUS, RATIO_IN_KV, RATIO_OF_WINDING = 1, 2, 3  # CW
@@ -46,7 +45,7 @@ def correction_tables(records: list[list[Line]], revision: int) -> Corrections:
     return tables
 
 
-def correction(record: Fields, corrections: Corrections, number: float, position: float) -> complex:
+def correction(record: Line, corrections: Corrections, number: float, position: float) -> complex:
     """The factor on an impedance at this ratio or angle."""
     if not corrections.get(number):
         raise record.error(f"impedance correction table {number:g} is not in the file")
@@ -55,9 +54,9 @@ def correction(record: Fields, corrections: Corrections, number: float, position
 
 
 def windings(
-    head: Fields,
-    impedances: Fields,
-    coils: Sequence[Fields],
+    head: Line,
+    impedances: Line,
+    coils: Sequence[Line],
     kilovolts: list[float],
     base: float,
     corrections: Corrections | None,
@@ -92,11 +91,11 @@ def windings(
     return found, magnetising
 
 
-def _nominal_ratio(coil: Fields, bus_kv: float) -> float:
+def _nominal_ratio(coil: Line, bus_kv: float) -> float:
     return coil.value("nomv") / bus_kv if coil.value("nomv") and bus_kv else 1.0
 
 
-def _ratio(coil: Fields, cw: float, bus_kv: float, nominal: float) -> float:
+def _ratio(coil: Line, cw: float, bus_kv: float, nominal: float) -> float:
     stated = coil.value("windv")
     if cw == RATIO_OF_WINDING:
         return (stated or 1.0) * nominal
@@ -105,7 +104,7 @@ def _ratio(coil: Fields, cw: float, bus_kv: float, nominal: float) -> float:
     return stated or 1.0
 
 
-def _between(impedances: Fields, pair: str, cz: float, base: float) -> complex:
+def _between(impedances: Line, pair: str, cz: float, base: float) -> complex:
     """The impedance between a pair of windings, on the system base."""
     r = impedances.value(f"r{pair}")
     x = impedances.value(f"x{pair}", None)
