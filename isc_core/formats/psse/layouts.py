@@ -55,7 +55,7 @@ LAYOUTS: dict[str, dict[int, str]] = {
     "multi-terminal DC": {23: "name nconv ndcbs ndcln mdc vconv vcmod vconvn"},
     "multi-terminal converter": {23: "ib nbrdg angmx angmn rc xc ebas tr tap tpmx tpmn tstp setvl"},
     "FACTS device": {23: "name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx rmpct owner set1 set2"},
-    "GNE device": {23: "name model nterm bus1"},
+    "GNE device": {23: "name model nterm bus1 bus2"},
     "GNE status": {23: "stat"},
     "induction machine": {23: "ibus imid stat sc dc area zone owner tc bc mbase ratekv pcode pset"},
     "induction machine with a name": {23: "ibus imid stat sc dc area zone owner name tc bc mbase ratekv pcode pset"},
