@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..grid.disturbance import generator_name
 from ..grid.model import BASE_MVA, INFINITE_INERTIA, Grid, display_numbers
 from ..support.arrays import Ints
 from ..support.errors import InputError
@@ -82,8 +83,7 @@ def noting_odd_inertia(grid: Grid, inertia: np.ndarray, notes: list[str]) -> Gri
     heavy = (inertia < INFINITE_INERTIA) & (energy > most * sizes.max(axis=1))
     on_rating = energy / sizes["mbase"].fillna(sizes.max(axis=1))
     odd = [
-        f"{display_numbers(grid)[units['bus'][row]]}:{units['id'][row]} ({on_rating[row]:.3g} s)"
-        for row in np.flatnonzero((light | heavy) & units["on"])
+        f"{generator_name(grid, row)} ({on_rating[row]:.3g} s)" for row in units.index[(light | heavy) & units["on"]]
     ]
     if odd:
         notes = [*notes, f"No single machine has such an H on its rating; check the data of {listing(odd)}."]

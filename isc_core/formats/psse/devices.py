@@ -106,19 +106,15 @@ def facts(tables: GridTables, device: Line) -> None:
     sending, terminal = ends
     if mode in (BYPASSED, CONSTANT_IMPEDANCE):
         series = device.pair("set1", "set2") if mode == CONSTANT_IMPEDANCE else 0j
-        tables.add_branch(
-            sending, terminal, series, (0, 0), circuit="F", name=device.text("name"), kind="series device"
-        )
+        tables.add_branch(ends, series, circuit="F", name=device.text("name"), kind="series device")
         return
     _draw_by_link(tables, sending, device.value("pdes"), 0)
     _draw_by_link(tables, terminal, -device.value("pdes"), -device.value("qdes"))
     flow = {"set_mw": device.value("pdes"), "set_mvar": device.value("qdes")}
     own = {"circuit": "F", "name": device.text("name"), "kind": SERIES_CONTROLLER, "on": False}
-    tables.add_branch(sending, terminal, 1j * (device.value("linx") or SERIES_REACTANCE), (0, 0), **own, **flow)
-    tables.add_note(
-        "Series FACTS devices ({count}, {size} MW) are branches, fixed at the setting that gives their flow.",
-        device.value("pdes"),
-    )
+    tables.add_branch(ends, 1j * (device.value("linx") or SERIES_REACTANCE), **own, **flow)
+    words = "Series FACTS devices ({count}, {size} MW) are branches, fixed at the setting that gives their flow."
+    tables.add_note(words, device.value("pdes"))
 
 
 def induction_machine(tables: GridTables, machine: Line) -> None:
@@ -141,5 +137,5 @@ def user_device(tables: GridTables, device: Line, status: Line, *_: Line) -> Non
     if status.read_as("GNE status", tables.revision).value("stat", 1):
         first = device.positions["bus1"]
         positions = range(first, first + int(device.value("nterm", 1)))
-        tables.estimated |= {tables.row_of(abs(device.value(at, None)), device) for at in positions}
+        tables.estimated |= {tables.row(device, at) for at in positions}
         tables.add_note("GNE devices ({count}) are left out, but for any power that a stored solution shows.")

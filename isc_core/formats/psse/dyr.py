@@ -8,15 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...grid.model import (
-    BASE_MVA,
-    GENERATOR_RELAYS,
-    INDUCTION_MODELS,
-    INFINITE_INERTIA,
-    Grid,
-    UnitModel,
-    display_numbers,
-)
+from ...grid.disturbance import generator_name
+from ...grid.model import BASE_MVA, GENERATOR_RELAYS, INDUCTION_MODELS, INFINITE_INERTIA, Grid, UnitModel
 from ...grid.notes import SkippedNote, without
 from ...support.arrays import Floats
 from ...support.errors import InputError
@@ -169,9 +162,7 @@ def with_model_inertia(grid: Grid, models: list[DyrRecord], notes: list[str]) ->
         found[0] += f" Inverters and induction generators ({inverters}) have none."
     missing = units[units["on"] & units["regulates"] & np.isnan(inertia)]
     if len(missing):
-        names = (
-            f"{display_numbers(grid)[bus]}:{name}" for bus, name in zip(missing["bus"], missing["id"], strict=True)
-        )
+        names = (generator_name(grid, row) for row in missing.index)
         size = f"{counted(len(missing), 'unit')} with {missing['pg'].sum():,.1f} MW"
         found.append(f"The DYR file has no machine model for {size}: {listing(names)}.")
     return noting_odd_inertia(grid, inertia, found + notes)
@@ -194,19 +185,15 @@ def _name_and_constants(record: Line) -> tuple[str, list[str]]:
         count_at = name_at + NAME_TO_INTEGERS
         integers = int(np.clip(record.value(count_at), 0, LONGEST_RECORD)) if record.is_number(count_at) else 0
         return stem if stem in INERTIA_AT else name, record.fields[name_at + NAME_TO_VALUES + integers :]
-    if name in ("GENQEC", "GENQEJ") and _starts_with_saturation_flag(record):
-        return name, record.fields[CONSTANTS + 1 :]
-    return name, record.fields[CONSTANTS:]
+    # Their saturation flag comes first or last. T'do, the first constant, is always above T"do.
+    may_be_flag = name in ("GENQEC", "GENQEJ") and record.value(CONSTANTS) in (0, 1, 2)
+    is_flag = may_be_flag and record.value(CONSTANTS + 1) > record.value(CONSTANTS + 2)
+    return name, record.fields[CONSTANTS + is_flag :]
 
 
 def _user_name_at(record: Line) -> int:
     places = range(NAME + 1, len(record.fields))
     return next((place for place in places if MODEL_NAME.match(record.text(place).upper())), NAME)
-
-
-def _starts_with_saturation_flag(record: Line) -> bool:
-    """That flag comes first or last. T'do, the first constant, is always above T"do."""
-    return record.value(CONSTANTS) in (0, 1, 2) and record.value(CONSTANTS + 1) > record.value(CONSTANTS + 2)
 
 
 def _records(text: str, notes: list[str]) -> Iterator[Line]:

@@ -1,6 +1,7 @@
 """The tables of a grid, as the records of a RAW file add to them."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any
 
 from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS, LOAD_COLUMNS, Grid, table_of_rows
@@ -28,10 +29,8 @@ class GridTables:
         """Add a case to a note. In `words`, {count} and {size} become the totals."""
         self._sizes_by_note[words].append(abs(size))
 
-    def row(self, record: Line, end: str = "ibus") -> int:
-        return self.row_of(record.bus(end, default=None), record)
-
-    def row_of(self, number: float, record: Line) -> int:
+    def row(self, record: Line, end: int | str = "ibus") -> int:
+        number = record.bus(end, default=None)
         if number not in self.rows:
             raise record.error(f"bus {number:.15g} is not in the bus data")
         return self.rows[number]
@@ -40,15 +39,13 @@ class GridTables:
         for column, amount in amounts.items():
             self.buses[row][column] = self.buses[row].get(column, 0.0) + amount
 
-    def add_branch(
-        self, from_bus: int, to_bus: int, series: complex, shunts: tuple[complex, complex], **columns: Any
-    ) -> None:
+    def add_branch(self, rows: Sequence[int], series: complex, shunts: Sequence[complex] = (0, 0), **own: Any) -> None:
         """Impedances are on the system base."""
         rebase = BASE_MVA / self.base
-        ends = {"from_bus": from_bus, "to_bus": to_bus, "r": series.real * rebase, "x": series.imag * rebase}
+        ends = {"from_bus": rows[0], "to_bus": rows[1], "r": series.real * rebase, "x": series.imag * rebase}
         for end, shunt in zip(("from", "to"), shunts, strict=True):
             ends |= {f"g_{end}": shunt.real / rebase, f"b_{end}": shunt.imag / rebase}
-        self.branches.append(ends | columns)
+        self.branches.append(ends | own)
 
     def grid(self, name: str) -> Grid:
         notes = (

@@ -228,19 +228,9 @@ class _Reader:
         if number := self.old_corrections.get(_branch_key(branch)):
             series *= correction(branch, self.corrections, number, angle or tap)
         charging = 0.5j * branch.value("bpu")
-        self.tables.add_branch(
-            self.tables.row(branch, "ibus"),
-            self.tables.row(branch, "jbus"),
-            series,
-            (branch.pair("gi", "bi") * tap**2 + charging, branch.pair("gj", "bj") + charging),
-            circuit=branch.text("ckt", "1"),
-            name=branch.text("name"),
-            kind="transformer" if branch.value("ratio") else "line",
-            rate=branch.value("rate1"),
-            on=is_on,
-            tap=tap,
-            shift=angle,
-        )
+        shunts = branch.pair("gi", "bi") * tap**2 + charging, branch.pair("gj", "bj") + charging
+        kind = "transformer" if branch.value("ratio") else "line"
+        self._add(branch, series, shunts, kind=kind, rate=branch.value("rate1"), on=is_on, tap=tap, shift=angle)
 
     def switch(self, switch: Line) -> None:
         if self.case.revision >= 36 and not switch.is_number("rate1"):
@@ -249,18 +239,13 @@ class _Reader:
         else:
             rate = switch.value("rate1")
         status = switch.value("stat", 1)
-        self.tables.add_branch(
-            self.tables.row(switch, "ibus"),
-            self.tables.row(switch, "jbus"),
-            1j * switch.value("xpu", 1e-4),
-            (0, 0),
-            circuit=switch.text("ckt", "1"),
-            name=switch.text("name"),
-            kind="switch",
-            rate=rate,
-            on=status != 0,
-            fixed=status == STUCK_CLOSED,
-        )
+        series = 1j * switch.value("xpu", 1e-4)
+        self._add(switch, series, kind="switch", rate=rate, on=status != 0, fixed=status == STUCK_CLOSED)
+
+    def _add(self, record: Line, *model: Any, rows: Any = None, **own: Any) -> None:
+        """A branch with the record's circuit and name, between its own buses unless `rows` are given."""
+        rows = rows or [self.tables.row(record, end) for end in ("ibus", "jbus")]
+        self.tables.add_branch(rows, *model, circuit=record.text("ckt", "1"), name=record.text("name"), **own)
 
     def transformer(self, head: Line, second_line: Line, *winding_lines: Line) -> None:
         tables = self.tables
@@ -276,25 +261,22 @@ class _Reader:
         legs, magnetising = windings(head, impedances, coils, kilovolts, tables.base, corrections)
         if status and any(coil.value("windv", 1) == 0 for coil in coils):
             tables.add_note("Transformers with a winding ratio of 0 ({count}) are taken at their nominal ratio.")
-        shared: dict[str, Any] = {"circuit": head.text("ckt", "1"), "name": head.text("name"), "kind": "transformer"}
         if len(rows) == 2:
             first, second = legs
             ratio = first.ratio / second.ratio
             series = first.impedance * second.ratio**2
-            shared |= {"tap": ratio, "shift": first.angle, "rate": first.rate, "on": status != 0}
-            tables.add_branch(rows[0], rows[1], series, (magnetising * ratio**2, 0), **shared)
+            own = {"tap": ratio, "shift": first.angle, "rate": first.rate, "on": status != 0}
+            self._add(head, series, (magnetising * ratio**2, 0), kind="transformer", **own)
             return
-        star = self._add_star_point(impedances, is_on=status != 0)
-        for row, leg, out, shunt in zip(rows, legs, WINDING_OUT, (magnetising, 0, 0), strict=True):
-            shared |= {"tap": leg.ratio, "shift": leg.angle, "rate": leg.rate, "on": status not in (0, out)}
-            tables.add_branch(row, star, leg.impedance, (shunt * leg.ratio**2, 0), fixed=True, **shared)
-        tables.add_note("Three-winding transformers ({count}) are kept whole: their buses stay in one island.")
-
-    def _add_star_point(self, impedances: Line, is_on: bool) -> int:
+        star = len(tables.buses)
         self.last_number += 1
         voltage = {"vm": impedances.value("vmstar", 1), "va": impedances.value("anstar"), "vmin": 0.5, "vmax": 1.5}
-        self.tables.buses.append({"number": self.last_number, "hidden": True, "on": is_on, **voltage})
-        return len(self.tables.buses) - 1
+        tables.buses.append({"number": self.last_number, "hidden": True, "on": status != 0, **voltage})
+        for row, leg, out, shunt in zip(rows, legs, WINDING_OUT, (magnetising, 0, 0), strict=True):
+            own = {"tap": leg.ratio, "shift": leg.angle, "rate": leg.rate, "on": status not in (0, out)}
+            shunts = shunt * leg.ratio**2, 0
+            self._add(head, leg.impedance, shunts, rows=(row, star), kind="transformer", fixed=True, **own)
+        tables.add_note("Three-winding transformers ({count}) are kept whole: their buses stay in one island.")
 
     def _has_buses(self, record: Line, ends: tuple[str, ...]) -> bool:
         return all(record.bus(end) in self.tables.rows for end in ends)

@@ -48,7 +48,7 @@ class Line(NamedTuple):
     def pair(self, real: str, imaginary: str) -> complex:
         return complex(self.value(real), self.value(imaginary))
 
-    def bus(self, field: str = "ibus", default: float | None = 0.0) -> float:
+    def bus(self, field: int | str = "ibus", default: float | None = 0.0) -> float:
         # A minus sign marks the metered end.
         return abs(self.value(field, default))
 

@@ -29,9 +29,11 @@ def with_stored_solution(grid: Grid, tables: GridTables, remote: list[int]) -> G
     shorted = (grid.branches["r"] == 0) & (grid.branches["x"] == 0)
     solid = replace(grid, branches=grid.branches.assign(x=grid.branches["x"].mask(shorted, ROUNDING)))
     network = Network(solid, np.flatnonzero(buses["on"]))
+    # PSS/E gives the two ends of a jumper one voltage, so only their sum can balance.
+    node = components(network.size, network.from_bus[network.jumpers], network.to_bus[network.jumpers])
     with np.errstate(all="ignore"):
         lacking = network.mismatch(network.voltage)
-        is_solved = _is_solved(network, lacking, np.isin(network.bus.rows, list(tables.estimated)))
+        is_solved = _is_solved(network, node, lacking, np.isin(network.bus.rows, list(tables.estimated)))
     if not is_solved:
         if remote and np.ptp(buses["va"]) > 0:
             units.loc[remote, "vset"] = stored[remote]
@@ -39,14 +41,14 @@ def with_stored_solution(grid: Grid, tables: GridTables, remote: list[int]) -> G
 
     units["vset"] = stored
     rows = [row for row in sorted(tables.estimated) if buses["on"][row]]
-    return _with_devices_as_solved(
-        replace(grid, generators=units), rows, _at_devices(network, lacking, network.position[rows])
-    )
+    at_devices = node[network.position[rows]]
+    sums = (totals(node, lacking.real) + 1j * totals(node, lacking.imag))[at_devices]
+    return _with_devices_as_solved(replace(grid, generators=units), rows, sums / np.bincount(at_devices)[at_devices])
 
 
 def _with_devices_as_solved(grid: Grid, rows: list[int], lacking: np.ndarray) -> Grid:
     """`lacking` is the MVA that the devices at these rows must inject, beyond their schedules."""
-    buses, units = grid.buses.copy(), grid.generators.copy()
+    buses, units, branches = grid.buses.copy(), grid.generators.copy(), grid.branches.copy()
     from_links = np.where(buses["link_mw"][rows] != 0, lacking.real, 0)
     scheduled_loss = buses["link_mw"].sum()
     if scheduled_loss - from_links.sum() < min(scheduled_loss, 0) - FROM_NOTHING_MW:
@@ -60,43 +62,23 @@ def _with_devices_as_solved(grid: Grid, rows: list[int], lacking: np.ndarray) ->
     buses["qd"] -= reactive
     buses.loc[rows, "pd"] -= lacking.real
     buses.loc[rows, "link_mw"] -= from_links
-    grid = replace(grid, branches=_with_flows_as_solved(grid, rows, lacking))
+    # Series controllers deliver what their to buses lack.
+    to_buses = branches["to_bus"][branches["set_mw"].notna()]
+    more = pd.Series(lacking, rows).reindex(to_buses).fillna(0).to_numpy() / np.bincount(to_buses)[to_buses]
+    branches.loc[to_buses.index, ["set_mw", "set_mvar"]] += np.column_stack([more.real, more.imag])
     note = (
         "The power of DC, FACTS and like devices is taken from the stored solution, which differs from their "
         f"schedules by {np.abs(lacking.real).sum():,.1f} MW and {np.abs(lacking.imag).sum():,.1f} Mvar."
     )
-    return replace(grid, buses=buses, generators=units, notes=(*grid.notes, note) if rows else grid.notes)
-
-
-def _with_flows_as_solved(grid: Grid, rows: list[int], lacking: np.ndarray) -> pd.DataFrame:
-    """The branches, with what the series controllers deliver."""
-    branches = grid.branches.copy()
-    to_buses = branches["to_bus"][branches["set_mw"].notna()]
-    more = (
-        pd.Series(lacking, rows).reindex(to_buses).fillna(0).to_numpy()
-        / to_buses.map(to_buses.value_counts()).to_numpy()
+    return replace(
+        grid, buses=buses, generators=units, branches=branches, notes=(*grid.notes, note) if rows else grid.notes
     )
-    branches.loc[to_buses.index, "set_mw"] += more.real
-    branches.loc[to_buses.index, "set_mvar"] += more.imag
-    return branches
 
 
-def _nodes(network: Network) -> Ints:
-    """PSS/E gives the two ends of a jumper one voltage, so only their sum can balance."""
-    return components(network.size, network.from_bus[network.jumpers], network.to_bus[network.jumpers])
-
-
-def _at_devices(network: Network, lacking: np.ndarray, buses: Ints) -> np.ndarray:
-    node = _nodes(network)
-    sums = totals(node, lacking.real) + 1j * totals(node, lacking.imag)
-    return sums[node[buses]] / np.bincount(node[buses], minlength=len(sums))[node[buses]]
-
-
-def _is_solved(network: Network, lacking: np.ndarray, is_estimated: np.ndarray) -> bool:
+def _is_solved(network: Network, node: Ints, lacking: np.ndarray, is_estimated: np.ndarray) -> bool:
     if not network.size or np.ptp(network.bus.va) == 0:
         return False
     rounding = ROUNDING * BASE_MVA * abs(network.admittance).sum(axis=1)
-    node = _nodes(network)
     # A generator's Q and the slack's P are results, which some programs do not write back.
     real = np.where(totals(node, network.bus.kind == REFERENCE) > 0, 0, totals(node, lacking.real))
     reactive = np.where(totals(node, network.per_bus(network.gen.regulates)) > 0, 0, totals(node, lacking.imag))

@@ -8,9 +8,9 @@ import numpy as np
 
 from .records import Line
 
-RATIO_OF_BUS, RATIO_IN_KV, RATIO_OF_WINDING = 1, 2, 3  # CW
-ON_SYSTEM_BASE, ON_OWN_BASE, AS_LOSSES = 1, 2, 3  # CZ
-AS_ADMITTANCE, AS_NO_LOAD_LOSS = 1, 2  # CM
+CW_CODES = RATIO_OF_BUS, RATIO_IN_KV, RATIO_OF_WINDING = 1, 2, 3
+CZ_CODES = ON_SYSTEM_BASE, ON_OWN_BASE, AS_LOSSES = 1, 2, 3
+CM_CODES = AS_ADMITTANCE, AS_NO_LOAD_LOSS = 1, 2
 SHIFTS_PHASE = (3, 5)  # COD
 
 # Table number: (ratio or angle, factor on the impedance) for each point.
@@ -63,13 +63,9 @@ def windings(
 ) -> tuple[list[Winding], complex]:
     """The windings, and the magnetising admittance at the first one's bus."""
     cw, cz, cm = (head.value(code, 1) for code in ("cw", "cz", "cm"))
-    if (
-        cw not in (RATIO_OF_BUS, RATIO_IN_KV, RATIO_OF_WINDING)
-        or cz not in (ON_SYSTEM_BASE, ON_OWN_BASE, AS_LOSSES)
-        or cm not in (AS_ADMITTANCE, AS_NO_LOAD_LOSS)
-    ):
+    if cw not in CW_CODES or cz not in CZ_CODES or cm not in CM_CODES:
         raise head.error("CW, CZ or CM is not one of PSS/E's codes")
-    nominal = [_nominal_ratio(coil, kv) for coil, kv in zip(coils, kilovolts, strict=True)]
+    nominal = [(kv and coil.value("nomv") / kv) or 1.0 for coil, kv in zip(coils, kilovolts, strict=True)]
     legs = [_between(impedances, "1_2", cz, base), 0j]
     if len(coils) == 3:
         z12, z23, z31 = (_between(impedances, pair, cz, base) for pair in ("1_2", "2_3", "3_1"))
@@ -77,7 +73,9 @@ def windings(
 
     found = []
     for coil, leg, kv, rated in zip(coils, legs, kilovolts, nominal, strict=True):
-        ratio = _ratio(coil, cw, kv, rated)
+        stated = coil.value("windv")
+        ratio = stated / kv if cw == RATIO_IN_KV and stated else stated or 1.0
+        ratio *= rated if cw == RATIO_OF_WINDING else 1
         if corrections is not None and coil.value("tab"):
             position = coil.value("ang") if abs(coil.value("cod")) in SHIFTS_PHASE else ratio / rated
             leg *= correction(coil, corrections, coil.value("tab"), position)
@@ -89,19 +87,6 @@ def windings(
         size = head.value("mag2") * impedances.value("sbase1_2", base) / base
         magnetising = complex(conductance, -math.sqrt(max(size**2 - conductance**2, 0))) / nominal[0] ** 2
     return found, magnetising
-
-
-def _nominal_ratio(coil: Line, bus_kv: float) -> float:
-    return coil.value("nomv") / bus_kv if coil.value("nomv") and bus_kv else 1.0
-
-
-def _ratio(coil: Line, cw: float, bus_kv: float, nominal: float) -> float:
-    stated = coil.value("windv")
-    if cw == RATIO_OF_WINDING:
-        return (stated or 1.0) * nominal
-    if cw == RATIO_IN_KV and stated:
-        return stated / bus_kv
-    return stated or 1.0
 
 
 def _between(impedances: Line, pair: str, cz: float, base: float) -> complex:
