@@ -22,8 +22,7 @@ from .names import Names
 from .notes import InertiaNote
 
 BASE_MVA = 100.0
-PQ, PV, REFERENCE = 1, 2, 3
-ISOLATED = 4  # in files, the type of a bus that is out of service
+BUS_TYPES = PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4  # only in files is a bus that is out of service isolated
 MAIN_PIECE, DEAD = 0, -1
 # Some kinds of unit. A renewable one is wind or solar, where the file does not say which.
 WIND, SOLAR, RENEWABLE, STORAGE, CONDENSER = "wind", "solar", "renewable", "storage", "condenser"

@@ -12,18 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...grid.model import (
-    BASE_MVA,
-    BRANCH_COLUMNS,
-    BUS_COLUMNS,
-    GENERATOR_COLUMNS,
-    ISOLATED,
-    PQ,
-    PV,
-    REFERENCE,
-    Grid,
-    table,
-)
+from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, BUS_TYPES, GENERATOR_COLUMNS, ISOLATED, PQ, Grid, table
 from ...support.arrays import Ints
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, MAX_FILE_BYTES, check_count
@@ -31,7 +20,7 @@ from ...support.words import listing
 from ..checks import checked_bus_numbers, rows_of_buses
 from ..content import TOO_LARGE, decode, parsed_by
 from ..unit_kinds import unit_kind
-from .columns import INPUT_COLUMNS
+from .columns import INPUT_COLUMNS, UNCHANGED
 from .dc_grids import add_converters, add_dc_lines
 from .script import DC_FIELDS, NUMERIC_FIELDS, REFUSED_FIELDS, TEXT_FIELDS, read_script
 
@@ -133,17 +122,18 @@ def _matrix(fields: dict[str, Any], name: str) -> np.ndarray:
     return matrix if matrix.size else np.empty((0, fewest))
 
 
-def _columns(fields: dict[str, Any], name: str) -> Matrix:
-    return dict(zip(INPUT_COLUMNS[name], _matrix(fields, name).T, strict=False))
+def _unchanged(name: str, matrix: Matrix) -> Matrix:
+    return {ours: matrix[theirs] for theirs, ours in UNCHANGED[name].items()}
 
 
 def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
-    bus, gen, branch, dcline = (_columns(fields, key) for key in ("bus", "gen", "branch", "dcline"))
+    bus, gen, branch, dcline = (
+        dict(zip(names, _matrix(fields, key).T, strict=False)) for key, names in INPUT_COLUMNS.items()
+    )
     base = _matrix(fields, "baseMVA")
     check_count(len(bus["BUS_I"]), MAX_BUSES, "buses")
     if base.size != 1 or not 0 < base.item() < np.inf:
         raise InputError("mpc.baseMVA must be one number above 0.")
-    notes = list(notes)
     buses = _buses(bus, _texts(fields, "bus_name", len(bus["BUS_I"]), notes))
     if np.isnan(gen["GEN_STATUS"]).any() or np.isnan(branch["BR_STATUS"]).any():
         raise InputError("a generator's or branch's status is NaN.")
@@ -153,19 +143,11 @@ def from_fields(fields: dict[str, Any], name: str, notes: list[str]) -> Grid:
     branches = _branches(branch, numbers, base.item())
     load_mw = float(bus["PD"][buses["on"]].sum())
     add_dc_lines(dcline, buses, notes)
-    dc_grid = [_matrix(fields, key if key in fields else other) for key, other in DC_FIELDS.items()]
-    add_converters(dc_grid[0], dc_grid[1], dc_grid[2], buses, notes)
+    convdc, busdc, branchdc = (_matrix(fields, key if key in fields else other) for key, other in DC_FIELDS.items())
+    add_converters(convdc, busdc, branchdc, buses, notes)
     _account_for_others(fields, notes)
-    return Grid(
-        name,
-        buses,
-        generators,
-        branches,
-        load_mw,
-        tuple(notes),
-        capability_curves=_curves(gen),
-        file_base_mva=base.item(),
-    )
+    tables = buses, generators, branches
+    return Grid(name, *tables, load_mw, tuple(notes), capability_curves=_curves(gen), file_base_mva=base.item())
 
 
 def _account_for_others(fields: dict[str, Any], notes: list[str]) -> None:
@@ -196,7 +178,7 @@ def _texts(fields: dict[str, Any], key: str, count: int, notes: list[str]) -> li
 def _buses(bus: Matrix, names: list[list[str]]) -> pd.DataFrame:
     numbers = checked_bus_numbers(bus["BUS_I"])
     kinds = bus["BUS_TYPE"]
-    unknown = ~np.isin(kinds, (PQ, PV, REFERENCE, ISOLATED))
+    unknown = ~np.isin(kinds, BUS_TYPES)
     if unknown.any():
         raise InputError(f"bus {numbers[unknown][0]} has type {kinds[unknown][0]:g}; the types are 1 to 4.")
     on = kinds != ISOLATED
@@ -208,15 +190,7 @@ def _buses(bus: Matrix, names: list[list[str]]) -> pd.DataFrame:
         zone=[f"{number:.15g}" for number in bus["ZONE"]],
         kind=np.where(on, kinds, PQ),
         on=on,
-        kv=bus["BASE_KV"],
-        pd=bus["PD"],
-        qd=bus["QD"],
-        gs=bus["GS"],
-        bs=bus["BS"],
-        vm=bus["VM"],
-        va=bus["VA"],
-        vmax=bus["VMAX"],
-        vmin=bus["VMIN"],
+        **_unchanged("bus", bus),
     )
 
 
@@ -230,15 +204,9 @@ def _generators(
         name=[row[0] for row in names],
         kind=[unit_kind(*name[1:], *own, *fuel) for name, own, fuel in zip(names, types, fuels, strict=True)],
         on=gen["GEN_STATUS"] > 0,
-        pg=gen["PG"],
-        qg=gen["QG"],
-        qmax=gen["QMAX"],
-        qmin=gen["QMIN"],
-        vset=gen["VG"],
         mbase=np.where(gen["MBASE"] > 0, gen["MBASE"], np.nan),
-        pmax=gen["PMAX"],
-        pmin=gen["PMIN"],
         most_pumped_mw=np.where((gen["PMIN"] < 0) & (gen["PMAX"] == 0), -gen["PMIN"], 0),
+        **_unchanged("gen", gen),
     )
 
 
@@ -275,11 +243,10 @@ def _branches(branch: Matrix, numbers: Ints, base: float) -> pd.DataFrame:
         x=branch["BR_X"] * rebase,
         b_from=charging,
         b_to=charging,
-        rate=branch["RATE_A"],
         tap=np.where(branch["TAP"] == 0, 1, branch["TAP"]),
         has_no_tap=branch["TAP"] == 0,
-        shift=branch["SHIFT"],
         angle_min=angles.min(axis=1),
         angle_max=angles.max(axis=1),
         kind=np.where(branch["TAP"] != 0, "transformer", ""),
+        **_unchanged("branch", branch),
     )

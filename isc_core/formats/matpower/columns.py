@@ -2,25 +2,26 @@
 
 from ...grid.model import ISOLATED, PQ, PV, REFERENCE
 
-
-def _names(text: str) -> list[str]:
-    return text.split()
-
-
 INPUT_COLUMNS = {
-    "bus": _names("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
-    "gen": _names(
+    "bus": str.split("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
+    "gen": str.split(
         "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN "
         "PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
     ),
-    "branch": _names("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
-    "dcline": _names("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"),
+    "branch": str.split("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"),
+    "dcline": str.split("F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1"),
+}
+# The columns that our tables hold unchanged, with our names for them.
+UNCHANGED = {
+    "bus": {name: name.lower() for name in ("PD", "QD", "GS", "BS", "VM", "VA", "VMAX", "VMIN")} | {"BASE_KV": "kv"},
+    "gen": {name: name.lower() for name in ("PG", "QG", "QMAX", "QMIN", "PMAX", "PMIN")} | {"VG": "vset"},
+    "branch": {"RATE_A": "rate", "SHIFT": "shift"},
 }
 # These follow the inputs in a solved case.
 RESULT_COLUMNS = {
-    "bus": _names("LAM_P LAM_Q MU_VMAX MU_VMIN"),
-    "gen": _names("MU_PMAX MU_PMIN MU_QMAX MU_QMIN"),
-    "branch": _names("PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"),
+    "bus": str.split("LAM_P LAM_Q MU_VMAX MU_VMIN"),
+    "gen": str.split("MU_PMAX MU_PMIN MU_QMAX MU_QMIN"),
+    "branch": str.split("PF QF PT QT MU_SF MU_ST MU_ANGMIN MU_ANGMAX"),
 }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.model import ISOLATED, PQ, PV, REFERENCE, RENEWABLE, Grid
+from ...grid.model import BUS_TYPES, ISOLATED, PQ, REFERENCE, RENEWABLE, Grid
 from ...support.errors import InputError
 from ...support.limits import LimitError
 from ..checks import checked_bus_numbers
@@ -102,7 +102,7 @@ class _Reader:
 
     def bus(self, bus: Line) -> None:
         kind = bus.value("ide", PQ)
-        if kind not in (PQ, PV, REFERENCE, ISOLATED):
+        if kind not in BUS_TYPES:
             raise bus.error(f"the bus type is {kind:g}; the types are 1 to 4")
         is_on = kind != ISOLATED
         area = bus.text("area", "1")
