@@ -3,8 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,32 +11,13 @@ from ...support.errors import InputError
 from ...support.limits import MAX_CELLS, MAX_ROWS, check_count
 from ..content import check_rows
 
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-}
+FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "sin", "cos", "tan")}
+FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": np.nan, "true": 1, "false": 0}
 # How strongly each kind of operator binds.
 RANGE, SUM, PRODUCT, SIGN, POWER = range(1, 6)
 STRENGTHS = {"+": SUM, "-": SUM, "*": PRODUCT, ".*": PRODUCT, "/": PRODUCT, "./": PRODUCT, "^": POWER, ".^": POWER}
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    ".*": np.multiply,
-    "/": np.divide,
-    "./": np.divide,
-    "^": np.power,
-    ".^": np.power,
-}
+OPERATIONS: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 # Far beyond any real case, and low enough that a damaged file is refused at once.
 MAX_DEPTH = 40
 MAX_ROW_LENGTH = 20_000
@@ -72,15 +51,13 @@ class Calculator:
         self.end = 0  # what "end" stands for, inside a subscript
 
     def value(self) -> np.ndarray:
-        with np.errstate(all="ignore"):
-            result = self._expression(0)
+        result = self._expression(0)
         self._expect("")
         return result
 
     def place(self, matrix: np.ndarray) -> tuple[np.ndarray, ...]:
         """The cells of `matrix` that the text "(rows, columns)" picks."""
-        with np.errstate(all="ignore"):
-            result = self._subscripts(matrix)
+        result = self._subscripts(matrix)
         self._expect("")
         return result
 
@@ -166,7 +143,7 @@ def _apply(operator: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     by_cell = {"*": has_scalar, "/": right.size == 1, "^": left.size == 1 and right.size == 1}
     if not by_cell.get(operator, has_scalar or left.shape == right.shape):
         raise InputError(f"{operator!r} between these matrices is not understood")
-    return OPERATIONS[operator](left, right)
+    return OPERATIONS[operator.removeprefix(".")](left, right)
 
 
 def read_matrix(body: str, variables: dict[str, np.ndarray], buses: bool = False, depth: int = 0) -> np.ndarray:

@@ -90,6 +90,7 @@ class _Script:
     def line(self, offset: int) -> int:
         return self.code.count("\n", 0, offset) + self.code.count(JOIN, 0, offset) + 1
 
+    @np.errstate(all="ignore")
     def run(self) -> None:
         for count, (offset, statement) in enumerate(self._statements()):
             check_count(count, MAX_STATEMENTS, "statements")
@@ -121,8 +122,11 @@ class _Script:
         running = self._is_running()
         condition = statement.removeprefix(word)
         if word == "function":
-            if output := re.match(r"function\s+\[?\s*(\w+)\s*\]?\s*=", statement):
-                self._returns(output.group(1))
+            output = re.match(r"function\s+\[?\s*(\w+)\s*\]?\s*=", statement)
+            if output and self.result:
+                self.result = output.group(1)
+            elif output:
+                self.struct = output.group(1)
         elif word in ("if", "for", "while", "switch", "try") and not running:
             self.blocks.append(_Block(runs=False, has_run=True))
         elif word == "if":
@@ -139,12 +143,6 @@ class _Script:
                 self.blocks.pop()
         elif running:
             self._apply(offset, statement)
-
-    def _returns(self, name: str) -> None:
-        if self.result:
-            self.result = name
-        else:
-            self.struct = name
 
     def _statements(self) -> Iterator[tuple[int, str]]:
         position = 0
