@@ -24,6 +24,7 @@ from .notes import InertiaNote
 BASE_MVA = 100.0
 BUS_TYPES = PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4  # only in files is a bus that is out of service isolated
 MAIN_PIECE, DEAD = 0, -1
+HIDDEN_LIMITS = {"vmin": 0.5, "vmax": 1.5}  # of a star point or a boundary node, whose voltage binds nobody
 # Some kinds of unit. A renewable one is wind or solar, where the file does not say which.
 WIND, SOLAR, RENEWABLE, STORAGE, CONDENSER = "wind", "solar", "renewable", "storage", "condenser"
 HYDRO = "hydro"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...grid.model import BUS_COLUMNS, LOAD_COLUMNS, table
+from ...grid.model import BUS_COLUMNS, HIDDEN_LIMITS, LOAD_COLUMNS, table
 from ...support.arrays import Complexes
 from ..content import parse_json
 from .solved_net import SolvedNet
@@ -14,22 +14,25 @@ from .solving import LOADS, column, texts
 
 
 def bus_table(solved: SolvedNet) -> pd.DataFrame:
+    """Of the buses that are fused at a row, the first gives it its data. A hidden bus has none."""
     from pandapower.pypower.idx_bus import BASE_KV, BS, GS, VA, VM
 
-    matrix = solved.ppc["bus"][solved.used]
-    own = _users_buses(solved)
-    hidden = own["number"].isna().to_numpy()
+    matrix, bus = solved.ppc["bus"][solved.used], solved.net.bus.sort_index()
+    x, y = np.array([_point(geo) for geo in bus.get("geo", [None] * len(bus))]).T
+    own = pd.DataFrame({"number": bus.index, "name": texts(bus, "name"), "on": bus["in_service"].to_numpy(bool)})
+    own = own.assign(vmin=column(bus, "min_vm_pu", 0.9), vmax=column(bus, "max_vm_pu", 1.1), x=x, y=y)
+    for region in ("area", "zone"):  # converted cases have 3.0 for zone 3
+        own[region] = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts(bus, region)]
+    own = own.groupby(solved.rows(bus.index)).first().reindex(range(len(solved.used)))
+    hidden = own["number"].isna()
+    of_hidden = {"number": bus.index.max() + hidden.cumsum(), "name": "", "area": "", "zone": "", "on": True}
     drawn = _drawn(solved)
     without_links = drawn.real.copy()
     _add_dc_lines(solved, drawn)
     return table(
         BUS_COLUMNS,
-        number=np.where(hidden, solved.net.bus.index.max() + hidden.cumsum(), own["number"]),
-        name=own["name"].fillna(""),
-        area=own["area"].fillna(""),
-        zone=own["zone"].fillna(""),
+        **own.fillna(of_hidden | HIDDEN_LIMITS),
         hidden=hidden,
-        on=hidden | own["on"].eq(True),
         kv=matrix[:, BASE_KV],
         pd=drawn.real,
         qd=drawn.imag,
@@ -38,36 +41,7 @@ def bus_table(solved: SolvedNet) -> pd.DataFrame:
         bs=matrix[:, BS],
         vm=np.nan_to_num(matrix[:, VM], nan=1) if solved.converged else 1,
         va=np.nan_to_num(matrix[:, VA]) if solved.converged else 0,
-        vmin=own["vmin"].fillna(0.5),
-        vmax=own["vmax"].fillna(1.5),
-        x=own["x"],
-        y=own["y"],
     )
-
-
-def _users_buses(solved: SolvedNet) -> pd.DataFrame:
-    """For each row of the grid, the first of the buses that are fused there. NaN for a hidden one."""
-    bus = solved.net.bus.sort_index()
-    x, y = np.array([_point(geo) for geo in bus.get("geo", [None] * len(bus))]).T
-    own = pd.DataFrame(
-        {
-            "number": bus.index,
-            "name": texts(bus, "name"),
-            "area": _labels(bus, "area"),
-            "zone": _labels(bus, "zone"),
-            "on": bus["in_service"].to_numpy(bool),
-            "vmin": column(bus, "min_vm_pu", 0.9),
-            "vmax": column(bus, "max_vm_pu", 1.1),
-            "x": x,
-            "y": y,
-        }
-    )
-    return own.groupby(solved.rows(bus.index)).first().reindex(range(len(solved.used)))
-
-
-def _labels(bus: pd.DataFrame, name: str) -> list[str]:
-    """Converted cases have 3.0 for zone 3."""
-    return [re.sub(r"^(\d+)\.0$", r"\1", text) for text in texts(bus, name)]
 
 
 def load_table(solved: SolvedNet) -> pd.DataFrame:

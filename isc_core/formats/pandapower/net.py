@@ -24,8 +24,7 @@ HIGHEST_BUS_INDEX = 20_000_000
 
 
 def from_net(user_net: Any) -> Grid:
-    grid, _ = grid_and_solved_net(user_net)
-    return grid
+    return grid_and_solved_net(user_net)[0]
 
 
 def grid_and_solved_net(user_net: Any) -> tuple[Grid, Any]:
@@ -60,17 +59,10 @@ def _grid_of(solved: SolvedNet) -> Grid:
     numbers = buses["number"].to_numpy()[solved.rows(net.bus.index)]
     aliases = {int(bus): int(number) for bus, number in zip(net.bus.index, numbers, strict=True) if bus != number}
     loads = load_table(solved)
-    grid = Grid(
-        str(net.get("name") or "pandapower net"),
-        buses,
-        generators,
-        branch_table(solved, buses),
-        float(loads["pd"] @ buses["on"].to_numpy()[loads["bus"]]),
-        aliases=aliases,
-        frequency=float(net.f_hz),
-        loads=loads,
-        capability_curves=capability_curves(net, generators),
-    )
+    load_mw = float(loads["pd"] @ buses["on"].to_numpy()[loads["bus"]])
+    grid = Grid(str(net.get("name") or "pandapower net"), buses, generators, branch_table(solved, buses), load_mw)
+    curves = capability_curves(net, generators)
+    grid = replace(grid, aliases=aliases, frequency=float(net.f_hz), loads=loads, capability_curves=curves)
     if aliases:
         solved.notes.append(f"Closed switches fuse {len(aliases)} buses with others; fused buses stay together.")
     if count := net.tcsc["in_service"].sum():

@@ -6,6 +6,7 @@ controllers and their like, which a power flow does not use, are left out, and a
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -45,7 +46,7 @@ def read_json(content: bytes, name: str) -> Grid:
     text, guesses = decode(content)
     tables = _json_tables(text)
     with parsed_by("a pandapower net"), quietly():
-        _refuse_unknown_objects(dict.fromkeys(tables))
+        _is_plain(dict.fromkeys(tables))  # for its refusals
         plain, left_out = _plain_tables(tables)
         if "_module" in tables["bus"]:
             from pandapower import from_json_string
@@ -57,8 +58,7 @@ def read_json(content: bytes, name: str) -> Grid:
             net = _from_first_layout(plain)
             located = places(pd.DataFrame(tables.get("bus_geodata")).to_dict("index"))
         curves = {index: row.get("object") for index, row in rows_of(tables.get("characteristic")).items()}
-        notes = _complete(net, located, curves, left_out)
-    return _named(from_net(net), name, guesses + notes)
+        return _grid_of(net, name, located, curves, left_out, guesses)
 
 
 def _json_tables(text: str) -> dict[str, Any]:
@@ -67,7 +67,7 @@ def _json_tables(text: str) -> dict[str, Any]:
         raise InputError("this is a plan file, not a grid.")
     is_wrapped = isinstance(top, dict) and "_module" in top
     if is_wrapped:
-        _refuse_unknown_objects({key: value for key, value in top.items() if key != "_object"})
+        _is_plain({key: value for key, value in top.items() if key != "_object"})  # for its refusals
     tables = top.get("_object") if is_wrapped else top
     tables = parse_json(tables) if isinstance(tables, str) else tables
     if not isinstance(tables, dict) or not isinstance(tables.get("bus"), dict):
@@ -118,20 +118,18 @@ def _from_first_layout(tables: dict[str, Any]) -> Any:
     return net
 
 
-def _complete(net: Any, located: dict[int, str], curves: dict[Any, Any], left_out: list[str]) -> list[str]:
+def _grid_of(net: Any, name: str, located: dict[int, str], curves: Any, left_out: list[str], notes: list[str]) -> Grid:
+    """With what we read ourselves: the buses' places, and the characteristics by their index."""
     if located:
         net.bus["geo"] = pd.Series(located).reindex(net.bus.index)
     # The capability curves are read from their table of points.
-    left_out = [key for key in left_out if not key.startswith("q_capability")]
-    notes = [f"Left out, as they hold Python objects: {', '.join(sorted(left_out))}."] if left_out else []
+    if left_out := [key for key in left_out if not key.startswith("q_capability")]:
+        notes.append(f"Left out, as they hold Python objects: {', '.join(sorted(left_out))}.")
     if "controller" in left_out:
         notes.append("A file's controllers are not run, so taps and set points stay as stored. A live net's are run.")
     if count := fix_impedances_at_their_taps(net, curves):
         notes.append(f"Tap-dependent transformers ({count}) are fixed at the impedance of their present tap.")
-    return notes
-
-
-def _named(grid: Grid, name: str, notes: list[str]) -> Grid:
+    grid = from_net(net)
     return replace(grid, name=name, notes=(*grid.notes, *notes))
 
 
@@ -159,8 +157,7 @@ def read_excel(content: bytes, name: str) -> Grid:
         convert_format(net)
         located = places(sheets["bus_geodata"].to_dict("index")) if "bus_geodata" in sheets else {}
         curves = sheets["characteristic"]["object"].to_dict() if "characteristic" in sheets else {}
-        notes = _complete(net, located, curves, left_out)
-    return _named(from_net(net), name, notes)
+        return _grid_of(net, name, located, curves, left_out, [])
 
 
 def _plain_sheets(sheets: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[str]]:
@@ -178,19 +175,11 @@ def _plain_sheets(sheets: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFra
     return plain, left_out
 
 
-def _refuse_unknown_objects(value: Any) -> None:
-    _is_plain(value)
-
-
 def _is_plain(value: Any) -> bool:
     """Whether this holds data alone, inside nested JSON texts too. Raises on an object we do not know."""
-    if isinstance(value, str):
-        if not value.lstrip().startswith(("{", "[")):
-            return True
-        try:
+    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
+        with suppress(json.JSONDecodeError):
             return _is_plain(json.loads(value))
-        except json.JSONDecodeError:
-            return True
     if isinstance(value, list):
         # Each is looked at, as any may be one to refuse.
         verdicts = [_is_plain(item) for item in value if isinstance(item, str | list | dict)]

@@ -204,14 +204,16 @@ def _set_ext_grids(net: Any, after: Grid) -> None:
     for island in np.unique(islands[whole.gen_bus[whole.gen.element == "ext_grid"]]):
         network = Network(after, whole.bus.rows[islands == island])
         is_external = network.gen.element == "ext_grid"
-        sites = network.gen_bus[is_external]
-        if len(sites) < 2:
+        gen_buses = network.gen_bus[is_external]
+        if len(gen_buses) < 2:
             continue
         # An estimate has the angles of the whole grid.
         flow = None if is_balanced(network) else power_flow(network)
         index = network.gen.element_index[is_external]
-        net.ext_grid.loc[index, "va_degree"] = np.degrees(np.angle((flow.voltage if flow else network.voltage)[sites]))
+        net.ext_grid.loc[index, "va_degree"] = np.degrees(
+            np.angle((flow.voltage if flow else network.voltage)[gen_buses])
+        )
         outputs = network.gen.pg[is_external]
-        at_bus = totals(sites, outputs)[sites]
-        is_shared = (np.bincount(sites)[sites] > 1) & (at_bus != 0)
+        at_bus = totals(gen_buses, outputs)[gen_buses]
+        is_shared = (np.bincount(gen_buses)[gen_buses] > 1) & (at_bus != 0)
         net.ext_grid.loc[index[is_shared], "slack_weight"] = outputs[is_shared] / at_bus[is_shared]

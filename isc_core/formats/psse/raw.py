@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.model import BUS_TYPES, ISOLATED, PQ, REFERENCE, RENEWABLE, Grid
+from ...grid.model import BUS_TYPES, HIDDEN_LIMITS, ISOLATED, PQ, REFERENCE, RENEWABLE, Grid
 from ...support.errors import InputError
 from ...support.limits import LimitError
 from ..checks import checked_bus_numbers
@@ -270,7 +270,7 @@ class _Reader:
             return
         star = len(tables.buses)
         self.last_number += 1
-        voltage = {"vm": impedances.value("vmstar", 1), "va": impedances.value("anstar"), "vmin": 0.5, "vmax": 1.5}
+        voltage = {"vm": impedances.value("vmstar", 1), "va": impedances.value("anstar")} | HIDDEN_LIMITS
         tables.buses.append({"number": self.last_number, "hidden": True, "on": status != 0, **voltage})
         for row, leg, out, shunt in zip(rows, legs, WINDING_OUT, (magnetising, 0, 0), strict=True):
             own = {"tap": leg.ratio, "shift": leg.angle, "rate": leg.rate, "on": status not in (0, out)}
