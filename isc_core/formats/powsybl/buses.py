@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...grid.model import BUS_COLUMNS, table
+from ...grid.model import BUS_COLUMNS, HIDDEN_LIMITS, table
 from ...support.arrays import Bools, Ints
 from ...support.errors import InputError
 from ...support.limits import MAX_BUSES, check_count
@@ -35,16 +35,17 @@ class Buses:
         self.boundary = pd.Series(dtype=int)  # the row of each boundary line's far end
         kept = own["number"][first].to_numpy()[self._row[~first]]
         self.aliases = dict(zip(own["number"][~first].tolist(), kept.tolist(), strict=True))
-
         self.table = _bus_table(network, own[first], levels[first])
+        self.drawn = np.zeros(len(self.table), dtype=complex)  # in MVA, as elements are added
 
-    def add(self, names: Any, kilovolts: Any, **columns: Any) -> Ints:
+    def add(self, names: Any, kilovolts: Any, hidden: bool = False) -> Ints:
         """Buses that the network only implies. Gives their rows."""
         rows = len(self.table) + np.arange(len(names))
         last = max(self.table["number"].max(), self._number.max())
         numbers = last + 1 + np.arange(len(names))
-        more = table(BUS_COLUMNS, number=numbers, name=names, id=names, kv=kilovolts, **columns)
+        more = table(BUS_COLUMNS, number=numbers, name=names, id=names, kv=kilovolts, hidden=hidden, **HIDDEN_LIMITS)
         self.table = pd.concat([self.table, more], ignore_index=True)
+        self.drawn = np.append(self.drawn, np.zeros(len(more)))
         return rows
 
     def rows(self, frame: pd.DataFrame, side: str = "") -> Ints:
@@ -61,14 +62,21 @@ class Buses:
 
 def _bus_table(network: Any, own: pd.DataFrame, levels: pd.DataFrame) -> pd.DataFrame:
     places = network.get_extensions("substationPosition").reindex(levels["substation_id"])
-    area, zone = _regions(network, own, levels)
+    # The area is the control area, or else the country. The zone is the substation's region.
+    substations = network.get_substations().reindex(levels["substation_id"]).fillna("")
+    members = network.get_areas_voltage_levels()["voltage_level_id"]
+    area_of_level = pd.Series(named(network.get_areas())[members.index].to_numpy(), members.to_numpy())
+    areas = own["voltage_level_id"].map(area_of_level.groupby(level=0).first())
+    # Buses that pypowsybl derives from switches have no name of their own, so they take a busbar's.
+    bars = network.get_busbar_sections(all_attributes=True)
+    of_bar = named(bars).groupby(bars["bus_breaker_bus_id"]).first().reindex(own.index)
     return table(
         BUS_COLUMNS,
-        area=area,
-        zone=zone,
+        area=np.where(areas.isna(), substations["country"], areas),
+        zone=substations["geo_tags"],
         number=own["number"],
         id=own.index,
-        name=_names(network, own, levels),
+        name=named(own).mask((levels["topology_kind"] == "NODE_BREAKER") & of_bar.notna(), of_bar),
         on=own["bus_id"] != "",
         kv=levels["nominal_v"],
         vm=own["v_mag"] / levels["nominal_v"],
@@ -80,15 +88,6 @@ def _bus_table(network: Any, own: pd.DataFrame, levels: pd.DataFrame) -> pd.Data
     )
 
 
-def _regions(network: Any, own: pd.DataFrame, levels: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The area is the control area, or else the country. The zone is the substation's region."""
-    substations = network.get_substations().reindex(levels["substation_id"]).fillna("")
-    members = network.get_areas_voltage_levels()["voltage_level_id"]
-    area_of_level = pd.Series(named(network.get_areas())[members.index].to_numpy(), members.to_numpy())
-    areas = own["voltage_level_id"].map(area_of_level.groupby(level=0).first())
-    return np.where(areas.isna(), substations["country"], areas), substations["geo_tags"].to_numpy()
-
-
 def _numbers(ids: pd.Index) -> Ints:
     """The buses' own, if all are like "B12". Else they count from 1 in the order of their IDs."""
     found = [re.fullmatch(r"(?:B|BUS[-_]?)?(\d{1,9})", each, re.IGNORECASE) for each in ids]
@@ -96,12 +95,4 @@ def _numbers(ids: pd.Index) -> Ints:
     if len(set(numbers)) == len(ids):
         return np.array(numbers)
     natural = [re.sub(r"\d+", lambda digits: digits.group().zfill(12), each) for each in ids]
-    ranks = np.argsort(np.argsort(natural, kind="stable"))
-    return ranks + 1
-
-
-def _names(network: Any, own: pd.DataFrame, levels: pd.DataFrame) -> pd.Series:
-    """Buses that pypowsybl derives from switches have no name of their own, so they take a busbar's."""
-    bars = network.get_busbar_sections(all_attributes=True)
-    of_bar = named(bars).groupby(bars["bus_breaker_bus_id"]).first().reindex(own.index)
-    return named(own).mask((levels["topology_kind"] == "NODE_BREAKER") & of_bar.notna(), of_bar)
+    return np.argsort(np.argsort(natural, kind="stable")) + 1

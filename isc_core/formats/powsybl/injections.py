@@ -1,12 +1,13 @@
 """What the loads, units and links of a pypowsybl network put into its buses: as solved, else as scheduled."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...grid.model import CONDENSER, GENERATOR_COLUMNS, LOAD_COLUMNS, table
-from ...support.arrays import Complexes, Floats, totals
+from ...support.arrays import Complexes, totals
 from ...support.errors import InputError
 from ...support.words import listing
 from ..unit_kinds import unit_kind
@@ -27,110 +28,75 @@ def _drawn(frame: pd.DataFrame, real: Any, reactive: Any) -> Complexes:
     return megawatts + 1j * megavars
 
 
-def add_loads(network: Any, buses: Buses, facts: FileFacts, notes: list[str], has_x_nodes: bool) -> float:
-    """Put all fixed injections and shunts into the bus table. Gives the MW of the loads proper."""
-    demand = _Demand(network, buses, notes)
-    load_mw = demand.add_loads(facts)
-    demand.add_exchanges(has_x_nodes)
-    link_mw = demand.add_links()
-    demand.add_batteries()
+def add_loads(network: Any, buses: Buses, facts: FileFacts, notes: list[str]) -> tuple[pd.DataFrame, float]:
+    """Gives the table of the loads, and their MW."""
+    loads = network.get_loads(all_attributes=True)
+    unstated = loads[loads["p0"].isna() & loads["p"].isna() & buses.are_connected(loads)]
+    if len(unstated):
+        raise InputError(f"it gives no power for load {listing(named(unstated), 3)}. Is its SSH profile missing?")
+    loads = loads[~_is_infeed(loads, facts)]
+    power = _draw(buses, loads, _drawn(loads, loads["p0"], loads["q0"]))
+    np.add.at(buses.drawn, buses.extra_load.index, buses.extra_load)
+    if extra := buses.extra_load.to_numpy().real.sum():
+        notes.append(f"The buses' fictitious injections ({extra:,.1f} MW drawn) are taken as load.")
+    own = {"id": loads.index.map(str.strip), "name": loads["name"]}
+    listed = table(LOAD_COLUMNS, bus=buses.rows(loads), pd=power.real, qd=power.imag, **own)
+    return listed, float(power.real.sum()) + extra
 
+
+def _draw(buses: Buses, frame: pd.DataFrame, power: Any, rows: Any = None) -> Complexes:
+    power = np.where(buses.are_connected(frame), power, 0)
+    np.add.at(buses.drawn, buses.rows(frame) if rows is None else rows, power)
+    return power
+
+
+def add_exchanges(network: Any, buses: Buses, has_x_nodes: bool, notes: list[str]) -> None:
+    halves = network.get_boundary_lines(all_attributes=True)
+    # An X-node's own power is drawn however many lines meet there. Elsewhere, a tie line's halves replace theirs.
+    is_paired = halves["paired"].astype(bool)
+    alone = halves[(~is_paired | (has_x_nodes & (halves["p0"] != 0))) & buses.are_connected(halves)]
+    if len(alone):
+        made = network.get_boundary_lines_generation().reindex(alone.index)[["target_p", "target_q"]].fillna(0)
+        beyond = pd.DataFrame({"p": -alone["boundary_p"], "q": -alone["boundary_q"]}).mask(is_paired[alone.index])
+        power = _drawn(beyond, alone["p0"] - made["target_p"], alone["q0"] - made["target_q"])
+        megawatts = np.abs(_draw(buses, alone, power, buses.boundary[alone.index].to_numpy()).real).sum()
+        notes.append(f"Lines across the boundary ({len(alone)}, {megawatts:,.1f} MW) end in fixed injections.")
+
+
+def add_devices(network: Any, buses: Buses, notes: list[str]) -> None:
+    """DC links, batteries and shunts. With them, the bus table gets all that is drawn."""
+    without_links = buses.drawn.real.copy()
+    links = network.get_hvdc_lines()
+    runs_forward = links["converters_mode"] == "SIDE_1_RECTIFIER_SIDE_2_INVERTER"
+    sent = links["target_p"].where(runs_forward, -links["target_p"])
+    stations = [*links["converter_station1_id"], *links["converter_station2_id"]]
+    scheduled = dict(zip(stations, [*sent, *-sent], strict=True))
+    lccs = network.get_lcc_converter_stations(all_attributes=True)
+    _draw(buses, lccs, _drawn(lccs, lccs.index.map(scheduled), 0))
+    vscs = network.get_vsc_converter_stations(all_attributes=True)
+    _draw(buses, vscs, _drawn(vscs, vscs.index.map(scheduled), 0).real)
+    if len(links):
+        notes.append(f"DC lines ({len(links)}, {sent.abs().sum():,.1f} MW) are taken as fixed injections.")
+    link_mw = buses.drawn.real - without_links
+
+    if len(batteries := network.get_batteries(all_attributes=True)):
+        power = _draw(buses, batteries, _drawn(batteries, -batteries["target_p"], -batteries["target_q"]))
+        notes.append(f"Batteries ({len(power)}, drawing {power.real.sum():,.1f} MW) are taken as fixed injections.")
     shunts = network.get_shunt_compensators(all_attributes=True)
     rows = buses.rows(shunts)
     scale = np.where(buses.are_connected(shunts), buses.table["kv"].to_numpy()[rows] ** 2, 0)
     gs, bs = (totals(rows, shunts[part].fillna(0) * scale, len(buses.table)) for part in ("g", "b"))
-    buses.table = buses.table.assign(pd=demand.drawn.real, qd=demand.drawn.imag, link_mw=link_mw, gs=gs, bs=bs)
-    return load_mw
+    buses.table = buses.table.assign(pd=buses.drawn.real, qd=buses.drawn.imag, link_mw=link_mw, gs=gs, bs=bs)
 
 
-class _Demand:
-    """The MVA drawn at each bus, as each kind of element is added."""
-
-    def __init__(self, network: Any, buses: Buses, notes: list[str]) -> None:
-        self.network = network
-        self.buses = buses
-        self.notes = notes
-        self.drawn = np.zeros(len(buses.table), dtype=complex)
-
-    def _draw(self, frame: pd.DataFrame, power: Any, rows: Any = None) -> float:
-        power = np.where(self.buses.are_connected(frame), power, 0)
-        np.add.at(self.drawn, self.buses.rows(frame) if rows is None else rows, power)
-        return float(power.real.sum())
-
-    def add_loads(self, facts: FileFacts) -> float:
-        buses = self.buses
-        loads = self.network.get_loads(all_attributes=True)
-        unstated = loads[loads["p0"].isna() & loads["p"].isna() & buses.are_connected(loads)]
-        if len(unstated):
-            raise InputError(f"it gives no power for load {listing(named(unstated), 3)}. Is its SSH profile missing?")
-        loads = loads.drop(_infeeds(loads, facts).index)
-        load_mw = self._draw(loads, _drawn(loads, loads["p0"], loads["q0"]))
-        np.add.at(self.drawn, buses.extra_load.index, buses.extra_load)
-        extra = buses.extra_load.to_numpy().real.sum()
-        if extra != 0:
-            self.notes.append(f"The buses' fictitious injections ({extra:,.1f} MW drawn) are taken as load.")
-        return load_mw + extra
-
-    def add_exchanges(self, has_x_nodes: bool) -> None:
-        halves = self.network.get_boundary_lines(all_attributes=True)
-        # An X-node's own power is drawn however many lines meet there. Elsewhere, a tie line's halves replace theirs.
-        is_paired = halves["paired"].astype(bool)
-        alone = halves[(~is_paired | (has_x_nodes & (halves["p0"] != 0))) & self.buses.are_connected(halves)]
-        if not len(alone):
-            return
-        made = self.network.get_boundary_lines_generation().reindex(alone.index)[["target_p", "target_q"]].fillna(0)
-        beyond = pd.DataFrame({"p": -alone["boundary_p"], "q": -alone["boundary_q"]}).mask(is_paired[alone.index])
-        power = _drawn(beyond, alone["p0"] - made["target_p"], alone["q0"] - made["target_q"])
-        self._draw(alone, power, self.buses.boundary[alone.index].to_numpy())
-        size = f"{len(alone)}, {np.abs(power.real).sum():,.1f} MW"
-        self.notes.append(f"Lines across the boundary ({size}) end in fixed injections.")
-
-    def add_links(self) -> Floats:
-        """Gives the MW that they draw at each bus."""
-        without_links = self.drawn.real.copy()
-        links = self.network.get_hvdc_lines()
-        runs_forward = links["converters_mode"] == "SIDE_1_RECTIFIER_SIDE_2_INVERTER"
-        sent = links["target_p"].where(runs_forward, -links["target_p"])
-        stations = [*links["converter_station1_id"], *links["converter_station2_id"]]
-        scheduled = dict(zip(stations, [*sent, *-sent], strict=True))
-        lccs = self.network.get_lcc_converter_stations(all_attributes=True)
-        self._draw(lccs, _drawn(lccs, lccs.index.map(scheduled), 0))
-        vscs = self.network.get_vsc_converter_stations(all_attributes=True)
-        self._draw(vscs, _drawn(vscs, vscs.index.map(scheduled), 0).real)
-        if len(links):
-            self.notes.append(f"DC lines ({len(links)}, {sent.abs().sum():,.1f} MW) are taken as fixed injections.")
-        return self.drawn.real - without_links
-
-    def add_batteries(self) -> None:
-        batteries = self.network.get_batteries(all_attributes=True)
-        if len(batteries):
-            megawatts = self._draw(batteries, _drawn(batteries, -batteries["target_p"], -batteries["target_q"]))
-            self.notes.append(
-                f"Batteries ({len(batteries)}, drawing {megawatts:,.1f} MW) are taken as fixed injections."
-            )
-
-
-def _infeeds(loads: pd.DataFrame, facts: FileFacts) -> pd.DataFrame:
+def _is_infeed(loads: pd.DataFrame, facts: FileFacts) -> pd.Series:
     """One that draws power, such as a battery, stays a load."""
-    return loads[loads.index.isin(facts.infeeds) & (loads["p0"] <= 0)]
-
-
-def load_table(network: Any, buses: Buses, facts: FileFacts) -> pd.DataFrame:
-    loads = network.get_loads(all_attributes=True)
-    loads = loads.drop(_infeeds(loads, facts).index)
-    power = np.where(buses.are_connected(loads), _drawn(loads, loads["p0"], loads["q0"]), 0)
-    own = {"id": loads.index.map(str.strip), "name": loads["name"]}
-    return table(LOAD_COLUMNS, bus=buses.rows(loads), pd=power.real, qd=power.imag, **own)
+    return loads.index.isin(facts.infeeds) & (loads["p0"] <= 0)
 
 
 def generator_table(network: Any, buses: Buses, facts: FileFacts) -> pd.DataFrame:
     """With one more column, `holds_voltage`."""
-    parts = [
-        _machines(network, buses, facts),
-        _compensators(network, buses),
-        _converters(network, buses),
-        _inverters(network, buses, facts),
-    ]
+    parts = [_machines(network, buses, facts), *_compensators(network, buses), _inverters(network, buses, facts)]
     return pd.concat(parts, ignore_index=True)
 
 
@@ -156,7 +122,7 @@ def _units(buses: Buses, frame: pd.DataFrame, power: np.ndarray, holds: Any, **c
         qg=power.imag,
         vset=np.where(stored > 0, stored, target),
         **columns,
-    ).assign(holds_voltage=np.asarray(holds, dtype=bool))
+    ).assign(holds_voltage=np.full(len(rows), holds, dtype=bool))
 
 
 def _reactive_limits(frame: pd.DataFrame) -> dict[str, Any]:
@@ -184,24 +150,20 @@ def _machines(network: Any, buses: Buses, facts: FileFacts) -> pd.DataFrame:
     )
 
 
-def _compensators(network: Any, buses: Buses) -> pd.DataFrame:
+def _compensators(network: Any, buses: Buses) -> Iterator[pd.DataFrame]:
     svcs = network.get_static_var_compensators(all_attributes=True)
     squared = buses.table["kv"].to_numpy()[buses.rows(svcs)] ** 2
     power = -1j * _drawn(svcs, 0, svcs["target_q"]).imag
     holds = svcs["regulating"].astype(bool) & (svcs["regulation_mode"] == "VOLTAGE")
-    return _units(buses, svcs, power, holds, qmin=svcs["b_min"] * squared, qmax=svcs["b_max"] * squared, **COMPENSATOR)
-
-
-def _converters(network: Any, buses: Buses) -> pd.DataFrame:
+    yield _units(buses, svcs, power, holds, qmin=svcs["b_min"] * squared, qmax=svcs["b_max"] * squared, **COMPENSATOR)
     vscs = network.get_vsc_converter_stations(all_attributes=True)
     power = -1j * _drawn(vscs, 0, -vscs["target_q"]).imag
-    return _units(buses, vscs, power, vscs["voltage_regulator_on"], **_reactive_limits(vscs), **COMPENSATOR)
+    yield _units(buses, vscs, power, vscs["voltage_regulator_on"], **_reactive_limits(vscs), **COMPENSATOR)
 
 
 def _inverters(network: Any, buses: Buses, facts: FileFacts) -> pd.DataFrame:
-    infeeds = _infeeds(network.get_loads(all_attributes=True), facts).assign(target_v=np.nan)
+    loads = network.get_loads(all_attributes=True)
+    infeeds = loads[_is_infeed(loads, facts)].assign(target_v=np.nan)
     power = -_drawn(infeeds, infeeds["p0"], infeeds["q0"])
     kinds = [facts.unit_kinds.get(key, "") for key in infeeds.index]
-    return _units(
-        buses, infeeds, power, [False] * len(infeeds), kind=kinds, regulates=False, pmax=power.real, inertia=0
-    )
+    return _units(buses, infeeds, power, False, kind=kinds, regulates=False, pmax=power.real, inertia=0)

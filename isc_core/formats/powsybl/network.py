@@ -17,7 +17,7 @@ from ..content import parsed_by
 from .branches import branch_table
 from .buses import Buses, named
 from .import_checks import FileFacts
-from .injections import add_loads, capability_curves, generator_table, load_table
+from .injections import add_devices, add_exchanges, add_loads, capability_curves, generator_table
 from .java_thread import with_pypowsybl
 from .ucte import UCTE_ID
 
@@ -48,7 +48,8 @@ def converted(
         network.per_unit = False
         is_outdated = not trusts_its_state and _is_outdated(network)
         if is_outdated:
-            _forget_powers(network)
+            network.update_loads(_connected(network.get_loads())[["p", "q"]] * np.nan)
+            network.update_generators(_connected(network.get_generators())[["p", "q"]] * np.nan)
         stored = _grid_of(network, source_format, facts)
         if _is_solved(stored):
             return _finished(stored, [])
@@ -84,11 +85,6 @@ def _is_outdated(network: Any) -> bool:
     return bool(loads_differ or not is_shared)
 
 
-def _forget_powers(network: Any) -> None:
-    network.update_loads(_connected(network.get_loads())[["p", "q"]] * np.nan)
-    network.update_generators(_connected(network.get_generators())[["p", "q"]] * np.nan)
-
-
 def _load_idle_slack(network: Any, grid: Grid) -> list[str]:
     """pypowsybl gives no share of the slack to a unit at 0 MW, which is how a file leaves that output open."""
     units = network.get_generators()
@@ -104,9 +100,13 @@ def _grid_of(network: Any, source_format: str, facts: FileFacts) -> Grid:
     buses = Buses(network)
     own_buses = len(buses.table)
     notes = list(facts.notes)
-    branches = _with_facts(branch_table(network, buses), facts, source_format)
-    _add_regions(buses.table, branches, facts)
-    load_mw = add_loads(network, buses, facts, notes, source_format == "UCTE")
+    branches = branch_table(network, buses)
+    _add_facts(buses.table, branches, facts)
+    if source_format == "UCTE":
+        branches["circuit"] = branches["id"].str.extract(UCTE_ID, expand=False).fillna("")
+    loads, load_mw = add_loads(network, buses, facts, notes)
+    add_exchanges(network, buses, source_format == "UCTE", notes)
+    add_devices(network, buses, notes)
     units = generator_table(network, buses, facts)
     holds = units.pop("holds_voltage")
     holding = units[units["on"] & holds]
@@ -121,23 +121,17 @@ def _grid_of(network: Any, source_format: str, facts: FileFacts) -> Grid:
     hertz = 50.0 if source_format in ("CGMES", "UCTE") else facts.hertz
     tables = (buses.table, units, branches)
     grid = Grid(network.name or network.id, *tables, load_mw, tuple(notes), aliases=buses.aliases, frequency=hertz)
-    grid = replace(grid, loads=load_table(network, buses, facts), capability_curves=capability_curves(network))
+    grid = replace(grid, loads=loads, capability_curves=capability_curves(network))
     return _with_implied_voltages(grid, own_buses)
 
 
-def _with_facts(branches: pd.DataFrame, facts: FileFacts, source_format: str) -> pd.DataFrame:
+def _add_facts(buses: pd.DataFrame, branches: pd.DataFrame, facts: FileFacts) -> None:
     if facts.ratings:
         legs = zip(branches["id"], branches.groupby("id").cumcount(), branches["rate"], strict=True)
         branches["rate"] = [facts.ratings[key][leg] if key in facts.ratings else rate for key, leg, rate in legs]
-    if source_format == "UCTE":
-        branches["circuit"] = branches["id"].str.extract(UCTE_ID, expand=False).fillna("")
-    return branches
-
-
-def _add_regions(buses: pd.DataFrame, branches: pd.DataFrame, facts: FileFacts) -> None:
-    """pypowsybl renames a DGS file's busbars, so they are found by the branches that end at them."""
+    # pypowsybl renames a DGS file's busbars, so they are found by the branches that end at them.
+    known = branches[branches["id"].isin(facts.regions) & ~branches["fixed"]]
     for side, end in enumerate(("from_bus", "to_bus")):
-        known = branches[branches["id"].isin(facts.regions) & ~branches["fixed"]]
         for key, row in zip(known["id"], known[end], strict=True):
             buses.loc[row, ["area", "zone"]] = facts.regions[key][side]
 
