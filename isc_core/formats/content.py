@@ -17,7 +17,6 @@ from ..support.errors import InputError, IscError
 from ..support.limits import MAX_BUSES, MAX_CELLS, MAX_FILE_BYTES, MAX_LINES, MAX_ROWS, check_count
 from ..support.writing import PathLike
 
-TOO_LARGE = f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB (unpacked), which is the limit."
 # Tables hold too few words to tell all encodings apart, so only Unicode and Windows' common code pages compete.
 ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "cp1251", "gbk", "cp932", "cp949", "cp950"]
 
@@ -26,12 +25,31 @@ class EncodingNote(str):
     """That a text's encoding is a guess."""
 
 
+class Room:
+    """The bytes that may still be read or unpacked."""
+
+    def __init__(self) -> None:
+        self.left = MAX_FILE_BYTES
+
+    def take(self, size: int) -> None:
+        self.left -= size
+        if self.left < 0:
+            raise InputError(f"it is larger than {MAX_FILE_BYTES // 1_000_000} MB (unpacked), which is the limit.")
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[bytes]:
     """Gives a file's bytes, and puts its name before any input error raised meanwhile."""
     path = Path(path)
     with naming(path.name or str(path)):
-        yield _bytes_of(path)
+        with readable():
+            if not path.is_file():
+                raise InputError("it is a folder, not a file." if path.is_dir() else "there is no such file.")
+            Room().take(path.stat().st_size)
+            content = path.read_bytes()
+        if not content:
+            raise InputError("the file is empty.")
+        yield content
 
 
 @contextmanager
@@ -43,18 +61,12 @@ def naming(place: str) -> Iterator[None]:
         raise type(error)(f"{place}: {error}") from None
 
 
-def _bytes_of(path: Path) -> bytes:
+@contextmanager
+def readable() -> Iterator[None]:
     try:
-        if not path.is_file():
-            raise InputError("it is a folder, not a file." if path.is_dir() else "there is no such file.")
-        if path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(TOO_LARGE)
-        content = path.read_bytes()
+        yield
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}).") from None
-    if not content:
-        raise InputError("the file is empty.")
-    return content
 
 
 @contextmanager
@@ -99,10 +111,7 @@ def decode(content: bytes) -> tuple[str, list[str]]:
 
 
 def check_rows(count: int, are_buses: bool, what: str) -> None:
-    if are_buses:
-        check_count(count, MAX_BUSES, "buses")
-    else:
-        check_count(count, MAX_ROWS, what)
+    check_count(count, *((MAX_BUSES, "buses") if are_buses else (MAX_ROWS, what)))
 
 
 def parse_json(text: str) -> Any:
@@ -115,8 +124,7 @@ def parse_json(text: str) -> Any:
 def open_workbook(content: bytes) -> pd.ExcelFile:
     with parsed_by("an Excel .xlsx workbook"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_FILE_BYTES:
-                raise InputError(TOO_LARGE)
+            Room().take(sum(member.file_size for member in archive.infolist()))
         workbook = pd.ExcelFile(io.BytesIO(content), engine="openpyxl")
         # A sheet is read as a full rectangle, however few of its cells are filled, so that is measured first.
         cells = 0

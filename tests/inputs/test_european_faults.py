@@ -209,7 +209,7 @@ def test_packed_and_binary_files_load_within_the_limits(network, tmp_path, monke
         for end, pack in (("gz", gzip.compress), ("bz2", bz2.compress))
     ]
     assert {(grid.name, round(grid.load_mw)) for grid in [*grids, isc.load(tmp_path / "ring.biidm")]} == {("ring", 600)}
-    monkeypatch.setattr("isc_core.formats.powsybl.unpacking.MAX_FILE_BYTES", len(text) - 1)
+    monkeypatch.setattr("isc_core.formats.content.MAX_FILE_BYTES", len(text) - 1)
     with pytest.raises(isc.InputError, match="larger than"):
         isc.load(tmp_path / "ring.xiidm.gz")
 

@@ -129,7 +129,7 @@ def test_xml_can_fetch_nothing(tmp_path, encoding):
 
 
 def test_size_limits_hold_inside_zips(tmp_path, monkeypatch):
-    monkeypatch.setattr("isc_core.formats.powsybl.unpacking.MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr("isc_core.formats.content.MAX_FILE_BYTES", 100_000)
     inner = zipped({"a.xml": b" " * 60_000})
     with pytest.raises(isc.InputError, match="larger than"):
         load_text(tmp_path, zipped({"a.zip": inner, "b.zip": inner}), "big.zip")

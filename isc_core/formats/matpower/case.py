@@ -15,10 +15,10 @@ import pandas as pd
 from ...grid.model import BASE_MVA, BRANCH_COLUMNS, BUS_COLUMNS, BUS_TYPES, GENERATOR_COLUMNS, ISOLATED, PQ, Grid, table
 from ...support.arrays import Ints
 from ...support.errors import InputError
-from ...support.limits import MAX_BUSES, MAX_FILE_BYTES, check_count
+from ...support.limits import MAX_BUSES, check_count
 from ...support.words import listing
 from ..checks import checked_bus_numbers, rows_of_buses
-from ..content import TOO_LARGE, decode, parsed_by
+from ..content import Room, decode, parsed_by
 from ..unit_kinds import unit_kind
 from .columns import INPUT_COLUMNS, UNCHANGED
 from .dc_grids import add_converters, add_dc_lines
@@ -89,18 +89,16 @@ def _unpacked(content: bytes) -> bytes:
         raise InputError("it is not a MATLAB .mat file of version 5 to 7.")
     parts = [header]
     position = MAT_HEADER_BYTES
-    room = MAX_FILE_BYTES
+    room = Room()
     while position < len(content):
         kind, length = tag.unpack_from(content, position)
         end = position + tag.size + length
         part = content[position:end]
         if kind == MAT_COMPRESSED:
-            part = zlib.decompressobj().decompress(part[tag.size :], room + 1)
+            part = zlib.decompressobj().decompress(part[tag.size :], room.left + 1)
         parts.append(part)
         position = end
-        room -= len(part)
-        if room < 0:
-            raise InputError(TOO_LARGE)
+        room.take(len(part))
     return b"".join(parts)
 
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 from ...grid.model import Grid
 from ...support.errors import InputError
-from ...support.limits import MAX_FILE_BYTES, check_count
-from ..content import TOO_LARGE, decode, parsed_by
+from ...support.limits import check_count
+from ..content import Room, decode, naming, parsed_by, readable
 from ..other_tools import hint
 from . import cgmes, dgs, ucte
 from .import_checks import FileFacts
@@ -44,42 +44,26 @@ class Member(NamedTuple):
     binary: bytes = b""
 
 
-class _Room:
-    """The bytes that may still be unpacked."""
-
-    def __init__(self) -> None:
-        self.left = MAX_FILE_BYTES
-
-    def take(self, size: int) -> None:
-        self.left -= size
-        if self.left < 0:
-            raise InputError(TOO_LARGE)
-
-
 def read_file(suffix: str, content: bytes, name: str) -> Grid:
-    members = list(_members(f"{name}{suffix}" if suffix in PACKED else f"grid{suffix}", content, _Room()))
+    members = list(_members(f"{name}{suffix}" if suffix in PACKED else f"grid{suffix}", content, Room()))
     return _read(members, PurePosixPath(name).stem if suffix in PACKED else name)
 
 
 def read_folder(folder: Path) -> Grid:
     """The profiles of a CGMES model, as XML files or zips."""
-    try:
+    with naming(folder.name), readable():
         names = sorted(path.name for path in folder.iterdir())
         paths = [folder / name for name in names if name.lower().endswith((".xml", ".zip"))]
         paths = [path for path in paths if path.is_file() and not path.name.startswith(".")]
         if not paths:
             raise InputError(f"it is a folder, and holds no XML files of a CGMES model. {hint(names)}")
         check_count(len(paths), MOST_MEMBERS, "files")
-        room = _Room()
+        room = Room()
         room.take(sum(path.stat().st_size for path in paths))
         return _read([member for path in paths for member in _members(path.name, path.read_bytes(), room)], folder.name)
-    except OSError as error:
-        raise InputError(f"{folder.name}: it cannot be read ({error.strerror}).") from None
-    except InputError as error:
-        raise type(error)(f"{folder.name}: {error}") from None
 
 
-def _members(name: str, content: bytes, room: _Room, depth: int = 0) -> Iterator[Member]:
+def _members(name: str, content: bytes, room: Room, depth: int = 0) -> Iterator[Member]:
     """Each grid file, out of any zips."""
     path = PurePosixPath(name)
     suffix = path.suffix.lower()
@@ -102,7 +86,7 @@ def _members(name: str, content: bytes, room: _Room, depth: int = 0) -> Iterator
         yield Member(KNOWN_AS.get(suffix, suffix), DECLARED_ENCODING.sub(r"\1UTF-8", text), notes)
 
 
-def _zip_members(content: bytes, room: _Room, depth: int) -> Iterator[Member]:
+def _zip_members(content: bytes, room: Room, depth: int) -> Iterator[Member]:
     if depth == DEEPEST:
         raise InputError("its zips lie too deep within each other.")
     with parsed_by("a zip archive"), zipfile.ZipFile(io.BytesIO(content)) as archive:
