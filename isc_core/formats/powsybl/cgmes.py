@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from typing import Any
 from urllib.parse import unquote_plus
-from xml.etree.ElementTree import Element, iterparse
+from xml.etree.ElementTree import iterparse
 
 from ...grid.model import SOLAR, STORAGE, WIND
 from ...support.errors import InputError
@@ -71,30 +71,19 @@ def _objects(profiles: list[Profile]) -> dict[str, dict[str, Any]]:
         if kind not in EQUIPMENT_PROFILES:
             continue
         for _, element in iterparse(io.StringIO(text)):
-            marks = {_without_namespace(name): value for name, value in element.attrib.items()}
+            marks = {name.rpartition("}")[-1]: value for name, value in element.attrib.items()}
             reference = marks.get("ID") or marks.get("about")
             if not reference:
                 continue
             own = objects[_key(reference)]
             if kind != "SSH" and ("ID" in marks or "class" not in own):
-                own |= {"class": _without_namespace(element.tag), "profile": kind}
+                own |= {"class": element.tag.rpartition("}")[-1], "profile": kind}
             for child in element:
                 _, _, attribute = child.tag.rpartition(".")
-                if attribute in READ:
-                    own[attribute] = _value(child)
+                if attribute in READ:  # its text, or the key of the object that it refers to
+                    own[attribute] = child.text or next(map(_key, child.attrib.values()), None)
             element.clear()
     return objects
-
-
-def _without_namespace(tag: str) -> str:
-    return tag.rpartition("}")[-1]
-
-
-def _value(attribute: Element) -> str | None:
-    """Its text, or the key of the object that it refers to."""
-    if attribute.text or not attribute.attrib:
-        return attribute.text
-    return _key(next(iter(attribute.attrib.values())))
 
 
 def _is_out_of_service(equipment: dict[str, Any]) -> bool:

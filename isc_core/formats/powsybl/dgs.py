@@ -53,13 +53,10 @@ def _note_dead_busbars(tables: DgsTables, facts: FileFacts) -> None:
 
 
 def _take_regions(tables: DgsTables, facts: FileFacts) -> None:
-    def region(busbar: Row) -> tuple[str, str]:
-        area, zone = (name_of(tables.by_id.get(busbar.get(pointer, ""), {})) for pointer in ("cpArea", "cpZone"))
-        return area, zone
-
     for _, row in tables.elements():
         ends = sorted(tables.cubicles[row["ID"]], key=lambda cubicle: number(cubicle, "obj_bus"))
-        regions = [region(tables.bus_of(end)) for end in ends]
+        busbars = (tables.target(end, "fold_id") for end in ends)
+        regions = [[name_of(tables.target(busbar, name)) for name in ("cpArea", "cpZone")] for busbar in busbars]
         if len(ends) == 2 and any(map(any, regions)):
             facts.regions[name_of(row)] = regions
 
@@ -84,7 +81,7 @@ def _write_out_parallels(tables: DgsTables) -> None:
 def _open_if_out_of_service(tables: DgsTables, row: Row) -> None:
     """Open an element's switches where it, or its bus, is out of service."""
     for cubicle in tables.cubicles[row["ID"]]:
-        if number(row, "outserv") or number(tables.bus_of(cubicle), "outserv"):
+        if number(row, "outserv") or number(tables.target(cubicle, "fold_id"), "outserv"):
             if switches := tables.switches[cubicle["ID"]]:
                 switches[0]["on_off"] = "0"
             else:
@@ -93,7 +90,7 @@ def _open_if_out_of_service(tables: DgsTables, row: Row) -> None:
 
 def _recast_reactors(tables: DgsTables) -> None:
     """A series reactor, as a line of 1 km."""
-    for row in tables.rows.pop("ElmSind", []):
+    for row in tables.take("ElmSind"):
         kilovolts = number(row, "ucn")
         rating = number(row, "Sn")
         if not (kilovolts > 0 and rating > 0 and number(row, "uk")):
@@ -108,9 +105,9 @@ def _recast_reactors(tables: DgsTables) -> None:
 
 def _take_ratings(tables: DgsTables, facts: FileFacts) -> None:
     for table, row in tables.elements():
-        kind = tables.type_of(row)
+        kind = tables.target(row, "typ_id")
         if table == "ElmLne":
-            kilovolts = number(tables.bus_of(tables.cubicles[row["ID"]][0]), "uknom")
+            kilovolts = number(tables.target(tables.cubicles[row["ID"]][0], "fold_id"), "uknom")
             facts.ratings[name_of(row)] = [3**0.5 * kilovolts * number(kind, "sline") * number(row, "fline", 1)]
         elif table in RATED:
             facts.ratings[name_of(row)] = [number(kind, name) * number(row, "ratfac", 1) for name in RATED[table]]

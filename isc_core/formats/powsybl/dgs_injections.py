@@ -18,11 +18,14 @@ WITH_LOSSES = 1.1  # times the load, which a slack must be able to carry
 
 def rewrite_injections(tables: DgsTables, facts: FileFacts) -> None:
     _rewrite_loads(tables, facts)
-    for row in tables.rows.pop("ElmPvsys", []):  # in kW
-        _as_infeed(tables, facts, row, _power(row, MACHINE) / 1000)
-        facts.unit_kinds[name_of(row)] = SOLAR
-    _rewrite_induction_machines(tables, facts)
-    _rewrite_synchronous_motors(tables, facts)
+    solar = tables.take("ElmPvsys")
+    _as_fixed(tables, facts, solar, -1000)  # in kW
+    facts.unit_kinds |= {name_of(row): SOLAR for row in solar}
+    motors = tables.take("ElmAsm", lambda row: number(row, "i_mot", MOTOR))
+    _as_fixed(tables, facts, motors, 1, "Induction motors ({}) are taken as loads.")
+    _as_fixed(tables, facts, tables.take("ElmAsm"), -1, "Induction generators ({}) are taken as fixed injections.")
+    motors = tables.take("ElmSym", lambda row: number(row, "i_mot") == MOTOR)
+    _as_fixed(tables, facts, motors, 1, "Synchronous motors ({}) are taken as loads.")
     _rewrite_external_slacks(tables, facts)
     facts.inverters |= {name_of(row) for row in tables.rows["ElmGenstat"]}
     for row in (*tables.rows["ElmSym"], *tables.rows["ElmGenstat"]):
@@ -58,18 +61,12 @@ def _as_load(tables: DgsTables, row: Row, power: complex) -> None:
     tables.recast(row, "ElmLod", plini=power.real, qlini=power.imag)
 
 
-def _as_infeed(tables: DgsTables, facts: FileFacts, row: Row, power: complex) -> None:
-    """It supplies power, but cannot hold up an island."""
-    _as_load(tables, row, -power)
-    facts.infeeds.add(name_of(row))
-
-
 def _rewrite_loads(tables: DgsTables, facts: FileFacts) -> None:
-    for row in tables.rows.pop("ElmLod", []):
+    for row in tables.take("ElmLod"):
         _as_load(tables, row, _power(row, LOAD))
     # A medium-voltage load has generation behind it, which is scaled apart.
     netted = []
-    for row in tables.rows.pop("ElmLodmv", []):
+    for row in tables.take("ElmLodmv"):
         behind = {name: row.get(name, "") for name in ("ID", "loc_name", *MACHINE.values())}
         generation = _power(behind | {"pf_recap": row.get("pfg_recap", "")}, MACHINE) * number(row, "gscale", 1)
         _as_load(tables, row, _power(row, LOAD) - generation)
@@ -79,37 +76,21 @@ def _rewrite_loads(tables: DgsTables, facts: FileFacts) -> None:
         facts.notes.append(f"Generation behind loads ({len(netted)}, {sum(netted):,.1f} MW) is netted off.")
 
 
-def _note(facts: FileFacts, rows: list[Row], words: str) -> None:
-    """In `words`, {} becomes the count and the MW of those in service."""
-    running = [_power(row, MACHINE).real for row in rows if not number(row, "outserv")]
-    if running:
+def _as_fixed(tables: DgsTables, facts: FileFacts, rows: list[Row], per_mw: float, words: str = "") -> None:
+    """Machines as loads. `per_mw` is the value that means 1 MW drawn; below 0 they supply, but hold up no island.
+
+    In `words`, {} becomes the count and the MW of those in service.
+    """
+    for row in rows:
+        _as_load(tables, row, _power(row, MACHINE) / per_mw)
+    facts.infeeds |= {name_of(row) for row in rows if per_mw < 0}
+    if words and (running := [_power(row, MACHINE).real for row in rows if not number(row, "outserv")]):
         facts.notes.append(words.format(f"{len(running)}, {sum(running):,.1f} MW"))
-
-
-def _rewrite_induction_machines(tables: DgsTables, facts: FileFacts) -> None:
-    machines = tables.rows.pop("ElmAsm", [])
-    motors = [row for row in machines if number(row, "i_mot", MOTOR)]
-    generators = [row for row in machines if not number(row, "i_mot", MOTOR)]
-    for row in motors:
-        _as_load(tables, row, _power(row, MACHINE))
-    for row in generators:
-        _as_infeed(tables, facts, row, _power(row, MACHINE))
-    _note(facts, motors, "Induction motors ({}) are taken as loads.")
-    _note(facts, generators, "Induction generators ({}) are taken as fixed injections.")
-
-
-def _rewrite_synchronous_motors(tables: DgsTables, facts: FileFacts) -> None:
-    motors = [row for row in tables.rows["ElmSym"] if number(row, "i_mot") == MOTOR]
-    tables.rows["ElmSym"] = [row for row in tables.rows["ElmSym"] if number(row, "i_mot") != MOTOR]
-    for row in motors:
-        _as_load(tables, row, _power(row, MACHINE))
-    _note(facts, motors, "Synchronous motors ({}) are taken as loads.")
 
 
 def _rewrite_external_slacks(tables: DgsTables, facts: FileFacts) -> None:
     """As reference machines. pypowsybl would hold them at their stated power, which for a slack is no input."""
-    slacks = [row for row in tables.rows["ElmXnet"] if row.get("bustp") == "SL"]
-    tables.rows["ElmXnet"] = [row for row in tables.rows["ElmXnet"] if row.get("bustp") != "SL"]
+    slacks = tables.take("ElmXnet", lambda row: row.get("bustp") == "SL")
     most = max(sum(abs(number(row, "plini")) for row in tables.rows["ElmLod"]) * WITH_LOSSES, 1.0)
     for row in slacks:
         held = {"ip_ctrl": 1, "iv_mode": 1, "usetp": number(row, "usetp", 1)}
@@ -123,7 +104,7 @@ def _rewrite_generator(tables: DgsTables, facts: FileFacts, row: Row) -> None:
     power = _power(row, MACHINE)
     row |= {"pgini": str(power.real), "qgini": str(power.imag)}
     facts.unit_kinds[name] = unit_kind(row.get("cCategory", ""), row.get("aCategory", ""))
-    if rating := number(row, "sgn") or number(tables.type_of(row), "sgn"):
+    if rating := number(row, "sgn") or number(tables.target(row, "typ_id"), "sgn"):
         facts.machine_mva[name] = rating
         row["Pmax_uc"] = row.get("Pmax_uc") or "9999"  # the placeholder, for which the rating is taken
     if number(row, "i_mot") == CONDENSES:

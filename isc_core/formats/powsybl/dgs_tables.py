@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import count
 from typing import Any
 
@@ -18,15 +19,8 @@ def number(row: Row, column: str, default: float = 0.0) -> float:
     try:
         return float(row[column].replace(",", ".")) if row.get(column) else default
     except ValueError:
-        raise InputError(
-            f"{row.get('loc_name', row['ID'])} has {column} = {row[column][:30]!r}, not a number."
-        ) from None
-
-
-def _name_and_kind(column: str) -> tuple[str, str]:
-    """Of a heading such as "plini(r)"."""
-    name, _, kind = column.rstrip(")").partition("(")
-    return name, kind
+        name = row.get("loc_name", row["ID"])
+        raise InputError(f"{name} has {column} = {row[column][:30]!r}, not a number.") from None
 
 
 class DgsTables:
@@ -38,7 +32,7 @@ class DgsTables:
         for line in (line.strip() for line in text.splitlines()):
             if line.startswith("$$"):
                 table, *columns = line[2:].rstrip(";").split(";")
-                kinds = dict(map(_name_and_kind, columns))
+                kinds = dict(column.rstrip(")").partition("(")[::2] for column in columns)  # such as plini(r)
                 self._kinds[table] |= kinds
             elif table and line and not line.startswith("*"):
                 self.rows[table].append(dict(zip(kinds, FIELD.findall(line), strict=False)))
@@ -64,15 +58,18 @@ class DgsTables:
         return added
 
     def recast(self, row: Row, table: str, **columns: Any) -> None:
-        """As an element of another class, at the same buses. The caller takes it out of its own."""
+        """As an element of another class, at the same buses."""
         kept = {name: row.get(name, "") for name in ("ID", "loc_name", "fold_id")}
         self.rows[table].append(kept | {name: str(value) for name, value in columns.items()})
 
-    def type_of(self, row: Row) -> Row:
-        return self.by_id.get(row.get("typ_id", ""), {"ID": ""})
+    def take(self, table: str, is_chosen: Callable[[Row], object] = bool) -> list[Row]:
+        """Rows that leave their class, to be recast."""
+        chosen = list(filter(is_chosen, self.rows[table]))
+        self.rows[table] = [row for row in self.rows[table] if not is_chosen(row)]
+        return chosen
 
-    def bus_of(self, cubicle: Row) -> Row:
-        return self.by_id.get(cubicle.get("fold_id", ""), {})
+    def target(self, row: Row, pointer: str) -> Row:
+        return self.by_id.get(row.get(pointer, ""), {})
 
     def elements(self) -> list[tuple[str, Row]]:
         """Those that are connected to a bus."""

@@ -24,7 +24,7 @@ class FileFacts:
     inverters: set[str] = field(default_factory=set)
     infeeds: set[str] = field(default_factory=set)  # inverters that were handed over as loads
     unit_kinds: dict[str, str] = field(default_factory=dict)
-    regions: dict[str, list[tuple[str, str]]] = field(default_factory=dict)  # the area and zone at a branch's ends
+    regions: dict[str, list[list[str]]] = field(default_factory=dict)  # the area and zone at a branch's ends
     hertz: float | None = None
     notes: list[str] = field(default_factory=list)
 
