@@ -16,49 +16,29 @@ DEGREES = 0.01
 def breaches(network: Network, most_output: Floats) -> list[str]:
     """For each kind of limit that is broken: how often, and the worst case."""
     bus, gen, branch = network.bus, network.gen, network.branch
+    names = {"bus": network.bus_name, "branch": network.branch_name, "generator": network.unit_name}
     found = []
 
+    def check(limit: str, noun: str, beyond: Floats, allowed: float, sizes: str, *figures: Floats) -> None:
+        if count := np.count_nonzero(beyond > allowed):
+            worst = beyond.argmax()
+            words = sizes.format(*(values[worst] for values in figures))
+            found.append(f"{limit} {counted(count, noun)} ({names[noun](worst)}{words})")
+
     beyond = np.where(bus.hidden, 0, np.maximum(bus.vm - bus.vmax, bus.vmin - bus.vm))
-    if count := np.count_nonzero(beyond > VOLTS):
-        worst = beyond.argmax()
-        limit = np.clip(bus.vm[worst], bus.vmin[worst], bus.vmax[worst])
-        sizes = f"{bus.vm[worst]:.3f} p.u. against {limit:g}"
-        found.append(f"voltage at {counted(count, 'bus')} ({network.bus_name(worst)}: {sizes})")
-
+    check("voltage at", "bus", beyond, VOLTS, ": {:.3f} p.u. against {:g}", bus.vm, bus.vm.clip(bus.vmin, bus.vmax))
     apparent = np.abs(network.end_powers(network.voltage)).max(axis=0)
-    loading = np.divide(apparent - POWER, branch.rate, out=np.zeros_like(apparent), where=branch.rate > 0)
-    if count := np.count_nonzero(loading > 1 + VOLTS):
-        worst = loading.argmax()
-        share = apparent[worst] / branch.rate[worst]
-        found.append(f"the rating of {counted(count, 'branch')} ({network.branch_name(worst)}: {share:.0%})")
-
+    rating = np.where(branch.rate > 0, branch.rate, np.inf)
+    check("the rating of", "branch", (apparent - POWER) / rating, 1 + VOLTS, ": {:.0%}", apparent / rating)
     angles = network.angle_differences
     beyond = np.maximum(angles - branch.angle_max, branch.angle_min - angles)
-    if count := np.count_nonzero(beyond > DEGREES):
-        worst = beyond.argmax()
-        found.append(
-            f"the angle across {counted(count, 'branch')} ({network.branch_name(worst)}: {angles[worst]:.1f}°)"
-        )
-
+    check("the angle across", "branch", beyond, DEGREES, ": {:.1f}°", angles)
     beyond = gen.pg - most_output
-    if count := np.count_nonzero(beyond > POWER):
-        worst = beyond.argmax()
-        sizes = f"{gen.pg[worst]:,.1f} MW against {most_output[worst]:,.1f}"
-        found.append(f"the output of {counted(count, 'generator')} ({network.unit_name(worst)}: {sizes})")
-
-    beyond = np.minimum(gen.pmin, 0) - gen.pg
-    if count := np.count_nonzero(beyond > POWER):
-        worst = beyond.argmax()
-        drawn = f"{network.unit_name(worst)} draws {-gen.pg[worst]:,.1f} MW"
-        found.append(f"the least output of {counted(count, 'generator')} ({drawn})")
-
+    check("the output of", "generator", beyond, POWER, ": {:,.1f} MW against {:,.1f}", gen.pg, most_output)
+    check("the least output of", "generator", np.minimum(gen.pmin, 0) - gen.pg, POWER, " draws {:,.1f} MW", -gen.pg)
     # By bus, since how its units share reactive power is arbitrary.
     beyond = np.maximum(network.per_bus(gen.qg - gen.qmax), network.per_bus(gen.qmin - gen.qg))
-    if count := np.count_nonzero(beyond > POWER):
-        worst = beyond.argmax()
-        found.append(
-            f"reactive power at {counted(count, 'bus')} ({network.bus_name(worst)}: by {beyond[worst]:,.1f} Mvar)"
-        )
+    check("reactive power at", "bus", beyond, POWER, ": by {:,.1f} Mvar", beyond)
     return found
 
 

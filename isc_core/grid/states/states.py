@@ -21,7 +21,7 @@ from .arrays import Singles, StateArrays, closed_branches, flows_in_batches
 from .one_state import state_grid
 from .schedule import Schedule
 from .solving import solve
-from .summary import Summary
+from .summary import summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -193,9 +193,9 @@ def solved_states(schedule: Schedule, monitor: Monitor) -> States:
     arrays = _arrays_from(schedule, table.index.to_numpy())
     if not arrays.weights.any():
         raise InputError("Every state that solves has a weight of 0.")
-    summary = Summary(schedule.grid, arrays, table["name"].tolist())
-    table = pd.concat([table.reset_index(drop=True), summary.table], axis=1)
-    return States(schedule.grid, table, unsolved, (*notes, *summary.notes), arrays, came_solved)
+    figures, broken = summary(schedule.grid, arrays, table["name"].tolist())
+    table = pd.concat([table.reset_index(drop=True), figures], axis=1)
+    return States(schedule.grid, table, unsolved, (*notes, *broken), arrays, came_solved)
 
 
 def _arrays_from(schedule: Schedule, kept: Ints) -> StateArrays:
