@@ -16,7 +16,8 @@ from scipy.io import savemat
 import isc_core as isc
 from common import print_table
 from isc_core.formats.hours.simbench import from_simbench
-from isc_core.grid.states.states import branch_flows
+from isc_core.grid.states.arrays import flows_in_batches
+from isc_core.grid.states.states import arrays_of
 
 BUSES = 12
 KILOVOLTS = 230
@@ -83,7 +84,10 @@ def pypsa_row(seed: int, has_periods: bool) -> list[object]:
         network.export_to_csv_folder(folder)
         states = isc.load_states(grid_of(network, Path(folder, "ring.mat")), folder)
     theirs = network.lines_t.p0.reindex(columns=network.lines.index).fillna(0).to_numpy()
-    difference = np.abs(branch_flows(states)[0] - theirs).max()
+    ours = np.zeros((len(states), len(states.grid.branches)))
+    for flows in flows_in_batches(states.grid, arrays_of(states)):
+        ours[np.ix_(flows.states, flows.network.branch.rows)] = flows.from_mw
+    difference = np.abs(ours - theirs).max()
     return [
         seed,
         1 + has_periods,

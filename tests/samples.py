@@ -9,6 +9,8 @@ import numpy as np
 from pypower.api import ppoption, runpf
 
 import isc_core as isc
+from isc_core.grid.states.arrays import flows_in_batches
+from isc_core.grid.states.states import arrays_of
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT / "data" / "samples"
@@ -141,3 +143,11 @@ def differences(one, other, where=""):
     are_numbers = all(type(each) in (int, float) for each in (one, other))
     is_same = np.isclose(one, other, 1e-4, 1e-4) if are_numbers else one == other
     return [] if is_same else [f"{where}: {str(one)[:80]} and {str(other)[:80]}"]
+
+
+def flows_in(states):
+    """The MW entering each branch at its from end and at its to end, by state and row of the grid's branches."""
+    ends = np.zeros((2, len(states), len(states.grid.branches)))
+    for own in flows_in_batches(states.grid, arrays_of(states)):
+        ends[np.ix_([0, 1], own.states, own.network.branch.rows)] = own.from_mw, own.to_mw
+    return ends

@@ -9,9 +9,9 @@ import pytest
 import isc_core as isc
 from isc_core.grid.network import main_network
 from isc_core.grid.state import is_balanced
-from isc_core.grid.states.states import arrays_of, branch_flows, branches_closed
+from isc_core.grid.states.states import arrays_of, branches_closed
 from ring import load_raw, matrices, raw, says
-from samples import SAMPLES, load_case, load_text, m_text, random_case, solved
+from samples import SAMPLES, flows_in, load_case, load_text, m_text, random_case, solved
 
 PD, QD, AREA, VM, ZONE = 2, 3, 6, 7, 10
 PG, QG, GEN_STATUS = 1, 2, 7
@@ -41,7 +41,7 @@ def assert_is_flow_of(states, state, case):
     result = solved(case)
     assert one.generators[["pg", "qg"]].to_numpy() == pytest.approx(result["gen"][:, [PG, QG]], abs=2e-3)
     assert one.buses["vm"].to_numpy() == pytest.approx(result["bus"][:, VM], abs=1e-5)
-    assert branch_flows(states)[0][state] == pytest.approx(result["branch"][:, PF], abs=2e-3)
+    assert flows_in(states)[0][state] == pytest.approx(result["branch"][:, PF], abs=2e-3)
     assert is_balanced(main_network(one))
 
 
@@ -215,7 +215,7 @@ def test_a_transformer_that_a_case_states_from_its_other_end(tmp_path):
     case["branch"][3, [0, 1, 4]] = 1, 4, 0.1
     states = isc.load_states(load_case(tmp_path, matrices()), [load_case(tmp_path, case)])
     assert is_balanced(main_network(states[0]))
-    assert branch_flows(states)[1][0, 3] == pytest.approx(solved(case)["branch"][3, PF], abs=1e-3)
+    assert flows_in(states)[1][0, 3] == pytest.approx(solved(case)["branch"][3, PF], abs=1e-3)
 
 
 def test_the_grid_itself_is_one_state(case39):
@@ -357,7 +357,7 @@ def test_a_nets_profiles_give_pandapowers_flow():
     net.load["q_mvar"] *= [2, 2, 0, 1]
     net.gen.loc[1, "scaling"], net.sgen["scaling"], net.storage["scaling"] = 0.5, 0.5, -1
     pp.runpp(net, numba=False)
-    assert branch_flows(states)[0][1] == pytest.approx(net.res_line["p_from_mw"].to_numpy(), abs=0.01)
+    assert flows_in(states)[0][1] == pytest.approx(net.res_line["p_from_mw"].to_numpy(), abs=0.01)
     assert states[1].buses["vm"].to_numpy() == pytest.approx(net.res_bus["vm_pu"].to_numpy(), abs=1e-5)
 
 

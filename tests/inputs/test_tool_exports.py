@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import isc_core as isc
-from isc_core.grid.states.states import arrays_of, branch_flows, branches_closed
+from isc_core.grid.states.states import arrays_of, branches_closed
 from ring import matrices, says
-from samples import load_text, m_text
+from samples import flows_in, load_text, m_text
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 NAMES = "mpc.bus_name = {'A'; 'B'; 'C'; 'D'};\nmpc.gen_name = {'Mill'; 'Dam'; 'Cell'};\n"
@@ -78,7 +78,7 @@ def test_investment_periods(grid, tmp_path):
 
 def test_an_inactive_line_carries_nothing(grid, tmp_path):
     states = from_pypsa(grid, tmp_path, {"lines": "name,bus0,bus1,active\n7,A,B,True\n8,B,C,False"})
-    assert branch_flows(states)[0][:, 1].tolist() == [0, 0]
+    assert flows_in(states)[0][:, 1].tolist() == [0, 0]
 
 
 def test_tables_of_pypsa_that_name_their_rows_and_only_some_of_the_grid(grid, tmp_path):
@@ -155,6 +155,6 @@ def test_pandapowers_time_series_gives_its_own_results(net, tmp_path, suffix):
     writer = OutputWriter(run, range(4), str(tmp_path), suffix, log_variables=[*logged, ("res_bus", "vm_pu")])
     run_timeseries(run, range(4), verbose=False, numba=False)
     states = isc.load_states(grid, tmp_path)
-    assert branch_flows(states)[0] == pytest.approx(writer.output["res_line.p_from_mw"].to_numpy(), abs=0.01)
+    assert flows_in(states)[0] == pytest.approx(writer.output["res_line.p_from_mw"].to_numpy(), abs=0.01)
     assert np.abs(arrays_of(states).voltage) == pytest.approx(writer.output["res_bus.vm_pu"].to_numpy(), abs=1e-5)
     assert says(states, "res_line/p_from_mw")

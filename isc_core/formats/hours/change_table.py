@@ -87,7 +87,7 @@ def _schedule(grid: Grid, labels: Ints, chances: Floats, comments: str) -> Sched
         notes.append(f"The labels are the hours of {year[1]}, as the file's comment says.")
     schedule = Schedule(grid, names, times, notes=notes)
     if chances.any():
-        schedule.weights = chances
+        schedule.weights[:] = chances
         schedule.notes.append("The change table's probabilities are the weights.")
     return schedule
 

@@ -10,7 +10,7 @@ from ...support.kernels import kernel
 from ..model import BASE_MVA, Grid
 from ..network import Network
 from ..newton import ComplexMatrix
-from .edits import Edits, edited_column, networks
+from .edits import Edits, networks
 
 Singles = Annotated[Any, np.float32, 2]
 
@@ -34,28 +34,18 @@ class StateArrays(NamedTuple):
     beyond_demand_mw: Floats  # in all: the rest of the load that is no demand, such as charging
     edits: tuple[Edits, ...]
 
-    def of(self, states: Ints) -> "StateArrays":
+    def of(self, states: Ints | slice) -> "StateArrays":
+        """A slice shares their memory."""
         *arrays, edits = self
         rows: list[Any] = [None if values is None else values[states] for values in arrays]
-        rows.append(tuple(edits[state] for state in states.tolist()))
-        return StateArrays(*rows).frozen()
-
-    def frozen(self) -> "StateArrays":
-        for values in self:
-            if isinstance(values, np.ndarray):
-                values.flags.writeable = False
-        return self
+        for values in (each for each in rows if each is not None):
+            values.flags.writeable = False
+        rows.append(tuple(edits[states] if isinstance(states, slice) else (edits[row] for row in states.tolist())))
+        return StateArrays(*rows)
 
 
 def ever(by_state: Bools) -> Bools:
     return np.asarray(by_state.any(axis=0))
-
-
-def closed_branches(grid: Grid, arrays: StateArrays) -> Bools:
-    closed = np.broadcast_to(grid.branches["on"].to_numpy(), (len(arrays.edits), len(grid.branches)))
-    if not any(arrays.edits):
-        return closed
-    return np.array([edited_column(grid, edits, "branches", "on") for edits in arrays.edits])
 
 
 class Flows(NamedTuple):

@@ -55,7 +55,7 @@ class Schedule:
         self.times = None if times is None else pd.DatetimeIndex(times)
         if days is None and self.times is not None:
             days = pd.factorize(self.times.normalize())[0]
-        self.days = None if days is None else np.asarray(days)
+        self.days = None if days is None else np.array(days)
         self.weights = np.ones(len(names))
         self.load_mw, self.load_mvar = (self._repeated(grid.buses[name], np.float32) for name in ("pd", "qd"))
         self.link_mw: np.ndarray | None = None  # the part of that load, if it is not the grid's in every state

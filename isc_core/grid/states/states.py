@@ -17,7 +17,8 @@ from ...support.memo import Memo
 from ...support.progress import Monitor
 from ...support.words import counted, listing
 from ..model import Grid, has_same_rows, memo_of
-from .arrays import Singles, StateArrays, closed_branches, flows_in_batches
+from .arrays import StateArrays
+from .edits import edited_column
 from .one_state import state_grid
 from .schedule import Schedule
 from .solving import solve
@@ -118,11 +119,8 @@ class PackedState:
 
 def packed_states(states: States) -> list[PackedState]:
     """They share the memory of these states."""
-    packed = []
-    for state, name in enumerate(states.table["name"]):
-        rows: list[Any] = [None if values is None else values[state : state + 1] for values in states._arrays]
-        packed.append(PackedState(StateArrays(*rows), name, states._came_solved))
-    return packed
+    names = enumerate(states.table["name"])
+    return [PackedState(states._arrays.of(slice(row, row + 1)), name, states._came_solved) for row, name in names]
 
 
 def memo_of_states(states: States) -> Memo:
@@ -157,21 +155,10 @@ def with_machines_of(grid: Grid, states: States) -> States:
 
 def branches_closed(states: States) -> Bools:
     """By state and row of the grid's branches."""
-    return closed_branches(states.grid, states._arrays)
-
-
-def branch_flows(states: States) -> tuple[Singles, Singles]:
-    """The MW entering each branch at its from end and at its to end, by state and row of the grid's branches.
-
-    The voltages alone do not give them, as a state may have taps and outages of its own.
-    """
-    at_from, at_to = np.zeros((2, len(states), len(states.grid.branches)), np.float32)
-    for flows in flows_in_batches(states.grid, states._arrays):
-        rows = flows.network.branch.rows
-        place = flows.states if len(rows) == at_from.shape[1] else np.ix_(flows.states, rows)
-        at_from[place] = flows.from_mw
-        at_to[place] = flows.to_mw
-    return at_from, at_to
+    grid, edits = states.grid, states._arrays.edits
+    if not any(edits):
+        return np.broadcast_to(grid.branches["on"].to_numpy(), (len(edits), len(grid.branches)))
+    return np.array([edited_column(grid, own, "branches", "on") for own in edits])
 
 
 def solved_states(schedule: Schedule, monitor: Monitor) -> States:
@@ -199,24 +186,9 @@ def solved_states(schedule: Schedule, monitor: Monitor) -> States:
 
 
 def _arrays_from(schedule: Schedule, kept: Ints) -> StateArrays:
-    def closed_up(values: np.ndarray) -> np.ndarray:
-        """In place, since a copy would double the memory."""
-        for row in np.flatnonzero(kept != np.arange(len(kept))):
+    """The rows close up in place, since a copy would double the memory."""
+    given = [getattr(schedule, name) for name in StateArrays._fields]
+    for row in np.flatnonzero(kept != np.arange(len(kept))):
+        for values in (each for each in given if each is not None):
             values[row] = values[kept[row]]
-        return values[: len(kept)]
-
-    assert schedule.voltage is not None
-    return StateArrays(
-        weights=schedule.weights[kept],
-        days=None if schedule.days is None else schedule.days[kept],
-        load_mw=closed_up(schedule.load_mw),
-        load_mvar=closed_up(schedule.load_mvar),
-        voltage=closed_up(schedule.voltage),
-        output_mw=closed_up(schedule.output_mw),
-        output_mvar=closed_up(schedule.output_mvar),
-        running=closed_up(schedule.running),
-        most_mw=closed_up(schedule.most_mw),
-        link_mw=None if schedule.link_mw is None else closed_up(schedule.link_mw),
-        beyond_demand_mw=schedule.beyond_demand_mw[kept],
-        edits=tuple(schedule.edits[state] for state in kept.tolist()),
-    ).frozen()
+    return StateArrays(*given).of(slice(len(kept)))
