@@ -43,13 +43,15 @@ def disturb(
 def disturbance_record(lines: Iterable[BranchName], generators: Iterable[int | str], demand: float) -> dict[str, Any]:
     if not (isinstance(demand, Real) and math.isfinite(demand) and float(demand) > 0):
         raise InputError(f"The demand factor must be a number above 0, not {demand!r}.")
-    all_lines = [lines] if isinstance(lines, str) else lines
-    all_units = [generators] if isinstance(generators, str | Real) else generators
-    return {
-        "lines": [branch_name(line) for line in all_lines],
-        "generators": [str(unit) for unit in all_units],
-        "demand": float(demand),
-    }
+    units = [str(unit) for unit in listed(generators)]
+    return {"lines": [branch_name(line) for line in listed(lines)], "generators": units, "demand": float(demand)}
+
+
+def listed(items: Any) -> list[Any]:
+    """A user may give one name or number in place of a list."""
+    if items is None:
+        return []
+    return [items] if isinstance(items, str | Real) else list(items)
 
 
 def disturbed(grid: Grid, record: Mapping[str, Any], monitor: Monitor) -> Grid:

@@ -13,7 +13,7 @@ from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.words import listing
 from .actions import switched
-from .disturbance import generator_name, generator_rows
+from .disturbance import generator_name, generator_rows, listed
 from .model import BY_NUMBERS, Grid, branch_name, bus_key, memo_of
 from .names import AmbiguousName
 from .state import with_pieces
@@ -45,16 +45,14 @@ class Fault:
         is_number = isinstance(self.clear, Real) and not isinstance(self.clear, bool)
         if not is_number or not 0 <= float(self.clear) < LATEST_CLEARING:
             raise InputError(f"clear is the seconds until the fault is cleared, such as 0.1, not {self.clear!r}.")
-        named = _listed(self.trip)
+        named = listed(self.trip)
         units = [each for each in named if _is_generator_bus(each)]
-        cleaned = {
-            "bus": None if self.bus is None else bus_key(self.bus, "The fault's bus"),
-            "clear": float(self.clear),
-            "trip": tuple(branch_name(each) for each in named if not _is_generator_bus(each)),
-            "generators": tuple(str(each).strip() for each in [*units, *_listed(self.generators)]),
-        }
-        for name, value in cleaned.items():
-            object.__setattr__(self, name, value)
+        vars(self).update(
+            bus=None if self.bus is None else bus_key(self.bus, "The fault's bus"),
+            clear=float(self.clear),
+            trip=tuple(branch_name(each) for each in named if not _is_generator_bus(each)),
+            generators=tuple(str(each).strip() for each in [*units, *listed(self.generators)]),
+        )
         if self.bus is None and not self.trip and not self.generators:
             raise InputError("A fault needs a bus, or something to trip.")
 
@@ -102,12 +100,6 @@ class Fault:
             return f"Trip of {opened} at {self.clear:g} s"
         words = f"Fault at bus {self.bus}, cleared after {self.clear:g} s"
         return f"{words} by tripping {opened}" if opened else words
-
-
-def _listed(items: Any) -> list[Any]:
-    if items is None:
-        return []
-    return [items] if isinstance(items, str | Real) else list(items)
 
 
 def _is_generator_bus(tripped: Any) -> bool:

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from ..support.arrays import Bools, Complexes, Floats, symmetric
-from .model import BASE_MVA, PQ, REFERENCE
+from .model import BASE_MVA, REFERENCE
 from .network import Network
 
 # Newton's method can also end on a collapsed solution, which no grid operates at.
@@ -36,49 +35,32 @@ class Outcome:
 
 def power_flow(network: Network) -> OperatingPoint | None:
     """Newton's method from the stored voltages, then from a DC estimate. Reactive limits are not enforced."""
-    gen = network.gen
-    held = (network.per_bus(gen.regulates) > 0) & (network.bus.kind != PQ)
-    slack = held & (network.bus.kind == REFERENCE)
-    controls = gen.regulates & held[network.gen_bus]
-    for start in _starts(network, controls, held, slack):
-        voltage = _newton(network, start, held, slack)
-        if voltage is not None and np.abs(voltage).min() > LOWEST_CREDIBLE_VOLTAGE:
-            lacking = network.mismatch(voltage)[network.gen_bus]
-            pg = gen.pg + lacking.real * _shares(network, controls & slack[network.gen_bus])
-            qg = gen.qg + lacking.imag * _shares(network, controls)
-            return OperatingPoint(voltage, pg, qg, np.ones(network.size))
-    return None
-
-
-@contextmanager
-def _without_warnings() -> Iterator[None]:
-    """A singular matrix shows in the result."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        yield
-
-
-def _starts(network: Network, controls: Bools, held: Bools, slack: Bools) -> Iterator[Complexes]:
-    magnitude = np.where(network.bus.vm > 0, network.bus.vm, 1.0)
-    magnitude[network.gen_bus[controls]] = network.gen.vset[controls]
-    yield magnitude * np.exp(1j * np.radians(network.bus.va))
-    with _without_warnings():
-        estimate = np.where(held, magnitude, 1.0) * np.exp(1j * _dc_angles(network, slack))
-    yield estimate
-
-
-def _newton(network: Network, start: Complexes, held: Bools, slack: Bools) -> Complexes | None:
     from pypower.newtonpf import newtonpf
     from pypower.ppoption import ppoption
 
-    if slack.all():
-        return start
-    admittance = sparse.csr_matrix(network.admittance)
-    reference, pv, pq = (np.flatnonzero(role) for role in (slack, held & ~slack, ~held))
+    gen, controls = network.gen, network.holds_voltage
+    held = network.per_bus(controls) > 0
+    slack = held & (network.bus.kind == REFERENCE)
+    roles = [np.flatnonzero(role) for role in (slack, held & ~slack, ~held)]
+    admittance, power = sparse.csr_matrix(network.admittance), network.injection() / BASE_MVA
     options = ppoption(VERBOSE=0, PF_MAX_IT=25, PF_TOL=1e-8)
-    with _without_warnings():
-        voltage, converged, _ = newtonpf(admittance, network.injection() / BASE_MVA, start, reference, pv, pq, options)
-    return voltage if converged else None
+    # A singular matrix shows in the result.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        for start in _starts(network, held, slack):
+            voltage, solved = (start, True) if slack.all() else newtonpf(admittance, power, start, *roles, options)[:2]
+            if solved and np.abs(voltage).min() > LOWEST_CREDIBLE_VOLTAGE:
+                lacking = network.mismatch(voltage)[network.gen_bus]
+                pg = gen.pg + lacking.real * _shares(network, controls & slack[network.gen_bus])
+                qg = gen.qg + lacking.imag * _shares(network, controls)
+                return OperatingPoint(voltage, pg, qg, np.ones(network.size))
+    return None
+
+
+def _starts(network: Network, held: Bools, slack: Bools) -> Iterator[Complexes]:
+    magnitude = np.where(network.bus.vm > 0, network.bus.vm, 1.0)
+    magnitude[network.gen_bus[network.holds_voltage]] = network.gen.vset[network.holds_voltage]
+    yield magnitude * np.exp(1j * np.radians(network.bus.va))
+    yield np.where(held, magnitude, 1.0) * np.exp(1j * _dc_angles(network, slack))
 
 
 def _shares(network: Network, taking_part: np.ndarray) -> Floats:

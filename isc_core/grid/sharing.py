@@ -16,27 +16,20 @@ def present_need(network: Network, served: Floats) -> float:
     return float(network.bus.pd @ served + losses)
 
 
-def shared_flow(
-    network: Network, sharing: Sharing, served: Floats, reactive: tuple[Floats, Floats] | None = None
-) -> OperatingPoint | None:
-    """None if there is no such state. A bus lets its voltage go at the `reactive` limits, if they are given by bus."""
-    return SharedFlows(network, reactive).solve(sharing, served, network.bus.vm, network.gen.qg, network.voltage)
-
-
 class SharedFlows:
-    """Many such flows on one network."""
+    """Many such flows on one network. A bus lets its voltage go at its `reactive` limits."""
 
-    def __init__(self, network: Network, reactive: tuple[Floats, Floats] | None, leeway: float = 0.0) -> None:
+    def __init__(self, network: Network, reactive: tuple[Floats, Floats], leeway: float = 0.0) -> None:
         self.network = network
         self.solver = FlowSolver(network, leeway)
         self.held = network.per_bus(network.holds_voltage) > 0
-        self.reactive = reactive or (np.full(network.size, -np.inf), np.full(network.size, np.inf))
+        self.reactive = reactive
         self.losses = present_need(network, np.zeros(network.size))
 
     def solve(
         self, sharing: Sharing, served: Floats, setpoints: Floats, mvar: Floats, start: Complexes | OperatingPoint
     ) -> OperatingPoint | None:
-        """`setpoints` is by bus. `mvar` counts for the units that hold no voltage.
+        """None if there is no such state. `setpoints` is by bus. `mvar` counts for the units that hold no voltage.
 
         From a whole state that is near, it is quicker and a little less exact: units start at the limits they were at.
         """

@@ -20,7 +20,7 @@ from .notes import BreachNote, StateNote
 from .powerflow import OperatingPoint, power_flow
 from .preferences import nearest
 from .series_controllers import with_controllers_as_branches
-from .sharing import shared_flow
+from .sharing import SharedFlows
 
 # Stored voltages balance if the mismatch is under this at each bus, and under this share of all injections in sum.
 BALANCED_MVA = 0.1
@@ -40,10 +40,8 @@ def first_state(grid: Grid, monitor: Monitor) -> Grid:
 def noting_breaches(grid: Grid) -> Grid:
     network = main_network(grid)
     if broken := breaches(network, network.gen.pmax):
-        note = BreachNote(
-            f"The intact grid already breaks limits, which a plan must make no worse: {'; '.join(broken)}."
-        )
-        return replace(grid, notes=(*grid.notes, note))
+        note = f"The intact grid already breaks limits, which a plan must make no worse: {'; '.join(broken)}."
+        return replace(grid, notes=(*grid.notes, BreachNote(note)))
     return grid
 
 
@@ -66,12 +64,12 @@ def settle(grid: Grid, monitor: Monitor, before: Grid | None = None) -> Grid:
         if before is None and is_balanced(network):
             continue
         where = "" if piece == MAIN_PIECE else f" of the island around {network.bus_name(0)}"
+        monitor.report("Running the AC power flow", 0)
         try:
             if before is not None:
                 point, note = _after_disturbance(network, before, monitor, where)
-            elif flow := _first_flow(network, monitor):
-                point = flow
-                note = f"The stored voltages{where} do not balance, so an AC power flow was run."
+            elif flow := power_flow(network):
+                point, note = flow, f"The stored voltages{where} do not balance, so an AC power flow was run."
             else:
                 reason = f"The AC power flow{where} does not converge, so"
                 point, note = _optimised(network, None, monitor, reason, where)
@@ -105,11 +103,6 @@ def is_balanced(network: Network) -> bool:
     return mismatch.max() < BALANCED_MVA and mismatch.sum() < BALANCED_SHARE * np.abs(network.injection()).sum() + 1e-6
 
 
-def _first_flow(network: Network, monitor: Monitor) -> OperatingPoint | None:
-    monitor.report("Running the AC power flow", 0)
-    return power_flow(network)
-
-
 def _by_output(network: Network) -> Sharing:
     """Each keeps its share of the generation, which keeps the pattern of the flows. Idle units come last."""
     gen = network.gen
@@ -120,46 +113,28 @@ def _by_output(network: Network) -> Sharing:
 
 
 def _after_disturbance(network: Network, before: Grid, monitor: Monitor, where: str) -> tuple[OperatingPoint, str]:
-    reason = "After the disturbance,"
-    flow = _shared_flow(network, monitor)
+    """What was past a limit before is not made to come back, as that would not be the nearest state."""
+    bus, gen, reason = network.bus, network.gen, "After the disturbance,"
+    holds = network.holds_voltage
+    given, low, high = (network.per_bus(np.where(holds, each, 0)) for each in (gen.qg, gen.qmin, gen.qmax))
+    flows = SharedFlows(network, (np.minimum(low, given), np.maximum(high, given)))
+    flow = flows.solve(_by_output(network), np.ones(network.size), bus.vm, gen.qg, network.voltage)
     if flow is None:
         return _optimised(network, None, monitor, reason, where)
     flowing = f"{reason} the state{where} is the power flow in which generators share the change."
-    allowed = _broken_before(network, before)
-    if all((now <= allowed[name] + NOTICEABLE[name]).all() for name, now in excesses(network, flow).items()):
-        return flow, f"{flowing} {_changes(network, flow)}"
-    try:
-        return _optimised(_with_wider_limits(network, allowed["loading"]), flow, monitor, reason, where)
-    except InputError:
-        return flow, f"{flowing} It breaks limits, and no state within them was found. {_changes(network, flow)}"
-
-
-def _shared_flow(network: Network, monitor: Monitor) -> OperatingPoint | None:
-    monitor.report("Running the AC power flow", 0)
-    gen = network.gen
-    given, low, high = (
-        network.per_bus(np.where(network.holds_voltage, each, 0)) for each in (gen.qg, gen.qmin, gen.qmax)
-    )
-    # A unit that was past a reactive limit already is not made to come back.
-    limits = np.minimum(low, given), np.maximum(high, given)
-    return shared_flow(network, _by_output(network), np.ones(network.size), limits)
-
-
-def _with_wider_limits(network: Network, overloads: Floats) -> Network:
-    """Mending what was broken before would not be the nearest state."""
-    bus = network.bus
-    wider = Network(network.grid, bus.rows)
-    wider.bus.override(vmin=np.minimum(bus.vmin, bus.vm), vmax=np.maximum(bus.vmax, bus.vm))
-    wider.branch.override(rate=network.branch.rate * (1 + overloads))
-    return wider
-
-
-def _broken_before(network: Network, before: Grid) -> dict[str, Floats]:
-    """How far past each of this network's limits the earlier state was."""
-    earlier = Network(before, network.bus.rows)
+    earlier = Network(before, bus.rows)
     was = excesses(earlier, OperatingPoint(earlier.voltage, earlier.gen.pg, earlier.gen.qg, np.ones(earlier.size)))
     kept = np.isin(earlier.branch.rows, network.branch.rows)
-    return {name: np.maximum(values if name == "voltage" else values[kept], 0) for name, values in was.items()}
+    allowed = {name: np.maximum(values if name == "voltage" else values[kept], 0) for name, values in was.items()}
+    if all((now <= allowed[name] + NOTICEABLE[name]).all() for name, now in excesses(network, flow).items()):
+        return flow, f"{flowing} {_changes(network, flow)}"
+    wider = Network(network.grid, bus.rows)
+    wider.bus.override(vmin=np.minimum(bus.vmin, bus.vm), vmax=np.maximum(bus.vmax, bus.vm))
+    wider.branch.override(rate=network.branch.rate * (1 + allowed["loading"]))
+    try:
+        return _optimised(wider, flow, monitor, reason, where)
+    except InputError:
+        return flow, f"{flowing} It breaks limits, and no state within them was found. {_changes(network, flow)}"
 
 
 def _optimised(

@@ -4,7 +4,7 @@ from pypower.api import case30, case118
 
 from isc_core.grid.network import main_network
 from isc_core.grid.newton import Sharing
-from isc_core.grid.sharing import shared_flow
+from isc_core.grid.sharing import SharedFlows
 from samples import load_case, solved
 
 
@@ -15,7 +15,8 @@ def test_pypower_finds_the_same_state_from_its_outputs_and_limits(tmp_path, make
     gen = network.gen
     sharing = Sharing(gen.pg, gen.pmax, np.zeros_like(gen.pg), gen.pg + 0.1 * gen.pmax)
     least, most = network.per_bus(gen.qmin / 2), network.per_bus(gen.qmax / 2)
-    point = shared_flow(network, sharing, np.full(network.size, 1.1), (least, most))
+    flows = SharedFlows(network, (least, most))
+    point = flows.solve(sharing, np.full(network.size, 1.1), network.bus.vm, gen.qg, network.voltage)
 
     given = network.per_bus(point.qg)[network.gen_bus]
     at_most, at_least = np.isclose(given, gen.qmax / 2), np.isclose(given, gen.qmin / 2)
