@@ -6,8 +6,8 @@ and scattered: differentiating the whole grid symbolically would take longer tha
 """
 
 import os
-from collections.abc import Callable
 from functools import cache
+from itertools import starmap
 from threading import RLock
 from typing import Any
 
@@ -76,21 +76,10 @@ def _load_ipopt() -> None:
 
 
 def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
-    iterations = 0
-
-    def after_iteration() -> None:
-        nonlocal iterations
-        iterations += 1
-        monitor.report(stage, iterations / (iterations + 30))
-
-    watcher = _Watcher(after_iteration)
+    watcher = _Watcher(monitor, stage)
     problem, derivatives = model.functions()
-    options: dict[str, Any] = {
-        "ipopt": IPOPT_OPTIONS | (CRISP if model.preferences.steps else {}),
-        "print_time": False,
-        "iteration_callback": watcher,
-    }
-    quiet = {"show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    options = {"ipopt": IPOPT_OPTIONS | (CRISP if model.preferences.steps else {}), "iteration_callback": watcher}
+    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     solver = ca.nlpsol("shedding", "ipopt", problem, options | quiet | derivatives)
     for start in (model.start, model.flat_start):
         answer = solver(x0=start, lbx=model.lower, ubx=model.upper, lbg=model.row_lower, ubg=model.row_upper)
@@ -233,56 +222,43 @@ class _Model:
         network, size = self.network, self.network.size
         shunt = (network.bus.gs + 1j * network.bus.bs) / BASE_MVA
         shunts = np.union1d(np.flatnonzero(shunt), [0])
-        tails = np.concatenate([network.from_bus, shunts])
-        heads = np.concatenate([network.to_bus, shunts])
-        admittances = np.zeros((4, len(tails)), dtype=complex)
+        from_buses = np.concatenate([network.from_bus, shunts])
+        to_buses = np.concatenate([network.to_bus, shunts])
+        admittances = np.zeros((4, len(from_buses)), dtype=complex)
         admittances[:, : len(network.from_bus)] = network.two_ports
         admittances[0, len(network.from_bus) :] = shunt[shunts]
 
-        limit_rows = np.full((2, len(tails)), -1)
+        limit_rows = np.full((2, len(from_buses)), -1)
         limit_rows[:, self.rated] = 2 * size + np.arange(2 * len(self.rated)).reshape(2, -1)
-        per_rating = np.zeros(len(tails))
+        per_rating = np.zeros(len(from_buses))
         per_rating[self.rated] = BASE_MVA / network.branch.rate[self.rated]
         return (
-            np.column_stack([tails, heads, size + tails, size + heads]),
-            np.column_stack([tails, size + tails, heads, size + heads, *limit_rows]),
+            np.column_stack([from_buses, to_buses, size + from_buses, size + to_buses]),
+            np.column_stack([from_buses, size + from_buses, to_buses, size + to_buses, *limit_rows]),
             ca.DM(np.vstack([admittances.real, admittances.imag, per_rating])),
         )
 
-    def _step_rows(self) -> sparse.csc_array:
-        count, level = len(self._stepped), self.blocks[SERVED]
-        slopes = [np.zeros(len(each.places)) if each.slope is None else each.slope for each in self.preferences.steps]
-        return _sparse(
-            np.tile(len(self.row_lower) - count + np.arange(count), 4),
-            np.concatenate([self._stepped, np.full(count, level), level + 1 + np.arange(2 * count)]),
-            np.concatenate([np.ones(count), *(-slope for slope in slopes), -np.ones(count), np.ones(count)]),
-            len(self.row_lower),
-            len(self.start),
-        )
-
     def _linear_part(self) -> sparse.csc_array:
-        bus, size, sites = self.network.bus, self.network.size, self.network.gen_bus
-        shares = self.blocks[3] + np.arange(len(self.loads))
-        angles = _sparse(
-            np.tile(self._first_angle_row + np.arange(len(self.angled)), 2),
-            np.concatenate([self.network.from_bus[self.angled], self.network.to_bus[self.angled]]),
-            np.repeat([1.0, -1.0], len(self.angled)),
-            len(self.row_lower),
-            len(self.start),
-        )
-        return (
-            self._step_rows()
-            + angles
-            + _sparse(
-                np.concatenate([sites, size + sites, self.loads, size + self.loads]),
-                np.concatenate([np.arange(self.blocks[1], self.blocks[3]), shares, shares]),
-                np.concatenate(
-                    [-np.ones(2 * len(sites)), bus.pd[self.loads] / BASE_MVA, bus.qd[self.loads] / BASE_MVA]
-                ),
-                len(self.row_lower),
-                len(self.start),
-            )
-        )
+        network, size, level = self.network, self.network.size, self.blocks[SERVED]
+        units, count = np.arange(len(network.gen_bus)), len(self._stepped)
+        shares = self.blocks[SERVED - 1] + np.arange(len(self.loads))
+        angle_rows = self._first_angle_row + np.arange(len(self.angled))
+        step_rows = len(self.row_lower) - count + np.arange(count)
+        slopes = [np.zeros(len(each.places)) if each.slope is None else each.slope for each in self.preferences.steps]
+        terms: list[tuple[Any, Any, Any]] = [  # rows, unknowns and factors
+            (network.gen_bus, self.blocks[OUTPUTS - 1] + units, -1),
+            (size + network.gen_bus, self.blocks[OUTPUTS] + units, -1),
+            (self.loads, shares, network.bus.pd[self.loads] / BASE_MVA),
+            (size + self.loads, shares, network.bus.qd[self.loads] / BASE_MVA),
+            (angle_rows, network.from_bus[self.angled], 1),
+            (angle_rows, network.to_bus[self.angled], -1),
+            (step_rows, self._stepped, 1),
+            (step_rows, level, -np.concatenate([[], *slopes])),
+            (step_rows, level + 1 + np.arange(count), -1),
+            (step_rows, level + 1 + count + np.arange(count), 1),
+        ]
+        rows, columns, factors = map(np.concatenate, zip(*starmap(np.broadcast_arrays, terms), strict=True))
+        return _sparse(rows, columns, factors, len(self.row_lower), len(self.start))
 
 
 @cache
@@ -291,14 +267,14 @@ def _element_functions() -> tuple[Any, Any, Any]:
     local = ca.SX.sym("local", 4)
     constants = ca.SX.sym("constants", 9)
     multipliers = ca.SX.sym("weights", 6)
-    tail_angle, head_angle, tail, head = ca.vertsplit(local)
+    from_angle, to_angle, v_from, v_to = ca.vertsplit(local)
     g_ff, g_ft, g_tf, g_tt, b_ff, b_ft, b_tf, b_tt, per_rating = ca.vertsplit(constants)
-    cosine = tail * head * ca.cos(tail_angle - head_angle)
-    sine = tail * head * ca.sin(tail_angle - head_angle)
-    p_from = g_ff * tail**2 + g_ft * cosine + b_ft * sine
-    q_from = -b_ff * tail**2 + g_ft * sine - b_ft * cosine
-    p_to = g_tt * head**2 + g_tf * cosine - b_tf * sine
-    q_to = -b_tt * head**2 - g_tf * sine - b_tf * cosine
+    cosine = v_from * v_to * ca.cos(from_angle - to_angle)
+    sine = v_from * v_to * ca.sin(from_angle - to_angle)
+    p_from = g_ff * v_from**2 + g_ft * cosine + b_ft * sine
+    q_from = -b_ff * v_from**2 + g_ft * sine - b_ft * cosine
+    p_to = g_tt * v_to**2 + g_tf * cosine - b_tf * sine
+    q_to = -b_tt * v_to**2 - g_tf * sine - b_tf * cosine
     loadings = per_rating**2 * ca.vertcat(p_from**2 + q_from**2, p_to**2 + q_to**2)
     values = ca.vertcat(p_from, q_from, p_to, q_to, loadings)
     slopes = ca.densify(ca.jacobian(values, local))
@@ -331,11 +307,11 @@ def _dm(matrix: sparse.sparray) -> Any:
 
 
 class _Watcher(ca.Callback):
-    """Calls back after each iteration. An exception stops the solver and is kept in `error`."""
+    """Reports each iteration. An exception stops the solver and is kept in `error`."""
 
-    def __init__(self, after_iteration: Callable[[], object]) -> None:
+    def __init__(self, monitor: Monitor, stage: str) -> None:
         super().__init__()
-        self._after_iteration = after_iteration
+        self.monitor, self.stage, self.iterations = monitor, stage, 0
         self.error: BaseException | None = None
         self.construct("watcher", {})
 
@@ -346,8 +322,9 @@ class _Watcher(ca.Callback):
         return ca.Sparsity(0, 0)
 
     def eval(self, arguments: Any) -> list[int]:
+        self.iterations += 1
         try:
-            self._after_iteration()
+            self.monitor.report(self.stage, self.iterations / (self.iterations + 30))
         except BaseException as error:
             self.error = error
         return [int(self.error is not None)]
