@@ -189,9 +189,8 @@ def branch_name(branch: BranchName) -> str:
         if not re.fullmatch(r"[\d\s.:–-]*", branch):
             return branch.strip()
     elif isinstance(branch, Sequence | np.ndarray) and len(branch) in (2, 3):
-        tail, head, *circuit = list(branch)
-        ends = "-".join(str(bus_key(end, "A branch's bus")) for end in (tail, head))
-        return ":".join([ends, *map(str, circuit)])
+        ends = "-".join(str(bus_key(end, "A branch's bus")) for end in branch[:2])
+        return ":".join([ends, *map(str, branch[2:])])
     raise InputError(f"{branch!r} is not a branch: write FROM-TO, or FROM-TO:CIRCUIT for one of several.")
 
 
@@ -338,16 +337,13 @@ class Grid:
         raise InputError(f"{where}: {self.name} has no branch {name!r}. Write FROM-TO, or its name or ID.")
 
     def _branches_between(self, one: int, other: int) -> Ints:
-        tails = self.branches["from_bus"].to_numpy()
-        heads = self.branches["to_bus"].to_numpy()
-        direct = np.flatnonzero(((tails == one) & (heads == other)) | ((tails == other) & (heads == one)))
+        ends = self.branches[["from_bus", "to_bus"]].to_numpy()
+        direct = np.flatnonzero((ends == (one, other)).all(axis=1) | (ends == (other, one)).all(axis=1))
         if len(direct):
             return direct
         # Two windings of a transformer name all of its legs.
-        beside_one, beside_other = (np.append(heads[tails == end], tails[heads == end]) for end in (one, other))
-        shared = np.intersect1d(beside_one, beside_other)
-        stars = shared[self.buses["hidden"].to_numpy()[shared]]
-        return np.flatnonzero(np.isin(tails, stars) | np.isin(heads, stars))
+        shared = np.intersect1d(ends[:, ::-1][ends == one], ends[:, ::-1][ends == other])
+        return np.flatnonzero(np.isin(ends, shared[self.buses["hidden"].to_numpy()[shared]]).any(axis=1))
 
     @cached_property
     def branch_ends(self) -> Ints:
@@ -356,9 +352,7 @@ class Grid:
         aliases = self.branches[["from_alias", "to_alias"]].to_numpy()
         ends = np.where(aliases >= 0, aliases, self.buses["number"].to_numpy()[rows])
         for legs in self._legs.values():
-            windings = ends[legs.rows, legs.outer_ends]
-            next_windings = np.roll(windings, -1)
-            ends[legs.rows, legs.hidden_ends] = next_windings
+            ends[legs.rows, legs.hidden_ends] = np.roll(ends[legs.rows, legs.outer_ends], -1)
         return ends
 
     @cached_property
@@ -387,12 +381,8 @@ class Grid:
         """Each branch as "3-4", or as "3-4:2" where there are several circuits."""
         rows = self.branches[["from_bus", "to_bus"]].to_numpy()
         parallel = pd.DataFrame(np.sort(rows, axis=1)).duplicated(keep=False)
-        return [
-            f"{tail}-{head}:{circuit}" if several else f"{tail}-{head}"
-            for (tail, head), circuit, several in zip(
-                self.branch_ends.tolist(), self.branches["circuit"], parallel, strict=True
-            )
-        ]
+        named = zip(self.branch_ends.tolist(), self.branches["circuit"], parallel, strict=True)
+        return [f"{one}-{other}:{circuit}" if several else f"{one}-{other}" for (one, other), circuit, several in named]
 
     @cached_property
     def fingerprint(self) -> str:

@@ -50,20 +50,20 @@ class Network:
         )
         position = np.full(len(grid.buses), -1)
         position[rows] = np.arange(len(rows))
-        tails, heads = position[branches["from_bus"]], position[branches["to_bus"]]
-        sites = position[generators["bus"]]
+        from_bus, to_bus = position[branches["from_bus"]], position[branches["to_bus"]]
+        gen_bus = position[generators["bus"]]
         closed = branches["on"] if closed is None else closed
         running = generators["on"] if running is None else running
 
         self.grid = grid
         self.size = len(rows)
         self.bus = Columns(buses, rows)
-        self.branch = Columns(branches, np.flatnonzero(closed & (tails >= 0) & (heads >= 0)))
-        self.gen = Columns(generators, np.flatnonzero(running & (sites >= 0)))
+        self.branch = Columns(branches, np.flatnonzero(closed & (from_bus >= 0) & (to_bus >= 0)))
+        self.gen = Columns(generators, np.flatnonzero(running & (gen_bus >= 0)))
         self.position: Ints = position
-        self.from_bus: Ints = tails[self.branch.rows]
-        self.to_bus: Ints = heads[self.branch.rows]
-        self.gen_bus: Ints = sites[self.gen.rows]
+        self.from_bus: Ints = from_bus[self.branch.rows]
+        self.to_bus: Ints = to_bus[self.branch.rows]
+        self.gen_bus: Ints = gen_bus[self.gen.rows]
         self.protected: Bools = np.zeros(len(rows), dtype=bool)  # the buses whose load is shed last
 
     @cached_property
@@ -95,17 +95,17 @@ class Network:
     def end_powers(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
         """MVA entering each branch at its from end and at its to end."""
         from_from, from_to, to_from, to_to = self.two_ports
-        tail, head = voltage[self.from_bus], voltage[self.to_bus]
+        v_from, v_to = voltage[self.from_bus], voltage[self.to_bus]
         return (
-            BASE_MVA * tail * (from_from * tail + from_to * head).conj(),
-            BASE_MVA * head * (to_from * tail + to_to * head).conj(),
+            BASE_MVA * v_from * (from_from * v_from + from_to * v_to).conj(),
+            BASE_MVA * v_to * (to_from * v_from + to_to * v_to).conj(),
         )
 
     @cached_property
     def flows(self) -> Floats:
         """The mean of the absolute MW at each branch's two ends."""
-        at_tail, at_head = self.end_powers(self.voltage)
-        return (np.abs(at_tail.real) + np.abs(at_head.real)) / 2
+        at_from, at_to = self.end_powers(self.voltage)
+        return (np.abs(at_from.real) + np.abs(at_to.real)) / 2
 
     @cached_property
     def holds_island(self) -> Bools:

@@ -13,19 +13,19 @@ def with_controllers_as_branches(grid: Grid) -> Grid:
     piece = buses["piece"].to_numpy()
     voltage = (buses["vm"] * np.exp(1j * np.radians(buses["va"]))).to_numpy()
     waiting = branches[branches["set_mw"].notna()]
-    for row, tail, head, reactance in waiting[["from_bus", "to_bus", "x"]].itertuples():
+    for row, from_bus, to_bus, reactance in waiting[["from_bus", "to_bus", "x"]].itertuples():
         # Between pieces that nothing else joins, it stays a pair of injections.
-        if piece[tail] != piece[head] or piece[tail] == DEAD:
+        if piece[from_bus] != piece[to_bus] or piece[from_bus] == DEAD:
             continue
         delivered = complex(waiting["set_mw"][row], waiting["set_mvar"][row])
-        current = np.conj(delivered / BASE_MVA / voltage[head])
-        behind_tap = voltage[head] + 1j * reactance * current
-        ratio = voltage[tail] / behind_tap
+        current = np.conj(delivered / BASE_MVA / voltage[to_bus])
+        behind_tap = voltage[to_bus] + 1j * reactance * current
+        ratio = voltage[from_bus] / behind_tap
         # The device makes the Mvar that it sends, which a shunt of its own stands for.
         sent_mvar = (behind_tap * current.conjugate()).imag
         settings = [True, abs(ratio), np.degrees(np.angle(ratio)), sent_mvar / abs(behind_tap) ** 2, np.nan]
         branches.loc[row, ["on", "tap", "shift", "b_from", "set_mw"]] = settings
-        buses.loc[tail, ["pd", "link_mw"]] -= delivered.real
-        buses.loc[head, ["pd", "link_mw"]] += delivered.real
-        buses.loc[head, "qd"] += delivered.imag
+        buses.loc[from_bus, ["pd", "link_mw"]] -= delivered.real
+        buses.loc[to_bus, ["pd", "link_mw"]] += delivered.real
+        buses.loc[to_bus, "qd"] += delivered.imag
     return replace(grid, buses=buses, branches=branches) if len(waiting) else grid
