@@ -3,6 +3,7 @@
 `MAX_BYTES` is the size of the largest file that is read.
 """
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +55,7 @@ def kinds(path: PathLike) -> list[str]:
         return ["inertia"]
     with reading(path) as content:
         if suffix == ".json":
-            return ["grid" if _is_pandapower_json(content) else "plan"]
+            return ["grid" if re.search('"pandapowerNet"|"vn_kv"', decode(content)[0]) else "plan"]
     if change_table_path(path):
         return ["states"]
     if is_net_workbook(path) or not is_table(path):
@@ -101,11 +102,6 @@ def read_plan(path: PathLike) -> dict[str, Any]:
     """
     with reading(path) as content:
         return parse_plan(content)
-
-
-def _is_pandapower_json(content: bytes) -> bool:
-    text, _ = decode(content)
-    return '"pandapowerNet"' in text or '"vn_kv"' in text
 
 
 def _has_columns(path: PathLike, headers: Headers) -> bool:

@@ -43,14 +43,13 @@ def cases() -> list[str]:
 
 
 def read_grid(case: Any) -> Grid:
-    if type(case).__name__ == "pandapowerNet":
+    kind = type(case)
+    if kind.__name__ == "pandapowerNet":
         return checked(from_net(case))
-    if type(case).__module__.startswith("pypowsybl."):
+    if kind.__module__.startswith("pypowsybl."):
         return checked(from_network(case))
     if not isinstance(case, str | os.PathLike):
-        raise InputError(
-            f"A grid is a case name, a path, or a pandapower or pypowsybl network, not {type(case).__name__}."
-        )
+        raise InputError(f"A grid is a case name, a path, or a pandapower or pypowsybl network, not {kind.__name__}.")
 
     path, source = _located(case)
     if path.is_dir():

@@ -51,21 +51,15 @@ def load(
         grid = first_state(read_grid(case), monitor)
     if frequency is not None:
         grid = replace(grid, frequency=checked_number(frequency, "frequency", 10, 400))
-    if stand_ins is not None:
-        grid = _with_stand_ins(grid, stand_ins)
+    if stand_ins is not None and (not isinstance(stand_ins, str) or stand_ins not in STAND_IN_KINDS):
+        raise InputError(f"stand_ins must be one of {', '.join(STAND_IN_KINDS)}, not {stand_ins!r}.")
+    if stand_ins and stand_ins != grid.stand_ins:
+        grid = replace(grid, stand_ins=stand_ins)
+        grid = _noting_machines(grid) if grid.dynamics else grid
     if dynamics is not None:
         grid = _noting_machines(with_dynamics(grid, dynamics))
     grid = with_inertia_note(grid if inertia is None else with_inertia(grid, inertia))
     return grid if coordinates is None else with_coordinates(grid, coordinates)
-
-
-def _with_stand_ins(grid: Grid, kind: Any) -> Grid:
-    if not isinstance(kind, str) or kind not in STAND_IN_KINDS:
-        raise InputError(f"stand_ins must be one of {', '.join(STAND_IN_KINDS)}, not {kind!r}.")
-    if kind == grid.stand_ins:
-        return grid
-    grid = replace(grid, stand_ins=kind)
-    return _noting_machines(grid) if grid.dynamics else grid
 
 
 def _noting_machines(grid: Grid) -> Grid:
