@@ -181,6 +181,11 @@ def bus_key(bus: Any, what: str) -> Any:
     return bus.strip() if is_name else whole_number(bus, what)
 
 
+def _with_exponent(text: str) -> Any:
+    """The number, if a spreadsheet wrote it like 1.2E+05. Such a text may also be a name, which goes first."""
+    return float(text.replace(",", ".")) if re.fullmatch(r"\d+(\.\d*)?[eE]\+?\d+|\d,\d+E\+\d\d", text) else None
+
+
 def branch_name(branch: BranchName) -> str:
     """The one spelling of a branch: "3-4", "3-4:2" for one circuit, or its name."""
     if isinstance(branch, str):
@@ -290,7 +295,9 @@ class Grid:
         return Names(self.branches.index, self.branches["id"], self.branches["name"])
 
     def __contains__(self, bus: object) -> bool:
-        return bus in self._row_of_bus or (isinstance(bus, str) and bool(self._bus_names.all(bus)))
+        if isinstance(bus, str):
+            return bool(self._bus_names.all(bus)) or _with_exponent(bus) in self._row_of_bus
+        return bus in self._row_of_bus
 
     def bus_rows(self, numbers: Sequence[int | str], where: str = "Bus") -> Ints:
         """The rows of `buses` with these numbers, names or IDs. An error for any other starts with `where`."""
@@ -301,7 +308,7 @@ class Grid:
 
     def _named_bus(self, name: str, where: str) -> int | None:
         rows = self._bus_names.one(name, where, lambda row: f"bus {self.buses['number'][row]}")
-        return rows[0] if rows else None
+        return rows[0] if rows else self._row_of_bus.get(_with_exponent(name))
 
     def branch_rows(self, branch: BranchName, where: str = "Branch") -> Ints:
         """The rows of `branches` that "3-4", "3-4:2", a name or an ID stands for. An error starts with `where`."""

@@ -226,3 +226,12 @@ def test_a_date_in_weights_or_outages_is_its_whole_day(grid):
     assert branches_closed(states)[:, 1].tolist() == (day > 0).tolist()
     for weights, expected in ((pd.Series([1, 2, 3], DAYS[::24]), day + 1), (pd.Series(range(72), DAYS), range(72))):
         assert isc.load_states(grid, load=load, weights=weights).table["weight"].tolist() == list(expected)
+
+
+@pytest.mark.parametrize("bus", ["3", "3e0", "3.00E+00", "3,00E+00", "0.3E+01:1"])
+def test_a_bus_number_in_outages_may_have_an_exponent(grid, bus):
+    outages = pd.DataFrame({"time": ["b"], "generators": bus, "lines": "2e0-3e0"})
+    states = isc.load_states(grid, load={"time": ["a", "b"], "system": [60, 60]}, outages=outages)
+    units = grid.generators
+    assert units.index[states[0].generators["on"] & ~states[1].generators["on"]][0] == units["bus"].eq(2).idxmax()
+    assert np.argwhere(~branches_closed(states)).tolist() == [[1, 1]]
