@@ -235,3 +235,12 @@ def test_a_bus_number_in_outages_may_have_an_exponent(grid, bus):
     units = grid.generators
     assert units.index[states[0].generators["on"] & ~states[1].generators["on"]][0] == units["bus"].eq(2).idxmax()
     assert np.argwhere(~branches_closed(states)).tolist() == [[1, 1]]
+
+
+@pytest.mark.parametrize("header", ["Load [MW] - {}", "Load (MW) {}", "Actual Total Load [MW] - BZN|{}"])
+def test_the_load_of_a_region_that_the_grid_lacks(grid, header):
+    north, south = header.format("north"), header.format("south")
+    states = isc.load_states(grid, load={"time": ["noon"], north: [120]})
+    assert states.table["load_mw"].tolist() == pytest.approx([120]) and says(states, north)
+    with pytest.raises(isc.InputError, match=r"north.*south"):
+        isc.load_states(grid, load={"time": ["noon"], north: [70], south: [50]})

@@ -25,6 +25,7 @@ from .times import joined, step_of
 # To MW or Mvar, or to MWh.
 FACTORS = {"": 1, "mw": 1, "kw": 1e-3, "gw": 1e3, "mvar": 1, "kvar": 1e-3, "mwh": 1, "kwh": 1e-3, "gwh": 1e3}
 EQUIPMENT = {GENERATION: "generator or generator bus", LOAD: "load, bus, area or zone"}
+HEAD_PARTS = "A part is headed by its area, zone or bus in the grid, as 'area 1'."
 FARTHEST_MW = 1e9
 NO_READING = (-999, -9999, -99999, 9999, 99999)  # what meters and historians write for a missing value
 
@@ -90,7 +91,7 @@ def _columns(sheet: Sheet, rows: pd.DataFrame, catalogue: Catalogue) -> Iterator
         raise InputError("its columns seem to be the 24 hours of a day. Give each hour a row, or head them 'bus 1'.")
     parts = [(header, "") if catalogue.find(header) else name_and_unit(header) for header in headers]
     # ENTSO-E heads a column "Load [MW] - its area".
-    names = (end if catalogue.find(end := own.partition("] - ")[2]) else parts[n][0] for n, own in enumerate(headers))
+    names = [end if catalogue.find(end := own.partition("] - ")[2]) else parts[n][0] for n, own in enumerate(headers)]
     found = [catalogue.find(name, sheet.heading) for name in names]
     side = sheet.side or side_in(sheet.title) or side_in(sheet.name) or _side_of(sheet, found, catalogue)
     for place, own in enumerate(found):
@@ -99,6 +100,11 @@ def _columns(sheet: Sheet, rows: pd.DataFrame, catalogue: Catalogue) -> Iterator
         found[place] = [match for match in own if match.side == side] or others
     used = _used(sheet, parts, found, side)
     matches = catalogue.chosen([(parts[place][0], found[place]) for place in used], sheet.notes)
+    whole = [headers[place] for place in used if found[place][0].kind == "system" and names[place] == parts[place][0]]
+    if suffixes := {end[1]: repr(header) for header in whole if (end := re.search(r"[)\]]\W*(\w.*)", header))}:
+        if len(suffixes) > 1:
+            raise InputError(f"{listing(suffixes.values())} seem to be parts of the load. {HEAD_PARTS}")
+        sheet.notes.append(f"Its column {listing(suffixes.values())} is read as the whole system's load. {HEAD_PARTS}")
     if any(parts[place][1].endswith("h") for place in used):
         sheet.notes.append(f"Its energies are taken as mean power over {60 * step:g} minutes.")
     if any(match.kind == "storage" for match in matches):
