@@ -131,7 +131,7 @@ def test_angle_limits_bind_in_the_ac_check_and_are_exported(tmp_path, turn):
     assert read_matrices(plan.to_matpower())["branch"][:2, 11:13].tolist() == [[-1.5, 1.5], [-360, 360]]
     reopened = isc.load_plan(free.to_dict(), plan.grid)
     assert reopened.ac is None
-    assert "scored afresh" in reopened.warnings[0]
+    assert "other network data" in [finding.kind for finding in reopened.findings]
 
 
 def test_an_impedances_rating_is_a_limit_and_is_exported():
@@ -189,7 +189,7 @@ def test_an_applied_net_keeps_the_checked_limits_or_warns(device):
 
 def test_a_tripped_unit_starts_no_island(case118):
     state, starters = isc.disturb(case118, generators=[69]), [10, 49, 69, 100]
-    with pytest.raises(isc.InputError, match=r"only 3 black-start buses \(bus 69 has no unit in service"):
+    with pytest.raises(isc.InputError, match="bus 69 has no unit in service"):
         isc.split(state, 4, black_start=starters)
     plan = isc.split(state, 3, black_start=starters, max_share=0.6, effort=0.1).best
     assert all({10, 49, 100} & set(island) for island in plan.islands)
@@ -219,5 +219,5 @@ def test_a_plan_made_with_invented_reserve_is_scored_afresh(tmp_path):
     earlier = isc.evaluate(load_raw(tmp_path, raw().replace("100,90,0", "100,9998,0")), HALVES, ac=True).to_dict()
     plan = isc.load_plan(earlier, load_raw(tmp_path, raw().replace("100,90,0", "100,9999,0")))
     assert plan.ac is None
-    assert "read differently" in plan.warnings[0]
+    assert "other network data" in [finding.kind for finding in plan.findings]
     assert plan.island_table["reserve_mw"].sum() < 10

@@ -65,7 +65,7 @@ def test_tables_of_generation_and_load(grid):
     case["gen"][:, GEN_STATUS] = 1, 0, 1, 1
     assert_is_flow_of(states, 1, case)
     assert (states[1].name, states[1].load_mw) == ("sample, 2024-01-02 00:00", pytest.approx(150))
-    assert states[1].generator_buses == [1, 4]
+    assert states[1].generator_buses == [1]  # the wind farm at bus 4 is no synchronous machine
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -93,7 +93,7 @@ def test_dyr_inertia_is_converted_from_mbase_and_inverters_are_no_machines(valle
     by_table = isc.load(valley, inertia=SAMPLES / "valley_inertia.csv")
     plan = isc.evaluate(grid, AREAS)
     assert plan.metrics == pytest.approx(isc.evaluate(by_table, AREAS).metrics)
-    assert np.flatnonzero(plan._problem.full.coupling.sum(axis=1)).tolist() == [0, 4, 7, 8]
+    assert np.flatnonzero(plan.problem.full.coupling.sum(axis=1)).tolist() == [0, 4, 7, 8]
 
 
 def test_dyr_records_are_joined_on_the_machine_id(tmp_path):

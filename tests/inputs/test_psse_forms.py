@@ -1,5 +1,7 @@
 """RAW, RAWX and DYR files in the forms that programs and people write."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -44,6 +46,17 @@ def test_rawx_is_the_same_grid(tmp_path):
     same = load_raw(tmp_path, raw(35, facts_device=["'F',2,4,1,10,0,1,0"]))
     assert by_branch(grid) == pytest.approx(by_branch(same))
     assert (grid.fingerprint, grid.frequency, grid.branches["rate"][:4].min()) == (same.fingerprint, 50, 120)
+
+
+def test_rawx_has_every_field_that_raw_has(tmp_path):
+    case = json.loads(rawx())
+    for table, field, value in (("generator", "gtap", 1.05), ("facts", "linx", 0.08)):
+        case["network"][table]["fields"].append(field)
+        for row in case["network"][table]["data"]:
+            row.append(value)
+    grid = load_text(tmp_path, json.dumps(case), "ring.rawx")
+    assert grid.generators["tap_step_up"].tolist() == [1.05, 1.05]
+    assert grid.branches["x"].iloc[-1] == 0.08
 
 
 @pytest.mark.parametrize(
