@@ -8,8 +8,8 @@ The examples in the docstrings follow `import isc_core as isc`.
 from . import baselines, files
 from .formats.bus_data import read_groups
 from .formats.grid_files import cases
-from .formats.hours.load_states import load_states
 from .formats.load import load
+from .formats.load_states import load_states
 from .formats.shipped import data_path
 from .grid.disturbance import disturb, random_disturbance
 from .grid.fault import Fault

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...formats.hours.load_states import load_states
+from ...formats.load_states import load_states
 from ...grid.actions import Actions
 from ...grid.fault import Fault
 from ...grid.model import Grid, checked_grid
