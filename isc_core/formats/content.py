@@ -97,8 +97,8 @@ def explained_by(notes: list[str]) -> Iterator[None]:
 
 def decode(content: bytes) -> tuple[str, list[str]]:
     """The text with plain line ends, and a note if its encoding had to be guessed."""
-    # The library ranks readings by how much they look like prose, which a table does not. So none is too messy,
-    # and one in UTF-8, which hardly comes about by chance, goes first.
+    # The library ranks readings by how much they look like prose, which a table does not, and no option changes that.
+    # So none is too messy, and one in UTF-8, which hardly comes about by chance, goes first.
     readings = charset_normalizer.from_bytes(content, cp_isolation=ENCODINGS, threshold=np.inf)
     found = min(readings, key=lambda reading: reading.encoding != "utf_8", default=None)
     text = str(found).rstrip("\x00\x1a")
