@@ -78,7 +78,8 @@ def _load_ipopt() -> None:
 def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
     watcher = _Watcher(monitor, stage)
     problem, derivatives = model.functions()
-    options = {"ipopt": IPOPT_OPTIONS | (CRISP if model.preferences.steps else {}), "iteration_callback": watcher}
+    ipopt = IPOPT_OPTIONS | (CRISP if model.preferences.steps else {})
+    options: dict[str, Any] = {"ipopt": ipopt, "iteration_callback": watcher}
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     solver = ca.nlpsol("shedding", "ipopt", problem, options | quiet | derivatives)
     for start in (model.start, model.flat_start):

@@ -112,7 +112,7 @@ def facts(tables: GridTables, device: Line) -> None:
     _draw_by_link(tables, terminal, -device.value("pdes"), -device.value("qdes"))
     flow = {"set_mw": device.value("pdes"), "set_mvar": device.value("qdes")}
     own = {"circuit": "F", "name": device.text("name"), "kind": SERIES_CONTROLLER, "on": False}
-    tables.add_branch(ends, 1j * (device.value("linx") or SERIES_REACTANCE), **own, **flow)
+    tables.add_branch(ends, 1j * (device.value("linx") or SERIES_REACTANCE), (0, 0), **own, **flow)
     words = "Series FACTS devices ({count}, {size} MW) are branches, fixed at the setting that gives their flow."
     tables.add_note(words, device.value("pdes"))
 
