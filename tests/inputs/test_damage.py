@@ -112,7 +112,7 @@ def harmed(folder, name, edits):
 
 def check(plan):
     assert np.isfinite([plan.metrics[name] for name in "FCDS"]).all()
-    assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 1
+    assert json.loads(json.dumps(plan.to_dict(), allow_nan=False))["format"] == 2
 
 
 def survives(read, folder, name, edits):
