@@ -92,8 +92,9 @@ def folder(tmp_path_factory, valley):
     network = pypowsybl.network.create_ieee9()
     (folder / "net.zip").write_bytes(network.save_to_binary_buffer("CGMES").getvalue())
     texts = {"23.raw": raw(23, False), "30.raw": raw(30, False, **devices), "36.raw": raw(36, **devices)}
-    texts |= {"ring.uct": UCTE, "two.dgs": DGS, "net.xiidm": network.save_to_string(), "ring.rawx": rawx()}
-    for name, text in (texts | HOURS).items():
+    with_two_units = DGS.replace("$$ElmLod", "32;Second;2;30;1;5;0;1.02;-1;1\n$$ElmLod") + "54;C5;11;0;32\n"
+    texts |= {"ring.uct": UCTE, "two.dgs": with_two_units, "net.xiidm": network.save_to_string()}
+    for name, text in (texts | HOURS | {"ring.rawx": rawx()}).items():
         (folder / name).write_text(text)
     isc.evaluate(isc.load(valley, inertia=SAMPLES / "valley_inertia.csv"), AREAS, ac=True).save(folder / "plan.json")
     return folder

@@ -99,7 +99,7 @@ def test_a_piece_without_supply_is_dead():
 
 
 def test_feeders_with_one_source_each_are_refused_for_that():
-    with pytest.raises(isc.InputError, match="only 1 generator bus"):
+    with pytest.raises(isc.InputError, match="only 1 bus with one"):
         isc.split(isc.load(net_of(networks.mv_oberrhein)), 2)
 
 
