@@ -65,7 +65,7 @@ def figures_of(grid: Grid) -> dict[str, float]:
 def data_digest(grid: Grid, columns: Mapping[str, list[str]] = DATA) -> str:
     """Of those columns and the machines' models, to the precision that survives a change of machine."""
     values = np.concatenate([getattr(grid, table)[names].to_numpy(float).ravel() for table, names in columns.items()])
-    rounded = np.nan_to_num(values, nan=-1, posinf=9e9, neginf=-9e9).round(5) + 0  # adding 0 makes -0.0 plain 0.0
+    rounded = np.nan_to_num(values.clip(-9e9, 9e9), nan=-1).round(5) + 0  # adding 0 makes -0.0 plain 0.0
     models = json.dumps(plain([grid.frequency, grid.stand_ins, grid.dynamics])).encode()
     return digest(np.frombuffer(rounded.astype("<f4").tobytes() + models, np.uint8)).hex()[:16]
 
