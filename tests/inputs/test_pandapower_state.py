@@ -139,7 +139,7 @@ def test_ext_grids_in_one_island_give_their_planned_power(ac):
     for bus, degrees in ((0, 0), (2, -0.5)):
         pp.create_ext_grid(net, bus, 1.02, degrees, min_p_mw=0, max_p_mw=350)
     plan = isc.evaluate(isc.load(net), HALVES, ac=ac)
-    planned = plan._islanded().generators["pg"]
+    planned = plan.islanded_grid().generators["pg"]
     assert outputs(plan.apply(net), plan.grid) == pytest.approx(planned, abs=0.01 if ac else 1)
 
 
