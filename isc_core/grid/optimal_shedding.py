@@ -25,6 +25,7 @@ from .priority import PROTECTED_WORTH
 
 # The most by which an accepted solution may break a balance or a limit, in p.u.
 FEASIBLE = 1e-5
+BEYOND_ANY_MVAR = 1e5
 
 # MUMPS, inside IPOPT, is not safe to run on two threads.
 _SOLVING = RLock()
@@ -113,8 +114,10 @@ class _Model:
         angles = np.radians(bus.va)
         turn = np.full(size, np.inf)
         turn[network.gen_bus[np.argmax(available)] if units else 0] = 0
-        q_low = np.minimum(gen.qmin, gen.qmax)
-        q_high = np.maximum(gen.qmin, gen.qmax)
+        # Two unlimited units at one bus could trade any amount of Mvar, and the solver would drift off that way.
+        is_shared = network.per_bus(np.isinf(gen.qmin) | np.isinf(gen.qmax))[network.gen_bus] > 1
+        reach = np.where(is_shared, BEYOND_ANY_MVAR, np.inf)
+        q_low, q_high = np.sort([gen.qmin, gen.qmax], axis=0).clip(-reach, reach)
         p_low = np.minimum(gen.pmin, 0)
         self.lower = np.concatenate([angles - turn, bus.vmin, p_low / BASE_MVA, q_low / BASE_MVA, least_served])
         self.upper = np.concatenate([angles + turn, bus.vmax, available / BASE_MVA, q_high / BASE_MVA, most_served])
