@@ -78,6 +78,7 @@ def test_trying_a_fault_does_not_rewire_a_scheme(armed, is_uploaded):
 
 
 def test_there_is_a_way_back_from_one_state_after_a_fault(armed):
+    _ = [panel(armed) for panel in (isc_widgets.Headline, isc_widgets.DynamicsView, isc_widgets.StatesView)]
     armed.set_fault(FAULT)
     settled(armed).show_state(1)
     settled(armed).show_all_states()
