@@ -153,7 +153,7 @@ def _explained(plan: Plan, checked: list[Plan]) -> Plan:
         hints = ["The unsplit grid does not solve within its limits either."] if _is_hopeless(lowest) else []
         hints += [advice(plan.problem), f"Raising {called('ac_effort')} checks more plans."]
         return plan.annotated(finding("none viable", CAUTION, count=len(checked), advice=" ".join(hints)))
-    if lowest.verdict == "passed":
+    if lowest.verdict == "passed" or lowest.score.F - 1e-9 * abs(lowest.score.F) > plan.score.F:
         return plan
     price = plan.score.F / lowest.score.F - 1 if lowest.score.F > 0 else 0.0
     return plan.annotated(finding("passed over", lowest=lowest.score.F, cause=lowest.assessment.cause, price=price))

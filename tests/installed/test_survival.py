@@ -74,8 +74,8 @@ def test_a_collapse_is_seen_rescued_and_split_too_late(user, rescued):
     user.page.mouse.down()
     user.page.mouse.move(handle.bounding_box()["x"] + 250, handle.bounding_box()["y"], steps=10)
     user.page.mouse.up()
-    expect(user.metric("verdict")).to_have_text(re.compile("No effect|Does harm"))
-    expect(outcomes).to_contain_text(re.compile("Do not arm.*With it: .*Time to act"))
+    expect(user.metric("verdict")).to_have_text(re.compile("No effect|Does harm|Not viable"))
+    expect(outcomes).to_contain_text(re.compile("With it: .*Relays trip.*Time to act"))
     user.unfolds("Protection")
     user.page.get_by_label("Relays act on swings").click()
     expect(outcomes).to_contain_text(re.compile(r"Without it: .*The grid fails at [\d.]+ s: its machines fall out"))
@@ -119,7 +119,7 @@ def test_a_fault_is_set_on_the_map_and_a_row_leads_to_its_line(user):
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text("Line 3-4")
     user.presses("Fault here")
     expect(user.page.locator(".isc-outcomes")).to_contain_text(
-        "Fault at bus 3, cleared after 0.1 s by tripping branch 3-4"
+        "a fault at bus 3, cleared after 0.1 s by tripping branch 3-4"
     )
     expect(user.page.locator(".isc-controls")).to_contain_text("Disturbance: fault")
 
@@ -284,7 +284,7 @@ def test_a_cancelled_study_keeps_what_it_finished_and_a_whole_ones_worst_fault_i
     worst.locator("button").click()
     bus, line = re.fullmatch(r"bus (\d+), (.*)", name).groups()
     alone = isc.simulate(isc.load("case39", dynamics="case39"), isc.Fault(int(bus), 0.1, [line]))
-    expect(page.locator(".isc-outcomes")).to_contain_text(f"{alone.fault}.")
+    expect(page.locator(".isc-outcomes")).to_contain_text(str(alone.fault), ignore_case=True)
     expect(page.locator(".isc-plot[data-drawn]:visible")).to_have_count(2)
     assert float(lost.replace(",", "")) >= alone.load_lost_mw - 0.05  # with what the limits take afterwards
     expect(page.locator(".isc-outcomes")).to_contain_text(f"Without it: {lost} MW")

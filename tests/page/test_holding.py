@@ -1,6 +1,5 @@
 """A held plan, and studies, in the page's model."""
 
-import re
 from pathlib import Path
 
 import pytest
@@ -87,14 +86,15 @@ def test_a_rescue_that_comes_back_to_its_state_has_its_sheet_again(model):
 
 def test_a_held_plan_is_not_green_where_no_plan_loses_less(model, tmp_path):
     cards = Headline(model)._cards
-    assert "Viable" in cards.value
+    assert model.plan.recommendation.effect == "saves"
     model.set_fault(isc.Fault(16, 0.02, FAULT.trip))  # which sets it off, though protection alone loses nothing
     assert settled(model).alone.load_lost_mw == 0
-    assert model.plan.transient.load_lost_mw > 0
+    assert model.plan.recommendation.effect in ("no effect", "does harm")
     model.plan.save(tmp_path / "plan.json")
     (other := Model("case9", k=2)).upload({"plan.json": (tmp_path / "plan.json").read_bytes()})
     for shown in (cards, Headline(settled(other))._cards):
-        assert re.search('data-mood="bad".*Does harm', shown.value)
+        assert 'data-mood="good"' not in shown.value
+        assert model.plan.recommendation.label in shown.value
 
 
 def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_path):

@@ -129,7 +129,7 @@ def test_any_sequence_of_actions(seed, caplog):
             assert entered(model) == before
             continue
         action, meant = draw.choice(actions(model, draw, saved))
-        undos = list(model.undos)
+        undos, held = list(model.undos), model.inputs.held
         action()
         after = entered(done(model))
         assert not caplog.records
@@ -138,7 +138,7 @@ def test_any_sequence_of_actions(seed, caplog):
         if turn > 0.9 and model.undos != undos:
             model.undo()
             assert entered(done(model)) == before
-        if action == model.arm and after["held"] != before["held"] and model.plan.tables:
+        if action == model.arm and model.inputs.held is not held:
             stored = model.plan.to_dict()
             armed.setdefault(json.dumps(stored["arming"]), [stored["trigger"]]).append(premises_of(model))
         if model.stale:

@@ -89,7 +89,7 @@ class Form(Panel):
     ) -> Any:
         field = self._on_change(widgets.Text(placeholder=f"such as {example}", continuous_update=False), change)
         # What was refused stays in its field, to be put right.
-        self._updates.append(lambda: self.model.error or setattr(field, "value", read()))
+        self._updates.append(lambda: setattr(field, "value", field.value if self.model.error else read()))
         return self._row(key, words, field, "isc-stacked")
 
     def _check(

@@ -80,6 +80,10 @@ class Answering:
 
     def search(self) -> Result:
         """The paper's method, as a script's `split` runs it."""
+        inputs, results = self.inputs, self.results
+        best = drawn = results.best_known(inputs)
+        # A plan that is known to be viable stays until the search has ended.
+        redraw_at = np.inf if best and best.viable else time.monotonic() + LONG_SEARCH
 
         def hear(progress: Progress) -> None:
             nonlocal best, drawn, redraw_at
@@ -91,10 +95,6 @@ class Answering:
                 self._preview(best)
                 redraw_at = np.inf
 
-        inputs, results = self.inputs, self.results
-        best = drawn = results.best_known(inputs)
-        # A plan that is known to be viable stays until the search has ended.
-        redraw_at = np.inf if best and best.viable else time.monotonic() + LONG_SEARCH
         grid = results.state(inputs.whole, self.job)
         result = isc.split(grid, **inputs.search_keywords, **self.job.watched(hear))
         results.learn(inputs, result.plans)
@@ -114,9 +114,12 @@ class Answering:
         if checked is None or (best.viable is not False and is_better(best, checked.best)):
             self._preview(best)
             checked = results.checked_searches.put(key, self._checked(result, best))
-        return checked.best, checked.lowest if is_better(checked.lowest, checked.best) else None
+        best, lowest = checked.best, checked.lowest
+        return best, None if boundary(best) == boundary(lowest) or is_better(best, lowest) else lowest
 
     def _checked(self, result: Result, on_show: Plan) -> Result:
+        lowest: Plan | None = None
+
         def hear(progress: Progress) -> None:
             nonlocal lowest
             if (plan := progress.plan) and not (on_show.viable and not is_better(plan, on_show)):
@@ -125,7 +128,7 @@ class Answering:
                     self._preview(plan, is_on_show, lowest)
                 lowest = lowest or plan
 
-        simulation, lowest = self.inputs.simulation, None
+        simulation = self.inputs.simulation
         known = self.results.verdicts(self.inputs) if self.inputs.is_plain else []
         if on_show.viable is None and is_better(on_show, result.best):
             known += Front([on_show], []).check(simulation=simulation, **self.job.watched()).plans

@@ -56,7 +56,7 @@ class Memory:
 
     def _written(self, studies: Mapping[str, Any]) -> str:
         """As many entries as fit, the one on show first."""
-        entries, parts, lost, room = [], {}, [], LONGEST_TEXT
+        entries, parts, lost, room = [], dict[str, str](), [], LONGEST_TEXT
         for entry in [*self._entries(studies), *self._waiting, *self._waiting_studies]:
             own = {key: self._parts[key] for key in entry["parts"].values() if key not in parts}
             if (size := sum(map(len, own.values())) + len(json.dumps(entry))) > room or entry.get("is_too_large"):

@@ -41,7 +41,7 @@ class Model(Session):
 
     def __init__(self, case: Any = "case118", *, states: States | None = None, **settings: Any) -> None:
         if isinstance(case, Plan):
-            inputs = Inputs(case.grid, loaded=case.states and LoadedStates(case.states)).holding(case)
+            inputs = Inputs(case.grid, loaded=LoadedStates(case.states) if case.states else None).holding(case)
         else:
             inputs = Inputs.first(isc.load(case))
         inputs = _with(inputs, **settings)

@@ -238,6 +238,8 @@ class Session(Activity):
             elif inputs.fault is None and inputs.is_plain:
                 known = self.results.verdicts(inputs)
                 known += [plan for plan in front.plans if plan.transient and plan not in known]
+            if is_finished:
+                self.find_front()
 
         def work(job: Job) -> Finish:
             def preview(plans: tuple[Plan, ...]) -> None:
@@ -254,7 +256,7 @@ class Session(Activity):
             else:
                 front = isc.pareto(self.results.state(inputs.whole, job), **inputs.search_keywords, **job.watched(hear))
             _ = front.table  # means over states are worked out here, off the thread that draws
-            return lambda: (keep(front, True), self.find_front())
+            return partial(keep, front, True)
 
         with self.attempt():
             inputs, key = self.inputs, self._front_key_due()

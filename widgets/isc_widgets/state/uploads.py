@@ -51,7 +51,7 @@ def open_files(files: Mapping[str, bytes | None], before: Inputs, known: Sequenc
         found = {kind: _the_one(kind, own) for kind, own in paths.items()}
         inputs = _with_grid(found, before.whole, known, watched)
         inputs = _with_states(inputs, tables, before, watched)
-        remarks = []
+        remarks: list[str] = []
         if "groups" in found:
             inputs = inputs.with_settings(groups=(groups := isc.read_groups(found["groups"])))
             remarks += groups.notes
@@ -104,7 +104,7 @@ def _with_plan(inputs: Inputs, plan: Plan) -> Inputs:
     return replace(inputs, grid=grid, disturbance=disturbance, loaded=loaded).holding(plan)
 
 
-def _with_states(inputs: Inputs, tables: list[File], before: Inputs, watched: Mapping[str, Any]) -> Inputs:
+def _with_states(inputs: Inputs, tables: Sequence[File], before: Inputs, watched: Mapping[str, Any]) -> Inputs:
     """Tables say how the states differ from the grid, so they are read again for another."""
     earlier = inputs.loaded.files if inputs.loaded else []
     if not tables and not (earlier and inputs.grid is not before.grid):
