@@ -56,12 +56,11 @@ def main(folder: Path | None) -> None:
             _, bare = timed(isc.split, load(), k)
             result, seconds = timed(isc.split, grid := load(), k, check=True)
             best, lowest = result.best, result.lowest
-            is_first = lowest.viable and not lowest.trip_generators
-            (at_once if lowest.viable else searched).append(seconds / bare)
+            is_first = lowest.viable and "trips added" not in [each.kind for each in lowest.findings]
+            (at_once if is_first else searched).append(seconds / bare)
             if best.viable and not is_first:
                 plain = isc.evaluate(grid, lowest.islands).check()
-                if not plain.viable:
-                    replaced.append((best.metrics["F"] / lowest.metrics["F"] - 1, lost_share(plain), lost_share(best)))
+                replaced.append((best.metrics["F"] / lowest.metrics["F"] - 1, lost_share(plain), lost_share(best)))
             rows.append([grid.name, k, best.viable, f"{best.metrics['F']:.1f}", f"{seconds / bare:.1f}"])
             print(*rows[-1], "" if lowest.viable else lowest.assessment.cause, flush=True)
     print(f"A viable plan in {sum(row[2] for row in rows)} of {len(rows)}; {len(replaced)} with trips or a new border.")
