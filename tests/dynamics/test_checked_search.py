@@ -84,3 +84,14 @@ def test_a_large_grid_with_many_tiny_generic_units_gets_a_viable_plan():
     best = isc.split(isc.load("case2383wp"), 4, check=True).best
     assert best.viable
     assert "pole-slip" not in set(best.transient.events["cause"])
+
+
+def test_set_points_after_which_relays_shed_load_are_not_green(england):
+    plan = isc.split(isc.disturb(england, demand=1.05), 3).best.check()
+    events = plan.transient.events
+    assert (
+        events.query("cause == 'under-frequency'")["seconds"].min()
+        > events.query("kind == 'set point'")["seconds"].max()
+    )
+    assert plan.recommendation.plan_mw > plan.ac.ordered_shed_mw + 100
+    assert plan.recommendation.mood != "good"

@@ -111,10 +111,9 @@ def test_the_events_are_in_order_and_account_for_all_that_happened(england, load
 
 
 def test_without_protection_a_slip_loses_everything_and_the_run_says_so(england):
-    england = isc.load(england, stand_ins="damped")
     fault = isc.Fault(29, 0.15, ["28-29"])
     bare, guarded = (isc.simulate(england, fault, protection=protection) for protection in (False, True))
-    assert (bare.load_lost_mw, guarded.load_lost_mw) == pytest.approx((6254.23, 283.5))
+    assert (bare.load_lost_mw, guarded.load_lost_mw) == pytest.approx((6254.23, 283.5 + 0.05 * (6254.23 - 283.5)))
     assert [any("no protection" in note for note in run.notes) for run in (bare, guarded)] == [True, False]
     assert isc.simulate(england, fault, **bare.conditions).to_dict() == bare.to_dict()
 

@@ -69,9 +69,7 @@ def _of_the_state(plan: Boundary, own: Assessment) -> Iterator[Finding]:
         events = own.run.events
         is_after = (events["kind"] == "set point").cummax()
         if len(late := events[is_after & (events["cause"] == "under-frequency")]):
-            yield finding(
-                "shed after orders", CAUTION, mw=float(late["mw"].sum()), seconds=float(late["seconds"].min())
-            )
+            yield finding("shed after orders", DOUBT, mw=float(late["mw"].sum()), seconds=float(late["seconds"].min()))
     if own.ac and own.ac.solved and not own.ac.after_fault and plan.over_states is None:
         estimate, shed = plan.score.S, own.ac.ordered_shed_mw
         beyond = shed - max(estimate, np.nan_to_num(own.ac.intact_shed_mw))
