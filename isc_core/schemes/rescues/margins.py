@@ -18,7 +18,7 @@ from ...simulator.timeline import FIRST_SWINGS
 from ...simulator.variations import VARIATIONS, Margins, Variation
 from ...support.progress import Monitor
 
-# The first delay that is tried, in seconds. Each is twice the last, as most plans have little to spare.
+# The search for the critical switching time starts with this delay, in seconds, and doubles it: most margins are small.
 FIRST_DELAY = 0.04
 
 Each = Callable[..., Iterable[Any]]  # `map`, or a pool's
@@ -69,7 +69,7 @@ def with_latest_split(plan: Plan, monitor: Monitor, each: Each = map) -> Plan:
         later = runner.run(run.grid, run.fault, run.actions, give_up_above=bound)
         return later.lost_mw <= bound and held_against(later, alone).keys() <= breaches
 
-    # What the grid has lost by itself stays lost.
+    # It is too late once the run without the plan has lost more than the plan does.
     losses = [event for event in alone.events if event.kind == LOAD]
     first = good = run.conditions.split_at
     is_too_much = np.cumsum([event.mw for event in losses]) > bound

@@ -6,27 +6,31 @@ from itertools import zip_longest
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import laplacian
 from scipy.sparse.linalg import splu
 
+from ...grid.network import Network
 from ...simulator.simulation import BRANCH, GENERATOR, SAME_LOSS, Event, Simulation
 from ...simulator.stepping import NO_MACHINE, SURVIVING, TOO_FAST
 from ...support.arrays import Bools, Floats, Ints, components, symmetric, totals
 from .option import Option
 
-# How many of the most telling generators are tripped together, and how many are tried alone.
+# Generators are ranked by how much their trip should help. So many of the first are tripped together,
 TOGETHER = (1, 2, 3, 5, 8, 13)
+# and so many alone: of those that run ahead, and of those on either side of the swing.
 SINGLES, ANY_SINGLES = 3, 10
-# Of what is being lost. To shed more could not help.
+# Load to shed, as shares of what the run lost. To shed all of that could not help.
 SHED_SHARES = (0.5, 0.25, 0.8, 0.1)
-# Of an island's surplus or deficit. Its governors and its loads' voltages make up the rest.
+# Power to trip or shed, as shares of an island's surplus or deficit. Governors and loads make up the rest.
 BALANCE_SHARES = (0.8, 0.5, 1.0, 0.25)
+# Factors on an option's shedding, to see whether less will do.
 LESS_SHED = (0.5, 0, 0.8)
-# An island can take up about this share of its load by itself.
+# An island can bear an imbalance of about this share of its load.
 BEARABLE = 0.1
 
 
 def varied(option: Option, run: Simulation) -> Iterator[Option]:
-    """The likeliest of each kind first."""
+    """Changes to an option that might mend this run of it. Their kinds take turns, the likeliest first."""
     moves = Moves(option, run)
     kinds = [moves.rebalanced(), *moves.against_the_swing(), simplified(option)]
     return (each for turn in zip_longest(*kinds) for each in turn if each is not None)
@@ -39,6 +43,12 @@ def simplified(option: Option) -> Iterator[Option]:
     halves = [units[0::2], units[1::2]] if len(units) > 3 else []
     for kept in (*halves, *(units[units != unit] for unit in units)):
         yield Option(option.cut, replace(option.besides, units=kept))
+
+
+def dc_angles(network: Network, power: Floats, to_earth: Floats, closed: Bools | bool = True) -> Floats:
+    """For these injections, by a DC power flow. A large admittance `to_earth` holds a bus at `power / to_earth`."""
+    admittances = symmetric(network.size, network.from_bus, network.to_bus, np.abs(network.two_ports[1]) * closed)
+    return splu(sparse.csc_array(laplacian(admittances) + sparse.diags_array(to_earth))).solve(power)
 
 
 class Moves:
@@ -63,13 +73,13 @@ class Moves:
             surplus = self._surplus(inside)
             bearable = BEARABLE * self.run.circuit.load_mw[inside].sum()
             if surplus > bearable:
-                moves = Moves(moves._tripping(self._worth(inside, surplus - bearable / 2)), self.run)
+                moves = Moves(moves._tripping(self._units_for(inside, surplus - bearable / 2)), self.run)
             elif surplus < -bearable:
                 moves = Moves(moves._shedding(self.load * inside, -surplus - bearable), self.run)
         return moves.option
 
     def rebalanced(self) -> Iterator[Option]:
-        """For the islands that lost most in the run."""
+        """Trips or shedding for the two islands that lost most in the run."""
         run = self.run
         losses = totals(run.label, (run.lost - run.circuit.load_mw * run.by_plan) * (self.island >= 0))
         worst = [label for label in np.argsort(-losses)[:2] if losses[label] > SAME_LOSS]
@@ -77,16 +87,16 @@ class Moves:
             for label in worst:
                 inside, cause = run.label == label, run.islands["cause"][label]
                 if cause == TOO_FAST and (surplus := self._surplus(inside)) > 0:
-                    yield self._tripping(self._worth(inside, share * surplus))
-                elif cause == SURVIVING:  # its relays shed by whole stages, and late
+                    yield self._tripping(self._units_for(inside, share * surplus))
+                elif cause == SURVIVING:  # a scheme can shed less than its relays did, and sooner
                     yield self._shedding(self.load * inside, 0.9 * share * losses[label])
                 elif cause != NO_MACHINE and (surplus := self._surplus(inside)) < 0:
                     yield self._shedding(self.load * inside, -share * surplus)
 
     def against_the_swing(self) -> list[Iterator[Option]]:
-        """Trip those that run ahead or feed the branch that gives way, and shed the load that draws on it."""
+        """Trip the generators that run ahead or feed the first branch that a relay opens; shed the load beyond it."""
         run = self.run
-        # An action comes too late for a relay that has picked up.
+        # A relay that has picked up before the scheme acts can no longer be stopped.
         event = next((each for each in run.trips if each.seconds - run.guard.seconds > run.conditions.split_at), None)
         slips = run.islands["slipped_at"]
         if event is None and not slips.any():
@@ -101,14 +111,15 @@ class Moves:
         if len(buses) < 2:
             return []
         lead = totals(buses, turned - np.average(turned, weights=inertia), self.network.size)
-        pull = self._pull(event, closed) if event and event.kind == BRANCH else self._spread(lead, buses, closed)
-        pull = inside * (pull - np.average(pull[buses], weights=inertia))
-        sites = self.network.gen_bus
-        by_lead = self._order(lead[sites] * self.output**0.25)
-        by_pull = self._order(pull[sites] * self.output**0.5)
+        stress = self._stress(event, lead, buses, closed)
+        stress = inside * (stress - np.average(stress[buses], weights=inertia))
+        gen_bus = self.network.gen_bus
+        by_lead = self._order(lead[gen_bus] * self.output**0.25)
+        by_stress = self._order(stress[gen_bus] * self.output**0.5)
         # A swing is no steady flow, so what helps is not always the likeliest, nor even on the side that leads.
-        others = (self._tripping([unit]) for unit in self._order(np.abs(pull[sites]) * self.output)[:ANY_SINGLES])
-        return [self._trips(by_lead), self._trips(by_pull), self._relieved(by_pull, -pull * self.load**0.25), others]
+        others = (self._tripping([unit]) for unit in self._order(np.abs(stress[gen_bus]) * self.output)[:ANY_SINGLES])
+        shedding = self._shed_and_trip(by_stress, -stress * self.load**0.25)
+        return [self._trips(by_lead), self._trips(by_stress), shedding, others]
 
     def _tripping(self, units: Ints | list[int]) -> Option:
         return self.option.tripping(self.network.gen.rows[np.array(units, dtype=np.int64)])
@@ -119,7 +130,7 @@ class Moves:
             if single is not None:
                 yield self._tripping([single])
 
-    def _relieved(self, order: Ints, merit: Floats) -> Iterator[Option]:
+    def _shed_and_trip(self, order: Ints, merit: Floats) -> Iterator[Option]:
         for share in SHED_SHARES if self.avoidable > SAME_LOSS else ():
             shedding = self._shedding(merit, share * self.avoidable)
             yield shedding
@@ -129,35 +140,22 @@ class Moves:
     def _bus_of(self, event: Event) -> int:
         return int((self.network.gen_bus if event.kind == GENERATOR else self.network.from_bus)[event.place])
 
-    def _laplacian(self, closed: Bools) -> sparse.csr_array:
-        network = self.network
-        weights = symmetric(
-            network.size, network.from_bus[closed], network.to_bus[closed], 1 / self._reactances[closed]
-        )
-        return sparse.diags_array(weights.sum(axis=1) + 1e-6) - weights
-
-    @property
-    def _reactances(self) -> Floats:
-        return 1 / np.abs(self.network.two_ports[1])
-
-    def _pull(self, event: Event, closed: Bools) -> Floats:
-        """How far a MW at each bus widens the angle across that branch."""
-        push = np.zeros(self.network.size)
-        direction = np.sign(self.run.guard.relays["lead"][event.place])
-        push[[self.network.from_bus[event.place], self.network.to_bus[event.place]]] = direction, -direction
-        return splu(self._laplacian(closed).tocsc()).solve(push)
-
-    def _spread(self, lead: Floats, buses: Ints, closed: Bools) -> Floats:
-        """The machines' lead, carried to the buses between them."""
-        held = totals(buses, np.full(len(buses), 1e6), self.network.size)
-        return splu((self._laplacian(closed) + sparse.diags_array(held)).tocsc()).solve(held * lead)
+    def _stress(self, event: Event | None, lead: Floats, buses: Ints, closed: Bools) -> Floats:
+        """How far a MW at each bus widens the angle across the branch that trips. With none, how far the bus leads."""
+        network, leak = self.network, np.full(self.network.size, 1e-6)
+        if event and event.kind == BRANCH:
+            ends = np.array([network.from_bus[event.place], network.to_bus[event.place]])
+            push = np.sign(self.run.guard.relays["lead"][event.place]) * np.array([1, -1])
+            return dc_angles(network, totals(ends, push, network.size), leak, closed)
+        held = totals(buses, np.full(len(buses), 1e6), network.size)
+        return dc_angles(network, held * lead, held + leak, closed)
 
     def _surplus(self, inside: Bools) -> float:
         network = self.network
         drawn = network.bus.pd * self.served
         return float(self.output[inside[network.gen_bus]].sum() - drawn[inside].sum())
 
-    def _worth(self, inside: Bools, megawatts: float) -> list[int]:
+    def _units_for(self, inside: Bools, megawatts: float) -> list[int]:
         """Few generators whose output comes near this."""
         chosen: list[int] = []
         for unit in self._order(self.output * inside[self.network.gen_bus]).tolist():

@@ -1,4 +1,4 @@
-"""One thing that a rescue might do, kept light so that hundreds can be tried."""
+"""A scheme that a rescue might choose. It is lighter than a `Plan`, so that hundreds can be tried."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -44,13 +44,13 @@ class Option(NamedTuple):
         return Option(self.cut, self.besides.tripping(rows))
 
     def shedding(self, megawatts: Floats) -> "Option":
-        """In place of what it shed, by row and to a tenth."""
+        """It sheds these MW instead, which are by the rows of the buses, and are rounded to a tenth."""
         load = np.maximum(self.cut.grid.buses["pd"].to_numpy(), 1e-12)
         shares = megawatts.round(1) / load * (megawatts.sum() >= LEAST_SHED * load.sum())
         return Option(self.cut, replace(self.besides, shed=np.minimum(shares, 1)))
 
     def leaves_machines(self) -> bool:
-        """Whether each island keeps one that can hold it up."""
+        """Whether each island keeps a synchronous machine after its trips."""
         network = self.cut.problem.network
         running = network.synchronous & ~np.isin(network.gen.rows, self.besides.units)
         return len(np.unique(self.cut.labels[network.gen_bus[running]])) == self.cut.settings.k

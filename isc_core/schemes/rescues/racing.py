@@ -1,6 +1,6 @@
-"""Simulating options: many as stated and roughly, then the best of them in earnest, over all the variations.
+"""Simulating options: many are screened on the fault as stated, and the best then race through all its variations.
 
-Work is counted in whole runs, and batches have a fixed size, so the result does not depend on the machine.
+Work is counted in simulated time, and batches have a fixed size, so the result does not depend on the computer.
 """
 
 from collections.abc import Iterable
@@ -21,7 +21,7 @@ from .option import Option
 
 BATCH = 8
 FINALISTS = 5
-# A screening run is followed until it has lost this much more than the best, as a near miss shows what to mend.
+# A screening run is given up once it has lost this many times the best's loss. A near miss shows what to mend.
 LENIENCE = 2.0
 # What it costs to set a run up, and to switch once, in whole runs.
 SETTING_UP, SWITCHING = 0.02, 0.005
@@ -29,19 +29,19 @@ SETTING_UP, SWITCHING = 0.02, 0.005
 
 @dataclass(frozen=True)
 class Outcome:
-    """An option's losses in each variation that it was run in. `telling` is the run to learn from."""
+    """An option's losses in each variation that it was run in. `run` is the worst, which shows what to mend."""
 
     option: Option
     losses: tuple[float, ...]
     breaches: int  # the criteria that it breaks after the fault as stated
     trips: int
-    telling: Simulation
+    run: Simulation
 
     @property
     def rank(self) -> tuple[float, ...]:
-        tripped = self.telling.grid.generators["pg"].to_numpy()[self.option.besides.units].sum()
+        tripped = self.run.grid.generators["pg"].to_numpy()[self.option.besides.units].sum()
         _, cost, flow = self.option.cut.rank
-        # F would be a plan's own only after a new Kron reduction. What is tripped is about what it adds to S.
+        # The exact F after a trip needs a new Kron reduction. The tripped MW are about what it adds to S.
         cost += self.option.cut.settings.weights[2] * tripped
         return round(float(np.mean(self.losses)), 1), self.breaches, self.trips, self.option.steps, cost, flow
 
@@ -56,7 +56,7 @@ class Race:
         self.screened: list[Outcome] = []
         self.finalists: list[Outcome] = []
         self.work = 0.0
-        # What is gone before any plan can act.
+        # The load that is lost before any scheme can act.
         early = (event for event in alone.events if event.kind == LOAD and event.seconds < alone.conditions.split_at)
         self.certain_mw = sum(event.mw for event in early)
         self._seen: set[Option] = set()
@@ -104,7 +104,7 @@ class Race:
                 if len(runs) == len(VARIATIONS) and all(run.is_over for run in runs.values()):
                     self.finalists.append(self._outcome(option, runs))
             self.finalists = sorted(self.finalists, key=lambda each: each.rank)[:FINALISTS]
-            # What was hardest for the best is likeliest to end another's race early.
+            # The variation that is hardest for the best goes first, as it is likeliest to rule another option out.
             self._order.sort(key=lambda index: -self.finalists[0].losses[index])
 
     def in_every_variation(self, option: Option) -> Outcome:
@@ -145,5 +145,5 @@ class Race:
 
 
 def _loss(run: Simulation) -> float:
-    """One that was given up would have lost more, and the sooner the worse."""
+    """A run that was given up would have lost more, so its loss is marked up: the more, the sooner that was."""
     return run.lost_mw if run.is_over else run.lost_mw * (1.5 - 0.25 * run.now / run.conditions.end)

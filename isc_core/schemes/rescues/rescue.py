@@ -72,9 +72,7 @@ def rescue(
         after, alone = cleared(grid, fault), runner.run(grid, fault)
         race, plans = Race(alone, runner, pool), []
         if not alone.stays_whole:
-            cuts = Cuts(
-                grid, GridProblem(after, chosen, monitor), settings.get("k") is not None, pool, monitor.silent()
-            )
+            cuts = Cuts(GridProblem(after, chosen, monitor), settings.get("k") is not None, pool, monitor.silent())
             _refuse_impossible(cuts)
             search(cuts, race, monitor.part(0.05, 0.8))
             if not (plans := _concluded(race, ac, monitor)):
@@ -102,7 +100,7 @@ def _refuse_impossible(cuts: Cuts) -> None:
 
 
 def _concluded(race: Race, ac: bool, monitor: Monitor) -> list[Plan]:
-    """The finalists as assessed plans, best first. One that helps has its latest time to act."""
+    """The race's finalists as assessed plans, best first. If the best helps, it has its critical switching time."""
     monitor.report("Simulating the best plans", 0.8)
     grid, fault, quiet = race.alone.grid, race.alone.fault, monitor.silent()
     assert fault is not None
@@ -136,7 +134,7 @@ def _cost(plan: Plan) -> tuple[bool, float, bool]:
 
 
 def _best_in_the_end(plans: list[Plan], monitor: Monitor) -> list[Plan]:
-    """Plans are checked in AC until the best is one that was."""
+    """Best first. The AC check can only raise a cost, so plans are checked until the first is one that was."""
     plans = sorted(plans, key=_cost)
     while plans[0].ac is None:
         plans = sorted([plans[0].assessed(plans[0].assessment.event, monitor, has_steps=False), *plans[1:]], key=_cost)
@@ -152,8 +150,8 @@ def _that_end_better(race: Race, best: Plan, monitor: Monitor) -> list[Outcome]:
     for outcome in race.screened:
         if monitor.out_of_time or outcome.losses[0] >= to_beat:
             break
-        if outcome.option not in finalists and outcome.telling.is_over:
-            off_mw = bus_shedding(alone.grid, after_run(outcome.telling), monitor).sum()
+        if outcome.option not in finalists and outcome.run.is_over:
+            off_mw = bus_shedding(alone.grid, after_run(outcome.run), monitor).sum()
             if np.isfinite(off_mw) and effect_of(off_mw, to_beat, found.load_mw) == SAVES:
                 ends[outcome.option] = off_mw
     return [race.in_every_variation(option) for option in sorted(ends, key=ends.__getitem__)[:FINALISTS]]

@@ -1,7 +1,6 @@
 """The order in which a rescue tries its options, and how much work each stage gets."""
 
 from collections.abc import Iterator
-from itertools import chain
 
 import numpy as np
 
@@ -14,17 +13,18 @@ from .moves import Moves, simplified, varied
 from .option import Option
 from .racing import Outcome, Race
 
-# Whole runs at effort 1: this many buses' worth, within these bounds. A machine costs as much as five buses.
+# The budget at effort 1 is so many runs: this number over the grid's size, within these bounds. In that size a machine
+# counts as five buses.
 BUSES_RUN = 48_000
 FEWEST_RUNS, MOST_RUNS = 32, 160
-# The share of that where protection alone loses nothing that a plan could save.
+# Only this share of it is spent if all that protection loses is gone before a scheme can act.
 FUTILE = 0.2
-# The shares by which each stage must end: trips alone, cuts, mending the best, and racing them.
+# The shares of the budget by which each stage ends: trips alone, cuts, changes to the best, and the fault's variations.
 TRIPS, CUTS, MENDED, RACED = 0.14, 0.34, 0.52, 0.7
-# How many moves are tried from one option at a time, and how many of the screened options are raced.
+# How many changes to one option are tried at a time, and how many screened options go through the variations.
 MOVES = 16
 ENTRANTS = 8
-# With this many options that lose nothing, one is likely to do so in the variations too.
+# Screening ends once this many options lose nothing, as one of them is likely to do so in the variations too.
 FLAWLESS_WANTED = 4
 
 
@@ -47,7 +47,7 @@ def search(cuts: Cuts, race: Race, monitor: Monitor) -> None:
         options = _options(_first_cuts(cuts, alone, budget), alone)
         race.screen(options, len(options), CUTS * budget)
     if not race.screened:
-        options = _options(chain(cuts.plain(), cuts.coherent()), alone)
+        options = _options(cuts.plain(), alone)
         race.screen(options, len(options), CUTS * budget)
 
     mended: set[Option] = set()
@@ -86,7 +86,7 @@ def _first_cuts(cuts: Cuts, alone: Simulation, budget: float) -> Iterator[Plan]:
 
 
 def _options(found: Iterator[Plan], alone: Simulation) -> list[Option]:
-    """Each cut as it is and balanced, those first whose islands lack least."""
+    """Each cut with trips and shedding that balance its islands, and without. Those that lack least come first."""
 
     def lacking(cut: Plan) -> float:
         need = totals(cut.labels, cut.problem.full.balance.mean_need)
@@ -97,7 +97,7 @@ def _options(found: Iterator[Plan], alone: Simulation) -> list[Option]:
 
 
 def _children(cuts: Cuts, parent: Outcome) -> Iterator[Option]:
-    option, run = parent.option, parent.telling
+    option, run = parent.option, parent.run
     if cuts.may_stay_whole:
         yield option._replace(cut=cuts.whole)
     if run.trips:
@@ -106,7 +106,7 @@ def _children(cuts: Cuts, parent: Outcome) -> Iterator[Option]:
 
 
 def _entrants(screened: list[Outcome]) -> list[Option]:
-    """The best of each cut first, since what differs little fails alike."""
+    """The best option of each cut moves up, since options with the same cut tend to fail in the same variations."""
     turns: dict[Plan, int] = {}
     keyed = []
     for place, outcome in enumerate(screened):
