@@ -53,7 +53,7 @@ class Learner:
         is_due = len(self._penalties) % SEARCH_EVERY == 0
         for _ in range(SEARCHES):
             self._turn += 1
-            refiner = self.first.with_ties(self.problem.cut_penalties(self._summed_up()), self._turn, self.monitor)
+            refiner = self.first.with_penalties(self.problem.cut_penalties(self._summed_up()), self._turn, self.monitor)
             if is_due:
                 for each in self._by_promise(refiner, lambda _: True)[:STARTS]:
                     refiner.adopt(self.first.full_labels(each), each.origin, each.score)

@@ -12,7 +12,7 @@ from ..support.progress import Monitor
 from ..support.threads import one_blas_thread
 from ..support.writing import plain
 
-KINDS = SPLITS, FAULTS, PLAN = "splits", "faults", "plan"
+SPLITS, FAULTS, PLAN = "splits", "faults", "plan"
 
 Manifest = Mapping[str, Any]  # the content of study.json: what is asked, and of which grid
 Case = Mapping[str, Any]  # one of its cases

@@ -24,11 +24,6 @@ def summaries(cases: pd.DataFrame, tried: pd.DataFrame) -> dict[str, pd.DataFram
     }
 
 
-def found_for(cases: pd.DataFrame) -> pd.Series:
-    """The case of each scheme that is some fault's best; of several, the first."""
-    return cases.groupby("scheme")["case"].first()
-
-
 def _serving(cases: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
     """In the order in which to arm them: each next scheme serves most of the faults that are still left."""
     best = cases.set_index("case").loc[tried["case"]].set_axis(tried.index)

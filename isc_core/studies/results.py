@@ -197,7 +197,7 @@ class FaultStudy(Study):
     @property
     def scheme_cases(self) -> list[int]:
         """For each row of the summary `cuts`, the case that it was found for. The folder has `scheme_N.json` for it."""
-        return fault_summaries.found_for(self.tables["cases"])[self.summaries["cuts"]["scheme"]].tolist()
+        return self.tables["cases"].groupby("scheme")["case"].first()[self.summaries["cuts"]["scheme"]].tolist()
 
     def _findings(self, cases: pd.DataFrame) -> dict[str, pd.DataFrame]:
         return fault_summaries.summaries(cases, self.tables["tried"])

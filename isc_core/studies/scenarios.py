@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,23 +40,14 @@ LINE = r"\d+\s*[-–]\s*\d+(?::[^\s,;'\"\]]+)?"
 UNIT = r"\d+(?::[^\s,;'\"\]]+)?"
 
 
-class Draw(NamedTuple):
-    """So many random cases, each with so many lines and generators out, and a factor on demand within a range."""
-
-    scenarios: int
-    lines: int
-    generators: int
-    demand: Any
-
-
-def drawn_cases(grid: Grid, draw: Draw, seed: int) -> list[dict[str, Any]]:
-    """Case n depends on the seed and n alone."""
-    count = whole_number(draw.scenarios, "scenarios")
-    lines = whole_number(draw.lines, "The number of lines")
-    generators = whole_number(draw.generators, "The number of generators")
+def drawn_cases(grid: Grid, count: int, lines: int, generators: int, demand: Any, seed: int) -> list[dict[str, Any]]:
+    """Each has so many lines and generators out, and a factor on demand. Case n depends on the seed and n alone."""
+    count = whole_number(count, "scenarios")
+    lines = whole_number(lines, "The number of lines")
+    generators = whole_number(generators, "The number of generators")
     if not 1 <= count <= MOST_CASES or min(lines, generators) < 0:
         raise InputError(f"A study has 1 to {MOST_CASES:,} scenarios, each with 0 or more lines and generators out.")
-    demand = _demand_range(draw.demand)
+    demand = _demand_range(demand)
     return [
         {"name": f"case {number}", **random_disturbance(grid, (seed, number), lines, generators, demand)}
         for number in range(1, count + 1)

@@ -26,18 +26,10 @@ def by_strategy(plans: pd.DataFrame) -> pd.DataFrame:
 
 
 def balance(cases: pd.DataFrame, max_share: float) -> pd.DataFrame:
-    shares = {name: cases[f"{name.lower()}_largest_share"].dropna() for name in ("HSC", "CSC")}
-    return pd.DataFrame(
-        [
-            {
-                "method": name,
-                "cases": len(share),
-                "balanced": int((share <= max_share + SHARE_TOLERANCE).sum()),
-                "mean_largest_share": share.mean(),
-            }
-            for name, share in shares.items()
-        ]
-    )
+    shares = cases[["hsc_largest_share", "csc_largest_share"]].set_axis(["HSC", "CSC"], axis=1)
+    balanced = (shares <= max_share + SHARE_TOLERANCE).sum()
+    summary = pd.DataFrame({"cases": shares.count(), "balanced": balanced, "mean_largest_share": shares.mean()})
+    return summary.reset_index(names="method")
 
 
 def gains(cases: pd.DataFrame, plans: pd.DataFrame) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from threading import Event
@@ -31,7 +32,7 @@ from .migrate import FORMAT
 from .one_plan import AS_IT_IS, PACKED, given_states, listed, plan_case, plan_cases
 from .paper import DEFAULTS
 from .results import FaultStudy, Study
-from .scenarios import Draw, at_levels, drawn_cases, fault_cases, listed_cases
+from .scenarios import at_levels, drawn_cases, fault_cases, listed_cases
 from .splits import split_case
 from .work import Work
 
@@ -90,7 +91,7 @@ def study(
     if workers is not None and whole_number(workers, "workers") < 1:
         raise InputError(f"workers must be at least 1, not {workers}.")
     grid, folder, monitor = checked_grid(grid), Path(folder), Monitor(progress, cancel)
-    draw, keywords = Draw(scenarios, lines, generators, demand), known_keywords(simulation)
+    drawn, keywords = partial(drawn_cases, grid, scenarios, lines, generators, demand), known_keywords(simulation)
     # Here, or each worker would compile for itself.
     compile_ahead(SEARCH + FLOWS if faults is None and plan is None else RESCUE, monitor)
     notes: list[str] = []
@@ -109,7 +110,7 @@ def study(
         elif faults is not None or levels is not None:
             rows = at_levels([AS_IT_IS], levels)
         else:
-            rows = drawn_cases(grid, draw, plan.settings.seed)
+            rows = drawn(plan.settings.seed)
         own = _of_plan(grid, plan, rows, faults, clear, keywords, notes, monitor)
         own |= {"ac": bool(ac), "unsolved": [] if states is None else listed(states.unsolved)}
     elif levels is not None or states is not None:
@@ -125,8 +126,7 @@ def study(
         chosen = without_protect(Settings.from_dict(DEFAULTS | settings if paper else settings), "A study of splits")
         own = {"kind": SPLITS, "settings": _possible(grid, chosen, optimum, monitor)}
         own |= {"ac": bool(ac), "optimum": bool(optimum), "paper": bool(paper)}
-        is_drawn = contingencies is None
-        own["cases"] = drawn_cases(grid, draw, chosen.seed) if is_drawn else listed_cases(grid, contingencies, notes)
+        own["cases"] = drawn(chosen.seed) if contingencies is None else listed_cases(grid, contingencies, notes)
 
     head = {"format": FORMAT, "version": version("isc-workbench"), "rule": RULE, "name": grid.name}
     head |= {"fingerprint": grid.fingerprint, "grid": data_digest(grid, {key: DATA[key] + STATE[key] for key in DATA})}

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import Any
 
 from ..grid.model import Grid
 from ..support.progress import Monitor
-from ..support.threads import cores, one_blas_thread
+from ..support.threads import cores, workers
 from ..support.writing import write_whole
 from .case import Case, Manifest, Record, recorded
 from .faults import RESCUED, UNHELPED, commonest_schemes, rescue_case, screen_or_rescue, screened, try_schemes
@@ -68,13 +67,10 @@ class Work:
         def screen(number: int) -> None:
             self._keep(number, screened(self.grid, self.manifest, waiting[number]))
 
-        waiting, pool = self._waiting(), ThreadPoolExecutor(self.workers or cores(), "isc")
-        try:
-            with one_blas_thread():
-                for count, _ in enumerate(pool.map(screen, waiting), 1):
-                    monitor.report(f"{count} of {len(waiting)} faults screened", count / len(waiting))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        waiting = self._waiting()
+        with workers(self.workers or cores()) as pool:
+            for count, _ in enumerate(pool.map(screen, waiting), 1):
+                monitor.report(f"{count} of {len(waiting)} faults screened", count / len(waiting))
 
     def _run(
         self, run: Run, waiting: Cases, count: int, words: str, monitor: Monitor, keep: Callable[[int, Record], None]

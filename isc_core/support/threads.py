@@ -43,8 +43,8 @@ def one_blas_thread() -> Iterator[None]:
 
 
 @contextmanager
-def workers() -> Iterator[ThreadPoolExecutor]:
-    pool = ThreadPoolExecutor(min(cores(), MOST_THREADS), "isc")
+def workers(count: int | None = None) -> Iterator[ThreadPoolExecutor]:
+    pool = ThreadPoolExecutor(count or min(cores(), MOST_THREADS), "isc")
     with one_blas_thread():
         try:
             yield pool

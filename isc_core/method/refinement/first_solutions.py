@@ -22,7 +22,7 @@ TRIES = 4
 def first_solution(refiner: Refiner) -> Candidate | None:
     for labels, origin in _exact_starts(refiner):
         refiner.adopt(labels, origin)
-    refiner.restart(FIRST_CYCLES)
+    refiner.run(FIRST_CYCLES, fresh=1)
     return refiner.best
 
 

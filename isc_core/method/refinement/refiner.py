@@ -96,14 +96,14 @@ def _goal_of(problem: Problem) -> Goal:
 
 
 class Refiner:
-    """`ties` are cut penalties, which steer the search beside F: what parting each pair costs. They may be negative."""
+    """Cut `penalties` steer the search beside F: what it costs to part each pair of vertices. They may be negative."""
 
     def __init__(
         self,
         problem: Problem,
         pool: Executor,
         monitor: Monitor,
-        ties: sparse.csr_array | None = None,
+        penalties: sparse.csr_array | None = None,
         skeleton: Ints | None = None,
     ) -> None:
         self.problem = problem
@@ -112,7 +112,7 @@ class Refiner:
         self.vertex, self.graph = reduced(problem)
         self.is_large = problem.full.size > SMALL_GRID
         self.effort_share = TINY_SHARE if problem.full.size <= TINY_GRID else 1.0
-        self.penalties = None if ties is None else contract(ties, self.vertex)
+        self.penalties = None if penalties is None else contract(penalties, self.vertex)
         self.random = np.random.default_rng(problem.options.seed)
         alike = ALIKE * problem.options.shares[1] if problem.options.protects else ALIKE
         self.population = Population(problem.k, self.graph.volume / problem.total_volume, alike)
@@ -156,9 +156,9 @@ class Refiner:
     def best(self) -> Candidate | None:
         return self.population[0] if self.population and not self.population[0].breach else None
 
-    def with_ties(self, ties: sparse.csr_array | None, turn: int, monitor: Monitor) -> Refiner:
+    def with_penalties(self, penalties: sparse.csr_array | None, turn: int, monitor: Monitor) -> Refiner:
         """A new search of the same problem, with other chances at each `turn`."""
-        other = Refiner(self.problem, self.pool, monitor, ties, self.only_skeleton)
+        other = Refiner(self.problem, self.pool, monitor, penalties, self.only_skeleton)
         other.random = np.random.default_rng([self.problem.options.seed, turn])
         return other
 
@@ -182,9 +182,6 @@ class Refiner:
             results = self._run(tasks)
             best = [min(filter(None, pair), key=lambda each: each.rank) for pair in zip(best, results, strict=True)]
         return best
-
-    def restart(self, cycles: int) -> None:
-        self._run([self._fresh() for _ in range(cycles)])
 
     def search(self) -> Iterator[float]:
         """Evolve until F has converged. Yields about the share done, after each generation."""

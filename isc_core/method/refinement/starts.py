@@ -1,5 +1,6 @@
 """Where a cycle starts: labels with some vertices FREE, and perhaps a lone generator planted as an island."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,16 +12,15 @@ from .coarsening import VOLUME, Level
 from .cycle import FREE
 
 
+@dataclass
 class Starts:
     """The first islands are those of the groups, and are never planted anew."""
 
-    def __init__(self, graph: Graph, level: Level, goal: Goal, for_c: float, is_loose: bool) -> None:
-        self.graph = graph
-        self.level = level
-        self.goal = goal
-        self.for_c = for_c
-        self.groups = graph.group_count
-        self.is_loose = is_loose
+    graph: Graph
+    level: Level
+    goal: Goal
+    for_c: float
+    is_loose: bool
 
     @cached_property
     def small_islands(self) -> Ints:
@@ -29,7 +29,7 @@ class Starts:
         With loose borders any generator can, as it gathers the volume that it needs at no cost.
         """
         graph, goal, share = self.graph, self.goal, self.level.sums[:, VOLUME]
-        allowed = (graph.starters > 0) & (graph.generators > 0) & ~self.level.pinned & (self.groups < goal.k)
+        allowed = (graph.starters > 0) & (graph.generators > 0) & ~self.level.pinned & (graph.group_count < goal.k)
         allowed &= not len(goal.protected)
         if not self.is_loose:
             allowed &= (share >= goal.least) & (share + (goal.k - 1) * goal.most >= 1)
@@ -42,7 +42,7 @@ class Starts:
         start = np.full(self.graph.size, FREE)
         last = self.goal.k - 1
         start[_early(self.small_islands, 0.3, random)] = last
-        if self.is_loose and last > max(self.groups, 1) and len(self.small_islands) > 1:
+        if self.is_loose and last > max(self.graph.group_count, 1) and len(self.small_islands) > 1:
             start[_early(self.small_islands[start[self.small_islands] == FREE], 0.2, random)] = last - 1
         return start
 
@@ -66,7 +66,7 @@ class Starts:
         graph, k = self.graph, self.goal.k
         start = labels.copy()
         order = np.argsort(totals(labels, graph.generators, k) + random.random(k))
-        minor = order[order >= self.groups][: max(k - 2, 1)]
+        minor = order[order >= graph.group_count][: max(k - 2, 1)]
         for island in random.permutation(minor)[: random.integers(1, 3)]:
             start[start == island] = FREE
             vacant = self.small_islands[~np.isin(start[self.small_islands], minor)]

@@ -1,7 +1,7 @@
-"""Telling a calm fault for a fraction of a run.
+"""Contingency screening: to tell a harmless fault in a fraction of a full run's time.
 
-A fault is followed in long steps until it has plainly settled. Relays are set keener meanwhile, so that what such
-steps get wrong cannot turn a trip into a near miss. Anything else proves nothing, and is left to whole runs.
+A fault is simulated in long steps until it has plainly settled. Relays and limits are set more sensitive meanwhile, so
+that the steps' errors cannot hide a trip. A fault that leaves any doubt is left to a full run.
 """
 
 from dataclasses import replace
@@ -16,7 +16,7 @@ from ...simulator.timeline import SKETCH_SECONDS
 from ...support.progress import Monitor
 from .rescued import NARROW_MARGIN, parts_if_longer
 
-KEENER = 0.05  # a share of each relay's reach, and of the way to each limit on the frequency or a voltage
+MARGIN = 0.05  # a share of each relay's reach, and of the way to each limit on the frequency or a voltage
 # Speeds against the centre of inertia peak twice in a swing, so this window holds a peak of any above 0.3 Hz.
 WINDOW_SECONDS = LOOK_SECONDS
 WINDOW = round(WINDOW_SECONDS / SKETCH_SECONDS)  # samples
@@ -26,10 +26,10 @@ DECAY = 0.7
 LAST_DEGREES, MOST_DEGREES = 15, 70
 # A voltage that is still this far down, in p.u., may be collapsing slowly while the swings die away.
 LAST_SAG = 0.06
-# A swing that neither dies nor grows much is left once it would stay within half of `MOST_DEGREES`, and within
-# this sag, even if from now on it grew this much faster in each window than it ever has.
+# A lasting swing is harmless if it would keep within half of `MOST_DEGREES`, and within this sag, until the run ends,
+# even if it grew by this factor more in each window than it has so far.
 MOST_SAG, FASTER = 0.25, 1.25
-# At its present rate, the frequency would use at most this share of the way to its first limit.
+# At its present rate, the frequency may go at most this share of the way to its first limit by the end of the run.
 FREQUENCY_SHARE = 0.5
 
 
@@ -50,7 +50,7 @@ def calm_run(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor)
     """The run in long steps, if it leaves no doubt that nothing happens but the fault's own trip."""
     if fault.clear + 2 * WINDOW_SECONDS >= conditions.end:
         return None
-    run = Simulation(grid, fault, None, _keener(conditions, nominal_hertz(grid)), curves=False, rough=True)
+    run = Simulation(grid, fault, None, _with_margin(conditions, nominal_hertz(grid)), curves=False, rough=True)
     run.run(monitor, is_enough=lambda run: not _is_uneventful(run) or _has_settled(run))
     # A run that is left early has not yet counted the load at a bad voltage.
     if not _is_uneventful(run) or run.ends_outside_voltages.any():
@@ -59,19 +59,19 @@ def calm_run(grid: Grid, fault: Fault, conditions: Conditions, monitor: Monitor)
     return run if np.degrees(np.abs(angles - angles[0]).max()) < MOST_DEGREES else None
 
 
-def _keener(conditions: Conditions, nominal: float) -> Conditions:
+def _with_margin(conditions: Conditions, nominal: float) -> Conditions:
     def nearer(hertz: float) -> float:
-        return hertz + KEENER * (nominal - hertz)
+        return hertz + MARGIN * (nominal - hertz)
 
     guard, stages, (lowest, highest) = conditions.protection, conditions.relays, conditions.band
     least, most = conditions.voltage_band
     return replace(
         conditions,
-        protection=guard and replace(guard, reach=(1 + KEENER) * guard.reach),
+        protection=guard and replace(guard, reach=(1 + MARGIN) * guard.reach),
         relays=stages and tuple(stage._replace(hertz=nearer(stage.hertz)) for stage in stages),
         band=(nearer(lowest), nearer(highest)),
-        voltage_band=(least + KEENER * (1 - least), most + KEENER * (1 - most)),
-        voltage_change=(1 - KEENER) * conditions.voltage_change,
+        voltage_band=(least + MARGIN * (1 - least), most + MARGIN * (1 - most)),
+        voltage_change=(1 - MARGIN) * conditions.voltage_change,
     )
 
 
@@ -79,7 +79,7 @@ def _swings(run: Simulation, values: np.ndarray, last: int = 0) -> np.ndarray:
     """Of the machines that are on, against their centre of inertia: all samples, or the `last` ones."""
     machines = run.fleet.machines
     is_on = machines["on"] > 0
-    own = values[: len(run.samples)][-last:, is_on]
+    own = values[-last:, is_on]
     return own - (own @ machines["weight"][is_on] / machines["weight"][is_on].sum())[:, None]
 
 
@@ -88,7 +88,7 @@ def _is_uneventful(run: Simulation) -> bool:
 
 
 def _sag(run: Simulation) -> float:
-    voltages = run.traces.voltages[: len(run.samples)]
+    voltages = run.traces.voltages
     return float((voltages[0] - voltages[-WINDOW:].min(axis=0)).max())
 
 
@@ -107,7 +107,7 @@ def _has_settled(run: Simulation) -> bool:
 
 
 def _keeps_frequency(run: Simulation) -> bool:
-    mean = np.nanmean(run.traces.speeds[: len(run.samples)][[-WINDOW, -1]], axis=1)
+    mean = np.nanmean(run.traces.speeds[[-WINDOW, -1]], axis=1)
     at_the_end = mean[1] + (mean[1] - mean[0]) / WINDOW_SECONDS * (run.conditions.end - run.now)
     slowest = run.watch.stages.max(initial=run.watch.slowest)
     return bool(FREQUENCY_SHARE * slowest < at_the_end < FREQUENCY_SHARE * run.watch.fastest)
