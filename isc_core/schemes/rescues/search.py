@@ -53,7 +53,7 @@ def search(cuts: Cuts, race: Race, monitor: Monitor) -> None:
     mended: set[Option] = set()
     while race.work < MENDED * budget and not monitor.out_of_time and not _is_flawless(race):
         report("Mending the best")
-        if (parent := next((each for each in race.screened if each.option not in mended), None)) is None:
+        if (parent := _next_to_mend(race.screened, mended)) is None:
             break
         mended.add(parent.option)
         race.screen(_children(cuts, parent), MOVES, MENDED * budget)
@@ -67,6 +67,14 @@ def search(cuts: Cuts, race: Race, monitor: Monitor) -> None:
             break
         mended.add(parent.option)
         race.through_variations(_children(cuts, parent), 2 * MOVES, budget)
+
+
+def _next_to_mend(screened: list[Outcome], mended: set[Option]) -> Outcome | None:
+    """Of options that differ only in their shedding, the best alone: the others would breed ever smaller amounts."""
+    leaders: dict[Option, Outcome] = {}
+    for outcome in screened:
+        leaders.setdefault(outcome.option.shedding(0 * outcome.option.shed_mw), outcome)
+    return next((each for each in leaders.values() if each.option not in mended), None)
 
 
 def _is_flawless(race: Race) -> bool:
