@@ -196,7 +196,8 @@ def test_a_lasting_swing_is_screened_out_only_if_a_whole_run_stays_whole(tmp_pat
     monitor = Monitor(lambda step: reached.append(step.fraction))
     is_calm = bool(calm_run(grid, trip, conditions_for(grid, trip), monitor))
     assert is_calm <= isc.simulate(grid, trip).simulation.stays_whole
-    assert damping < 0 or (is_calm and max(reached) < 0.8)
+    assert damping < 0 or is_calm
+    assert damping <= 0 or max(reached) < 0.8
 
 
 def test_a_near_miss_of_a_relay_is_left_to_a_whole_run(tmp_path, monkeypatch):

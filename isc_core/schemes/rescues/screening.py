@@ -26,9 +26,6 @@ DECAY = 0.7
 LAST_DEGREES, MOST_DEGREES = 15, 70
 # A voltage that is still this far down, in p.u., may be collapsing slowly while the swings die away.
 LAST_SAG = 0.06
-# A lasting swing is harmless if it would keep within half of `MOST_DEGREES`, and within this sag, until the run ends,
-# even if it grew by this factor more in each window than it has so far.
-MOST_SAG, FASTER = 0.25, 1.25
 # At its present rate, the frequency may go at most this share of the way to its first limit by the end of the run.
 FREQUENCY_SHARE = 0.5
 
@@ -75,11 +72,11 @@ def _with_margin(conditions: Conditions, nominal: float) -> Conditions:
     )
 
 
-def _swings(run: Simulation, values: np.ndarray, last: int = 0) -> np.ndarray:
-    """Of the machines that are on, against their centre of inertia: all samples, or the `last` ones."""
+def _swings(run: Simulation, values: np.ndarray) -> np.ndarray:
+    """Of the machines that are on, against their centre of inertia."""
     machines = run.fleet.machines
     is_on = machines["on"] > 0
-    own = values[-last:, is_on]
+    own = values[:, is_on]
     return own - (own @ machines["weight"][is_on] / machines["weight"][is_on].sum())[:, None]
 
 
@@ -87,23 +84,15 @@ def _is_uneventful(run: Simulation) -> bool:
     return len(run.islands) == 1 and not run.islands["cause"].any() and all(each.cause == FAULT for each in run.events)
 
 
-def _sag(run: Simulation) -> float:
-    voltages = run.traces.voltages
-    return float((voltages[0] - voltages[-WINDOW:].min(axis=0)).max())
-
-
 def _has_settled(run: Simulation) -> bool:
-    windows = int((run.now - run.clear + 1e-6) // WINDOW_SECONDS)
-    if windows < 2 or not _keeps_frequency(run):
+    """Whether the swings are plainly dying away. If not, the run goes on until the simulator finds it steady."""
+    if run.now - run.clear + 1e-6 < 2 * WINDOW_SECONDS or not _keeps_frequency(run):
         return False
-    speeds = np.abs(_swings(run, run.traces.speeds, windows * WINDOW)).reshape(windows, -1).max(axis=1)
-    angles, sag = np.degrees(_swings(run, run.traces.angles)), _sag(run)
-    if speeds[-1] <= DECAY * speeds[-2] and np.ptp(angles[-WINDOW:], axis=0).max() < LAST_DEGREES and sag < LAST_SAG:
-        return True
-    rate = FASTER * np.max(speeds[1:] / np.maximum(speeds[:-1], 1e-12), initial=1)
-    growth = rate ** ((run.conditions.end - run.now) / WINDOW_SECONDS)
-    turned = np.abs(angles[-WINDOW:] - angles[0]).max()
-    return bool(windows > 2 and growth * turned < MOST_DEGREES / 2 and growth * sag < MOST_SAG)
+    _, angles, speeds, voltages = run.traces
+    before, last = np.abs(_swings(run, speeds[-2 * WINDOW :])).reshape(2, -1).max(axis=1)
+    degrees = np.ptp(np.degrees(_swings(run, angles[-WINDOW:])), axis=0).max()
+    sag = (voltages[0] - voltages[-WINDOW:].min(axis=0)).max()
+    return bool(last <= DECAY * before and degrees < LAST_DEGREES and sag < LAST_SAG)
 
 
 def _keeps_frequency(run: Simulation) -> bool:
