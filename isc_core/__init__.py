@@ -46,7 +46,7 @@ from .support.errors import Cancelled, InputError, IscError, NoValidPlan
 from .support.findings import Finding
 from .support.progress import Progress
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AcCheck",
