@@ -23,13 +23,6 @@ def opens_the_front(user, words):
     user.waits()
 
 
-def clicks_weights(user, mix):
-    x, y = user.plots.nth(1).evaluate(ON_SCREEN, (mix @ CORNERS).tolist())
-    user.page.mouse.move(x, y, steps=3)
-    expect(user.plots.nth(1).locator(".hovertext")).to_be_visible()
-    user.page.mouse.click(x, y)
-
-
 @pytest.mark.parametrize("line_cost", [0, 10])
 def test_a_click_in_the_triangle_loads_the_plan_with_the_lowest_f_there(user, line_cost):
     front = pareto(isc.load(CASE), line_cost=line_cost)
@@ -44,11 +37,18 @@ def test_a_click_in_the_triangle_loads_the_plan_with_the_lowest_f_there(user, li
     table = front.table
     winners = (3 * near @ table[["C", "D", "S"]].to_numpy().T + line_cost * table["lines"].to_numpy()).argmin(axis=2)
     clear = np.flatnonzero((np.ptp(winners, axis=1) == 0) & (near.min(axis=(1, 2)) > 0))
-    chosen = clear[np.flatnonzero(np.diff(winners[clear, 0]))[:6]]  # each has another plan than the last
+    chosen = clear[np.flatnonzero(np.diff(winners[clear, 0], prepend=0))[:6]]  # each has another plan than the last
     assert len(chosen) == 6
     for mix, winner in zip(mixes[chosen], winners[chosen, 0], strict=True):
-        clicks_weights(user, mix)
-        user.sees(front.plans[winner])
+        triangle = user.plots.nth(1)
+        middle, place = (triangle.evaluate(ON_SCREEN, each.tolist()) for each in (CORNERS.mean(axis=0), mix @ CORNERS))
+        with user.sees_every_plot_change():
+            # A quick click, while the tooltip is still another plan's.
+            user.page.mouse.move(*middle)
+            expect(triangle.locator(".hovertext")).to_contain_text("Plan 1")
+            user.page.mouse.move(middle[0] + 1, middle[1])
+            user.page.mouse.click(*place)
+            user.sees(front.plans[winner])
 
 
 def test_from_a_plan_that_fails_one_click_loads_the_viable_plan_that_loses_least(user):

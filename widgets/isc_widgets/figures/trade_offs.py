@@ -12,7 +12,7 @@ from ..drawing.colours import INK, MUTED
 from ..drawing.fronts import CORNERS, OUTCOMES, VIABLE, Outcome, outcomes, place_of, winning_weights
 from ..words.tables import METRICS, number
 from .figure import Figure, named
-from .style import CLEAR, HIDDEN, Trace, area, axis_suffix, figure, key, labels, paths, pinned_badges, points, rule
+from .style import CLEAR, HIDDEN, Trace, area, axis_suffix, figure, key, labels, paths, pinned_badges, points
 
 TITLES = METRICS | {"lost": "Load lost (MW)"}
 # An axis is logarithmic if its values span more than the first factor. Below its top by the second, it is linear to 0.
@@ -56,6 +56,8 @@ def pareto_3d(front: Front, current: Plan | None = None) -> Figure:
     """
     places, axes = zip(*(_axis(_values(front, current, name), name) for name in "CDS"), strict=True)
     traces = [trace | {"type": "scatter3d"} for trace in _marks(front, np.column_stack(places), 4)]
+    for trace in traces[:-1]:
+        trace["marker"]["symbol"] = "circle"  # in space a cross is an emoji, which not every system has
     scene = {f"{name}axis": axis | {"showspikes": False} for name, axis in zip("xyz", axes, strict=True)}
     scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.6, "y": -1.4, "z": 0.5}, "center": {"z": -0.22}}}
     return figure([*_keys(front, current), *traces], scene=scene, xaxis=HIDDEN, yaxis=HIDDEN, **_frame(front))
@@ -120,7 +122,7 @@ def _charts(front: Front, current: Plan | None, pairs: list[tuple[str, str]]) ->
     # After a fault, the loss with no plan goes on the same scale.
     alone = [plan.assessment.alone_mw for plan in front.plans if shares_y and plan.assessment.event][:1]
     traces = _keys(front, current) + [key("No plan", line={"color": INK, "width": 1, "dash": "dash"}) for _ in alone]
-    layout: dict[str, Any] = {"shapes": [], "plot_bgcolor": "#FAFBFC"}
+    layout: dict[str, Any] = {"plot_bgcolor": "#FAFBFC"}
     for index, (x, y) in enumerate(pairs):
         suffix, gap = axis_suffix(index), 0.03 if shares_y else 0.11
         across, x_axis = _axis(_values(front, current, x), TITLES[x])
@@ -128,8 +130,8 @@ def _charts(front: Front, current: Plan | None, pairs: list[tuple[str, str]]) ->
         places = np.column_stack([across, up[: len(across)]])
         font = {"size": 10, "color": INK, "weight": 600}
         own = [*_marks(front, places, 9), labels(places[numbered], [names[each] for each in numbered], font, 14)]
+        own += [paths(np.array([[[across.min(), up[-1]], [across.max(), up[-1]]]]), INK, 1, dash="dash") for _ in alone]
         traces += [trace | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"} for trace in own]
-        layout["shapes"] += [rule("y", level, INK, "dash", suffix) for level in up[len(across) :]]
         if shares_y and index:
             y_axis |= {"title": {"text": ""}, "showticklabels": False, "matches": "y"}
         domain = [index * (1 + gap) / 3, min((index + 1) * (1 + gap) / 3 - gap, 1)]

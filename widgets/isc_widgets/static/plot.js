@@ -34,6 +34,15 @@ function keys(points) {
   );
 }
 
+// plotly's click names what was last hovered, which lags behind a quick pointer. Areas touch, so look again.
+function clicked(canvas, { points, event }) {
+  if (points[0]?.data.hoveron !== "fills") return points;
+  const [box, pen] = [canvas.getBoundingClientRect(), document.createElement("canvas").getContext("2d")];
+  const outline = (trace) => new Path2D(`M${Array.from(trace.x, (x, at) => frame(canvas, trace).place(x, trace.y[at])).join("L")}Z`);
+  const isHit = (trace) => trace.hoveron === "fills" && pen.isPointInPath(outline(trace), event.clientX - box.x, event.clientY - box.y);
+  return canvas._fullData.filter(isHit).map((data) => ({ data }));
+}
+
 // A line at one instant through every panel, drawn here so that moving it does not send the curves again.
 function cursors(canvas, seconds) {
   if (seconds === null) return [];
@@ -122,7 +131,7 @@ function render({ model, el }) {
     canvas.on("plotly_click", (click) => {
       const repeated = click.points[0]?.data.type === "scatter3d" && performance.now() - clickedAt < 400;
       clickedAt = performance.now();
-      if (!repeated) send("click", keys(click.points).slice(0, 1));
+      if (!repeated) send("click", keys(clicked(canvas, click)).slice(0, 1));
     });
     let resting;
     canvas.on("plotly_hover", ({ points }) => {
