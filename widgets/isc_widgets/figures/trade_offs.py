@@ -88,17 +88,17 @@ def weight_triangle(front: Front, current: Plan | None = None) -> Figure:
         mix = np.array([current.settings.weights]) / sum(current.settings.weights)
         marker = {"symbol": "diamond", "size": 9, "color": INK, "line": {"color": "white", "width": 1.2}}
         traces.append(points(mix @ CORNERS) | {"marker": marker})
-    badges = []
+    badges = {}
     for index, corners in regions.items():
         plan, words = front.plans[index], names[index]
         if plan.transient and len(places := _room_for(WIDE_BADGE, corners)):
             words += f" · {number(plan.assessment.plan_mw, int(plan.assessment.load_mw < 1000))} MW"
         else:
             places = _room_for(SMALL_BADGE, corners)
-        badges.append((places, words, "white"))
+        badges[words] = places
     ticks, scales = _triangle_scales()
     return figure(
-        [*traces, pinned_badges(*zip(*badges, strict=True), size=10), ticks],
+        [*traces, pinned_badges(list(badges.values()), list(badges), ["white"] * len(badges), 10), ticks],
         "Which plan wins, and what it loses" if set(front.viable) != {None} else "Which plan wins for which weights",
         annotations=scales,
         shapes=shapes,

@@ -213,7 +213,7 @@ class TradeOffsView(View):
         if self._has_changed("charts", model.front, plan, model.stale, self._chart.value):
             self._charts.show(CHARTS[self._chart.value](front, plan))
             self._triangle.show(figures.weight_triangle(front, plan))
-        other = dict(enumerate(front.plans)).get(self._previewed)
+        other = next((each for place, each in enumerate(front.plans) if place == self._previewed), None)
         if self._has_changed("map", plan, other):
             self._preview(front, plan, other)
 
