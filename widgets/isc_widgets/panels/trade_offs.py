@@ -60,7 +60,7 @@ class TradeOffsView(View):
         self._previewed: int | None = None
         self._shown: dict[str, Any] = {}  # all that each part of the view was made from
         self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("lost_mw", "lines")}
-        self._only_viable = widgets.Checkbox(description="Only viable", indent=False)
+        self._only_viable = widgets.Checkbox(description="Only viable", indent=False, tooltip="List no other plan.")
         self._chart = widgets.Dropdown(options=list(CHARTS), tooltip="Charts: what the plans lose, or their costs.")
         for control in (*self._limits.values(), self._only_viable, self._chart):
             self._redrawing(control)
