@@ -85,6 +85,12 @@ def in_python(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[]
     }
 
 
+def run(line: list[Any]) -> None:
+    """It exits with 1 if no plan is found or none helps, which is an answer too."""
+    done = subprocess.run([*ISC, *map(str, line)], capture_output=True, text=True)
+    assert done.returncode in (0, 1), done.stderr
+
+
 def by_command(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[], object]]:
     weights = ["--weights", ",".join(map(str, WEIGHTS["split"]))]
     lines = {
@@ -96,8 +102,7 @@ def by_command(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[
         "arm": ["split", case, "--load", hours, "--arm"],
         "sheet": ["split", case, "--no-check", "--report", hours.with_name("sheet.html")],
     }
-    run = partial(subprocess.run, capture_output=True, check=True)
-    return {task: partial(run, [*ISC, *map(str, line)]) for task, line in lines.items()}
+    return {task: partial(run, line) for task, line in lines.items()}
 
 
 def on_the_page(case: str, fault: isc.Fault, hours: Path, tasks: list[str]) -> Iterator[tuple[str, float, str]]:
