@@ -23,6 +23,8 @@ def ac_voltages(plan: Plan) -> Figure:
     """
     if plan.ac is None or plan.ac.buses.empty:
         return message(UNCHECKED)
+    if plan.ac.buses["vm"].isna().all():
+        return message("No island has an AC solution.")
     buses = plan.ac.buses.sort_values(["island", "vm"])
     colours = island_colours(plan)
     kind = {"type": scatter_type(len(buses)), "x": np.arange(len(buses)), "mode": "markers"}

@@ -68,7 +68,7 @@ class PlanView(View):
 
     def _draw(self) -> None:
         plan, colours = self.model.plan, self.model.colours
-        reveal(self._charts, has_charts := plan and plan.ac and plan.ac.buses["vm"].notna().any())
+        reveal(self._charts, plan and plan.ac)
         if plan is None:
             return
         lines = tables.switching_list(plan)
@@ -85,6 +85,5 @@ class PlanView(View):
             return
         self._ac.value = "<h3>AC check</h3>" + html_table(tables.ac_island_list(plan.ac), colours)
         self._ac_details.value = "<h3>Limits that bind</h3>" + html_table(tables.ac_limit_list(plan.ac), colours, 25)
-        if has_charts:
-            self._voltages.show(figures.ac_voltages(plan))
-            self._loadings.show(figures.ac_loadings(plan))
+        self._voltages.show(figures.ac_voltages(plan))
+        self._loadings.show(figures.ac_loadings(plan))
