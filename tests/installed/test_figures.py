@@ -93,9 +93,12 @@ def test_a_buss_number_is_nearest_to_that_bus(user):
 
 
 def zooms(user, plot):
-    before = user.axes(plot)
+    """plotly moves the axes at once, but commits the zoom a moment later, and would undo a reset made between."""
+    before, canvas = user.axes(plot), user.plots.nth(plot).locator(".js-plotly-plot")
+    canvas.evaluate("el => { window.isZoomed = false; el.once('plotly_relayout', () => (isZoomed = true)); }")
     user.plots.nth(plot).hover()
     user.page.mouse.wheel(0, -200)
+    user.page.wait_for_function("isZoomed")
     sees_axes(user, plot, lambda axes: axes != before)
 
 

@@ -8,6 +8,7 @@ CONFIG = {
     "showSendToCloud": False,
     "displaylogo": False,
     "typesetMath": False,
+    "doubleClickDelay": 500,  # as on most desktops; a busy page misses plotly's 300 ms
     "modeBarButtonsToRemove": ["lasso2d", "autoScale2d", "zoomIn2d", "zoomOut2d", "resetCameraLastSave3d"],
 }
 
