@@ -1,4 +1,4 @@
-"""Which boundary to arm: all are screened in a few states, and the best few are tuned in all."""
+"""Which boundary to arm: all are screened in a few states, and the best is tuned in all."""
 
 from dataclasses import replace
 
@@ -17,8 +17,7 @@ ROUNDS = 5
 QUICK_BUSES = 1000  # a run of fewer takes no time to speak of
 # Boundaries are ranked by the MW that they lose in simulation, plus a share of F. The plan's own gets a discount.
 WORTH_IF_PROTECTING, OWN_DISCOUNT = 0.1, 0.95
-FINALISTS, FEWEST_SCREENED = 3, 8
-OUT_OF_REACH = 1.5  # tuning does not make up for being this many times worse
+FEWEST_SCREENED = 8
 
 
 def best_boundary(own: Candidate, rivals: int, states: Ints, monitor: Monitor) -> Tuning:
@@ -30,14 +29,9 @@ def best_boundary(own: Candidate, rivals: int, states: Ints, monitor: Monitor) -
     if not rivals:
         return _tuned(Tuning(own, states), monitor)
     monitor.report("Simulating the boundary", 0)
-    tunings = try_rivals(screened(own.scores), screened, rivals, monitor.part(0, 0.6))
-    best, *others = sorted(tunings, key=lambda each: _merit(each, own))
-    others = others[: FINALISTS - 1] if own.scores.problem.network.size < QUICK_BUSES else []
-    finalists = [best, *(each for each in others if _merit(each, own) <= OUT_OF_REACH * _merit(best, own))]
-    for done, tuning in enumerate(finalists):
-        share = monitor.part(0.6, 1).part(done / len(finalists), (done + 1) / len(finalists))
-        finalists[done] = _tuned(tuning.over(states), share)
-    return min(finalists, key=lambda each: _merit(each, own))
+    tunings = try_rivals(screened(own.scores), screened, rivals, monitor.part(0, 0.7))
+    best = min(tunings, key=lambda each: _merit(each, own))
+    return _tuned(Tuning(best.candidate, states), monitor.part(0.7, 1))
 
 
 def best_island(own: Candidate, may_grow: bool, rivals: int, states: Ints, monitor: Monitor) -> Tuning:
@@ -60,11 +54,11 @@ def best_island(own: Candidate, may_grow: bool, rivals: int, states: Ints, monit
 
 
 def _some(states: Ints) -> Ints:
-    return states[: max(len(states) // 4, FEWEST_SCREENED)]
+    return states[: max(len(states) // 3, FEWEST_SCREENED)]
 
 
 def _screened(candidate: Candidate, states: Ints, monitor: Monitor) -> Tuning:
-    """With a first table, in a quarter of the states."""
+    """With a first table, in a third of the states."""
     return Tuning(candidate, _some(states)).improve(1, monitor.silent(), "").checked_in_ac(monitor.silent())
 
 

@@ -165,14 +165,6 @@ class Tuning:
             self.ac_cost[number] = np.where(np.isnan(own), island.failure[places], own).mean()
         return self
 
-    def over(self, states: Ints) -> "Tuning":
-        """The same boundary, for more states."""
-        if len(states) == len(self.states):
-            return self
-        more = Tuning(self.candidate, states)
-        more.ac_cost, more.ac_failures = self.ac_cost, self.ac_failures
-        return more
-
     def _outcome(self, run: tuple[int, list[int]]) -> Outcome:
         place, steps = run
         bands = [island.steps.actions[step] for island, step in zip(self.islands, steps, strict=True)]
