@@ -2,9 +2,7 @@
 
 import hashlib
 import inspect
-import os
 import sys
-import tempfile
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,8 +26,10 @@ def kernel(function: Function) -> Function:
     # Numba files a kernel under its name, and notices a change in its own module only. So the name holds the rest.
     inputs = f"{sys.version} {numba.__version__} {compiled_source(function.__module__)}"
     function.__qualname__ += "_" + hashlib.sha256(inputs.encode()).hexdigest()[:16]
-    compiled = _cached(numba.njit(cache=True, nogil=True, error_model="numpy"), function)
-    compiled = compiled or numba.njit(nogil=True, error_model="numpy")(function)
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # nowhere to keep it, so every run compiles, unless NUMBA_CACHE_DIR names a place
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
     for file in _files(compiled):
         with suppress(OSError):
             if not file.read_bytes().endswith(b"."):  # a pickle that was cut short, on which Numba would fail
@@ -71,22 +71,3 @@ def compiled_source(name: str) -> str:
     origins = {value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "") for value in values}
     imported = sorted(origins & _compiled_modules - {name})
     return "".join([inspect.getsource(module), *constants, *map(compiled_source, imported)])
-
-
-def _cached(jit: Callable[[Any], Any], function: Any) -> Any:
-    """Beside the source or in the user's home, as Numba chooses; else in a private temporary folder; else None."""
-    with suppress(RuntimeError):
-        return jit(function)
-    config: Any = numba.config
-    usual, user = config.CACHE_DIR, os.getuid() if hasattr(os, "getuid") else None
-    try:
-        folder = Path(tempfile.gettempdir(), f"isc-kernels-{user}")
-        folder.mkdir(mode=0o700, exist_ok=True)
-        config.CACHE_DIR = str(folder)
-        # What lies there gets run, so nobody else may be able to write to it.
-        is_private = user is None or (folder.lstat().st_uid == user and not folder.lstat().st_mode & 0o077)
-        return jit(function) if is_private else None
-    except (RuntimeError, OSError):
-        return None
-    finally:
-        config.CACHE_DIR = usual

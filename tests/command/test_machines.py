@@ -62,10 +62,10 @@ def test_a_stale_or_damaged_cache_is_not_trusted(package):
 def test_an_install_and_a_home_that_cannot_be_written(package, tmp_path):
     # A file in a folder's place stops root too.
     (package / "__pycache__").touch()
-    blocked = {name: str(package / "__pycache__") for name in ("HOME", "XDG_CACHE_HOME")} | {"TMPDIR": str(tmp_path)}
+    blocked = {name: str(package / "__pycache__") for name in ("HOME", "XDG_CACHE_HOME")}
+    assert [called(package, **blocked), called(package, **blocked)] == ["False 1", "False 1"]
+    blocked["NUMBA_CACHE_DIR"] = str(tmp_path)
     assert [called(package, **blocked), called(package, **blocked)] == ["False 1", "True 1"]
-    next(tmp_path.glob("isc-kernels-*")).chmod(0o777)
-    assert called(package, **blocked) == "False 1"
 
 
 def test_the_wait_for_the_compiler_is_named_and_comes_only_once(tmp_path):

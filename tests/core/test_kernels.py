@@ -13,7 +13,7 @@ def test_only_public_names_of_numba_are_used():
     source = "\n".join(path.read_text("utf-8") for path in Path(isc.__file__).parent.rglob("*.py"))
     used = set(re.findall(r"\b(?:from numba import |numba\.)(\w+)", source))
     assert "njit" in used
-    assert used <= {"njit", "extending", "typeof", "config", "__version__"}
+    assert used <= {"njit", "extending", "typeof", "__version__"}
 
 
 def test_the_work_needs_no_kernel_but_those_compiled_ahead(case39, case1354):
