@@ -86,12 +86,12 @@ def test_a_large_grid_with_many_tiny_generic_units_gets_a_viable_plan():
     assert "pole-slip" not in set(best.transient.events["cause"])
 
 
-def test_set_points_after_which_relays_shed_load_are_not_green(england):
-    plan = isc.split(isc.disturb(england, demand=1.05), 3).best.check()
-    events = plan.transient.events
-    assert (
-        events.query("cause == 'under-frequency'")["seconds"].min()
-        > events.query("kind == 'set point'")["seconds"].max()
-    )
-    assert plan.recommendation.plan_mw > plan.ac.ordered_shed_mw + 100
-    assert plan.recommendation.mood != "good"
+@pytest.mark.parametrize(("demand", "k"), [(1, 2), (1.05, 3)])
+def test_no_voltage_is_raised_where_relays_would_then_shed_load(england, demand, k):
+    bare = isc.split(isc.disturb(england, demand=demand), k).best
+    raising, plan = isc.simulate(bare.grid, None, bare.check_ac()), bare.check()
+    assert raising.islands["relay_shed_mw"].sum() > 60
+    assert plan.transient.islands["relay_shed_mw"].sum() == 0
+    assert plan.ac.ordered_shed_mw == pytest.approx(plan.transient.load_lost_mw)
+    assert plan.transient.load_lost_mw < raising.load_lost_mw
+    assert bare.check_ac().check().id == plan.id

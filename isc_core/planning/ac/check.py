@@ -18,7 +18,7 @@ from ...grid.network import Network, spread_islands
 from ...grid.powerflow import OperatingPoint
 from ...simulator.simulation import Simulation
 from ...support.ahead import FLOWS, compile_ahead
-from ...support.arrays import Bools, Floats, Ints
+from ...support.arrays import Floats, Ints
 from ...support.memo import Memo
 from ...support.processes import share_out
 from ...support.progress import Monitor
@@ -99,11 +99,9 @@ class AcCheck:
         return self.shed_mw - self.intact_shed_mw
 
 
-def check_actions(
-    grid: Grid, actions: Actions, island: Ints, protected: Bools, ramp: float, has_steps: bool, monitor: Monitor
-) -> AcCheck:
-    """Just after the split, when each unit can add only its `ramp`."""
-    planned, unplanned = (after_actions(grid, each, island > 0, protected, ramp) for each in (actions, None))
+def check_actions(grid: Grid, planned: PostEvent, island: Ints, has_steps: bool, monitor: Monitor) -> AcCheck:
+    """Just after the split, when each unit can add only its ramp."""
+    unplanned = after_actions(grid, None, planned.live, planned.protected, planned.ramp)
     return _check(grid, island, planned, unplanned, has_steps, monitor)
 
 

@@ -53,10 +53,10 @@ class Ordered(NamedTuple):
 class Island:
     """`network` is of the grid as it was found. `served` is the share of each load that is on before any order."""
 
-    def __init__(self, network: Network, available: Floats, served: Floats, ramp: float) -> None:
+    def __init__(self, network: Network, available: Floats, served: Floats, ramp: float, may_raise: bool) -> None:
         gen = network.gen
         self.network, self.available, self.served = network, available, served
-        self.ramp = ramp
+        self.ramp, self.may_raise = ramp, may_raise
         if not network.holds_voltage.any() and network.holds_island.any():
             largest = np.argmax(np.where(network.holds_island, gen.pmax, 0))
             network.holds_voltage = gen.regulates & (network.gen_bus == network.gen_bus[largest])
@@ -86,7 +86,7 @@ class Island:
     @property
     def voltage_reach(self) -> tuple[Floats, Floats]:
         """The same for each bus's voltage, in whole thousandths so that rounding keeps an order within it."""
-        low, high = (1000 * (self.setpoints + change) for change in (-MOST_VOLTAGE_ORDER, MOST_VOLTAGE_ORDER))
+        low, high = (1000 * (self.setpoints + way * MOST_VOLTAGE_ORDER) for way in (-1, self.may_raise))
         return np.ceil(low - 1e-6) / 1000, np.floor(high + 1e-6) / 1000
 
     @cached_property

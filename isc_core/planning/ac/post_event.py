@@ -21,6 +21,7 @@ class PostEvent(NamedTuple):
     running: Bools
     ramp: float | None  # None when there has been time to reach Pmax
     protected: Bools
+    may_raise_voltage: bool = True  # by an order
 
     def pieces(self, grid: Grid) -> list["PostEvent"]:
         """Each connected part. Nothing is on outside it, so parts that are alike have one `key`."""
@@ -31,12 +32,13 @@ class PostEvent(NamedTuple):
             live = np.isin(np.arange(len(self.live)), whole.bus.rows[label == part])
             closed = np.isin(np.arange(len(self.closed)), whole.branch.rows[label[whole.from_bus] == part])
             running = np.isin(np.arange(len(self.running)), whole.gen.rows[label[whole.gen_bus] == part])
-            found.append(PostEvent(live, self.served * live, closed, running, self.ramp, self.protected & live))
+            part_of = {"served": self.served * live, "protected": self.protected & live}
+            found.append(self._replace(live=live, closed=closed, running=running, **part_of))
         return found
 
     @property
     def key(self) -> tuple[object, ...]:
-        return *map(digest, (self.live, self.served, self.closed, self.running, self.protected)), self.ramp
+        return tuple(digest(each) if isinstance(each, np.ndarray) else each for each in self)
 
     def network(self, grid: Grid) -> Network:
         network = Network(grid, np.flatnonzero(self.live), self.closed, self.running)

@@ -42,7 +42,8 @@ def settled(network: Network, piece: PostEvent, has_steps: bool, monitor: Monito
     served = piece.served[piece.live]
 
     def solve() -> Outcome:
-        island = Island(network, piece.available(network), served, 1.0 if piece.ramp is None else piece.ramp)
+        ramp = 1.0 if piece.ramp is None else piece.ramp
+        island = Island(network, piece.available(network), served, ramp, piece.may_raise_voltage)
         tries.append(last := _settled(island, has_steps, piece.ramp is None, monitor, stage))
         pg, qg = np.zeros((2, len(network.gen_bus)))
         if isinstance(last, Settled):
@@ -166,7 +167,7 @@ def _above_pmin(
 
 def _without(island: Island, units: Ints) -> Island:
     network = _copy(island.network, np.delete(island.network.gen.rows, units))
-    return Island(network, np.delete(island.available, units), island.served, island.ramp)
+    return Island(network, np.delete(island.available, units), island.served, island.ramp, island.may_raise)
 
 
 def _copy(network: Network, units: Ints) -> Network:

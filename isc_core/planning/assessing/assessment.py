@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 
 from ...grid.actions import Actions
 from ...grid.fault import Fault
@@ -15,6 +16,7 @@ from ...support.arrays import Bools, Ints
 from ...support.findings import BREACH, Finding, finding
 from ...support.progress import Monitor
 from ..ac.check import AcCheck, check_actions, check_after_run
+from ..ac.post_event import after_actions
 from .runner import Runner
 from .trigger import Trigger
 
@@ -131,6 +133,14 @@ class Assessment:
         return HOLDS if self.protects or self.effect in ("", SAVES) else self.effect
 
     @property
+    def shed_after_orders(self) -> pd.DataFrame:
+        """The events in which relays shed load once the set points have changed."""
+        if self.run is None:
+            return pd.DataFrame()
+        events = self.run.events
+        return events[(events["kind"] == "set point").cummax() & (events["cause"] == "under-frequency")]
+
+    @property
     def cause(self) -> str:
         """Its breaches in words."""
         return " ".join(str(each) for each in self.findings if each.severity == BREACH)
@@ -195,22 +205,30 @@ def assess(
     has to stand without them, and its AC check starts where its run ends.
     """
     island, protected = plan.islands_in(state), plan.protected_in(state)
-    check = None if isinstance(ac, bool) else ac
+    protects, check = bool(protected.any()), None if isinstance(ac, bool) else ac
     is_ac_first = not simulated or (event is None and not plan.is_automatic)
-    if ac is True and is_ac_first:
-        share = monitor.part(0, 0.8 if simulated else 1)
-        check = check_actions(state, plan.given_actions(state), island, protected, plan.ramp, has_steps, share)
-    if not simulated:
-        return Assessment(None, check, bool(protected.any()))
-    runner = Runner(
-        plan.simulation, protected, monitor.part(0.8, 1) if is_ac_first else monitor.part(0, 0.3), keeps_run
-    )
-    at_once, orders = plan.steps_in(state, check if is_ac_first else None)
-    run = transient(runner, state, event, at_once, plan.trigger, island, orders)
-    if ac is True and not is_ac_first:
-        alone = run.alone.simulation if event else None
-        check = check_after_run(run.simulation, alone, island, has_steps, monitor.part(0.3, 1))
-    return Assessment(run, check, bool(protected.any()))
+    runner = Runner(plan.simulation, protected, monitor.part(*(0.8, 1) if is_ac_first else (0, 0.3)), keeps_run)
+
+    def simulated_with(check: AcCheck | None) -> Transient:
+        at_once, orders = plan.steps_in(state, check)
+        return transient(runner, state, event, at_once, plan.trigger, island, orders)
+
+    if not is_ac_first:
+        run = simulated_with(None)
+        if ac is True:
+            alone = run.alone.simulation if event else None
+            check = check_after_run(run.simulation, alone, island, has_steps, monitor.part(0.3, 1))
+        return Assessment(run, check, protects)
+    left = after_actions(state, plan.given_actions(state), island > 0, protected, plan.ramp)
+    if ac is True:
+        check = check_actions(state, left, island, has_steps, monitor.part(0, 0.8 if simulated else 1))
+    found = Assessment(simulated_with(check) if simulated else None, check, protects)
+    if has_steps and len(found.shed_after_orders):
+        # A higher voltage spares reactive power, but loads then draw more, which the island may not have.
+        check = check_actions(state, left._replace(may_raise_voltage=False), island, True, monitor.part(1, 1))
+        other = Assessment(simulated_with(check), check, protects)
+        return other if other.outcome == HOLDS and other.plan_mw < found.plan_mw else found
+    return found
 
 
 def transient(

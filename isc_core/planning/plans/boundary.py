@@ -19,6 +19,7 @@ from ...support.limits import MAX_ISLANDS
 from ...support.progress import Monitor
 from ...support.words import listing
 from ..ac.check import AcCheck, check_actions
+from ..ac.post_event import after_actions
 from ..over_states.scores import StateRecord, StateScores, scores_of
 from ..over_states.states_problem import StatesProblem
 from ..problem.dc import dc_shedding
@@ -165,7 +166,8 @@ class Boundary:
 
     def _check_at_split(self) -> AcCheck:
         actions = replace(self.actions, branches=self.opened)
-        return check_actions(self.grid, actions, self.island, self.protected, self.ramp, False, Monitor())
+        left = after_actions(self.grid, actions, self.island > 0, self.protected, self.ramp)
+        return check_actions(self.grid, left, self.island, False, Monitor())
 
     @cached_property
     def estimated_shares(self) -> Floats:

@@ -65,11 +65,8 @@ def _of_the_state(plan: Boundary, own: Assessment) -> Iterator[Finding]:
     off = plan.grid.shed_mw + buses["pd"][(buses["piece"] < MAIN_PIECE) & buses["on"]].clip(lower=0).sum()
     if off > 50 * NOTHING_MW:
         yield finding("already off", CAUTION, mw=float(off))
-    if own.run:
-        events = own.run.events
-        is_after = (events["kind"] == "set point").cummax()
-        if len(late := events[is_after & (events["cause"] == "under-frequency")]):
-            yield finding("shed after orders", DOUBT, mw=float(late["mw"].sum()), seconds=float(late["seconds"].min()))
+    if len(late := own.shed_after_orders):
+        yield finding("shed after orders", DOUBT, mw=float(late["mw"].sum()), seconds=float(late["seconds"].min()))
     if own.ac and own.ac.solved and not own.ac.after_fault and plan.over_states is None:
         estimate, shed = plan.score.S, own.ac.ordered_shed_mw
         beyond = shed - max(estimate, np.nan_to_num(own.ac.intact_shed_mw))
