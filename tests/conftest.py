@@ -2,6 +2,7 @@ import atexit
 import gc
 import sys
 
+import pyomo.common.log  # noqa: F401  It keeps the stdout that it first finds, which must not be one test's
 import pytest
 from hypothesis import settings
 

@@ -176,10 +176,10 @@ class Transient:
         """The generators that stay on here, though their voltage leaves their ride-through curve.
 
         The largest comes first: its name as `generator`, its `mw`, and the `seconds` at which its step-up's high side
-        has been beyond the voltage `limit` for longer than is `allowed`. Those in an island that fails are not listed.
+        has been beyond the voltage `limit` for longer than is `allowed`. Only the judged islands that survive count.
         """
         run, network = self.simulation, self.simulation.network
-        stays_on = run.running & run.survives[run.label[network.gen_bus]]
+        stays_on = run.running & (run.survives & run.judged)[run.label[network.gen_bus]]
         rows = [
             (network.unit_name(unit), network.gen.pg[unit], *each)
             for unit, each in run.excursions.items()

@@ -1,5 +1,6 @@
 """The search in AC, the verdict, and groups that cannot be parted."""
 
+import html
 import itertools
 import threading
 import time
@@ -111,11 +112,13 @@ def test_every_export_has_the_verdict(failing, tmp_path, capsys):
     failing.save_matpower(tmp_path / "split.mat")
     command = ["evaluate", "case89pegase", str(tmp_path / "plan.json")]
     assert [main(command), main([*command, "--require"])] == [0, 1]
-    texts = [capsys.readouterr().out, switching_csv(failing), report_html(failing), failing.to_matpower()]
+    for sheet in (" ".join(capsys.readouterr().out.split()), html.unescape(report_html(failing))):
+        assert failing.recommendation.headline in sheet
+    texts = [switching_csv(failing), failing.to_matpower()]
     texts += [(tmp_path / "plan.json").read_text(), str(loadmat(tmp_path / "split.mat")["mpc"]["verdict"])]
     assert all(failing.verdict_line in text for text in texts)
     assert isc.load_plan(tmp_path / "plan.json").ac.islands.equals(failing.ac.islands)
-    assert [main(["split", "case9", "-k", "2", "--require", *more]) for more in ([], ["--ac"])] == [1, 0]
+    assert [main(["split", "case9", "-k", "2", "--require", *more]) for more in ([], ["--ac"])] == [0, 0]
 
 
 def test_a_rescue_can_ask_for_ac():

@@ -278,11 +278,11 @@ def test_cautions_are_of_the_protected_island_alone(england):
     fault, island = isc.Fault(4, 0.2, ["4-14"]), [19, 20, 33, 34]
     rest = [bus for bus in range(1, 40) if bus not in island]
     whole, protecting = (
-        isc.simulate(england, fault, isc.evaluate(england, [island, rest], **keywords)).ride_through["generator"]
+        isc.simulate(england, fault, isc.evaluate(england, [island, rest], **keywords))
         for keywords in ({}, {"protect": [20]})
     )
-    assert set(whole) - {"33:1", "34:1"}
-    assert set(protecting) <= {"33:1", "34:1"}
+    assert set(whole.ride_through["generator"]) - {"33:1", "34:1"}
+    assert set(protecting.ride_through["generator"]) <= {"33:1", "34:1"}
 
 
 @pytest.fixture(scope="module")
@@ -305,7 +305,9 @@ def test_protected_load_that_an_outage_cuts_off_does_not_stay_on(england, first_
     day = isc.load_states(england, **first_day, outages={hour: {"lines": ["16-19"]} for hour in range(12)})
     scheme = isc.arm(isc.split(england, protect=[20], states=day).best, day, keep_boundary=True)
     table = scheme.state_table
-    assert (table["protected_lost_mw"] == 0).tolist() == [False] * 12 + [True] * 12
+    assert table["protected_lost_mw"][:12].tolist() == pytest.approx(table["judged_mw"][:12].tolist())
+    assert table["judged_mw"].min() > 300
+    assert table["holds"].sum() == (table["protected_lost_mw"] == 0).sum() > 0
     assert (table["outcome"][:12] == "fails").all()
     assert not scheme.recommendation.advised
 

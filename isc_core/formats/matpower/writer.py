@@ -17,7 +17,7 @@ NAMES = ("bus_name", "gen_name")
 
 def case_text(grid: Grid, island: Ints, name: str, is_checked: bool, verdict: str) -> str:
     """An .m file of the `grid` after a split. `island` numbers each bus's, with 0 outside the split."""
-    fields = _fields(grid, island)
+    fields = _case_fields(grid, island)
     title = " ".join(grid.name.split())
     shedding = "the AC check's" if is_checked else "the estimated"
     # MATLAB's names start with a letter, and hold only letters, digits and underscores.
@@ -48,14 +48,14 @@ def case_binary(grid: Grid, island: Ints, verdict: str) -> bytes:
     """The same as a .mat file."""
     from scipy.io import savemat
 
-    fields = _fields(grid, island)
+    fields = _case_fields(grid, island)
     fields |= {key: np.array(fields[key], dtype=object)[:, None] for key in NAMES}
     buffer = io.BytesIO()
     savemat(buffer, {"mpc": fields | {"verdict": verdict}})
     return buffer.getvalue()
 
 
-def _fields(grid: Grid, island: Ints) -> dict[str, Any]:
+def _case_fields(grid: Grid, island: Ints) -> dict[str, Any]:
     bus, gen, branch = grid.buses, grid.generators, grid.branches
     if branch[["r_asym", "x_asym"]][branch["on"]].to_numpy().any():
         raise InputError("The grid has a branch whose impedance differs by direction, which MATPOWER cannot hold.")
