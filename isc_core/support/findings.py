@@ -51,7 +51,7 @@ SENTENCES = {
     "chosen line cost": "The cost of a line was chosen as {cost:g}, so that the island has few breakers.",
     "chosen share": "Its largest share was chosen as {share:.1%}, about the least with which an island does as well.",
     "passed over": "This plan costs {price:.1%} more than the lowest F, {lowest:,.1f}, which is not viable: {cause}",
-    "trips added": "Its boundary is viable only with these generator trips. Without them: {cause}",
+    "trips added": "Generator trips take up a surplus. Without them: {cause}",
     "none viable": "None of {count:plan} that were checked passes, and this is the nearest. {advice}",
     "another boundary": "This is another boundary than the one that was to be armed: it stood better in simulation. "
     "Its F is {cost:,.1f} against {first_cost:,.1f}. To arm the first, keep the boundary.",
