@@ -85,7 +85,7 @@ def _figures(run: Simulation, kind: str, label: int, buses: Bools) -> dict[str, 
         units = [unit for unit in run.excursions if run.running[unit] and buses[network.gen_bus[unit]]]
         units.sort(key=lambda unit: -network.gen.pg[unit])
         names = [network.unit_name(unit) for unit in units]
-        return {"count": len(units), "mw": float(network.gen.pg[units].sum()), "generators": names}
+        return {"count": len(units), "mw": float(np.abs(network.gen.pg[units]).sum()), "generators": names}
     ends = {BRANCH: network.from_bus, GENERATOR: network.gen_bus}
     trips = [event for event in run.trips if buses[ends[event.kind][event.place]]]
     return {"seconds": trips[0].seconds, "tripped": [f"{event.kind} {_name(run, event)}" for event in trips]}

@@ -32,8 +32,8 @@ class PostEvent(NamedTuple):
             live = np.isin(np.arange(len(self.live)), whole.bus.rows[label == part])
             closed = np.isin(np.arange(len(self.closed)), whole.branch.rows[label[whole.from_bus] == part])
             running = np.isin(np.arange(len(self.running)), whole.gen.rows[label[whole.gen_bus] == part])
-            part_of = {"served": self.served * live, "protected": self.protected & live}
-            found.append(self._replace(live=live, closed=closed, running=running, **part_of))
+            served, protected = self.served * live, self.protected & live
+            found.append(PostEvent(live, served, closed, running, self.ramp, protected, self.may_raise_voltage))
         return found
 
     @property
