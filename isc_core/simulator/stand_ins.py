@@ -14,6 +14,7 @@ from .layouts import ModelLayout
 SECONDS = 4.0  # H, on Pmax
 REACTANCE = 0.3  # X′d
 NO_LIMIT = 9000  # Mvar; files write 9999 for a limit that they do not know
+NO_PMAX = 1e6  # MW; CGMES gives the largest float there, which would make the machine an infinite bus
 # A round rotor's damping stands for a tuned stabiliser. Small swings decay at this rate, in 1/s. Its power is limited,
 # as a stabiliser's is, or it would brake the rotor during a fault and lengthen the critical clearing time.
 DECAY = 0.75
@@ -45,7 +46,7 @@ def capacity_mw(gen: Any, unit: int) -> float:
     """Not MBASE, which MATPOWER cases mostly leave at 100. A condenser is as large as its reactive range."""
     limits = (gen.qmin[unit], gen.qmax[unit])
     reactive = [abs(limit) for limit in limits if gen.pmax[unit] < 1 and abs(limit) < NO_LIMIT]
-    return max(gen.pmax[unit], np.hypot(gen.pg[unit], gen.qg[unit]), *reactive, 1e-3)
+    return max(gen.pmax[unit] * (gen.pmax[unit] < NO_PMAX), np.hypot(gen.pg[unit], gen.qg[unit]), *reactive, 1e-3)
 
 
 def fill_classical(m: Any, capacity: float, inertia: float, reactance: float) -> None:

@@ -176,10 +176,12 @@ class Transient:
         """The generators that stay on here, though their voltage leaves their ride-through curve.
 
         The largest comes first: its name as `generator`, its `mw`, and the `seconds` at which its step-up's high side
-        has been beyond the voltage `limit` for longer than is `allowed`. Only the judged islands that survive count.
+        has been beyond the voltage `limit` for longer than is `allowed`.
+        Its island must survive, and hold any protected load.
         """
         run, network = self.simulation, self.simulation.network
-        stays_on = run.running & (run.survives & run.judged)[run.label[network.gen_bus]]
+        counts = run.judged | ~run.protected_rows.any()
+        stays_on = run.running & (run.survives & counts)[run.label[network.gen_bus]]
         rows = [
             (network.unit_name(unit), network.gen.pg[unit], *each)
             for unit, each in run.excursions.items()

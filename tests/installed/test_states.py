@@ -59,7 +59,7 @@ def test_hours_are_uploaded_armed_and_opened_one_by_one(user, hours, tmp_path):
     worst = tried.loc[tried.loc[tried["holds"] == tried["holds"].min(), "lost_mw"].idxmax()]
     page.locator(".isc-worst .isc-link").first.click()
     expect(scope).to_contain_text(f"one state: {worst['name']}")
-    expect(page.locator(".isc-outcomes")).to_contain_text(f"With it: {worst['lost_mw'] + worst['later_mw']:,.1f}")
+    expect(page.locator(".isc-outcomes")).to_contain_text(f"With it: {worst[['lost_mw', 'later_mw']].sum():,.1f}")
     assert worst["name"] in reads_the_sheet(user, tmp_path)
     assert isc.load_plan(user.downloads("Plan", tmp_path)).arming.equals(scheme.arming)
 

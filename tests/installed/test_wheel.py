@@ -37,7 +37,7 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(wheel, git_url):
 
 def test_split(git_url, case39, tmp_path):
     printed = run(git_url / "isc", "split", *CASE, "--json", cwd=tmp_path)
-    assert json.loads(printed)["metrics"] == pytest.approx(isc.split(case39, 3).best.metrics)
+    assert json.loads(printed)["metrics"] == pytest.approx(isc.split(case39, 3, check=True).best.metrics)
 
 
 @pytest.fixture(scope="module")

@@ -76,9 +76,8 @@ class Steps(Boundary):
         if ac is None or orders is None:
             return replace(given, shed=shed), None
         shed = np.where(np.isin(self.island, ac.islands["island"][ac.islands["solved"]]), orders.shed, shed)
-        return replace(given.tripping(orders.units), shed=shed), replace(
-            Actions.of(state), set_points=orders.set_points
-        )
+        later = replace(Actions.of(state), set_points=orders.set_points)
+        return replace(given.tripping(orders.units), shed=shed), later
 
     @cached_property
     def at_once(self) -> Actions:

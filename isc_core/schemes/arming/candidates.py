@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -123,9 +123,6 @@ class Candidate:
         lost = by_island(run.lost), by_island(run.lost * run.protected)
         strain = _strain(run, island[:, None] == np.arange(1, self.count + 1))
         return Outcome(by_island(is_troubled) > 0, *lost, strain, rows[is_troubled])
-
-    def with_trigger(self, trigger: Trigger) -> "Candidate":
-        return replace(self, trigger=trigger)
 
 
 def _strain(run: Simulation, is_inside: np.ndarray) -> Floats:

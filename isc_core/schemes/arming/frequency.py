@@ -69,7 +69,7 @@ def with_frequency_trigger(candidate: Candidate, states: Ints, monitor: Monitor)
         return 0, float(np.mean([time_below(*curve, hertz, delay) or NEVER for curve in collapses]))
 
     hertz, delay = min(product((runs[0][0].hertz - DEPTHS).round(2).tolist(), DELAYS), key=rank)
-    return candidate.with_trigger(Trigger(None, delay, hertz, int(display_numbers(context.states.grid)[row])))
+    return replace(candidate, trigger=Trigger(None, delay, hertz, int(display_numbers(context.states.grid)[row])))
 
 
 def as_late_as_will_do(tuning: Tuning, monitor: Monitor) -> Tuning:
@@ -84,7 +84,7 @@ def as_late_as_will_do(tuning: Tuning, monitor: Monitor) -> Tuning:
         spurious = sum(moment_in(run, trigger) is not None for run in ridden)
         if spurious <= SPURIOUS * len(states) and not is_keen(trigger, runs[0].conditions):
             break
-        lower = candidate.with_trigger(replace(trigger, hertz=round(trigger.hertz - LOWERING, 2)))
+        lower = replace(candidate, trigger=replace(trigger, hertz=round(trigger.hertz - LOWERING, 2)))
         later = Tuning(lower, states).improve(LOWER_ROUNDS, monitor, "Trying a lower frequency")
         if later.failure_shares.sum() > tuning.failure_shares.sum() + 1e-9 or later.cost > most_cost:
             break

@@ -67,8 +67,5 @@ def _first_failing(found: Assessment) -> int:
     """The island of its first breach in the run; 0 if it has none, or did not act."""
     if found.run is None or found.run.split_at is None or found.checks["simulation"]:
         return 0
-    return (
-        1
-        if found.protects
-        else next(each.figures.get("island", 0) for each in found.findings if each.severity == BREACH)
-    )
+    breach = next(each for each in found.findings if each.severity == BREACH)
+    return 1 if found.protects else breach.figures.get("island", 0)
