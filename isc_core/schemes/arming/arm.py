@@ -39,7 +39,7 @@ from .tuning import Tuning
 # At effort 1, the states that are simulated have this many buses in all, within these bounds.
 BUSES_TUNED, FEWEST_TUNED, MOST_TUNED = 10_000, 3, 110
 TESTED_SHARE = 0.7  # of that number, among the states that are held back
-BUSES_RIVALLED, FEWEST_RIVALS, MOST_RIVALS = 1200, 2, 14
+BUSES_RIVALLED, FEWEST_RIVALS, MOST_RIVALS = 2000, 2, 18
 ANOTHER = "the search's good boundaries, by simulation"
 
 

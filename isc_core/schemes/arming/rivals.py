@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
-from itertools import chain, zip_longest
+from itertools import chain, cycle, islice, zip_longest
 
 import numpy as np
 
@@ -31,16 +31,19 @@ MOST_BUSES = 1 / 3  # of the grid's, in a larger protected island
 
 
 def try_rivals(own: Tuning, tried: Callable[[StateScores], Tuning], count: int, monitor: Monitor) -> list[Tuning]:
-    """The next best of a search that learns where islands fail. It weighs S as the choice weighs the load lost."""
+    """The next best of two searches in turn, which both learn where islands fail.
+
+    One has the plan's weights. The other weighs S as the choice weighs the load that is lost, which follows S.
+    """
     scores, pool = own.candidate.scores, own.candidate.context.pool
     problem, tunings = scores.problem, [own]
     for_c, for_d, for_s = problem.settings.weights
-    for_s = min(for_s + max(for_c, for_d, for_s) / WORTH_OF_F, LARGEST_WEIGHT)
-    by_loss = problem.with_settings(weights=(for_c, for_d, for_s))
-    if (first := _refiner(by_loss, pool, monitor)) is None:
-        return tunings
-    learner = Learner(by_loss, first, monitor, varied=True)
-    cost, scale = problem.score(scores.labels).F, PENALTY * abs(by_loss.score(scores.labels).F)
+    for_loss = for_c, for_d, min(for_s + max(for_c, for_d, for_s) / WORTH_OF_F, LARGEST_WEIGHT)
+    problems = problem.with_settings(weights=for_loss), problem
+    learners = [
+        Learner(each, first, monitor, varied=True) for each in problems if (first := _refiner(each, pool, monitor))
+    ]
+    cost = problem.score(scores.labels).F
 
     def standing() -> int:
         return sum(not each.failure_shares.any() for each in tunings)
@@ -52,14 +55,18 @@ def try_rivals(own: Tuning, tried: Callable[[StateScores], Tuning], count: int, 
         labels, shares = tuning.candidate.scores.labels, tuning.failure_shares
         trouble = tuning.trouble[problem.network.bus.rows]
         trouble *= (np.minimum(shares / OFTEN, 1) / np.maximum(totals(labels, trouble), 1e-9))[labels]
-        learner.learn(labels, scale * trouble, np.flatnonzero(shares >= HOPELESS))
+        for learner in learners:
+            scale = PENALTY * abs(learner.problem.score(scores.labels).F)
+            learner.learn(labels, scale * trouble, np.flatnonzero(shares >= HOPELESS))
 
-    while len(tunings) <= count and standing() < ENOUGH_STANDING:
+    teach(own)
+    for learner in islice(cycle(learners), count):
         monitor.report("Simulating other good boundaries", len(tunings) / (count + 1))
-        teach(tunings[-1])
-        if (labels := learner.next(is_cheap)) is None:
+        if (labels := learner.next(is_cheap)) is not None:
+            tunings.append(tried(scores_of(problem, labels)))
+            teach(tunings[-1])
+        if standing() >= ENOUGH_STANDING:
             break
-        tunings.append(tried(scores_of(problem, labels)))
     return tunings
 
 
