@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,6 +110,10 @@ def _candidates(lowest: Plan, learner: Learner, checked: list[Plan], goal: Goal)
     """Each is drawn in the light of those that were `checked` so far."""
     problem = lowest.problem
     budget = np.clip(BUSES_CHECKED / problem.network.size, FEWEST_CHECKS, MOST_CHECKS) * problem.settings.ac_effort
+
+    def is_cheap(score: Score) -> bool:
+        return below > score.F
+
     yield lowest
     while True:
         best = min(checked, key=goal.nearness)
@@ -125,15 +128,10 @@ def _candidates(lowest: Plan, learner: Learner, checked: list[Plan], goal: Goal)
             return
         _teach(learner, checked[-1], goal, lowest.score.F)
         # A penalty is only a guess, so every other plan is simply the cheapest that is not ruled out.
-        is_cheap = partial(_is_below, below)
         labels = learner.cheapest(is_cheap) if len(checked) % 2 else None
         if (labels := learner.next(is_cheap) if labels is None else labels) is None:
             return
         yield found_plan(problem, labels, ORIGIN)
-
-
-def _is_below(cost: float, score: Score) -> bool:
-    return cost > score.F
 
 
 def _certain_cost(first: Plan, best: Plan) -> float:
