@@ -119,7 +119,10 @@ def _candidates(lowest: Plan, learner: Learner, checked: list[Plan], goal: Goal)
         best = min(checked, key=goal.nearness)
         has_passed, below = best.verdict == "passed", np.inf
         if has_passed and (len(checked) >= FIRST_CHECKED or not goal.ac_shedding):
-            certain = _certain_cost(lowest, best) if goal.ac_shedding else 0
+            assert best.ac is not None
+            # What the unsplit grid sheds in AC is shed by nearly every plan.
+            unavoidable = max(np.nan_to_num(best.ac.intact_shed_mw) - lowest.score.S, 0)
+            certain = lowest.settings.weights[2] * unavoidable if goal.ac_shedding else 0
             below = goal.cost(best) - certain - NOTHING_TO_GAIN * abs(best.score.F)
         is_screening = goal.simulated and not goal.ac_shedding  # when most checks are cheap
         is_worth_more = (is_screening or not has_passed) and (goal.simulated or not _is_hopeless(checked[0]))
@@ -132,12 +135,6 @@ def _candidates(lowest: Plan, learner: Learner, checked: list[Plan], goal: Goal)
         if (labels := learner.next(is_cheap) if labels is None else labels) is None:
             return
         yield found_plan(problem, labels, ORIGIN)
-
-
-def _certain_cost(first: Plan, best: Plan) -> float:
-    """What the unsplit grid sheds in AC is shed by nearly every plan."""
-    assert best.ac is not None
-    return first.settings.weights[2] * max(np.nan_to_num(best.ac.intact_shed_mw) - first.score.S, 0)
 
 
 def _is_hopeless(plan: Plan) -> bool:
