@@ -21,6 +21,10 @@ CANCEL_AT = """(status, words) => {
   }).observe(status, { subtree: true, childList: true, attributes: true });
 }"""
 pytestmark = pytest.mark.slow
+IS_DRAWN_FOR_A_SECOND = """(plot) => {
+  if (plot.seen?.count !== plot.dataset.drawn) plot.seen = { count: plot.dataset.drawn, at: performance.now() };
+  return performance.now() - plot.seen.at > 1000;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -65,10 +69,14 @@ def test_hours_are_uploaded_armed_and_opened_one_by_one(user, hours, tmp_path):
 
     user.reloads()
     expect(scope).to_contain_text(f"one state: {worst['name']}")
+    user.waits()
     user.presses("Back to all states")
     expect(scope).to_contain_text("means over 336 states")
     expect(page.locator(".isc-states")).to_be_visible()
+    user.waits()
     user.sees_view(1)
+    # A redraw forgets what the pointer is on, so the figure must be at rest.
+    page.wait_for_function(IS_DRAWN_FOR_A_SECOND, arg=user.plots.first.element_handle())
     user.points_at("state", 100)
     pointed = re.search(r"2025-\d\d-\d\d \d\d:00", user.plots.first.locator(".hovertext").text_content())[0]
     page.mouse.down()
