@@ -97,8 +97,8 @@ def test_the_operators_view_has_nothing_that_changes_the_plan(user, plan, folder
     user.opens("Island map", 1)
     user.clicks("bus", 4)
     expect(user.page.locator(".isc-map .isc-details")).to_contain_text("North Wind")
-    buttons = user.page.locator(".isc-page button:visible:not(.modebar-btn)").all_inner_texts()
-    assert buttons == ["Plan", "Switching list", "Actions", "Report", "Figures", "Case", "Deselect"]
+    buttons = user.page.locator(".isc-page button:visible:not(.modebar-btn)")
+    expect(buttons).to_have_text(["Plan", "Switching list", "Actions", "Report", "Figures", "Case", "Deselect"])
     expect(user.page.locator(".widget-slider, input[type=file]")).to_have_count(0)
     assert str(folder) not in user.downloads("Plan", tmp_path).read_text()
 
