@@ -13,7 +13,6 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
 from ..support.arrays import Floats, Ints
 from ..support.progress import Monitor
@@ -59,7 +58,7 @@ def shed_optimally(
     """Serve the most load within the voltage, reactive and MVA limits, with outputs up to `available`."""
     with _SOLVING:
         _load_ipopt()
-        return _solve(_Model(network, available, preferences, most_served), monitor, stage)
+    return _solve(_Model(network, available, preferences, most_served), monitor, stage)
 
 
 @cache
@@ -84,7 +83,8 @@ def _solve(model: "_Model", monitor: Monitor, stage: str) -> Outcome:
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     solver = ca.nlpsol("shedding", "ipopt", problem, options | quiet | derivatives)
     for start in (model.start, model.flat_start):
-        answer = solver(x0=start, lbx=model.lower, ubx=model.upper, lbg=model.row_lower, ubg=model.row_upper)
+        with _SOLVING:
+            answer = solver(x0=start, lbx=model.lower, ubx=model.upper, lbg=model.row_lower, ubg=model.row_upper)
         if watcher.error is not None:
             raise watcher.error
         rows = answer["g"].full().ravel()
@@ -192,19 +192,19 @@ class _Model:
         values, slopes, curvatures = (f.map(len(columns)) for f in _element_functions())
         local = ca.reshape(x[columns.ravel().tolist()], 4, -1)
         gather = _sparse(targets.ravel(), np.arange(targets.size), (targets >= 0).ravel(), rows, targets.size)
-        linear = self._linear_part()
-        constraints = _dm(gather) @ ca.vec(values(local, constants)) + _dm(linear) @ x
+        linear_rows, linear_columns, factors = self._linear_part()
+        linear = _sparse(linear_rows, linear_columns, factors, rows, count)
+        constraints = gather @ ca.vec(values(local, constants)) + linear @ x
 
-        fixed = linear.tocoo()
         jacobian = _assemble(
-            ca.vertcat(ca.vec(slopes(local, constants)), ca.DM(fixed.data)),
-            np.concatenate([np.tile(targets, 4).ravel(), fixed.row]),
-            np.concatenate([np.repeat(columns, 6, axis=1).ravel(), fixed.col]),
+            ca.vertcat(ca.vec(slopes(local, constants)), ca.DM(factors.tolist())),
+            np.concatenate([np.tile(targets, 4).ravel(), linear_rows]),
+            np.concatenate([np.repeat(columns, 6, axis=1).ravel(), linear_columns]),
             (rows, count),
         )
 
         cost, curved, bends = self._cost(x)
-        local_multipliers = ca.reshape(_dm(gather.T) @ multipliers, 6, -1)
+        local_multipliers = ca.reshape(gather.T @ multipliers, 6, -1)
         first = np.concatenate([np.tile(columns, 4).ravel(), curved])
         second = np.concatenate([np.repeat(columns, 4, axis=1).ravel(), curved])
         hessian = _assemble(
@@ -242,7 +242,7 @@ class _Model:
             ca.DM(np.vstack([admittances.real, admittances.imag, per_rating])),
         )
 
-    def _linear_part(self) -> sparse.csc_array:
+    def _linear_part(self) -> tuple[Ints, Ints, Floats]:
         network, size, level = self.network, self.network.size, self.blocks[SERVED]
         units, count = np.arange(len(network.gen_bus)), len(self._stepped)
         shares = self.blocks[SERVED - 1] + np.arange(len(self.loads))
@@ -262,7 +262,7 @@ class _Model:
             (step_rows, level + 1 + count + np.arange(count), 1),
         ]
         rows, columns, factors = map(np.concatenate, zip(*starmap(np.broadcast_arrays, terms), strict=True))
-        return _sparse(rows, columns, factors, len(self.row_lower), len(self.start))
+        return rows[factors != 0], columns[factors != 0], factors[factors != 0]
 
 
 @cache
@@ -296,18 +296,14 @@ def _assemble(terms: Any, rows: Ints, columns: Ints, shape: tuple[int, int]) -> 
     places, slots = np.unique(columns[kept] * shape[0] + rows[kept], return_inverse=True)
     starts = np.searchsorted(places // shape[0], np.arange(shape[1] + 1))
     pattern = ca.Sparsity(*shape, starts.tolist(), (places % shape[0]).tolist())
-    return ca.MX(pattern, _dm(_sparse(slots, kept, np.ones(len(kept)), len(places), len(rows))) @ terms)
+    return ca.MX(pattern, _sparse(slots, kept, np.ones(len(kept)), len(places), len(rows)) @ terms)
 
 
-def _sparse(rows: Ints, columns: Ints, values: np.ndarray, height: int, width: int) -> sparse.csc_array:
+def _sparse(rows: Ints, columns: Ints, values: np.ndarray, height: int, width: int) -> Any:
+    """CasADi reads lists ten times as fast as it does arrays."""
     kept = values != 0
-    return sparse.csc_array((values[kept].astype(float), (rows[kept], columns[kept])), shape=(height, width))
-
-
-def _dm(matrix: sparse.sparray) -> Any:
-    """CasADi reads lists ten times as fast as it does SciPy's matrix."""
-    ordered, (height, width) = sparse.csc_array(matrix).sorted_indices(), matrix.shape
-    return ca.DM(ca.Sparsity(height, width, ordered.indptr.tolist(), ordered.indices.tolist()), ordered.data.tolist())
+    entries = ca.DM(values[kept].astype(float).tolist())
+    return ca.DM.triplet(rows[kept].tolist(), columns[kept].tolist(), entries, height, width)
 
 
 class _Watcher(ca.Callback):

@@ -9,8 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..grid.fault import Fault
+from ..support.ahead import FLOWS, SIMULATOR, compile_ahead
 from ..support.arrays import FloatMatrix
 from ..support.progress import Monitor, OnProgress
+from ..support.threads import workers
+from .ac.check import HELPERS_FROM
 from .checked_search import made_viable
 from .plans.plan import Plan
 
@@ -90,11 +93,20 @@ class Front:
         mixes = np.vstack([np.random.default_rng(0).dirichlet([1, 1, 1], 5000), np.eye(3)])
         wins = np.bincount(self.costs(sum(plans[0].settings.weights) * mixes).argmin(axis=1), minlength=len(plans))
         wins[0] = wins.max() + 1
-        for done, place in enumerate(np.argsort(-wins, kind="stable")):
-            plan, event = plans[place].as_found(), fault and fault.on(plans[place].grid)
-            plan = plan.under(event, simulation or {})
-            plans[place] = plan.assessed(event, monitor.silent()) if event else made_viable(plan, monitor.silent())
-            monitor.report("Checking the plans", (done + 1) / len(plans), front=tuple(plans))
+        order, grid = np.argsort(-wins, kind="stable"), plans[0].grid
+        event = fault and fault.on(grid)
+
+        def checked(place: int) -> Plan:
+            plan = self.plans[place].as_found().under(event, simulation or {})
+            return plan.assessed(event, monitor.silent()) if event else made_viable(plan, monitor.silent())
+
+        compile_ahead(SIMULATOR + FLOWS, monitor)
+        with workers() as pool:
+            # On a large grid, the islands of one plan already fill the cores.
+            each = map if len(grid.buses) >= HELPERS_FROM else pool.map
+            for done, (place, plan) in enumerate(zip(order, each(checked, order), strict=True), 1):
+                plans[place] = plan
+                monitor.report("Checking the plans", done / len(plans), front=tuple(plans))
         return replace(self, plans=plans)
 
     def to_dict(self) -> dict[str, Any]:

@@ -118,26 +118,26 @@ def check_after_run(
 
 def ordered(grid: Grid, ac: AcCheck) -> Actions:
     """All that a check sheds and orders, in the islands that solve."""
-    numbers, units = grid.buses["number"], grid.generators
-    shed = 1 - ac.buses.set_index("bus")["served"].reindex(numbers, fill_value=1.0).to_numpy(float)
+    numbers, units = grid.buses["number"].to_numpy(), grid.generators
+    rows, shed = pd.Index(numbers).get_indexer(ac.buses["bus"]), np.zeros(len(numbers))
+    shed[rows] = (1 - ac.buses["served"].to_numpy()).round(12)
     if ac.orders is None or ac.orders.empty:
-        return Actions.of(grid, shed=shed.round(12))
-    buses = numbers.to_numpy()[units["bus"]].tolist()
-    row_of = {unit: row for row, unit in enumerate(zip(buses, units["id"], strict=True))}
-    orders = {action: set(zip(own["bus"], own["id"], strict=True)) for action, own in ac.orders.groupby("action")}
-    voltages = dict(zip(ac.buses["bus"], ac.buses["vm"], strict=True))
+        return Actions.of(grid, shed=shed)
+    at_bus, mvar, rise = units["bus"].to_numpy(), units["qg"].to_numpy(), np.zeros(len(numbers))
+    rise[rows] = ac.buses["vm"].to_numpy() - grid.buses["vm"].to_numpy()[rows]
+    row_of = {unit: row for row, unit in enumerate(zip(numbers[at_bus].tolist(), units["id"], strict=True))}
+    orders = set(zip(ac.orders["action"], ac.orders["bus"], ac.orders["id"], strict=True))
     set_points = {}
     for unit in ac.generators.itertuples():
-        name, row = (unit.bus, unit.id), row_of[unit.bus, unit.id]
+        row = row_of[unit.bus, unit.id]
         # Its governor goes on sharing any imbalance, so the order is what it adds to that.
-        change = SetPoints(mw=unit.mw - unit.governed_mw if name in orders.get("redispatch", ()) else 0.0)
-        if name in orders.get("reactive", ()) or (unit.bus, "") in orders.get("voltage", ()):
-            was = grid.buses["vm"].iat[units["bus"].iat[row]]
-            change = change._replace(pu=voltages.get(unit.bus, was) - was, mvar=unit.mvar - units["qg"].iat[row])
+        change = SetPoints(mw=unit.mw - unit.governed_mw if ("redispatch", unit.bus, unit.id) in orders else 0.0)
+        if ("reactive", unit.bus, unit.id) in orders or ("voltage", unit.bus, "") in orders:
+            change = change._replace(pu=rise[at_bus[row]], mvar=unit.mvar - mvar[row])
         if any(change):
             set_points[row] = change
-    trips = [row_of[name] for name in orders.get("trip", ())]
-    return replace(Actions.of(grid, shed=shed.round(12), units=trips), set_points=set_points)
+    trips = [row_of[bus, unit] for action, bus, unit in orders if action == "trip"]
+    return replace(Actions.of(grid, shed=shed, units=trips), set_points=set_points)
 
 
 def _check(
@@ -167,7 +167,7 @@ def _check(
         order = np.argsort(table["island"], kind="stable")
         order = order[~np.isin(table["island"][order], [0, *(number for number, _ in causes)])]
         columns[name] = {each: table[each][order] if each in table else np.zeros(0) for each in AC_COLUMNS[name]}
-    tables = {name: pd.DataFrame(table) for name, table in columns.items()}
+    tables = {name: pd.DataFrame(table, copy=False) for name, table in columns.items()}
     # What the steps shed beyond the least.
     spare = np.zeros(island.max() + 1)
     for each in solutions:

@@ -14,15 +14,14 @@ from ...grid.preferences import Preferences, StepPrices, few_actions, present_ou
 from ...grid.sharing import present_need
 from ...support.arrays import Floats, Ints
 from ...support.progress import Monitor
-from .few_steps import NOTABLE_POWER, NOTABLE_VOLTAGE, Place, by_size, changes, few_steps, step_count
+from .few_steps import NOTABLE_POWER, NOTABLE_VOLTAGE, changes, few_steps, step_count
 from .orders import SAME_POWER, TOLERANCE, Island, Ordered
 from .post_event import PostEvent
 
 # Where load must be shed anyway, this much more may go to save steps: shares of that shedding, and of the load.
 SPARE_OF_SHED, SPARE_OF_LOAD = 0.02, 5e-4
-# With more steps than this, the optimiser is asked again, with each slight order made dear.
-FEW_ENOUGH = 1
-BUSES_ASKED, FEWEST_ASKS, MOST_ASKS = 1000, 2, 8
+# With more steps than this, the optimiser is asked once more, with each slight order made dear.
+FEW_ENOUGH = 4
 SHARPNESS = 20  # how much dearer a new order is than a notable one
 LEAST_WORTH = 1e-4  # of a step, in p.u. of load
 TOLERANCE_USED = 0.75  # the rest is for rounding
@@ -74,8 +73,8 @@ def _settled(island: Island, has_steps: bool, is_after_run: bool, monitor: Monit
         most += (SPARE_OF_SHED * least + SPARE_OF_LOAD * island.load_mw) / (10 if is_after_run else 1)
     running, point = _above_pmin(island, point, most + SAME_POWER, monitor.silent())
     found = few_steps(running, point, (least, most), monitor)
-    if found is None or not running.is_large:
-        found = _fewer(running, found or _unrounded(running, point), (least, most), monitor.silent())
+    if found is None or (step_count(running, found.orders) > FEW_ENOUGH and not running.is_large):
+        found = _asked_again(running, found or _unrounded(running, point), (least, most), monitor.silent())
     return Settled(running, found, least, np.setdiff1d(island.network.gen.rows, running.network.gen.rows))
 
 
@@ -91,22 +90,6 @@ def _without_slight_shedding(island: Island, point: OperatingPoint) -> Operating
     orders = island.orders_for(point)
     orders.shed[island.network.bus.pd > 0] = np.nan
     return island.flow_within_limits(orders, point.voltage) or point
-
-
-def _fewer(island: Island, found: Ordered, shed_mw: tuple[float, float], monitor: Monitor) -> Ordered:
-    """The optimiser is asked again, and from then on without one order after another, the slightest first."""
-    needed: set[Place] = set()
-    banned = None
-    for _ in range(int(np.clip(BUSES_ASKED / island.network.size, FEWEST_ASKS, MOST_ASKS))):
-        if step_count(island, found.orders) <= FEW_ENOUGH:
-            break
-        if better := _asked_again(island, found, banned, shed_mw, monitor):
-            found = better
-        elif banned:
-            needed.add(banned)
-        if (banned := next((order for order in by_size(island, found) if order not in needed), None)) is None:
-            break
-    return found
 
 
 def _optimal(
@@ -180,17 +163,12 @@ def _copy(network: Network, units: Ints) -> Network:
     return copy
 
 
-def _asked_again(
-    island: Island, found: Ordered, banned: Place | None, shed_mw: tuple[float, float], monitor: Monitor
-) -> Ordered | None:
+def _asked_again(island: Island, found: Ordered, shed_mw: tuple[float, float], monitor: Monitor) -> Ordered:
     """With each change priced by the inverse of its last size, the sum of prices counts the steps (reweighted ℓ1)."""
     least, most = shed_mw
     count = step_count(island, found.orders)
-    worth = max((most - least) / BASE_MVA / count, LEAST_WORTH)
+    worth = max((most - least) / BASE_MVA / max(count, 1), LEAST_WORTH)
     sizes = changes(island, found)
-    if banned:
-        kind, place = banned
-        sizes[kind][place] = 0
     power = NOTABLE_POWER * max(island.load_mw, 1e-3) / BASE_MVA  # an island may have no load
 
     def price(size: Floats, notable: float) -> Floats:
@@ -203,6 +181,6 @@ def _asked_again(
     outcome = _optimal(island, preferences, monitor, tolerance=TOLERANCE_USED)
     is_below_pmin = (outcome.point.pg < np.minimum(island.sharing.least, found.point.pg) - SAME_POWER).any()
     if not outcome.solved or is_below_pmin or island.shed_mw(outcome.point) > most + SAME_POWER:
-        return None
+        return found
     again = few_steps(island, outcome.point, shed_mw, monitor)
-    return again if again and step_count(island, again.orders) < count else None
+    return again if again and step_count(island, again.orders) < count else found

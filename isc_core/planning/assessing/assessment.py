@@ -223,7 +223,7 @@ def assess(
     if ac is True:
         check = check_actions(state, left, island, has_steps, monitor.part(0, 0.8 if simulated else 1))
     found = Assessment(simulated_with(check) if simulated else None, check, protects)
-    if has_steps and len(found.shed_after_orders):
+    if has_steps and found.run and found.run.simulation.by_relays.any() and len(found.shed_after_orders):
         # A higher voltage spares reactive power, but loads then draw more, which the island may not have.
         check = check_actions(state, left._replace(may_raise_voltage=False), island, True, monitor.part(1, 1))
         other = Assessment(simulated_with(check), check, protects)

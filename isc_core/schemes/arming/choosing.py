@@ -30,8 +30,7 @@ def best_boundary(own: Candidate, rivals: int, states: Ints, monitor: Monitor) -
         return _tuned(Tuning(own, states), monitor)
     monitor.report("Simulating the boundary", 0)
     tunings = try_rivals(screened(own.scores), screened, rivals, monitor.part(0, 0.7))
-    best = min(tunings, key=lambda each: _merit(each, own))
-    return _tuned(Tuning(best.candidate, states), monitor.part(0.7, 1))
+    return _tuned(Tuning(_best(tunings, own, monitor), states), monitor.part(0.7, 1))
 
 
 def best_island(own: Candidate, may_grow: bool, rivals: int, states: Ints, monitor: Monitor) -> Tuning:
@@ -48,7 +47,7 @@ def best_island(own: Candidate, may_grow: bool, rivals: int, states: Ints, monit
             monitor.report("Simulating the islands", 0.1 + 0.4 * done / len(candidates))
             each = with_frequency_trigger(replace(each, collapse=collapse, **event), some, monitor.silent())
             tunings.append(_screened(each, states, monitor))
-        own = replace(own, scores=min(tunings, key=lambda each: _merit(each, own)).candidate.scores)
+        own = replace(own, scores=_best(tunings, own, monitor).scores)
     own = with_frequency_trigger(telling_collapse(own, states, monitor.part(0.5, 0.5)), states, monitor.part(0.5, 0.7))
     return as_late_as_will_do(_tuned(Tuning(own, states), monitor.part(0.7, 1)), monitor.part(1, 1))
 
@@ -59,7 +58,15 @@ def _some(states: Ints) -> Ints:
 
 def _screened(candidate: Candidate, states: Ints, monitor: Monitor) -> Tuning:
     """With a first table, in a third of the states."""
-    return Tuning(candidate, _some(states)).improve(1, monitor.silent(), "").checked_in_ac(monitor.silent())
+    return Tuning(candidate, _some(states)).improve(1, monitor.silent(), "")
+
+
+def _best(tunings: list[Tuning], own: Candidate, monitor: Monitor) -> Candidate:
+    """The AC check can only add to a cost, so they are checked until the best is one that was."""
+    checked: list[Tuning] = []
+    while (best := min(tunings, key=lambda each: _merit(each, own))) not in checked:
+        checked.append(best.checked_in_ac(monitor.silent()))
+    return best.candidate
 
 
 def _tuned(tuning: Tuning, monitor: Monitor) -> Tuning:

@@ -17,7 +17,7 @@ from .steps import steps_of
 
 # Costs are MW of load lost. A failure costs this many times the load of the grid, or the protected load, besides.
 FAILURE = 2.0
-PROTECTED_WORTH = 10.0
+PROTECTED_COST = 10.0
 TRIPPED_WORTH = 0.02
 # A frequency beyond this share of the way to its limit would fail in a state nearby: a part of a failure.
 SAFE_STRAIN, NEAR_MISS = 0.6, 0.15
@@ -38,7 +38,7 @@ class IslandTuning:
         weights = scores.series.chances[states] + 1e-3 * scores.series.chances.mean()
         self.chances = weights / weights.sum()
         protected = scores.series.load[states] @ scores.problem.protected
-        self.failure = FAILURE * (PROTECTED_WORTH * protected if protected.any() else scores.loads[states].sum(axis=1))
+        self.failure = FAILURE * (PROTECTED_COST * protected if protected.any() else scores.loads[states].sum(axis=1))
         self.costs = np.full(self.steps.shed_mw.shape, np.nan)
         self.fails = np.zeros(self.costs.shape, dtype=bool)
         self.best: Table | None = None
@@ -48,7 +48,7 @@ class IslandTuning:
         fails, lost, protected_lost, strain = (figures[self.island] for figures in outcome[:4])
         nearness = np.clip((strain - SAFE_STRAIN) / (1 - SAFE_STRAIN), 0, 1) ** 2
         risk = 1 if fails else max(NEAR_MISS * nearness, 0.25 * (protected_lost > 0))
-        cost = lost + PROTECTED_WORTH * protected_lost + TRIPPED_WORTH * self.steps.tripped_mw[place, step]
+        cost = lost + PROTECTED_COST * protected_lost + TRIPPED_WORTH * self.steps.tripped_mw[place, step]
         # Steps that differ only by units which are off are the same here.
         eased = self.steps.eased_mw[place]
         same = eased == eased[step]
@@ -103,18 +103,17 @@ class Tuning:
     def __init__(self, candidate: Candidate, states: Ints) -> None:
         self.candidate, self.states = candidate, states
         self.trouble = np.zeros(len(candidate.island))  # by row, how often each bus broke a criterion
-        # By island, from the AC check of a few states: the cost, and the share of them that do not solve.
-        self.ac_cost, self.ac_failures = np.zeros((2, candidate.count))
+        self.ac_cost = 0.0
         self.islands = [IslandTuning(candidate, island, states) for island in range(candidate.count)]
 
     @property
     def cost(self) -> float:
-        return sum(island.best_cost for island in self.islands) + float(self.ac_cost.sum())
+        return sum(island.best_cost for island in self.islands) + self.ac_cost
 
     @property
     def failure_shares(self) -> Floats:
         """Of the states, for each island under its best table."""
-        return np.maximum([island.best_failures for island in self.islands], self.ac_failures)
+        return np.array([island.best_failures for island in self.islands])
 
     @property
     def tables(self) -> tuple[Table, ...]:
@@ -158,11 +157,9 @@ class Tuning:
             )
 
         later = np.array(candidate.context.each(shed_later, places, monitor, ""))
-        self.trouble += np.isnan(later).sum(axis=0)
         for number, island in enumerate(self.islands):
             own = later[:, candidate.island == number + 1].sum(axis=1)
-            self.ac_failures[number] = np.isnan(own).mean()
-            self.ac_cost[number] = np.where(np.isnan(own), island.failure[places], own).mean()
+            self.ac_cost += np.where(np.isnan(own), island.failure[places], own).mean()
         return self
 
     def _outcome(self, run: tuple[int, list[int]]) -> Outcome:
