@@ -28,6 +28,7 @@ from .searching import Search
 FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
 # The weights tried.
 SWEEP = 34
+SHOWN_EVERY = 12  # of them, since a front's plans take time to make
 # For each of them: far fewer cycles than a split's, since it starts from this many of the best plans known.
 CYCLES = 72
 # Beyond this many buses they get fewer, down to a quarter.
@@ -78,7 +79,7 @@ def pareto(
 
         tried: list[Floats] = []
         while len(tried) < SWEEP and not monitor.out_of_time:
-            front = tuple(archive.plans()) if progress else None
+            front = tuple(archive.plans()) if progress and len(tried) % SHOWN_EVERY == 0 else None
             monitor.report("Sweeping the weights", (len(tried) + 3) / (SWEEP + 3), front=front)
             tried.append(next_weights(archive.points[:, :3], tried))
             weighted = _with_weights(problem, tried[-1], len(tried))
