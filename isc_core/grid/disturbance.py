@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import Ints, components
+from ..support.arrays import Ints
 from ..support.errors import InputError
 from ..support.progress import Monitor, OnProgress
 from .model import BranchName, Grid, branch_name, bus_key, display_numbers, disturbance_note, memo_of, scaled_loads
@@ -106,7 +106,7 @@ def random_disturbance(
         if (~closed).sum() == lines:
             break
         closed[branch] = False
-        pieces = components(network.size, network.from_bus[closed], network.to_bus[closed])
+        pieces = network.pieces(closed)
         if pieces.max() > 0:
             closed[branch] = True
     if (~closed).sum() < lines:

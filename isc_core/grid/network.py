@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import Bools, Complexes, Floats, Ints, totals
+from ..support.arrays import Bools, Complexes, Floats, Ints, components, totals
 from .model import BASE_MVA, MAIN_PIECE, PQ, Grid, display_numbers, is_machine, memo_of
 
 # Up to this, in p.u., PSS/E takes a line as a closed switch.
@@ -169,6 +169,10 @@ class Network:
     def available(self, ramp: float) -> Floats:
         """The MW that each generator can reach shortly after a split."""
         return within_ramp(self.gen.pg, self.gen.pmax, ramp)
+
+    def pieces(self, closed: Bools | slice = slice(None)) -> Ints:
+        """Each bus's connected piece, with only these branches closed."""
+        return components(self.size, self.from_bus[closed], self.to_bus[closed])
 
     def rows_between(self, labels: Ints) -> Ints:
         """The grid's rows of the branches whose ends have different labels."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Floats, Ints, components, totals
+from ..support.arrays import Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.progress import Monitor
 from ..support.words import counted, listing
@@ -221,7 +221,7 @@ def with_pieces(grid: Grid) -> Grid:
 
 
 def _pieces(whole: Network, capacity: Floats) -> Ints:
-    part = components(whole.size, whole.from_bus, whole.to_bus)
+    part = whole.pieces()
     load = totals(part, np.maximum(whole.bus.pd, 0))
     size = np.bincount(part)
     live = np.flatnonzero(totals(part, capacity) > 0)

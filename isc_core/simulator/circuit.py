@@ -90,26 +90,6 @@ def _eliminate(starts: Ints, rows: Ints, values: Complexes, factors: Factors) ->
     return True
 
 
-@kernel
-def pieces(size: int, from_bus: Ints, to_bus: Ints, closed: Bools) -> tuple[Ints, Ints]:
-    """Each bus's piece, and each piece's first bus. SciPy takes longer to set this up than a switching may take."""
-    root = np.arange(size)
-    for branch in range(len(closed)):
-        one, other = from_bus[branch], to_bus[branch]
-        while closed[branch] and root[one] != root[other]:  # Rem's union of two trees
-            if root[one] < root[other]:
-                one, other = other, one
-            root[one], one = root[other], root[one]
-    label, firsts = np.empty(size, np.int64), np.empty(size, np.int64)
-    count = 0
-    for bus in range(size):
-        label[bus] = label[root[bus]]
-        if root[bus] == bus:
-            label[bus], firsts[count] = count, bus
-            count += 1
-    return label, firsts[:count]
-
-
 def _pivoted(matrix: sparse.csc_array) -> Factors:
     # Without padding into supernodes, whose zeros the solve would multiply at every step.
     factors = splu(matrix, **SYMMETRIC, relax=1, panel_size=1)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..support.arrays import Bools, totals
-from .circuit import pieces
 from .conditions import is_textbook
 from .settling import SETTLED_HZ, SETTLED_PU
 from .simulation import BRANCH, Simulation
@@ -41,7 +40,7 @@ def _within_protected_island(run: Simulation) -> Bools:
     """The buses on the protected side of the plan's borders; all of them if it protects no load."""
     network = run.network
     closed = ~np.isin(network.branch.rows, run.actions.branches if run.actions else [])
-    side, _ = pieces(network.size, network.from_bus, network.to_bus, closed)
+    side = network.pieces(closed)
     return np.isin(side, side[run.protected]) | (not run.protected.any())
 
 

@@ -15,7 +15,7 @@ from ..support.arrays import Bools, FloatMatrix, Floats, Ints, totals
 from ..support.errors import InputError
 from ..support.memo import Memo
 from ..support.progress import Monitor
-from .circuit import Circuit, pieces
+from .circuit import Circuit
 from .conditions import CURRENT, STEP, Conditions, nominal_hertz
 from .fleet import fleet_at_rest
 from .machines import ANGLE
@@ -367,8 +367,8 @@ class Simulation(Timeline):
     def _regroup(self) -> None:
         """Find the islands. Each takes over the relays, and any failure, of the one that it was part of."""
         network, machines, sources = self.network, self.fleet.machines, self.fleet.sources
-        label, firsts = pieces(network.size, network.from_bus, network.to_bus, self.closed)
-        self.islands = self.islands[self.label[firsts]]
+        label = network.pieces(self.closed)
+        self.islands = self.islands[self.label[np.unique(label, return_index=True)[1]]]
         self.label = label
         machines["island"], sources["island"] = label[machines["bus"]], label[sources["bus"]]
         self.islands["weight"] = totals(machines["island"], machines["weight"] * machines["on"], len(self.islands))

@@ -14,8 +14,8 @@ from .progress import Monitor
 # The folders or modules whose kernels each kind of work runs.
 SCORING = ("support", "method.graph", "method.maxflow")
 SEARCH = ("support", "method")
-SIMULATOR = ("simulator",)
-FLOWS = ("grid",)
+SIMULATOR = ("support.arrays", "simulator")
+FLOWS = ("support.arrays", "grid")
 STATES = (*SCORING, *FLOWS, "planning")
 CUTS = ("method.refinement.cycle", "method.refinement.pockets", "method.spectral.paths")
 RESCUE = (*SCORING, *SIMULATOR, *FLOWS, *CUTS)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from .kernels import kernel
 
@@ -54,8 +53,25 @@ def contract(matrix: sparse.csr_array, labels: Ints, size: int | None = None) ->
 
 
 def components(size: int, from_bus: Ints, to_bus: Ints) -> Ints:
-    graph = sparse.csr_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(size, size))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    """Labels in order of first appearance. SciPy takes longer to set this up than a small graph takes here."""
+    return _components(int(size), np.array(from_bus, np.int64), np.array(to_bus, np.int64))
+
+
+@kernel
+def _components(size: int, from_bus: Ints, to_bus: Ints) -> Ints:
+    root = np.arange(size)
+    for branch in range(len(from_bus)):
+        one, other = from_bus[branch], to_bus[branch]
+        while root[one] != root[other]:  # Rem's union of two trees
+            if root[one] < root[other]:
+                one, other = other, one
+            root[one], one = root[other], root[one]
+    label = np.empty(size, np.int64)
+    count = 0
+    for bus in range(size):
+        label[bus] = count if root[bus] == bus else label[root[bus]]
+        count += root[bus] == bus
+    return label
 
 
 def renumber(labels: Ints) -> Ints:

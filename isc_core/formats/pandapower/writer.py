@@ -17,7 +17,7 @@ from ...grid.model import REFERENCE, Grid
 from ...grid.network import Network, main_network
 from ...grid.powerflow import power_flow
 from ...grid.state import is_balanced
-from ...support.arrays import components, totals
+from ...support.arrays import totals
 from ...support.errors import InputError
 from .branches import firing_angles
 from .net import from_net, grid_and_solved_net
@@ -171,7 +171,7 @@ def _dispatch(net: Any, stated: Grid, after: Grid) -> None:
     units = after.generators[stated.generators["on"] | after.generators["on"]]
     network = main_network(after)
     island = np.full(len(after.buses), -1)
-    island[network.bus.rows] = components(network.size, network.from_bus, network.to_bus)
+    island[network.bus.rows] = network.pieces()
     units = units.assign(
         island=island[units["bus"]], at_reference=after.buses["kind"].to_numpy()[units["bus"]] == REFERENCE
     )
@@ -200,7 +200,7 @@ def _dispatch(net: Any, stated: Grid, after: Grid) -> None:
 def _set_ext_grids(net: Any, after: Grid) -> None:
     """An ext_grid has no set point of power. Its angle gives it the planned one, and at a shared bus its weight."""
     whole = main_network(after)
-    islands = components(whole.size, whole.from_bus, whole.to_bus)
+    islands = whole.pieces()
     for island in np.unique(islands[whole.gen_bus[whole.gen.element == "ext_grid"]]):
         network = Network(after, whole.bus.rows[islands == island])
         is_external = network.gen.element == "ext_grid"

@@ -8,7 +8,7 @@ import pandas as pd
 from ...grid.assumptions import FROM_NOTHING_MW
 from ...grid.model import BASE_MVA, REFERENCE, Grid
 from ...grid.network import Network
-from ...support.arrays import Ints, components, totals
+from ...support.arrays import Ints, totals
 from .grid_tables import GridTables
 
 # Voltages are written to five decimals, which across a short line is worth many MVA.
@@ -30,7 +30,7 @@ def with_stored_solution(grid: Grid, tables: GridTables, remote: list[int]) -> G
     solid = replace(grid, branches=grid.branches.assign(x=grid.branches["x"].mask(shorted, ROUNDING)))
     network = Network(solid, np.flatnonzero(buses["on"]))
     # PSS/E gives the two ends of a jumper one voltage, so only their sum can balance.
-    node = components(network.size, network.from_bus[network.jumpers], network.to_bus[network.jumpers])
+    node = network.pieces(network.jumpers)
     with np.errstate(all="ignore"):
         lacking = network.mismatch(network.voltage)
         is_solved = _is_solved(network, node, lacking, np.isin(network.bus.rows, list(tables.estimated)))

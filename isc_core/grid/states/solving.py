@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...support.arrays import Bools, Floats, Ints, components, totals
+from ...support.arrays import Bools, Floats, Ints, totals
 from ...support.progress import Monitor
 from ...support.threads import workers
 from ...support.words import counted, listing
@@ -160,7 +160,7 @@ class _Flows:
     def __init__(self, schedule: Schedule, grid: Grid) -> None:
         self.schedule = schedule
         main = main_network(grid)
-        part = components(main.size, main.from_bus, main.to_bus)
+        part = main.pieces()
         is_fed = part == np.argmax(totals(part, np.maximum(main.bus.pd, 0)) + 1e-9 * np.bincount(part))
         self.cut_off = main.bus.rows[~is_fed]
         self.network = network = Network(

@@ -7,18 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
 
 from ...support.arrays import Floats, Ints, components, contract, csr_parts, entries, renumber, totals
 from ...support.memo import Memo
 from ..graph import NO_GROUP, merge_pendants
 from .elimination import Elimination
 from .embedding import eigenpairs, on_sphere
-from .paths import all_pairs, cosine_distances, landmarks, nearest
+from .paths import cosine_distances, landmarks, nearest, shorten
 
 # Up to this many vertices, linkage over all pairs is as cheap as over landmarks.
 EXACT_UP_TO = 300
-# Above this many, elimination finds all pairs' distances sooner than a search from each vertex.
-ELIMINATED_ABOVE = 500
 # Enough that a cluster's shape shows, and few enough that all their pairs cost less than the eigenvectors.
 LANDMARKS_PER_CLUSTER = 12
 FEWEST_LANDMARKS = 64
@@ -121,14 +120,13 @@ class Clusterer:
         leaf = np.arange(self.size)
         if not self.exact and self.size > max(EXACT_UP_TO, most_leaves):
             chosen, region, offset = landmarks(starts, to_bus, lengths, most_leaves)
-            distances = all_pairs(
-                *_landmark_graph(region, from_bus, to_bus, offset[from_bus] + lengths + offset[to_bus])
-            )
+            across = offset[from_bus] + lengths + offset[to_bus]
+            distances = _all_pairs(len(chosen), region[from_bus], region[to_bus], across)
             leaf = region[nearest(starts, to_bus, lengths**BORDER_POWER, chosen)]
-        elif self.size > ELIMINATED_ABOVE:
+        elif self.size > EXACT_UP_TO:
             distances = self._spectra.get("order", lambda: Elimination(self.size, from_bus, to_bus)).all_pairs(lengths)
         else:
-            distances = all_pairs(starts, to_bus, lengths)
+            distances = _all_pairs(self.size, from_bus, to_bus, lengths)
         unreachable = np.isinf(distances)
         if unreachable.any():
             distances[unreachable] = 2 * distances.max(where=~unreachable, initial=1.0)
@@ -149,13 +147,8 @@ def cut_tree(linkage: Floats, count: int) -> Ints:
     return renumber(components(leaves + len(merges), merges.ravel(), parents)[:leaves])
 
 
-def _landmark_graph(region: Ints, from_bus: Ints, to_bus: Ints, lengths: Floats) -> tuple[Ints, Ints, Floats]:
-    """The shortest of the arcs between each two landmarks' regions."""
-    size = int(region.max()) + 1
-    from_bus = region[from_bus]
-    to_bus = region[to_bus]
-    apart = from_bus != to_bus
-    shortest = np.full((size, size), np.inf)
-    np.minimum.at(shortest, (from_bus[apart], to_bus[apart]), lengths[apart])
-    rows, columns = np.nonzero(np.isfinite(shortest))
-    return np.searchsorted(rows, np.arange(size + 1)), columns.copy(), shortest[rows, columns]
+def _all_pairs(size: int, from_bus: Ints, to_bus: Ints, lengths: Floats) -> Floats:
+    distance = np.full((size, size), np.inf)
+    np.minimum.at(distance, (from_bus, to_bus), lengths)
+    shorten(distance)
+    return squareform(distance, checks=False)

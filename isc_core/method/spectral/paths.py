@@ -51,19 +51,16 @@ def nearest(starts: Ints, to_bus: Ints, lengths: Floats, sources: Ints) -> Ints:
 
 
 @kernel
-def all_pairs(starts: Ints, to_bus: Ints, lengths: Floats) -> Floats:
-    """The distances between all pairs, in SciPy's condensed order."""
-    size = len(starts) - 1
-    condensed = np.empty(size * (size - 1) // 2)
-    before = np.empty(size, np.int64)
-    filled = 0
-    for vertex in range(size - 1):
-        distance = np.full(size, np.inf)
-        spread(starts, to_bus, lengths, np.full(1, vertex), distance, before)
-        for other in range(vertex + 1, size):
-            condensed[filled] = distance[other]
-            filled += 1
-    return condensed
+def shorten(distance: FloatMatrix) -> None:
+    """From the lengths of the arcs to those of the shortest paths, in place, by Floyd and Warshall's method."""
+    for via in range(len(distance)):
+        onward = distance[via].copy()
+        for vertex in range(len(distance)):
+            own, first = distance[vertex], distance[vertex, via]
+            if first < np.inf:
+                for other in range(len(own)):
+                    through = first + onward[other]
+                    own[other] = through if through < own[other] else own[other]
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...grid.model import PV, REFERENCE, Grid
-from ...support.arrays import Floats, Ints, components, totals
+from ...support.arrays import Floats, Ints, totals
 from ..problem.grid_problem import GridProblem
 from .check import AcCheck
 from .post_event import PostEvent
@@ -53,7 +53,7 @@ def islanded(problem: GridProblem, labels: Ints, shed: Floats, ac: AcCheck | Non
     preference = np.where((network.bus.kind == REFERENCE) & (capacity > 0), np.inf, capacity)
     kind = np.where(network.bus.kind == REFERENCE, PV, network.bus.kind)
     closed = post_event.closed[network.branch.rows]
-    piece = components(network.size, network.from_bus[closed], network.to_bus[closed])
+    piece = network.pieces(closed)
     for each in np.unique(piece[capacity > 0]):
         kind[np.argmax(np.where(piece == each, preference, -1))] = REFERENCE
     buses.loc[rows, "kind"] = kind

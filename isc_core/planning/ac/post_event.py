@@ -9,7 +9,7 @@ from ...grid.model import RENEWABLE, SOLAR, WIND, Grid
 from ...grid.network import Network
 from ...simulator.simulation import Simulation
 from ...simulator.stepping import SURVIVING
-from ...support.arrays import Bools, Floats, components, digest, totals
+from ...support.arrays import Bools, Floats, digest, totals
 
 
 class PostEvent(NamedTuple):
@@ -26,7 +26,7 @@ class PostEvent(NamedTuple):
     def pieces(self, grid: Grid) -> list["PostEvent"]:
         """Each connected part. Nothing is on outside it, so parts that are alike have one `key`."""
         whole = self.network(grid)
-        label = components(whole.size, whole.from_bus, whole.to_bus)
+        label = whole.pieces()
         found = []
         for part in range(label.max(initial=-1) + 1):
             live = np.isin(np.arange(len(self.live)), whole.bus.rows[label == part])

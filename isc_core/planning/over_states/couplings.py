@@ -11,7 +11,7 @@ from ...grid.model import Grid
 from ...grid.network import Network
 from ...grid.states.arrays import StateArrays, ever
 from ...grid.states.edits import networks
-from ...support.arrays import FloatMatrix, Floats, Ints, components, symmetric
+from ...support.arrays import FloatMatrix, Floats, Ints, symmetric
 from ...support.progress import Monitor
 from ..problem.coupling import NEGLIGIBLE, kron_reduction, machine_inertia
 from .loops import coupling_sums
@@ -92,7 +92,7 @@ class Couplings:
     def _pairs_on(self, grid: Grid, states: Ints, monitor: Monitor) -> Iterator[Pairs]:
         """The network is reduced once to all its machines, and from there to those that run."""
         whole = Network(grid, self.rows)
-        piece = components(whole.size, whole.from_bus, whole.to_bus)
+        piece = whole.pieces()
         live = np.flatnonzero(piece == np.argmax(np.bincount(piece)))
         running = self.arrays.running[states]
         network = Network(grid, self.rows[live], running=ever(running))

@@ -13,7 +13,7 @@ from ...method.graph import arcs_of, cut
 from ...method.maxflow import unserved_by_state
 from ...method.problem import PROTECTED, Problem, Score
 from ...method.shedding import estimate
-from ...support.arrays import Bools, FloatMatrix, Floats, Ints, components, digest, row_totals, symmetric, totals
+from ...support.arrays import Bools, FloatMatrix, Floats, Ints, digest, row_totals, symmetric, totals
 from .loops import totals_by_state
 from .series import STATES_AT_ONCE
 from .states_problem import StatesProblem
@@ -140,7 +140,7 @@ class StateScores:
         for network, states in series.variants:
             own = slice(None) if len(states) == len(series) else states
             is_inside = labels[network.from_bus] == labels[network.to_bus]
-            piece = components(network.size, network.from_bus[is_inside], network.to_bus[is_inside])
+            piece = network.pieces(is_inside)
             count = int(piece.max()) + 1
             has_machine = totals_by_state(piece[series.network.gen_bus], count, series.machines[own]) > 0
             shortfall = self._unserved(network, is_inside, piece, need[own])

@@ -13,7 +13,7 @@ from ...grid.network import Network, main_network, spread_islands
 from ...grid.priority import shed_in_turn
 from ...grid.states.states import States
 from ...method.problem import PROTECTED, REST, Score, rank_of
-from ...support.arrays import Bools, Floats, Ints, components, totals
+from ...support.arrays import Bools, Floats, Ints, totals
 from ...support.errors import InputError
 from ...support.limits import MAX_ISLANDS
 from ...support.progress import Monitor
@@ -197,7 +197,7 @@ class Boundary:
 def islands_left(network: Network, actions: Actions, earlier: Ints) -> Ints:
     """Labels once these branches are open. They follow the `earlier` islands, from 1, if there are any."""
     closed = ~np.isin(network.branch.rows, actions.branches)
-    piece = components(network.size, network.from_bus[closed], network.to_bus[closed])
+    piece = network.pieces(closed)
     before, sizes = earlier if earlier.any() else piece, np.bincount(piece)
     commonest = np.array([np.bincount(before[piece == each]).argmax() for each in range(len(sizes))])
     largest = [np.argmax(np.where(commonest == each, sizes, 0)) for each in commonest]

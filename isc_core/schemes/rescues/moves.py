@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from ...grid.network import Network
 from ...simulator.simulation import BRANCH, GENERATOR, SAME_LOSS, Event, Simulation
 from ...simulator.stepping import NO_MACHINE, SURVIVING, TOO_FAST
-from ...support.arrays import Bools, Floats, Ints, components, symmetric, totals
+from ...support.arrays import Bools, Floats, Ints, symmetric, totals
 from .option import Option
 
 # Generators are ranked by how much their trip should help. So many of the first are tripped together,
@@ -104,7 +104,7 @@ class Moves:
         seconds = event.seconds - run.guard.seconds if event else slips[slips > 0].min()
         closed = np.ones(len(run.closed), dtype=bool)
         closed[[each.place for each in run.events if each.kind == BRANCH and each.seconds <= seconds]] = False
-        piece = components(self.network.size, self.network.from_bus[closed], self.network.to_bus[closed])
+        piece = self.network.pieces(closed)
         inside = piece == piece[self._bus_of(event) if event else np.argmax(slips[run.label] == seconds)]
 
         buses, turned, inertia = run.turned(seconds, inside)
