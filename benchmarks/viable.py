@@ -70,11 +70,12 @@ def main(folder: Path | None) -> None:
     print(f"In bare splits: {median(at_once):.1f} at once, {median(searched):.1f} with a search.")
 
     fronts = []
-    for load in list(loaders(folder))[::3]:
+    for load in loaders(folder):
         _, bare = timed(isc.pareto, load(), 4)
         front, seconds = timed(isc.pareto, grid := load(), 4, check=True)
         fronts.append([grid.name, f"{front.table['viable'].sum()} of {len(front.plans)}", f"{seconds / bare:.1f}"])
     print_table(["Front at K = 4", "Viable", "In bare fronts"], fronts)
+    print(f"A checked front takes {median(float(row[2]) for row in fronts):.1f} bare ones in the median.")
 
 
 if __name__ == "__main__":

@@ -7,8 +7,7 @@ from ..problem import Options, Score
 # A fall in F by less than this share is no gain.
 GAIN = 0.002
 # Shares of the search's usual length: the fresh starts at first, and the wait for the next gain.
-FRESH = 0.125
-PATIENCE = 0.25
+FRESH = PATIENCE = 0.1875
 # Both grow, up to this many times, with more islands than four or more weight on C or S than on D.
 HARDEST = 3
 # The wait grows by `PATIENCE` for each such share that F has fallen since the fresh starts: good plans are rare.

@@ -41,7 +41,7 @@ TINY_SHARE = 0.25
 STRATEGY_CYCLES = 4
 # Cycles between two merges: twice the most threads, so that few wait for the slowest.
 GENERATION = 16
-# Proposals for each border vertex. On a large grid at even weights, more cycles with fewer of them do better.
+# Proposals for each border vertex. At even weights, more cycles with fewer of them do better.
 SWEEPS, QUICK_SWEEPS = 30.0, 20.0
 # The first cycles all start afresh, since a population that begins alike stays alike.
 FRESH_AT_FIRST = 0.3
@@ -257,7 +257,7 @@ class Refiner:
         if self.population:
             best = self.population[0].score
             cost_per_mw = max(cost_per_mw, self.problem.weigh(best._replace(S=0, ECI=0)).F / max(best.D, 1e-9))
-        sweeps = QUICK_SWEEPS if self.is_large and self._hardness < 1.5 else SWEEPS
+        sweeps = QUICK_SWEEPS if self._hardness < 1.5 else SWEEPS
         seed = int(self.random.integers(2**31))
         parameters = parameters_at(
             positions, self.has_loose_borders, sweeps, seed, self.goal, self._scale(), cost_per_mw, small_island, wander

@@ -75,6 +75,7 @@ def _settled(island: Island, has_steps: bool, is_after_run: bool, monitor: Monit
     found = few_steps(running, point, (least, most), monitor)
     if found is None or (step_count(running, found.orders) > FEW_ENOUGH and not running.is_large):
         found = _asked_again(running, found or _unrounded(running, point), (least, most), monitor.silent())
+    least = min(least, running.shed_mw(found.point))  # the orders may use the tolerance of a limit
     return Settled(running, found, least, np.setdiff1d(island.network.gen.rows, running.network.gen.rows))
 
 
