@@ -20,7 +20,8 @@ LEAST_TRIP, LEAST_REACH = 0.02, 0.1  # shares of the island's load
 LEAST_SURPLUS = 0.02  # a smaller share of its load is not what makes an island fail
 SURPLUS_IN_A_DIP = 0.15
 # The shares of its surplus that are tried. Its governors take up the rest.
-SHARES_TRIED = (0.6, 0.8, 0.35, 1.0, 1.2)
+SHARES_TRIED = (0.6, 0.8, 0.35, 1.0)
+MOST_TRIED = 3  # a later try hardly ever cures what these do not
 
 
 def trip_steps(
@@ -95,4 +96,4 @@ def _steps_to_try(plan: Plan, island: int, is_too_fast: bool) -> list[list[int]]
         tripped = np.array([output[step].sum() for step in steps])
         found.append([tuple(steps[np.abs(tripped - share * surplus).argmin()]) for share in SHARES_TRIED if steps])
     in_turn = dict.fromkeys(filter(None, chain(*zip_longest(*found))))
-    return [gen.rows[units[list(step)]].tolist() for step in in_turn]
+    return [gen.rows[units[list(step)]].tolist() for step in in_turn][:MOST_TRIED]
