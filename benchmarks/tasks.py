@@ -3,7 +3,8 @@
     python benchmarks/tasks.py [--only TASK,...] [CASE ...]
 
 Python's times are of a warm process, and the command's include its start. The page's run from the click until it is at
-rest; to open it, from the launch. "weight" moves a slider once the front is known. Checking is off but for "check".
+rest; to open it, from the launch. "split" is the mean of six moves of a slider, and "weight" one more once the front is
+known. Checking is off but for "check".
 """
 
 import argparse
@@ -28,7 +29,9 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from driving import ISC, Visitor
 
 TASKS = ("open", "split", "check", "front", "weight", "rescue", "arm", "sheet")
-WEIGHTS = {"split": (1, 1, 1.5), "weight": (1.5, 1, 1.5)}  # each a slider's step from the last
+# The weights after each move, by a step, of the sliders in turn.
+MOVES = [(1.5, 1, 1), (1.5, 1.5, 1), (1.5, 1.5, 1.5), (2, 1.5, 1.5), (2, 2, 1.5), (2, 2, 2)]
+WEIGHTS, LAST_WEIGHTS = MOVES[-1], (2, 2, 3)
 HOURS, CLEAR = 24, 0.3
 PATIENCE_MS = 3_600_000
 # Times are taken in the page, since Playwright hears of them late.
@@ -67,18 +70,18 @@ def write_hours(grid: isc.Grid, path: Path) -> None:
 
 
 def in_python(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[], object]]:
-    grid, weights = isc.load(case), WEIGHTS["split"]
+    grid, moves = isc.load(case), iter(MOVES)
     plan = isc.split(grid).best.check()
 
     def arm() -> isc.Plan:
-        return isc.arm(isc.split(grid, states=isc.load_states(grid, load=hours), weights=WEIGHTS["weight"]).best)
+        return isc.arm(isc.split(grid, states=isc.load_states(grid, load=hours), weights=LAST_WEIGHTS).best)
 
     return {
         "open": lambda: isc.split(isc.load(case)),
-        "split": partial(isc.split, grid, weights=weights),
-        "check": partial(isc.check_result, isc.split(grid, weights=weights)),
-        "front": partial(isc.pareto, grid, weights=weights),
-        "weight": partial(isc.split, grid, weights=WEIGHTS["weight"]),
+        "split": lambda: isc.split(grid, weights=next(moves)),
+        "check": partial(isc.check_result, isc.split(isc.load(case), weights=WEIGHTS)),
+        "front": partial(isc.pareto, grid, weights=WEIGHTS),
+        "weight": partial(isc.split, grid, weights=LAST_WEIGHTS),
         "rescue": partial(isc.rescue, grid, fault),
         "arm": arm,
         "sheet": partial(report_html, plan),
@@ -92,7 +95,7 @@ def run(line: list[Any]) -> None:
 
 
 def by_command(case: str, fault: isc.Fault, hours: Path) -> dict[str, Callable[[], object]]:
-    weights = ["--weights", ",".join(map(str, WEIGHTS["split"]))]
+    weights = ["--weights", ",".join(map(str, WEIGHTS))]
     lines = {
         "open": ["split", case, "--no-check"],
         "split": ["split", case, "--no-check", *weights],
@@ -129,7 +132,8 @@ def on_the_page(case: str, fault: isc.Fault, hours: Path, tasks: list[str]) -> I
             page.evaluate(WATCH)
             user.checks(False)
             idle()
-            yield "split", *rest(lambda: user.slides("weights-2", 1))
+            for move in range(len(MOVES)):
+                yield "split", *rest(partial(user.slides, f"weights-{move % 3}", 1))
             if "check" in tasks:
                 yield "check", *rest(lambda: user.checks(True))
             if "sheet" in tasks:
@@ -139,7 +143,7 @@ def on_the_page(case: str, fault: isc.Fault, hours: Path, tasks: list[str]) -> I
             if "front" in tasks:
                 yield "front", *rest(page.locator(".lm-TabBar-tab", has_text="Trade-offs").click)
                 user.opens("Island map", 1)
-            yield "weight", *rest(lambda: user.slides("weights-0", 1))
+            yield "weight", *rest(lambda: user.slides("weights-2", 1))
             user.unfolds("Disturbance")
             if "rescue" in tasks:
                 user.slides("clear", round(100 * (CLEAR - isc.Fault.clear)))
@@ -170,12 +174,17 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             fault, hours = fault_of(grid := isc.load(case)), Path(folder, "load.csv")
             write_hours(grid, hours)
-            page = {task: rest for task, *rest in on_the_page(case, fault, hours, options.only)}
             python, command, rows = in_python(case, fault, hours), by_command(case, fault, hours), []
+            # The page is idle while Python has its turn, so each pair of times is from one moment.
+            runs = [
+                (task, seconds(python[task]), shown, draws)
+                for task, shown, draws in on_the_page(case, fault, hours, options.only)
+            ]
             for task in options.only:
-                own, (shown, draws) = seconds(python[task]), page[task]
+                _, owns, showns, draws = zip(*(each for each in runs if each[0] == task), strict=True)
+                own, shown = np.mean(owns), np.mean(showns)
                 typed = f"{seconds(command[task]):.2f}" if task in command else ""
-                rows.append([task, f"{own:.2f}", typed, f"{shown:.2f}", f"{shown / own:.2f}", draws])
+                rows.append([task, f"{own:.2f}", typed, f"{shown:.2f}", f"{shown / own:.2f}", "; ".join(draws)])
         print_table([case, "Python (s)", "Command (s)", "Page (s)", "Page / Python", "Figures drawn"], rows)
 
 

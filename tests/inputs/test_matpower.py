@@ -115,6 +115,20 @@ def test_odd_but_legal_cases_give_pypowers_flows(tmp_path, alter):
     assert isc.split(grid, 3).best.valid
 
 
+def test_lines_with_a_tap_of_1_are_lines_if_all_are_written_so(tmp_path):
+    kinds = load_case(tmp_path, case := matrices()).branches["kind"].tolist()
+    case["branch"][case["branch"][:, 8] == 0, 8] = 1
+    assert load_case(tmp_path, case).branches["kind"].tolist() == kinds
+    assert set(kinds) == {"line", "transformer"}
+
+
+def test_a_transformer_with_a_tap_of_1_is_read_and_written_as_one(tmp_path):
+    grid = isc.load("case39")
+    written = load_text(tmp_path, isc.split(grid, 2).best.to_matpower())
+    for each in (grid, written):
+        assert each.branches["kind"][each.branch_names.index("23-36")] == "transformer"
+
+
 def test_no_reference_bus(tmp_path):
     (case := matrices())["bus"][0, 1] = 2
     grid = load_case(tmp_path, case)

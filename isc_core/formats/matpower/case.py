@@ -240,6 +240,7 @@ def _branches(branch: Matrix, numbers: Ints, base: float) -> pd.DataFrame:
         has_no_tap=branch["TAP"] == 0,
         angle_min=angles.min(axis=1),
         angle_max=angles.max(axis=1),
-        kind=np.where(branch["TAP"] != 0, "transformer", ""),
+        # A TAP of 0 marks a line, but some files, such as RTE's, give their lines a 1.
+        kind=np.where((branch["TAP"] != 0) & (branch["TAP"] == 0).any(), "transformer", ""),
         **_unchanged("branch", branch),
     )

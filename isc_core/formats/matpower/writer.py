@@ -90,7 +90,7 @@ def _case_fields(grid: Grid, island: Ints) -> dict[str, Any]:
             BR_R=branch["r"],
             BR_X=branch["x"],
             BR_B=2 * charging,
-            TAP=np.where(branch["tap"] == 1, 0, branch["tap"]),
+            TAP=np.where((branch["tap"] == 1) & (branch["kind"] != "transformer"), 0, branch["tap"]),
             BR_STATUS=branch["on"],
             ANGMIN=branch["angle_min"].clip(lower=-360),
             ANGMAX=branch["angle_max"].clip(upper=360),
