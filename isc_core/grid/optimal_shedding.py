@@ -40,6 +40,7 @@ IPOPT_OPTIONS = {
     "acceptable_iter": 5,
     "bound_relax_factor": 0.0,
     "max_iter": 300,
+    "expect_infeasible_problem": "yes",  # many islands are, and this halves the time to tell
     "mumps_pivot_order": 0,
 }
 # An interior point leaves each step that should be 0 at the barrier's last size over the step's price, so that must be
