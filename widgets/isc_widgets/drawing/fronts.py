@@ -23,7 +23,7 @@ VIABLE = {
     np.inf: Outcome("over 5%", "#B0D2E8"),
 }
 NOT_VIABLE, NOT_TRIED = Outcome("Not viable", "#E8802A", "x"), Outcome("Not tried yet", "#C9C9C4", "square")
-OUTCOMES = (NOT_VIABLE, *VIABLE.values(), NOT_TRIED)
+OUTCOMES = (*VIABLE.values(), NOT_VIABLE, NOT_TRIED)  # where marks overlap, the first is on top
 
 
 def outcomes(front: Front) -> list[Outcome]:
