@@ -51,22 +51,19 @@ def winning_weights(costs: np.ndarray) -> dict[int, np.ndarray]:
     """
     regions = {}
     for index, own in enumerate(costs):
-        polygon = np.eye(3)
-        for rival in costs:
-            polygon = _clipped(polygon, rival - own)
-            if len(polygon) < 3:
-                break
-        else:
+        polygon, margins = np.eye(3), costs - own
+        # The strongest rival cuts first, and then few others have anything left to cut.
+        while len(polygon) >= 3 and (leads := (margins @ polygon.T).min(axis=1)).min() < 0:
+            polygon = _clipped(polygon, margins[leads.argmin()])
+            margins[leads.argmin()] = 0
+        if len(polygon) >= 3:
             regions[index] = polygon
     return dict(sorted(regions.items(), key=lambda item: -share_of_triangle(item[1])))
 
 
 def _clipped(polygon: np.ndarray, margins: np.ndarray) -> np.ndarray:
     """The part of a polygon of weights under which these margins add up to 0 or more."""
-    lead = polygon @ margins
-    if lead.min() >= 0:
-        return polygon
-    kept = []
+    lead, kept = polygon @ margins, []
     for corner, after, here, there in zip(polygon, np.roll(polygon, -1, axis=0), lead, np.roll(lead, -1), strict=True):
         if here >= 0:
             kept.append(corner)

@@ -58,7 +58,6 @@ class TradeOffsView(View):
         self._safest.button_style = "primary"
         self._order = Order("F", is_rising=True)
         self._previewed: int | None = None
-        self._shown: dict[str, Any] = {}  # all that each part of the view was made from
         self._limits = {name: widgets.Text(placeholder="any", continuous_update=False) for name in ("lost_mw", "lines")}
         self._only_viable = widgets.Checkbox(description="Only viable", indent=False, tooltip="List no other plan.")
         self._chart = widgets.Dropdown(options=list(CHARTS), tooltip="Charts: what the plans lose, or their costs.")
@@ -188,11 +187,6 @@ class TradeOffsView(View):
 
     def _inputs(self) -> tuple[Any, ...]:
         return *self._list_inputs(), self.model.front_state, self._chart.value, self._previewed
-
-    def _has_changed(self, part: str, *inputs: Any) -> bool:
-        before = self._shown.get(part)
-        self._shown[part] = inputs
-        return inputs != before
 
     def _draw(self) -> None:
         model = self.model
