@@ -128,7 +128,10 @@ def on_the_page(case: str, fault: isc.Fault, hours: Path, tasks: list[str]) -> I
         with served(dashboard(case)) as address:
             page.goto(address, wait_until="commit")
             wait_for(page, FIGURE)
-            yield "open", time.perf_counter() - started, "1"
+            opening = time.perf_counter() - started
+            # The server now prepares the next visitor's page, which would share the cores with what is timed.
+            page.wait_for_timeout(2000 * opening)
+            yield "open", opening, "1"
             page.evaluate(WATCH)
             user.checks(False)
             idle()
