@@ -22,11 +22,12 @@ FOLDER_VARIABLE = "ISC_DASHBOARD_FOLDER"
 PAGE_FILE, PORT_FILE = "page.pickle", "port"
 # jsonschema imports this if it can, which takes seconds, for a format that Jupyter's events do not use.
 SLOW_AND_UNUSED = "rfc3987_syntax"
-# `dashboard_page` resumes the collecting.
-KERNEL = (
+# `dashboard_page` resumes the collecting. A page has no use for the debugger, which is slow to import.
+KERNEL_IMPORTS = (
     "from isc_widgets.garbage import pause_collecting; pause_collecting(); "
-    "from ipykernel.kernelapp import launch_new_instance; launch_new_instance()"
+    "import sys; sys.modules['debugpy'] = None; from ipykernel.kernelapp import launch_new_instance"
 )
+KERNEL = f"{KERNEL_IMPORTS}; launch_new_instance()"
 # The server sends a kernel's arguments when it wants one. If it has gone instead, nothing comes.
 AWAIT_SERVER = "import sys; sys.argv[1:] = sys.stdin.buffer.read().decode().splitlines() or sys.exit()"
 
@@ -38,7 +39,8 @@ def launch(preparing: str, arguments: Sequence[str], options: Namespace) -> int:
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the folder is removed
     with tempfile.TemporaryDirectory(prefix="isc-", ignore_cleanup_errors=True) as name:
-        command = [sys.executable, "-P", "-c", f"{preparing}; {AWAIT_SERVER}; {KERNEL}", *arguments]
+        code = f"{preparing}; {KERNEL_IMPORTS}; {AWAIT_SERVER}; launch_new_instance()"
+        command = [sys.executable, "-P", "-c", code, *arguments]
         with launch_kernel(command, stdin=PIPE, env=os.environ | {FOLDER_VARIABLE: name}) as first_kernel:
             try:
                 sys.modules.setdefault(SLOW_AND_UNUSED, None)  # type: ignore[arg-type]
