@@ -53,7 +53,7 @@ class Peer:
                 rate.v[governor] *= system.SynGen.get("Sn", machine) / 100
         system.PFlow.run()
         config = system.TDS.config
-        config.tf = ONSET + run.conditions["until"]
+        config.tf = ONSET + run.ended_at
         config.no_tqdm = 1
         config.criteria = 0  # it runs on after a slip
         config.tstep = step or config.tstep
