@@ -80,5 +80,6 @@ def _merit(tuning: Tuning, own: Candidate) -> float:
     factor = OWN_DISCOUNT if scores is own.scores else 1.0
     if not scores.problem.options.protects:
         return factor * (tuning.cost + WORTH_OF_F * cost)
-    buses = np.count_nonzero(scores.labels == PROTECTED)  # it should be as small as will stand
-    return factor * np.sqrt(buses) * (tuning.cost + WORTH_IF_PROTECTING * cost)
+    # It should be as small as will stand, but no failure counts for less in a small one.
+    buses = np.count_nonzero(scores.labels == PROTECTED)
+    return factor * (tuning.cost + np.sqrt(buses) * WORTH_IF_PROTECTING * cost)
