@@ -23,7 +23,7 @@ VIABLE = {
     np.inf: Outcome("over 5%", "#B0D2E8"),
 }
 NOT_VIABLE, NOT_TRIED = Outcome("Not viable", "#E8802A", "x"), Outcome("Not tried yet", "#C9C9C4", "square")
-OUTCOMES = (*VIABLE.values(), NOT_VIABLE, NOT_TRIED)  # where marks overlap, the first is on top
+OUTCOMES = (NOT_VIABLE, *VIABLE.values(), NOT_TRIED)  # the first is drawn on top, so that no dot hides a failure
 
 
 def outcomes(front: Front) -> list[Outcome]:
