@@ -36,12 +36,13 @@ HOURS, CLEAR = 24, 0.3
 PATIENCE_MS = 3_600_000
 # Times are taken in the page, since Playwright hears of them late.
 WATCH = """() => {
+  const onScreen = (note) => requestAnimationFrame(() => requestAnimationFrame(note));
   for (const kind of ["click", "keydown"]) addEventListener(kind, () => {
     window.task = { start: performance.now(), draws: [], end: null };
   }, true);
   new MutationObserver((changes) => {
     for (const { target, attributeName } of window.task ? changes : []) {
-      if (attributeName === "data-drawn") task.draws.push(performance.now());
+      if (attributeName === "data-drawn") onScreen(() => task.draws.push(performance.now()));
       else if (target.matches(".isc-status")) task.end = target.matches(".isc-busy") ? null : performance.now();
     }
   }).observe(document.body, { subtree: true, attributeFilter: ["class", "data-drawn"] });

@@ -13,9 +13,10 @@ from driving import PATIENCE_MS, POINT, split
 
 CASE = "case118"
 MATRIX, EIGENVALUES, EIGENVECTOR, EMBEDDING, TREE, CLUSTERS = range(6)
-# Each bus on a map, with the number that gives it its colour.
+# Each bus on a map, with its colour or the number that gives it one.
 SHADES = """plot => plot.querySelector(".js-plotly-plot")._fullData.filter((trace) => trace.meta === "bus")
-  .flatMap((trace) => Array.from(trace.customdata, (data, at) => [data[0], trace.marker.color[at]]))"""
+  .flatMap(({ customdata, marker: { color } }) =>
+    Array.from(customdata, (data, at) => [data[0], typeof color === "string" ? color : color[at]]))"""
 HEIGHT_ON_SCREEN = """(plot, height) => {
   const { yaxis } = plot.querySelector(".js-plotly-plot")._fullLayout;
   return plot.getBoundingClientRect().top + yaxis._offset + yaxis.d2p(Math.sqrt(height));

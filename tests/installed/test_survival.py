@@ -1,9 +1,13 @@
 """In the served page: faults, verdicts, reloads, the keyboard, and the operator's phone."""
 
 import re
+from io import BytesIO
 
+import numpy as np
 import pytest
+from matplotlib.image import imread
 from playwright.sync_api import expect
+from scipy.ndimage import gaussian_filter
 
 import isc_core as isc
 from driving import pareto, split
@@ -133,6 +137,26 @@ def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
     user.types(".isc-find", "3")
     expect(numbers.nth(15)).to_be_visible()
     assert {int(each) for each in numbers.all_inner_texts()} <= set(isc.load("case1354pegase").buses["number"])
+
+
+def test_a_large_map_looks_the_same_with_a_graphics_card_as_without(user):
+    user.chooses("case1888rte")
+    expect(user.page.locator(".isc-controls")).to_contain_text("1,888 buses")
+    user.waits()
+    plot, inks, shapes = user.plots.first, [], []
+    usual = user.page.evaluate("iscPlotly.isSoftware")
+    for is_software in (not usual, usual):
+        user.page.evaluate("value => iscPlotly.isSoftware = value", is_software)
+        for bus in ("9", "5"):
+            with user.sees_every_plot_change():
+                user.types(".isc-find", bus)
+        pixels = imread(BytesIO(plot.screenshot()))[..., :3].mean(axis=2)
+        inks.append(gaussian_filter(pixels, 1.5).ravel())
+        shapes.append(plot.locator(".shapelayer path").count())
+    assert shapes[usual] > shapes[not usual]
+    assert np.corrcoef(inks)[0, 1] > 0.99
+    user.points_at("bus", 5)
+    expect(plot.locator(".hovertext")).to_contain_text(re.compile(r"Bus 5Island \dLoad"))
 
 
 @from_any_settings

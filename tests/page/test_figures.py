@@ -2,14 +2,16 @@
 
 import json
 import re
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.path import Path
+from pypower.api import case9
 from scipy.cluster import hierarchy
+from scipy.io import savemat
 from scipy.spatial.distance import pdist
 
 import isc_core as isc
@@ -105,7 +107,30 @@ def shades(trace):
 
 def bus_colours(figure):
     buses = [trace for trace in figure.data if trace.meta == "bus"]
-    return {int(bus): shade for each in buses for bus, shade in zip(each.customdata[:, 0], shades(each), strict=True)}
+    return {int(bus): each.marker.color for each in buses for bus in each.customdata[:, 0]}
+
+
+@pytest.mark.parametrize("case", ["case5", "case33bw", "case118", "case300"])
+@pytest.mark.parametrize("share", [0, 0.3, 0.8, 1])
+def test_joined_strokes_draw_each_chosen_branch_once_and_nothing_else(case, share):
+    grid = isc.load(case)
+    scene = MapScene(grid, np.zeros(len(grid.buses), int))
+    chosen = np.random.default_rng(1).random(len(grid.branches)) < share
+    places = scene.strokes(chosen)
+    drawn = [pair for pair in pairwise(places.tolist()) if np.isfinite(pair).all()]
+    assert sorted(map(sorted, drawn)) == sorted(map(sorted, scene.segments(chosen).tolist()))
+    assert share < 1 or len(places) < 2 * chosen.sum()
+
+
+def test_a_map_keeps_bus_numbers_that_single_precision_would_round(tmp_path):
+    case, first = case9(), 2**24
+    for name, columns in {"bus": 1, "gen": 1, "branch": 2}.items():
+        case[name] = case[name].astype(float)
+        case[name][:, :columns] += first
+    savemat(tmp_path / "case.mat", {"mpc": case})
+    figure = figures.island_map(isc.split(isc.load(tmp_path / "case.mat"), 2).best)
+    ends = [end for trace in figure.select_traces({"meta": "line"}) for row in trace.customdata for end in row[1:3]]
+    assert set(bus_colours(figure)) == set(map(int, ends)) == set(range(first + 1, first + 10))
 
 
 @pytest.mark.parametrize("count", [2, 5, 8, 13])

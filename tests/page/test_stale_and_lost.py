@@ -10,6 +10,8 @@ import isc_core as isc
 import isc_widgets
 from isc_core.formats.matpower.case import builtin_cases
 from isc_widgets import Controls
+from isc_widgets.scripted.elements import Lifeline
+from isc_widgets.state.memory import Memory
 from modelling import GENERATION, LOAD, OTHER_DISPATCH, Tab, done, downloaded, files, plan_file, settled
 
 pytestmark = pytest.mark.slow
@@ -178,3 +180,15 @@ def test_an_error_names_a_setting_as_its_slider_does(tab):
     tab.model.set(max_share=0.3)
     assert "Largest share W" in done(tab.model).error
     assert "max_share" not in tab.model.error
+
+
+def test_a_weight_is_kept_without_sending_the_grid_again(tab):
+    model, lifeline, sent = tab.model, Lifeline(""), []
+    Memory(model).attach("", lifeline.keep)
+    settled(model)
+    lifeline.observe(lambda change: sent.append(change["name"]), ["bulk", "last_line"])
+    model.set(weights=(1, 2, 3))
+    settled(model)
+    assert set(sent) == {"last_line"}
+    tab.stored = lifeline.bulk + lifeline.last_line
+    assert tab.reload().weights == (1, 2, 3)

@@ -45,7 +45,7 @@ def island_colours(plan: Plan) -> list[str]:
 
 def island_of_rows(plan: Plan) -> np.ndarray:
     """Each row of the grid's bus table's island, from 0; -1 outside the piece that was split."""
-    return plan.bus_table["island"].to_numpy() - 1
+    return plan.island - 1
 
 
 def island_of_buses(plan: Plan) -> np.ndarray:

@@ -1,5 +1,6 @@
 """What a map consists of."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -67,6 +68,15 @@ class MapScene:
     def segments(self, branches: np.ndarray) -> np.ndarray:
         return self.places[self.ends[branches]]
 
+    def strokes(self, branches: np.ndarray) -> np.ndarray:
+        """The places along these branches, joined where one leads on to the next. That halves what is drawn."""
+        walk = _walk(self.ends.astype(np.int64).tobytes())
+        _, tails, heads = walk[branches[walk[:, 0]]].T
+        lifts = heads != np.append(tails[1:], -1)
+        rows = np.column_stack([tails, heads, np.full_like(tails, -1)])
+        is_needed = np.column_stack([np.ones_like(lifts), lifts, lifts])
+        return np.vstack([self.places, [np.nan, np.nan]])[rows[is_needed]]
+
     def middles(self, branches: np.ndarray) -> np.ndarray:
         """Where each branch's mark goes: half-way, or on a small map as near to that as no other bus lies."""
         tails, heads = self.segments(branches).transpose(1, 0, 2)
@@ -117,6 +127,25 @@ class MapScene:
 def _outlines(packed_seeds: bytes, packed_part: bytes, reach: float) -> list[list[np.ndarray]]:
     """Each click draws the same parts again. The arguments are bytes so that they can be the cache's key."""
     return outlines(np.frombuffer(packed_seeds).reshape(-1, 2), np.frombuffer(packed_part, np.int64), reach)
+
+
+@lru_cache(4)
+def _walk(packed_ends: bytes) -> np.ndarray:
+    """Each branch once, with the buses that it is walked from and to, in an order that seldom lifts the pen."""
+    ends = np.frombuffer(packed_ends, np.int64).reshape(-1, 2).tolist()
+    ahead: dict[int, dict[int, int]] = defaultdict(dict)
+    for branch, (tail, head) in enumerate(ends):
+        ahead[tail][branch], ahead[head][branch] = head, tail
+    steps = []
+    # A stroke must begin or end where an odd number of branches meet.
+    for start in sorted(ahead, key=lambda bus: len(ahead[bus]) % 2 == 0):
+        while ahead[bus := start]:
+            while ahead[bus]:
+                branch, onward = ahead[bus].popitem()
+                ahead[onward].pop(branch, None)
+                steps.append((branch, bus, onward))
+                bus = onward
+    return np.array(steps, dtype=int).reshape(-1, 3)
 
 
 def _extent(places: np.ndarray) -> float:

@@ -88,7 +88,7 @@ class MapLayers:
             for part, colour in enumerate([FAINT, *self.colours], -1):
                 chosen = branches & scene.on & ~scene.cut & (scene.part_of_branch == part)
                 if chosen.any():
-                    lines = paths(scene.segments(chosen), colour, factor * self.width)
+                    lines = paths(scene.strokes(chosen)[None], colour, factor * self.width)
                     traces.append(lines | {"opacity": opacity if part >= 0 else 1})
             if name and not self.compact:
                 traces.append(
@@ -111,7 +111,6 @@ class MapLayers:
         """In the colours of their parts, or by a `shading` whose colour has a value for each bus."""
         scene = self.scene
         inside = scene.part >= 0
-        shading = shading or indexed(scene.part + 1, [FAINT, *self.colours])
         load = scene.grid.buses["pd"].to_numpy()
         kinds = (
             ("Bus", inside & ~scene.is_generator, "circle", self._sizes(load, 1, 2.2)),
@@ -124,9 +123,16 @@ class MapLayers:
             if not len(rows):
                 continue
             outline = {"color": "white", "width": 0.7 if self.mark > 5 or symbol == "square" else 0}
-            marker = {"symbol": symbol, "size": sizes[rows], "opacity": 1, "line": outline}
-            marker |= shading | {"color": shading["color"][rows]} if inside[rows[0]] else {"color": FAINT}
-            traces.append(points(scene.places[rows]) | {"marker": marker} | self._bus_details(rows, part_names))
+            # A trace for each part, since plotly parses a colour for each point that has its own.
+            for part in np.unique(scene.part[rows]):
+                own = rows[scene.part[rows] == part]
+                marker = {"symbol": symbol, "size": sizes[own], "opacity": 1, "line": outline}
+                if shading and part >= 0:
+                    marker |= shading | {"color": shading["color"][own]}
+                else:
+                    marker["color"] = [*self.colours, FAINT][part]
+                details = self._bus_details(own, part_names[part] if part >= 0 else "")
+                traces.append(points(scene.places[own].astype(np.float32)) | {"marker": marker} | details)
             if not self.compact:
                 look = {"symbol": symbol, "size": 9, "color": MUTED if inside[rows[0]] else FAINT}
                 traces.append(key(name if scene.is_small or not inside[rows[0]] else f"{name}, by MW", marker=look))
@@ -139,18 +145,23 @@ class MapLayers:
         least, most = 0.7 * self.mark, largest * min(self.mark, 4)
         return (least + (most - least) * share).astype(np.float32)
 
-    def _bus_details(self, rows: np.ndarray, part_names: Sequence[str]) -> Trace:
-        scene = self.scene
-        buses = scene.grid.buses.iloc[rows]
-        where = np.array([f"<br>{name}" for name in [*part_names, ""]], dtype=object)  # the last is for part -1
-        names = np.array([name and text(name) for name in buses["name"].tolist()], dtype=object)
-        return {
+    def _bus_details(self, rows: np.ndarray, part_name: str) -> Trace:
+        buses = self.scene.grid.buses.iloc[rows]
+        # An array, since plotly would check a list item by item.
+        names = {"hovertext": buses["name"].map(text).to_numpy(object)} if (buses["name"] != "").any() else {}
+        return names | {
             "meta": "bus",
-            "customdata": np.column_stack([buses["number"], buses["pd"], scene.generation[rows], buses["vm"]]),
-            "hovertext": names + where[scene.part[rows]],  # plotly would check a list item by item
-            "hovertemplate": "<b>Bus %{customdata[0]:d}</b> %{hovertext}<br>Load %{customdata[1]:,.1f} MW"
-            "<br>Generation %{customdata[2]:,.1f} MW<br>Voltage %{customdata[3]:.3f} p.u.",
+            "customdata": self.details(buses["number"], buses["pd"], self.scene.generation[rows], buses["vm"]),
+            "hovertemplate": "<b>Bus %{customdata[0]:d}</b>"
+            + (" %{hovertext}" if names else "")
+            + f"<br>{part_name}<br>Load %{{customdata[1]:,.1f}} MW"
+            + "<br>Generation %{customdata[2]:,.1f} MW<br>Voltage %{customdata[3]:.3f} p.u.",
         }
+
+    def details(self, *columns: Any) -> np.ndarray:
+        """What the pointer finds. It is half of a large map's bytes, so it is packed if every bus keeps its number."""
+        numbers = self.scene.grid.buses["number"].to_numpy()
+        return np.column_stack(columns).astype(np.float32 if (numbers.astype(np.float32) == numbers).all() else float)
 
     def numbers(self) -> list[Trace]:
         """A larger map gets them in the browser, as it is zoomed."""

@@ -167,7 +167,7 @@ def _ac_marks(plan: Plan, layers: MapLayers, shading: str) -> list[Trace]:
 def line_marks(plan: Plan, layers: MapLayers) -> list[Trace]:
     """The middle of each line, which is what a click on it finds."""
     scene, branches = layers.scene, plan.branch_table
-    details = np.column_stack([branches.index, branches[["from", "to", "mw"]].fillna(0)])
+    details = layers.details(branches.index, branches[["from", "to", "mw"]].fillna(0))
     size = float(np.clip(layers.mark * 1.1, 6 if layers.compact else 9, 13))
     kept = branches["kept_closed"].to_numpy()
     kinds = [
@@ -181,7 +181,7 @@ def line_marks(plan: Plan, layers: MapLayers) -> list[Trace]:
     for name, chosen, marker in kinds:
         hover = "<b>Line %{customdata[1]:d}-%{customdata[2]:d}</b><br>%{customdata[3]:,.1f} MW<br>" + name
         traces.append(
-            points(scene.middles(chosen))
+            points(scene.middles(chosen).astype(np.float32))
             | {"marker": marker, "meta": "line", "name": name, "customdata": details[chosen], "hovertemplate": hover}
         )
         if name and chosen.any() and not layers.compact:

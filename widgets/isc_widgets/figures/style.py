@@ -103,7 +103,7 @@ def paths(segments: np.ndarray, colour: str, width: float, **line: Any) -> Trace
     """Many polylines as one trace, with a gap after each."""
     gaps = np.full((len(segments), 1, segments.shape[2]), np.nan)
     joined = np.concatenate([segments, gaps], axis=1).reshape(-1, segments.shape[2])
-    joined = joined.astype(np.float32)  # they are a third of a large map's bytes
+    joined = joined.astype(np.float32)  # half the bytes
     return points(joined) | {"mode": "lines", "line": {"color": colour, "width": width, **line}}
 
 

@@ -124,7 +124,7 @@ class Workbench(_Page):
         lifeline = Lifeline(
             LOST + "Once it runs again, open its address in this tab to get your work back.",
             f"{grid.name} {grid.fingerprint}",
-            lambda text: memory.attach(text, partial(setattr, lifeline, "memory")),
+            lambda text: memory.attach(text, lifeline.keep),
         )
         self.children = (lifeline, *self.children)
 

@@ -138,9 +138,10 @@ class Controls(TroubleForm):
 
     def _protecting(self) -> list[widgets.Widget]:
         def update() -> None:
-            regions = _regions(self.model.inputs.grid)
-            offer(menu, [("Choose…", ""), *((region, region) for region in regions)], "")
-            reveal(row, regions)
+            if self._has_changed("regions", grid := self.model.inputs.grid):
+                regions = _regions(grid)
+                offer(menu, [("Choose…", ""), *((region, region) for region in regions)], "")
+                reveal(row, regions)
 
         def add(region: str) -> None:
             self.model.protect([*self._setting("protect"), region])

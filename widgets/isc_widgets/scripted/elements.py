@@ -50,16 +50,22 @@ class Access(Scripted):
 
 
 class Lifeline(Scripted):
-    """Shows `warning` when the kernel is lost. With a `key`, the tab keeps `memory` and hands it to `recall`."""
+    """Shows `warning` when the kernel is lost. With a `key`, the tab hands the text it keeps to `recall`."""
 
     _scripts = ("lifeline.js",)
     key = traitlets.Unicode().tag(sync=True)
     warning = traitlets.Unicode().tag(sync=True)
-    memory = traitlets.Unicode().tag(sync=True)
+    bulk = traitlets.Unicode().tag(sync=True)
+    last_line = traitlets.Unicode().tag(sync=True)
 
     def __init__(self, warning: str, key: str = "", recall: Callable[[str], object] = str) -> None:
         super().__init__(warning=warning, key=key)
         self._recall = recall
+
+    def keep(self, text: str) -> None:
+        """Most changes are to its last line, and then only that is sent."""
+        with self.hold_sync():
+            self.bulk, _, self.last_line = text.rpartition("\n")
 
     def _receive(self, message: dict[str, Any], buffers: Any) -> None:
         if message["event"] == "recalled":

@@ -42,7 +42,7 @@ class Plot(Scripted):
     >>> plot = Plot(figures.island_map(plan), height="300px")
     """
 
-    _scripts = ("labels.js", "cut.js", "plot.js")
+    _scripts = ("labels.js", "strokes.js", "cut.js", "plot.js")
     _figure = traitlets.Unicode().tag(sync=True)
     _cursor = traitlets.Float(None, allow_none=True).tag(sync=True)
     _is_heard = traitlets.Bool().tag(sync=True)  # or dragging a cut would do nothing

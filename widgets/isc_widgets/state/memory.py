@@ -69,7 +69,7 @@ class Memory:
         waiting = {key for each in (*self._waiting, *self._waiting_studies) for key in each["parts"].values()}
         self._parts = {key: part for key, part in self._parts.items() if key in needed | waiting}
         written = ",".join(f'"{key}":{part}' for key, part in parts.items())
-        return f'{{"entries":{json.dumps(entries)},"lost":{json.dumps(lost)},"parts":{{{written}}}}}'
+        return f'{{"parts":{{{written}}},\n"entries":{json.dumps(entries)},"lost":{json.dumps(lost)}}}'
 
     def _entries(self, studies: Mapping[str, Any]) -> Iterator[Entry]:
         model, answer = self.model, self.model.answer

@@ -14,7 +14,8 @@ const item = (values, at) => (typeof values === "object" ? values[at] : values);
 function unpacked(values) {
   if (!values?.bdata) return values ?? [];
   const kinds = { f8: Float64Array, f4: Float32Array, i4: Int32Array, i2: Int16Array, i1: Int8Array };
-  return new kinds[values.dtype](Uint8Array.from(atob(values.bdata), (letter) => letter.charCodeAt(0)).buffer);
+  const letters = atob(values.bdata);
+  return new kinds[values.dtype](new Uint8Array(letters.length).map((_, at) => letters.charCodeAt(at)).buffer);
 }
 
 // A trace's own plot area, in pixels of the whole figure.
@@ -63,9 +64,9 @@ class Ground {
   }
 }
 
-function survey(canvas) {
+function survey(canvas, strokes) {
   const ground = new Ground(canvas._fullLayout);
-  for (const trace of canvas._fullData.filter((trace) => trace.xaxis && trace.x && trace.mode)) {
+  for (const trace of [...strokes, ...canvas._fullData].filter((trace) => trace.xaxis && trace.x && trace.mode)) {
     const { place } = frame(canvas, trace);
     const hasMarks = trace.mode.includes("markers") && trace.marker.opacity !== 0;
     const spread = /diamond|star|triangle/.test(trace.marker?.symbol) ? 1.3 : 1; // plotly draws these wider
@@ -135,11 +136,11 @@ function pinnedBox(ground, holds, [x, y], [width, height]) {
   return holds(...box) && !ground.covered(box).marks ? box : undefined;
 }
 
-// Each label that found room: its text, its look, and its box in pixels.
-function placeLabels(canvas, traces) {
+// Each label that found room: its text, its look, and its box in pixels. `strokes` are lines that are drawn as shapes.
+function placeLabels(canvas, traces, strokes = []) {
   const wanted = canvas._fullLayout.xaxis ? [...traces, ...busNumbers(canvas)] : [];
   if (!wanted.length) return [];
-  const ground = survey(canvas);
+  const ground = survey(canvas, strokes);
   const ruler = document.createElement("canvas").getContext("2d");
   const placed = [];
   for (const trace of wanted) {

@@ -29,13 +29,17 @@ function render({ model, el }) {
     }
   }, PING_MS);
 
-  model.on("change:memory", () => {
-    try {
-      sessionStorage.setItem(key, model.get("memory"));
-    } catch {
-      sessionStorage.removeItem(key); // no room, and older work must not come back instead
-    }
-  });
-  if (model.get("key")) model.send({ event: "recalled", memory: sessionStorage.getItem(key) ?? "" });
+  const places = { bulk: key, last_line: `${key} last line` };
+  for (const [name, place] of Object.entries(places)) {
+    model.on(`change:${name}`, () => {
+      try {
+        sessionStorage.setItem(place, model.get(name));
+      } catch {
+        sessionStorage.removeItem(place); // no room, and older work must not come back instead
+      }
+    });
+  }
+  const memory = Object.values(places).map((place) => sessionStorage.getItem(place) ?? "").join("");
+  if (model.get("key")) model.send({ event: "recalled", memory });
   return () => clearInterval(timer);
 }

@@ -1,4 +1,4 @@
-// It follows labels.js and cut.js in one module.
+// It follows labels.js, strokes.js and cut.js in one module.
 // One copy of plotly.js serves every plot on the page. In a notebook, the first plot asks its kernel for it.
 const RETRY_MS = 5000;
 const HOVER_MS = 120;
@@ -99,11 +99,12 @@ function render({ model, el }) {
   const send = (event, points) => points.length && model.send({ event, points });
   const followCut = cutHandle(el, canvas, (count) => send("drag", [{ kind: "cut", key: count }]));
   let labels = [];
+  let strokes = [];
   let placed = [];
   const annotate = (areLabelsPlaced) => {
     if (!canvas._fullLayout) return;
     fitTitle(canvas);
-    if (areLabelsPlaced !== true) placed = placeLabels(canvas, labels);
+    if (areLabelsPlaced !== true) placed = placeLabels(canvas, labels, strokes);
     overlay.replaceChildren(...placed.map(labelElement), ...cursors(canvas, model.get("_cursor")));
   };
   const moveCursor = () => annotate(true);
@@ -172,12 +173,15 @@ function render({ model, el }) {
     const { data, layout } = JSON.parse(figure);
     if (layout.meta?.stacks && width < 420) stack(layout);
     labels = data.filter(isLabel);
+    strokes = data.filter(isStroke).map(strokeOf);
+    const shapes = [...(layout.shapes ?? []), ...strokes.map(strokeShape).filter(({ path }) => path)];
     const config = { ...model.get("_config"), modeBarButtonsToAdd: [pictureButton(Plotly)] };
     config.modeBarButtonsToRemove = [...config.modeBarButtonsToRemove, "toImage"];
+    if (strokes.length) config.plotGlPixelRatio = devicePixelRatio; // only marks are left, which need no finer grain
     if (home !== homeOf(layout)) Plotly.purge(canvas);
     home = homeOf(layout);
     const isNew = !canvas._fullLayout;
-    await Plotly.react(canvas, data.filter((trace) => !isLabel(trace)), { ...layout, width, height }, config);
+    await Plotly.react(canvas, data.filter((trace) => !isLabel(trace) && !isStroke(trace)), { ...layout, shapes, width, height }, config);
     if (isNew) listen(Plotly);
     annotate();
     followCut(model.get("_is_heard"));
