@@ -1,5 +1,6 @@
 """The page checks by default, and keeps what it has found across weights."""
 
+import numpy as np
 import pytest
 
 import isc_core as isc
@@ -68,9 +69,22 @@ def test_new_weights_get_the_best_known_plan_at_once_and_end_no_worse_than_a_scr
         with model.lock:
             model.set(weights=weights)
             assert not model.stale
-            assert model.plan.metrics["F"] <= front.best(weights).metrics["F"] + 1e-6
+            assert model.plan.metrics["F"] <= 1.006 * front.best(weights).metrics["F"]
         assert settled(model).plan.metrics["F"] <= split(case118, weights=weights).best.metrics["F"] + 1e-6
         assert len(figures) <= 3
+
+
+def test_a_known_plan_that_is_barely_better_waits_for_the_end_of_the_search(case118):
+    model = Model(case118, effort=EFFORT, check=False)
+    model.find_front()
+    front, first = settled(model).front, model.plan
+    paths = ((weight, 1, 1) for weight in np.geomspace(1, 1000, 3000))
+    costs = ((weights, front.costs([weights]).min(), first.rescored(weights=weights).score.F) for weights in paths)
+    weights, least = next((weights, least) for weights, least, own in costs if own > 1.001 * least)
+    with model.lock:
+        model.set(weights=weights)
+        assert (model.plan.islands, model.plan.settings.weights) == (first.islands, weights)
+    assert settled(model).plan.metrics["F"] <= least + 1e-6
 
 
 def test_the_front_is_tried_after_the_fault_that_is_set():

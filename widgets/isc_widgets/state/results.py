@@ -18,6 +18,8 @@ MOST_KNOWN = 400
 # Times buses. A checked plan holds its run's curves.
 MOST_CHECKED = 200_000
 ROUNDING = 1e-9
+# While a search runs, the map is not redrawn for a known plan whose F is lower by less than this share.
+SLIGHTLY_BETTER = 0.005
 
 
 class Cache(Generic[Value]):
@@ -87,8 +89,11 @@ class Results:
             known = {boundary(plan): plan for plan in [*(self._known.get(key) or ()), *plans]}
             self._known.put(key, list(known.values())[-MOST_KNOWN:])
 
-    def best_known(self, inputs: Inputs, found: Plan | None = None) -> Plan | None:
-        """At these weights, with any verdict; a viable one, if the best is not. Among equals, the one just `found`."""
+    def best_known(self, inputs: Inputs, found: Plan | None = None, on_show: Plan | None = None) -> Plan | None:
+        """At these weights, with any verdict; a viable one, if the best is not.
+
+        Among equals it is the one just `found`, and among near equals the one `on_show`.
+        """
         plans = [*filter(None, [found]), *(self._known.get(inputs.searched.but_weights) or ())]
         if inputs.check and inputs.is_plain:
             plans += self.verdicts(inputs)
@@ -97,6 +102,8 @@ class Results:
         plans = list({boundary(plan): plan for plan in plans}.values())
         costs = Front(plans, []).costs([inputs.settings.weights])[0]
         costs[0] -= ROUNDING * abs(costs[0])
+        if on_show:
+            costs[[boundary(plan) == boundary(on_show) for plan in plans]] *= 1 - SLIGHTLY_BETTER
         ranked = [plans[index] for index in np.argsort(costs, kind="stable")]
         best = ranked[0]
         if best.viable is False:

@@ -147,7 +147,8 @@ class Session(Activity):
             self._stop("front")
             self._front_asked = None
         if known is None or known.inputs != inputs:
-            best = self.results.best_known(inputs) if needs_search and inputs.visit is None else None
+            may_guess = needs_search and inputs.visit is None
+            best = self.results.best_known(inputs, on_show=self.plan) if may_guess else None
             known = Answer.so_far(inputs, best) if best else None
         if not (known and known.is_final):
             self.start("plan", "Checking" if inputs.held else "Searching", work)
