@@ -28,7 +28,7 @@ from .searching import Search
 FOUND_NOT_PROVEN = "This is the front that the search found, not a proven one."
 # The weights tried.
 SWEEP = 34
-SHOWN_EVERY = 12  # of them, since a front's plans take time to make
+SHOWN_EVERY = SWEEP // 2  # of them, since a front's plans take time to make and to draw
 # For each of them: far fewer cycles than a split's, since it starts from this many of the best plans known.
 CYCLES = 72
 # Beyond this many buses they get fewer, down to a quarter.

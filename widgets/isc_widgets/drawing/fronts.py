@@ -1,5 +1,6 @@
 """What the views of a Pareto front share: where each plan wins, and the colour of its outcome."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,13 @@ def winning_weights(costs: np.ndarray) -> dict[int, np.ndarray]:
 
     `costs` has a row for each plan: its F at the three corners.
     """
-    regions = {}
+    return _winning_weights(costs.astype(float).tobytes())
+
+
+@lru_cache(2)
+def _winning_weights(packed_costs: bytes) -> dict[int, np.ndarray]:
+    """Each chart asks again, as does each verdict that comes in."""
+    costs, regions = np.frombuffer(packed_costs).reshape(-1, 3), {}
     for index, own in enumerate(costs):
         polygon, margins = np.eye(3), costs - own
         # The strongest rival cuts first, and then few others have anything left to cut.

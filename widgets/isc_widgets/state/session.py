@@ -249,7 +249,7 @@ class Session(Activity):
                     self.update()
 
             def hear(progress: Progress) -> None:
-                if progress.front and (bare or not inputs.loaded):
+                if progress.front and progress.fraction < 1 and (bare or not inputs.loaded):
                     job.now_and_then(partial(preview, progress.front))
 
             if bare:
