@@ -69,7 +69,8 @@ class MapLayers:
             reach = np.sort(np.abs(scene.places - middle).max(axis=1))[BUSES_IN_FOCUS]
             for axis, centre in zip(("xaxis", "yaxis"), middle, strict=True):
                 usual[axis]["range"] = [centre - reach, centre + reach]
-        return figure(sized_for(len(scene.places), traces), title, **usual | layout)
+        drawn = [trace for trace in traces if len(trace["x"])]
+        return figure(sized_for(len(scene.places), drawn), title, **usual | layout)
 
     def regions(self, opacity: float = 0.13) -> list[dict[str, Any]]:
         """Pale tints look alike to some readers, so each has an outline."""
@@ -110,8 +111,10 @@ class MapLayers:
     def buses(self, part_names: Sequence[str], shading: dict[str, Any] | None = None) -> list[Trace]:
         """In the colours of their parts, or by a `shading` whose colour has a value for each bus."""
         scene = self.scene
-        inside = scene.part >= 0
-        load = scene.grid.buses["pd"].to_numpy()
+        inside, buses = scene.part >= 0, scene.grid.buses
+        load, places = buses["pd"].to_numpy(), scene.places.astype(np.float32)
+        details = self.details(buses["number"], load, scene.generation, buses["vm"])
+        names = np.array([name and text(name) for name in buses["name"].tolist()], dtype=object)
         kinds = (
             ("Bus", inside & ~scene.is_generator, "circle", self._sizes(load, 1, 2.2)),
             ("Generator", inside & scene.is_generator, "square", self._sizes(scene.generation, 1.25, 3.6)),
@@ -131,8 +134,8 @@ class MapLayers:
                     marker |= shading | {"color": shading["color"][own]}
                 else:
                     marker["color"] = [*self.colours, FAINT][part]
-                details = self._bus_details(own, part_names[part] if part >= 0 else "")
-                traces.append(points(scene.places[own].astype(np.float32)) | {"marker": marker} | details)
+                hover = _bus_hover(details[own], names[own], part_names[part] if part >= 0 else "")
+                traces.append(points(places[own]) | {"marker": marker} | hover)
             if not self.compact:
                 look = {"symbol": symbol, "size": 9, "color": MUTED if inside[rows[0]] else FAINT}
                 traces.append(key(name if scene.is_small or not inside[rows[0]] else f"{name}, by MW", marker=look))
@@ -144,19 +147,6 @@ class MapLayers:
         share = np.sqrt(np.abs(megawatts) / max(np.abs(megawatts).max(), 1e-9))
         least, most = 0.7 * self.mark, largest * min(self.mark, 4)
         return (least + (most - least) * share).astype(np.float32)
-
-    def _bus_details(self, rows: np.ndarray, part_name: str) -> Trace:
-        buses = self.scene.grid.buses.iloc[rows]
-        # An array, since plotly would check a list item by item.
-        names = {"hovertext": buses["name"].map(text).to_numpy(object)} if (buses["name"] != "").any() else {}
-        return names | {
-            "meta": "bus",
-            "customdata": self.details(buses["number"], buses["pd"], self.scene.generation[rows], buses["vm"]),
-            "hovertemplate": "<b>Bus %{customdata[0]:d}</b>"
-            + (" %{hovertext}" if names else "")
-            + f"<br>{part_name}<br>Load %{{customdata[1]:,.1f}} MW"
-            + "<br>Generation %{customdata[2]:,.1f} MW<br>Voltage %{customdata[3]:.3f} p.u.",
-        }
 
     def details(self, *columns: Any) -> np.ndarray:
         """What the pointer finds. It is half of a large map's bytes, so it is packed if every bus keeps its number."""
@@ -191,3 +181,16 @@ class MapLayers:
         marker = {"size": self.mark * 1.3 + 1, "line": {"color": INK, "width": 0.4}}
         marker |= indexed(scene.part[rows] + 1, [FAINT, *self.colours])
         return [*faded, points(scene.places[rows]) | {"marker": marker}]
+
+
+def _bus_hover(details: np.ndarray, names: np.ndarray, part_name: str) -> Trace:
+    """`names` is an array, since plotly would check a list item by item."""
+    named = {"hovertext": names} if any(names) else {}
+    lines = [
+        "<b>Bus %{customdata[0]:d}</b>" + (" %{hovertext}" if named else ""),
+        part_name,
+        "Load %{customdata[1]:,.1f} MW",
+        "Generation %{customdata[2]:,.1f} MW",
+        "Voltage %{customdata[3]:.3f} p.u.",
+    ]
+    return {"meta": "bus", "customdata": details, "hovertemplate": "<br>".join(filter(None, lines)), **named}

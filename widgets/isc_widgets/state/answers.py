@@ -82,8 +82,6 @@ class Answering:
         """The paper's method, as a script's `split` runs it."""
         inputs, results = self.inputs, self.results
         best = drawn = results.best_known(inputs)
-        if best:
-            self._preview(best, is_drawn=False)
         # A plan that is known to be viable stays until the search has ended.
         redraw_at = np.inf if best and best.viable else time.monotonic() + LONG_SEARCH
 
