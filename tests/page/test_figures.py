@@ -2,6 +2,7 @@
 
 import json
 import re
+from base64 import b64decode
 from itertools import combinations, pairwise, product
 
 import numpy as np
@@ -20,6 +21,7 @@ from isc_widgets.drawing import colours, fronts
 from isc_widgets.drawing.clusters import Clusters
 from isc_widgets.drawing.labels import Ground
 from isc_widgets.drawing.scenes import MapScene
+from isc_widgets.figures.maps import described_map
 from isc_widgets.words.ledger import balance
 
 # Machado, Oliveira and Fernandes (2009), on linear RGB, with one kind of cone missing.
@@ -99,6 +101,25 @@ def test_a_plot_sends_what_plotly_would(result, last):
     sent = Plot(figure)._figure
     assert json.loads(sent) == json.loads(figure.to_json())
     assert "<" not in sent
+
+
+def unpacked(sent):
+    def as_list(each):
+        if "bdata" not in each:
+            return each
+        shape = [int(size) for size in each.get("shape", "-1").split(",")]
+        return np.nan_to_num(np.frombuffer(b64decode(each["bdata"]), each["dtype"]), nan=-1).reshape(shape).tolist()
+
+    return json.loads(sent, object_hook=as_list)
+
+
+@pytest.mark.parametrize("shading", ["islands", "voltage", "shedding"])
+def test_the_pages_unchecked_map_is_the_one_that_plotly_checks(swinging, shading):
+    plan, plot = swinging.check_ac(), Plot()
+    keywords = {"highlight": plan.islands[0], "fault": isc.Fault(30), "shading": shading}
+    plot.show(described_map(plan, **keywords))
+    sent, checked = unpacked(plot._figure), unpacked(figures.island_map(plan, **keywords).to_json())
+    assert sent == checked
 
 
 def shades(trace):

@@ -193,4 +193,4 @@ def swing_map(plan: Plan, run: Transient, seconds: float, *, alone: Transient | 
     title = f"Rotors at {seconds:.2f} s; upright is at rest"
     if len(with_dials) < len(run.machines):
         title += f" ({len(with_dials)} of {len(run.machines):,})"
-    return layers.figure(traces, title, shapes=layers.regions() if is_open else [], annotations=[note])
+    return Figure(layers.described(traces, title, shapes=layers.regions() if is_open else [], annotations=[note]))

@@ -65,4 +65,4 @@ def fault_map(study: FaultStudy, grid: Grid) -> Figure:
         )
     layers = MapLayers(scene, [MUTED], compact=True)
     margin = {"l": 2, "r": 2, "t": 2, "b": 26}
-    return layers.figure([*traces, *layers.numbers()], margin=margin, legend={"itemsizing": "constant"})
+    return Figure(layers.described([*traces, *layers.numbers()], margin=margin, legend={"itemsizing": "constant"}))

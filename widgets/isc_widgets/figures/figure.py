@@ -40,6 +40,10 @@ class Figure(go.Figure):
         return {"config": CONFIG | {"toImageButtonOptions": saving}, "post_script": placing}
 
 
+def picture_name(*words: str) -> str:
+    return re.sub(r"\W", "_", " ".join(words))
+
+
 def named(make: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     """A saved picture is called after the grid, the function and any strategy, as in case39_dendrogram_II."""
 
@@ -48,7 +52,7 @@ def named(make: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
         figure = make(*arguments, **keywords)
         grids = [grid.name for grid in map(_grid_of, [*arguments, *keywords.values()]) if grid is not None]
         strategies = [each for each in (*arguments, keywords.get("strategy")) if isinstance(each, str)]
-        name = re.sub(r"\W", "_", " ".join([*grids[:1], make.__name__, *strategies]))
+        name = picture_name(*grids[:1], make.__name__, *strategies)
         figure.layout.meta = (figure.layout.meta or {}) | {"file": name}
         return figure
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..drawing.colours import ALERT, FAINT, INK, MUTED
 from ..drawing.scenes import MapScene
-from .figure import Figure
 from .style import (
     CLEAR,
     HIDDEN,
+    Description,
     Trace,
     area,
     badges,
-    figure,
+    described,
     indexed,
     key,
     labels,
@@ -50,7 +50,7 @@ class MapLayers:
         self.width = float(np.clip(self.mark / 7, 0.45 if compact else 0.6, 2))
         self.has_numbers = len(scene.places) <= ALWAYS_NUMBERED if compact else scene.is_small
 
-    def figure(self, traces: list[Trace], title: str = "", focus: int | None = None, **layout: Any) -> Figure:
+    def described(self, traces: list[Trace], title: str = "", focus: int | None = None, **layout: Any) -> Description:
         """A large map is drawn by WebGL, and closes in on a bus in `focus`."""
         scene = self.scene
         room = ROOM_IN_COMPACT_MAP if self.compact else ROOM_FOR_A_NUMBER
@@ -70,7 +70,7 @@ class MapLayers:
             for axis, centre in zip(("xaxis", "yaxis"), middle, strict=True):
                 usual[axis]["range"] = [centre - reach, centre + reach]
         drawn = [trace for trace in traces if len(trace["x"])]
-        return figure(sized_for(len(scene.places), drawn), title, **usual | layout)
+        return described(sized_for(len(scene.places), drawn), title, **usual | layout)
 
     def regions(self, opacity: float = 0.13) -> list[dict[str, Any]]:
         """Pale tints look alike to some readers, so each has an outline."""

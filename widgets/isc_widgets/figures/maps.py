@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from plotly.colors import get_colorscale
 
 from isc_core import Fault, Grid, Plan
 
 from ..drawing.colours import ALERT, FAINT, INK, MUTED, PROTECTED, island_colours
 from ..drawing.scenes import MapScene
 from ..words.tables import LEAST_LISTED_MW, capital, island_name, number
-from .figure import Figure, named
+from .figure import Figure, named, picture_name
 from .map_parts import MapLayers
-from .style import Trace, key, labels, paths, points
+from .style import Description, Trace, key, labels, paths, points
 
 # The heaviest opened lines in view have their MW written beside them; all of them, if the plan opens few.
 MOST_FLOWS, FEW_FLOWS = 6, 10
@@ -42,6 +43,20 @@ def island_map(
     >>> plan = isc.split(isc.load("case39"), 3).best
     >>> figure = figures.island_map(plan, highlight=[16])
     """
+    return Figure(described_map(plan, colours, highlight, focus, title, compact, fault, shading))
+
+
+def described_map(
+    plan: Plan,
+    colours: Sequence[str] | None = None,
+    highlight: Sequence[int] = (),
+    focus: int | None = None,
+    title: str = "",
+    compact: bool = False,
+    fault: Fault | None = None,
+    shading: str = "islands",
+) -> Description:
+    """Internal: `island_map` for a page, which redraws it too often to have plotly check it each time."""
     scene = MapScene.of(plan)
     layers = MapLayers(scene, colours or island_colours(plan), compact)
     numbers = [str(island + 1) for island in range(scene.count)]
@@ -59,7 +74,9 @@ def island_map(
         if not is_spelled_out:
             frame = {"symbol": "square", "size": 12, "color": "white", "line": {"color": MUTED, "width": 2}}
             traces.append(key("Island's number", marker=frame) | {"legendrank": 1})
-    return layers.figure(traces, title, focus, shapes=layers.regions())
+    description = layers.described(traces, title, focus, shapes=layers.regions())
+    description["layout"]["meta"]["file"] = picture_name(plan.grid.name, "island_map")
+    return description
 
 
 @named
@@ -74,7 +91,7 @@ def grid_map(grid: Grid) -> Figure:
     if scene.is_generator.sum() <= FEW_GENERATORS:
         sources = {"symbol": "square", "size": max(1.25 * layers.mark, 11), "color": INK}
         traces.append(points(scene.places[scene.is_generator]) | {"marker": sources})
-    return layers.figure([*traces, *layers.numbers()], f"{grid.name}, with no plan")
+    return Figure(layers.described([*traces, *layers.numbers()], f"{grid.name}, with no plan"))
 
 
 def bus_of_unit(unit: object) -> int:
@@ -143,7 +160,12 @@ def _ac_marks(plan: Plan, layers: MapLayers, shading: str) -> list[Trace]:
     buses = plan.ac.buses[[bus in plan.grid for bus in plan.ac.buses["bus"]]]
     if shading == "voltage":
         reach = max((buses["vm"] - 1).abs().max(), 0.01)
-        scale = {"colorscale": "RdBu", "cmin": 1 - reach, "cmax": 1 + reach, "color": buses["vm"].to_numpy()}
+        scale = {
+            "colorscale": get_colorscale("RdBu"),
+            "cmin": 1 - reach,
+            "cmax": 1 + reach,
+            "color": buses["vm"].to_numpy(),
+        }
         bar = {"title": {"text": "p.u."}, "thickness": 10, "len": 0.5}
         marker = {"size": layers.mark * 1.3 + 2, "colorbar": bar, "line": {"color": MUTED, "width": 0.5}, **scale}
     else:

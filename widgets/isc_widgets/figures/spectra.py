@@ -186,7 +186,7 @@ def eigenvector(result: Result, strategy: str = "II", *, vector: int = 2, highli
         outcome = f"{counted(int(scene.cut.sum()), 'line')}, {scene.flows[scene.cut].sum():,.0f} MW"
     traces = [*layers.highlighted(traces, highlight), layers.badges(["−", "+"][: scene.count]), *layers.numbers()]
     title = f"Eigenvector {vector} cuts {outcome}"
-    return layers.figure(traces, title, shapes=layers.regions())
+    return Figure(layers.described(traces, title, shapes=layers.regions()))
 
 
 @named
@@ -331,4 +331,4 @@ def cluster_map(
     middles = middle_points(scene.places, np.where(scene.part >= 0, cluster[scene.part], -1))
     letters = badges(middles, found.letters[: len(middles)], found.colours[: len(middles)], 10, 18)
     traces = [*layers.highlighted(traces, highlight), letters, *layers.numbers()]
-    return layers.figure(traces, title, shapes=layers.regions(0.24))
+    return Figure(layers.described(traces, title, shapes=layers.regions(0.24)))

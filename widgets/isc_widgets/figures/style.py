@@ -10,6 +10,7 @@ from ..drawing.colours import FAINT, INK, MUTED
 from .figure import Figure
 
 Trace = dict[str, Any]
+Description = dict[str, Any]  # of a figure, which plotly has not checked
 
 # Browsers cap their WebGL contexts, so only figures with more points than this use one.
 WEBGL_FROM = 1500
@@ -54,6 +55,10 @@ TEMPLATE = {
 
 
 def figure(traces: list[Trace], title: str = "", **layout: Any) -> Figure:
+    return Figure(described(traces, title, **layout))
+
+
+def described(traces: list[Trace], title: str = "", **layout: Any) -> Description:
     for trace in traces:
         trace.setdefault("type", "scatter")
         trace.setdefault("showlegend", False)
@@ -61,7 +66,7 @@ def figure(traces: list[Trace], title: str = "", **layout: Any) -> Figure:
             trace["hovertemplate"] += "<extra></extra>"
         else:
             trace.setdefault("hoverinfo", "text" if "hovertext" in trace else "skip")
-    return Figure({"data": traces, "layout": {"template": TEMPLATE, "title": {"text": text(title)}, **layout}})
+    return {"data": traces, "layout": {"template": TEMPLATE, "title": {"text": text(title)}, **layout}}
 
 
 def text(value: object) -> str:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from isc_core import Plan, baselines
 
-from .. import figures
 from ..drawing.colours import moved_rows, same_buses
+from ..figures.maps import described_map
 from ..scripted.plot import Plot
 from ..state.model import Model
 from ..words import tables
@@ -124,7 +124,7 @@ class CompareView(View):
         shown = dict(zip(self._chosen, pair, strict=True))
         found = differences(shown) if len(shown) == 2 and same_buses(left, right) else {}
         for plot, plan in zip(self._plots, pair, strict=True):
-            plot.show(figures.island_map(plan, highlight=found.get(MOVED, []), compact=True))
+            plot.show(described_map(plan, highlight=found.get(MOVED, []), compact=True))
         self._table.value = self._figures(shown | {name: pin.plan for name, pin in model.pins.items()})
         self._changes.value = self._in_words(shown, found)
 

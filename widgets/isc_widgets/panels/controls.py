@@ -268,7 +268,8 @@ class Controls(TroubleForm):
     def _draw(self) -> None:
         if "open" not in self.model.stages:
             self._offer_grids()
-        self._summary.value = muted(self._grid_in_words())
+        if self._has_changed("summary", self._state()):
+            self._summary.value = muted(self._grid_in_words())
         given = " ".join(self.model.inputs.grid.disturbance_notes)
         self._given.value = muted(f"The grid came disturbed. {given} What you set here is added.") if given else ""
         self._folds.titles = self._fold_titles()

@@ -11,9 +11,8 @@ import numpy as np
 
 from isc_core import Fault, Grid, InputError, Plan
 
-from .. import figures
 from ..drawing.colours import island_of_rows
-from ..figures.maps import grid_map
+from ..figures.maps import described_map, grid_map
 from ..scripted.plot import Plot
 from ..state.model import Model
 from ..words import tables
@@ -208,7 +207,7 @@ class MapView(View):
         marks = plan.trip_generators, plan.shed_load, unsolved, replace(plan.settings, weights=(1, 1, 1))
         shaded = plan.ac if self._shading.value != "islands" else None
         if self._has_changed("map", plan.grid, plan.labels.tobytes(), plan.opened.tobytes(), marks, shaded, keywords):
-            self._plot.show(figures.island_map(plan, **keywords))
+            self._plot.show(described_map(plan, **keywords))
 
     def _describe_buses(self, plan: Plan) -> None:
         grid, island = plan.grid, island_of_rows(plan)

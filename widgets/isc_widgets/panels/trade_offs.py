@@ -11,6 +11,7 @@ from isc_core import Front, InputError, Plan, files
 from .. import figures
 from ..drawing.colours import moved_rows, same_buses
 from ..drawing.fronts import outcomes, place_of
+from ..figures.maps import described_map
 from ..figures.style import message
 from ..scripted.elements import Sheet
 from ..scripted.plot import Plot
@@ -214,12 +215,12 @@ class TradeOffsView(View):
     def _preview(self, front: Front, current: Plan, other: Plan | None) -> None:
         if other is None or not same_buses(other, current):
             title = "The plan on show. Point at another to compare."
-            self._map.show(figures.island_map(current, title=title, compact=True))
+            self._map.show(described_map(current, title=title, compact=True))
             return
         moved = other.grid.bus_numbers(moved_rows(other, current))
         change = f"moves the {tables.counted(len(moved), 'marked bus')}" if moved else "is on show"
         title = f"Plan {front.plans.index(other) + 1} {change}"
-        self._map.show(figures.island_map(other, highlight=moved, title=title, compact=True))
+        self._map.show(described_map(other, highlight=moved, title=title, compact=True))
 
 
 def _row(tag: str, cells: list[Any]) -> str:

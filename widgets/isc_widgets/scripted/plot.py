@@ -2,10 +2,12 @@
 
 import gzip
 import json
+from base64 import b64encode
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
 import traitlets
 from plotly.offline import get_plotlyjs
@@ -22,14 +24,20 @@ def _library() -> bytes:
     return gzip.compress(get_plotlyjs().encode(), 1)
 
 
-def _json(figure: go.Figure) -> str:
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":  # as a typed array of plotly.js
+        shape = ",".join(map(str, value.shape))
+        return {"dtype": f"f{value.itemsize}", "bdata": b64encode(value.tobytes()).decode(), "shape": shape}
+    return PlotlyJSONEncoder().default(value)
+
+
+def _json(figure: go.Figure | dict[str, Any]) -> str:
     """plotly writes it all twice if the letters NaN occur, as by chance they do in large packed arrays."""
+    description = figure if isinstance(figure, dict) else figure.to_dict()
     try:
-        written = json.dumps(
-            figure.to_dict(), default=PlotlyJSONEncoder().default, allow_nan=False, separators=(",", ":")
-        )
+        written = json.dumps(description, default=_plain, allow_nan=False, separators=(",", ":"))
     except ValueError:  # a true NaN, which plotly turns into null
-        return str(figure.to_json(validate=False))
+        return str(go.Figure(figure).to_json(validate=False))
     return written.replace("<", r"\u003c")  # a notebook may be exported with this inside a script
 
 
@@ -56,7 +64,7 @@ class Plot(Scripted):
         if figure is not None:
             self.show(figure)
 
-    def show(self, figure: go.Figure) -> None:
+    def show(self, figure: go.Figure | dict[str, Any]) -> None:
         """Replace the figure."""
         self._figure = _json(figure)
 

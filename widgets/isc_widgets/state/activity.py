@@ -16,7 +16,7 @@ from .latest_task import LatestTask
 
 # Each lane runs one job at a time. The first of them that is at work has the progress bar.
 LANES = ("open", "scheme", "plan", "front", "study")
-PROGRESS_SECONDS = 0.3
+PROGRESS_SECONDS = 0.5
 # Showing what has been found so far must not slow the work by more than a tenth.
 PREVIEW_SECONDS, WORK_FOR_EACH_PREVIEW = 1.0, 10
 # What the controls are called, and so the core's advice too.
