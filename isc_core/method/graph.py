@@ -31,7 +31,7 @@ NO_GROUP = -1
 STRONG_PER_VERTEX = 5
 STRONG_AT_LEAST = 10_000  # so that a grid of up to 100 machines keeps them all
 MERGES_KEPT = 24  # two for each strategy, and some to spare
-FLOWS_KEPT = 32  # a few for each thread
+FLOWS_KEPT = 128  # a plan is scored by the search, for its tables, and at each change of weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,18 +117,19 @@ class Graph:
             return self.balance.excess(labels)
         routed = np.where(labels == ignored, -1, labels)
         islands = self.balance.merged(labels)
-        if len(self.balance.chances) == 1:
-            flow, room, need = self._intact_flow
-            from_bus, to_bus = self.lines
-            opened = np.flatnonzero(labels[from_bus] != labels[to_bus])
-            need = need - totals(from_bus[opened], flow[opened], self.size)
-            lacking = totals(labels, unserved(*self.arcs, room, need, routed)).round(9)[:, None]
-        else:
-            lacking = np.zeros_like(islands.need)
-            arguments = *self.arcs, self.capacity.data, self._by_strength, self._needs, routed
-            found = self._flows.get(digest(routed), lambda: unserved_by_state(*arguments))
-            lacking[: found.shape[1]] = found.T
+        lacking = np.zeros_like(islands.need)
+        found = self._flows.get(digest(routed), lambda: self._unserved(routed))
+        lacking[: len(found)] = found
         return np.where(islands.machines > 0, lacking, islands.load)
+
+    def _unserved(self, routed: Ints) -> FloatMatrix:
+        if len(self.balance.chances) > 1:
+            return unserved_by_state(*self.arcs, self.capacity.data, self._by_strength, self._needs, routed).T
+        flow, room, need = self._intact_flow
+        from_bus, to_bus = self.lines
+        opened = np.flatnonzero(routed[from_bus] != routed[to_bus])
+        need = need - totals(from_bus[opened], flow[opened], self.size)
+        return totals(routed + 1, unserved(*self.arcs, room, need, routed))[1:].round(9)[:, None]
 
     @cached_property
     def _intact_flow(self) -> tuple[Floats, Floats, Floats]:

@@ -100,6 +100,8 @@ class GridProblem(Problem):
     def tripped_starters(self) -> Ints:
         """The black-start buses whose units are all out of service."""
         positions = self.positions(self.settings.black_start, "Black start")
+        if not len(positions):
+            return positions
         units = self.grid.generators[self.grid.generators["regulates"] & ~self.grid.generators["auxiliary"]]
         rows = self.network.bus.rows[positions]
         return positions[np.isin(rows, units["bus"]) & ~np.isin(rows, units["bus"][units["on"]])]
