@@ -137,6 +137,8 @@ def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
     user.types(".isc-find", "3")
     expect(numbers.nth(15)).to_be_visible()
     assert {int(each) for each in numbers.all_inner_texts()} <= set(isc.load("case1354pegase").buses["number"])
+    user.chooses("case5")
+    expect(user.page.locator(".isc-find input")).to_have_value("")
 
 
 def test_a_large_map_looks_the_same_with_a_graphics_card_as_without(user):

@@ -186,6 +186,7 @@ class MapView(View):
         model = self.model
         if self._has_changed("grid", plan.grid.fingerprint):
             self._line = self._focus = None
+            self._search.value = ""
         if spot := model.spot:
             model.spot = None
             self._go_to(plan.grid, *spot)
