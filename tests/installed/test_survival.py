@@ -142,21 +142,27 @@ def test_a_large_map_gets_bus_numbers_as_it_zooms(user):
 
 
 def test_a_large_map_looks_the_same_with_a_graphics_card_as_without(user):
+    def ink():
+        return gaussian_filter(imread(BytesIO(plot.screenshot()))[..., :3].mean(axis=2), 1.5).ravel()
+
     user.chooses("case1888rte")
     expect(user.page.locator(".isc-controls")).to_contain_text("1,888 buses")
     user.waits()
-    plot, inks, shapes = user.plots.first, [], []
+    plot, inks = user.plots.first, []
     usual = user.page.evaluate("iscPlotly.isSoftware")
     for is_software in (not usual, usual):
         user.page.evaluate("value => iscPlotly.isSoftware = value", is_software)
         for bus in ("9", "5"):
             with user.sees_every_plot_change():
                 user.types(".isc-find", bus)
-        pixels = imread(BytesIO(plot.screenshot()))[..., :3].mean(axis=2)
-        inks.append(gaussian_filter(pixels, 1.5).ravel())
-        shapes.append(plot.locator(".shapelayer path").count())
-    assert shapes[usual] > shapes[not usual]
-    assert np.corrcoef(inks)[0, 1] > 0.99
+        expect(plot.locator(".isc-strokes")).to_have_count(int(is_software))
+        x, y = user.points_at("bus", 5)
+        still = ink()
+        user.page.mouse.down()
+        user.page.mouse.move(x + 60, y + 40, steps=2)
+        inks.append((still, ink()))
+        user.page.mouse.up()
+    assert min(np.corrcoef(pair)[0, 1] for pair in zip(*inks, strict=True)) > 0.99
     user.points_at("bus", 5)
     expect(plot.locator(".hovertext")).to_contain_text(re.compile(r"Bus 5Island \dLoad"))
 

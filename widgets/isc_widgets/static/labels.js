@@ -22,8 +22,10 @@ function unpacked(values) {
 function frame(canvas, trace) {
   const [x, y] = [trace.xaxis ?? "x", trace.yaxis ?? "y"].map((id) => canvas._fullLayout[`${id[0]}axis${id.slice(1)}`]);
   const box = { left: x._offset, top: y._offset, right: x._offset + x._length, bottom: y._offset + y._length };
+  const pixel = (axis, value) => axis._offset + (typeof value === "number" ? axis.c2p(value) : axis.d2p(value));
   return {
-    place: (across, up) => [x._offset + x.d2p(across), y._offset + y.d2p(up)],
+    box,
+    place: (across, up) => [pixel(x, across), pixel(y, up)],
     holds: (left, top, right = left, bottom = top) =>
       left >= box.left && top >= box.top && right <= box.right && bottom <= box.bottom,
   };
@@ -136,7 +138,7 @@ function pinnedBox(ground, holds, [x, y], [width, height]) {
   return holds(...box) && !ground.covered(box).marks ? box : undefined;
 }
 
-// Each label that found room: its text, its look, and its box in pixels. `strokes` are lines that are drawn as shapes.
+// Each label that found room: its text, its look, and its box in pixels. `strokes` are lines that plotly does not draw.
 function placeLabels(canvas, traces, strokes = []) {
   const wanted = canvas._fullLayout.xaxis ? [...traces, ...busNumbers(canvas)] : [];
   if (!wanted.length) return [];

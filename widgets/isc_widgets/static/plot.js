@@ -101,6 +101,8 @@ function render({ model, el }) {
   let labels = [];
   let strokes = [];
   let placed = [];
+  const sheet = document.createElement("canvas");
+  const paint = () => paintStrokes(canvas, sheet, strokes);
   const annotate = (areLabelsPlaced) => {
     if (!canvas._fullLayout) return;
     fitTitle(canvas);
@@ -141,7 +143,9 @@ function render({ model, el }) {
     });
     canvas.on("plotly_unhover", () => clearTimeout(resting));
     canvas.on("plotly_relayouting", () => overlay.replaceChildren());
+    canvas.on("plotly_relayouting", paint);
     canvas.on("plotly_relayout", () => {
+      paint();
       annotate();
       followCut(model.get("_is_heard"));
     });
@@ -162,7 +166,7 @@ function render({ model, el }) {
       click: () => {
         const { width, height, _size } = canvas._fullLayout;
         const annotations = [...(canvas.layout.annotations ?? []), ...placed.map((each) => labelAnnotation(each, _size))];
-        const figure = { data: canvas.data, layout: { ...canvas.layout, annotations } };
+        const figure = { data: [...strokes, ...canvas.data], layout: { ...canvas.layout, annotations } };
         const filename = canvas.layout.meta?.file ?? "figure";
         Plotly.downloadImage(figure, { width, height, scale: PICTURE_SCALE, filename });
       },
@@ -174,15 +178,15 @@ function render({ model, el }) {
     if (layout.meta?.stacks && width < 420) stack(layout);
     labels = data.filter(isLabel);
     strokes = data.filter(isStroke).map(strokeOf);
-    const shapes = [...(layout.shapes ?? []), ...strokes.map(strokeShape).filter(({ path }) => path)];
     const config = { ...model.get("_config"), modeBarButtonsToAdd: [pictureButton(Plotly)] };
     config.modeBarButtonsToRemove = [...config.modeBarButtonsToRemove, "toImage"];
     if (strokes.length) config.plotGlPixelRatio = devicePixelRatio; // only marks are left, which need no finer grain
     if (home !== homeOf(layout)) Plotly.purge(canvas);
     home = homeOf(layout);
     const isNew = !canvas._fullLayout;
-    await Plotly.react(canvas, data.filter((trace) => !isLabel(trace) && !isStroke(trace)), { ...layout, shapes, width, height }, config);
+    await Plotly.react(canvas, data.filter((trace) => !isLabel(trace) && !isStroke(trace)), { ...layout, width, height }, config);
     if (isNew) listen(Plotly);
+    paint();
     annotate();
     followCut(model.get("_is_heard"));
     if (figure !== drawn) el.dataset.drawn = Number(el.dataset.drawn ?? 0) + 1;
