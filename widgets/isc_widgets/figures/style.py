@@ -109,7 +109,7 @@ def paths(segments: np.ndarray, colour: str, width: float, **line: Any) -> Trace
     gaps = np.full((len(segments), 1, segments.shape[2]), np.nan)
     joined = np.concatenate([segments, gaps], axis=1).reshape(-1, segments.shape[2])
     joined = joined.astype(np.float32)  # half the bytes
-    return points(joined) | {"mode": "lines", "line": {"color": colour, "width": width, **line}}
+    return points(joined) | {"mode": "lines", "meta": "stroke", "line": {"color": colour, "width": width, **line}}
 
 
 def ring(size: float) -> dict[str, Any]:

@@ -7,10 +7,8 @@ function lacksGraphicsCard() {
   return /SwiftShader|llvmpipe|Basic Render|Software/.test(renderer);
 }
 
-function isStroke({ type, mode, hoverinfo, showlegend }) {
-  const isBackdrop = type === "scattergl" && mode === "lines" && hoverinfo === "skip" && !showlegend;
-  return isBackdrop && (window.iscPlotly.isSoftware ??= lacksGraphicsCard());
-}
+// See `paths` in figures/style.py.
+const isStroke = ({ type, meta }) => type === "scattergl" && meta === "stroke" && (window.iscPlotly.isSoftware ??= lacksGraphicsCard());
 
 const strokeOf = (trace) => ({ xaxis: "x", yaxis: "y", ...trace, x: unpacked(trace.x), y: unpacked(trace.y) });
 
