@@ -144,9 +144,9 @@ class Controls(TroubleForm):
                 reveal(row, regions)
 
         def add(region: str) -> None:
-            self.model.protect([*self._setting("protect"), region])
             with self._quietly():
-                menu.value = ""
+                menu.value = ""  # first, as the region may be refused
+            self.model.protect([*self._setting("protect"), region])
 
         menu = self._on_change(widgets.Dropdown(), add)
         row = self._row("region", "Or area, zone", menu)
