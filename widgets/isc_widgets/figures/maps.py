@@ -161,7 +161,7 @@ def _ac_marks(plan: Plan, layers: MapLayers, shading: str) -> list[Trace]:
     if shading == "voltage":
         reach = max((buses["vm"] - 1).abs().max(), 0.01)
         scale = {
-            "colorscale": get_colorscale("RdBu"),
+            "colorscale": get_colorscale("RdBu"),  # plotly.js has another of this name, which runs the other way
             "cmin": 1 - reach,
             "cmax": 1 + reach,
             "color": buses["vm"].to_numpy(),
