@@ -8,7 +8,7 @@ from hypothesis import settings
 
 import isc_core as isc
 from isc_core.support import processes
-from isc_widgets.pages.launching import SLOW_AND_UNUSED
+from isc_widgets.pages.processes import SLOW_AND_UNUSED
 from samples import SAMPLES
 
 ISLAND_39 = [15, 16, 19, 20, 33, 34]

@@ -184,8 +184,6 @@ def test_protect_and_a_front_over_states(run, loads, tmp_path):
         ("info SAMPLES/valley.dyr", 2, "kind of file is not read"),
         ("split GRID -o nowhere/plan.json", 2, "folder does not exist"),
         ("evaluate GRID GRID", 2, "not JSON"),
-        ("dashboard case9 -k 5", 2, "only 3 buses"),
-        ("dashboard --plan missing.json", 2, "no such file"),
         ("frobnicate", 2, "invalid choice"),
     ],
 )

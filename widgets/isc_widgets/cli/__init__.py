@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from dataclasses import fields
 
 from ..garbage import pause_collecting, resume_collecting
-from .options import build_parser
+from ..pages.launching import PortError, free_port, launch
+from .options import FIRST_PORTS, build_parser
 
 NO_VALID_PLAN, BAD_INPUT, INTERRUPTED = 1, 2, 130
 SPELLED_OUT = {"α": "alpha", "…": "...", "×": "x", "°": " deg", "Φ": "Phi", "−": "-", "→": "->", "←": "<-"}
@@ -33,12 +34,15 @@ def _parse(arguments: Sequence[str] | None) -> Namespace:
 def main(arguments: Sequence[str] | None = None) -> int:
     options = _parse(arguments)
     try:
+        if options.command in FIRST_PORTS:
+            options.port = free_port(options.port, FIRST_PORTS[options.command])
         if options.command == "dashboard":
-            from ..pages.launching import launch
-
             preparing = f"from {__name__} import prepare_dashboard; prepare_dashboard()"
             return launch(preparing, sys.argv[1:] if arguments is None else arguments, options)
         return _run(options, is_own_process=arguments is None)
+    except PortError as error:
+        print(f"isc: {error}", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
         print("isc: interrupted.", file=sys.stderr)
         return INTERRUPTED

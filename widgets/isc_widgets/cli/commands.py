@@ -269,7 +269,7 @@ def _without_path(grid: isc.Grid) -> isc.Grid:
 
 def dashboard(options: Namespace) -> None:
     """Runs in the first visitor's kernel, while the server starts. See pages/launching.py."""
-    from ..pages.serving import lay_out_dashboard
+    from ..pages.serving import hand_over
 
     settings = settings_of(options)
     with progress_shown() as progress:
@@ -286,7 +286,7 @@ def dashboard(options: Namespace) -> None:
                 asked = Inputs.first(grid).with_settings(**settings).settings.to_dict()
                 isc.check_settings(grid, **asked)
             page = {"grid": _without_path(grid), "settings": settings}
-    lay_out_dashboard(page, options.port)
+    hand_over(page)
 
 
 def lab(options: Namespace) -> int:

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+FIRST_PORTS = {"dashboard": 8866, "lab": 8888}
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **keywords: Any) -> None:
@@ -237,10 +239,10 @@ def build_parser() -> Parser:
     _add_study(study)
 
     dashboard.add_argument("--plan", metavar="FILE", help="show this plan to operators, read-only")
-    _add_server(dashboard, 8866)
+    _add_server(dashboard, FIRST_PORTS["dashboard"])
     dashboard.add_argument("--base-url", metavar="PATH", type=_url_path, default="/", help="behind a reverse proxy (/)")
     dashboard.add_argument("--visitors", metavar="N", type=_places, default=20, help="most pages open at once (20)")
     lab = command("lab", "copy the lessons to a folder and open JupyterLab", prints=False)
     lab.add_argument("folder", metavar="FOLDER", nargs="?", default="isc-lessons", help="(isc-lessons)")
-    _add_server(lab, 8888)
+    _add_server(lab, FIRST_PORTS["lab"])
     return parser

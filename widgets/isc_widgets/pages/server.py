@@ -1,12 +1,15 @@
 """The dashboard's server: Voilà behind a token, for a limited number of visitors."""
 
 import asyncio
+import json
 import logging
 import os
 import secrets
+import shutil
 import sys
 import webbrowser
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from subprocess import Popen
 from typing import Any
@@ -14,6 +17,7 @@ from typing import Any
 from jupyter_client.provisioning import LocalProvisioner
 from jupyter_server.auth.decorator import allow_unauthenticated
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
+from plotly.offline import get_plotlyjs
 from tornado.ioloop import IOLoop
 from traitlets.config import Config
 from voila.app import Voila
@@ -21,9 +25,12 @@ from voila.request_info_handler import RequestInfoSocketHandler
 from voila.tornado.handler import TornadoVoilaHandler
 from voila.voila_identity_provider import VoilaLoginHandler
 
+from ..scripted.settings import STATIC
+from .processes import KERNEL, LOOPBACK, NOTEBOOKS, PAGE_FILE, SERVED
+
 NO_TOKEN = "This page needs its whole address, with the current token: ask the person who shared it."
 FULL = "This page has as many visitors as it allows ({}), so try again when one has closed it."
-IDLE_KERNEL_SECONDS, OUTPUT_SECONDS = 1800, 300
+IDLE_KERNEL_SECONDS, OUTPUT_SECONDS, START_SECONDS = 1800, 300, 86400
 RELOAD_SECONDS = 1  # by which a page that reloads may be back before it has given up its old place
 LONGEST_SOCKET_FOLDER = 50  # bytes
 HEADERS = {
@@ -34,6 +41,8 @@ HEADERS = {
 }
 # A second copy of plotly.js, and the colours of source code.
 UNUSED_EXTENSIONS = ["jupyterlab-plotly", "jupyterlab_pygments"]
+# With a module of its own, so that it meets no other loader on the page.
+PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
 
 
 class _Provisioner(LocalProvisioner):
@@ -45,7 +54,7 @@ class _Provisioner(LocalProvisioner):
         process, self.waiting = self.waiting, None
         if process is None or process.stdin is None:
             return await super().launch_kernel(cmd, **keywords)
-        with process.stdin as pipe:
+        with suppress(BrokenPipeError), process.stdin as pipe:  # it has ended if the inputs were bad
             pipe.write("\n".join(cmd[cmd.index("-f") :]).encode())
         self.process, self.pid, self.pgid = process, process.pid, process.pid
         return self.connection_info
@@ -107,6 +116,13 @@ class _PageHandler(TornadoVoilaHandler):
 
 class _Server(Voila):
     first_kernel: Popen[bytes] | None = None
+    is_open = False
+
+    def stop(self) -> None:
+        if self.is_open:
+            super().stop()
+        else:  # there is no kernel to take leave of, and no need to hear that it never answered
+            logging.disable()
 
     def init_handlers(self) -> list[Any]:
         """Without the form for a password, and the socket that tells a kernel its visitor's address."""
@@ -117,23 +133,44 @@ class _Server(Voila):
         ]
 
 
-def serve(folder: Path, host: str, port: int, first_kernel: Popen[bytes], options: Namespace) -> None:
+def _lay_out(folder: Path) -> None:
+    """The notebook, and our template and kernel where Jupyter looks first."""
+    jupyter = folder / "jupyter"
+    kernel, template = jupyter / "kernels" / "python3", jupyter / "voila" / "templates" / "isc"
+    for made in (kernel, template / "static"):
+        made.mkdir(parents=True)
+    shutil.copy(STATIC / "index.html.j2", template)
+    (template / "static" / "plotly.js").write_text(PLOTLY_SCRIPT.replace("SOURCE", get_plotlyjs()), "utf-8")
+    (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
+    # This interpreter, whatever other Python kernels the user has installed.
+    command = [sys.executable, "-P", "-c", KERNEL, "-f", "{connection_file}", "--log-level=ERROR"]
+    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
+    shutil.copy(NOTEBOOKS / "dashboard.ipynb", folder / SERVED)
+    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(jupyter), os.getenv("JUPYTER_PATH")]))
+
+
+def serve(folder: Path, first_kernel: Popen[bytes], options: Namespace) -> int:
+    """Tells its address only once the first kernel has accepted the inputs. If that ends instead, gives its code."""
+    _lay_out(folder)
     token = secrets.token_hex(24)
-    os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [str(folder / "jupyter"), os.getenv("JUPYTER_PATH")]))
     config = _config(folder)
-    config.Voila.update(ip=host, port=port, base_url=options.base_url, token=token)
+    config.Voila.update(ip=LOOPBACK, port=options.port, base_url=options.base_url, token=token)
     config.Voila.tornado_settings = {"headers": HEADERS, "most_visitors": options.visitors}
     # Tornado remarks on Jupyter's own ping settings at every visit.
     logging.getLogger("tornado.general").addFilter(lambda record: "websocket_ping" not in record.getMessage())
     server = _Server(config=config)
     server.first_kernel = first_kernel
-    server.initialize([str(folder / "served" / "dashboard.ipynb")])
-    address = f"http://{host}:{port}{options.base_url}?token={token}"
+    server.initialize([str(folder / SERVED / "dashboard.ipynb")])
+    address = f"http://{LOOPBACK}:{options.port}{options.base_url}?token={token}"
 
     async def announce() -> None:
         # Until Voilà knows of its spare kernel, it would start a second one for a visitor.
-        while not server.kernel_manager.notebook_data:
+        while not (server.kernel_manager.notebook_data and (folder / PAGE_FILE).exists()):
+            if first_kernel.poll() is not None:
+                IOLoop.current().stop()
+                return
             await asyncio.sleep(0.01)
+        server.is_open = True
         print(f"Open {address}", flush=True)
         print("Anyone with this address can use the page. Ctrl-C stops it.", file=sys.stderr)
         if not options.no_browser:
@@ -141,6 +178,9 @@ def serve(folder: Path, host: str, port: int, first_kernel: Popen[bytes], option
 
     IOLoop.current().add_callback(announce)
     server.start()
+    if not server.is_open and first_kernel.poll() is None:
+        raise KeyboardInterrupt  # which Voilà has swallowed
+    return 0 if server.is_open else first_kernel.returncode
 
 
 def _config(folder: Path) -> Config:
@@ -165,6 +205,7 @@ def _config(folder: Path) -> Config:
     config.VoilaKernelManager.fill_delay = 4
     # On a busy machine the server falls behind the kernel. After the usual 4 s it would serve a blank page.
     config.VoilaExecutor.iopub_timeout = OUTPUT_SECONDS
+    config.VoilaExecutor.startup_timeout = START_SECONDS  # the first kernel may have to compile, and read a large grid
     config.MappingKernelManager.update(cull_idle_timeout=IDLE_KERNEL_SECONDS, cull_interval=60)
     # A kernel is told of ports that were free a moment ago. If one has been taken since, it dies and its page
     # never loads. Sockets in our own folder cannot be taken, but their paths must be short.

@@ -5,39 +5,19 @@ import os
 import pickle
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from plotly.offline import get_plotlyjs
-
 from isc_core import InputError, compile_kernels, data_path, is_compiled
 from isc_core.files import write_whole
 
-from ..scripted.settings import STATIC
-from .launching import FOLDER_VARIABLE, KERNEL, LOOPBACK, PAGE_FILE, PORT_FILE, SLOW_AND_UNUSED
+from .processes import FOLDER_VARIABLE, LOOPBACK, NOTEBOOKS, PAGE_FILE, SERVED, SLOW_AND_UNUSED
 
 FIRST_LESSON = "/lab/tree/1_quick_start.ipynb"
-# With a module of its own, so that it meets no other loader on the page.
-PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
 LAB = f"import sys; sys.modules[{SLOW_AND_UNUSED!r}] = None; from jupyterlab.labapp import main; sys.exit(main())"
-
-
-def _port(wanted: int | None, first: int) -> int:
-    if wanted is not None and not 0 <= wanted <= 65535:
-        raise InputError(f"A port is a number up to 65535, not {wanted}.")
-    for port in range(first, first + 50) if wanted is None else [wanted]:
-        with socket.socket() as probe:
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, int(os.name == "posix"))
-            try:
-                probe.bind((LOOPBACK, port))
-                return int(probe.getsockname()[1])
-            except OSError as error:
-                problem = error.strerror
-    raise InputError(f"Port {port} cannot be used ({problem}). Choose another with --port.")
 
 
 def _compile() -> None:
@@ -45,38 +25,18 @@ def _compile() -> None:
         compile_kernels(progress=lambda progress: print(f"{progress.stage}.", file=sys.stderr, flush=True))
 
 
-def _notebooks() -> Path:
-    # The wheel carries the folder inside this package, and a checkout has it beside the data.
-    packed = Path(__file__).parents[1] / "notebooks"
-    return packed if packed.is_dir() else data_path().with_name("notebooks")
-
-
-def lay_out_dashboard(page: dict[str, Any], port: int | None) -> None:
-    """Fill the server's folder: the notebook, our template and kernel, and the `page` that each visitor starts with."""
-    port = _port(port, 8866)
+def hand_over(page: dict[str, Any]) -> None:
+    """Give the server the `page` that each visitor starts with."""
     _compile()
     folder = Path(os.environ[FOLDER_VARIABLE])
-    served = folder / "served"
-    kernel = folder / "jupyter" / "kernels" / "python3"
-    template = folder / "jupyter" / "voila" / "templates" / "isc"
-    for made in (served, kernel, template / "static"):
-        made.mkdir(parents=True)
-    shutil.copy(STATIC / "index.html.j2", template)
-    (template / "static" / "plotly.js").write_text(PLOTLY_SCRIPT.replace("SOURCE", get_plotlyjs()), "utf-8")
-    (template / "conf.json").write_text(json.dumps({"base_template": "lab"}))
-    # This interpreter, whatever other Python kernels the user has installed.
-    command = [sys.executable, "-P", "-c", KERNEL, "-f", "{connection_file}", "--log-level=ERROR"]
-    (kernel / "kernel.json").write_text(json.dumps({"argv": command, "display_name": "ISC", "language": "python"}))
-    shutil.copy(_notebooks() / "dashboard.ipynb", served)
-    (folder / PAGE_FILE).write_bytes(pickle.dumps(page))
-    os.chdir(served)  # where every other visitor's kernel starts
-    write_whole(folder / PORT_FILE, str(port))
+    os.chdir(folder / SERVED)  # where every other visitor's kernel starts
+    write_whole(folder / PAGE_FILE, pickle.dumps(page))
 
 
 def copy_lessons(folder: Path) -> list[str]:
     """Copy the notebooks and sample files that are not there yet, and name them."""
-    notebooks, data = _notebooks(), data_path()
-    sources = {folder / path.name: path for path in notebooks.glob("*.ipynb")}
+    data = data_path()
+    sources = {folder / path.name: path for path in NOTEBOOKS.glob("*.ipynb")}
     sources |= {folder / "data" / path.relative_to(data): path for path in data.rglob("*") if path.is_file()}
     missing = sorted(target for target in sources if not os.path.lexists(target))
     try:
@@ -88,8 +48,7 @@ def copy_lessons(folder: Path) -> list[str]:
     return [target.name for target in missing]
 
 
-def open_lab(folder: Path, port: int | None, browser: bool) -> int:
-    port = _port(port, 8888)
+def open_lab(folder: Path, port: int, browser: bool) -> int:
     print(f"Copied {len(copy_lessons(folder))} new files to {folder}; none was overwritten.", flush=True)
     _compile()
     command = [

@@ -31,7 +31,7 @@ from ..scripted.elements import Access, Lifeline
 from ..state.memory import Memory
 from ..state.model import Model
 from ..state.uploads import STATES_VIEW
-from .launching import FOLDER_VARIABLE, PAGE_FILE
+from .processes import FOLDER_VARIABLE, PAGE_FILE
 
 LOST = "The server is not answering, so this page is out of date. "
 Views = dict[str, Callable[[Model], Panel]]
