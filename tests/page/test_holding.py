@@ -116,7 +116,7 @@ def test_an_edited_or_uploaded_plan_is_held_and_a_searched_one_on_request(tmp_pa
 
 def test_no_view_shows_the_earlier_search_as_a_rescues(model):
     assert model.inputs.settings.k == len(model.plan.islands)
-    assert StrategiesView(model)._missing.layout.display is None
+    assert "isc-hidden" not in StrategiesView(model)._missing._dom_classes
     view = TradeOffsView(model)
     settled(model)
     assert [len(plan.islands) for plan in model.front.plans] == [len(model.plan.islands)] * len(model.front.plans)

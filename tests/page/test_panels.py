@@ -13,6 +13,7 @@ import isc_core as isc
 import isc_widgets
 from isc_widgets import Model, explore, figures, printing, report_html
 from isc_widgets.drawing.layout import positions
+from isc_widgets.panels import base
 from nets import net_of
 from samples import AREAS, SAMPLES, load_case, matrices
 
@@ -172,3 +173,12 @@ def test_explore_redraws_and_shows_errors(valley):
         controls.children[0].value = value
         assert changed.wait(60)
         assert expected in widget.value
+
+
+def test_panels_share_their_looks_even_after_a_notebook_has_closed_them(monkeypatch):
+    monkeypatch.setattr(base, "_SHARED", {})
+    first, second = base.html(), base.html()
+    base.reveal(first, False)
+    assert first.layout is second.layout and "isc-hidden" not in second._dom_classes
+    first.layout.close()
+    assert base.html().layout.comm is not None

@@ -50,7 +50,7 @@ def test_sliders_edits_and_trade_offs_are_over_the_states(england, fortnight, mo
     strategies = StrategiesView(model)
     assert (model.strategies is None) == are_many
     strategies._run.click()
-    assert settled(model).strategies and strategies._content.layout.display is None
+    assert settled(model).strategies and "isc-hidden" not in strategies._content._dom_classes
 
     line = model.plan.open_branches.iloc[0]
     model.move([int(line["from"])], int(line["to_island"]))
@@ -165,7 +165,7 @@ def test_an_area_is_protected_and_what_it_lacks_is_plain(england):
     model.protect(["area 2"])
     expected = split(england, protect=["area 2"]).best
     assert settled(model).plan.metrics == pytest.approx(expected.metrics)
-    assert controls._protected.layout.display is None
+    assert "isc-hidden" not in controls._protected._dom_classes
     model.protect([4, 8])
     model.set(max_share=0.15)
     assert settled(model).plan.metrics["S_protected"] > 0 and "No island" in headline._cautions.value

@@ -12,9 +12,27 @@ from isc_core import Plan
 from ..scripted.settings import static_text
 from ..state.model import Model
 
+_SHARED: dict[Callable[[], widgets.Widget], widgets.Widget] = {}
 
-def style_sheet() -> widgets.HTML:
+
+def _shared(make: Callable[[], widgets.Widget]) -> widgets.Widget:
+    if make not in _SHARED or _SHARED[make].comm is None:  # a notebook may close all its widgets
+        _SHARED[make] = make()
+    return _SHARED[make]
+
+
+def _sheet() -> widgets.HTML:
     return widgets.HTML(f"<style>{static_text('content.css', 'page.css')}</style>", layout={"display": "none"})
+
+
+def style_sheet() -> widgets.Widget:
+    return _shared(_sheet)
+
+
+def plain(kind: Any, *arguments: Any, **traits: Any) -> Any:
+    """A widget with no layout or style of its own. Those are widgets too, and would be most of a page."""
+    looks = {name: _shared(getattr(kind, name).klass) for name in ("layout", "style") if hasattr(kind, name)}
+    return kind(*arguments, **looks, **traits)
 
 
 def classed(widget: Any, names: str) -> Any:
@@ -23,11 +41,11 @@ def classed(widget: Any, names: str) -> Any:
 
 
 def box(names: str, *children: widgets.Widget) -> widgets.Box:
-    return classed(widgets.Box(children), names)
+    return classed(plain(widgets.Box, children), names)
 
 
 def html(names: str = "", value: str = "") -> widgets.HTML:
-    return classed(widgets.HTML(value), names)
+    return classed(plain(widgets.HTML, value), names)
 
 
 def muted(words: str) -> str:
@@ -47,7 +65,7 @@ def label(words: str, hint: str) -> widgets.HTML:
 
 
 def reveal(widget: widgets.DOMWidget, shown: object) -> None:
-    widget.layout.display = None if shown else "none"
+    set_class(widget, "isc-hidden", not shown)
 
 
 def set_class(widget: widgets.DOMWidget, name: str, on: object) -> None:
@@ -123,7 +141,7 @@ class Panel(widgets.Box):
         return self._on_change(control, lambda _: None)
 
     def _button(self, words: str, action: Callable[[], object], hint: str) -> widgets.Button:
-        button = widgets.Button(description=words, tooltip=hint)
+        button = plain(widgets.Button, description=words, tooltip=hint)
         button.on_click(lambda _: self._act(action))
         return button
 

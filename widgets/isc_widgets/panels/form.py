@@ -10,7 +10,7 @@ import isc_core as isc
 
 from ..state.model import Model
 from ..words.glossary import HELP
-from .base import Panel, box, label, offer
+from .base import Panel, box, label, offer, plain
 
 WEIGHTS = (0, *(round(step * 10.0**power, 4) for power in (-2, -1, 0, 1) for step in (1, 1.5, 2, 3, 5, 7)), 100)
 # Each setting's stops. A value from a saved plan is added to them.
@@ -71,7 +71,7 @@ class Form(Panel):
         return box(f"{kind} isc-set-{key}", label(words, HELP["outages" if key == "lines" else key]), control)
 
     def _slider(self, key: str, name: str, words: str, change: Callable[[Any], object], read: Callable[[], Any]) -> Any:
-        slider = self._on_change(widgets.SelectionSlider(options=[0]), change)
+        slider = self._on_change(plain(widgets.SelectionSlider, options=[0]), change)
         form = "{:.1%}" if name in PERCENTAGES else "{:g}"
 
         def update() -> None:
@@ -87,7 +87,7 @@ class Form(Panel):
     def _text(
         self, key: str, words: str, example: str, change: Callable[[str], object], read: Callable[[], str]
     ) -> Any:
-        field = self._on_change(widgets.Text(placeholder=f"such as {example}", continuous_update=False), change)
+        field = self._on_change(plain(widgets.Text, placeholder=f"such as {example}", continuous_update=False), change)
         # What was refused stays in its field, to be put right.
         self._updates.append(lambda: setattr(field, "value", field.value if self.model.error else read()))
         return self._row(key, words, field, "isc-stacked")
@@ -95,6 +95,6 @@ class Form(Panel):
     def _check(
         self, key: str, words: str, change: Callable[[bool], object], read: Callable[[], bool]
     ) -> widgets.Checkbox:
-        check = self._on_change(widgets.Checkbox(description=words, indent=False, tooltip=HELP[key]), change)
+        check = self._on_change(plain(widgets.Checkbox, description=words, indent=False, tooltip=HELP[key]), change)
         self._updates.append(lambda: setattr(check, "value", bool(read())))
         return check
