@@ -41,8 +41,13 @@ HEADERS = {
 }
 # A second copy of plotly.js, and the colours of source code.
 UNUSED_EXTENSIONS = ["jupyterlab-plotly", "jupyterlab_pygments"]
-# With a module of its own, so that it meets no other loader on the page.
-PLOTLY_SCRIPT = "((module, exports, define) => {\nSOURCE\n;iscPlotly.resolve(module.exports)})({ exports: {} }, {});"
+# With a module of its own, so that it meets no other loader on the page. It throws and catches errors as it loads,
+# which takes twice as long if a debugger is attached and traces them.
+PLOTLY_SCRIPT = """((module, exports, traceLimit, define) => {
+Error.stackTraceLimit = undefined;
+SOURCE
+;Error.stackTraceLimit = traceLimit;
+iscPlotly.resolve(module.exports)})({ exports: {} }, {}, Error.stackTraceLimit);"""
 
 
 class _Provisioner(LocalProvisioner):
