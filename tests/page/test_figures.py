@@ -13,14 +13,15 @@ from matplotlib.path import Path
 from pypower.api import case9
 from scipy.cluster import hierarchy
 from scipy.io import savemat
+from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import isc_core as isc
 from isc_widgets import Controls, Model, Plot, SpectrumView, figures, printing, report_html, table
-from isc_widgets.drawing import colours, fronts
+from isc_widgets.drawing import colours, fronts, regions
 from isc_widgets.drawing.clusters import Clusters
 from isc_widgets.drawing.labels import Ground
-from isc_widgets.drawing.scenes import MapScene
+from isc_widgets.drawing.scenes import USUAL_PIXELS, MapScene
 from isc_widgets.figures.maps import described_map
 from isc_widgets.words.ledger import balance
 
@@ -222,6 +223,18 @@ def test_each_bus_lies_in_its_own_islands_region(case118):
     for island, curves in enumerate(scene.regions):
         is_inside = sum(Path(curve).contains_points(scene.places) for curve in curves) % 2 == 1
         assert (is_inside == (scene.part == island)).mean() > 0.97
+
+
+def test_a_thinned_outline_has_far_fewer_points_and_the_same_course(case118, monkeypatch):
+    places = MapScene.of(isc.split(case118, effort=0.1).best).places
+    extent = np.ptp(places, axis=0).max()
+    arguments = places, np.zeros(len(places), int), 0.06 * extent
+    thinned = regions.outlines(*arguments)[0][0]
+    monkeypatch.setattr(regions, "UNSEEN_BEND", 0)
+    whole = regions.outlines(*arguments)[0][0]
+    along = thinned[:-1] + np.linspace(0, 1, 200)[:, None, None] * np.diff(thinned, axis=0)
+    gaps, _ = KDTree(along.reshape(-1, 2)).query(whole)
+    assert len(thinned) < 0.5 * len(whole) and gaps.max() < extent / USUAL_PIXELS * 1.5
 
 
 def test_the_printed_bars_and_voltages_are_the_plans(result):

@@ -7,6 +7,7 @@ from scipy import ndimage
 CELLS = 170  # across the map
 # Above a half, so that neighbouring regions stand a little apart.
 OUTLINE_LEVEL = 0.56
+UNSEEN_BEND = 0.1  # cells; about half a pixel
 
 
 def outlines(seeds: np.ndarray, part: np.ndarray, reach: float) -> list[list[np.ndarray]]:
@@ -25,5 +26,14 @@ def outlines(seeds: np.ndarray, part: np.ndarray, reach: float) -> list[list[np.
     curves = []
     for each in range(part.max() + 1):
         share = ndimage.gaussian_filter((owner == each).astype(float), 0.4 * reach / cell, mode="constant")
-        curves.append([corner + cell * curve for curve in contour_generator(z=share.T).lines(OUTLINE_LEVEL)])
+        contours = map(np.asarray, contour_generator(z=share.T).lines(OUTLINE_LEVEL))
+        curves.append([corner + cell * _thinned(_thinned(_thinned(curve))) for curve in contours])
     return curves
+
+
+def _thinned(curve: np.ndarray) -> np.ndarray:
+    """Every other point goes, if the curve hardly bends there. A browser is slow over each one."""
+    points = curve @ [1, 1j]
+    step, chord = points[1:-1:2] - points[:-2:2], points[2::2] - points[:-2:2]
+    is_straight = np.abs((step * chord.conj()).imag) < UNSEEN_BEND * np.abs(chord)
+    return np.delete(curve, 2 * np.flatnonzero(is_straight) + 1, axis=0)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 from plotly.colors import get_colorscale
 
 from isc_core import Fault, Grid, Plan
@@ -141,11 +140,11 @@ def _group_labels(plan: Plan, layers: MapLayers) -> Trace:
 
 def _flow_labels(scene: MapScene) -> Trace:
     """Each names its line, as others may pass closer to it. Parallel circuits share a cross, and so a sum."""
-    tails, heads = np.sort(scene.ends[scene.cut], axis=1).T
-    circuits = pd.DataFrame({"row": np.flatnonzero(scene.cut), "mw": scene.flows[scene.cut]})
-    lines = circuits.groupby([tails, heads]).agg({"row": "first", "mw": "sum"}).sort_values("mw", ascending=False)
-    places, flows = scene.middles(lines["row"].to_numpy()), lines["mw"]
-    ends = scene.grid.branch_ends[lines["row"].to_numpy()]
+    _, first, line = np.unique(np.sort(scene.ends[scene.cut], axis=1), axis=0, return_index=True, return_inverse=True)
+    sums = np.bincount(line.ravel(), scene.flows[scene.cut])
+    order = np.argsort(-sums, kind="stable")
+    rows, flows = np.flatnonzero(scene.cut)[first[order]], sums[order]
+    places, ends = scene.middles(rows), scene.grid.branch_ends[rows]
     texts = [
         f"{start}–{end}: {number(flow, 0 if flow >= 10 else 1)} MW"
         for (start, end), flow in zip(ends, flows, strict=True)

@@ -206,7 +206,7 @@ def _config(folder: Path) -> Config:
         preheat_kernel=True,
         multi_kernel_manager_class=_Kernels,
     )
-    # The next visitor's kernel starts once this one's page has been drawn, so that they do not share the cores.
+    # The next visitor's kernel leaves the cores to this one for about as long as a small grid takes to show.
     config.VoilaKernelManager.fill_delay = 4
     # On a busy machine the server falls behind the kernel. After the usual 4 s it would serve a blank page.
     config.VoilaExecutor.iopub_timeout = OUTPUT_SECONDS

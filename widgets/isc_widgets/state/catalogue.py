@@ -1,6 +1,7 @@
 """What the grid menu offers: ready-made scenarios, and the built-in grids that can be split."""
 
 import re
+from functools import cache
 from typing import Any, NamedTuple
 
 import isc_core as isc
@@ -71,6 +72,7 @@ FAMILIES = {
 SIZES = {"Small: up to 150 buses": 150, "Medium: up to 3,500 buses": 3500, "Large: a split takes seconds": 10**9}
 
 
+@cache
 def grids() -> dict[str, list[tuple[str, str]]]:
     """Names with their labels, by heading."""
     groups: dict[str, list[tuple[str, str]]] = {heading: [] for heading in SIZES}
