@@ -6,6 +6,7 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import sys
 import webbrowser
 from argparse import Namespace
@@ -169,12 +170,15 @@ def serve(folder: Path, first_kernel: Popen[bytes], options: Namespace) -> int:
     address = f"http://{LOOPBACK}:{options.port}{options.base_url}?token={token}"
 
     async def announce() -> None:
+        # Ctrl-C stops the loop for now, as an exception could land anywhere in Voilà's start.
+        on_ctrl_c = signal.signal(signal.SIGINT, signal.getsignal(signal.SIGTERM))
         # Until Voilà knows of its spare kernel, it would start a second one for a visitor.
         while not (server.kernel_manager.notebook_data and (folder / PAGE_FILE).exists()):
             if first_kernel.poll() is not None:
                 IOLoop.current().stop()
                 return
             await asyncio.sleep(0.01)
+        signal.signal(signal.SIGINT, on_ctrl_c)
         server.is_open = True
         print(f"Open {address}", flush=True)
         print("Anyone with this address can use the page. Ctrl-C stops it.", file=sys.stderr)
@@ -184,7 +188,7 @@ def serve(folder: Path, first_kernel: Popen[bytes], options: Namespace) -> int:
     IOLoop.current().add_callback(announce)
     server.start()
     if not server.is_open and first_kernel.poll() is None:
-        raise KeyboardInterrupt  # which Voilà has swallowed
+        raise KeyboardInterrupt  # only a signal stops the loop this early
     return 0 if server.is_open else first_kernel.returncode
 
 
